@@ -1,0 +1,46 @@
+//! Clusters of labelled nodes.
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use super::{Labels, Lists, NodeId};
+
+/// Clusters of labels, largest first, each with its members sorted by their bytes.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Clustering {
+    pub(crate) labels: Arc<Labels>,
+    pub(crate) clusters: Lists<NodeId>,
+    /// A score for each cluster, from algorithms that rank them; otherwise empty.
+    pub(crate) scores: Vec<f64>,
+}
+
+impl Clustering {
+    /// Puts clusters, each with ascending members, in output order: by score if
+    /// they have one, then largest first, then by their members.
+    pub(crate) fn new(labels: Arc<Labels>, clusters: &Lists<NodeId>, scores: &[f64]) -> Self {
+        let mut order: Vec<usize> = (0..clusters.len()).collect();
+        let score = |cluster: usize| scores.get(cluster).copied().unwrap_or(0.0);
+        let key = |cluster: usize| (Reverse(clusters[cluster].len()), &clusters[cluster]);
+        order.sort_unstable_by(|&a, &b| score(b).total_cmp(&score(a)).then_with(|| key(a).cmp(&key(b))));
+        Self {
+            labels,
+            clusters: order.iter().map(|&cluster| clusters[cluster].iter().copied()).collect(),
+            scores: order.iter().filter_map(|&cluster| scores.get(cluster).copied()).collect(),
+        }
+    }
+
+    /// The number of clusters.
+    pub fn len(&self) -> usize {
+        self.clusters.len()
+    }
+
+    /// Whether there are no clusters.
+    pub fn is_empty(&self) -> bool {
+        self.clusters.is_empty()
+    }
+
+    /// Each cluster, as the labels of its members.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = impl ExactSizeIterator<Item = &[u8]>> {
+        self.clusters.iter().map(|members| members.iter().map(|&node| &self.labels[node as usize]))
+    }
+}

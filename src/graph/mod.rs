@@ -1,0 +1,48 @@
+//! The vocabulary: labels, edges, components and clusterings.
+
+mod builder;
+mod clustering;
+mod components;
+mod lists;
+mod network;
+mod rows;
+mod share;
+mod union_find;
+
+use std::sync::Arc;
+
+pub use builder::GraphBuilder;
+pub use clustering::Clustering;
+pub(crate) use components::Components;
+pub(crate) use lists::Lists;
+pub(crate) use network::Network;
+pub(crate) use rows::Rows;
+pub(crate) use share::{BLOCK_COLUMNS, Share, Slice, Stripes};
+pub(crate) use union_find::UnionFind;
+
+/// A node's rank among the labels sorted by their bytes, so it does not depend on line order.
+pub(crate) type NodeId = u32;
+
+/// Labels as exact bytes, sorted and distinct, indexed by [`NodeId`].
+pub(crate) type Labels = Lists<u8>;
+
+/// A weighted, undirected graph whose nodes are named by labels.
+///
+/// Clones share their data.
+#[derive(Clone, Debug, Default)]
+pub struct Graph {
+    pub(crate) labels: Arc<Labels>,
+    pub(crate) network: Arc<Network>,
+}
+
+impl Graph {
+    /// The number of nodes.
+    pub fn node_count(&self) -> usize {
+        self.labels.len()
+    }
+
+    /// The number of distinct edges.
+    pub fn edge_count(&self) -> usize {
+        self.network.edges.entry_count()
+    }
+}

@@ -1,0 +1,71 @@
+//! Weighted adjacency lists in compressed sparse rows.
+
+/// For each node, a list of targets with their weights.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Rows {
+    /// One more than there are rows; starts at 0 and never decreases.
+    pub offsets: Vec<usize>,
+    pub targets: Vec<u32>,
+    /// Finite and above zero.
+    pub weights: Vec<f64>,
+}
+
+impl Default for Rows {
+    fn default() -> Self {
+        Self { offsets: vec![0], targets: Vec::new(), weights: Vec::new() }
+    }
+}
+
+impl Rows {
+    /// Sorts `(row, target, weight)` entries into `count` rows, keeping their order within each.
+    pub fn grouped(count: usize, entries: impl Iterator<Item = (u32, u32, f64)> + Clone) -> Self {
+        let mut offsets = vec![0; count + 2];
+        entries.clone().for_each(|(row, ..)| offsets[row as usize + 2] += 1);
+        for row in 2..offsets.len() {
+            offsets[row] += offsets[row - 1];
+        }
+        let mut targets = vec![0; offsets[count + 1]];
+        let mut weights = vec![0.0; targets.len()];
+        entries.for_each(|(row, target, weight)| {
+            let next = &mut offsets[row as usize + 1];
+            targets[*next] = target;
+            weights[*next] = weight;
+            *next += 1;
+        });
+        offsets.pop();
+        Self { offsets, targets, weights }
+    }
+
+    pub fn len(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    pub fn entry_count(&self) -> usize {
+        self.targets.len()
+    }
+
+    pub fn targets(&self, row: usize) -> &[u32] {
+        &self.targets[self.offsets[row]..self.offsets[row + 1]]
+    }
+
+    pub fn weights(&self, row: usize) -> &[f64] {
+        &self.weights[self.offsets[row]..self.offsets[row + 1]]
+    }
+
+    pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (u32, f64)> + Clone {
+        self.targets(row).iter().copied().zip(self.weights(row).iter().copied())
+    }
+
+    /// Every `(row, target, weight)`, row by row.
+    pub fn entries(&self) -> impl Iterator<Item = (u32, u32, f64)> + Clone {
+        (0..self.len()).flat_map(|row| self.row(row).map(move |(target, weight)| (row as u32, target, weight)))
+    }
+
+    pub fn push(&mut self, row: impl IntoIterator<Item = (u32, f64)>) {
+        for (target, weight) in row {
+            self.targets.push(target);
+            self.weights.push(weight);
+        }
+        self.offsets.push(self.targets.len());
+    }
+}

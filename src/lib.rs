@@ -1,0 +1,40 @@
+//! Fast graph clustering on timely dataflow: Markov clustering (MCL) and its relatives.
+//!
+//! Build a [`Graph`], pick an [`Algorithm`], and run it on an [`Engine`]:
+//!
+//! ```
+//! use flowclust::{Algorithm, Engine, GraphBuilder, Mcl};
+//!
+//! let mut builder = GraphBuilder::new();
+//! for (a, b) in [("a", "b"), ("b", "c"), ("a", "c"), ("d", "e"), ("e", "f"), ("d", "f")] {
+//!     builder.add_edge(a, b, 1.0)?;
+//! }
+//! builder.add_edge("c", "d", 0.1)?;
+//!
+//! let algorithm = Algorithm::Mcl(Mcl::with_inflation(2.0));
+//! let clustering = Engine::new().threads(2).cluster(&builder.build(), &algorithm)?;
+//!
+//! let clusters: Vec<Vec<&[u8]>> = clustering.iter().map(Iterator::collect).collect();
+//! assert_eq!(clusters, [[b"a", b"b", b"c"], [b"d", b"e", b"f"]]);
+//! # Ok::<(), flowclust::Error>(())
+//! ```
+//!
+//! The clusters do not depend on the order of the edges, the number of threads or the processor.
+
+mod algorithms;
+mod cli;
+mod error;
+mod formats;
+mod graph;
+mod operators;
+mod pipeline;
+mod progress;
+mod runtime;
+
+pub use algorithms::mcl::{Overlap, Ties};
+pub use algorithms::{Algorithm, Mcl};
+#[doc(hidden)]
+pub use cli::main as run_command_line;
+pub use error::Error;
+pub use graph::{Clustering, Graph, GraphBuilder};
+pub use pipeline::Engine;

@@ -1,0 +1,5 @@
+//! The `flowclust` program.
+
+fn main() -> std::process::ExitCode {
+    flowclust::run_command_line()
+}

@@ -1,0 +1,71 @@
+//! What an algorithm's dataflow gives out.
+
+use std::io;
+
+use crate::graph::{Lists, NodeId};
+use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
+
+/// Some whole clusters, in any order, and the work that went into them.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Found {
+    /// Each cluster's members, ascending.
+    pub clusters: Lists<NodeId>,
+    /// A score for each cluster, from algorithms that rank them; otherwise empty.
+    pub scores: Vec<f64>,
+    /// The nodes that more than one cluster drew equally.
+    pub tied: Vec<NodeId>,
+    pub tally: Tally,
+}
+
+/// Counts that merge across components and workers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tally {
+    /// The most iterations that any component took.
+    pub iterations: u64,
+    /// Multiplications of matrix entries that expansion stands for.
+    pub products: u64,
+    /// Components stopped by the iteration limit.
+    pub unconverged: u64,
+    /// Components whose flow went round a cycle of states.
+    pub oscillating: u64,
+}
+
+impl Tally {
+    pub fn merge(&mut self, other: Self) {
+        self.iterations = self.iterations.max(other.iterations);
+        self.products += other.products;
+        self.unconverged += other.unconverged;
+        self.oscillating += other.oscillating;
+    }
+}
+
+impl Found {
+    pub fn merge(&mut self, other: &Self) {
+        other.clusters.iter().for_each(|members| self.clusters.push(members.iter().copied()));
+        self.scores.extend(&other.scores);
+        self.tied.extend(&other.tied);
+        self.tally.merge(other.tally);
+    }
+}
+
+impl Wire for Found {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        self.clusters.encode(out)?;
+        out.array(&self.scores)?;
+        out.array(&self.tied)?;
+        let Tally { iterations, products, unconverged, oscillating } = self.tally;
+        [iterations, products, unconverged, oscillating].into_iter().try_for_each(|count| out.number(count))
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let (clusters, scores, tied) = (Lists::decode(input)?, input.array()?, input.array()?);
+        ensure(scores.is_empty() || scores.len() == clusters.len(), "scores and clusters differ in number")?;
+        let tally = Tally {
+            iterations: input.number()?,
+            products: input.number()?,
+            unconverged: input.number()?,
+            oscillating: input.number()?,
+        };
+        Ok(Self { clusters, scores, tied, tally })
+    }
+}

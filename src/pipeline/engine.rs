@@ -1,0 +1,50 @@
+//! The library's way to cluster a graph in memory.
+
+use std::sync::Arc;
+
+use super::Resources;
+use crate::algorithms::{Algorithm, cluster_share};
+use crate::error::Result;
+use crate::graph::{Clustering, Graph, Share};
+use crate::operators::Found;
+use crate::runtime::Context;
+
+/// Runs algorithms on this machine's threads.
+#[derive(Clone, Debug, Default)]
+pub struct Engine {
+    resources: Resources,
+}
+
+impl Engine {
+    /// An engine that uses every available core.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the number of worker threads, from 1 to 1024. The clusters do not depend on it.
+    #[must_use]
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.resources.threads = Some(threads);
+        self
+    }
+
+    /// Clusters a graph.
+    ///
+    /// # Errors
+    /// If a setting is out of range, or the job does not fit in memory.
+    pub fn cluster(&self, graph: &Graph, algorithm: &Algorithm) -> Result<Clustering> {
+        let context = Arc::new(self.resources.context()?);
+        cluster_graph(graph, algorithm, &context).map(|(clustering, _)| clustering)
+    }
+}
+
+/// Clusters a graph that this process holds entirely.
+pub(crate) fn cluster_graph(
+    graph: &Graph,
+    algorithm: &Algorithm,
+    context: &Arc<Context>,
+) -> Result<(Clustering, Found)> {
+    let share = Share { whole: Arc::clone(&graph.network), spread: Vec::new() };
+    let found = cluster_share(share, algorithm, context)?;
+    Ok((Clustering::new(Arc::clone(&graph.labels), &found.clusters, &found.scores), found))
+}

@@ -1,0 +1,101 @@
+//! What a job tells its user on standard error.
+
+use std::fmt::Display;
+use std::io::{IsTerminal, Write, stderr};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::{Duration, Instant};
+
+use crate::progress::{Progress, Snapshot};
+
+const TERMINAL_PERIOD: Duration = Duration::from_millis(200);
+const LOG_PERIOD: Duration = Duration::from_secs(3);
+const BAR_WIDTH: usize = 20;
+const ERASE_LINE: &str = "\r\x1b[K";
+
+/// Writes notes, warnings and progress to standard error. A failed write never fails a job.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Log {
+    /// Leaves only warnings.
+    pub quiet: bool,
+}
+
+impl Log {
+    pub fn note(self, note: impl Display) {
+        if !self.quiet {
+            self.line(&note.to_string());
+        }
+    }
+
+    pub fn warn(self, warning: impl Display) {
+        self.line(&format!("warning: {warning}"));
+    }
+
+    pub fn error(self, error: impl Display) {
+        self.line(&format!("error: {error}"));
+    }
+
+    fn line(self, text: &str) {
+        let erase = if stderr().is_terminal() { ERASE_LINE } else { "" };
+        // Messages quote labels, which must not reach a terminal as commands.
+        let text = text.replace(|letter: char| letter.is_control() && !matches!(letter, '\n' | '\t'), "\u{fffd}");
+        let _ = stderr().write_all(format!("{erase}flowclust: {text}\n").as_bytes());
+    }
+
+    /// Shows `progress` while `work` runs: as a bar on a terminal, otherwise as a line every few seconds.
+    pub fn watch<T>(self, progress: &Progress, work: impl FnOnce() -> T) -> T {
+        if self.quiet {
+            return work();
+        }
+        let (running, finished) = channel::<()>();
+        let (start, terminal) = (Instant::now(), stderr().is_terminal());
+        std::thread::scope(|scope| {
+            scope.spawn(move || {
+                let period = if terminal { TERMINAL_PERIOD } else { LOG_PERIOD };
+                while finished.recv_timeout(period) == Err(RecvTimeoutError::Timeout) {
+                    let text = describe(&progress.snapshot(), start.elapsed(), terminal);
+                    if terminal {
+                        // Wrapping is off for the line, or a narrow window would scroll.
+                        let _ = write!(stderr(), "{ERASE_LINE}\x1b[?7l{text}\x1b[?7h");
+                    } else {
+                        self.line(&text);
+                    }
+                }
+                if terminal {
+                    let _ = write!(stderr(), "{ERASE_LINE}");
+                }
+            });
+            let _running = running;
+            work()
+        })
+    }
+}
+
+fn describe(now: &Snapshot, elapsed: Duration, with_bar: bool) -> String {
+    let mut text = format!("{} s, {}", elapsed.as_secs(), now.stage);
+    if let Some(fraction) = now.fraction {
+        if with_bar {
+            text += &format!(" [{:<BAR_WIDTH$}]", "#".repeat((fraction * BAR_WIDTH as f64) as usize));
+        }
+        text += &format!(" {:.0}%", fraction * 100.0);
+    }
+    if !now.detail.is_empty() {
+        text += &format!(" of {}", now.detail);
+    }
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn progress_within_an_iteration_shows_as_a_bar_or_a_line() {
+        let progress = Progress::default();
+        progress.begin("cluster");
+        progress.step("iteration 2".into(), 200);
+        progress.advance(50);
+        let show = |bar| describe(&progress.snapshot(), Duration::from_secs(7), bar);
+        assert_eq!(show(false), "7 s, cluster 25% of iteration 2");
+        assert_eq!(show(true), "7 s, cluster [#####               ] 25% of iteration 2");
+    }
+}

@@ -1,0 +1,80 @@
+//! The figures of a finished job.
+
+use std::path::Path;
+use std::sync::atomic::Ordering;
+
+use serde_json::{Map, Value, json};
+
+use super::{Job, Log};
+use crate::error::Result;
+use crate::formats::Output;
+use crate::operators::Tally;
+use crate::runtime::{Context, peak_resident_bytes};
+
+/// What a job found, over all its processes.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Stats {
+    pub nodes: usize,
+    pub edges: usize,
+    pub clusters: usize,
+    pub tally: Tally,
+    /// How many nodes several clusters drew equally, and the least of their labels.
+    pub tied: Option<(usize, String)>,
+}
+
+impl Stats {
+    /// Tells the user how the job went.
+    pub fn tell(&self, log: Log, context: &Context) {
+        let Tally { iterations, unconverged, oscillating, .. } = self.tally;
+        if self.nodes == 0 {
+            log.warn("the graph is empty, so there are no clusters");
+        }
+        if oscillating > 0 {
+            log.warn(format!(
+                "the flow oscillates in {oscillating} component(s), so their clusters mean little; \
+                 use loops, or change the inflation slightly"
+            ));
+        }
+        if unconverged > 0 {
+            log.warn(format!(
+                "{unconverged} component(s) had not converged at the limit of {iterations} iterations; \
+                 their clusters are read from the flow as it stood"
+            ));
+        }
+        if let Some((count, label)) = &self.tied {
+            log.note(format!(
+                "{count} node(s), such as {label}, are drawn equally by several clusters; \
+                 no action is needed (--overlap decides where they go)"
+            ));
+        }
+        let seconds: f64 = context.progress.seconds().iter().map(|(_, seconds)| seconds).sum();
+        log.note(format!(
+            "{} clusters from {} nodes and {} edges in {seconds:.2} s",
+            self.clusters, self.nodes, self.edges
+        ));
+    }
+
+    pub fn write(&self, path: &Path, job: &Job, context: &Context) -> Result<()> {
+        let stages = context.progress.seconds();
+        let total = ("total", stages.iter().map(|(_, seconds)| seconds).sum());
+        let seconds: Map<String, Value> =
+            stages.into_iter().chain([total]).map(|(stage, seconds)| (stage.into(), seconds.into())).collect();
+        let stats = json!({
+            "version": env!("CARGO_PKG_VERSION"),
+            "nodes": self.nodes,
+            "edges": self.edges,
+            "clusters": self.clusters,
+            "iterations": self.tally.iterations,
+            "converged": self.tally.unconverged == 0 && self.tally.oscillating == 0,
+            "products": self.tally.products,
+            "bytes_sent": context.bytes_sent.load(Ordering::Relaxed),
+            "peak_memory_bytes": peak_resident_bytes(),
+            "threads": context.threads,
+            "processes": context.processes,
+            "seconds": seconds,
+            "settings": job.algorithm,
+            "input_settings": job.source.options,
+        });
+        Output::write_with(Some(path), |out| writeln!(out, "{stats:#}"))
+    }
+}

@@ -1,0 +1,29 @@
+//! Starting workers, connecting peers, the wire format, the memory budget and progress.
+
+mod context;
+mod memory;
+mod route;
+mod ticket;
+pub(crate) mod wire;
+mod workers;
+
+use timely::dataflow::StreamVec;
+use timely::order::Product;
+
+pub(crate) use context::Context;
+pub(crate) use memory::peak_resident_bytes;
+pub(crate) use route::route;
+pub(crate) use ticket::{Gate, Ticket};
+pub(crate) use workers::{execute, step_until};
+
+/// Counts the batches of input that a dataflow has been given. A batch run has only epoch 0.
+pub(crate) type Epoch = u64;
+
+/// The time inside a loop: (epoch, iteration).
+pub(crate) type Round = Product<Epoch, u32>;
+
+/// A stream outside any loop.
+pub(crate) type EpochStream<'scope, D> = StreamVec<'scope, Epoch, D>;
+
+/// A stream inside a loop.
+pub(crate) type RoundStream<'scope, D> = StreamVec<'scope, Round, D>;

@@ -1,0 +1,204 @@
+//! The flat format in which records cross a process boundary or go into a checkpoint.
+//!
+//! A number is 8 bytes. An array is its length, then its elements, padded to a multiple of 8 bytes.
+//! All is in the machine's byte order. abomonation writes the elements; its decoder is unsound
+//! (RUSTSEC-2021-0120), so [`Decoder`] reads them, checking every length against the bytes left.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use abomonation::Abomonation;
+use bytemuck::Pod;
+
+use crate::graph::{Lists, Network, Rows};
+
+/// Bytes that no [`Wire::encode`] wrote.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("malformed data: {0}")]
+pub(crate) struct Malformed(pub &'static str);
+
+/// Fails with `cause` unless `holds`.
+pub(crate) fn ensure(holds: bool, cause: &'static str) -> Result<(), Malformed> {
+    if holds { Ok(()) } else { Err(Malformed(cause)) }
+}
+
+/// A record with a flat encoding of at least 8 bytes. Decoding checks the type's invariants.
+pub(crate) trait Wire: Sized {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()>;
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed>;
+}
+
+/// Writes numbers and arrays, and counts the bytes.
+pub(crate) struct Encoder<'a> {
+    sink: &'a mut dyn Write,
+    written: usize,
+}
+
+impl<'a> Encoder<'a> {
+    pub fn new(sink: &'a mut dyn Write) -> Self {
+        Self { sink, written: 0 }
+    }
+
+    pub fn written(&self) -> usize {
+        self.written
+    }
+
+    pub fn number(&mut self, number: u64) -> io::Result<()> {
+        self.written += 8;
+        self.sink.write_all(&number.to_ne_bytes())
+    }
+
+    #[expect(clippy::ptr_arg, reason = "abomonation writes vectors, not slices")]
+    pub fn array<T: Pod + Abomonation>(&mut self, array: &Vec<T>) -> io::Result<()> {
+        self.number(array.len() as u64)?;
+        #[expect(unsafe_code)]
+        // SAFETY: `entomb` copies the elements' bytes. `T: Pod` has no padding and no pointers,
+        // so nothing uninitialised is read and no address is written.
+        unsafe {
+            array.entomb(&mut self.sink)?;
+        }
+        let length = size_of_val(array.as_slice());
+        self.written += length.next_multiple_of(8);
+        self.sink.write_all(&[0; 8][..length.next_multiple_of(8) - length])
+    }
+
+    /// Writes a count and then each record.
+    pub fn records<T: Wire>(&mut self, records: &[T]) -> io::Result<()> {
+        self.number(records.len() as u64)?;
+        records.iter().try_for_each(|record| record.encode(self))
+    }
+}
+
+/// Reads what an [`Encoder`] wrote, and never allocates more than a small multiple of its input.
+pub(crate) struct Decoder<'a> {
+    rest: &'a [u8],
+}
+
+impl<'a> Decoder<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self { rest: bytes }
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.rest.is_empty()
+    }
+
+    pub fn number(&mut self) -> Result<u64, Malformed> {
+        let (number, rest) = self.rest.split_first_chunk().ok_or(Malformed("it ends early"))?;
+        self.rest = rest;
+        Ok(u64::from_ne_bytes(*number))
+    }
+
+    /// A number that must fit a narrower type.
+    pub fn narrow<T: TryFrom<u64>>(&mut self) -> Result<T, Malformed> {
+        T::try_from(self.number()?).map_err(|_| Malformed("a number is out of range"))
+    }
+
+    pub fn array<T: Pod>(&mut self) -> Result<Vec<T>, Malformed> {
+        let length = self.narrow::<usize>()?.saturating_mul(size_of::<T>());
+        let padded = length.checked_next_multiple_of(8).and_then(|padded| self.rest.split_at_checked(padded));
+        let (bytes, rest) = padded.ok_or(Malformed("an array is longer than its message"))?;
+        self.rest = rest;
+        Ok(match bytemuck::try_cast_slice(&bytes[..length]) {
+            Ok(aligned) => aligned.to_vec(),
+            Err(_) => bytemuck::pod_collect_to_vec(&bytes[..length]),
+        })
+    }
+
+    pub fn records<T: Wire>(&mut self) -> Result<Vec<T>, Malformed> {
+        (0..self.number()?).map(|_| T::decode(self)).collect()
+    }
+}
+
+/// Checks that `offsets` cut exactly `items` items into lists.
+fn ensure_offsets(offsets: &[usize], items: usize) -> Result<(), Malformed> {
+    ensure(offsets.first() == Some(&0) && offsets.last() == Some(&items) && offsets.is_sorted(), "offsets are wrong")
+}
+
+impl<T: Wire> Wire for Arc<T> {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        T::encode(self, out)
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        T::decode(input).map(Arc::new)
+    }
+}
+
+impl Wire for u64 {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.number(*self)
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        input.number()
+    }
+}
+
+impl<A: Wire, B: Wire> Wire for (A, B) {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        self.0.encode(out)?;
+        self.1.encode(out)
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        Ok((A::decode(input)?, B::decode(input)?))
+    }
+}
+
+impl<T: Pod + Abomonation> Wire for Vec<T> {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.array(self)
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        input.array()
+    }
+}
+
+impl<T: Pod + Abomonation> Wire for Lists<T> {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.array(&self.offsets)?;
+        out.array(&self.items)
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let lists = Self { offsets: input.array()?, items: input.array()? };
+        ensure_offsets(&lists.offsets, lists.items.len())?;
+        Ok(lists)
+    }
+}
+
+impl Wire for Rows {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.array(&self.offsets)?;
+        out.array(&self.targets)?;
+        out.array(&self.weights)
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let rows = Self { offsets: input.array()?, targets: input.array()?, weights: input.array()? };
+        ensure_offsets(&rows.offsets, rows.targets.len())?;
+        ensure(rows.weights.len() == rows.targets.len(), "weights and targets differ in number")?;
+        ensure(rows.weights.iter().all(|weight| weight.is_finite() && *weight > 0.0), "a weight is not positive")?;
+        Ok(rows)
+    }
+}
+
+impl Wire for Network {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.array(&self.nodes)?;
+        out.array(&self.arrival)?;
+        self.edges.encode(out)?;
+        out.number(self.directed.into())
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let (nodes, arrival, edges) = (input.array()?, input.array()?, Rows::decode(input)?);
+        let network = Self { nodes, arrival, edges, directed: input.number()? != 0 };
+        let size = network.len();
+        ensure(network.arrival.len() == size && network.edges.len() == size, "a network's arrays differ in length")?;
+        ensure(network.edges.targets.iter().all(|&target| (target as usize) < size), "an edge leaves its network")?;
+        Ok(network)
+    }
+}

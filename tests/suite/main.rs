@@ -1,0 +1,3 @@
+//! End-to-end tests. They share one binary, since each further one costs a link.
+
+mod support;
