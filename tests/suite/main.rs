@@ -1,3 +1,4 @@
 //! End-to-end tests. They share one binary, since each further one costs a link.
 
+mod browser;
 mod support;
