@@ -1,6 +1,7 @@
 //! Bytes to edges, and clusterings to bytes.
 
 mod clusters;
+pub(crate) mod native;
 mod output;
 mod read;
 
