@@ -11,6 +11,7 @@ use clap::{Parser, Subcommand};
 use crate::error::{Error, Result};
 use crate::formats::is_closed_pipe;
 use crate::pipeline::Log;
+use crate::runtime::report_panics_briefly;
 
 /// Fast, distributed and incremental clustering of protein networks and other graphs
 #[derive(Debug, Parser)]
@@ -39,6 +40,11 @@ impl Command {
 
 /// Runs the `flowclust` program on this process's arguments.
 pub fn main() -> ExitCode {
+    report_panics_briefly(|error| Log { quiet: true }.error(error));
+    std::panic::catch_unwind(run).unwrap_or(ExitCode::FAILURE)
+}
+
+fn run() -> ExitCode {
     let cli = Cli::parse();
     let log = Log { quiet: cli.quiet };
     match cli.command.run(log) {

@@ -3,10 +3,14 @@
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use tempfile::TempPath;
 
 use crate::error::{Error, Result};
+
+/// The temporary files that may still exist.
+static TEMPORARIES: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 /// Standard output, or a file that takes its name only at [`Output::finish`].
 pub(crate) struct Output {
@@ -47,6 +51,14 @@ impl Output {
         let mut output = Self::create(path)?;
         write(&mut output).map_err(|error| output.failure(error))?;
         output.finish()
+    }
+
+    /// Deletes the temporary files, for a process that is about to exit without unwinding.
+    pub fn discard_unfinished() {
+        let temporaries = TEMPORARIES.lock().unwrap_or_else(PoisonError::into_inner);
+        temporaries.iter().for_each(|path| drop(fs::remove_file(path)));
+        // The lock stays held, so that no other thread makes another.
+        std::mem::forget(temporaries);
     }
 
     /// The error for a failed write to this output.
@@ -91,7 +103,10 @@ fn is_stream(path: &Path) -> bool {
 fn create_beside(target: &Path) -> io::Result<(File, TempPath)> {
     let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let create = |path: &Path| File::create_new(path);
+    let mut temporaries = TEMPORARIES.lock().unwrap_or_else(PoisonError::into_inner);
     let (file, temporary) = tempfile::Builder::new().prefix(".flowclust-").make_in(folder, create)?.into_parts();
+    temporaries.retain(|path| path.exists());
+    temporaries.push(temporary.to_path_buf());
     if let Ok(existing) = fs::metadata(target) {
         file.set_permissions(existing.permissions())?;
     }

@@ -3,16 +3,15 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::Log;
 use super::engine::cluster_graph;
+use super::fingerprint::sampled;
 use super::stats::Stats;
+use super::{Log, Resources};
 use crate::algorithms::Algorithm;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::{Output, OutputFormat, ReadOptions, read_graph, write_clustering};
 use crate::graph::Graph;
-use crate::runtime::Context;
-
-const MAX_THREADS: usize = 1024;
+use crate::runtime::{Context, Terms};
 
 /// Everything that a batch run needs to know.
 #[derive(Clone, Debug)]
@@ -31,15 +30,6 @@ pub(crate) struct Source {
     pub paths: Vec<PathBuf>,
     #[command(flatten)]
     pub options: ReadOptions,
-}
-
-/// What a job may use.
-#[derive(Clone, Debug, Default, clap::Args)]
-#[command(next_help_heading = "Resources")]
-pub(crate) struct Resources {
-    /// Worker threads in each process [default: the cores available]
-    #[arg(long, value_name = "N")]
-    pub threads: Option<usize>,
 }
 
 /// Where the results go.
@@ -68,25 +58,27 @@ impl Source {
     }
 }
 
-impl Resources {
-    pub fn context(&self) -> Result<Context> {
-        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get().min(MAX_THREADS));
-        match self.threads.unwrap_or_else(cores) {
-            threads @ 1..=MAX_THREADS => Ok(Context::local(threads)),
-            threads => Err(Error::Setting(format!("threads must be from 1 to {MAX_THREADS}, not {threads}"))),
-        }
-    }
-}
-
 impl Job {
     pub fn run(&self, log: Log) -> Result<()> {
         self.algorithm.check()?;
-        let context = Arc::new(self.resources.context()?);
-        Output::check(self.sinks.output.as_deref())?;
-        Output::check(self.sinks.stats.as_deref())?;
-        let stats = log.watch(&context.progress, || self.cluster(&context, log))?;
+        let (stats, context) = self.resources.run(&self.terms()?, log, |context| {
+            if context.process == 0 {
+                Output::check(self.sinks.output.as_deref())?;
+                Output::check(self.sinks.stats.as_deref())?;
+            }
+            let log = Log { quiet: log.quiet || context.process > 0 };
+            Ok((log.watch(&context.progress, || self.cluster(context, log))?, Arc::clone(context)))
+        })?;
         stats.tell(log, &context);
         self.sinks.stats.as_deref().map_or(Ok(()), |path| stats.write(path, self, &context))
+    }
+
+    /// What the processes of this job must agree on.
+    fn terms(&self) -> Result<Terms> {
+        let terms = Terms::default().with_fields(&self.algorithm).with_fields(&self.source.options);
+        let terms = terms.with("--output-format", format!("{:?}", self.sinks.output_format));
+        // Local processes open the very same files.
+        Ok(if self.resources.hosts.is_some() { terms.with("the input", sampled(&self.source.paths)?) } else { terms })
     }
 
     fn cluster(&self, context: &Arc<Context>, log: Log) -> Result<Stats> {

@@ -1,10 +1,13 @@
 //! One typed description of a job, and its runner.
 
 mod engine;
+mod fingerprint;
 mod job;
 mod log;
+mod resources;
 mod stats;
 
 pub use engine::Engine;
-pub(crate) use job::{Job, Resources, Sinks, Source};
+pub(crate) use job::{Job, Sinks, Source};
 pub(crate) use log::Log;
+pub(crate) use resources::Resources;

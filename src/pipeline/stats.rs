@@ -9,7 +9,7 @@ use super::{Job, Log};
 use crate::error::Result;
 use crate::formats::Output;
 use crate::operators::Tally;
-use crate::runtime::{Context, peak_resident_bytes};
+use crate::runtime::Context;
 
 /// What a job found, over all its processes.
 #[derive(Clone, Debug, Default)]
@@ -68,7 +68,7 @@ impl Stats {
             "converged": self.tally.unconverged == 0 && self.tally.oscillating == 0,
             "products": self.tally.products,
             "bytes_sent": context.bytes_sent.load(Ordering::Relaxed),
-            "peak_memory_bytes": peak_resident_bytes(),
+            "peak_memory_bytes": context.peak_memory(),
             "threads": context.threads,
             "processes": context.processes,
             "seconds": seconds,

@@ -1,8 +1,11 @@
 //! What the workers of one process share.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
+use super::failure::Failure;
+use super::memory::{self, Size};
+use super::peers::Links;
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 
@@ -16,40 +19,75 @@ pub(crate) struct Context {
     /// The most resident memory that this process may use, in bytes.
     pub memory: Option<u64>,
     pub progress: Arc<Progress>,
+    /// What this process has sent to others. When the run has ended, process 0 holds the sum over all.
     pub bytes_sent: AtomicU64,
-    stopped: AtomicBool,
-    failure: Mutex<Option<Error>>,
+    pub(super) links: Links,
+    pub(super) failure: Failure,
 }
 
 impl Context {
     /// A run inside this process alone.
     pub fn local(threads: usize) -> Self {
+        Self::new(threads, 1, 0)
+    }
+
+    pub fn new(threads: usize, processes: usize, process: usize) -> Self {
         Self {
             threads,
-            processes: 1,
-            process: 0,
+            processes,
+            process,
             memory: None,
             progress: Arc::default(),
             bytes_sent: AtomicU64::new(0),
-            stopped: AtomicBool::new(false),
-            failure: Mutex::new(None),
+            links: Links::new(processes),
+            failure: Failure::default(),
         }
     }
 
-    /// Stops the run. Only the first failure is kept, as later ones tend to follow from it.
+    /// Stops the run, in every process. Only the first failure is kept.
     pub fn fail(&self, error: Error) {
-        let mut failure = self.failure.lock().unwrap_or_else(PoisonError::into_inner);
-        if !self.stopped.swap(true, Ordering::AcqRel) {
-            *failure = Some(error);
-        }
+        self.failure.raise(error, |error| self.links.announce_failure(error));
     }
 
     /// Whether the run has failed. Long computations ask now and then, and give up.
     pub fn has_failed(&self) -> bool {
-        self.stopped.load(Ordering::Acquire)
+        self.failure.is_raised()
     }
 
-    pub(super) fn take_failure(&self) -> Result<()> {
-        self.failure.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(Ok(()), Err)
+    /// Stops the run on `error`, and returns the failure that came first.
+    pub fn first_failure(&self, error: Error) -> Error {
+        let mut unreported = Some(error);
+        if !self.has_failed() {
+            self.fail(unreported.take().expect("it was just set"));
+        }
+        self.failure.take().err().or(unreported).unwrap_or_else(|| Error::Internal("the run stopped".into()))
+    }
+
+    /// The bytes that this process may still take. Asking costs some microseconds.
+    pub fn room(&self) -> u64 {
+        self.memory.map_or(u64::MAX, |budget| budget.saturating_sub(memory::resident_bytes().unwrap_or(0)))
+    }
+
+    /// Refuses to go on unless there is room for `bytes` more. `purpose` reads like "sorting the labels".
+    pub fn require(&self, bytes: u64, purpose: &str) -> Result<()> {
+        if bytes <= self.room() {
+            return Ok(());
+        }
+        Err(self.shortage(memory::resident_bytes().unwrap_or(0).saturating_add(bytes), purpose))
+    }
+
+    /// The error for a step that needs `needed` bytes in all.
+    pub fn shortage(&self, needed: u64, purpose: &str) -> Error {
+        Error::Memory(format!(
+            "out of memory: {purpose} needs at least {}, and the budget is {} a process; raise --memory, \
+             use more processes (--processes, --hosts), or keep fewer entries (a smaller --scheme)",
+            Size(needed),
+            Size(self.memory.unwrap_or(u64::MAX)),
+        ))
+    }
+
+    /// The highest peak of resident memory in this process and, once the run has ended, in any other.
+    pub fn peak_memory(&self) -> Option<u64> {
+        memory::peak_resident_bytes().map(|own| own.max(self.links.highest_peak()))
     }
 }

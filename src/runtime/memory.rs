@@ -1,8 +1,122 @@
-//! How much memory this process uses.
+//! How much memory this process uses, and how much it can have.
+
+use std::fmt;
+use std::fs::{File, read_to_string};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::LazyLock;
+
+const UNITS: [char; 4] = ['K', 'M', 'G', 'T'];
+
+/// A number of bytes, written like `512M`. The units are powers of 1024, as Slurm's are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct Size(pub u64);
+
+impl FromStr for Size {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let upper = text.trim().to_ascii_uppercase();
+        let bare = upper.strip_suffix("IB").or_else(|| upper.strip_suffix('B')).unwrap_or(&upper);
+        let scaled = UNITS.iter().zip(1..).find_map(|(&unit, power)| Some((bare.strip_suffix(unit)?, power)));
+        let (number, power) = scaled.unwrap_or((bare, 0));
+        match number.trim().parse::<f64>().map(|number| number * 1024_f64.powi(power)) {
+            Ok(bytes) if bytes >= 1.0 && bytes < u64::MAX as f64 => Ok(Self(bytes as u64)),
+            _ => Err(format!("{text:?} is not a size such as 512M or 1.5G")),
+        }
+    }
+}
+
+impl TryFrom<String> for Size {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl fmt::Display for Size {
+    /// Rounds up, so that a need which is shown can be given back as a budget.
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let exact_or_long = |power: &usize| self.0.is_multiple_of(1 << (10 * power)) || self.0 >> (10 * power) >= 4;
+        match (1..=UNITS.len()).rev().filter(|_| self.0 > 0).find(exact_or_long) {
+            Some(power) => write!(out, "{}{}", self.0.div_ceil(1 << (10 * power)), UNITS[power - 1]),
+            None => write!(out, "{}B", self.0),
+        }
+    }
+}
+
+/// The memory that is resident now, where the system tells.
+pub(crate) fn resident_bytes() -> Option<u64> {
+    static PAGE_COUNTS: LazyLock<Option<File>> = LazyLock::new(|| File::open("/proc/self/statm").ok());
+    let mut text = [0; 128];
+    let length = PAGE_COUNTS.as_ref()?.read_at(&mut text, 0).ok()?;
+    let pages: u64 = str::from_utf8(&text[..length]).ok()?.split(' ').nth(1)?.parse().ok()?;
+    Some(pages * rustix::param::page_size() as u64)
+}
 
 /// The most memory that has been resident at once, where the system tells.
 pub(crate) fn peak_resident_bytes() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.trim().strip_suffix("kB")?;
+    kibibyte_field("/proc/self/status", "VmHWM:")
+}
+
+/// The memory of the machine, or the limit of this process's control group if that is less.
+pub(crate) fn installed_bytes() -> Option<u64> {
+    let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let limit = group_limit(&groups, Path::new("/sys/fs/cgroup"));
+    limit.into_iter().chain(kibibyte_field("/proc/meminfo", "MemTotal:")).min()
+}
+
+fn kibibyte_field(file: &str, name: &str) -> Option<u64> {
+    let fields = read_to_string(file).ok()?;
+    let kibibytes = fields.lines().find_map(|line| line.strip_prefix(name))?.trim().strip_suffix("kB")?;
     kibibytes.trim().parse::<u64>().ok().map(|kibibytes| kibibytes * 1024)
+}
+
+/// The least limit on the listed control groups and their ancestors, in either version of the hierarchy.
+fn group_limit(groups: &str, root: &Path) -> Option<u64> {
+    let limits = groups.lines().filter_map(|line| {
+        let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
+        let (root, file) = match controllers {
+            "" => (root.to_owned(), "memory.max"),
+            "memory" => (root.join("memory"), "memory.limit_in_bytes"),
+            _ => return None,
+        };
+        let limit = |group| read_to_string(root.join(group).join(file)).ok()?.trim().parse().ok();
+        Path::new(group).ancestors().filter_map(limit).min()
+    });
+    limits.min()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_are_read_and_shown() {
+        for (text, bytes) in [("512M", 512 << 20), ("1.5g", 3 << 29), ("2 GiB", 2 << 30), ("64kB", 65536), ("7", 7)] {
+            assert_eq!(text.parse(), Ok(Size(bytes)));
+        }
+        for text in ["", "M", "-1M", "0", "nan", "inf", "1e30T", "12X"] {
+            assert!(text.parse::<Size>().is_err(), "{text}");
+        }
+        let shown = [2 << 30, (100 << 20) + 1, 3 << 29, 7].map(|bytes| Size(bytes).to_string());
+        assert_eq!(shown, ["2G", "101M", "1536M", "7B"]);
+    }
+
+    #[test]
+    fn the_tightest_enclosing_group_sets_the_limit() {
+        let root = tempfile::tempdir().unwrap();
+        let limits =
+            [("job/step/memory.max", "max"), ("job/memory.max", "900"), ("memory/old/memory.limit_in_bytes", "70")];
+        for (file, limit) in limits {
+            std::fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
+            std::fs::write(root.path().join(file), limit).unwrap();
+        }
+        assert_eq!(group_limit("0::/job/step\n", root.path()), Some(900));
+        assert_eq!(group_limit("5:cpu:/job\n4:memory:/old\n", root.path()), Some(70));
+        assert_eq!(group_limit("0::/\n", root.path()), None);
+    }
 }

@@ -1,9 +1,13 @@
 //! Starting workers, connecting peers, the wire format, the memory budget and progress.
 
 mod context;
+mod failure;
 mod memory;
+pub(crate) mod peers;
 mod route;
+mod terms;
 mod ticket;
+mod watchdog;
 pub(crate) mod wire;
 mod workers;
 
@@ -11,10 +15,12 @@ use timely::dataflow::StreamVec;
 use timely::order::Product;
 
 pub(crate) use context::Context;
-pub(crate) use memory::peak_resident_bytes;
+pub(crate) use memory::{Size, installed_bytes, peak_resident_bytes};
 pub(crate) use route::route;
+pub(crate) use terms::Terms;
 pub(crate) use ticket::{Gate, Ticket};
-pub(crate) use workers::{execute, step_until};
+pub(crate) use watchdog::supervise;
+pub(crate) use workers::{execute, report_panics_briefly, step_until};
 
 /// Counts the batches of input that a dataflow has been given. A batch run has only epoch 0.
 pub(crate) type Epoch = u64;

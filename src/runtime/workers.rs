@@ -5,11 +5,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
-use timely::communication::{Allocator, initialize_from};
+use timely::communication::{Allocator, WorkerGuards, initialize_from};
 use timely::worker::Worker;
 use timely::{CommunicationConfig, WorkerConfig};
 
-use super::Context;
+use super::{Context, peers};
 use crate::error::{Error, Result};
 
 /// How long a parked worker may take to notice that the run has failed.
@@ -17,21 +17,31 @@ const FAILURE_POLL: Duration = Duration::from_millis(250);
 
 /// Runs `work` on each of this process's workers and returns their results in worker order.
 ///
+/// With several processes, each must call this equally often, and their workers run as one set.
+///
 /// # Errors
 /// The first failure of any worker, panics included.
 pub(crate) fn execute<T: Send + 'static>(
     context: &Arc<Context>,
     work: impl Fn(&mut Worker, &Arc<Context>) -> Result<T> + Send + Sync + 'static,
 ) -> Result<Vec<T>> {
-    let config = match context.threads {
-        1 => CommunicationConfig::Thread,
-        threads => CommunicationConfig::Process(threads),
-    };
-    let (allocators, transport) = config.try_build().map_err(Error::Internal)?;
+    let (allocators, transport) = match (context.processes, context.threads) {
+        (1, 1) => CommunicationConfig::Thread.try_build(),
+        (1, threads) => CommunicationConfig::Process(threads).try_build(),
+        _ => peers::allocators(context).map_err(|error| error.to_string()),
+    }
+    .map_err(Error::Internal)?;
     let shared = Arc::clone(context);
-    let threads = initialize_from(allocators, transport, move |allocator| run(&shared, allocator, &work));
-    let results = threads.map_err(Error::Internal)?.join();
-    context.take_failure()?;
+    let threads = initialize_from(allocators, Box::new(()), move |allocator| run(&shared, allocator, &work));
+    let results = threads.map(WorkerGuards::join).unwrap_or_else(|cause| {
+        context.fail(Error::Internal(cause));
+        Vec::new()
+    });
+    // timely's network threads panic when a peer is lost, and joining them passes that on.
+    if let Err(panic) = catch_unwind(AssertUnwindSafe(|| drop(transport))) {
+        context.fail(Error::Internal(panic_message(panic.as_ref())));
+    }
+    context.failure.take()?;
     results.into_iter().map(|result| result.ok().flatten().ok_or_else(stopped)).collect()
 }
 
@@ -40,8 +50,9 @@ fn run<T>(
     allocator: Allocator,
     work: &impl Fn(&mut Worker, &Arc<Context>) -> Result<T>,
 ) -> Option<T> {
+    // The worker outlives a panic, so that the cause is recorded before its channels close.
+    let mut worker = Worker::new(WorkerConfig::default(), allocator, None);
     let outcome = catch_unwind(AssertUnwindSafe(|| {
-        let mut worker = Worker::new(WorkerConfig::default(), allocator, None);
         let result = work(&mut worker, context)?;
         // Other workers may still need this one's operators.
         while worker.has_dataflows() {
@@ -51,6 +62,21 @@ fn run<T>(
     }));
     let outcome = outcome.unwrap_or_else(|panic| Err(Error::Internal(panic_message(panic.as_ref()))));
     outcome.map_err(|error| context.fail(error)).ok()
+}
+
+/// Gives each panic to `report` as one line, except timely's threads', which [`execute`] returns as errors.
+///
+/// This is for the program; a library must leave the hook alone. `RUST_BACKTRACE=full` keeps Rust's own.
+pub(crate) fn report_panics_briefly(report: impl Fn(Error) + Send + Sync + 'static) {
+    if std::env::var_os("RUST_BACKTRACE").is_some_and(|value| value == "full") {
+        return;
+    }
+    std::panic::set_hook(Box::new(move |panic| {
+        if !std::thread::current().name().is_some_and(|name| name.starts_with("timely:")) {
+            let place = panic.location().map(|place| format!(" ({place})")).unwrap_or_default();
+            report(Error::Internal(panic_message(panic.payload()) + &place));
+        }
+    }));
 }
 
 /// Drives a worker's dataflows until `done` holds.
@@ -75,5 +101,5 @@ fn stopped() -> Error {
 
 fn panic_message(panic: &(dyn Any + Send)) -> String {
     let text = panic.downcast_ref::<String>().map(String::as_str).or_else(|| panic.downcast_ref::<&str>().copied());
-    text.unwrap_or("a worker panicked").to_owned()
+    text.unwrap_or("a worker panicked").replace('\n', " ")
 }

@@ -1,0 +1,215 @@
+//! Connects every pair of processes: each calls those before it and answers those after it.
+
+use std::collections::{HashMap, VecDeque};
+use std::io;
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::mpsc::{Sender, channel};
+use std::sync::{Arc, Weak};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::handshake::{Credentials, Introduction, Lane};
+use super::link::open;
+use super::roster::resolve;
+use super::{Children, Roster};
+use crate::error::{Error, Result};
+use crate::runtime::{Context, Terms};
+
+/// Raised whenever the messages between processes change within one version of the program.
+const PROTOCOL: u32 = 1;
+
+/// Past this many unfinished handshakes the oldest is dropped, so that silent callers lock nobody out.
+const MAX_HANDSHAKES: usize = 128;
+
+const CALL_PATIENCE: Duration = Duration::from_secs(3);
+const LONGEST_PAUSE: Duration = Duration::from_millis(200);
+
+/// How long to wait for other processes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Patience {
+    /// For all of them to appear.
+    pub start: Duration,
+    /// For a sign of life from each, afterwards.
+    pub silence: Duration,
+}
+
+enum Event {
+    Met(Introduction, TcpStream),
+    /// A call to this process failed, and will be tried again.
+    Unreachable(usize, io::Error),
+    /// The process that was called has another secret.
+    Refused(usize),
+    /// A caller had another secret. It may be a stranger, so the run goes on.
+    TurnedAway,
+}
+
+/// Joins the run, and returns when every other process has been admitted.
+pub(crate) fn connect(
+    context: &Arc<Context>,
+    roster: Roster,
+    terms: &Terms,
+    patience: Patience,
+    children: &mut Children,
+) -> Result<()> {
+    let terms = terms
+        .clone()
+        .with("the version", format!("{} (protocol {PROTOCOL})", env!("CARGO_PKG_VERSION")))
+        .with("the byte order", format!("{:?}", 0x0102_usize.to_ne_bytes()))
+        .with("the number of processes", context.processes)
+        .with("--threads", context.threads);
+    let credentials = Arc::new(Credentials { process: roster.process, secret: roster.secret.clone(), terms });
+    let (events, arrivals) = channel();
+    start_threads(&roster, &credentials, &events).map_err(|error| Error::io("cannot wait for peers", error))?;
+
+    let mut meeting = Meeting { context, roster, patience, halves: HashMap::new(), hints: HashMap::new() };
+    let deadline = Instant::now() + patience.start;
+    while meeting.missing().next().is_some() {
+        match arrivals.recv_timeout(LONGEST_PAUSE) {
+            Ok(event) => meeting.handle(event, &credentials.terms)?,
+            Err(_) => {
+                if let Some((process, status)) = children.ended() {
+                    return Err(Error::Peer(format!("{} did not start: {status}", meeting.roster.name(process))));
+                }
+            }
+        }
+        context.failure.take()?;
+        if Instant::now() > deadline {
+            return Err(meeting.timed_out());
+        }
+    }
+    Ok(())
+}
+
+struct Meeting<'a> {
+    context: &'a Arc<Context>,
+    roster: Roster,
+    patience: Patience,
+    /// Connections that wait for the other of their pair.
+    halves: HashMap<usize, (Lane, TcpStream)>,
+    /// What may explain a process's absence.
+    hints: HashMap<usize, String>,
+}
+
+impl Meeting<'_> {
+    fn missing(&self) -> impl Iterator<Item = usize> {
+        (0..self.context.processes).filter(|&other| other != self.roster.process && !self.context.links.has(other))
+    }
+
+    fn handle(&mut self, event: Event, terms: &Terms) -> Result<()> {
+        match event {
+            Event::Met(peer, socket) => return self.admit(&peer, socket, terms),
+            Event::Refused(process) => {
+                return Err(Error::Peer(format!("{} has another secret", self.roster.name(process))));
+            }
+            Event::Unreachable(process, error) => drop(self.hints.insert(process, error.to_string())),
+            Event::TurnedAway => {
+                let callers = self.roster.process + 1..self.context.processes;
+                self.hints.extend(callers.map(|process| (process, "a caller had another secret".into())));
+            }
+        }
+        Ok(())
+    }
+
+    fn admit(&mut self, peer: &Introduction, socket: TcpStream, terms: &Terms) -> Result<()> {
+        let process = peer.process;
+        let name =
+            if process < self.context.processes { self.roster.name(process) } else { format!("process {process}") };
+        if let Some(difference) = terms.difference(&peer.terms) {
+            let own = self.roster.name(self.roster.process);
+            return Err(Error::Peer(format!("{name} runs another job than {own}: {difference}")));
+        }
+        if !self.missing().any(|missing| missing == process) {
+            return Err(Error::Peer(format!("two processes claim to be {name}; check --process and the hosts file")));
+        }
+        match (self.halves.remove(&process), peer.lane, socket) {
+            (Some((Lane::Control, control)), Lane::Data, data) | (Some((Lane::Data, data)), Lane::Control, control) => {
+                open(self.context, process, name, [control, data], self.patience.silence)
+                    .map_err(|error| Error::io("cannot keep a connection", error))
+            }
+            (_, lane, socket) => {
+                self.halves.insert(process, (lane, socket));
+                Ok(())
+            }
+        }
+    }
+
+    fn timed_out(&self) -> Error {
+        let describe = |process| match self.hints.get(&process) {
+            Some(hint) => format!("{}: {hint}", self.roster.name(process)),
+            None => self.roster.name(process),
+        };
+        let missing: Vec<String> = self.missing().map(describe).collect();
+        let seconds = self.patience.start.as_secs_f64();
+        Error::Peer(format!("still missing after {seconds} s (see --connect-timeout): {}", missing.join("; ")))
+    }
+}
+
+fn start_threads(roster: &Roster, credentials: &Arc<Credentials>, events: &Sender<Event>) -> io::Result<()> {
+    for (process, host) in roster.hosts[..roster.process].iter().cloned().enumerate() {
+        let (credentials, events) = (Arc::clone(credentials), events.clone());
+        thread::Builder::new().spawn(move || call_until_met(process, &host, &credentials, &events))?;
+    }
+    let (listener, credentials, events) = (roster.listener.try_clone()?, Arc::downgrade(credentials), events.clone());
+    thread::Builder::new().spawn(move || answer_all(&listener, &credentials, &events)).map(drop)
+}
+
+fn call_until_met(process: usize, host: &str, credentials: &Credentials, events: &Sender<Event>) {
+    let mut pause = Duration::from_millis(1);
+    for lane in [Lane::Control, Lane::Data] {
+        let event = loop {
+            match call(host, credentials, lane) {
+                Ok((Some(peer), socket)) => break Event::Met(peer, socket),
+                Ok((None, _)) => break Event::Refused(process),
+                Err(error) => {
+                    if events.send(Event::Unreachable(process, error)).is_err() {
+                        return;
+                    }
+                }
+            }
+            thread::sleep(pause);
+            pause = LONGEST_PAUSE.min(2 * pause);
+        };
+        let _ = events.send(event);
+    }
+}
+
+fn call(host: &str, credentials: &Credentials, lane: Lane) -> io::Result<(Option<Introduction>, TcpStream)> {
+    let socket = TcpStream::connect_timeout(&resolve(host)?, CALL_PATIENCE)?;
+    // TCP lets a call to a local port that nobody listens on reach itself, and so occupy the port.
+    if socket.local_addr()? == socket.peer_addr()? {
+        rustix::net::sockopt::set_socket_linger(&socket, Some(Duration::ZERO))?;
+        return Err(io::ErrorKind::ConnectionRefused.into());
+    }
+    socket.set_nodelay(true)?;
+    Ok((credentials.call(&socket, lane)?, socket))
+}
+
+/// Answers each caller on its own thread. The first caller after the meeting closes the port.
+fn answer_all(listener: &TcpListener, credentials: &Weak<Credentials>, events: &Sender<Event>) {
+    let mut unfinished: VecDeque<Weak<TcpStream>> = VecDeque::new();
+    for socket in listener.incoming() {
+        let Some(credentials) = credentials.upgrade() else { return };
+        let Ok(socket) = socket.map(Arc::new) else {
+            thread::sleep(LONGEST_PAUSE);
+            continue;
+        };
+        unfinished.retain(|socket| socket.strong_count() > 0);
+        if unfinished.len() == MAX_HANDSHAKES
+            && let Some(oldest) = unfinished.pop_front().and_then(|oldest| oldest.upgrade())
+        {
+            let _ = oldest.shutdown(Shutdown::Both);
+        }
+        unfinished.push_back(Arc::downgrade(&socket));
+        let events = events.clone();
+        let _ =
+            thread::Builder::new().spawn(move || answer(&socket, &credentials).map(|event| events.send(event).ok()));
+    }
+}
+
+fn answer(socket: &TcpStream, credentials: &Credentials) -> io::Result<Event> {
+    socket.set_nodelay(true)?;
+    Ok(match credentials.answer(socket)? {
+        Some(peer) => Event::Met(peer, socket.try_clone()?),
+        None => Event::TurnedAway,
+    })
+}

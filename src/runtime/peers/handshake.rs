@@ -1,0 +1,117 @@
+//! Each end of a connection proves that it knows the secret, and states the terms of its job.
+//!
+//! The listener sends a challenge. The caller answers with its own challenge and a signed
+//! introduction, and the listener replies with its own. A signature covers both challenges and the
+//! signer's role, so it cannot be replayed or reflected.
+
+use std::io;
+use std::net::TcpStream;
+use std::time::{Duration, Instant};
+
+use hmac::{Hmac, KeyInit, Mac};
+use serde::{Deserialize, Serialize};
+use sha2::Sha256;
+
+use super::frame::{Inbox, send};
+use crate::runtime::Terms;
+
+/// How long the other end has for the whole exchange.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+type Challenge = [u8; 32];
+
+/// What a connection is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Lane {
+    Control,
+    Data,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Introduction {
+    pub process: usize,
+    pub lane: Lane,
+    pub terms: Terms,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Signed {
+    introduction: String,
+    signature: Vec<u8>,
+}
+
+#[derive(Clone, Copy)]
+enum Role {
+    Caller,
+    Listener,
+}
+
+/// What one process brings to every handshake.
+pub(super) struct Credentials {
+    pub process: usize,
+    pub secret: Vec<u8>,
+    pub terms: Terms,
+}
+
+impl Credentials {
+    /// The caller's side. Gives no introduction if the secrets differ.
+    pub fn call(&self, socket: &TcpStream, lane: Lane) -> io::Result<Option<Introduction>> {
+        let (mut inbox, deadline) = (Inbox::default(), Instant::now() + PATIENCE);
+        let challenges = [inbox.receive(socket, deadline)?, random_bytes()?];
+        send(socket, &(challenges[1], self.sign(Role::Caller, &challenges, lane)?))?;
+        let reply: Option<Signed> = inbox.receive(socket, deadline)?;
+        Ok(reply.and_then(|reply| self.verify(Role::Listener, &challenges, &reply)))
+    }
+
+    /// The listener's side. Gives no introduction, to either end, if the secrets differ.
+    pub fn answer(&self, socket: &TcpStream) -> io::Result<Option<Introduction>> {
+        let ours = random_bytes()?;
+        send(socket, &ours)?;
+        let (theirs, signed) = Inbox::default().receive(socket, Instant::now() + PATIENCE)?;
+        let caller = self.verify(Role::Caller, &[ours, theirs], &signed);
+        let reply = caller.as_ref().map(|caller| self.sign(Role::Listener, &[ours, theirs], caller.lane));
+        send(socket, &reply.transpose()?)?;
+        Ok(caller)
+    }
+
+    fn sign(&self, role: Role, challenges: &[Challenge; 2], lane: Lane) -> io::Result<Signed> {
+        let introduction = Introduction { process: self.process, lane, terms: self.terms.clone() };
+        let introduction = serde_json::to_string(&introduction)?;
+        let signature = self.digest(role, challenges, &introduction).finalize().into_bytes().to_vec();
+        Ok(Signed { introduction, signature })
+    }
+
+    fn verify(&self, role: Role, challenges: &[Challenge; 2], signed: &Signed) -> Option<Introduction> {
+        self.digest(role, challenges, &signed.introduction).verify_slice(&signed.signature).ok()?;
+        serde_json::from_str(&signed.introduction).ok()
+    }
+
+    fn digest(&self, role: Role, challenges: &[Challenge; 2], introduction: &str) -> Hmac<Sha256> {
+        let digest = Hmac::<Sha256>::new_from_slice(&self.secret).expect("HMAC takes a key of any length");
+        digest.chain_update([role as u8]).chain_update(challenges.as_flattened()).chain_update(introduction)
+    }
+}
+
+pub(super) fn random_bytes() -> io::Result<[u8; 32]> {
+    let mut bytes = [0; 32];
+    getrandom::fill(&mut bytes).map_err(|error| io::Error::other(error.to_string()))?;
+    Ok(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_signature_holds_only_for_its_secret_role_challenges_and_text() {
+        let knowing = |secret: &str| Credentials { process: 1, secret: secret.into(), terms: Terms::default() };
+        let (ours, challenges) = (knowing("right"), [[1; 32], [2; 32]]);
+        let mut signed = ours.sign(Role::Caller, &challenges, Lane::Data).unwrap();
+        assert_eq!(ours.verify(Role::Caller, &challenges, &signed).unwrap().process, 1);
+        assert!(knowing("wrong").verify(Role::Caller, &challenges, &signed).is_none());
+        assert!(ours.verify(Role::Listener, &challenges, &signed).is_none());
+        assert!(ours.verify(Role::Caller, &[[3; 32], [2; 32]], &signed).is_none());
+        signed.introduction = signed.introduction.replace('1', "2");
+        assert!(ours.verify(Role::Caller, &challenges, &signed).is_none());
+    }
+}
