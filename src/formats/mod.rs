@@ -1,10 +1,30 @@
 //! Bytes to edges, and clusterings to bytes.
 
+mod bytes;
 mod clusters;
+mod encoding;
+mod fields;
+mod input;
 pub(crate) mod native;
+mod options;
 mod output;
+mod plain;
 mod read;
+mod report;
+mod share;
+mod sink;
+mod stream;
+mod text;
+mod updates;
+mod weights;
 
+pub(crate) use bytes::Bytes;
 pub(crate) use clusters::{ClusterWriter, OutputFormat, write_clustering};
+pub(crate) use options::{Decimal, Delimiter, Format, KnnEnds, ReadOptions, Repeats};
 pub(crate) use output::{Output, is_closed_pipe};
-pub(crate) use read::{ReadOptions, read_graph};
+pub(crate) use read::{read_by_rule, read_graph};
+pub(crate) use report::ReadReport;
+pub(crate) use share::{can_share, read_share};
+pub(crate) use stream::{EdgeBatch, LabelledEdge, stream_edges};
+pub(crate) use text::Text;
+pub(crate) use updates::{MAX_UPDATE_LINE, UpdateLine, parse_update, read_updates};

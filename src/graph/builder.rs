@@ -1,16 +1,33 @@
-//! Collects labelled edges into a [`Graph`].
+//! Collects labelled edges into a [`Graph`], from any number of threads, in memory that follows distinct edges.
+//!
+//! Each thread fills a [`Batch`], then merges it into the [`Collector`]'s shards of labels and of edges. Nodes have
+//! provisional ids until the end, when the labels are sorted and the edges become rows.
 
-use std::collections::BTreeMap;
+mod edges;
+mod labels;
+mod repeats;
+mod shards;
+
 use std::sync::Arc;
 
-use super::{Graph, Network, Rows};
+use edges::{Edge, EdgeShard};
+use labels::{LabelShard, Requests};
+pub(crate) use repeats::{First, Largest, Last, Mean, Repeat, Smallest, Sum};
+use shards::Shards;
+
+use super::{Graph, Network, Threads};
 use crate::Error;
+
+/// The longest label, in bytes.
+pub(crate) const MAX_LABEL: usize = 1 << 16;
+const BATCH_EDGES: usize = 1 << 12;
 
 /// Builds a [`Graph`] edge by edge.
 #[derive(Debug, Default)]
 pub struct GraphBuilder {
-    arrival: BTreeMap<Vec<u8>, u32>,
-    edges: BTreeMap<(u32, u32), f64>,
+    collector: Collector<Largest>,
+    batch: Batch<Largest>,
+    position: u64,
 }
 
 impl GraphBuilder {
@@ -23,37 +40,98 @@ impl GraphBuilder {
     /// A self loop or a weight of 0 only declares its nodes.
     ///
     /// # Errors
-    /// If the weight is negative, infinite or NaN.
+    /// If the weight is negative, infinite or NaN, a label is longer than 65,536 bytes,
+    /// or the graph has outgrown about four billion nodes.
     pub fn add_edge(&mut self, a: impl AsRef<[u8]>, b: impl AsRef<[u8]>, weight: f64) -> Result<(), Error> {
+        let (a, b) = (a.as_ref(), b.as_ref());
         if !(weight.is_finite() && weight >= 0.0) {
             return Err(Error::Weight(weight));
         }
-        let (a, b) = (self.intern(a.as_ref()), self.intern(b.as_ref()));
-        if a != b && weight > 0.0 {
-            let held = self.edges.entry((a.min(b), a.max(b))).or_default();
-            *held = held.max(weight);
+        if a.len().max(b.len()) > MAX_LABEL {
+            return Err(Error::input("the graph", None, format!("a label is longer than {MAX_LABEL} bytes")));
+        }
+        if self.batch.labels.len() >= BATCH_EDGES {
+            let labels = self.batch.labels.len() as u64;
+            self.collector.merge(&mut self.batch, self.position);
+            self.position += labels;
+            self.collector.check()?;
+        }
+        self.batch.add(a, b, Some(weight));
+        Ok(())
+    }
+
+    /// The finished graph.
+    pub fn build(mut self) -> Graph {
+        self.collector.merge(&mut self.batch, self.position);
+        self.collector.finish(&Threads::new(1))
+    }
+}
+
+/// Edges that one thread has read and not yet merged.
+#[derive(Debug)]
+pub(crate) struct Batch<R> {
+    labels: Requests,
+    /// Ends are numbers of label requests, the lesser label first.
+    edges: Vec<Edge<f64>>,
+    by_shard: Vec<Vec<Edge<R>>>,
+}
+
+impl<R> Default for Batch<R> {
+    fn default() -> Self {
+        Self { labels: Requests::default(), edges: Vec::new(), by_shard: shards::empty_lists() }
+    }
+}
+
+impl<R> Batch<R> {
+    /// Declares both nodes and, given a weight that is finite and not negative, joins them.
+    #[inline(always)]
+    pub fn add(&mut self, a: &[u8], b: &[u8], weight: Option<f64>) {
+        if let (Some((row, target)), Some(value)) = (self.labels.add_pair(a, b), weight) {
+            self.edges.push(Edge { row, target, value });
+        }
+    }
+}
+
+/// All the labels and edges so far. `R` is the rule for repeated pairs.
+#[derive(Debug)]
+pub(crate) struct Collector<R> {
+    labels: Shards<LabelShard>,
+    edges: Shards<EdgeShard<R>>,
+}
+
+impl<R> Default for Collector<R> {
+    fn default() -> Self {
+        Self { labels: Shards::default(), edges: Shards::default() }
+    }
+}
+
+impl<R: Repeat> Collector<R> {
+    /// Empties `batch`, whose labels take places in the input from `position` on, at most two an edge.
+    pub fn merge(&self, batch: &mut Batch<R>, position: u64) {
+        let ids = batch.labels.resolve(&self.labels, position);
+        for (edge, place) in batch.edges.drain(..).zip(position..) {
+            let (row, target) = (ids[edge.row as usize], ids[edge.target as usize]);
+            batch.by_shard[edges::shard_of(row)].push(Edge { row, target, value: R::new(edge.value, place) });
+        }
+        self.edges.deliver(&mut batch.by_shard, |_, shard, edges| shard.extend(edges));
+    }
+
+    /// Refuses a graph that is about to run out of ids. Call it after each merge.
+    pub fn check(&self) -> Result<(), Error> {
+        // Labels fall evenly on the shards, so one speaks for all.
+        if self.labels.lock(0).is_nearly_full() {
+            return Err(Error::input("the graph", None, "it has over four billion nodes, which is the limit"));
         }
         Ok(())
     }
 
-    fn intern(&mut self, label: &[u8]) -> u32 {
-        let next = self.arrival.len() as u32;
-        *self.arrival.entry(label.to_vec()).or_insert(next)
-    }
-
-    /// The finished graph.
-    pub fn build(self) -> Graph {
-        let mut ids = vec![0; self.arrival.len()];
-        self.arrival.values().zip(0u32..).for_each(|(&arrival, id)| ids[arrival as usize] = id);
-        let renamed = self.edges.iter().map(|(&(a, b), &weight)| (ids[a as usize], ids[b as usize], weight));
-        let mut edges: Vec<_> = renamed.map(|(a, b, weight)| (a.min(b), a.max(b), weight)).collect();
-        edges.sort_unstable_by_key(|&(a, b, _)| (a, b));
-        let network = Network {
-            nodes: (0..ids.len() as u32).collect(),
-            arrival: self.arrival.values().map(|&arrival| u64::from(arrival)).collect(),
-            edges: Rows::grouped(ids.len(), edges.into_iter()),
-            directed: false,
-        };
-        Graph { labels: Arc::new(self.arrival.into_keys().collect()), network: Arc::new(network) }
+    pub fn finish(self, threads: &Threads) -> Graph {
+        let labels::Sorted { labels, arrival, ranks } = labels::sort(self.labels.into_inner(), threads);
+        let edges = edges::into_rows(self.edges, ranks, labels.len(), threads);
+        let network = Network { nodes: (0..labels.len() as u32).collect(), arrival, edges, directed: false };
+        Graph { labels: Arc::new(labels), network: Arc::new(network) }
     }
 }
+
+#[cfg(test)]
+mod tests;

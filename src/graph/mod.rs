@@ -7,17 +7,20 @@ mod lists;
 mod network;
 mod rows;
 mod share;
+mod threads;
 mod union_find;
 
 use std::sync::Arc;
 
 pub use builder::GraphBuilder;
+pub(crate) use builder::{Batch, Collector, First, Largest, Last, MAX_LABEL, Mean, Repeat, Smallest, Sum};
 pub use clustering::Clustering;
 pub(crate) use components::Components;
 pub(crate) use lists::Lists;
 pub(crate) use network::Network;
 pub(crate) use rows::Rows;
 pub(crate) use share::{BLOCK_COLUMNS, Share, Slice, Stripes};
+pub(crate) use threads::Threads;
 pub(crate) use union_find::UnionFind;
 
 /// A node's rank among the labels sorted by their bytes, so it does not depend on line order.

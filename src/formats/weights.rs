@@ -1,0 +1,146 @@
+//! Reads a line's weight, transforms it, and keeps count of what was seen.
+
+use super::{Decimal, ReadOptions};
+
+/// What is wrong with a line.
+pub(super) type Cause = String;
+
+/// Text from a file, shortened for a message.
+pub(super) fn quoted(text: &[u8]) -> String {
+    const SHOWN: usize = 60;
+    format!(
+        "\"{}{}\"",
+        String::from_utf8_lossy(&text[..text.len().min(SHOWN)]),
+        if text.len() > SHOWN { "..." } else { "" }
+    )
+}
+
+/// Any number, in the given notation. With none, it has a point and no marks between thousands.
+#[inline]
+pub(super) fn number(field: &[u8], decimal: Option<Decimal>) -> Option<f64> {
+    match decimal {
+        Some(Decimal::Comma) => regional(field, b',', b'.'),
+        Some(Decimal::Point) => regional(field, b'.', b','),
+        None => fast_float2::parse(field).ok(),
+    }
+}
+
+fn regional(field: &[u8], mark: u8, thousands: u8) -> Option<f64> {
+    let (whole, fraction) = field.split_at(field.iter().position(|&byte| byte == mark).unwrap_or(field.len()));
+    let mut groups = whole.split(|&byte| byte == thousands || byte == b' ' || byte == b'\'');
+    let mut plain = groups.next()?.to_vec();
+    let may_lead = matches!(plain[..], [b'1'..=b'9', ..]) && plain.len() <= 3;
+    for group in groups {
+        if !(may_lead && group.len() == 3 && group.iter().all(u8::is_ascii_digit)) {
+            return None;
+        }
+        plain.extend_from_slice(group);
+    }
+    plain.extend(fraction.iter().map(|&byte| if byte == mark { b'.' } else { byte }));
+    fast_float2::parse(plain).ok()
+}
+
+#[inline]
+pub(super) fn is_weight(value: f64) -> bool {
+    (0.0..=f64::MAX).contains(&value)
+}
+
+/// A number that is finite and not negative.
+#[inline]
+pub(super) fn weight(field: &[u8], decimal: Option<Decimal>) -> Result<f64, Cause> {
+    number(field, decimal).filter(|&value| is_weight(value)).ok_or_else(|| refusal(field, decimal))
+}
+
+#[cold]
+fn refusal(field: &[u8], decimal: Option<Decimal>) -> Cause {
+    let reads_as = |decimal| number(field, Some(decimal)).is_some();
+    let fault = match number(field, decimal) {
+        Some(value) if value < 0.0 => "is negative; weights are similarities of at least 0",
+        Some(value) if value.is_infinite() => "is infinite or too large",
+        None if decimal == Some(Decimal::Comma) && reads_as(Decimal::Point) => {
+            "has a decimal point, but the file is read with decimal commas; see --decimal"
+        }
+        None if reads_as(Decimal::Comma) && reads_as(Decimal::Point) => {
+            "has a comma that may mark decimals or thousands; say which with --decimal comma or --decimal point"
+        }
+        None if reads_as(Decimal::Comma) => "is not a number; if all weights have decimal commas, give --decimal comma",
+        None if reads_as(Decimal::Point) => "is not a number; if its thousands are marked, give --decimal point",
+        _ => "is not a number",
+    };
+    format!("weight {} {fault}", quoted(field))
+}
+
+/// What is done to each line's weight.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Transform {
+    /// A logarithm, and what stands for its negative at 0: just above that of the least positive number.
+    neg_log: Option<(fn(f64) -> f64, f64)>,
+    scale: f64,
+    ceiling: f64,
+    threshold: f64,
+}
+
+impl Transform {
+    pub fn new(options: &ReadOptions) -> Self {
+        Self {
+            neg_log: match (options.neg_log10, options.neg_log) {
+                (true, _) => Some((f64::log10, 324.0)),
+                (_, true) => Some((f64::ln, 745.0)),
+                _ => None,
+            },
+            scale: options.scale.unwrap_or(1.0),
+            ceiling: options.ceiling.unwrap_or(f64::MAX),
+            threshold: options.threshold.unwrap_or(0.0),
+        }
+    }
+
+    /// None if the line is dropped.
+    #[inline]
+    pub fn apply(&self, mut weight: f64) -> Option<f64> {
+        if let Some((log, at_zero)) = self.neg_log {
+            weight = (-log(weight)).clamp(0.0, at_zero);
+        }
+        let scaled = weight * self.scale;
+        let weight = if scaled > self.ceiling { self.ceiling } else { scaled };
+        (weight >= self.threshold).then_some(weight)
+    }
+}
+
+/// Counts of the edges read, by what they look like after the transforms.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Counts {
+    /// Edges in the files, repeats and self loops included.
+    pub read: u64,
+    /// Those that a threshold or a cut-off removed.
+    pub dropped: u64,
+    pub(super) zero: u64,
+    /// Above 0, but as small as only E-values and p-values tend to be.
+    pub(super) tiny: u64,
+    /// Whole numbers that would be dates from 1990 to 2040, in seconds or milliseconds.
+    pub(super) dates: u64,
+    pub(super) above_ten: u64,
+}
+
+impl Counts {
+    #[inline]
+    pub(super) fn note(&mut self, weight: Option<f64>) {
+        self.read += 1;
+        let Some(weight) = weight else { return self.dropped += 1 };
+        self.above_ten += u64::from(weight > 10.0);
+        if !(1e-10..6.3e8).contains(&weight) {
+            self.zero += u64::from(weight == 0.0);
+            self.tiny += u64::from(weight > 0.0 && weight < 1.0);
+            let is_date = |seconds: f64| (6.3e8..2.2e9).contains(&seconds);
+            self.dates += u64::from((is_date(weight) || is_date(weight / 1e3)) && weight.fract() == 0.0);
+        }
+    }
+
+    pub(super) fn add(&mut self, other: Self) {
+        self.read += other.read;
+        self.dropped += other.dropped;
+        self.zero += other.zero;
+        self.tiny += other.tiny;
+        self.dates += other.dates;
+        self.above_ten += other.above_ten;
+    }
+}

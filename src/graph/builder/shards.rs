@@ -1,0 +1,62 @@
+//! State that is cut into shards, so that threads seldom wait for each other.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub(super) const SHARD_BITS: u32 = 6;
+pub(super) const SHARDS: usize = 1 << SHARD_BITS;
+
+/// The C allocator gives a block of this size pages of its own, which grow in place and go back to the system.
+const MAPPED_BYTES: usize = 1 << 18;
+
+#[derive(Debug)]
+pub(super) struct Shards<T>(Vec<Mutex<T>>);
+
+impl<T: Default> Default for Shards<T> {
+    fn default() -> Self {
+        Self((0..SHARDS).map(|_| Mutex::default()).collect())
+    }
+}
+
+impl<T> Shards<T> {
+    pub fn lock(&self, shard: usize) -> MutexGuard<'_, T> {
+        self.0[shard].lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn get(&self, shard: usize) -> Option<MutexGuard<'_, T>> {
+        (shard < SHARDS).then(|| self.lock(shard))
+    }
+
+    /// Hands each shard its list, leaving those that are busy for last, and empties the lists.
+    pub fn deliver<I>(&self, lists: &mut [Vec<I>], mut take: impl FnMut(usize, &mut T, &[I])) {
+        for wait in [false, true] {
+            for (index, list) in lists.iter_mut().enumerate().filter(|(_, list)| !list.is_empty()) {
+                if let Some(mut shard) = if wait { Some(self.lock(index)) } else { self.0[index].try_lock().ok() } {
+                    take(index, &mut shard, list);
+                    list.clear();
+                }
+            }
+        }
+    }
+
+    pub fn into_inner(self) -> Vec<T> {
+        self.0.into_iter().map(|shard| shard.into_inner().unwrap_or_else(PoisonError::into_inner)).collect()
+    }
+}
+
+pub(super) fn empty_lists<I>() -> Vec<Vec<I>> {
+    (0..SHARDS).map(|_| Vec::new()).collect()
+}
+
+/// Makes room for `more` items, skipping the middling sizes that would leave holes in the heap.
+pub(super) fn reserve<I>(items: &mut Vec<I>, more: usize) {
+    let needed = items.len() + more;
+    if needed > items.capacity() && needed * size_of::<I>() > MAPPED_BYTES / 16 {
+        items.reserve(needed.max(MAPPED_BYTES / size_of::<I>()) - items.len());
+    }
+}
+
+/// Frees a large array. Freeing it whole would teach glibc to keep blocks of its size on the heap from then on.
+pub(super) fn release<I>(mut items: Vec<I>) {
+    items.clear();
+    items.shrink_to(1);
+}
