@@ -26,6 +26,7 @@ mod cli;
 mod error;
 mod formats;
 mod graph;
+mod kernel;
 mod operators;
 mod pipeline;
 mod progress;

@@ -1,9 +1,28 @@
 //! The dataflow operators, a file each.
 
+mod converge;
+mod expand;
+mod fetch;
+mod flow;
 mod found;
+mod gather;
+mod histories;
+mod inflate;
+mod label;
 mod partition;
 mod plan;
+mod prune;
+mod replay;
+mod start;
 
+pub(crate) use converge::until_converged;
+pub(crate) use expand::expand;
+pub(crate) use fetch::{Sources, fetch};
 pub(crate) use found::{Found, Tally};
+pub(crate) use gather::gather;
+pub(crate) use histories::{Histories, Recall};
+pub(crate) use label::label;
 pub(crate) use partition::{Part, partition};
 pub(crate) use plan::{Plan, Work};
+pub(crate) use replay::replay;
+pub(crate) use start::start;

@@ -17,6 +17,7 @@ use crate::runtime::{Context, Epoch, EpochStream, Gate, Ticket};
 #[derive(Clone, Debug)]
 pub(crate) struct Part {
     pub work: Work,
+    pub plan: Arc<Plan>,
     pub ticket: Ticket,
 }
 
@@ -43,7 +44,11 @@ pub(crate) fn partition<'scope>(
                 });
                 *joined += 1;
                 match work {
-                    Some(work) => output.session(time).give_container(&mut vec![Part { work, ticket: gate.close() }]),
+                    Some(work) => output.session(time).give_container(&mut vec![Part {
+                        work,
+                        plan: Arc::clone(plan),
+                        ticket: gate.close(),
+                    }]),
                     None => drop(waiting.pop_front()),
                 }
             }

@@ -2,9 +2,10 @@
 
 use std::any::Any;
 use std::cmp::Reverse;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use super::histories::{LEAST_REMEMBERED_NODES, Recall};
 use crate::graph::{Components, Share, Slice};
 
 /// A bundle of small components is closed at this many nodes and edges, so that it stays in cache.
@@ -47,10 +48,21 @@ pub(crate) struct Plan {
     /// Bundles, costliest first. Whichever worker is idle takes the next.
     alone: Vec<Work>,
     taken: AtomicUsize,
+    recall: Option<Recall>,
+    cancelled: AtomicBool,
 }
 
 impl Plan {
     pub fn new(share: Share, threads: usize) -> Self {
+        Self::with(share, threads, None)
+    }
+
+    /// A plan under which large components are replayed from their histories, or have them recorded.
+    pub fn recalling(share: Share, threads: usize, recall: Recall) -> Self {
+        Self::with(share, threads, Some(recall))
+    }
+
+    fn with(share: Share, threads: usize, recall: Option<Recall>) -> Self {
         let components = Arc::new(Components::of(share.whole));
         let sizes = (0..components.len()).map(|each| (components.members[each].len(), components.edge_count(each)));
         let mut order: Vec<(u64, usize, usize)> =
@@ -58,11 +70,13 @@ impl Plan {
         order.sort_by_key(|&(cost, ..)| Reverse(cost));
         let fair_share = order.iter().map(|&(cost, ..)| cost).sum::<u64>() / threads as u64;
 
-        let mut plan = Self::default();
+        let mut plan = Self { recall, ..Self::default() };
         plan.together.extend(share.spread.into_iter().map(|slice| Work::Spread(slice, Arc::default())));
         let (mut bundle, mut bundle_size) = (Vec::new(), 0);
         for (cost, size, component) in order {
-            if threads > 1 && cost >= LEAST_SHARED_COST && cost > fair_share / BALANCE_MARGIN {
+            let is_replayed = |recall: &Recall| recall.histories.knows(&components.members[component], &recall.keys);
+            let is_heavy = threads > 1 && cost >= LEAST_SHARED_COST && cost > fair_share / BALANCE_MARGIN;
+            if is_heavy && !plan.tolerant_recall().is_some_and(is_replayed) {
                 plan.together.push(Work::Shared(Arc::clone(&components), component, Arc::default()));
                 continue;
             }
@@ -77,10 +91,28 @@ impl Plan {
         plan
     }
 
+    /// Makes the workers drop what is left of the epoch. Its output is then incomplete.
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Ordering::Relaxed)
+    }
+
+    /// Where a component of this many nodes has its history kept, if anywhere.
+    pub(super) fn recall_for(&self, nodes: usize) -> Option<&Recall> {
+        self.recall.as_ref().filter(|_| nodes >= LEAST_REMEMBERED_NODES)
+    }
+
+    pub(super) fn tolerant_recall(&self) -> Option<&Recall> {
+        self.recall.as_ref().filter(|recall| recall.tolerance > 0.0)
+    }
+
     /// Takes the next bundle, and says how many came before it and how many there are.
     pub(super) fn take_bundle(&self) -> Option<(Work, usize, usize)> {
         let index = self.taken.fetch_add(1, Ordering::Relaxed);
-        self.alone.get(index).map(|work| (work.clone(), index, self.alone.len()))
+        self.alone.get(index).filter(|_| !self.is_cancelled()).map(|work| (work.clone(), index, self.alone.len()))
     }
 }
 

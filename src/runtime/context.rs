@@ -7,6 +7,7 @@ use super::failure::Failure;
 use super::memory::{self, Size};
 use super::peers::Links;
 use crate::error::{Error, Result};
+use crate::kernel::simd::Path;
 use crate::progress::Progress;
 
 /// One process's place in a run, and the state that its workers share.
@@ -18,6 +19,7 @@ pub(crate) struct Context {
     pub process: usize,
     /// The most resident memory that this process may use, in bytes.
     pub memory: Option<u64>,
+    pub simd: Path,
     pub progress: Arc<Progress>,
     /// What this process has sent to others. When the run has ended, process 0 holds the sum over all.
     pub bytes_sent: AtomicU64,
@@ -37,6 +39,7 @@ impl Context {
             processes,
             process,
             memory: None,
+            simd: Path::default(),
             progress: Arc::default(),
             bytes_sent: AtomicU64::new(0),
             links: Links::new(processes),

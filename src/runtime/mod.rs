@@ -2,6 +2,7 @@
 
 mod context;
 mod failure;
+mod meet;
 mod memory;
 pub(crate) mod peers;
 mod route;
@@ -15,6 +16,7 @@ use timely::dataflow::StreamVec;
 use timely::order::Product;
 
 pub(crate) use context::Context;
+pub(crate) use meet::{Arrival, Met, meet};
 pub(crate) use memory::{Size, installed_bytes, peak_resident_bytes};
 pub(crate) use route::route;
 pub(crate) use terms::Terms;

@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
+use crate::kernel::flow::{Inflation, Loops, Overlap, Pruning, Rules, Start};
+use crate::kernel::simd::Path;
 
 /// Settings for Markov clustering. The defaults are those of the `mcl` program.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -36,20 +38,6 @@ pub struct Mcl {
     pub(crate) loops: Loops,
 }
 
-/// What becomes of a node that several clusters draw equally.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Overlap {
-    /// It stays in one of them.
-    #[default]
-    Cut,
-    /// It stays in all of them.
-    Keep,
-    /// It leaves them for a new cluster.
-    Split,
-}
-
 /// Which of two equally ranked clusters keeps a node that both draw.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
@@ -60,18 +48,6 @@ pub enum Ties {
     Label,
     /// The one whose attractor came first in the input, as in mcl.
     InputOrder,
-}
-
-/// The weight of a node's loop, before [`Mcl::loop_weight`] scales it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Loops {
-    /// That of its heaviest arc.
-    #[default]
-    Heaviest,
-    /// The sum of its arcs.
-    Sum,
-    /// That of its loop in a directed input, if it has one.
-    AsGiven,
 }
 
 /// `prune`, `select` and `recover` of mcl's schemes 1 to 7.
@@ -120,7 +96,20 @@ impl Mcl {
         Ok(())
     }
 
+    pub(crate) fn rules(&self) -> Rules {
+        Rules {
+            start: Start { loops: self.loops, loop_weight: self.loop_weight, pre_inflation: self.pre_inflation },
+            expansion: self.expansion,
+            pruning: Pruning::new(self.prune, self.select, self.recover, self.recover_percent),
+            inflation: Inflation(self.inflation),
+            max_iterations: self.max_iterations,
+            overlap: self.overlap,
+            ties_by_arrival: self.ties == Ties::InputOrder,
+        }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
+        Path::chosen()?;
         let is_power = |power: f64| power > 0.0 && power <= 30.0;
         let rules = [
             ("inflation", self.inflation, is_power(self.inflation), "above 0 and at most 30"),

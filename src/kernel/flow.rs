@@ -1,0 +1,35 @@
+//! Arithmetic on flow matrices, whose columns say where each node's flow goes and sum to 1.
+//!
+//! Values are `f32`, as in mcl. Every sum is of integers, each term rounded alone, so no result
+//! depends on the order of entries, the numbering of nodes, the SIMD path or who computes a column.
+
+mod accumulate;
+mod block;
+mod column;
+mod expand;
+mod history;
+mod inflate;
+mod locality;
+mod matrix;
+mod power;
+mod prune;
+mod read_out;
+mod rules;
+mod start;
+mod tile;
+
+pub(crate) use block::{Block, BlockBuilder, Entries};
+pub(crate) use column::Column;
+pub(crate) use expand::Expander;
+pub(crate) use history::{History, signatures};
+pub(crate) use inflate::{Inflation, inflate};
+pub(crate) use locality::locality_order;
+pub(crate) use matrix::Matrix;
+pub(crate) use prune::{Pruning, prune};
+pub use read_out::Overlap;
+pub(crate) use read_out::{Links, ReadOut, read_out};
+pub(crate) use rules::Rules;
+pub(crate) use start::{Loops, Start};
+
+/// A flow of 1 in the integer units that masses are summed in.
+const UNIT_MASS: f32 = (1u32 << 30) as f32;

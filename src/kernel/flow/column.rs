@@ -1,0 +1,80 @@
+//! One column on its way from expansion to storage.
+
+use super::Entries;
+use crate::kernel::simd::{LANES, Simd};
+
+/// A column's entries, in any order, in buffers that are reused and padded for whole vectors.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Column {
+    /// The node whose flow this is.
+    pub node: u32,
+    /// How far the flow is from even, as pruning measured it; 0 once it has converged.
+    pub chaos: f32,
+    /// The largest value.
+    pub(super) peak: f32,
+    pub(super) len: usize,
+    pub(super) rows: Vec<u32>,
+    /// Above zero up to `len`, then zero for at least a vector.
+    pub(super) values: Vec<f32>,
+}
+
+impl Column {
+    /// Replaces the entries with those of `entries` that are above zero.
+    pub fn set(&mut self, node: u32, entries: impl IntoIterator<Item = (u32, f32)>) {
+        self.begin(node, 0);
+        for (row, value) in entries.into_iter().filter(|&(_, value)| value > 0.0) {
+            self.make_room(self.len + 1);
+            (self.rows[self.len], self.values[self.len]) = (row, value);
+            self.peak = self.peak.max(value);
+            self.len += 1;
+        }
+        self.values[self.len..][..LANES].fill(0.0);
+    }
+
+    pub fn entries(&self) -> Entries<'_> {
+        Entries { peak: self.peak, rows: &self.rows[..self.len], values: &self.values[..self.len] }
+    }
+
+    /// A copy without the spare room of the buffers.
+    pub fn trimmed(&self) -> Self {
+        let padded = self.len + LANES;
+        Self { rows: self.rows[..padded].to_vec(), values: self.values[..padded].to_vec(), ..*self }
+    }
+
+    /// Empties the column, with room for `entries`.
+    #[inline(always)]
+    pub(super) fn begin(&mut self, node: u32, entries: usize) {
+        (self.node, self.chaos, self.peak, self.len) = (node, 0.0, 0.0, 0);
+        self.make_room(entries);
+    }
+
+    #[inline(always)]
+    fn make_room(&mut self, entries: usize) {
+        if self.rows.len() < entries + LANES {
+            self.rows.resize(entries + 2 * LANES, 0);
+            self.values.resize(entries + 2 * LANES, 0.0);
+        }
+    }
+
+    /// The values, with zeros up to a whole number of vectors.
+    #[inline(always)]
+    pub(super) fn vectors(&self) -> &[[f32; LANES]] {
+        self.values[..self.len.next_multiple_of(LANES)].as_chunks().0
+    }
+
+    /// Multiplies the values by `factor`, and keeps those that are then at least `least`, itself above zero.
+    #[inline(always)]
+    pub(super) fn scale_and_keep<S: Simd>(&mut self, simd: S, factor: f32, least: f32) {
+        let (rows, values, mut kept) = (&mut self.rows[..], &mut self.values[..], 0);
+        for first in (0..self.len).step_by(LANES) {
+            let (some_rows, scaled) =
+                (simd.load(&rows[first..]), simd.mul(simd.load(&values[first..]), simd.splat(factor)));
+            let chosen = simd.at_least(scaled, simd.splat(least));
+            simd.compress(&mut rows[kept..], some_rows, chosen);
+            simd.compress(&mut values[kept..], scaled, chosen);
+            kept += chosen.count_ones() as usize;
+        }
+        simd.store(&mut values[kept..], simd.splat(0u32));
+        (self.len, self.peak) = (kept, self.peak * factor);
+    }
+}

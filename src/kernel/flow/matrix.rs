@@ -1,0 +1,43 @@
+//! A square flow matrix in blocks.
+
+use std::sync::Arc;
+
+use super::{Block, Entries};
+use crate::graph::BLOCK_COLUMNS;
+
+/// The flow within one component. Clones share their blocks; those of other processes are outlines.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Matrix {
+    /// The number of rows, and of columns.
+    pub size: usize,
+    pub blocks: Vec<Arc<Block>>,
+}
+
+impl Matrix {
+    /// A matrix of empty columns.
+    pub fn empty(size: usize) -> Self {
+        Self { size, blocks: vec![Arc::new(Block::EMPTY); size.div_ceil(BLOCK_COLUMNS)] }
+    }
+
+    #[inline(always)]
+    pub fn column(&self, node: u32) -> Entries<'_> {
+        self.blocks[node as usize / BLOCK_COLUMNS].column(node as usize % BLOCK_COLUMNS)
+    }
+
+    /// The nodes whose columns are in a block.
+    pub fn nodes_in(&self, block: usize) -> std::ops::Range<u32> {
+        (block * BLOCK_COLUMNS) as u32..self.size.min((block + 1) * BLOCK_COLUMNS) as u32
+    }
+
+    /// The memory that the blocks take here.
+    pub fn bytes(&self) -> usize {
+        self.blocks.iter().map(|block| block.bytes()).sum()
+    }
+
+    /// Whether squaring the matrix can change a column: only if it, or one that it flows to, is moving.
+    pub fn is_unsettled(&self, node: u32) -> bool {
+        let is_moving =
+            |node: u32| self.blocks[node as usize / BLOCK_COLUMNS].moving >> (node as usize % BLOCK_COLUMNS) & 1 == 1;
+        is_moving(node) || self.column(node).rows.iter().any(|&row| is_moving(row))
+    }
+}

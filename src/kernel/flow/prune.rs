@@ -1,0 +1,121 @@
+//! Pruning as mcl does it: a threshold, then recovery or selection. Ties at a cut are all kept.
+
+use super::{Column, UNIT_MASS};
+use crate::kernel::simd::{Path, Simd, with_simd};
+
+/// Keeps every entry, but not the zeros that pad them.
+const EVERYTHING: f32 = f32::MIN_POSITIVE;
+
+/// The four pruning numbers.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pruning {
+    threshold: f32,
+    select: usize,
+    recover: usize,
+    least_mass: u64,
+}
+
+impl Pruning {
+    /// A zero switches that stage off.
+    pub fn new(prune: u32, select: u32, recover: u32, recover_percent: u32) -> Self {
+        Self {
+            // Slightly under 1/P, so that a value of exactly 1/P survives its rounding.
+            threshold: if prune == 0 { EVERYTHING } else { (0.99999 / f64::from(prune)) as f32 },
+            select: if select == 0 { usize::MAX } else { select as usize },
+            recover: recover as usize,
+            least_mass: UNIT_MASS as u64 * u64::from(recover_percent) / 100,
+        }
+    }
+
+    fn is_too_light(&self, kept: Kept) -> bool {
+        kept.count < self.recover && kept.mass < self.least_mass
+    }
+}
+
+/// What a cut would leave.
+#[derive(Clone, Copy)]
+struct Kept {
+    count: usize,
+    mass: u64,
+}
+
+/// Drops a column's small entries and measures its chaos. The values are not normalised again.
+pub(crate) fn prune(path: Path, column: &mut Column, pruning: &Pruning) {
+    let unevenness = with_simd!(path, |simd| {
+        let unevenness = unevenness(simd, column);
+        let cut = cut(simd, column, pruning);
+        column.scale_and_keep(simd, 1.0, cut);
+        unevenness
+    });
+    if column.len == 0 && pruning.recover == 0 {
+        let node = column.node;
+        column.set(node, [(node, 1.0)]);
+    }
+    column.chaos = unevenness * column.len as f32;
+}
+
+/// The largest value less the sum of squares, in a form that is exactly zero for an even column.
+#[inline(always)]
+fn unevenness<S: Simd>(simd: S, column: &Column) -> f32 {
+    let (mut totals, mut squares) = (simd.splat(0u32), simd.splat(0u32));
+    let relative = column.peak.max(EVERYTHING).recip();
+    for values in column.vectors() {
+        let values = simd.load(values);
+        let masses = simd.mul(values, simd.splat(UNIT_MASS));
+        totals = simd.add_wide(totals, simd.round(simd.mul(masses, simd.splat(column.peak * relative))));
+        squares = simd.add_wide(squares, simd.round(simd.mul(masses, simd.mul(values, simd.splat(relative)))));
+    }
+    (simd.wide_total(totals) - simd.wide_total(squares)) as f32 / UNIT_MASS * column.peak
+}
+
+/// The least value that is kept.
+#[inline(always)]
+fn cut<S: Simd>(simd: S, column: &Column, pruning: &Pruning) -> f32 {
+    let above_threshold = kept_from(simd, column, pruning.threshold);
+    if pruning.is_too_light(above_threshold) {
+        return nth_largest(simd, column, pruning.recover, EVERYTHING);
+    }
+    if above_threshold.count <= pruning.select {
+        return pruning.threshold;
+    }
+    let selected = nth_largest(simd, column, pruning.select, pruning.threshold);
+    if pruning.is_too_light(kept_from(simd, column, selected)) {
+        return nth_largest(simd, column, pruning.recover, pruning.threshold);
+    }
+    selected
+}
+
+#[inline(always)]
+fn kept_from<S: Simd>(simd: S, column: &Column, least: f32) -> Kept {
+    let (mut count, mut masses) = (0, simd.splat(0u32));
+    for values in column.vectors() {
+        let values = simd.load(values);
+        count += simd.at_least(values, simd.splat(least)).count_ones() as usize;
+        let kept = simd.zero_below(values, simd.splat(least));
+        masses = simd.add_wide(masses, simd.round(simd.mul(kept, simd.splat(UNIT_MASS))));
+    }
+    Kept { count, mass: simd.wide_total(masses) }
+}
+
+/// A cut, no lower than `least`, that keeps the `n` largest values and their ties.
+/// It bisects the values' bits by counting, which vectors do far quicker than they could sort.
+#[inline(always)]
+fn nth_largest<S: Simd>(simd: S, column: &Column, n: usize, least: f32) -> f32 {
+    if column.len <= n {
+        return least;
+    }
+    let (mut low, mut high) = (least.to_bits(), column.peak.to_bits() + 1);
+    while low + 1 < high {
+        let middle = low.midpoint(high);
+        let mut count = 0;
+        for values in column.vectors() {
+            count += simd.at_least(simd.load(values), simd.splat(middle)).count_ones() as usize;
+        }
+        match count.cmp(&n) {
+            std::cmp::Ordering::Less => high = middle,
+            std::cmp::Ordering::Equal => return f32::from_bits(middle),
+            std::cmp::Ordering::Greater => low = middle,
+        }
+    }
+    f32::from_bits(low)
+}

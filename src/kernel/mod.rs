@@ -1,0 +1,4 @@
+//! Arithmetic on columns and adjacency lists: no dataflow, no I/O. All SIMD is here.
+
+pub(crate) mod flow;
+pub(crate) mod simd;

@@ -1,0 +1,124 @@
+//! Expansion, and the operators that are fused with it.
+//!
+//! The square of a matrix is far larger than what pruning keeps. So [`expand`] only describes the
+//! columns; `prune` and `inflate` add a step each; and [`Expanded::store`] builds the one timely
+//! operator that takes each column through every step while it is still in cache.
+
+use std::sync::Arc;
+
+use timely::dataflow::operators::vec::Map;
+
+use super::fetch::Task;
+use super::flow::{Computed, Flow, Report};
+use crate::kernel::flow::{Block, BlockBuilder, Column, Expander, Matrix};
+use crate::kernel::simd::Path;
+use crate::runtime::{Context, RoundStream};
+
+/// A component of this many nodes takes long enough for its iterations to be shown as progress.
+const SHOWN_NODES: usize = 2048;
+
+/// Something done to each column, given the iteration that the column is for.
+pub(super) type Step = Box<dyn Fn(Path, &mut Column, u32)>;
+
+/// The columns of a power of each flow matrix, not yet computed.
+pub(crate) struct Expanded<'scope> {
+    tasks: RoundStream<'scope, Task>,
+    power: u32,
+    steps: Vec<Step>,
+    context: Arc<Context>,
+}
+
+/// Raises each task's flow matrix to `power`.
+pub(crate) fn expand<'scope>(tasks: RoundStream<'scope, Task>, power: u32, context: &Arc<Context>) -> Expanded<'scope> {
+    Expanded { tasks, power, steps: Vec::new(), context: Arc::clone(context) }
+}
+
+impl<'scope> Expanded<'scope> {
+    pub(super) fn then(mut self, step: Step) -> Self {
+        self.steps.push(step);
+        self
+    }
+
+    /// Computes the columns, and gives each worker's blocks once its last phase is done.
+    pub fn store(self) -> RoundStream<'scope, Computed> {
+        let Self { tasks, power, steps, context } = self;
+        let mut worker = BlockWorker {
+            expander: Expander::new(context.simd),
+            builder: BlockBuilder::default(),
+            nodes: Vec::new(),
+            power,
+            steps,
+            context,
+        };
+        // Only a spread component has several phases, and a worker computes one of those at a time.
+        let mut report = Report::default();
+        tasks.flat_map(move |Task { mut flow, phase }| {
+            flow.iteration += 1;
+            let (sources, end, is_last) = match &phase {
+                Some((phase, _ticket)) => (&phase.sources, phase.end, phase.is_last),
+                None => (&flow.matrix, flow.seat.layout.blocks.len(), true),
+            };
+            worker.compute(&flow, sources, end, &mut report);
+            is_last.then(|| {
+                flow.tally.products += std::mem::take(&mut worker.expander.products);
+                Computed { flow, report: std::mem::take(&mut report) }
+            })
+        })
+    }
+}
+
+struct BlockWorker {
+    expander: Expander,
+    builder: BlockBuilder,
+    /// The unsettled nodes of the block in hand.
+    nodes: Vec<u32>,
+    power: u32,
+    steps: Vec<Step>,
+    context: Arc<Context>,
+}
+
+impl BlockWorker {
+    /// Computes blocks until the process's workers have between them taken all before `end`.
+    fn compute(&mut self, flow: &Flow, sources: &Matrix, end: usize, report: &mut Report) {
+        let (layout, is_shown) = (&flow.seat.layout, sources.size >= SHOWN_NODES);
+        while let Some(blocks) = layout.take_blocks(flow.iteration, end) {
+            if is_shown && blocks[0] == layout.blocks[0] {
+                let detail = format!("iteration {} on a component of {} nodes", flow.iteration, sources.size);
+                self.context.progress.step(detail, layout.blocks.len() as u64);
+            }
+            for &index in blocks {
+                if flow.seat.plan.is_cancelled() || self.context.has_failed() {
+                    report.abandoned = true;
+                    return;
+                }
+                let block = self.next_block(sources, index, flow.iteration, &mut report.chaos);
+                report.blocks.extend(block.map(|block| (index as u64, Arc::new(block))));
+                if is_shown {
+                    self.context.progress.advance(1);
+                }
+            }
+        }
+    }
+
+    /// The block's next value, unless it is as it was. Settled columns are copied, not computed.
+    fn next_block(&mut self, matrix: &Matrix, index: usize, iteration: u32, chaos: &mut f32) -> Option<Block> {
+        let Self { expander, builder, nodes, power, steps, context } = self;
+        let all = matrix.nodes_in(index);
+        nodes.clear();
+        nodes.extend(all.clone().filter(|&node| *power > 2 || matrix.is_unsettled(node)));
+        if nodes.is_empty() {
+            return None;
+        }
+        let copy_until = |builder: &mut BlockBuilder, end: u32| {
+            (all.start + builder.len() as u32..end).for_each(|node| builder.copy(matrix.column(node)));
+        };
+        expander.raise(matrix, *power, nodes, &mut |column| {
+            steps.iter().for_each(|step| step(context.simd, column, iteration));
+            *chaos = chaos.max(column.chaos);
+            copy_until(builder, column.node);
+            builder.push(column, matrix.column(column.node));
+        });
+        copy_until(builder, all.end);
+        Some(builder.finish())
+    }
+}

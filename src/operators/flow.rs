@@ -1,0 +1,148 @@
+//! The records that go round the Markov loop, and a worker's place in the team that computes them.
+
+use std::cell::RefCell;
+use std::io;
+use std::ops::Range;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::{Plan, Tally};
+use crate::graph::{BLOCK_COLUMNS, NodeId, Stripes};
+use crate::kernel::flow::{Block, History, Matrix};
+use crate::runtime::Ticket;
+use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
+
+/// Workers take a component's blocks in about this many helpings, which is enough to finish together.
+const HELPINGS: usize = 256;
+
+/// What one process holds of a component, besides its flow.
+#[derive(Debug)]
+pub(crate) struct Layout {
+    pub stripes: Stripes,
+    /// The blocks that this process computes, ascending.
+    pub blocks: Vec<usize>,
+    /// The node of each of their columns.
+    pub ids: Vec<NodeId>,
+    /// The rank of each of those nodes in a tie.
+    pub ranks: Vec<u64>,
+    /// Their stable keys, if the flow is to be kept as a history; otherwise empty.
+    pub keys: Vec<u64>,
+    /// The signatures of their arcs, likewise.
+    pub signatures: Vec<u64>,
+    /// The iteration, above the index into `blocks` of the first block that no worker has taken in it.
+    pub(super) taken: AtomicU64,
+}
+
+impl Layout {
+    /// Takes some of this process's blocks, from before index `end`, for one worker to compute.
+    pub(super) fn take_blocks(&self, iteration: u32, end: usize) -> Option<&[usize]> {
+        let mut helping = 0..0;
+        let taken = self.taken.fetch_update(Relaxed, Relaxed, |taken| {
+            let first = if taken >> 32 == u64::from(iteration) { taken as u32 as usize } else { 0 };
+            helping = first..end.min(first + self.blocks.len().div_ceil(HELPINGS));
+            (first < end).then_some(u64::from(iteration) << 32 | helping.end as u64)
+        });
+        taken.ok().map(|_| &self.blocks[helping])
+    }
+}
+
+/// One worker's place in the team that computes a component.
+#[derive(Debug)]
+pub(crate) struct Seat {
+    pub layout: Arc<Layout>,
+    pub worker: usize,
+    pub team: Range<usize>,
+    /// The members in this process. The first leads it.
+    pub local: Range<usize>,
+    pub plan: Arc<Plan>,
+    /// Each iteration's matrix, on the leader of a component whose history is kept.
+    pub past: RefCell<Vec<Matrix>>,
+    pub(super) _ticket: Ticket,
+}
+
+impl Seat {
+    pub fn leads(&self) -> bool {
+        self.worker == self.local.start
+    }
+
+    /// Whether the component is spread over several processes.
+    pub fn is_spread(&self) -> bool {
+        self.team != self.local
+    }
+
+    /// Hands the finished component's matrices to the process's histories, if they were kept.
+    pub(super) fn keep_history(&self) {
+        if let Some(recall) = self.plan.recall_for(self.layout.keys.len()).filter(|_| self.leads()) {
+            recall.histories.record(History::new(&self.layout.keys, self.layout.signatures.clone(), self.past.take()));
+        }
+    }
+
+    /// The leader of each process.
+    pub fn leaders(&self) -> impl Iterator<Item = usize> + Clone + use<> {
+        self.team.clone().step_by(self.local.len())
+    }
+
+    /// The leader of the process that computes a block.
+    pub fn leader_of(&self, block: usize) -> usize {
+        self.team.start + self.layout.stripes.block_owner(block) * self.local.len()
+    }
+}
+
+/// A component's flow after some iterations. Every member of its team has one.
+#[derive(Clone, Debug)]
+pub(crate) struct Flow {
+    pub seat: Rc<Seat>,
+    pub matrix: Matrix,
+    pub iteration: u32,
+    /// The largest chaos of any column.
+    pub chaos: f32,
+    /// This worker's work so far.
+    pub tally: Tally,
+}
+
+/// One worker's part of the next matrix. `flow` has that matrix's iteration but still the last one's blocks.
+#[derive(Clone, Debug)]
+pub(crate) struct Computed {
+    pub flow: Flow,
+    pub report: Report,
+}
+
+/// Blocks with their indices. Any block that no report holds is as it was.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Report {
+    pub blocks: Vec<(u64, Arc<Block>)>,
+    pub chaos: f32,
+    /// Set when the epoch was cancelled, so that the whole team leaves the loop together.
+    pub abandoned: bool,
+}
+
+impl Wire for Report {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.records(&self.blocks)?;
+        out.number(self.chaos.to_bits().into())?;
+        out.number(self.abandoned.into())
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        Ok(Self { blocks: input.records()?, chaos: f32::from_bits(input.narrow()?), abandoned: input.number()? != 0 })
+    }
+}
+
+impl Wire for Block {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.number(self.moving)?;
+        out.array(&self.offsets.to_vec())?;
+        out.array(&self.words)
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let moving = input.number()?;
+        let offsets =
+            input.array::<u32>()?.try_into().map_err(|_| Malformed("a block has the wrong number of columns"))?;
+        let block = Self { moving, offsets, words: input.array()? };
+        let is_whole = block.words.is_empty() || block.offsets[BLOCK_COLUMNS] as usize == block.words.len();
+        ensure(is_whole && block.offsets.is_sorted(), "a block's offsets are wrong")?;
+        Ok(block)
+    }
+}

@@ -1,0 +1,155 @@
+//! Reads clusters from the last flow matrix.
+//!
+//! Clusters never cross between basins, the connected parts of the graph of links. For a spread
+//! component, the processes share only the links among nodes that are linked to, about one node a
+//! cluster. That names every node's basin, and each basin is then read by one process.
+
+use std::collections::HashMap;
+use std::io;
+
+use timely::dataflow::operators::vec::Map;
+use timely::dataflow::operators::{Concat, OkErr};
+
+use super::Found;
+use super::flow::Flow;
+use crate::graph::{Lists, UnionFind};
+use crate::kernel::flow::{Links, Overlap, ReadOut, read_out};
+use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
+use crate::runtime::{Arrival, EpochStream, Met, meet};
+
+/// Nodes go to another process this many at a time, a few megabytes.
+const NODES_PER_MESSAGE: usize = 1 << 16;
+
+/// Gives each finished flow's clusters, each whole and once, and every worker's tally.
+pub(crate) fn label<'scope>(flows: EpochStream<'scope, Flow>, overlap: Overlap) -> EpochStream<'scope, Found> {
+    let (local, spread) = flows.map(Owned::of).ok_err::<Vec<_>, _, Vec<_>, _, _>(move |owned| {
+        if owned.flow.seat.is_spread() { Err(owned) } else { Ok(found(&owned.flow, read_out(&owned.links, overlap))) }
+    });
+    let targets = meet(spread.map(tell_targets));
+    let joins = meet(targets.map(tell_joins));
+    let basins = meet(joins.map(send_to_basins));
+    local.concat(basins.map(move |(flow, nodes)| found(&flow, read_out(&renumbered(&nodes), overlap))))
+}
+
+fn found(flow: &Flow, read: ReadOut) -> Found {
+    flow.seat.keep_history();
+    let mut found = Found { clusters: read.clusters, tied: read.tied, tally: flow.tally, ..Found::default() };
+    found.tally.iterations = flow.iteration.into();
+    found.tally.oscillating = read.oscillates.into();
+    found
+}
+
+/// The links of a process's own nodes, on its leader.
+struct Owned {
+    flow: Flow,
+    links: Links,
+}
+
+impl Owned {
+    fn of(flow: Flow) -> Self {
+        let (mut links, layout) = (Links::default(), &flow.seat.layout);
+        for ((position, &id), &rank) in positions(&flow).zip(&layout.ids).zip(&layout.ranks) {
+            links.push(id, rank, position, flow.matrix.column(position));
+        }
+        Self { flow, links }
+    }
+
+    fn nodes(&self) -> impl Iterator<Item = (u32, &[u32])> {
+        positions(&self.flow).zip(self.links.targets.iter())
+    }
+
+    fn tell_leaders(self, numbers: &[u32]) -> Arrival<Self, Vec<u32>> {
+        let seat = &self.flow.seat;
+        let mail =
+            numbers.chunks(2 * NODES_PER_MESSAGE).flat_map(|some| seat.leaders().map(|leader| (leader, some.to_vec())));
+        Arrival { team: seat.team.clone(), mail: mail.collect(), state: self }
+    }
+}
+
+/// The positions of the nodes that this worker speaks for: its process's if it leads, otherwise none.
+fn positions(flow: &Flow) -> impl Iterator<Item = u32> {
+    let blocks = if flow.seat.leads() { &flow.seat.layout.blocks[..] } else { &[] };
+    blocks.iter().flat_map(|&block| flow.matrix.nodes_in(block))
+}
+
+fn distinct<T: Ord>(mut items: Vec<T>) -> Vec<T> {
+    items.sort_unstable();
+    items.dedup();
+    items
+}
+
+fn tell_targets(owned: Owned) -> Arrival<Owned, Vec<u32>> {
+    let targets = distinct(owned.links.targets.items.clone());
+    owned.tell_leaders(&targets)
+}
+
+/// Tells which pairs of targets are in one basin, because one node links to both or one to the other.
+fn tell_joins((owned, targets): Met<Owned, Vec<u32>>) -> Arrival<Owned, Vec<u32>> {
+    let all_targets = distinct(targets.into_iter().flat_map(|(_, targets)| targets).collect());
+    let mut joins: Vec<[u32; 2]> = Vec::new();
+    for (position, targets) in owned.nodes() {
+        let Some((&first, others)) = targets.split_first() else { continue };
+        joins.extend(others.iter().map(|&other| [first, other]));
+        joins.extend((first != position && all_targets.binary_search(&position).is_ok()).then_some([first, position]));
+    }
+    owned.tell_leaders(distinct(joins).as_flattened())
+}
+
+fn send_to_basins((owned, joins): Met<Owned, Vec<u32>>) -> Arrival<Flow, Nodes> {
+    let Owned { flow, links } = &owned;
+    let mut basins = UnionFind::new(if flow.seat.leads() { flow.matrix.size } else { 0 });
+    joins.iter().flat_map(|(_, joins)| joins.as_chunks().0).for_each(|&[a, b]| basins.union(a, b));
+
+    let leaders: Vec<usize> = flow.seat.leaders().collect();
+    let (mut open, mut mail) = (vec![Nodes::default(); leaders.len()], Vec::new());
+    for (index, (position, targets)) in owned.nodes().enumerate() {
+        let process = basins.find(targets.first().copied().unwrap_or(position)) as usize % leaders.len();
+        let nodes = &mut open[process];
+        nodes.positions.push(position);
+        nodes.links.ids.push(links.ids[index]);
+        nodes.links.ranks.push(links.ranks[index]);
+        nodes.links.targets.push(targets.iter().copied());
+        if nodes.positions.len() == NODES_PER_MESSAGE {
+            mail.push((leaders[process], std::mem::take(nodes)));
+        }
+    }
+    mail.extend(leaders.into_iter().zip(open).filter(|(_, nodes)| !nodes.positions.is_empty()));
+    Arrival { team: flow.seat.team.clone(), state: owned.flow, mail }
+}
+
+/// Nodes whose links are positions in their component.
+#[derive(Clone, Default)]
+struct Nodes {
+    positions: Vec<u32>,
+    links: Links,
+}
+
+/// Joins whole basins into one list, whose links are indices into it.
+fn renumbered(received: &[(usize, Nodes)]) -> Links {
+    let indices: HashMap<u32, u32> =
+        received.iter().flat_map(|(_, nodes)| nodes.positions.iter().copied()).zip(0..).collect();
+    let mut all = Links::default();
+    for (_, Nodes { links, .. }) in received {
+        all.ids.extend(&links.ids);
+        all.ranks.extend(&links.ranks);
+        links.targets.iter().for_each(|targets| all.targets.push(targets.iter().map(|target| indices[target])));
+    }
+    all
+}
+
+impl Wire for Nodes {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.array(&self.positions)?;
+        out.array(&self.links.ids)?;
+        out.array(&self.links.ranks)?;
+        self.links.targets.encode(out)
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let positions: Vec<u32> = input.array()?;
+        let links = Links { ids: input.array()?, ranks: input.array()?, targets: Lists::decode(input)? };
+        let lengths = [links.ids.len(), links.ranks.len(), links.targets.len()];
+        ensure(lengths == [positions.len(); 3], "the arrays of some links differ in length")?;
+        Ok(Self { positions, links })
+    }
+}

@@ -1,0 +1,91 @@
+//! Answers a changed component from its history, within a tolerance.
+
+use timely::dataflow::operators::OkErr;
+use timely::dataflow::operators::vec::Map;
+
+use super::histories::Recall;
+use super::{Found, Part, Work};
+use crate::graph::{Components, NodeId, Rows};
+use crate::kernel::flow::{Column, Expander, History, Links, Rules, read_out};
+use crate::runtime::{Context, EpochStream};
+
+/// When the arcs of more than one node in this many have changed, recomputing is as quick as replaying.
+const MOST_CHANGED: usize = 8;
+
+/// Stands for a node that has left the component but still has a place in its history.
+const GONE: NodeId = NodeId::MAX;
+
+/// Splits parts into provisional clusters of the components that could be replayed, and the work that remains.
+pub(crate) fn replay<'scope>(
+    parts: EpochStream<'scope, Part>,
+    rules: Rules,
+    context: &Context,
+) -> (EpochStream<'scope, Found>, EpochStream<'scope, Part>) {
+    let mut expander = Expander::new(context.simd);
+    let outcomes = parts.flat_map(move |mut part| {
+        let mut outcomes = Vec::new();
+        if let (Work::Alone(components, list), Some(recall)) = (&mut part.work, part.plan.tolerant_recall()) {
+            list.retain(|&component| {
+                let found = replay_component(components, component, recall, &rules, &mut expander);
+                found.map(|found| outcomes.push(Ok(found))).is_none()
+            });
+        }
+        outcomes.push(Err(part));
+        outcomes
+    });
+    outcomes.ok_err(|outcome| outcome)
+}
+
+fn replay_component(
+    components: &Components,
+    component: usize,
+    recall: &Recall,
+    rules: &Rules,
+    expander: &mut Expander,
+) -> Option<Found> {
+    let members = &components.members[component];
+    let mut shelved = recall.histories.take(members, &recall.keys)?;
+    let history = &mut shelved.history;
+    let positions = history.place(members.iter().map(|&node| recall.keys[node as usize]));
+    let edges =
+        components.edges(component).map(|(a, b, weight)| (positions[a as usize], positions[b as usize], weight));
+    let changed = history.compare(edges.clone());
+    if changed.iter().filter(|&&changed| changed).count() > members.len() / MOST_CHANGED {
+        recall.histories.forget(&shelved);
+        return None;
+    }
+
+    let mut names = vec![(GONE, u64::MAX); changed.len()];
+    for (&position, &node) in positions.iter().zip(members) {
+        let (id, arrival) = (components.network.nodes[node as usize], components.network.arrival[node as usize]);
+        names[position as usize] = (id, if rules.ties_by_arrival { arrival } else { id.into() });
+    }
+    let touched = edges.filter(|&(a, b, _)| changed[a as usize] || changed[b as usize]);
+    let arcs: Vec<_> = touched.flat_map(|(a, b, weight)| [(a, b, weight), (b, a, weight)]).collect();
+    let arcs = Rows::grouped(changed.len(), arcs.into_iter());
+    let start = Vec::from_iter((0..changed.len()).filter(|&position| changed[position]).map(|position| {
+        let mut column = Column::default();
+        rules.start.column(expander.path, position as u32, arcs.row(position), &mut column);
+        column
+    }));
+    history.replay(&start, recall.tolerance as f32, rules, expander);
+
+    let mut found = read(history, &names, rules);
+    found.provisional.push(components.network.nodes[members[0] as usize]);
+    found.tally.products = std::mem::take(&mut expander.products);
+    recall.histories.put_back(shelved);
+    Some(found)
+}
+
+fn read(history: &History, names: &[(NodeId, u64)], rules: &Rules) -> Found {
+    let mut links = Links::default();
+    (0..)
+        .zip(names)
+        .for_each(|(position, &(id, rank))| links.push(id, rank, position, history.last().column(position)));
+    let mut found = Found::default();
+    for members in read_out(&links, rules.overlap).clusters.iter().filter(|members| members[0] != GONE) {
+        found.clusters.push(members.iter().copied().take_while(|&id| id != GONE));
+    }
+    found.tally.iterations = history.iterations() as u64;
+    found
+}
