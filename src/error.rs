@@ -32,6 +32,10 @@ pub enum Error {
     #[error("weight {0} is not a finite number of at least 0")]
     Weight(f64),
 
+    /// The graph is well formed, but the algorithm cannot take it.
+    #[error("{0}")]
+    Unsuitable(String),
+
     /// A setting is out of range or conflicts with another.
     #[error("{0}")]
     Setting(String),

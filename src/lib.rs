@@ -33,6 +33,7 @@ mod progress;
 mod runtime;
 
 pub use algorithms::mcl::{Overlap, Ties};
+pub use algorithms::spici::{Spici, SpiciRules};
 pub use algorithms::{Algorithm, Mcl};
 #[doc(hidden)]
 pub use cli::main as run_command_line;

@@ -2,6 +2,7 @@
 
 mod batch;
 pub(crate) mod mcl;
+pub(crate) mod spici;
 
 use std::sync::Arc;
 
@@ -10,7 +11,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use batch::cluster_share;
 pub use mcl::Mcl;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::operators::{Found, Part};
 use crate::runtime::{Context, EpochStream};
 
@@ -21,6 +22,8 @@ use crate::runtime::{Context, EpochStream};
 pub enum Algorithm {
     /// Markov clustering.
     Mcl(Mcl),
+    /// SPICi: dense clusters grown greedily from seeds.
+    Spici(spici::Spici),
 }
 
 impl Algorithm {
@@ -28,7 +31,18 @@ impl Algorithm {
     pub(crate) fn check(&self) -> Result<()> {
         match self {
             Self::Mcl(settings) => settings.check(),
+            Self::Spici(settings) => settings.check(),
         }
+    }
+
+    /// Refuses an edge weight that the algorithm cannot take.
+    pub(crate) fn check_weight(&self, weight: f64) -> Result<()> {
+        if matches!(self, Self::Spici(_)) { spici::check_weight(weight) } else { Ok(()) }
+    }
+
+    /// Whether spreading a component over the processes spreads its work.
+    pub(crate) fn takes_spread(&self) -> bool {
+        !matches!(self, Self::Spici(_))
     }
 
     /// Builds the algorithm's dataflow on one worker. A part's clusters come out at the part's epoch.
@@ -39,6 +53,15 @@ impl Algorithm {
     ) -> EpochStream<'scope, Found> {
         match self {
             Self::Mcl(settings) => mcl::dataflow(parts, settings, context),
+            Self::Spici(settings) => spici::dataflow(parts, settings, context),
         }
+    }
+}
+
+/// Refuses the first `(name, value, holds, range)` that does not hold.
+fn check_ranges<const N: usize>(rules: [(&str, f64, bool, &str); N]) -> Result<()> {
+    match rules.into_iter().find(|&(_, _, holds, _)| !holds) {
+        Some((name, value, _, range)) => Err(Error::Setting(format!("{name} must be {range}, not {value}"))),
+        None => Ok(()),
     }
 }

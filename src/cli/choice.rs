@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 /// The first is the default.
 const ALGORITHMS: &[Entry] = &[
     Entry::of::<MclFlags>("mcl"), //
+    Entry::of::<super::spici::SpiciFlags>("spici"),
 ];
 
 /// Marks the ids of the algorithms' flags among those of the command that hosts them.

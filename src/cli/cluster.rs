@@ -2,6 +2,7 @@
 
 use clap::Args;
 
+use super::extras::{ExtraFlags, NoExtras};
 use crate::algorithms::Algorithm;
 use crate::error::Result;
 use crate::pipeline::{Job, Log, Resources, Sinks, Source};
@@ -12,7 +13,7 @@ pub(super) trait AlgorithmFlags: Args {
 }
 
 #[derive(Debug, Args)]
-pub(super) struct Cluster<F: AlgorithmFlags> {
+pub(super) struct Cluster<F: AlgorithmFlags, E: ExtraFlags = NoExtras> {
     #[command(flatten)]
     flags: F,
     #[command(flatten)]
@@ -20,12 +21,15 @@ pub(super) struct Cluster<F: AlgorithmFlags> {
     #[command(flatten)]
     sinks: Sinks,
     #[command(flatten)]
+    extras: E,
+    #[command(flatten)]
     resources: Resources,
 }
 
-impl<F: AlgorithmFlags> Cluster<F> {
+impl<F: AlgorithmFlags, E: ExtraFlags> Cluster<F, E> {
     pub fn run(self, log: Log) -> Result<()> {
-        let Self { flags, source, sinks, resources } = self;
+        let Self { flags, source, sinks, extras, resources } = self;
+        let sinks = Sinks { extras: extras.extras(), ..sinks };
         Job { source, algorithm: flags.algorithm()?, resources, sinks }.run(log)
     }
 }

@@ -2,7 +2,9 @@
 
 mod choice;
 mod cluster;
+mod extras;
 mod mcl;
+mod spici;
 
 use std::process::ExitCode;
 
@@ -28,12 +30,15 @@ struct Cli {
 enum Command {
     /// Markov clustering, with the clusters that mcl gives
     Mcl(cluster::Cluster<mcl::MclFlags>),
+    /// SPICi: dense clusters, quickly, from networks with confidence weights
+    Spici(cluster::Cluster<spici::SpiciFlags, extras::UnclusteredFlag>),
 }
 
 impl Command {
     fn run(self, log: Log) -> Result<()> {
         match self {
             Self::Mcl(command) => command.run(log),
+            Self::Spici(command) => command.run(log),
         }
     }
 }

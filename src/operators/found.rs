@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::graph::{Lists, NodeId};
+use crate::graph::{Components, Lists, NodeId};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 
 /// Some whole clusters, in any order, and the work that went into them.
@@ -42,6 +42,14 @@ impl Tally {
 }
 
 impl Found {
+    /// Adds a cluster, given as positions in a component in any order.
+    pub fn add_cluster(&mut self, components: &Components, component: usize, positions: &[u32]) {
+        let (members, start) = (&components.members[component], self.clusters.items.len());
+        let id = |&position: &u32| components.network.nodes[members[position as usize] as usize];
+        self.clusters.push(positions.iter().map(id));
+        self.clusters.items[start..].sort_unstable();
+    }
+
     pub fn merge(&mut self, other: &Self) {
         other.clusters.iter().for_each(|members| self.clusters.push(members.iter().copied()));
         self.scores.extend(&other.scores);

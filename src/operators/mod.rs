@@ -1,5 +1,6 @@
 //! The dataflow operators, a file each.
 
+mod assign;
 mod converge;
 mod expand;
 mod fetch;
@@ -15,6 +16,7 @@ mod prune;
 mod replay;
 mod start;
 
+pub(crate) use assign::assign;
 pub(crate) use converge::until_converged;
 pub(crate) use expand::expand;
 pub(crate) use fetch::{Sources, fetch};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::engine::cluster_graph;
 use super::fingerprint::sampled;
 use super::stats::Stats;
-use super::{Log, Resources};
+use super::{Extras, Log, Resources};
 use crate::algorithms::Algorithm;
 use crate::error::Result;
 use crate::formats::{Output, OutputFormat, ReadOptions, read_graph, write_clustering};
@@ -45,6 +45,8 @@ pub(crate) struct Sinks {
     /// Write counts, times, peak memory and the settings to this file, as JSON
     #[arg(long, value_name = "FILE")]
     pub stats: Option<PathBuf>,
+    #[arg(skip)]
+    pub extras: Extras,
 }
 
 impl Source {
@@ -65,6 +67,7 @@ impl Job {
             if context.process == 0 {
                 Output::check(self.sinks.output.as_deref())?;
                 Output::check(self.sinks.stats.as_deref())?;
+                self.sinks.extras.check()?;
             }
             let log = Log { quiet: log.quiet || context.process > 0 };
             Ok((log.watch(&context.progress, || self.cluster(context, log))?, Arc::clone(context)))
@@ -86,6 +89,7 @@ impl Job {
         context.progress.begin("cluster");
         let (clustering, found) = cluster_graph(&graph, &self.algorithm, context)?;
         context.progress.begin("write");
+        self.sinks.extras.write(&graph.labels, &found)?;
         Output::write_with(self.sinks.output.as_deref(), |out| {
             write_clustering(out, self.sinks.output_format, &clustering)
         })?;

@@ -1,6 +1,7 @@
 //! One typed description of a job, and its runner.
 
 mod engine;
+mod extras;
 mod fingerprint;
 mod job;
 mod log;
@@ -8,6 +9,7 @@ mod resources;
 mod stats;
 
 pub use engine::Engine;
+pub(crate) use extras::Extras;
 pub(crate) use job::{Job, Sinks, Source};
 pub(crate) use log::Log;
 pub(crate) use resources::Resources;

@@ -1,4 +1,5 @@
 //! End-to-end tests. They share one binary, since each further one costs a link.
 
 mod browser;
+mod spici;
 mod support;

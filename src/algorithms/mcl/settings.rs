@@ -124,9 +124,6 @@ impl Mcl {
                 "from 1 to 1000000",
             ),
         ];
-        match rules.into_iter().find(|&(_, _, holds, _)| !holds) {
-            Some((name, value, _, range)) => Err(Error::Setting(format!("{name} must be {range}, not {value}"))),
-            None => Ok(()),
-        }
+        crate::algorithms::check_ranges(rules)
     }
 }

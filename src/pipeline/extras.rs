@@ -1,0 +1,39 @@
+//! The files that only some algorithms write.
+
+use std::path::PathBuf;
+
+use crate::error::Result;
+use crate::formats::Output;
+use crate::graph::Labels;
+use crate::operators::Found;
+
+/// Where to write what an algorithm found besides its clusters.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Extras {
+    /// The nodes in no cluster, a label a line.
+    pub unclustered: Option<PathBuf>,
+}
+
+impl Extras {
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    /// Refuses paths that cannot be written.
+    pub fn check(&self) -> Result<()> {
+        Output::check(self.unclustered.as_deref())
+    }
+
+    /// Writes the files from all that was found, once it is finished.
+    pub fn write(&self, labels: &Labels, found: &Found) -> Result<()> {
+        if let Some(path) = &self.unclustered {
+            let mut is_clustered = vec![false; labels.len()];
+            found.clusters.items.iter().for_each(|&node| is_clustered[node as usize] = true);
+            let mut left = labels.iter().zip(is_clustered).filter(|&(_, is_clustered)| !is_clustered);
+            Output::write_with(Some(path), |out| {
+                left.try_for_each(|(label, _)| out.write_all(&[label, b"\n"].concat()))
+            })?;
+        }
+        Ok(())
+    }
+}
