@@ -22,7 +22,7 @@ pub(crate) use bytes::Bytes;
 pub(crate) use clusters::{ClusterWriter, OutputFormat, write_clustering};
 pub(crate) use options::{Decimal, Delimiter, Format, KnnEnds, ReadOptions, Repeats};
 pub(crate) use output::{Output, is_closed_pipe};
-pub(crate) use read::{read_by_rule, read_graph};
+pub(crate) use read::{MAX_FILES, OFFSET_BITS, read_by_rule, read_graph};
 pub(crate) use report::ReadReport;
 pub(crate) use share::{can_share, read_share};
 pub(crate) use stream::{EdgeBatch, LabelledEdge, stream_edges};

@@ -15,8 +15,8 @@ use crate::graph::{Batch, Collector, First, Graph, Largest, Last, Mean, Repeat, 
 use crate::progress::Progress;
 
 /// A position in the input is a file's index, then this many bits for a place in the file.
-const OFFSET_BITS: u32 = 44;
-const MAX_FILES: usize = 1 << (63 - OFFSET_BITS);
+pub(crate) const OFFSET_BITS: u32 = 44;
+pub(crate) const MAX_FILES: usize = 1 << (63 - OFFSET_BITS);
 
 /// Reads files (`-` is standard input) as one graph, on at most `threads` threads.
 pub(crate) fn read_graph(
@@ -113,7 +113,7 @@ impl<'a> Reading<'a> {
             report.add(&input, counts);
         }
         let graph = collector.finish(&self.threads);
-        report.finish(Some(&graph));
+        report.finish(Some((graph.node_count(), graph.edge_count())));
         Ok((graph, report))
     }
 

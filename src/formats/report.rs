@@ -2,10 +2,9 @@
 
 use super::input::Input;
 use super::weights::Counts;
-use crate::graph::Graph;
 
 /// What was read.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct ReadReport {
     /// One line that says what was detected, and how many edges were read and kept.
     pub summary: String,
@@ -23,10 +22,16 @@ impl ReadReport {
         self.warnings.extend(input.text.warning());
     }
 
-    pub(super) fn finish(&mut self, graph: Option<&Graph>) {
+    /// Adds what another process read.
+    pub fn merge(&mut self, other: Self) {
+        self.counts.add(other.counts);
+        self.warnings.extend(other.warnings);
+    }
+
+    pub fn finish(&mut self, size: Option<(usize, usize)>) {
         self.summary = format!("{}: read {} edges", self.detected, self.counts.read);
-        if let Some(graph) = graph {
-            self.summary += &format!(", kept {} between {} nodes", graph.edge_count(), graph.node_count());
+        if let Some((nodes, edges)) = size {
+            self.summary += &format!(", kept {edges} between {nodes} nodes");
         }
     }
 }

@@ -68,7 +68,7 @@ pub(crate) fn read_share(
         report.add(&input, counts);
     }
     let graph = collector.finish(&reading.threads);
-    report.finish(Some(&graph));
+    report.finish(Some((graph.node_count(), graph.edge_count())));
     Ok((graph, report))
 }
 

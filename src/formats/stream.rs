@@ -20,6 +20,8 @@ pub(crate) struct LabelledEdge<'a> {
     pub b: &'a [u8],
     /// Finite and not negative. 0, as for a line that a threshold dropped, only declares the nodes, as a loop does.
     pub weight: f64,
+    /// Whether the line gives no weight at all, which a rule for repeats must not count as 0.
+    pub dropped: bool,
     /// The position of `a` in the input; that of `b` is one more.
     pub arrival: u64,
 }
@@ -28,7 +30,7 @@ pub(crate) struct LabelledEdge<'a> {
 #[derive(Debug, Default)]
 pub(crate) struct EdgeBatch {
     labels: Lists<u8>,
-    weights: Vec<f64>,
+    weights: Vec<Option<f64>>,
     position: u64,
 }
 
@@ -37,7 +39,8 @@ impl EdgeBatch {
         self.weights.iter().enumerate().map(|(index, &weight)| LabelledEdge {
             a: &self.labels[2 * index],
             b: &self.labels[2 * index + 1],
-            weight,
+            weight: weight.unwrap_or(0.0),
+            dropped: weight.is_none(),
             arrival: self.position + 2 * index as u64,
         })
     }
@@ -49,7 +52,7 @@ impl Sink for Streaming<'_> {
     fn add(&mut self, a: &[u8], b: &[u8], weight: Option<f64>) {
         self.0.labels.push(a.iter().copied());
         self.0.labels.push(b.iter().copied());
-        self.0.weights.push(weight.unwrap_or(0.0));
+        self.0.weights.push(weight);
     }
 
     fn flush(&mut self, position: u64) -> Result<()> {

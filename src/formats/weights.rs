@@ -107,7 +107,7 @@ impl Transform {
 }
 
 /// Counts of the edges read, by what they look like after the transforms.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Counts {
     /// Edges in the files, repeats and self loops included.
     pub read: u64,

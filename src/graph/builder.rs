@@ -83,6 +83,11 @@ impl<R> Default for Batch<R> {
 }
 
 impl<R> Batch<R> {
+    /// Leaves out the lines that others hold: the next label is at this place in the batch, which is not behind.
+    pub fn skip_to(&mut self, place: u32) {
+        self.labels.count = place;
+    }
+
     /// Declares both nodes and, given a weight that is finite and not negative, joins them.
     #[inline(always)]
     pub fn add(&mut self, a: &[u8], b: &[u8], weight: Option<f64>) {

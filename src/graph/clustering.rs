@@ -1,6 +1,6 @@
 //! Clusters of labelled nodes.
 
-use std::cmp::Reverse;
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::{Labels, Lists, NodeId};
@@ -14,14 +14,17 @@ pub struct Clustering {
     pub(crate) scores: Vec<f64>,
 }
 
+/// Orders clusters with their scores: the highest score first, then the largest, then by their members.
+pub(crate) fn output_order(a: (f64, &[NodeId]), b: (f64, &[NodeId])) -> Ordering {
+    b.0.total_cmp(&a.0).then_with(|| (b.1.len(), a.1).cmp(&(a.1.len(), b.1)))
+}
+
 impl Clustering {
-    /// Puts clusters, each with ascending members, in output order: by score if
-    /// they have one, then largest first, then by their members.
+    /// Puts clusters, each with ascending members, in output order.
     pub(crate) fn new(labels: Arc<Labels>, clusters: &Lists<NodeId>, scores: &[f64]) -> Self {
         let mut order: Vec<usize> = (0..clusters.len()).collect();
-        let score = |cluster: usize| scores.get(cluster).copied().unwrap_or(0.0);
-        let key = |cluster: usize| (Reverse(clusters[cluster].len()), &clusters[cluster]);
-        order.sort_unstable_by(|&a, &b| score(b).total_cmp(&score(a)).then_with(|| key(a).cmp(&key(b))));
+        let key = |cluster: usize| (scores.get(cluster).copied().unwrap_or(0.0), &clusters[cluster]);
+        order.sort_unstable_by(|&a, &b| output_order(key(a), key(b)));
         Self {
             labels,
             clusters: order.iter().map(|&cluster| clusters[cluster].iter().copied()).collect(),

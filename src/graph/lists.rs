@@ -56,16 +56,21 @@ impl<T: Copy + Default> Lists<T> {
 impl<T: Ord> Lists<T> {
     /// The position of `list`, provided that the lists are sorted, as labels are.
     pub fn position(&self, list: &[T]) -> Option<usize> {
+        self.search(list).ok()
+    }
+
+    /// As [`Self::position`], or else where `list` would go.
+    pub fn search(&self, list: &[T]) -> Result<usize, usize> {
         let (mut low, mut high) = (0, self.len());
         while low < high {
             let middle = low + (high - low) / 2;
             match self[middle].cmp(list) {
                 std::cmp::Ordering::Less => low = middle + 1,
-                std::cmp::Ordering::Equal => return Some(middle),
+                std::cmp::Ordering::Equal => return Ok(middle),
                 std::cmp::Ordering::Greater => high = middle,
             }
         }
-        None
+        Err(low)
     }
 }
 

@@ -15,6 +15,7 @@ use std::sync::Arc;
 pub use builder::GraphBuilder;
 pub(crate) use builder::{Batch, Collector, First, Largest, Last, MAX_LABEL, Mean, Repeat, Smallest, Sum};
 pub use clustering::Clustering;
+pub(crate) use clustering::output_order;
 pub(crate) use components::Components;
 pub(crate) use lists::Lists;
 pub(crate) use network::Network;

@@ -61,6 +61,12 @@ impl Rows {
         (0..self.len()).flat_map(|row| self.row(row).map(move |(target, weight)| (row as u32, target, weight)))
     }
 
+    pub fn shrink_to_fit(&mut self) {
+        self.offsets.shrink_to_fit();
+        self.targets.shrink_to_fit();
+        self.weights.shrink_to_fit();
+    }
+
     pub fn push(&mut self, row: impl IntoIterator<Item = (u32, f64)>) {
         for (target, weight) in row {
             self.targets.push(target);

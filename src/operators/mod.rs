@@ -25,6 +25,6 @@ pub(crate) use gather::gather;
 pub(crate) use histories::{Histories, Recall};
 pub(crate) use label::label;
 pub(crate) use partition::{Part, partition};
-pub(crate) use plan::{Plan, Work};
+pub(crate) use plan::{LEAST_SHARED_COST, Plan, Work, cost};
 pub(crate) use replay::replay;
 pub(crate) use start::start;

@@ -15,7 +15,7 @@ const BUNDLE_SIZE: usize = 4096;
 const BALANCE_MARGIN: u64 = 3;
 
 /// Below this cost, waking another worker every iteration takes longer than the work.
-const LEAST_SHARED_COST: u64 = 1 << 16;
+pub(crate) const LEAST_SHARED_COST: u64 = 1 << 16;
 
 /// Some components, and who computes them.
 #[derive(Clone, Debug)]
@@ -117,6 +117,6 @@ impl Plan {
 }
 
 /// A component's rough cost: each arc meets a column that has filled in, up to what pruning allows.
-fn cost(nodes: usize, edges: usize) -> u64 {
+pub(crate) fn cost(nodes: usize, edges: usize) -> u64 {
     (nodes + 2 * edges) as u64 * nodes.min(1024) as u64
 }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::Xxh3;
 
+use super::distributed::is_shard;
 use crate::error::{Error, Result};
 
 const SAMPLES: u64 = 64;
@@ -14,19 +15,23 @@ const SAMPLE_BYTES: u64 = 1 << 14;
 
 /// The files' sizes and a hash of a mebibyte from all over each, since no process reads a whole file.
 ///
-/// Names do not count, as machines may mount a folder in different places. Nor do streams, which
+/// Names do not count, as machines may mount a folder in different places. Nor do streams and shards, which
 /// only one process reads.
 pub(super) fn sampled(paths: &[PathBuf]) -> Result<String> {
     let (mut hash, mut bytes) = (Xxh3::new(), 0);
-    for path in paths.iter().filter(|path| !is_inherited(path)) {
+    for path in paths.iter().filter(|path| !is_inherited(path) && !is_shard(path)) {
         bytes +=
             sample(path, &mut hash).map_err(|error| Error::io(format!("cannot read {}", path.display()), error))?;
     }
     Ok(format!("{} file(s) of {bytes} bytes with hash {:016x}", paths.len(), hash.digest()))
 }
 
-fn is_inherited(path: &Path) -> bool {
-    path == Path::new("-") || path == Path::new("/dev/stdin") || path.starts_with("/dev/fd")
+/// Whether the name leads to something that the shell gave this very process.
+pub(super) fn is_inherited(path: &Path) -> bool {
+    path == Path::new("-")
+        || path == Path::new("/dev/stdin")
+        || path.starts_with("/dev/fd")
+        || path.starts_with("/proc/self")
 }
 
 fn sample(path: &Path, hash: &mut Xxh3) -> io::Result<u64> {

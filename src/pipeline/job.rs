@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::engine::cluster_graph;
 use super::fingerprint::sampled;
 use super::stats::Stats;
-use super::{Extras, Log, Resources};
+use super::{Extras, Log, Resources, distributed};
 use crate::algorithms::Algorithm;
 use crate::error::Result;
 use crate::formats::{Output, OutputFormat, ReadOptions, read_graph, write_clustering};
@@ -85,6 +85,9 @@ impl Job {
     }
 
     fn cluster(&self, context: &Arc<Context>, log: Log) -> Result<Stats> {
+        if context.processes > 1 {
+            return distributed::run(self, context, log);
+        }
         let graph = self.source.read(context, log)?;
         context.progress.begin("cluster");
         let (clustering, found) = cluster_graph(&graph, &self.algorithm, context)?;

@@ -1,5 +1,6 @@
 //! One typed description of a job, and its runner.
 
+mod distributed;
 mod engine;
 mod extras;
 mod fingerprint;

@@ -59,6 +59,7 @@ impl Stats {
         let total = ("total", stages.iter().map(|(_, seconds)| seconds).sum());
         let seconds: Map<String, Value> =
             stages.into_iter().chain([total]).map(|(stage, seconds)| (stage.into(), seconds.into())).collect();
+        let peaks = context.peak_memory();
         let stats = json!({
             "version": env!("CARGO_PKG_VERSION"),
             "nodes": self.nodes,
@@ -68,7 +69,8 @@ impl Stats {
             "converged": self.tally.unconverged == 0 && self.tally.oscillating == 0,
             "products": self.tally.products,
             "bytes_sent": context.bytes_sent.load(Ordering::Relaxed),
-            "peak_memory_bytes": context.peak_memory(),
+            "peak_memory_bytes": peaks.iter().flatten().max(),
+            "process_peak_memory_bytes": peaks,
             "simd": context.simd.name(),
         "threads": context.threads,
             "processes": context.processes,

@@ -89,8 +89,8 @@ impl Context {
         ))
     }
 
-    /// The highest peak of resident memory in this process and, once the run has ended, in any other.
-    pub fn peak_memory(&self) -> Option<u64> {
-        memory::peak_resident_bytes().map(|own| own.max(self.links.highest_peak()))
+    /// The peak of resident memory in each process. Those of others are 0 until the run has ended.
+    pub fn peak_memory(&self) -> Option<Vec<u64>> {
+        memory::peak_resident_bytes().map(|own| self.links.peaks(own))
     }
 }

@@ -1,5 +1,6 @@
 //! End-to-end tests. They share one binary, since each further one costs a link.
 
 mod browser;
+mod distributed;
 mod spici;
 mod support;

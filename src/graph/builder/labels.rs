@@ -66,7 +66,7 @@ impl Key {
 pub(super) struct Requests {
     by_shard: Vec<Vec<(Key, u32)>>,
     text: Vec<u8>,
-    count: u32,
+    pub count: u32,
     ids: Vec<u32>,
     /// The last first label, if it was short, and its request: sorted files repeat it line after line.
     recent: Option<(u128, u32)>,

@@ -81,8 +81,10 @@ impl Links {
         self.by_process().flatten().for_each(|link| drop(link.data.shutdown(Shutdown::Both)));
     }
 
-    pub fn highest_peak(&self) -> u64 {
-        self.usages().map(|usage| usage.peak_memory).max().unwrap_or(0)
+    /// Each process's peak memory, as far as known, given this one's `own`.
+    pub fn peaks(&self, own: u64) -> Vec<u64> {
+        let told = |link: &Arc<Link>| link.done.get().map_or(0, |usage| usage.peak_memory);
+        self.by_process().map(|link| link.map_or(own, told)).collect()
     }
 
     fn usages(&self) -> impl Iterator<Item = &Usage> {

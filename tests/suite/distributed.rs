@@ -1,0 +1,198 @@
+//! Several processes read, place and write a graph as one does.
+
+use std::io::Write;
+
+use crate::support::{Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, data, planted_graph};
+
+const SHAPES: [(usize, usize); 6] = [(2, 1), (2, 2), (3, 1), (3, 2), (4, 1), (4, 2)];
+
+/// One component that is spread, some that stay whole, and nodes with no edge.
+fn many_components() -> String {
+    let small = planted_graph(2, 60, 6, 10).replace('n', "small-and-long-label-");
+    format!("{}{small}alone alone\nx y 0\n", planted_graph(1, 10, 16, 60))
+}
+
+fn one_component() -> String {
+    planted_graph(3, 20, 12, 200)
+}
+
+/// Each pair several times, in both directions, at distant lines, with few distinct weights.
+fn repetitive() -> String {
+    let mut random = fastrand::Rng::with_seed(4);
+    let mut line = || {
+        let group = 6 * random.u32(..30);
+        format!("n{} n{} {}\n", group + random.u32(..8), group + random.u32(..8), random.u32(..6).pow(2))
+    };
+    (0..2500).map(|_| line()).collect()
+}
+
+fn gzip(text: &str) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(text.as_bytes()).unwrap();
+    encoder.finish().unwrap()
+}
+
+/// The exit status, the output, and the messages but for progress and the time taken.
+fn told(run: Run) -> (Option<i32>, String, Vec<String>) {
+    let lines = run.stderr.lines().filter(|line| !line.contains(" s, "));
+    let timeless = |line: &str| {
+        line.strip_suffix(" s").and_then(|line| line.rsplit_once(" in ")).map_or(line, |cut| cut.0).to_owned()
+    };
+    (run.status, run.stdout, lines.map(timeless).collect())
+}
+
+/// Asserts that each of `shapes` does and says what one thread does, and returns that exit status.
+#[track_caller]
+fn compare(scratch: &Scratch, arguments: &str, shapes: &[(usize, usize)]) -> Option<i32> {
+    let expected = told(scratch.run(&format!("{arguments} --threads 1")));
+    for (processes, threads) in shapes {
+        let arguments = format!("{arguments} --processes {processes} --threads {threads}");
+        assert_eq!(told(scratch.run(&arguments)), expected, "{arguments}");
+    }
+    expected.0
+}
+
+#[track_caller]
+fn assert_same(scratch: &Scratch, arguments: &str, shapes: &[(usize, usize)]) {
+    assert_eq!(compare(scratch, arguments, shapes), Some(0), "{arguments}");
+}
+
+fn assert_same_in_every_shape(command: &str) {
+    let scratch = Scratch::new();
+    scratch.write("many", many_components()).write("one", one_component());
+    for graph in ["many", "one"] {
+        assert_same(&scratch, &format!("{command} {graph}"), &SHAPES);
+    }
+}
+
+#[test]
+fn mcl_is_the_same_in_every_shape() {
+    assert_same_in_every_shape("mcl");
+}
+
+#[test]
+fn formats_ties_and_overlap_are_as_in_one_process() {
+    let scratch = Scratch::new();
+    // The middle of a path of five is drawn equally by both ends.
+    let path =
+        |path| ["e d", "d c", "c b", "b a"].map(|pair| format!("{path}{}\n", pair.replace(' ', &format!(" {path}"))));
+    let spread = [planted_graph(6, 6, 16, 30)];
+    scratch.write("tied", (0..20).flat_map(path).chain(spread).collect::<String>());
+    for flags in [
+        "--output-format table --ties input-order",
+        "--output-format json --overlap keep",
+        "--output-format mci --overlap split",
+        "--expansion 3",
+    ] {
+        assert_same(&scratch, &format!("mcl tied {flags}"), &[(3, 1)]);
+    }
+}
+
+#[test]
+fn a_shuffled_path_is_one_component_and_long_output_keeps_its_order() {
+    let mut random = fastrand::Rng::with_seed(5);
+    let mut nodes: Vec<u32> = (0..1500).collect();
+    random.shuffle(&mut nodes);
+    let mut lines: Vec<String> =
+        nodes.windows(2).map(|pair| format!("{} {} 0.{}\n", pair[0], pair[1], random.u32(1..))).collect();
+    lines.extend((0..3000).map(|pair| format!("{pair:a>90} {pair:b>90}\n")));
+    random.shuffle(&mut lines);
+    let scratch = Scratch::new();
+    scratch.write("path", lines.concat());
+    assert_same(&scratch, "mcl path", &[(2, 1), (7, 1)]);
+}
+
+#[test]
+fn graphs_smaller_than_the_number_of_processes_work() {
+    let scratch = Scratch::new();
+    scratch.write("empty", "").write("node", "a a").write("edge", "a b\n");
+    for graphs in ["empty", "node", "edge", "empty edge node"] {
+        assert_same(&scratch, &format!("mcl {graphs}"), &[(4, 1)]);
+    }
+}
+
+#[test]
+fn every_rule_for_repeats_and_nearest_neighbours_span_processes() {
+    let scratch = Scratch::new();
+    scratch.write("plain", repetitive()).write("packed", gzip(&repetitive()));
+    for rule in ["max", "min", "sum", "mean", "first", "last"] {
+        assert_same(&scratch, &format!("mcl plain --repeats {rule} --ties input-order"), &[(3, 1)]);
+    }
+    for arguments in [
+        "packed --ties input-order",
+        "plain packed --repeats min --threshold 2",
+        "plain --knn 2",
+        "packed --knn 2 --knn-ends either --repeats sum",
+    ] {
+        assert_same(&scratch, &format!("mcl {arguments}"), &[(3, 2)]);
+    }
+}
+
+#[test]
+fn standard_input_is_read_once_under_any_name() {
+    let scratch = Scratch::new();
+    scratch.write("graph", TRIANGLES);
+    let piped = Run::of(&mut scratch.command("mcl - --processes 3"), TRIANGLES.as_bytes());
+    assert_eq!(piped.success(), TRIANGLE_CLUSTERS);
+    let file = std::fs::File::open(scratch.path("graph")).unwrap();
+    let redirected = scratch.command("mcl /dev/stdin --processes 3").stdin(file).output().unwrap();
+    assert_eq!(String::from_utf8_lossy(&redirected.stdout), TRIANGLE_CLUSTERS);
+}
+
+#[test]
+fn shards_are_read_as_the_files_in_order() {
+    let (scratch, text) = (Scratch::new(), repetitive());
+    let lines: Vec<&str> = text.split_inclusive('\n').collect();
+    let names = ["a0", "a1", "a2", "b0", "b1", "b2"];
+    for (name, lines) in names.iter().zip(lines.chunks(lines.len().div_ceil(names.len()))) {
+        scratch.write(name, gzip(&lines.concat()));
+    }
+    for flags in ["--ties input-order --ceiling 1", "--repeats last"] {
+        let expected = scratch.run(&format!("mcl {} {flags}", names.join(" "))).success();
+        assert_eq!(scratch.run(&format!("mcl a{{process}} b{{process}} --processes 3 {flags}")).success(), expected);
+    }
+    scratch.run("mcl a{process} --processes 4").assert_refused(1, &["process 3", "a3"]);
+    scratch.run("mcl a{process} b0 --processes 3").assert_refused(2, &["{process}"]);
+}
+
+#[test]
+fn the_first_fault_and_each_warning_are_told_once_with_the_true_line() {
+    let (scratch, good) = (Scratch::new(), "a b 1\n".repeat(100));
+    let late = format!("{good}{good}a b -1\n{good}a b NaN\n");
+    scratch.write("late", &late).write("packed", gzip(&late)).write("early", format!("a b 1\na b -2\n{good}"));
+    for graphs in ["late", "packed", "late early", "early late", "missing", "late missing"] {
+        assert_eq!(compare(&scratch, &format!("mcl {graphs}"), &[(4, 1)]), Some(1));
+    }
+    let accented = [good.as_bytes(), b"caf\xe9 b 1\n"].concat().repeat(3);
+    scratch.write("accented", accented);
+    assert_same(&scratch, "mcl accented", &[(4, 1)]);
+}
+
+#[test]
+fn statistics_cover_all_processes() {
+    let scratch = Scratch::new();
+    scratch.write("many", many_components());
+    let stats = |processes: usize| -> serde_json::Value {
+        scratch.run(&format!("mcl many --stats stats --processes {processes}")).success();
+        serde_json::from_str(&scratch.read("stats")).unwrap()
+    };
+    let (one, three) = (stats(1), stats(3));
+    for key in ["nodes", "edges", "clusters", "iterations", "converged"] {
+        assert_eq!(one[key], three[key], "{key}");
+    }
+    assert!(three["bytes_sent"].as_u64() > Some(0));
+    let peaks: Vec<_> =
+        three["process_peak_memory_bytes"].as_array().unwrap().iter().map(|peak| peak.as_u64()).collect();
+    assert_eq!(peaks.len(), 3);
+    assert_eq!(peaks.iter().max(), Some(&three["peak_memory_bytes"].as_u64()));
+}
+
+#[test]
+#[ignore = "needs the data folder"]
+fn real_networks_are_the_same_in_every_shape() {
+    let scratch = Scratch::new();
+    for name in ["uniprot-20k.abc", "psmcl-yeast-1.abc"] {
+        std::fs::copy(data("graphs").join(name), scratch.path(name)).unwrap();
+        assert_same(&scratch, &format!("mcl {name}"), &SHAPES);
+    }
+}
