@@ -23,6 +23,7 @@
 
 mod algorithms;
 mod cli;
+mod compat;
 mod error;
 mod formats;
 mod graph;

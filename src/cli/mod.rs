@@ -5,11 +5,15 @@ mod cluster;
 mod extras;
 mod mcl;
 mod spici;
+mod compat;
+mod mcl;
+mod reference;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::compat::Tool;
 use crate::error::{Error, Result};
 use crate::formats::is_closed_pipe;
 use crate::pipeline::Log;
@@ -32,6 +36,16 @@ enum Command {
     Mcl(cluster::Cluster<mcl::MclFlags>),
     /// SPICi: dense clusters, quickly, from networks with confidence weights
     Spici(cluster::Cluster<spici::SpiciFlags, extras::UnclusteredFlag>),
+    /// Stand in for mcl, mcxload, mcxdump, mcxdeblast or spici, with that tool's own command line
+    #[command(subcommand)]
+    Compat(compat::Compat),
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual page, in the roff format that man reads
+    Manual,
 }
 
 impl Command {
@@ -39,6 +53,9 @@ impl Command {
         match self {
             Self::Mcl(command) => command.run(log),
             Self::Spici(command) => command.run(log),
+            Self::Compat(command) => command.run(log),
+            Self::Completions { shell } => reference::print_completions(shell),
+            Self::Manual => reference::print_manual(),
         }
     }
 }
@@ -50,9 +67,18 @@ pub fn main() -> ExitCode {
 }
 
 fn run() -> ExitCode {
+    let mut arguments = std::env::args_os();
+    if let Some(tool) = arguments.next().and_then(|program| Tool::called(&program)) {
+        let log = Log { quiet: false };
+        return exit_status(tool.run(&arguments.collect::<Vec<_>>(), log), log);
+    }
     let cli = Cli::parse();
     let log = Log { quiet: cli.quiet };
-    match cli.command.run(log) {
+    exit_status(cli.command.run(log), log)
+}
+
+fn exit_status(outcome: Result<()>, log: Log) -> ExitCode {
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {

@@ -17,17 +17,17 @@ pub(crate) use tab::Tab;
 pub(crate) use writer::DEFAULT_DIGITS;
 
 use crate::error::{Error, Result};
-use crate::graph::Rows;
+use crate::graph::{Rows, Threads};
 
 /// The highest id that mcl's files can hold.
-const MAX_ID: u32 = i32::MAX as u32;
+pub(crate) const MAX_ID: u32 = i32::MAX as u32;
 
 /// A sparse matrix. In a graph, column j holds the arcs that leave node j; in a clustering, cluster j's members.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Matrix {
     pub rows: Domain,
     pub columns: Domain,
-    /// For each column, ascending positions in `rows`. Values are finite singles, never 0, and may be negative.
+    /// For each column, ascending positions in `rows`. Values are finite singles and may be negative; 0 is never read.
     pub entries: Rows,
 }
 
@@ -47,16 +47,21 @@ pub(crate) fn is_matrix(head: &[u8]) -> bool {
 }
 
 impl Matrix {
-    /// Reads either form, parsing text on the current rayon pool. `name` is for messages.
+    /// Reads either form on this thread. `name` is for messages.
     ///
     /// What mcl tolerates with a warning, such as an id outside the domain, is added to `warnings`.
-    pub fn read(mut input: impl Read, name: &str, warnings: &mut Vec<String>) -> Result<Self> {
+    pub fn read(input: impl Read, name: &str, warnings: &mut Vec<String>) -> Result<Self> {
+        Self::read_on(&Threads::new(1), input, name, warnings)
+    }
+
+    /// As [`Self::read`], parsing text in parallel.
+    pub fn read_on(threads: &Threads, mut input: impl Read, name: &str, warnings: &mut Vec<String>) -> Result<Self> {
         let mut head = Vec::new();
         input.by_ref().take(4).read_to_end(&mut head).map_err(|error| unreadable(name, error))?;
         let columns = if head == binary::MAGIC {
             binary::read(input, name)?
         } else {
-            text::read(Cursor::new(head).chain(input), name)?
+            text::read(Cursor::new(head).chain(input), name, threads)?
         };
         warnings.extend(columns.doubts().map(|doubt| format!("{name}: {doubt}")));
         columns.finish().map_err(|cause| Error::input(name, None, cause))

@@ -14,3 +14,4 @@ pub(crate) use extras::Extras;
 pub(crate) use job::{Job, Sinks, Source};
 pub(crate) use log::Log;
 pub(crate) use resources::Resources;
+pub(crate) use stats::Stats;

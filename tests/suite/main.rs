@@ -3,4 +3,7 @@
 mod browser;
 mod distributed;
 mod spici;
+mod compat;
+mod compat_peers;
+mod reference;
 mod support;

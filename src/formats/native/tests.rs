@@ -7,7 +7,7 @@ fn text_of(dimensions: &str, body: &str) -> String {
 }
 
 fn read(input: impl Read) -> Result<Matrix> {
-    Matrix::read(input, "m", &mut Vec::new())
+    Matrix::read_on(&Threads::new(2), input, "m", &mut Vec::new())
 }
 
 #[track_caller]

@@ -5,30 +5,29 @@
 
 use std::io::Read;
 
-use rayon::prelude::*;
-
 use super::columns::Columns;
 use super::number::leading_id;
 use super::scanner::{Piece, Scanner, ends_word};
 use super::{Domain, MAX_ID, dimension};
 use crate::error::{Error, Result};
+use crate::graph::Threads;
 
 /// How far into a file its header may start.
 const MAX_WORDS_BEFORE_HEADER: usize = 100_000;
 const PIECES_PER_THREAD: usize = 8;
 
-pub(super) fn read(input: impl Read, name: &str) -> Result<Columns> {
+pub(super) fn read(input: impl Read, name: &str, threads: &Threads) -> Result<Columns> {
     let mut scanner = Scanner::new(input, name);
     let mut columns = read_header(&mut scanner, name)?;
     let mut open = None;
     loop {
         let pieces = std::iter::from_fn(|| scanner.piece().transpose());
         let pieces: Vec<Piece> =
-            pieces.take(PIECES_PER_THREAD * rayon::current_num_threads()).collect::<Result<_>>()?;
+            pieces.take(PIECES_PER_THREAD * threads.count()).collect::<Result<_>>()?;
         if pieces.is_empty() {
             return Err(Error::input(name, None, "the matrix has no closing `)`; is the file cut short?"));
         }
-        let parsed: Vec<_> = pieces.par_iter().map(|piece| Parsed::of(&piece.text)).collect();
+        let parsed = threads.map(pieces.iter().collect(), |piece| Parsed::of(&piece.text));
         for (parsed, piece) in parsed.into_iter().zip(&pieces) {
             let refuse = |(offset, cause)| Error::input(name, piece.line_at(offset), cause);
             let parsed = parsed.map_err(refuse)?;
@@ -48,7 +47,7 @@ fn read_header(scanner: &mut Scanner<impl Read>, name: &str) -> Result<Columns> 
         match scanner.word()? {
             b"(mclheader" => break,
             word if !word.is_empty() && skipped < MAX_WORDS_BEFORE_HEADER => {}
-            _ => return Err(Error::input(name, None, "not a native matrix: there is no `(mclheader`")),
+            _ => return Err(Error::input(name, None, "not a native matrix: there is no `(mclheader` (mcl needs --abc for labelled edges)")),
         }
     }
     let [row_count, column_count] = read_dimensions(scanner)?;

@@ -1,0 +1,77 @@
+//! The files that the tools have in common.
+
+use std::io::BufReader;
+use std::path::Path;
+
+use super::arcs::transpose;
+use super::transform::Transform;
+use crate::error::{Error, Result};
+use crate::formats::native::{DEFAULT_DIGITS, Matrix, Tab, push_integer};
+use crate::formats::{Bytes, Output, Text};
+use crate::graph::Threads;
+use crate::pipeline::{Log, Resources};
+
+/// How messages name an input.
+pub(super) fn name(path: &Path) -> String {
+    if path == "-" { "standard input".into() } else { path.display().to_string() }
+}
+
+/// The threads of a tool that has no option for them.
+pub(super) fn default_threads() -> Result<usize> {
+    Resources::default().context().map(|context| context.threads)
+}
+
+pub(super) fn read_matrix(path: &Path, threads: usize, log: Log) -> Result<Matrix> {
+    let (input, mut warnings) = (Bytes::open(path)?.into_reader(), Vec::new());
+    let matrix = Matrix::read_on(&Threads::new(threads), input, &name(path), &mut warnings)?;
+    warnings.iter().for_each(|warning| log.warn(warning));
+    Ok(matrix)
+}
+
+pub(super) fn read_tab(path: &Path) -> Result<Tab> {
+    Tab::read(BufReader::new(Bytes::open(path)?.into_reader()), &name(path))
+}
+
+/// Hands `take` each line, without its end, and the line's number.
+pub(super) fn for_each_line(path: &Path, mut take: impl FnMut(&[u8], u64) -> Result<()>) -> Result<()> {
+    let mut text = Text::open(path, Some("bytes"))?;
+    while let Some((number, line)) = text.next_line()? {
+        take(line, number)?;
+    }
+    Ok(())
+}
+
+/// Applies `-tf` to the matrix that was read from `path`.
+pub(super) fn transform(matrix: &mut Matrix, transform: &Transform, path: &Path) -> Result<()> {
+    if transform.needs_graph() {
+        matrix.check_is_graph(&name(path))?;
+    }
+    transform.apply(&mut matrix.entries);
+    match matrix.entries.weights.iter().find(|weight| !weight.is_finite()) {
+        Some(weight) => Err(Error::input(name(path), None, format!("a weight becomes {weight}; check the transforms"))),
+        None => Ok(()),
+    }
+}
+
+pub(super) fn transposed(matrix: Matrix) -> Matrix {
+    Matrix { entries: transpose(&matrix.entries, matrix.rows.len()), rows: matrix.columns, columns: matrix.rows }
+}
+
+/// The significant digits of the values that are written.
+pub(super) fn digits() -> usize {
+    std::env::var("MCLXIODIGITS").ok().and_then(|digits| digits.parse().ok()).unwrap_or(DEFAULT_DIGITS)
+}
+
+pub(super) fn write_matrix(path: Option<&Path>, matrix: &Matrix, is_binary: bool) -> Result<()> {
+    Output::write_with(path, |out| if is_binary { matrix.write_binary(out) } else { matrix.write_text(out, Some(digits())) })
+}
+
+/// Appends an id's label: the id itself without a tab file, and `?_` and the id if the file lacks it.
+pub(super) fn push_label(out: &mut Vec<u8>, tab: Option<&Tab>, id: u32) {
+    match tab.map(|tab| tab.label(id)) {
+        Some(Some(label)) => return out.extend(label),
+        Some(None) => out.extend(b"?_"),
+        None => {}
+    }
+    push_integer(out, id.into());
+}

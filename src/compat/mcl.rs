@@ -1,0 +1,108 @@
+//! `mcl`: Markov clustering with mcl's options, numbering and output.
+
+mod command;
+mod input;
+mod result;
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use command::{Command, Question};
+use input::Input;
+
+use crate::algorithms::{Algorithm, cluster_share};
+use crate::error::Result;
+use crate::formats::Output;
+use crate::graph::Share;
+use crate::pipeline::{Log, Resources, Stats};
+use crate::runtime::{Context, Terms};
+
+pub(super) const USAGE: &str = "\
+Usage: mcl FILE [options]
+
+FILE is a native matrix, or with --abc a list of labelled edges; - is standard input.
+
+  -I X                          inflation: higher gives smaller clusters (default 2)
+  -o FILE                       where the clusters go, - for standard output (default: out.FILE.I20)
+  -te N                         threads (default: the cores available)
+  -V all, -q x                  show only errors and warnings about the data
+
+  --abc                         read and write labels
+  --abc-neg-log, --abc-neg-log10, -abc-tf SPEC
+                                transform each line's weight
+  -tf SPEC                      transform the graph, such as 'gq(0.5),#knn(10)'
+  -use-tab FILE                 write the labels of a native matrix's nodes
+  -write-graph FILE             save the input as a native matrix; --write-binary for the binary form
+
+  -pi X, -if X                  inflate the weights first; -if also keeps the input's loops
+  -c X, --sum-loops, -discard-loops y|n
+                                scale the loops; make each the sum of its node's arcs; keep the input's
+  -scheme 1-7, -resource N      presets for pruning (default: scheme 6)
+  -P N, -p X, -S N, -R N, -pct N
+                                the threshold (as 1/N or X), selection, recovery, and the mass that starts it
+  -L N                          the most iterations
+
+  -overlap cut|keep|split       what becomes of a node that several clusters draw equally
+  -force-connected y|n          split clusters into their connected parts
+  -sort revsize|size|lex        the order of the clusters
+  -odir DIR, --d, -ap PREFIX, -aa SUFFIX, --i3
+                                change the default output name; -az prints it and -ax its suffix
+  -annot TEXT                   a note for the echoed command line
+";
+
+pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
+    let Some((input, options)) = arguments.split_first() else { return Ok(()) };
+    let command = Command::parse(Path::new(input), options)?;
+    if let Some(question) = command.question {
+        let answer = match question {
+            Question::OutputName => command.output().into(),
+            Question::Suffix => command.suffix(),
+        };
+        return Output::write_with(None, |out| out.write_all(answer.as_encoded_bytes()));
+    }
+    Output::check(Some(&command.output()))?;
+    let log = Log { quiet: log.quiet || command.is_quiet };
+    let resources = Resources { threads: command.threads, ..Resources::default() };
+    resources.run(&Terms::default(), log, |context| {
+        let stats = log.watch(&context.progress, || cluster(&command, arguments, context, log))?;
+        stats.tell(log, context);
+        log.note(format!("the clusters are in {}", command.output().display()));
+        Ok(())
+    })
+}
+
+fn cluster(command: &Command, arguments: &[OsString], context: &Arc<Context>, log: Log) -> Result<Stats> {
+    context.progress.begin("read");
+    let Input { network, nodes, positions, tab } = Input::read(command, context, log)?;
+    let edges = network.edges.entry_count();
+
+    context.progress.begin("cluster");
+    let for_parts = command.forces_connected.then(|| Arc::clone(&network));
+    let share = Share { whole: network, ..Share::default() };
+    let found = cluster_share(share, &Algorithm::Mcl(command.settings.clone()), context)?;
+
+    context.progress.begin("write");
+    let parts = for_parts.map(|network| result::connected_parts(&found.clusters, &network));
+    let clusters = result::arrange(parts.unwrap_or(found.clusters), &positions, command.order);
+    let first_tied = found.tied.iter().map(|&node| nodes.id(positions[node as usize])).min();
+    let tied = first_tied.map(|id| {
+        let mut label = Vec::new();
+        super::files::push_label(&mut label, tab.as_ref(), id);
+        (found.tied.len(), String::from_utf8_lossy(&label).into_owned())
+    });
+    let stats = Stats { nodes: nodes.len(), edges, clusters: clusters.len(), tally: found.tally, tied };
+    Output::write_with(Some(&command.output()), |out| match &tab {
+        Some(tab) => result::write_labels(out, &clusters, &nodes, tab),
+        None => echo(out, arguments).and_then(|()| result::into_matrix(clusters, nodes).write_text(out, None)),
+    })?;
+    Ok(stats)
+}
+
+/// Writes the comment that opens a native clustering. It must stay one line, as some pipelines count lines.
+fn echo(out: &mut dyn Write, arguments: &[OsString]) -> io::Result<()> {
+    let words: Vec<String> = arguments.iter().map(|word| word.to_string_lossy().replace(['\n', '\r'], " ")).collect();
+    let options: Vec<String> = words[1..].iter().map(|word| format!("\"{word}\"")).collect();
+    writeln!(out, "# cline: mcl {} {}", words[0], options.join(" "))
+}
