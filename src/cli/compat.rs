@@ -45,7 +45,8 @@ impl Compat {
             Self::Mcxdeblast(arguments) => ("mcxdeblast", arguments),
             Self::Spici(arguments) => ("spici", arguments),
         };
-        let tool = Tool::called(OsStr::new(name)).ok_or_else(|| Error::Internal(format!("no tool is called {name}")))?;
+        let tool =
+            Tool::called(OsStr::new(name)).ok_or_else(|| Error::Internal(format!("no tool is called {name}")))?;
         tool.run(&arguments.words, log)
     }
 }

@@ -2,12 +2,11 @@
 
 mod choice;
 mod cluster;
+mod compat;
 mod extras;
 mod mcl;
-mod spici;
-mod compat;
-mod mcl;
 mod reference;
+mod spici;
 
 use std::process::ExitCode;
 

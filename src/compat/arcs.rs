@@ -79,7 +79,8 @@ fn combine_with_reverse(arcs: &Rows, combine: fn(f64, f64) -> f64) -> Rows {
         let mut sides = [arcs, &reverses].map(|side| side.row(node).peekable());
         let merged = std::iter::from_fn(|| {
             let target = sides.iter_mut().filter_map(|side| side.peek().map(|arc| arc.0)).min()?;
-            let [own, reverse] = sides.each_mut().map(|side| side.next_if(|arc| arc.0 == target).map_or(0.0, |arc| arc.1));
+            let [own, reverse] =
+                sides.each_mut().map(|side| side.next_if(|arc| arc.0 == target).map_or(0.0, |arc| arc.1));
             Some((target, single(combine(own, reverse))))
         });
         combined.push(merged.filter(|&(_, weight)| weight != 0.0));

@@ -63,7 +63,10 @@ pub(super) fn digits() -> usize {
 }
 
 pub(super) fn write_matrix(path: Option<&Path>, matrix: &Matrix, is_binary: bool) -> Result<()> {
-    Output::write_with(path, |out| if is_binary { matrix.write_binary(out) } else { matrix.write_text(out, Some(digits())) })
+    Output::write_with(
+        path,
+        |out| if is_binary { matrix.write_binary(out) } else { matrix.write_text(out, Some(digits())) },
+    )
 }
 
 /// Appends an id's label: the id itself without a tab file, and `?_` and the id if the file lacks it.

@@ -104,7 +104,11 @@ impl Loader {
         drop(lines);
         merge_repeats(&mut entries, self.repeats);
         let domain = |axis: &Numbering| Domain::of(axis.ids.clone());
-        Ok(Matrix { rows: domain(self.rows.as_ref().unwrap_or(&self.columns)), columns: domain(&self.columns), entries })
+        Ok(Matrix {
+            rows: domain(self.rows.as_ref().unwrap_or(&self.columns)),
+            columns: domain(&self.columns),
+            entries,
+        })
     }
 }
 

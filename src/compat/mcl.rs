@@ -84,8 +84,16 @@ fn cluster(command: &Command, arguments: &[OsString], context: &Arc<Context>, lo
     let found = cluster_share(share, &Algorithm::Mcl(command.settings.clone()), context)?;
 
     context.progress.begin("write");
-    let parts = for_parts.map(|network| result::connected_parts(&found.clusters, &network));
-    let clusters = result::arrange(parts.unwrap_or(found.clusters), &positions, command.order);
+    let arrange = |clusters| result::arrange(clusters, &positions, command.order);
+    let mut clusters = result::join_strays(found.clusters, found.strays);
+    let parts = for_parts.map(|network| result::connected_parts(&clusters, &network));
+    if let Some(parts) = parts.filter(|parts| parts.len() > clusters.len()) {
+        let unsplit = result::into_matrix(arrange(std::mem::replace(&mut clusters, parts)), nodes.clone());
+        command
+            .unsplit_output()
+            .map_or(Ok(()), |path| Output::write_with(Some(&path), |out| unsplit.write_text(out, None)))?;
+    }
+    let clusters = arrange(clusters);
     let first_tied = found.tied.iter().map(|&node| nodes.id(positions[node as usize])).min();
     let tied = first_tied.map(|id| {
         let mut label = Vec::new();

@@ -74,7 +74,9 @@ impl Command {
         }
         match input.filter(|_| is_table && is_abc) {
             Some(input) => Ok(Self { input: input.into(), ..command }),
-            None => Err(Error::Setting("mcxdeblast is supported only as `mcxdeblast --m9 --line-mode=abc FILE`".into())),
+            None => {
+                Err(Error::Setting("mcxdeblast is supported only as `mcxdeblast --m9 --line-mode=abc FILE`".into()))
+            }
         }
     }
 
@@ -84,14 +86,17 @@ impl Command {
             return Ok(());
         }
         let mut words = line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
-        let [Some(query), Some(subject), _, Some(length), .., Some(e_value), Some(bits)] = [(); 12].map(|()| words.next())
+        let [Some(query), Some(subject), _, Some(length), .., Some(e_value), Some(bits)] =
+            [(); 12].map(|()| words.next())
         else {
             return Err("a BLAST table has 12 columns, and this line has fewer".into());
         };
         let score = match self.score {
             Score::EValue => (-number(e_value)?.ln() / LN_10).min(HIGHEST_E_SCORE),
             Score::Bits => number(bits)?,
-            Score::BitsPerResidue => Some(number(bits)? / number(length)?).filter(|ratio| ratio.is_finite()).unwrap_or(0.0),
+            Score::BitsPerResidue => {
+                Some(number(bits)? / number(length)?).filter(|ratio| ratio.is_finite()).unwrap_or(0.0)
+            }
         };
         [query, b"\t", subject, b"\t"].into_iter().for_each(|part| out.extend(part));
         match self.score {
@@ -106,7 +111,8 @@ impl Command {
 
 fn number(word: &[u8]) -> Result<f64, String> {
     // Old versions of BLAST write 1e-120 as e-120.
-    let parsed = if word.starts_with(b"e") { fast_float2::parse([b"1", word].concat()) } else { fast_float2::parse(word) };
+    let parsed =
+        if word.starts_with(b"e") { fast_float2::parse([b"1", word].concat()) } else { fast_float2::parse(word) };
     let number = parsed.ok().filter(|number: &f64| number.is_finite() && *number >= 0.0);
     number.ok_or_else(|| format!("`{:.40}` is not a number of at least 0", String::from_utf8_lossy(word)))
 }

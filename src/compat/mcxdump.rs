@@ -62,13 +62,14 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
         matrix.check_is_graph(&files::name(input))?;
     }
     files::transform(&mut matrix, &command.transform, input)?;
-    if command.transposes {
-        matrix = files::transposed(matrix);
-    }
     let column_tab = command.read_tab(command.column_tab.as_deref(), &matrix.columns)?;
     let row_tab = command.read_tab(command.row_tab.as_deref(), &matrix.rows)?;
     let tab = command.read_tab(command.tab.as_deref(), &matrix.rows)?;
-    let tabs = [&column_tab, &row_tab].map(|own| own.as_ref().or(tab.as_ref()));
+    let mut tabs = [&column_tab, &row_tab].map(|own| own.as_ref().or(tab.as_ref()));
+    if command.transposes {
+        matrix = files::transposed(matrix);
+        tabs.reverse();
+    }
     let digits = command.digits.unwrap_or_else(files::digits);
     let digits = (!command.omits_values && !command.is_clustering).then_some(digits);
     Output::write_with(command.output.as_deref(), |out| command.write(out, &matrix, tabs, digits))
@@ -101,24 +102,38 @@ impl Command {
                 _ => return Err(options.unsupported()),
             }
         }
+        if command.triangle.is_some() && command.layout() != Layout::Pairs {
+            return Err(Error::Setting("mcxdump options --dump-upper and --dump-lower need --dump-pairs".into()));
+        }
         Ok(command)
+    }
+
+    fn layout(&self) -> Layout {
+        match self.layout {
+            Some(Layout::NamedLines) | None if self.is_clustering => Layout::Lines,
+            layout => layout.unwrap_or(Layout::Pairs),
+        }
     }
 
     fn read_tab(&self, path: Option<&Path>, domain: &Domain) -> Result<Option<Tab>> {
         let Some(path) = path else { return Ok(None) };
         let tab = files::read_tab(path)?;
         if tab.ids != *domain && !self.is_lazy {
-            let cause = format!("its {} ids are not the {} of the matrix (see --lazy-tab)", tab.ids.len(), domain.len());
+            let cause =
+                format!("its {} ids are not the {} of the matrix (see --lazy-tab)", tab.ids.len(), domain.len());
             return Err(Error::input(files::name(path), None, cause));
         }
         Ok(Some(tab))
     }
 
-    fn write(&self, out: &mut dyn Write, matrix: &Matrix, tabs: [Option<&Tab>; 2], digits: Option<usize>) -> io::Result<()> {
-        let layout = match self.layout {
-            Some(Layout::NamedLines) | None if self.is_clustering => Layout::Lines,
-            layout => layout.unwrap_or(Layout::Pairs),
-        };
+    fn write(
+        &self,
+        out: &mut dyn Write,
+        matrix: &Matrix,
+        tabs: [Option<&Tab>; 2],
+        digits: Option<usize>,
+    ) -> io::Result<()> {
+        let layout = self.layout();
         let (before_value, after_entry) = if layout == Layout::Pairs { (b'\t', b'\n') } else { (b':', b'\t') };
         let mut text = Vec::new();
         for (column, id) in matrix.columns.ids().enumerate() {

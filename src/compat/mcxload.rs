@@ -115,7 +115,8 @@ impl Command {
 
     fn check(&self) -> Result<()> {
         let is_split = self.loader.rows.is_some();
-        let needs_one_axis = self.loader.mirrors || self.reverses.is_some() || self.tab.is_some() || self.given_tab.is_some();
+        let needs_one_axis =
+            self.loader.mirrors || self.reverses.is_some() || self.tab.is_some() || self.given_tab.is_some();
         let conflict = if is_split && needs_one_axis {
             "--stream-split is not supported with --stream-mirror, -ri, or a tab file for both axes"
         } else if !is_split && (self.column_tab.is_some() || self.row_tab.is_some()) {

@@ -7,10 +7,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::abc::{self, Weights};
 use super::files;
 use super::options::Options;
-use crate::algorithms::{Algorithm, Spici, SpiciRules};
 use crate::error::{Error, Result};
 use crate::formats::{ClusterWriter, Output, OutputFormat};
 use crate::pipeline::{Log, Resources};
+use crate::{Algorithm, Spici, SpiciRules};
 
 pub(super) const USAGE: &str = "\
 Usage: spici -i FILE [options]
@@ -29,13 +29,14 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
     Algorithm::Spici(settings.clone()).check()?;
     Output::check(output.as_deref())?;
     let skipped = AtomicU64::new(0);
-    let graph = abc::read_graph(&input, &Weights::default(), &Resources::default().context()?, log, |(a, b, weight)| {
-        let is_edge = a != b && weight > 0.0 && weight <= 1.0;
-        if !is_edge {
-            skipped.fetch_add(1, Relaxed);
-        }
-        is_edge.then_some(weight)
-    })?;
+    let graph =
+        abc::read_graph(&input, &Weights::default(), &Resources::default().context()?, log, |(a, b, weight)| {
+            let is_edge = a != b && weight > 0.0 && weight <= 1.0;
+            if !is_edge {
+                skipped.fetch_add(1, Relaxed);
+            }
+            is_edge.then_some(weight)
+        })?;
     if let count @ 1.. = skipped.into_inner() {
         log.warn(format!("{}: skipped {count} line(s) with a loop or a weight outside (0, 1]", files::name(&input)));
     }

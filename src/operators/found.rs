@@ -14,6 +14,8 @@ pub(crate) struct Found {
     pub scores: Vec<f64>,
     /// The nodes that more than one cluster drew equally.
     pub tied: Vec<NodeId>,
+    /// The nodes whose flow reaches no attractor.
+    pub strays: Vec<NodeId>,
     /// The least node of each component that was answered within a tolerance, not exactly.
     pub provisional: Vec<NodeId>,
     pub tally: Tally,
@@ -54,6 +56,7 @@ impl Found {
         other.clusters.iter().for_each(|members| self.clusters.push(members.iter().copied()));
         self.scores.extend(&other.scores);
         self.tied.extend(&other.tied);
+        self.strays.extend(&other.strays);
         self.provisional.extend(&other.provisional);
         self.tally.merge(other.tally);
     }
@@ -64,6 +67,7 @@ impl Wire for Found {
         self.clusters.encode(out)?;
         out.array(&self.scores)?;
         out.array(&self.tied)?;
+        out.array(&self.strays)?;
         out.array(&self.provisional)?;
         let Tally { iterations, products, unconverged, oscillating } = self.tally;
         [iterations, products, unconverged, oscillating].into_iter().try_for_each(|count| out.number(count))
@@ -72,13 +76,13 @@ impl Wire for Found {
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
         let (clusters, scores, tied) = (Lists::decode(input)?, input.array()?, input.array()?);
         ensure(scores.is_empty() || scores.len() == clusters.len(), "scores and clusters differ in number")?;
-        let provisional = input.array()?;
+        let (strays, provisional) = (input.array()?, input.array()?);
         let tally = Tally {
             iterations: input.number()?,
             products: input.number()?,
             unconverged: input.number()?,
             oscillating: input.number()?,
         };
-        Ok(Self { clusters, scores, tied, provisional, tally })
+        Ok(Self { clusters, scores, tied, strays, provisional, tally })
     }
 }

@@ -33,7 +33,8 @@ pub(crate) fn label<'scope>(flows: EpochStream<'scope, Flow>, overlap: Overlap) 
 
 fn found(flow: &Flow, read: ReadOut) -> Found {
     flow.seat.keep_history();
-    let mut found = Found { clusters: read.clusters, tied: read.tied, tally: flow.tally, ..Found::default() };
+    let mut found =
+        Found { clusters: read.clusters, tied: read.tied, strays: read.strays, tally: flow.tally, ..Found::default() };
     found.tally.iterations = flow.iteration.into();
     found.tally.oscillating = read.oscillates.into();
     found

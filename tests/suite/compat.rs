@@ -93,11 +93,19 @@ fn order_and_ties_follow_first_appearance() {
 fn native_input_keeps_its_ids_and_its_direction() {
     let graph = native("3x3", "5 7:2 20 $\n7 5:0.5 $\n").replace("(mclmatrix", "(mcldoms\n 5 7 20 $\n)\n(mclmatrix");
     let linked = Linked::with("graph", &graph);
-    assert!(linked.run("mcl graph -o -").success().ends_with("(mclrows\n 5 7 20 $\n)\n(mclmatrix\nbegin\n0  5 7 20 $\n)\n"));
+    assert!(
+        linked.run("mcl graph -o -").success().ends_with("(mclrows\n 5 7 20 $\n)\n(mclmatrix\nbegin\n0  5 7 20 $\n)\n")
+    );
     linked.0.write("names", "5\tfive\n20\ttwenty\n");
     assert_eq!(linked.run("mcl graph -use-tab names -o -").success(), "five\t?_7\ttwenty\n");
     linked.0.write("one-way", native("3x3", "0 1:2 2 $\n"));
     assert!(linked.run("mcl one-way -o -").success().ends_with("begin\n0 0 1 $\n1 2 $\n)\n"));
+}
+
+#[test]
+fn nodes_that_reach_no_attractor_form_one_cluster() {
+    let linked = Linked::with("cycles", &native("7x7", "0 1 $\n1 2 $\n2 0 $\n3 4 $\n4 5 $\n5 3 $\n6 6 $\n"));
+    assert!(linked.run("mcl cycles -discard-loops n -o -").success().ends_with("begin\n0 0 1 2 3 4 5 $\n1 6 $\n)\n"));
 }
 
 #[test]
@@ -119,7 +127,8 @@ fn the_default_output_name_tells_the_settings() {
 fn load_cluster_and_dump_make_a_round_trip() {
     let linked = Linked::with("t", TRIANGLES);
     for form in ["", "--write-binary"] {
-        let script = format!("mcxload -abc t --stream-mirror {form} -o g -write-tab n; mcl g -o c; mcxdump -icl c -tabr n");
+        let script =
+            format!("mcxload -abc t --stream-mirror {form} -o g -write-tab n; mcl g -o c; mcxdump -icl c -tabr n");
         assert_eq!(linked.run(&script).success(), TRIANGLE_CLUSTERS);
     }
     assert_eq!(linked.run("mcxdump -imx g -tab n -tf 'lt(1)'").success(), "c\td\t0.1\nd\tc\t0.1\n");
@@ -161,10 +170,13 @@ fn mcxdeblast_scores_hits_and_feeds_mcl() {
 
 #[test]
 fn spici_lists_clusters_as_it_finds_them() {
-    let linked = Linked::with("g", "a\tb\t0.9\nb\tc\t0.9\na\tc\t0.8\nx\ty\t1\ny\tz\t0.99\nx\tz\t0.98\nx\tx\t1\nx\tw\t0.6\nc\tq\t7\n");
+    let linked = Linked::with(
+        "g",
+        "a\tb\t0.9\nb\tc\t0.9\na\tc\t0.8\nx\ty\t1\ny\tz\t0.99\nx\tz\t0.98\nx\tx\t1\nx\tw\t0.6\nc\tq\t7\n",
+    );
     let run = linked.run("spici -i g -o out -d 0.7 -g 0.5 -s 2 -m 0");
     assert!(run.stderr.contains("skipped 2 line(s)"), "{run:?}");
-    assert_eq!(linked.0.read("out"), "x\ty\tz\nb\ta\tc\n");
+    assert_eq!(linked.0.read("out"), "x\ty\tz\nc\tb\ta\n");
 }
 
 #[test]

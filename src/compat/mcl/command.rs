@@ -171,12 +171,20 @@ impl Command {
 
     pub fn output(&self) -> PathBuf {
         self.output.clone().unwrap_or_else(|| {
-            let default = || [Path::new("out.").as_os_str(), self.input.file_name().unwrap_or_default()].into_iter().collect();
+            let default =
+                || [Path::new("out.").as_os_str(), self.input.file_name().unwrap_or_default()].into_iter().collect();
             let mut name: OsString = self.naming.prefix.clone().unwrap_or_else(default);
             name.push(".");
             name.push(self.suffix());
             self.naming.folder.as_deref().unwrap_or(Path::new("")).join(name)
         })
+    }
+
+    /// Where the clusters go as they were before `-force-connected` split them, if the output is a file.
+    pub fn unsplit_output(&self) -> Option<PathBuf> {
+        let mut path = Some(self.output()).filter(|path| path != "-" && !path.starts_with("/dev"))?;
+        path.as_mut_os_string().push("-rags");
+        Some(path)
     }
 
     /// The end of the default output name, such as `I14pi20`.

@@ -16,6 +16,16 @@ pub(super) enum Order {
     ByIds,
 }
 
+/// Joins the clusters of nodes that reach no attractor. The engine keeps unrelated ones apart; mcl does not.
+pub(super) fn join_strays(clusters: Lists<u32>, mut strays: Vec<u32>) -> Lists<u32> {
+    if strays.is_empty() {
+        return clusters;
+    }
+    strays.sort_unstable();
+    let settled = clusters.iter().filter(|members| strays.binary_search(&members[0]).is_err());
+    settled.chain([&strays[..]]).map(|members| members.iter().copied()).collect()
+}
+
 /// Splits disjoint clusters into their connected parts.
 pub(super) fn connected_parts(clusters: &Lists<u32>, network: &Network) -> Lists<u32> {
     let mut homes = vec![0; network.len()];

@@ -22,8 +22,7 @@ pub(super) fn read(input: impl Read, name: &str, threads: &Threads) -> Result<Co
     let mut open = None;
     loop {
         let pieces = std::iter::from_fn(|| scanner.piece().transpose());
-        let pieces: Vec<Piece> =
-            pieces.take(PIECES_PER_THREAD * threads.count()).collect::<Result<_>>()?;
+        let pieces: Vec<Piece> = pieces.take(PIECES_PER_THREAD * threads.count()).collect::<Result<_>>()?;
         if pieces.is_empty() {
             return Err(Error::input(name, None, "the matrix has no closing `)`; is the file cut short?"));
         }
@@ -47,7 +46,13 @@ fn read_header(scanner: &mut Scanner<impl Read>, name: &str) -> Result<Columns> 
         match scanner.word()? {
             b"(mclheader" => break,
             word if !word.is_empty() && skipped < MAX_WORDS_BEFORE_HEADER => {}
-            _ => return Err(Error::input(name, None, "not a native matrix: there is no `(mclheader` (mcl needs --abc for labelled edges)")),
+            _ => {
+                return Err(Error::input(
+                    name,
+                    None,
+                    "not a native matrix: there is no `(mclheader` (mcl needs --abc for labelled edges)",
+                ));
+            }
         }
     }
     let [row_count, column_count] = read_dimensions(scanner)?;

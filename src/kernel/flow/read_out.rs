@@ -57,6 +57,8 @@ pub(crate) struct ReadOut {
     pub clusters: Lists<NodeId>,
     /// The nodes that reach several systems.
     pub tied: Vec<NodeId>,
+    /// The nodes that reach none.
+    pub strays: Vec<NodeId>,
     /// Whether some flow goes round a cycle and reaches no attractor.
     pub oscillates: bool,
 }
@@ -75,6 +77,7 @@ pub(crate) fn read_out(links: &Links, overlap: Overlap) -> ReadOut {
     for (node, own) in (0..).zip(reached.iter()) {
         if own.is_empty() {
             let targets = &links.targets[node as usize];
+            result.strays.push(links.ids[node as usize]);
             result.oscillates |= !targets.is_empty();
             targets.iter().for_each(|&target| leftovers.union(node, target));
         } else if own.len() > 1 {
