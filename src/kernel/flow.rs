@@ -16,6 +16,7 @@ mod prune;
 mod read_out;
 mod rules;
 mod start;
+mod sums;
 mod tile;
 
 pub(crate) use block::{Block, BlockBuilder, Entries};

@@ -45,6 +45,7 @@ pub(crate) trait Simd: Copy {
     fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// Adds each pair of integers to one of eight 64-bit totals.
     fn add_wide(self, totals: Self::Vector, integers: Self::Vector) -> Self::Vector;
+    fn and(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn max(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
 
     /// A bit for each lane that is at least `least`.
@@ -54,6 +55,9 @@ pub(crate) trait Simd: Copy {
     /// Writes the chosen lanes to the front of `to`, and anything to the rest of its first 16.
     fn compress<T: Lane>(self, to: &mut [T], vector: Self::Vector, chosen: u16);
     fn transpose(self, square: &mut [Line; LANES]);
+
+    /// Asks for the cache line at an address, where the instruction set can. Any address will do.
+    fn prefetch<T>(self, address: *const T);
 
     /// The sum of the totals that [`Simd::add_wide`] made.
     #[inline(always)]

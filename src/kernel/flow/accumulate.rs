@@ -5,55 +5,169 @@
 
 use std::hint::black_box;
 
-use super::block::{UNORDERED_ENTRIES, negligible_below};
-use super::{Column, Entries};
 use crate::kernel::simd::{LANES, Line, Simd};
 
-/// Entries are tested for being negligible this many at a time.
-const RUN: usize = 8;
+/// Entries are fetched this many vectors before they are used, about the time that memory takes.
+const AHEAD: usize = 24;
 
-/// Where the products of one column go.
+/// Somewhere that products are added.
 pub(super) trait Sums {
-    fn add(&mut self, row: u32, product: u32);
+    /// What a source is multiplied by: one column's weight, or a weight in each lane.
+    type Weight: Copy;
+
+    fn add_vector<S: Simd>(&mut self, simd: S, rows: &[u32; LANES], values: &[f32; LANES], weight: Self::Weight);
+    fn add_entry<S: Simd>(&mut self, simd: S, row: u32, value: f32, weight: Self::Weight);
 }
 
-/// A sum for every row, all of which are scanned afterwards.
-pub(super) struct Dense<'a>(pub &'a mut [u32]);
+/// Rows, their values, and what to multiply those by.
+pub(super) type Job<'a, W> = (&'a [u32], &'a [f32], W);
 
-impl Sums for Dense<'_> {
+/// Adds each job to the sums. A large matrix is not in cache, and its columns are too short for the
+/// processor to see them coming, so a second cursor runs ahead through the jobs and asks for them.
+#[inline(always)]
+pub(super) fn feed<S: Simd, T: Sums>(simd: S, mut sums: T, jobs: &[Job<'_, T::Weight>]) -> T {
+    let mut scout = Scout { jobs: jobs.iter(), rows: &[], values: &[] };
+    for _ in 0..jobs.len().min(AHEAD) {
+        scout.advance(simd);
+    }
+    for &(rows, values, weight) in jobs {
+        let ((rows, last_rows), (values, last_values)) = (rows.as_chunks(), values.as_chunks());
+        for (rows, values) in rows.iter().zip(values) {
+            scout.advance(simd);
+            sums.add_vector(simd, rows, values, weight);
+        }
+        if !last_rows.is_empty() {
+            scout.advance(simd);
+        }
+        for (&row, &value) in last_rows.iter().zip(last_values) {
+            sums.add_entry(simd, row, value, weight);
+        }
+    }
+    sums
+}
+
+struct Scout<'a, W> {
+    jobs: std::slice::Iter<'a, Job<'a, W>>,
+    /// What is left of the job in hand.
+    rows: &'a [u32],
+    values: &'a [f32],
+}
+
+impl<W> Scout<'_, W> {
+    /// Asks for the next vector of entries.
     #[inline(always)]
-    fn add(&mut self, row: u32, product: u32) {
-        self.0[row as usize] += product;
+    fn advance(&mut self, simd: impl Simd) {
+        if self.rows.is_empty() {
+            let Some(&(rows, values, _)) = self.jobs.next() else { return };
+            (self.rows, self.values) = (rows, values);
+            simd.prefetch(rows.as_ptr());
+            simd.prefetch(values.as_ptr());
+        }
+        let step = self.rows.len().min(LANES);
+        (self.rows, self.values) = (&self.rows[step..], self.values.get(step..).unwrap_or_default());
+        simd.prefetch(self.rows.as_ptr().wrapping_sub(1));
+        simd.prefetch(self.values.as_ptr().wrapping_sub(1));
     }
 }
 
-/// A sum for every row, and a list of the rows whose sums are not zero.
-pub(super) struct Sparse<'a> {
+/// One column's sums, by row, and a note of where they are not zero.
+pub(super) struct ColumnSums<'a, N> {
     pub sums: &'a mut [u32],
-    pub touched: &'a mut [u32],
+    pub notes: N,
+}
+
+/// A way to note where a column's sums are.
+pub(super) trait Notes {
+    fn note(&mut self, row: u32, is_first: bool);
+}
+
+/// No notes: every row is scanned.
+impl Notes for () {
+    #[inline(always)]
+    fn note(&mut self, _: u32, _: bool) {}
+}
+
+/// A mark for each vector of rows that has been added to.
+pub(super) struct Marks<'a>(pub &'a mut [u8]);
+
+impl Notes for Marks<'_> {
+    #[inline(always)]
+    fn note(&mut self, row: u32, _: bool) {
+        self.0[row as usize / LANES] = 1;
+    }
+}
+
+/// A list of the rows.
+pub(super) struct List<'a> {
+    pub rows: &'a mut [u32],
     pub count: usize,
 }
 
-impl Sums for Sparse<'_> {
+impl Notes for List<'_> {
+    #[inline(always)]
+    fn note(&mut self, row: u32, is_first: bool) {
+        // Written always and kept only when new, since a branch here would be unpredictable.
+        self.rows[self.count] = row;
+        self.count += usize::from(is_first);
+    }
+}
+
+impl<N: Notes> ColumnSums<'_, N> {
     #[inline(always)]
     fn add(&mut self, row: u32, product: u32) {
-        // Written always and kept only when new, since a branch here would be unpredictable.
         let sum = &mut self.sums[row as usize];
-        self.touched[self.count] = row;
-        self.count += usize::from((*sum == 0) & (product != 0));
+        self.notes.note(row, (*sum == 0) & (product != 0));
         *sum += product;
     }
 }
 
-/// Where the products of a tile of columns go.
-pub(super) trait TileSums {
-    fn line(&mut self, row: u32) -> &mut Line;
+impl<N: Notes> Sums for ColumnSums<'_, N> {
+    type Weight = f32;
+
+    #[inline(always)]
+    fn add_vector<S: Simd>(&mut self, simd: S, rows: &[u32; LANES], values: &[f32; LANES], weight: f32) {
+        let products = simd.lanes(simd.round(simd.mul(simd.load(values), simd.splat(weight))));
+        // Reading lanes back from memory is quicker than the extractions that the compiler would choose.
+        let products = black_box(&products);
+        for lane in 0..LANES {
+            self.add(rows[lane], products[lane]);
+        }
+    }
+
+    #[inline(always)]
+    fn add_entry<S: Simd>(&mut self, simd: S, row: u32, value: f32, weight: f32) {
+        self.add(row, simd.round_one(value * weight));
+    }
 }
 
-impl TileSums for [Line] {
+/// A tile's sums, a line for each row. With `COMPACT`, only rows that are met have one, by slot.
+pub(super) struct TileSums<'a, const COMPACT: bool> {
+    pub lines: &'a mut [Line],
+    pub slots: Slots<'a>,
+}
+
+impl<const COMPACT: bool> TileSums<'_, COMPACT> {
     #[inline(always)]
-    fn line(&mut self, row: u32) -> &mut Line {
-        &mut self[row as usize]
+    fn add<S: Simd>(&mut self, simd: S, row: u32, value: f32, weights: S::Vector) {
+        let line = if COMPACT { self.slots.of(row) } else { row as usize };
+        add_products(simd, &mut self.lines[line], value, weights);
+    }
+}
+
+impl<'a, const COMPACT: bool> Sums for TileSums<'a, COMPACT> {
+    type Weight = &'a Line;
+
+    #[inline(always)]
+    fn add_vector<S: Simd>(&mut self, simd: S, rows: &[u32; LANES], values: &[f32; LANES], weights: &Line) {
+        let weights = simd.load(&weights.0);
+        for entry in 0..LANES {
+            self.add(simd, rows[entry], values[entry], weights);
+        }
+    }
+
+    #[inline(always)]
+    fn add_entry<S: Simd>(&mut self, simd: S, row: u32, value: f32, weights: &Line) {
+        self.add(simd, row, value, simd.load(&weights.0));
     }
 }
 
@@ -86,104 +200,8 @@ impl Slots<'_> {
     }
 }
 
-impl TileSums for (Slots<'_>, &mut [Line]) {
-    #[inline(always)]
-    fn line(&mut self, row: u32) -> &mut Line {
-        &mut self.1[self.0.of(row)]
-    }
-}
-
-#[inline(always)]
-fn floor_for(source: Entries<'_>, weight: f32) -> f32 {
-    if source.rows.len() > UNORDERED_ENTRIES { negligible_below(weight) } else { 0.0 }
-}
-
-/// Adds `weight` times `source` to one column's sums.
-#[inline(always)]
-pub(super) fn scatter<S: Simd>(simd: S, sums: &mut impl Sums, source: Entries<'_>, weight: f32) {
-    let floor = floor_for(source, weight);
-    let ((rows, last_rows), (values, last_values)) =
-        (source.rows.as_chunks::<LANES>(), source.values.as_chunks::<LANES>());
-    for (rows, values) in rows.iter().zip(values) {
-        if values[0] < floor {
-            return;
-        }
-        let products = simd.lanes(simd.round(simd.mul(simd.load(values), simd.splat(weight))));
-        // Reading lanes back from memory is quicker than the extractions that the compiler would choose.
-        let products = black_box(&products);
-        for lane in 0..LANES {
-            sums.add(rows[lane], products[lane]);
-        }
-    }
-    for (&row, &value) in last_rows.iter().zip(last_values) {
-        sums.add(row, simd.round_one(value * weight));
-    }
-}
-
-/// Adds `source`, times a weight for each lane, to a tile's sums.
-#[inline(always)]
-pub(super) fn spread<S: Simd>(simd: S, sums: &mut (impl TileSums + ?Sized), source: Entries<'_>, weights: S::Vector) {
-    let floor = floor_for(source, f32::from_bits(simd.largest(weights)));
-    let ((rows, last_rows), (values, last_values)) = (source.rows.as_chunks::<RUN>(), source.values.as_chunks::<RUN>());
-    for (rows, values) in rows.iter().zip(values) {
-        if values[0] < floor {
-            return;
-        }
-        for entry in 0..RUN {
-            add_products(simd, sums.line(rows[entry]), values[entry], weights);
-        }
-    }
-    for (&row, &value) in last_rows.iter().zip(last_values) {
-        add_products(simd, sums.line(row), value, weights);
-    }
-}
-
 #[inline(always)]
 pub(super) fn add_products<S: Simd>(simd: S, line: &mut Line, value: f32, weights: S::Vector) {
     let sums = simd.add(simd.load(&line.0), simd.round(simd.mul(simd.splat(value), weights)));
     simd.store(&mut line.0, sums);
-}
-
-/// Turns a column's sums into its entries, a vector at a time.
-pub(super) struct Harvest<'a, S: Simd> {
-    simd: S,
-    rows: &'a mut [u32],
-    values: &'a mut [f32],
-    len: usize,
-    unit: S::Vector,
-    peaks: S::Vector,
-}
-
-impl<'a, S: Simd> Harvest<'a, S> {
-    /// `unit` is the flow that a sum of 1 stands for.
-    #[inline(always)]
-    pub fn new(simd: S, column: &'a mut Column, unit: f32) -> Self {
-        let (rows, values) = (&mut column.rows[..], &mut column.values[..]);
-        Self { simd, rows, values, len: 0, unit: simd.splat(unit), peaks: simd.splat(0u32) }
-    }
-
-    #[inline(always)]
-    pub fn take(&mut self, rows: S::Vector, sums: S::Vector) {
-        let simd = self.simd;
-        let (present, values) = (simd.at_least(sums, simd.splat(1u32)), simd.mul(simd.to_float(sums), self.unit));
-        simd.compress(&mut self.rows[self.len..], rows, present);
-        simd.compress(&mut self.values[self.len..], values, present);
-        self.peaks = simd.max(self.peaks, values);
-        self.len += present.count_ones() as usize;
-    }
-
-    /// The column's length and largest value.
-    #[inline(always)]
-    pub fn finish(self) -> (usize, f32) {
-        self.simd.store(&mut self.values[self.len..], self.simd.splat(0u32));
-        (self.len, f32::from_bits(self.simd.largest(self.peaks)))
-    }
-}
-
-/// Reads a vector of sums and leaves zeros for the next column.
-#[inline(always)]
-pub(super) fn drain<S: Simd>(simd: S, sums: &mut [u32; LANES]) -> S::Vector {
-    let vector = simd.load(sums);
-    simd.store(sums, simd.splat(0u32));
-    vector
 }

@@ -1,7 +1,8 @@
 //! Neighbouring columns in one flat array.
 //!
 //! A column is stored as its largest value, its rows, then its values. A long column is ordered by
-//! falling magnitude, so that expansion can stop where the products round to nothing.
+//! falling magnitude and says where each magnitude ends, so that expansion never reads the entries
+//! whose products round to nothing.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
@@ -9,10 +10,15 @@ use super::Column;
 use crate::graph::BLOCK_COLUMNS;
 
 /// A column with more entries than this is ordered by magnitude.
-pub(super) const UNORDERED_ENTRIES: usize = 32;
+const UNORDERED_ENTRIES: usize = 32;
 
-/// Values of one binary exponent have one magnitude, and all below 2^-31 have the last.
-const MAGNITUDES: usize = 32;
+/// Values from 2^-m up to twice that have magnitude m, and all smaller ones have the last.
+const MAGNITUDES: usize = 28;
+
+/// The end of a magnitude is a byte that counts runs of this many entries. Its largest value means all.
+const RUN: usize = 8;
+
+const ENDS_WORDS: usize = MAGNITUDES / size_of::<u32>();
 
 /// A column's entries, borrowed.
 #[derive(Clone, Copy, Debug, Default)]
@@ -21,9 +27,30 @@ pub(crate) struct Entries<'a> {
     pub peak: f32,
     pub rows: &'a [u32],
     pub values: &'a [f32],
+    /// Where each magnitude ends; empty if the entries are not ordered.
+    pub(super) ends: &'a [u8],
 }
 
-impl Entries<'_> {
+impl<'a> Entries<'a> {
+    #[inline(always)]
+    pub(super) fn of(stored: &'a [u32]) -> Self {
+        let Some((&peak, rest)) = stored.split_first() else { return Self::default() };
+        let (ends, rest) = rest.split_at(if rest.len() > 2 * UNORDERED_ENTRIES { ENDS_WORDS } else { 0 });
+        let (rows, values) = rest.split_at(rest.len() / 2);
+        Self { peak: f32::from_bits(peak), rows, values: cast_slice(&values[..rows.len()]), ends: cast_slice(ends) }
+    }
+
+    /// How many entries, from the first, can have a product with `weight` that does not round to zero.
+    #[inline(always)]
+    pub(super) fn reach(&self, weight: f32) -> usize {
+        // A weight under 2^(e + 1) times a value of magnitude e + 3 or more is under a half.
+        let last_needed = (weight.to_bits() >> 23).saturating_sub(127 - 2);
+        match self.ends.get(last_needed as usize) {
+            Some(&end) if end != u8::MAX => self.rows.len().min(usize::from(end) * RUN),
+            _ => self.rows.len(),
+        }
+    }
+
     pub fn iter(self) -> impl ExactSizeIterator<Item = (u32, f32)> + Clone {
         self.rows.iter().copied().zip(self.values.iter().copied())
     }
@@ -44,13 +71,12 @@ impl Block {
 
     #[inline(always)]
     pub fn column(&self, column: usize) -> Entries<'_> {
-        match self.words.get(self.offsets[column] as usize..self.offsets[column + 1] as usize) {
-            Some([peak, rest @ ..]) => {
-                let (rows, values) = rest.split_at(rest.len() / 2);
-                Entries { peak: f32::from_bits(*peak), rows, values: cast_slice(&values[..rows.len()]) }
-            }
-            _ => Entries::default(),
-        }
+        Entries::of(self.stored(column))
+    }
+
+    #[inline(always)]
+    pub(super) fn stored(&self, column: usize) -> &[u32] {
+        self.words.get(self.offsets[column] as usize..self.offsets[column + 1] as usize).unwrap_or_default()
     }
 
     /// The memory that a column takes where it is held.
@@ -93,9 +119,10 @@ impl BlockBuilder {
         let words = &mut self.block.words;
         words.push(entries.peak.to_bits());
         let first = words.len();
-        words.resize(first + 2 * entries.rows.len(), 0);
-        let (rows, values) = words[first..].split_at_mut(entries.rows.len());
-        order_by_magnitude(entries, rows, cast_slice_mut(values));
+        words.resize(first + ENDS_WORDS + 2 * entries.rows.len(), 0);
+        let (ends, rest) = words[first..].split_at_mut(ENDS_WORDS);
+        let (rows, values) = rest.split_at_mut(entries.rows.len());
+        order_by_magnitude(entries, cast_slice_mut(ends), rows, cast_slice_mut(values));
         self.close_column();
     }
 
@@ -103,6 +130,7 @@ impl BlockBuilder {
     pub fn copy(&mut self, entries: Entries<'_>) {
         if !entries.rows.is_empty() {
             self.block.words.push(entries.peak.to_bits());
+            self.block.words.extend(entries.ends.as_chunks().0.iter().map(|&bytes| u32::from_ne_bytes(bytes)));
             self.block.words.extend_from_slice(entries.rows);
             self.block.words.extend_from_slice(cast_slice(entries.values));
         }
@@ -135,7 +163,7 @@ fn magnitude(value: f32) -> usize {
 }
 
 /// A counting sort.
-fn order_by_magnitude(entries: Entries<'_>, rows: &mut [u32], values: &mut [f32]) {
+fn order_by_magnitude(entries: Entries<'_>, ends: &mut [u8], rows: &mut [u32], values: &mut [f32]) {
     let mut next = [0u32; MAGNITUDES];
     entries.values.iter().for_each(|&value| next[magnitude(value)] += 1);
     next.iter_mut().fold(0, |first, count| first + std::mem::replace(count, first));
@@ -144,12 +172,7 @@ fn order_by_magnitude(entries: Entries<'_>, rows: &mut [u32], values: &mut [f32]
         (rows[*place as usize], values[*place as usize]) = (row, value);
         *place += 1;
     }
-}
-
-/// In a column ordered by magnitude, every entry from the first one below this on gives a product
-/// with `weight` that rounds to zero.
-#[inline(always)]
-pub(super) fn negligible_below(weight: f32) -> f32 {
-    let power_of_two = f32::from_bits((0.5 / weight).to_bits() & 0x7f80_0000);
-    if magnitude(power_of_two) < MAGNITUDES - 1 { power_of_two } else { 0.0 }
+    for (end, entries) in ends.iter_mut().zip(next) {
+        *end = (entries as usize).div_ceil(RUN).try_into().unwrap_or(u8::MAX);
+    }
 }

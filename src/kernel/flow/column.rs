@@ -32,7 +32,7 @@ impl Column {
     }
 
     pub fn entries(&self) -> Entries<'_> {
-        Entries { peak: self.peak, rows: &self.rows[..self.len], values: &self.values[..self.len] }
+        Entries { peak: self.peak, rows: &self.rows[..self.len], values: &self.values[..self.len], ends: &[] }
     }
 
     /// A copy without the spare room of the buffers.

@@ -3,28 +3,17 @@
 //! The plain form is `result[i] = sum over k of matrix[i][k] * column[k]`. Neighbouring columns mostly
 //! flow to the same `k`, so here 16 go at once, each in a SIMD lane, wherever that is cheaper.
 
-use super::accumulate::{Dense, Harvest, Slots, Sparse, drain, scatter, spread};
-use super::tile::{Method, Tile};
+use super::sums::SumBuffers;
+use super::tile::{Method, Tile, TileBuffers};
 use super::{Column, Entries, Matrix};
-use crate::kernel::simd::{LANES, Line, Path, Simd, with_simd};
-
-const LANE_NUMBERS: [u32; LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
+use crate::kernel::simd::{LANES, Path, with_simd};
 
 /// One worker's buffers for expansion.
 #[derive(Debug)]
 pub(crate) struct Expander {
     pub path: Path,
-    tile: Tile,
-    /// A number for every row, zero between uses: one column's sums, or slots.
-    by_row: Vec<u32>,
-    /// The rows that have been met.
-    rows: Vec<u32>,
-    /// A tile's sums, zero between tiles: a line for each row, then transposed in squares.
-    lines: Vec<Line>,
-    /// How many rows have lines.
-    line_count: usize,
-    /// Whether each node is a source that went to all lanes at once.
-    shared: Vec<bool>,
+    tiles: TileBuffers,
+    sums: SumBuffers,
     column: Column,
     /// The multiplications that the expansions so far stand for.
     pub products: u64,
@@ -36,12 +25,8 @@ impl Expander {
     pub fn new(path: Path) -> Self {
         Self {
             path,
-            tile: Tile::default(),
-            by_row: Vec::new(),
-            rows: Vec::new(),
-            lines: Vec::new(),
-            line_count: 0,
-            shared: Vec::new(),
+            tiles: TileBuffers::default(),
+            sums: SumBuffers::default(),
             column: Column::default(),
             products: 0,
             #[cfg(test)]
@@ -78,138 +63,35 @@ impl Expander {
         columns: &[Entries<'_>],
         take: &mut dyn FnMut(&mut Column),
     ) {
-        let size = matrix.size.next_multiple_of(LANES);
-        if self.by_row.len() < size {
-            // Fresh zeroed memory costs nothing until it is touched.
-            (self.by_row, self.rows, self.shared) = (vec![0; size], vec![0; size + LANES], vec![false; size]);
-        }
-        with_simd!(self.path, |simd| self.tile.load(simd, columns, matrix, &mut self.by_row));
-        self.products += self.tile.products();
-        let method = self.tile.cheapest(nodes.len(), matrix.size);
+        let Self { path, tiles, sums, column, .. } = self;
+        sums.begin(matrix.size);
+        let mut tile = with_simd!(*path, |simd| Tile::new(simd, columns, matrix, tiles, &mut sums.by_row));
+        self.products += tile.products();
+        let method = tile.cheapest(nodes.len(), matrix.size);
         #[cfg(test)]
         let method = self.forced.unwrap_or(method);
 
+        let jobs = tile.jobs(method.least_sharing());
         match method {
-            Method::Sparse | Method::Dense => self.line_count = 0,
-            Method::Mixed { least_sharing } => {
-                with_simd!(self.path, |simd| self.spread_shared(simd, matrix, least_sharing))
+            Method::Sparse | Method::Marked | Method::Dense => {}
+            Method::Mixed { .. } => {
+                with_simd!(*path, |simd| sums.spread::<_, false>(simd, &jobs.together, matrix.size))
             }
-            Method::Compact => with_simd!(self.path, |simd| self.spread_all(simd, matrix)),
+            Method::Compact => {
+                let rows = matrix.size.min(jobs.together.iter().map(|(rows, ..)| rows.len()).sum());
+                with_simd!(*path, |simd| sums.spread::<_, true>(simd, &jobs.together, rows));
+            }
         }
-        for (lane, (&node, &weights)) in nodes.iter().zip(columns).enumerate() {
+        for (lane, &node) in nodes.iter().enumerate() {
+            let (own, unit) = (&jobs.apart[jobs.starts[lane]..jobs.starts[lane + 1]], tile.scales[lane].recip());
+            column.node = node;
             match method {
-                Method::Sparse => with_simd!(self.path, |simd| self.sparse_column(simd, matrix, node, lane, weights)),
-                Method::Compact => with_simd!(self.path, |simd| self.compact_column(simd, node, lane)),
-                _ => with_simd!(self.path, |simd| self.dense_column(simd, matrix, node, lane, weights)),
+                Method::Sparse => with_simd!(*path, |simd| sums.sparse_column(simd, own, unit, column)),
+                Method::Marked => with_simd!(*path, |simd| sums.marked_column(simd, own, unit, column)),
+                Method::Compact => with_simd!(*path, |simd| sums.compact_column(simd, lane, unit, column)),
+                _ => with_simd!(*path, |simd| sums.dense_column(simd, own, lane, unit, column)),
             }
-            take(&mut self.column);
+            take(column);
         }
-        if matches!(method, Method::Mixed { .. }) {
-            self.tile.sources[..self.tile.source_count].iter().for_each(|&source| self.shared[source as usize] = false);
-        }
-    }
-
-    fn make_lines(&mut self, rows: usize) {
-        let lines = rows.next_multiple_of(LANES);
-        if self.lines.len() < lines {
-            self.lines.resize(lines, Line::default());
-        }
-    }
-
-    /// Adds the sources that enough lanes share to a line for every row.
-    #[inline(always)]
-    fn spread_shared<S: Simd>(&mut self, simd: S, matrix: &Matrix, least_sharing: u8) {
-        self.make_lines(matrix.size);
-        let (tile, lines) = (&self.tile, &mut self.lines[..]);
-        for slot in 0..tile.source_count {
-            if tile.sharing[slot] >= least_sharing {
-                self.shared[tile.sources[slot] as usize] = true;
-                let weights = simd.mul(simd.load(&tile.weights[slot].0), simd.load(&tile.scales));
-                spread(simd, lines, matrix.column(tile.sources[slot]), weights);
-            }
-        }
-        self.transpose(simd, matrix.size);
-    }
-
-    /// Adds every source to lines for the rows that it has.
-    #[inline(always)]
-    fn spread_all<S: Simd>(&mut self, simd: S, matrix: &Matrix) {
-        let mut count = 0;
-        for slot in 0..self.tile.source_count {
-            let source = matrix.column(self.tile.sources[slot]);
-            self.make_lines(matrix.size.min(count + source.rows.len()));
-            let mut sums = (Slots { slots: &mut self.by_row, rows: &mut self.rows, count }, &mut self.lines[..]);
-            spread(
-                simd,
-                &mut sums,
-                source,
-                simd.mul(simd.load(&self.tile.weights[slot].0), simd.load(&self.tile.scales)),
-            );
-            count = sums.0.count;
-        }
-        Slots { slots: &mut self.by_row, rows: &mut self.rows, count }.release();
-        self.transpose(simd, count);
-    }
-
-    /// Afterwards line `16 * s + lane` holds one lane's sums for the 16 rows of square `s`.
-    #[inline(always)]
-    fn transpose<S: Simd>(&mut self, simd: S, rows: usize) {
-        self.line_count = rows.next_multiple_of(LANES);
-        for square in self.lines[..self.line_count].as_chunks_mut().0 {
-            simd.transpose(square);
-        }
-    }
-
-    #[inline(always)]
-    fn sparse_column<S: Simd>(&mut self, simd: S, matrix: &Matrix, node: u32, lane: usize, weights: Entries<'_>) {
-        let scale = self.tile.scales[lane];
-        let mut sums = Sparse { sums: &mut self.by_row, touched: &mut self.rows, count: 0 };
-        for (source, weight) in weights.iter() {
-            scatter(simd, &mut sums, matrix.column(source), weight * scale);
-        }
-        let (count, column, unit) = (sums.count, &mut self.column, scale.recip());
-        column.begin(node, count);
-        let mut largest = 0;
-        for ((&row, to_row), value) in self.rows[..count].iter().zip(&mut column.rows).zip(&mut column.values) {
-            let sum = std::mem::take(&mut self.by_row[row as usize]);
-            (*to_row, *value, largest) = (row, sum as i32 as f32 * unit, largest.max(sum));
-        }
-        simd.store(&mut column.values[count..], simd.splat(0u32));
-        (column.len, column.peak) = (count, largest as f32 * unit);
-    }
-
-    #[inline(always)]
-    fn dense_column<S: Simd>(&mut self, simd: S, matrix: &Matrix, node: u32, lane: usize, weights: Entries<'_>) {
-        let (scale, size) = (self.tile.scales[lane], matrix.size.next_multiple_of(LANES));
-        let sums = &mut self.by_row[..size];
-        for (source, weight) in weights.iter() {
-            if !self.shared[source as usize] {
-                scatter(simd, &mut Dense(sums), matrix.column(source), weight * scale);
-            }
-        }
-        self.column.begin(node, size);
-        let mut harvest = Harvest::new(simd, &mut self.column, scale.recip());
-        let mut squares = self.lines[..self.line_count].as_chunks_mut::<LANES>().0.iter_mut();
-        let mut rows = simd.load(&LANE_NUMBERS);
-        for sums in sums.as_chunks_mut().0 {
-            let mut sums = drain(simd, sums);
-            if let Some(square) = squares.next() {
-                sums = simd.add(sums, drain(simd, &mut square[lane].0));
-            }
-            harvest.take(rows, sums);
-            rows = simd.add(rows, simd.splat(LANES as u32));
-        }
-        (self.column.len, self.column.peak) = harvest.finish();
-    }
-
-    #[inline(always)]
-    fn compact_column<S: Simd>(&mut self, simd: S, node: u32, lane: usize) {
-        self.column.begin(node, self.line_count);
-        let mut harvest = Harvest::new(simd, &mut self.column, self.tile.scales[lane].recip());
-        let squares = self.lines[..self.line_count].as_chunks_mut::<LANES>().0;
-        for (square, rows) in squares.iter_mut().zip(self.rows.as_chunks::<LANES>().0) {
-            harvest.take(simd.load(rows), drain(simd, &mut square[lane].0));
-        }
-        (self.column.len, self.column.peak) = harvest.finish();
     }
 }

@@ -1,30 +1,94 @@
 //! An order of nodes in which neighbouring columns share their sources. It changes speed, not results.
+//!
+//! Nodes are merged into communities in one pass, fewest arcs first, each into the neighbouring
+//! community that gains most modularity. Merging joins two lists, so communities stay together at every scale.
+
+use std::iter::successors;
 
 use crate::graph::Rows;
 use crate::kernel::simd::LANES;
 
-/// The nodes in breadth-first order from the largest hub, each node's heaviest arcs first.
+const END: u32 = u32::MAX;
+
+/// The nodes of a component, with those of a community side by side.
 pub(crate) fn locality_order(arcs: &Rows) -> Vec<u32> {
-    let size = arcs.len();
-    if size <= LANES {
-        return (0..size as u32).collect();
+    let mut nodes: Vec<u32> = (0..arcs.len() as u32).collect();
+    if nodes.len() <= 2 * LANES {
+        return nodes;
     }
-    let hub = (0..size).max_by_key(|&node| arcs.targets(node).len());
-    let (mut order, mut placed) = (Vec::with_capacity(size), vec![false; size]);
-    let (mut fresh, mut visited) = (Vec::new(), 0);
-    // Directed arcs may not reach every node from one root.
-    for root in hub.into_iter().chain(0..size) {
-        if !std::mem::replace(&mut placed[root], true) {
-            order.push(root as u32);
-        }
-        while let Some(&node) = order.get(visited).filter(|_| order.len() < size) {
-            fresh.extend(
-                arcs.row(node as usize).filter(|&(target, _)| !std::mem::replace(&mut placed[target as usize], true)),
-            );
-            fresh.sort_unstable_by(|a: &(u32, f64), b| b.1.total_cmp(&a.1));
-            order.extend(fresh.drain(..).map(|(target, _)| target));
-            visited += 1;
+    let mut communities = Communities::of(arcs);
+    nodes.sort_unstable_by_key(|&node| arcs.targets(node as usize).len());
+    nodes.iter().for_each(|&node| communities.merge_away(node, arcs));
+    let heads = nodes.iter().filter(|&&node| communities.parents[node as usize] == node);
+    heads
+        .flat_map(|&head| {
+            successors(Some(head), |&node| Some(communities.next[node as usize]).filter(|&next| next != END))
+        })
+        .collect()
+}
+
+/// Communities, each known by the node at the head of its list.
+struct Communities {
+    parents: Vec<u32>,
+    next: Vec<u32>,
+    last: Vec<u32>,
+    /// The number of arcs that leave each community's nodes.
+    volumes: Vec<f32>,
+    /// The arcs that merged nodes brought to a head whose turn is still to come.
+    inherited: Vec<Option<Vec<(u32, f32)>>>,
+    /// The arcs from the community in hand to each other, and the communities that have any.
+    pulls: Vec<f32>,
+    neighbours: Vec<u32>,
+}
+
+impl Communities {
+    fn of(arcs: &Rows) -> Self {
+        let (size, alone) = (arcs.len(), Vec::from_iter(0..arcs.len() as u32));
+        Self {
+            parents: alone.clone(),
+            next: vec![END; size],
+            last: alone,
+            volumes: (0..size).map(|node| arcs.targets(node).len() as f32).collect(),
+            inherited: vec![Some(Vec::new()); size],
+            pulls: vec![0.0; size],
+            neighbours: Vec::new(),
         }
     }
-    order
+
+    fn head_of(&mut self, mut node: u32) -> u32 {
+        while self.parents[node as usize] != node {
+            self.parents[node as usize] = self.parents[self.parents[node as usize] as usize];
+            node = self.parents[node as usize];
+        }
+        node
+    }
+
+    /// Merges the community that `head` leads into its best neighbour, if any gains by it.
+    fn merge_away(&mut self, head: u32, arcs: &Rows) {
+        let own = head as usize;
+        let inherited = self.inherited[own].take().unwrap_or_default();
+        for (target, count) in arcs.targets(own).iter().map(|&target| (target, 1.0)).chain(inherited) {
+            let other = self.head_of(target);
+            if self.pulls[other as usize] == 0.0 && other != head {
+                self.neighbours.push(other);
+            }
+            self.pulls[other as usize] += count;
+        }
+        let share = self.volumes[own] / arcs.entry_count() as f32;
+        let gains = self
+            .neighbours
+            .iter()
+            .map(|&other| (self.pulls[other as usize] - share * self.volumes[other as usize], other));
+        if let Some((_, best)) = gains.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|&(gain, _)| gain > 0.0) {
+            self.parents[own] = best;
+            let best = best as usize;
+            self.volumes[best] += self.volumes[own];
+            self.next[self.last[best] as usize] = head;
+            self.last[best] = self.last[own];
+            if let Some(inherited) = &mut self.inherited[best] {
+                inherited.extend(self.neighbours.iter().map(|&other| (other, self.pulls[other as usize])));
+            }
+        }
+        self.neighbours.drain(..).chain([head]).for_each(|other| self.pulls[other as usize] = 0.0);
+    }
 }

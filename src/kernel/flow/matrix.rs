@@ -24,6 +24,12 @@ impl Matrix {
         self.blocks[node as usize / BLOCK_COLUMNS].column(node as usize % BLOCK_COLUMNS)
     }
 
+    /// A column's words, found without reading them.
+    #[inline(always)]
+    pub(super) fn stored(&self, node: u32) -> &[u32] {
+        self.blocks[node as usize / BLOCK_COLUMNS].stored(node as usize % BLOCK_COLUMNS)
+    }
+
     /// The nodes whose columns are in a block.
     pub fn nodes_in(&self, block: usize) -> std::ops::Range<u32> {
         (block * BLOCK_COLUMNS) as u32..self.size.min((block + 1) * BLOCK_COLUMNS) as u32

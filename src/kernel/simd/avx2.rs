@@ -150,6 +150,11 @@ impl Simd for Avx2 {
     }
 
     #[inline(always)]
+    fn and(self, a: Vector, b: Vector) -> Vector {
+        halves!(|half| _mm256_and_si256(a[half], b[half]))
+    }
+
+    #[inline(always)]
     fn max(self, a: Vector, b: Vector) -> Vector {
         halves!(|half| _mm256_max_epu32(a[half], b[half]))
     }
@@ -175,6 +180,12 @@ impl Simd for Avx2 {
         let to = &mut to[..LANES];
         self.store_half(to, packed[0]);
         self.store_half(&mut to[chosen[0].count_ones() as usize..], packed[1]);
+    }
+
+    #[inline(always)]
+    fn prefetch<T>(self, address: *const T) {
+        // SAFETY: every x86-64 processor has this instruction, and it is a hint that cannot fault.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
     }
 
     #[inline(always)]

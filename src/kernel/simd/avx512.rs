@@ -94,6 +94,11 @@ impl Simd for Avx512 {
     }
 
     #[inline(always)]
+    fn and(self, a: __m512i, b: __m512i) -> __m512i {
+        intrinsic!(_mm512_and_si512(a, b))
+    }
+
+    #[inline(always)]
     fn max(self, a: __m512i, b: __m512i) -> __m512i {
         intrinsic!(_mm512_max_epu32(a, b))
     }
@@ -111,6 +116,12 @@ impl Simd for Avx512 {
     #[inline(always)]
     fn compress<T: Lane>(self, to: &mut [T], vector: __m512i, chosen: u16) {
         self.store(to, intrinsic!(_mm512_mask_compress_epi32(vector, chosen, vector)));
+    }
+
+    #[inline(always)]
+    fn prefetch<T>(self, address: *const T) {
+        // SAFETY: every x86-64 processor has this instruction, and it is a hint that cannot fault.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
     }
 
     #[inline(always)]

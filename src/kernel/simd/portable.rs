@@ -65,6 +65,11 @@ impl Simd for Portable {
     }
 
     #[inline(always)]
+    fn and(self, a: Vector, b: Vector) -> Vector {
+        from_fn(|lane| a[lane] & b[lane])
+    }
+
+    #[inline(always)]
     fn max(self, a: Vector, b: Vector) -> Vector {
         from_fn(|lane| a[lane].max(b[lane]))
     }
@@ -87,6 +92,9 @@ impl Simd for Portable {
             next += usize::from(chosen >> lane & 1);
         }
     }
+
+    #[inline(always)]
+    fn prefetch<T>(self, _: *const T) {}
 
     #[inline(always)]
     fn transpose(self, square: &mut [Line; LANES]) {
