@@ -8,31 +8,42 @@ use timely::dataflow::operators::{Inspect, Probe, ToStream};
 use timely::worker::Worker;
 
 use super::Algorithm;
-use crate::error::Result;
+use super::mcl::check_room;
+use crate::error::{Error, Result};
 use crate::graph::Share;
-use crate::operators::{Found, Plan, partition};
+use crate::operators::{Found, Plan, journal, partition, resume};
 use crate::runtime::{Context, Epoch, execute, step_until};
 
 /// Clusters this process's share of a graph, and returns what its workers found.
 pub(crate) fn cluster_share(share: Share, algorithm: &Algorithm, context: &Arc<Context>) -> Result<Found> {
     algorithm.check()?;
-    let plan = Arc::new(Plan::new(share, context.threads));
-    let algorithm = algorithm.clone();
-    let found = execute(context, move |worker, context| cluster_on(worker, Arc::clone(&plan), &algorithm, context))?;
-    Ok(found.iter().fold(Found::default(), |mut all, found| {
+    let (plan, restored) = match context.checkpoint.get() {
+        Some(folder) => {
+            let (resumed, restored) = resume(folder, &share, algorithm.reads_arrival(), context)?;
+            (Plan::resuming(share, context.threads, resumed), restored)
+        }
+        None => (Plan::new(share, context.threads), Found::default()),
+    };
+    if let Algorithm::Mcl(settings) = algorithm {
+        check_room(plan.components(), settings, context)?;
+    }
+    let (plan, algorithm) = (Arc::new(plan), algorithm.clone());
+    let found = execute(context, move |worker, context| cluster_on(worker, &plan, &algorithm, context))?;
+    Ok(found.iter().fold(restored, |mut all, found| {
         all.merge(found);
         all
     }))
 }
 
 /// One worker's side of a batch run.
-fn cluster_on(worker: &mut Worker, plan: Arc<Plan>, algorithm: &Algorithm, context: &Arc<Context>) -> Result<Found> {
+fn cluster_on(worker: &mut Worker, plan: &Arc<Plan>, algorithm: &Algorithm, context: &Arc<Context>) -> Result<Found> {
     let all = Rc::new(RefCell::new(Found::default()));
     let sink = Rc::clone(&all);
     let probe = worker.dataflow::<Epoch, _, _>(|scope| {
-        let parts = partition([plan].to_stream(scope), context);
-        algorithm.dataflow(parts, context).inspect(move |found| sink.borrow_mut().merge(found)).probe().0
-    });
+        let found = algorithm.dataflow(partition([Arc::clone(plan)].to_stream(scope), context), context);
+        journal(&found, plan, context)?;
+        Ok::<_, Error>(found.inspect(move |found| sink.borrow_mut().merge(found)).probe().0)
+    })?;
     step_until(worker, context, || probe.done())?;
     Ok(all.take())
 }

@@ -4,6 +4,7 @@
 //! each node's flow ends in one place. An iteration costs the sum, over a column's entries, of the
 //! lengths of the columns that they name; pruning bounds both lengths.
 
+mod forecast;
 #[cfg(test)]
 mod oracle;
 mod settings;
@@ -14,11 +15,12 @@ use std::sync::Arc;
 
 use timely::dataflow::operators::{Concat, ConnectLoop, Enter, Leave, LoopVariable};
 
+pub(crate) use forecast::{check_room, forecast};
 pub use settings::{Mcl, Ties};
 
 pub(crate) use crate::kernel::flow::Loops;
 pub use crate::kernel::flow::Overlap;
-use crate::operators::{Found, Part, Sources, expand, fetch, gather, label, replay, start, until_converged};
+use crate::operators::{Found, Part, Sources, expand, fetch, gather, label, replay, snapshot, start, until_converged};
 use crate::runtime::{Context, EpochStream};
 
 pub(super) fn dataflow<'scope>(
@@ -34,6 +36,7 @@ pub(super) fn dataflow<'scope>(
         let (feedback, next) = iterations.loop_variable(1);
         let flow = gather(first.enter(iterations).concat(next));
         let (moving, limit) = until_converged(flow, rules);
+        let moving = snapshot(moving, context);
 
         let sources = if rules.expansion == 2 { Sources::OneStep } else { Sources::All };
         expand(fetch(moving, sources, context), rules.expansion, context)

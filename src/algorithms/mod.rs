@@ -45,6 +45,11 @@ impl Algorithm {
         !matches!(self, Self::Spici(_))
     }
 
+    /// Whether the clusters can depend on the nodes' `arrival`.
+    pub(crate) fn reads_arrival(&self) -> bool {
+        matches!(self, Self::Mcl(settings) if settings.ties == mcl::Ties::InputOrder)
+    }
+
     /// Builds the algorithm's dataflow on one worker. A part's clusters come out at the part's epoch.
     pub(crate) fn dataflow<'scope>(
         &self,

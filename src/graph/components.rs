@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Lists, Network, Rows, UnionFind};
+use super::{Lists, Network, NodeId, Rows, UnionFind};
 
 /// A network cut into its connected components, in order of their least node.
 #[derive(Debug, Default)]
@@ -29,6 +29,11 @@ impl Components {
 
     pub fn len(&self) -> usize {
         self.members.len()
+    }
+
+    /// The id of a component's least node, by which a checkpoint knows it.
+    pub fn least_node(&self, component: usize) -> NodeId {
+        self.network.nodes[self.members[component][0] as usize]
     }
 
     pub fn edge_count(&self, component: usize) -> usize {

@@ -7,6 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::snapshot::Saving;
 use super::{Plan, Tally};
 use crate::graph::{BLOCK_COLUMNS, NodeId, Stripes};
 use crate::kernel::flow::{Block, History, Matrix};
@@ -30,6 +31,10 @@ pub(crate) struct Layout {
     pub keys: Vec<u64>,
     /// The signatures of their arcs, likewise.
     pub signatures: Vec<u64>,
+    /// Where the flow is saved, if it is.
+    pub saving: Option<Saving>,
+    /// The iteration that the flow starts from: 0, unless it was read from a checkpoint.
+    pub resumed_at: u32,
     /// The iteration, above the index into `blocks` of the first block that no worker has taken in it.
     pub(super) taken: AtomicU64,
 }

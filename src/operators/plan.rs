@@ -2,11 +2,13 @@
 
 use std::any::Any;
 use std::cmp::Reverse;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::histories::{LEAST_REMEMBERED_NODES, Recall};
-use crate::graph::{Components, Share, Slice};
+use super::resume::{Resumed, least};
+use crate::graph::{Components, NodeId, Share, Slice};
+use crate::runtime::{Context, Epoch};
 
 /// A bundle of small components is closed at this many nodes and edges, so that it stays in cache.
 const BUNDLE_SIZE: usize = 4096;
@@ -17,6 +19,9 @@ const BALANCE_MARGIN: u64 = 3;
 /// Below this cost, waking another worker every iteration takes longer than the work.
 pub(crate) const LEAST_SHARED_COST: u64 = 1 << 16;
 
+/// A checkpoint records a process's own components in about this many stages of equal cost.
+const STAGES: u128 = 256;
+
 /// Some components, and who computes them.
 #[derive(Clone, Debug)]
 pub(crate) enum Work {
@@ -26,6 +31,17 @@ pub(crate) enum Work {
     Shared(Arc<Components>, usize, Arc<Commons>),
     /// One component, given to every worker of every process.
     Spread(Arc<Slice>, Arc<Commons>),
+}
+
+impl Work {
+    /// The components that one process holds whole.
+    fn whole(&self) -> &[usize] {
+        match self {
+            Self::Alone(_, components) => components,
+            Self::Shared(_, component, _) => std::slice::from_ref(component),
+            Self::Spread(..) => &[],
+        }
+    }
 }
 
 /// State that the workers of one process share while they compute one component.
@@ -43,34 +59,75 @@ impl Commons {
 /// One epoch's work for one process. Every worker of the process is given the same plan.
 #[derive(Debug, Default)]
 pub(crate) struct Plan {
+    components: Arc<Components>,
     /// Work for a team. Every worker takes all of it, in this order, so that none waits in a circle.
-    pub(super) together: Vec<Work>,
+    together: Vec<Work>,
     /// Bundles, costliest first. Whichever worker is idle takes the next.
     alone: Vec<Work>,
-    taken: AtomicUsize,
+    waves: Mutex<Waves>,
+    resumed: Option<Resumed>,
+    /// With a checkpoint, the stage of each piece of `together` and then of `alone`; otherwise empty.
+    stages: Vec<Epoch>,
     recall: Option<Recall>,
     cancelled: AtomicBool,
 }
 
+/// How many bundles have been taken, and the most memory that the unfinished ones can need.
+#[derive(Debug, Default)]
+struct Waves {
+    taken: usize,
+    reserved: u64,
+}
+
+/// A plan's answer to an idle worker.
+pub(super) enum Next {
+    /// Work, its stage, and the bytes to [`Plan::release`] after it.
+    Work(Work, Epoch, u64),
+    /// The next bundle might not fit beside those that other workers hold.
+    Wait,
+    Finished,
+}
+
 impl Plan {
     pub fn new(share: Share, threads: usize) -> Self {
-        Self::with(share, threads, None)
+        Self::with(share, threads, None, None)
     }
 
     /// A plan under which large components are replayed from their histories, or have them recorded.
     pub fn recalling(share: Share, threads: usize, recall: Recall) -> Self {
-        Self::with(share, threads, Some(recall))
+        Self::with(share, threads, Some(recall), None)
     }
 
-    fn with(share: Share, threads: usize, recall: Option<Recall>) -> Self {
+    /// A plan for what a checkpoint lacks. Its stages take the epochs from its own on, so it runs alone.
+    pub fn resuming(mut share: Share, threads: usize, resumed: Resumed) -> Self {
+        share.spread = resumed.spread.iter().map(|(slice, _)| Arc::clone(slice)).collect();
+        let spread_stages = share.spread.len() as Epoch;
+        let mut plan = Self::with(share, threads, None, Some(resumed));
+        let cost_of = |&each: &usize| cost(plan.components.members[each].len(), plan.components.edge_count(each));
+        let own = plan.works().skip(spread_stages as usize);
+        let costs: Vec<u128> = own.map(|work| work.whole().iter().map(cost_of).sum::<u64>().into()).collect();
+        // Stages follow the share of work done, so that all processes pass them at about the same time.
+        let (total, mut done) = (costs.iter().sum::<u128>().max(1), 0);
+        let own_stages = costs.into_iter().map(|cost| {
+            done += cost;
+            spread_stages + (done * STAGES / total) as Epoch
+        });
+        plan.stages = (0..spread_stages).chain(own_stages).collect();
+        plan
+    }
+
+    fn with(share: Share, threads: usize, recall: Option<Recall>, resumed: Option<Resumed>) -> Self {
         let components = Arc::new(Components::of(share.whole));
         let sizes = (0..components.len()).map(|each| (components.members[each].len(), components.edge_count(each)));
         let mut order: Vec<(u64, usize, usize)> =
             sizes.enumerate().map(|(each, (nodes, edges))| (cost(nodes, edges), nodes + edges, each)).collect();
+        if let Some(Resumed { finished, .. }) = &resumed {
+            order.retain(|&(.., each)| !finished.contains(&components.least_node(each)));
+        }
         order.sort_by_key(|&(cost, ..)| Reverse(cost));
         let fair_share = order.iter().map(|&(cost, ..)| cost).sum::<u64>() / threads as u64;
 
-        let mut plan = Self { recall, ..Self::default() };
+        let mut plan = Self { components: Arc::clone(&components), recall, resumed, ..Self::default() };
         plan.together.extend(share.spread.into_iter().map(|slice| Work::Spread(slice, Arc::default())));
         let (mut bundle, mut bundle_size) = (Vec::new(), 0);
         for (cost, size, component) in order {
@@ -109,11 +166,53 @@ impl Plan {
         self.recall.as_ref().filter(|recall| recall.tolerance > 0.0)
     }
 
-    /// Takes the next bundle, and says how many came before it and how many there are.
-    pub(super) fn take_bundle(&self) -> Option<(Work, usize, usize)> {
-        let index = self.taken.fetch_add(1, Ordering::Relaxed);
-        self.alone.get(index).filter(|_| !self.is_cancelled()).map(|work| (work.clone(), index, self.alone.len()))
+    pub fn components(&self) -> &Components {
+        &self.components
     }
+
+    pub fn resumed(&self) -> Option<&Resumed> {
+        self.resumed.as_ref()
+    }
+
+    /// The stage of each piece of work in a checkpointed plan, and the least node of each of its components.
+    pub(super) fn stages(&self) -> impl Iterator<Item = (Epoch, Vec<NodeId>)> {
+        let spread = self.resumed.iter().flat_map(|resumed| &resumed.spread).map(|(_, nodes)| vec![least(nodes)]);
+        let whole = self.works().map(Work::whole).filter(|whole| !whole.is_empty());
+        let whole = whole.map(|whole| whole.iter().map(|&each| self.components.least_node(each)).collect());
+        self.stages.iter().copied().zip(spread.chain(whole))
+    }
+
+    fn works(&self) -> impl Iterator<Item = &Work> {
+        self.together.iter().chain(&self.alone)
+    }
+
+    /// What a worker that has had `had` pieces of work is to do now.
+    pub(super) fn next(&self, had: usize, context: &Context) -> Next {
+        let stage = |index: usize| self.stages.get(index).copied().unwrap_or(0);
+        if let Some(work) = self.together.get(had) {
+            return Next::Work(work.clone(), stage(had), 0);
+        }
+        let mut waves = self.waves.lock().unwrap_or_else(PoisonError::into_inner);
+        let Waves { taken, reserved } = *waves;
+        let Some(work) = self.alone.get(taken).filter(|_| !self.is_cancelled()) else { return Next::Finished };
+        let bytes = work.whole().iter().map(|&each| most_working_bytes(self.components.members[each].len())).sum();
+        if reserved > 0 && reserved + bytes > context.room() {
+            return Next::Wait;
+        }
+        *waves = Waves { taken: taken + 1, reserved: reserved + bytes };
+        context.progress.step(format!("{} waves of components", self.alone.len()), self.alone.len() as u64);
+        context.progress.advance(taken as u64);
+        Next::Work(work.clone(), stage(self.together.len() + taken), bytes)
+    }
+
+    pub(super) fn release(&self, bytes: u64) {
+        self.waves.lock().unwrap_or_else(PoisonError::into_inner).reserved -= bytes;
+    }
+}
+
+/// The memory of two flow matrices whose columns are as full as the default pruning lets them be.
+pub(crate) fn most_working_bytes(nodes: usize) -> u64 {
+    2 * nodes as u64 * nodes.min(1400) as u64 * 8
 }
 
 /// A component's rough cost: each arc meets a column that has filled in, up to what pruning allows.

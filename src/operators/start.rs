@@ -8,17 +8,17 @@ use std::sync::atomic::AtomicU64;
 use timely::dataflow::operators::vec::Map;
 
 use super::flow::{Computed, Flow, Layout, Report, Seat};
+use super::snapshot::Saving;
 use super::{Part, Plan, Tally, Work};
 use crate::graph::{Components, Slice, Stripes};
 use crate::kernel::flow::{BlockBuilder, Column, Entries, Matrix, Rules, Start, locality_order, signatures};
-use crate::kernel::simd::Path;
 use crate::runtime::{Context, EpochStream};
 
 /// Makes the first matrix of each component.
 pub(crate) fn start<'scope>(
     parts: EpochStream<'scope, Part>,
     rules: &Rules,
-    context: &Context,
+    context: &Arc<Context>,
 ) -> EpochStream<'scope, Computed> {
     let (worker, workers) = (parts.scope().index(), parts.scope().peers());
     let (process, local) =
@@ -26,13 +26,13 @@ pub(crate) fn start<'scope>(
     let mut starter = Starter {
         start: rules.start,
         by_arrival: rules.ties_by_arrival,
-        path: context.simd,
+        context: Arc::clone(context),
         column: Column::default(),
         builder: BlockBuilder::default(),
     };
     parts.flat_map(move |Part { work, plan, ticket }| {
         let seat = |layout: Arc<Layout>, team, local, report| {
-            let matrix = Matrix::empty(layout.stripes.columns);
+            let (matrix, iteration) = (Matrix::empty(layout.stripes.columns), layout.resumed_at);
             let seat = Seat {
                 layout,
                 worker,
@@ -43,7 +43,7 @@ pub(crate) fn start<'scope>(
                 _ticket: ticket.clone(),
             };
             let flow =
-                Flow { seat: Rc::new(seat), matrix, iteration: 0, chaos: f32::INFINITY, tally: Tally::default() };
+                Flow { seat: Rc::new(seat), matrix, iteration, chaos: f32::INFINITY, tally: Tally::default() };
             Computed { flow, report }
         };
         // In a team, whichever worker comes first makes the process's blocks and reports them.
@@ -58,7 +58,7 @@ pub(crate) fn start<'scope>(
                 vec![seat(layout, local.clone(), local.clone(), report)]
             }
             Work::Spread(slice, commons) => {
-                let layout = commons.get_or_make(|| starter.slice(&slice, process, &mut report));
+                let layout = commons.get_or_make(|| starter.slice(&slice, process, &plan, &mut report));
                 vec![seat(layout, 0..workers, local.clone(), report)]
             }
         }
@@ -68,7 +68,7 @@ pub(crate) fn start<'scope>(
 struct Starter {
     start: Start,
     by_arrival: bool,
-    path: Path,
+    context: Arc<Context>,
     column: Column,
     builder: BlockBuilder,
 }
@@ -92,16 +92,18 @@ impl Starter {
                 .map(|(a, b, weight)| (positions[a as usize], positions[b as usize], weight));
             layout.signatures = signatures(order.len(), edges);
         }
-        self.fill(&layout, report, |column| {
+        layout.saving = Saving::of_whole(plan, &layout.ids);
+        self.fill(&mut layout, report, |column| {
             arcs.row(order[column] as usize).map(|(target, weight)| (positions[target as usize], weight))
         });
         layout
     }
 
-    fn slice(&mut self, slice: &Slice, process: usize, report: &mut Report) -> Layout {
-        let layout =
+    fn slice(&mut self, slice: &Arc<Slice>, process: usize, plan: &Plan, report: &mut Report) -> Layout {
+        let mut layout =
             self.layout(slice.stripes, process, slice.nodes.iter().copied().zip(slice.arrival.iter().copied()));
-        self.fill(&layout, report, |column| slice.arcs.row(column));
+        layout.saving = Saving::of_slice(plan, slice, process);
+        self.fill(&mut layout, report, |column| slice.arcs.row(column));
         layout
     }
 
@@ -114,6 +116,8 @@ impl Starter {
             ranks,
             keys: Vec::new(),
             signatures: Vec::new(),
+            saving: None,
+            resumed_at: 0,
             taken: AtomicU64::new(0),
         }
     }
@@ -121,19 +125,24 @@ impl Starter {
     /// Makes the process's blocks. `arcs` is given the index of a column among the process's own.
     fn fill<A: Iterator<Item = (u32, f64)> + Clone>(
         &mut self,
-        layout: &Layout,
+        layout: &mut Layout,
         report: &mut Report,
         arcs: impl Fn(usize) -> A,
     ) {
+        report.chaos = f32::INFINITY;
+        match layout.saving.as_ref().map_or(Ok(None), |saving| saving.restore(layout, report)) {
+            Ok(Some(iteration)) => return layout.resumed_at = iteration,
+            Ok(None) => {}
+            Err(error) => self.context.fail(error),
+        }
         let mut own = 0;
         for &block in &layout.blocks {
             for position in layout.stripes.columns_in(block) {
-                self.start.column(self.path, position as u32, arcs(own), &mut self.column);
+                self.start.column(self.context.simd, position as u32, arcs(own), &mut self.column);
                 self.builder.push(&self.column, Entries::default());
                 own += 1;
             }
             report.blocks.push((block as u64, Arc::new(self.builder.finish())));
         }
-        report.chaos = f32::INFINITY;
     }
 }

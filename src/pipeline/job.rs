@@ -11,6 +11,7 @@ use crate::algorithms::Algorithm;
 use crate::error::Result;
 use crate::formats::{Output, OutputFormat, ReadOptions, read_graph, write_clustering};
 use crate::graph::Graph;
+use crate::runtime::checkpoint::{Folder, Notice};
 use crate::runtime::{Context, Terms};
 
 /// Everything that a batch run needs to know.
@@ -70,6 +71,7 @@ impl Job {
                 self.sinks.extras.check()?;
             }
             let log = Log { quiet: log.quiet || context.process > 0 };
+            self.claim_checkpoint(context, log)?;
             Ok((log.watch(&context.progress, || self.cluster(context, log))?, Arc::clone(context)))
         })?;
         stats.tell(log, &context);
@@ -80,8 +82,21 @@ impl Job {
     fn terms(&self) -> Result<Terms> {
         let terms = Terms::default().with_fields(&self.algorithm).with_fields(&self.source.options);
         let terms = terms.with("--output-format", format!("{:?}", self.sinks.output_format));
+        let terms = terms.with("--checkpoint", self.resources.checkpoint.is_some());
         // Local processes open the very same files.
         Ok(if self.resources.hosts.is_some() { terms.with("the input", sampled(&self.source.paths)?) } else { terms })
+    }
+
+    fn claim_checkpoint(&self, context: &Context, log: Log) -> Result<()> {
+        let Some(path) = &self.resources.checkpoint else { return Ok(()) };
+        let tell = move |notice| match notice {
+            Notice::Resumed(text) => log.note(text),
+            Notice::Damaged(text) => log.warn(text),
+        };
+        // The options for reading need no terms of their own: the graph that they give is one.
+        let folder = Folder::claim(path, Terms::default().with_fields(&self.algorithm), context.process == 0, tell)?;
+        context.checkpoint.get_or_init(|| folder);
+        Ok(())
     }
 
     fn cluster(&self, context: &Arc<Context>, log: Log) -> Result<Stats> {

@@ -4,6 +4,7 @@ mod distributed;
 mod engine;
 mod extras;
 mod fingerprint;
+mod forecast;
 mod job;
 mod log;
 mod resources;
@@ -11,6 +12,7 @@ mod stats;
 
 pub use engine::Engine;
 pub(crate) use extras::Extras;
+pub(crate) use forecast::forecast_peak;
 pub(crate) use job::{Job, Sinks, Source};
 pub(crate) use log::Log;
 pub(crate) use resources::Resources;

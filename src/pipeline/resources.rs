@@ -29,6 +29,9 @@ pub(crate) struct Resources {
     /// The most memory for each process, such as 512M or 16G [default: from the machine or its cgroup]
     #[arg(long, value_name = "SIZE")]
     pub memory: Option<Size>,
+    /// Save progress in this folder, and resume from it when run again
+    #[arg(long, value_name = "DIR")]
+    pub checkpoint: Option<PathBuf>,
     /// Run as this many processes on this machine
     #[arg(long, value_name = "N")]
     pub processes: Option<usize>,
@@ -55,6 +58,9 @@ impl Resources {
         self.check()?;
         if self.is_distributed() {
             return Err(Error::Setting("this command runs as one process; leave out --processes and --hosts".into()));
+        }
+        if self.checkpoint.is_some() {
+            return Err(Error::Setting("this command keeps no checkpoint; leave out --checkpoint".into()));
         }
         Ok(self.context_at(1, 0))
     }

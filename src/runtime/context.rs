@@ -1,8 +1,9 @@
 //! What the workers of one process share.
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
+use super::checkpoint::Folder;
 use super::failure::Failure;
 use super::memory::{self, Size};
 use super::peers::Links;
@@ -23,6 +24,10 @@ pub(crate) struct Context {
     pub progress: Arc<Progress>,
     /// What this process has sent to others. When the run has ended, process 0 holds the sum over all.
     pub bytes_sent: AtomicU64,
+    /// Where a batch run saves its progress, if anywhere.
+    pub checkpoint: OnceLock<Folder>,
+    /// The peak that this process is foreseen to need, or 0.
+    expected: AtomicU64,
     pub(super) links: Links,
     pub(super) failure: Failure,
 }
@@ -42,6 +47,8 @@ impl Context {
             simd: Path::default(),
             progress: Arc::default(),
             bytes_sent: AtomicU64::new(0),
+            checkpoint: OnceLock::new(),
+            expected: AtomicU64::new(0),
             links: Links::new(processes),
             failure: Failure::default(),
         }
@@ -59,11 +66,11 @@ impl Context {
 
     /// Stops the run on `error`, and returns the failure that came first.
     pub fn first_failure(&self, error: Error) -> Error {
-        let mut unreported = Some(error);
-        if !self.has_failed() {
-            self.fail(unreported.take().expect("it was just set"));
+        if self.has_failed() {
+            return self.failure.take().err().unwrap_or(error);
         }
-        self.failure.take().err().or(unreported).unwrap_or_else(|| Error::Internal("the run stopped".into()))
+        self.fail(error);
+        self.failure.take().err().unwrap_or_else(|| Error::Internal("the run stopped".into()))
     }
 
     /// The bytes that this process may still take. Asking costs some microseconds.
@@ -79,12 +86,17 @@ impl Context {
         Err(self.shortage(memory::resident_bytes().unwrap_or(0).saturating_add(bytes), purpose))
     }
 
+    /// Notes the peak that this process is foreseen to need, to be told if memory runs out.
+    pub fn expect(&self, bytes: u64) {
+        self.expected.store(bytes, Ordering::Relaxed);
+    }
+
     /// The error for a step that needs `needed` bytes in all.
     pub fn shortage(&self, needed: u64, purpose: &str) -> Error {
         Error::Memory(format!(
-            "out of memory: {purpose} needs at least {}, and the budget is {} a process; raise --memory, \
+            "out of memory: {purpose} needs about {}, and the budget is {} a process; raise --memory, \
              use more processes (--processes, --hosts), or keep fewer entries (a smaller --scheme)",
-            Size(needed),
+            Size(needed.max(self.expected.load(Ordering::Relaxed))),
             Size(self.memory.unwrap_or(u64::MAX)),
         ))
     }

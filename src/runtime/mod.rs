@@ -1,6 +1,8 @@
 //! Starting workers, connecting peers, the wire format, the memory budget and progress.
 
+pub(crate) mod checkpoint;
 mod context;
+mod gather;
 mod failure;
 mod meet;
 mod memory;
@@ -16,8 +18,9 @@ use timely::dataflow::StreamVec;
 use timely::order::Product;
 
 pub(crate) use context::Context;
+pub(crate) use gather::from_every_process;
 pub(crate) use meet::{Arrival, Met, meet};
-pub(crate) use memory::{Size, installed_bytes, peak_resident_bytes};
+pub(crate) use memory::{Size, installed_bytes, peak_resident_bytes, resident_bytes};
 pub(crate) use route::route;
 pub(crate) use terms::Terms;
 pub(crate) use ticket::{Gate, Ticket};

@@ -31,6 +31,15 @@ impl Terms {
         }
     }
 
+    /// Takes the term `name` from `other`, unless these have it already.
+    #[must_use]
+    pub(super) fn or_from(mut self, other: &Self, name: &str) -> Self {
+        if let Some(value) = other.0.get(name) {
+            self.0.entry(name.to_owned()).or_insert_with(|| value.clone());
+        }
+        self
+    }
+
     /// Says how `theirs` differ from these, if they do.
     pub fn difference(&self, theirs: &Self) -> Option<String> {
         const MOST_NAMED: usize = 4;

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::Context;
 use super::memory::resident_bytes;
+use crate::progress::Snapshot;
 
 /// How long a failed run has to unwind. A thread may be deep in a kernel, or waiting for input.
 const GRACE: Duration = Duration::from_secs(2);
@@ -27,12 +28,13 @@ pub(crate) fn supervise<T>(context: &Context, abort: impl FnOnce(&str) + Send, w
 fn watch<'a>(context: &'a Context, finished: &Receiver<()>) -> Option<&'a str> {
     // Operators aim at the budget itself; the last of the promised tenth covers the time between looks.
     let limit = context.memory.map_or(u64::MAX, |budget| budget.saturating_add(budget / 25));
-    let mut failed_at = None;
+    let (mut failed_at, mut trend) = (None, Trend::default());
     loop {
         let resident = resident_bytes().unwrap_or(0);
+        let now = context.progress.snapshot();
+        let projected = trend.project(&now, resident);
         if resident > limit {
-            let stage = context.progress.snapshot().stage;
-            context.fail(context.shortage(resident, &format!("the {stage} stage")));
+            context.fail(context.shortage(projected, &format!("the {} stage", now.stage)));
             return context.failure.message();
         }
         if context.has_failed() && failed_at.get_or_insert_with(Instant::now).elapsed() > GRACE {
@@ -42,5 +44,39 @@ fn watch<'a>(context: &'a Context, finished: &Receiver<()>) -> Option<&'a str> {
         if finished.recv_timeout(safe.clamp(SHORTEST_PAUSE, LONGEST_PAUSE)) != Err(RecvTimeoutError::Timeout) {
             return None;
         }
+    }
+}
+
+/// How memory has grown with progress during the current step.
+#[derive(Default)]
+struct Trend(Option<(Snapshot, u64)>);
+
+impl Trend {
+    /// What will be resident at the end of the step, if growth goes on as it has.
+    fn project(&mut self, now: &Snapshot, resident: u64) -> u64 {
+        self.0.take_if(|(start, _)| {
+            (start.stage, &start.detail) != (now.stage, &now.detail) || start.fraction.is_none()
+        });
+        let (start, resident_at_start) = self.0.get_or_insert_with(|| (now.clone(), resident));
+        match (start.fraction, now.fraction) {
+            (Some(from), Some(to)) if to > from + 0.01 => {
+                resident + (resident.saturating_sub(*resident_at_start) as f64 * (1.0 - to) / (to - from)) as u64
+            }
+            _ => resident,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn growth_is_projected_to_the_end_of_its_own_step() {
+        let at = |stage, fraction| Snapshot { stage, detail: String::new(), fraction: Some(fraction) };
+        let mut trend = Trend::default();
+        assert_eq!(trend.project(&at("read", 0.25), 100), 100);
+        assert_eq!(trend.project(&at("read", 0.5), 150), 250);
+        assert_eq!(trend.project(&at("cluster", 0.75), 160), 160);
     }
 }

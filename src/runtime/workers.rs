@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use timely::communication::{Allocator, WorkerGuards, initialize_from};
 use timely::worker::Worker;
@@ -51,7 +51,7 @@ fn run<T>(
     work: &impl Fn(&mut Worker, &Arc<Context>) -> Result<T>,
 ) -> Option<T> {
     // The worker outlives a panic, so that the cause is recorded before its channels close.
-    let mut worker = Worker::new(WorkerConfig::default(), allocator, None);
+    let mut worker = Worker::new(WorkerConfig::default(), allocator, Some(Instant::now()));
     let outcome = catch_unwind(AssertUnwindSafe(|| {
         let result = work(&mut worker, context)?;
         // Other workers may still need this one's operators.
