@@ -7,3 +7,6 @@ mod distributed;
 mod reference;
 mod spici;
 mod support;
+mod checkpoint;
+mod peers;
+mod running;
