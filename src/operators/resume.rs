@@ -91,7 +91,10 @@ fn describe_graph(
     let nodes = nodes.chain(spread.iter().flat_map(|(slice, _)| slice.nodes.iter().zip(&slice.arrival)));
     let edges = whole.edges.entries().map(|(a, b, weight)| (whole.nodes[a as usize], whole.nodes[b as usize], weight));
     let arcs = spread.iter().flat_map(|(slice, nodes)| {
-        slice.arcs.entries().map(|(own, position, weight)| (slice.nodes[own as usize], nodes[position as usize], weight))
+        slice
+            .arcs
+            .entries()
+            .map(|(own, position, weight)| (slice.nodes[own as usize], nodes[position as usize], weight))
     });
 
     let mut sums = vec![0_u64; 3];

@@ -38,7 +38,8 @@ pub(crate) fn snapshot<'scope>(flows: RoundStream<'scope, Flow>, context: &Arc<C
     let context = Arc::clone(context);
     flows.inspect(move |flow| {
         let layout = &flow.seat.layout;
-        if let Some(saving) = layout.saving.as_ref().filter(|_| flow.seat.leads() && flow.iteration > layout.resumed_at) {
+        if let Some(saving) = layout.saving.as_ref().filter(|_| flow.seat.leads() && flow.iteration > layout.resumed_at)
+        {
             let blocks = layout.blocks.iter().map(|&block| saving.columns(&flow.matrix, block));
             let saved = saving.checkpoint.save(Piece { step: flow.iteration.into(), ..saving.piece }, blocks);
             saved.unwrap_or_else(|error| context.fail(error));

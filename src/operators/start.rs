@@ -42,8 +42,7 @@ pub(crate) fn start<'scope>(
                 past: RefCell::default(),
                 _ticket: ticket.clone(),
             };
-            let flow =
-                Flow { seat: Rc::new(seat), matrix, iteration, chaos: f32::INFINITY, tally: Tally::default() };
+            let flow = Flow { seat: Rc::new(seat), matrix, iteration, chaos: f32::INFINITY, tally: Tally::default() };
             Computed { flow, report }
         };
         // In a team, whichever worker comes first makes the process's blocks and reports them.

@@ -2,8 +2,8 @@
 
 pub(crate) mod checkpoint;
 mod context;
-mod gather;
 mod failure;
+mod gather;
 mod meet;
 mod memory;
 pub(crate) mod peers;

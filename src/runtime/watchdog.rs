@@ -54,9 +54,8 @@ struct Trend(Option<(Snapshot, u64)>);
 impl Trend {
     /// What will be resident at the end of the step, if growth goes on as it has.
     fn project(&mut self, now: &Snapshot, resident: u64) -> u64 {
-        self.0.take_if(|(start, _)| {
-            (start.stage, &start.detail) != (now.stage, &now.detail) || start.fraction.is_none()
-        });
+        self.0
+            .take_if(|(start, _)| (start.stage, &start.detail) != (now.stage, &now.detail) || start.fraction.is_none());
         let (start, resident_at_start) = self.0.get_or_insert_with(|| (now.clone(), resident));
         match (start.fraction, now.fraction) {
             (Some(from), Some(to)) if to > from + 0.01 => {

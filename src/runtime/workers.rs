@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use timely::communication::{Allocator, WorkerGuards, initialize_from};
@@ -37,9 +38,12 @@ pub(crate) fn execute<T: Send + 'static>(
         context.fail(Error::Internal(cause));
         Vec::new()
     });
-    // timely's network threads panic when a peer is lost, and joining them passes that on.
-    if let Err(panic) = catch_unwind(AssertUnwindSafe(|| drop(transport))) {
-        context.fail(Error::Internal(panic_message(panic.as_ref())));
+    // timely's network threads panic when a peer is lost, and joining them panics in turn.
+    if context.processes > 1 {
+        let closing = std::thread::Builder::new().name("timely:close".into()).spawn(move || drop(transport));
+        if let Ok(Err(panic)) = closing.map(JoinHandle::join) {
+            context.fail(Error::Internal(panic_message(panic.as_ref())));
+        }
     }
     context.failure.take()?;
     results.into_iter().map(|result| result.ok().flatten().ok_or_else(stopped)).collect()

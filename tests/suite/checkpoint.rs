@@ -15,7 +15,7 @@ const WORKERS: [&str; 5] =
 /// The checkpoint in `tests/fixtures` belongs to exactly this graph.
 fn rings() -> String {
     let mut lines = String::new();
-    for (ring, size) in [("r", 1200), ("s", 1040)] {
+    for (ring, size) in [("r", 1400), ("s", 1040)] {
         for (node, step) in (0..size).flat_map(|node| [(node, 1), (node, 2)]) {
             let other = (node + step) % size;
             let weight = if node / 4 == other / 4 { 6 + node % 5 } else { 1 + node % 3 };
@@ -36,7 +36,7 @@ fn prepared(graph: &str) -> (Scratch, String, u64) {
 fn copy_fixture(scratch: &Scratch) -> Vec<String> {
     let (fixture, _) = (project("tests/fixtures/checkpoint-1"), fs::remove_dir_all(scratch.path("saved")));
     fs::create_dir(scratch.path("saved")).unwrap();
-    let copy = |name: &String| drop(scratch.write(&format!("saved/{name}"), fs::read(fixture.join(name)).unwrap()));
+    let copy = |name: &String| _ = scratch.write(&format!("saved/{name}"), fs::read(fixture.join(name)).unwrap());
     file_names(&fixture).into_iter().inspect(copy).map(|name| format!("saved/{name}")).collect()
 }
 
@@ -62,11 +62,13 @@ fn a_matrix_saved_in_pieces_is_resumed_by_other_workers() {
     // Low inflation makes for many iterations, of which the run is killed after the first few.
     let scratch = Scratch::new();
     let command = "mcl graph -I 1.5 --stats stats";
-    let clusters = scratch.write("graph", planted_graph(2, 400, 6, 700)).run(&format!("{command} --scheme 1")).success();
+    let clusters =
+        scratch.write("graph", planted_graph(2, 400, 6, 700)).run(&format!("{command} --scheme 1")).success();
     let products = figure(&scratch, "stats", "products");
     let command = format!("{command} --scheme 1 --checkpoint saved --threads 1");
     let mut running = Running::start(&mut scratch.command(&format!("{command} --processes 3")));
-    let is_third = |name: &String| name.split('-').nth(2).is_some_and(|step| step.parse().is_ok_and(|step: u64| step >= 3));
+    let is_third =
+        |name: &String| name.split('-').nth(2).is_some_and(|step| step.parse().is_ok_and(|step: u64| step >= 3));
     let has_saved = || file_names(&scratch.path("saved")).iter().filter(|name| name.starts_with("state")).any(is_third);
     wait_until("two iterations are saved", || has_saved() || running.has_ended());
     drop(running);

@@ -1,12 +1,12 @@
 //! End-to-end tests. They share one binary, since each further one costs a link.
 
 mod browser;
+mod checkpoint;
 mod compat;
 mod compat_peers;
 mod distributed;
+mod peers;
 mod reference;
+mod running;
 mod spici;
 mod support;
-mod checkpoint;
-mod peers;
-mod running;

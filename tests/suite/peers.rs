@@ -19,7 +19,8 @@ struct Cluster {
 /// Ports from below the range that the system hands out, so nothing takes one before we listen on it.
 fn free_address() -> String {
     static TAKEN: AtomicU32 = AtomicU32::new(0);
-    let next = || format!("127.0.0.1:{}", 12_000 + std::process::id() % 200 * 100 + TAKEN.fetch_add(1, Ordering::Relaxed));
+    let next =
+        || format!("127.0.0.1:{}", 12_000 + std::process::id() % 200 * 100 + TAKEN.fetch_add(1, Ordering::Relaxed));
     std::iter::repeat_with(next).find(|address| TcpListener::bind(address).is_ok()).unwrap()
 }
 
@@ -74,7 +75,9 @@ fn ranks_come_from_the_flag_or_the_launcher_and_the_secret_from_a_file() {
     cluster.scratch.write("secret", "shared\n");
     let all = [
         Running::start(cluster.command("graph").env("OMPI_COMM_WORLD_RANK", "2").env("SLURM_PROCID", "0")),
-        Running::start(cluster.command("graph --secret-file secret").env("SLURM_PROCID", "1").env_remove("FLOWCLUST_SECRET")),
+        Running::start(
+            cluster.command("graph --secret-file secret").env("SLURM_PROCID", "1").env_remove("FLOWCLUST_SECRET"),
+        ),
         cluster.start(0, "graph --stats stats"),
     ];
     all.into_iter().for_each(|process| assert_eq!(process.finish().success(), ""));
@@ -132,7 +135,9 @@ fn a_wrong_secret_is_turned_away_and_the_right_peer_still_admitted() {
 
 #[test]
 fn other_settings_input_or_threads_are_refused_by_name() {
-    for (theirs, word) in [("graph --threads 1 -I 3", "inflation"), ("other --threads 1", "input"), ("graph --threads 2", "--threads")] {
+    for (theirs, word) in
+        [("graph --threads 1 -I 3", "inflation"), ("other --threads 1", "input"), ("graph --threads 2", "--threads")]
+    {
         let cluster = Cluster::of(2);
         cluster.scratch.write("other", TRIANGLES.replace("0.1", "0.2"));
         for (process, other) in [(cluster.start(0, "graph --threads 1"), 1), (cluster.start(1, theirs), 0)] {
@@ -148,7 +153,8 @@ fn junk_and_silence_on_the_port_do_not_disturb_the_run() {
     let call = || TcpStream::connect(&cluster.hosts[0]);
     wait_until("process 0 listens", || call().is_ok());
     let send_junk = || {
-        let junk: [&[u8]; 5] = [b"GET / HTTP/1.1\r\n\r\n", &[0xff; 4096], &1_u64.to_be_bytes(), b"\0\0\0\x02[]", b"\0\0"];
+        let junk: [&[u8]; 5] =
+            [b"GET / HTTP/1.1\r\n\r\n", &[0xff; 4096], &1_u64.to_be_bytes(), b"\0\0\0\x02[]", b"\0\0"];
         junk.map(|junk| call().and_then(|mut socket| socket.write_all(junk).map(|()| socket)))
     };
     let _silent: Vec<TcpStream> = (0..150).map(|_| call().unwrap()).collect();
@@ -201,7 +207,8 @@ fn local_processes_die_together() {
         let children = std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", parent.child.id())).unwrap();
         (parent, Vec::from_iter(children.split_whitespace().map(|id| id.parse::<i32>().unwrap())))
     };
-    let is_gone = |id: &i32| std::fs::read_to_string(format!("/proc/{id}/stat")).map_or(true, |stat| stat.contains(") Z"));
+    let is_gone =
+        |id: &i32| std::fs::read_to_string(format!("/proc/{id}/stat")).map_or(true, |stat| stat.contains(") Z"));
 
     let (parent, children) = start();
     kill_process(Pid::from_raw(children[1]).unwrap(), Signal::KILL).unwrap();

@@ -78,7 +78,8 @@ impl Folder {
     /// The names of our files that begin with `prefix`, in order and without their suffix.
     fn names(&self, prefix: &str) -> Result<Vec<String>> {
         let entries = fs::read_dir(&self.path).map_err(|error| unusable(&self.path, error))?;
-        let names = entries.filter_map(|entry| Some(entry.ok()?.file_name().to_str()?.strip_suffix(SUFFIX)?.to_owned()));
+        let names =
+            entries.filter_map(|entry| Some(entry.ok()?.file_name().to_str()?.strip_suffix(SUFFIX)?.to_owned()));
         let mut names: Vec<String> = names.filter(|name| name.starts_with(prefix)).collect();
         names.sort_unstable();
         Ok(names)
