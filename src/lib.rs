@@ -34,6 +34,7 @@ mod progress;
 mod runtime;
 
 pub use algorithms::mcl::{Overlap, Ties};
+pub use algorithms::regularised::{Mlrmcl, Psmcl, Rmcl};
 pub use algorithms::spici::{Spici, SpiciRules};
 pub use algorithms::{Algorithm, Mcl};
 #[doc(hidden)]

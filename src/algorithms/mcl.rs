@@ -35,7 +35,7 @@ pub(super) fn dataflow<'scope>(
     let limit = scope.iterative::<u32, _, _>(|iterations| {
         let (feedback, next) = iterations.loop_variable(1);
         let flow = gather(first.enter(iterations).concat(next));
-        let (moving, limit) = until_converged(flow, rules);
+        let (moving, limit) = until_converged(flow, move |chaos| rules.has_converged(chaos), rules.max_iterations);
         let moving = snapshot(moving, context);
 
         let sources = if rules.expansion == 2 { Sources::OneStep } else { Sources::All };

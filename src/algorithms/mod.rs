@@ -2,6 +2,7 @@
 
 mod batch;
 pub(crate) mod mcl;
+pub(crate) mod regularised;
 pub(crate) mod spici;
 
 use std::sync::Arc;
@@ -22,6 +23,12 @@ use crate::runtime::{Context, EpochStream};
 pub enum Algorithm {
     /// Markov clustering.
     Mcl(Mcl),
+    /// Regularised MCL.
+    Rmcl(regularised::Rmcl),
+    /// Multi-level regularised MCL, with heavy-edge matching.
+    Mlrmcl(regularised::Mlrmcl),
+    /// PS-MCL: multi-level regularised MCL with shotgun coarsening.
+    Psmcl(regularised::Psmcl),
     /// SPICi: dense clusters grown greedily from seeds.
     Spici(spici::Spici),
 }
@@ -31,6 +38,9 @@ impl Algorithm {
     pub(crate) fn check(&self) -> Result<()> {
         match self {
             Self::Mcl(settings) => settings.check(),
+            Self::Rmcl(settings) => settings.rules().check(),
+            Self::Mlrmcl(settings) => settings.rules().check(),
+            Self::Psmcl(settings) => settings.rules().check(),
             Self::Spici(settings) => settings.check(),
         }
     }
@@ -38,6 +48,11 @@ impl Algorithm {
     /// Refuses an edge weight that the algorithm cannot take.
     pub(crate) fn check_weight(&self, weight: f64) -> Result<()> {
         if matches!(self, Self::Spici(_)) { spici::check_weight(weight) } else { Ok(()) }
+    }
+
+    /// Whether the algorithm must be given label hashes in place of its network's arrivals.
+    pub(crate) fn draws_lots(&self) -> bool {
+        matches!(self, Self::Rmcl(_) | Self::Mlrmcl(_) | Self::Psmcl(_))
     }
 
     /// Whether spreading a component over the processes spreads its work.
@@ -58,6 +73,9 @@ impl Algorithm {
     ) -> EpochStream<'scope, Found> {
         match self {
             Self::Mcl(settings) => mcl::dataflow(parts, settings, context),
+            Self::Rmcl(settings) => regularised::dataflow(parts, settings.rules(), context),
+            Self::Mlrmcl(settings) => regularised::dataflow(parts, settings.rules(), context),
+            Self::Psmcl(settings) => regularised::dataflow(parts, settings.rules(), context),
             Self::Spici(settings) => spici::dataflow(parts, settings, context),
         }
     }

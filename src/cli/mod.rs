@@ -6,6 +6,7 @@ mod compat;
 mod extras;
 mod mcl;
 mod reference;
+mod regularised;
 mod spici;
 
 use std::process::ExitCode;
@@ -33,6 +34,12 @@ struct Cli {
 enum Command {
     /// Markov clustering, with the clusters that mcl gives
     Mcl(cluster::Cluster<mcl::MclFlags>),
+    /// Regularised MCL, in which neighbours keep drawing each other's flow together
+    Rmcl(cluster::Cluster<regularised::RmclFlags>),
+    /// Multi-level regularised MCL: fewer tiny clusters than mcl, in a fraction of the time
+    Mlrmcl(cluster::Cluster<regularised::MlrmclFlags>),
+    /// PS-MCL: as mlrmcl, with a coarsening that suits networks with hubs
+    Psmcl(cluster::Cluster<regularised::PsmclFlags>),
     /// SPICi: dense clusters, quickly, from networks with confidence weights
     Spici(cluster::Cluster<spici::SpiciFlags, extras::UnclusteredFlag>),
     /// Stand in for mcl, mcxload, mcxdump, mcxdeblast or spici, with that tool's own command line
@@ -51,6 +58,9 @@ impl Command {
     fn run(self, log: Log) -> Result<()> {
         match self {
             Self::Mcl(command) => command.run(log),
+            Self::Rmcl(command) => command.run(log),
+            Self::Mlrmcl(command) => command.run(log),
+            Self::Psmcl(command) => command.run(log),
             Self::Spici(command) => command.run(log),
             Self::Compat(command) => command.run(log),
             Self::Completions { shell } => reference::print_completions(shell),

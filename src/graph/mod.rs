@@ -30,6 +30,11 @@ pub(crate) type NodeId = u32;
 /// Labels as exact bytes, sorted and distinct, indexed by [`NodeId`].
 pub(crate) type Labels = Lists<u8>;
 
+/// What a node's random choices come from. Unlike its id, it stays the same when other nodes come and go.
+pub(crate) fn label_hash(label: &[u8]) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(label)
+}
+
 /// A weighted, undirected graph whose nodes are named by labels.
 ///
 /// Clones share their data.

@@ -8,6 +8,7 @@ pub(crate) struct Network {
     /// Each node's id in the whole graph, ascending.
     pub nodes: Vec<NodeId>,
     /// Distinct numbers that order the nodes by their first appearance in the input.
+    /// An algorithm that draws lots is given each node's [`label_hash`](super::label_hash) here instead.
     pub arrival: Vec<u64>,
     /// Each edge once, in the row of its lower end, targets ascending, with no loops.
     pub edges: Rows,

@@ -1,5 +1,6 @@
 //! Arithmetic on columns and adjacency lists: no dataflow, no I/O. All SIMD is here.
 
 pub(crate) mod flow;
+pub(crate) mod regular;
 pub(crate) mod simd;
 pub(crate) mod spici;

@@ -13,7 +13,7 @@ use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::vec::Map;
 
 use super::plan::Commons;
-use super::{Part, Work};
+use super::{Part, Plan, Work};
 use crate::graph::{Components, Network, NodeId, Rows, Slice};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 use crate::runtime::{Context, EpochStream, Ticket, route};
@@ -49,7 +49,8 @@ pub(crate) struct Assignment {
     pub indices: Vec<usize>,
     pub team: Team,
     pub commons: Arc<Commons>,
-    _ticket: Ticket,
+    pub(super) plan: Arc<Plan>,
+    pub(super) ticket: Ticket,
 }
 
 /// Turns each part into an assignment.
@@ -64,7 +65,7 @@ pub(crate) fn assign<'scope>(
         move |parts, copies, output| {
             parts.for_each(|time, parts| waiting.extend(parts.drain(..).map(|part| (time.retain_stamp(0), part))));
             copies.for_each(|_, copies| arrived.extend(copies.drain(..)));
-            while let Some((time, Part { work, ticket, .. })) = waiting.front() {
+            while let Some((time, Part { work, plan, ticket })) = waiting.front() {
                 let (components, indices, size, commons) = match work.clone() {
                     Work::Alone(components, indices) => (components, indices, 1, Arc::default()),
                     Work::Shared(components, index, commons) => (components, vec![index], threads, commons),
@@ -76,7 +77,8 @@ pub(crate) fn assign<'scope>(
                     }
                 };
                 let team = Team::of(worker, size);
-                output.session(time).give(Assignment { components, indices, team, commons, _ticket: ticket.clone() });
+                let (plan, ticket) = (Arc::clone(plan), ticket.clone());
+                output.session(time).give(Assignment { components, indices, team, commons, plan, ticket });
                 waiting.pop_front();
             }
         }

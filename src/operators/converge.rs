@@ -3,17 +3,17 @@
 use timely::dataflow::operators::OkErr;
 
 use super::flow::Flow;
-use crate::kernel::flow::Rules;
 use crate::runtime::RoundStream;
 
 /// Splits flows into those that go on and those that have converged or reached the iteration limit.
 pub(crate) fn until_converged<'scope>(
     flows: RoundStream<'scope, Flow>,
-    rules: Rules,
+    has_converged: impl Fn(f32) -> bool + 'static,
+    max_iterations: u32,
 ) -> (RoundStream<'scope, Flow>, RoundStream<'scope, Flow>) {
     flows.ok_err(move |mut flow| {
-        let converged = rules.has_converged(flow.chaos);
-        if !converged && flow.iteration < rules.max_iterations {
+        let converged = has_converged(flow.chaos);
+        if !converged && flow.iteration < max_iterations {
             return Ok(flow);
         }
         flow.tally.unconverged = u64::from(!converged && flow.seat.worker == flow.seat.team.start);

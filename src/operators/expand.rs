@@ -10,7 +10,8 @@ use timely::dataflow::operators::vec::Map;
 
 use super::fetch::Task;
 use super::flow::{Computed, Flow, Report};
-use crate::kernel::flow::{Block, BlockBuilder, Column, Expander, Matrix};
+use super::level::Level;
+use crate::kernel::flow::{Block, BlockBuilder, Column, Entries, Expander, Matrix};
 use crate::kernel::simd::Path;
 use crate::runtime::{Context, RoundStream};
 
@@ -33,6 +34,11 @@ pub(crate) fn expand<'scope>(tasks: RoundStream<'scope, Task>, power: u32, conte
     Expanded { tasks, power, steps: Vec::new(), context: Arc::clone(context) }
 }
 
+/// Multiplies each whole flow matrix by the balanced transition matrix of its level, in place of squaring it.
+pub(crate) fn regularise<'scope>(flows: RoundStream<'scope, Flow>, context: &Arc<Context>) -> Expanded<'scope> {
+    expand(flows.map(|flow| Task { flow, phase: None }), 2, context)
+}
+
 impl<'scope> Expanded<'scope> {
     pub(super) fn then(mut self, step: Step) -> Self {
         self.steps.push(step);
@@ -46,6 +52,7 @@ impl<'scope> Expanded<'scope> {
             expander: Expander::new(context.simd),
             builder: BlockBuilder::default(),
             nodes: Vec::new(),
+            weights: Matrix::default(),
             power,
             steps,
             context,
@@ -72,6 +79,8 @@ struct BlockWorker {
     builder: BlockBuilder,
     /// The unsettled nodes of the block in hand.
     nodes: Vec<u32>,
+    /// In regularisation, what the flow is multiplied by. Only the block in hand has entries.
+    weights: Matrix,
     power: u32,
     steps: Vec<Step>,
     context: Arc<Context>,
@@ -91,7 +100,10 @@ impl BlockWorker {
                     report.abandoned = true;
                     return;
                 }
-                let block = self.next_block(sources, index, flow.iteration, &mut report.chaos);
+                let block = match &flow.seat.level {
+                    Some(level) => Some(self.regularised_block(sources, level, index, flow.iteration)),
+                    None => self.next_block(sources, index, flow.iteration, &mut report.chaos),
+                };
                 report.blocks.extend(block.map(|block| (index as u64, Arc::new(block))));
                 if is_shown {
                     self.context.progress.advance(1);
@@ -102,7 +114,7 @@ impl BlockWorker {
 
     /// The block's next value, unless it is as it was. Settled columns are copied, not computed.
     fn next_block(&mut self, matrix: &Matrix, index: usize, iteration: u32, chaos: &mut f32) -> Option<Block> {
-        let Self { expander, builder, nodes, power, steps, context } = self;
+        let Self { expander, builder, nodes, power, steps, context, .. } = self;
         let all = matrix.nodes_in(index);
         nodes.clear();
         nodes.extend(all.clone().filter(|&node| *power > 2 || matrix.is_unsettled(node)));
@@ -120,5 +132,22 @@ impl BlockWorker {
         });
         copy_until(builder, all.end);
         Some(builder.finish())
+    }
+
+    /// The block's next value under regularisation. No column is ever settled, as the balance moves.
+    fn regularised_block(&mut self, matrix: &Matrix, level: &Level, index: usize, iteration: u32) -> Block {
+        let Self { expander, builder, nodes, weights, steps, context, .. } = self;
+        if weights.size < matrix.size {
+            *weights = Matrix::empty(matrix.size);
+        }
+        nodes.clear();
+        nodes.extend(matrix.nodes_in(index));
+        let empty = std::mem::replace(&mut weights.blocks[index], Arc::new(level.weights(matrix, index, builder)));
+        expander.multiply(matrix, weights, nodes, &mut |column| {
+            steps.iter().for_each(|step| step(context.simd, column, iteration));
+            builder.push(column, Entries::default());
+        });
+        weights.blocks[index] = empty;
+        builder.finish()
     }
 }

@@ -74,6 +74,17 @@ pub(crate) fn fetch<'scope>(
     }))
 }
 
+/// Gives each process every column of each flow, for flows that are small beside their graphs.
+pub(crate) fn fetch_whole<'scope>(
+    flows: RoundStream<'scope, Flow>,
+    context: &Arc<Context>,
+) -> RoundStream<'scope, Flow> {
+    fetch(flows, Sources::All, context).map(|Task { flow, phase }| match phase {
+        Some((phase, _ticket)) => Flow { matrix: phase.sources, ..flow },
+        None => flow,
+    })
+}
+
 /// A worker's state while one phase is being fetched.
 struct Turn {
     flow: Flow,

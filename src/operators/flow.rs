@@ -7,6 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::level::Level;
 use super::snapshot::Saving;
 use super::{Plan, Tally};
 use crate::graph::{BLOCK_COLUMNS, NodeId, Stripes};
@@ -40,6 +41,21 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    /// The blocks of one process, with nothing said of their nodes.
+    pub(super) fn new(stripes: Stripes, process: usize) -> Self {
+        Self {
+            stripes,
+            blocks: stripes.blocks_of(process).collect(),
+            ids: Vec::new(),
+            ranks: Vec::new(),
+            keys: Vec::new(),
+            signatures: Vec::new(),
+            saving: None,
+            resumed_at: 0,
+            taken: AtomicU64::new(0),
+        }
+    }
+
     /// Takes some of this process's blocks, from before index `end`, for one worker to compute.
     pub(super) fn take_blocks(&self, iteration: u32, end: usize) -> Option<&[usize]> {
         let mut helping = 0..0;
@@ -53,9 +69,11 @@ impl Layout {
 }
 
 /// One worker's place in the team that computes a component.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Seat {
     pub layout: Arc<Layout>,
+    /// The graph that the flow is regularised by, unless it is MCL's.
+    pub level: Option<Arc<Level>>,
     pub worker: usize,
     pub team: Range<usize>,
     /// The members in this process. The first leads it.

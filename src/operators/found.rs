@@ -32,6 +32,8 @@ pub(crate) struct Tally {
     pub unconverged: u64,
     /// Components whose flow went round a cycle of states.
     pub oscillating: u64,
+    /// Components whose regularised flow still moved in its last iteration, which is no fault.
+    pub restless: u64,
 }
 
 impl Tally {
@@ -40,6 +42,7 @@ impl Tally {
         self.products += other.products;
         self.unconverged += other.unconverged;
         self.oscillating += other.oscillating;
+        self.restless += other.restless;
     }
 }
 
@@ -69,8 +72,8 @@ impl Wire for Found {
         out.array(&self.tied)?;
         out.array(&self.strays)?;
         out.array(&self.provisional)?;
-        let Tally { iterations, products, unconverged, oscillating } = self.tally;
-        [iterations, products, unconverged, oscillating].into_iter().try_for_each(|count| out.number(count))
+        let Tally { iterations, products, unconverged, oscillating, restless } = self.tally;
+        [iterations, products, unconverged, oscillating, restless].into_iter().try_for_each(|count| out.number(count))
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
@@ -82,6 +85,7 @@ impl Wire for Found {
             products: input.number()?,
             unconverged: input.number()?,
             oscillating: input.number()?,
+            restless: input.number()?,
         };
         Ok(Self { clusters, scores, tied, strays, provisional, tally })
     }

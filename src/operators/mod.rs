@@ -1,6 +1,8 @@
 //! The dataflow operators, a file each.
 
 mod assign;
+mod balance;
+mod coarsen;
 mod converge;
 mod expand;
 mod fetch;
@@ -11,18 +13,23 @@ mod histories;
 mod inflate;
 mod journal;
 mod label;
+mod level;
 mod partition;
 mod plan;
+mod project;
 mod prune;
 mod replay;
 mod resume;
 mod snapshot;
 mod start;
+mod strongest;
 
 pub(crate) use assign::assign;
+pub(crate) use balance::balance;
+pub(crate) use coarsen::coarsen;
 pub(crate) use converge::until_converged;
-pub(crate) use expand::expand;
-pub(crate) use fetch::{Sources, fetch};
+pub(crate) use expand::{expand, regularise};
+pub(crate) use fetch::{Sources, fetch, fetch_whole};
 pub(crate) use found::{Found, Tally};
 pub(crate) use gather::gather;
 pub(crate) use histories::{Histories, Recall};
@@ -30,7 +37,9 @@ pub(crate) use journal::journal;
 pub(crate) use label::label;
 pub(crate) use partition::{Part, partition};
 pub(crate) use plan::{LEAST_SHARED_COST, Plan, Work, cost, most_working_bytes};
+pub(crate) use project::project;
 pub(crate) use replay::replay;
 pub(crate) use resume::resume;
 pub(crate) use snapshot::snapshot;
 pub(crate) use start::start;
+pub(crate) use strongest::label_by_strongest;

@@ -2,10 +2,16 @@
 
 use super::expand::Expanded;
 use crate::kernel::flow::{Pruning, prune};
+use crate::kernel::regular::Thinning;
 
 impl Expanded<'_> {
     /// Drops each column's small entries, and measures its chaos.
     pub fn prune(self, pruning: Pruning) -> Self {
         self.then(Box::new(move |path, column, _| prune(path, column, &pruning)))
+    }
+
+    /// Drops all but each column's largest entries, as regularised flow needs.
+    pub fn thin(self, thinning: Thinning) -> Self {
+        self.then(Box::new(move |path, column, _| thinning.apply(path, column)))
     }
 }

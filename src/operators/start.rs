@@ -3,7 +3,6 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
 use timely::dataflow::operators::vec::Map;
 
@@ -35,6 +34,7 @@ pub(crate) fn start<'scope>(
             let (matrix, iteration) = (Matrix::empty(layout.stripes.columns), layout.resumed_at);
             let seat = Seat {
                 layout,
+                level: None,
                 worker,
                 team,
                 local,
@@ -108,17 +108,7 @@ impl Starter {
 
     fn layout(&self, stripes: Stripes, process: usize, nodes: impl Iterator<Item = (u32, u64)>) -> Layout {
         let (ids, ranks) = nodes.map(|(id, arrival)| (id, if self.by_arrival { arrival } else { id.into() })).unzip();
-        Layout {
-            stripes,
-            blocks: stripes.blocks_of(process).collect(),
-            ids,
-            ranks,
-            keys: Vec::new(),
-            signatures: Vec::new(),
-            saving: None,
-            resumed_at: 0,
-            taken: AtomicU64::new(0),
-        }
+        Layout { ids, ranks, ..Layout::new(stripes, process) }
     }
 
     /// Makes the process's blocks. `arcs` is given the index of a column among the process's own.

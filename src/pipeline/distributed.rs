@@ -29,7 +29,7 @@ use super::stats::Stats;
 use super::{Job, Log};
 use crate::algorithms::cluster_share;
 use crate::error::Result;
-use crate::graph::Share;
+use crate::graph::{Share, label_hash};
 use crate::operators::Found;
 use crate::runtime::Context;
 
@@ -47,7 +47,10 @@ pub(super) fn run(job: &Job, context: &Arc<Context>, log: Log) -> Result<Stats> 
 
 /// Reads and places the graph, and counts its edges.
 fn prepare(mesh: &mut Mesh<'_>, job: &Job, log: Log) -> Result<(Directory, Share, usize)> {
-    let (directory, part, mut report) = load(mesh, &job.source)?;
+    let (mut directory, part, mut report) = load(mesh, &job.source)?;
+    if job.algorithm.draws_lots() {
+        directory.arrival = directory.labels.iter().map(label_hash).collect();
+    }
     mesh.context.progress.begin("place");
     let arcs_per_edge = if part.network.directed { 1 } else { 2 };
     let share = distribute(mesh, &directory, part, job.algorithm.takes_spread())?;

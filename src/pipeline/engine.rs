@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Resources;
 use crate::algorithms::{Algorithm, cluster_share};
 use crate::error::Result;
-use crate::graph::{Clustering, Graph, Share};
+use crate::graph::{Clustering, Graph, Share, label_hash};
 use crate::operators::Found;
 use crate::runtime::Context;
 
@@ -44,7 +44,10 @@ pub(crate) fn cluster_graph(
     algorithm: &Algorithm,
     context: &Arc<Context>,
 ) -> Result<(Clustering, Found)> {
-    let share = Share { whole: Arc::clone(&graph.network), spread: Vec::new() };
+    let mut share = Share { whole: Arc::clone(&graph.network), spread: Vec::new() };
+    if algorithm.draws_lots() {
+        Arc::make_mut(&mut share.whole).arrival = graph.labels.iter().map(label_hash).collect();
+    }
     let found = cluster_share(share, algorithm, context)?;
     Ok((Clustering::new(Arc::clone(&graph.labels), &found.clusters, &found.scores), found))
 }

@@ -66,7 +66,7 @@ impl Stats {
             "edges": self.edges,
             "clusters": self.clusters,
             "iterations": self.tally.iterations,
-            "converged": self.tally.unconverged == 0 && self.tally.oscillating == 0,
+            "converged": self.tally.unconverged == 0 && self.tally.oscillating == 0 && self.tally.restless == 0,
             "products": self.tally.products,
             "bytes_sent": context.bytes_sent.load(Ordering::Relaxed),
             "peak_memory_bytes": peaks.iter().flatten().max(),

@@ -7,6 +7,7 @@ mod compat_peers;
 mod distributed;
 mod peers;
 mod reference;
+mod regularised;
 mod running;
 mod spici;
 mod support;

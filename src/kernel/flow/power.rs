@@ -10,7 +10,7 @@ const LEAST_EXPONENT: f64 = -200.0;
 
 /// `base` to a positive `exponent`, for a base from 0 to about 1, to 9 digits.
 #[inline(always)]
-pub(super) fn power(base: f64, exponent: f64) -> f64 {
+pub(crate) fn power(base: f64, exponent: f64) -> f64 {
     let logarithm = log2(base) * exponent;
     exp2(if logarithm > LEAST_EXPONENT && base > 0.0 { logarithm } else { LEAST_EXPONENT })
 }

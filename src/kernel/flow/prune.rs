@@ -54,6 +54,11 @@ pub(crate) fn prune(path: Path, column: &mut Column, pruning: &Pruning) {
     column.chaos = unevenness * column.len as f32;
 }
 
+/// Drops a column's entries under `least`, and no others.
+pub(crate) fn prune_below(path: Path, column: &mut Column, least: f32) {
+    with_simd!(path, |simd| column.scale_and_keep(simd, 1.0, least.max(EVERYTHING)));
+}
+
 /// The largest value less the sum of squares, in a form that is exactly zero for an even column.
 #[inline(always)]
 fn unevenness<S: Simd>(simd: S, column: &Column) -> f32 {

@@ -1,0 +1,26 @@
+//! Arithmetic for regularised MCL, in which a node's next flow is a mean of its neighbours' flows.
+//!
+//! Nodes are numbered in label order at every level, and one thread walks each adjacency list in that
+//! list's own order. Sums over a flow column, whose order is not fixed, are of integers.
+//!
+//! A flow matrix has a column for each node of its level, but its rows are always nodes of the
+//! coarsest level: they only name the clusters.
+
+mod balance;
+mod coarsen;
+mod lots;
+mod matrices;
+mod thin;
+mod transition;
+
+pub(crate) use balance::Balance;
+pub(crate) use coarsen::{Coarsening, Scheme, Tier};
+pub(crate) use matrices::{clusters, project};
+pub(crate) use thin::Thinning;
+pub(crate) use transition::Transition;
+
+#[cfg(test)]
+pub(crate) use lots::Lot;
+
+/// No column of flow has more entries, so that a hub costs its neighbours a bounded amount.
+const MOST_ENTRIES: usize = 256;

@@ -1,0 +1,45 @@
+//! Random choices that depend on the seed and on labels alone.
+
+/// A node's random number at one level. Lots are ordered at random.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Lot(u64);
+
+impl Lot {
+    pub fn of_node(label_hash: u64, seed: u64) -> Self {
+        Self(mix(label_hash ^ mix(seed)))
+    }
+
+    /// A fresh lot for a super node, or for a pair of nodes. It does not depend on their order.
+    pub fn of_group(members: impl IntoIterator<Item = Self>) -> Self {
+        Self(mix(members.into_iter().fold(0, |sum, lot| sum.wrapping_add(lot.0))))
+    }
+
+    /// True with the given probability, and independent of the lot's place in the order.
+    pub fn falls_within(self, probability: f64) -> bool {
+        f64::from(self.0 as u32) < probability * (1u64 << 32) as f64
+    }
+}
+
+/// The output function of SplitMix64.
+fn mix(number: u64) -> u64 {
+    let mut bits = number.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    bits ^ bits >> 31
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Lot;
+
+    #[test]
+    fn lots_fall_as_often_as_asked() {
+        for probability in [0.0, 0.1, 0.5, 0.9] {
+            let by_label = (0..10_000).filter(|&hash| Lot::of_node(hash, 1).falls_within(probability)).count();
+            let by_seed = (0..10_000).filter(|&seed| Lot::of_node(1, seed).falls_within(probability)).count();
+            for count in [by_label, by_seed] {
+                assert!((count as f64 / 10_000.0 - probability).abs() < 0.02, "{count} at {probability}");
+            }
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Builds each component's coarser graphs, and starts the flow on the coarsest.
+//!
+//! A node's choice of partner depends on the seed, its label and its component alone. So when edges
+//! change, only the components that hold them are coarsened again, and get the levels of a fresh run.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use timely::dataflow::operators::vec::Map;
+
+use super::Tally;
+use super::assign::Assignment;
+use super::flow::{Flow, Seat};
+use super::level::{Below, Level};
+use crate::graph::Components;
+use crate::kernel::regular::{Coarsening, Tier};
+use crate::runtime::{Context, EpochStream};
+
+/// Gives every member of a component's team the first flow of its coarsest level.
+/// The networks must hold label hashes in place of arrivals.
+pub(crate) fn coarsen<'scope>(
+    assignments: EpochStream<'scope, Assignment>,
+    rules: Coarsening,
+    context: &Arc<Context>,
+) -> EpochStream<'scope, Flow> {
+    let context = Arc::clone(context);
+    assignments.flat_map(move |Assignment { components, indices, team, commons, plan, ticket }| {
+        let (worker, sharers) = (team.leader + team.rank, team.size.min(context.threads));
+        let (process, processes) = (team.rank / sharers, team.size / sharers);
+        let start = |component: usize| {
+            let make = || coarsest(&components, component, &rules, process, processes);
+            let level = if team.size == 1 { Arc::new(make()) } else { commons.get_or_make(make) };
+            let matrix = level.first.get_or_init(|| level.transition.first_flow(context.simd)).clone();
+            let seat = Seat {
+                layout: Arc::clone(&level.layout),
+                level: Some(level),
+                worker,
+                team: team.leader..team.leader + team.size,
+                local: team.leader + process * sharers..team.leader + (process + 1) * sharers,
+                plan: Arc::clone(&plan),
+                past: RefCell::default(),
+                _ticket: ticket.clone(),
+            };
+            Flow { seat: Rc::new(seat), matrix, iteration: 0, chaos: f32::INFINITY, tally: Tally::default() }
+        };
+        Vec::from_iter(indices.into_iter().map(start))
+    })
+}
+
+fn coarsest(components: &Components, component: usize, rules: &Coarsening, process: usize, processes: usize) -> Level {
+    let (network, members) = (&components.network, components.members[component].iter().map(|&node| node as usize));
+    let label_hashes = members.clone().map(|node| network.arrival[node]);
+    let mut tier = Tier::new(components.adjacency(component), label_hashes, rules.seed);
+    let nodes = Below::Nodes(members.map(|node| network.nodes[node]).collect());
+    let mut level = Level::new(&tier, nodes, process, processes);
+    for _ in 0..rules.levels {
+        let Some((coarser, parents)) = tier.coarsened(rules) else { break };
+        tier = coarser;
+        level = Level::new(&tier, Below::Finer { level: Arc::new(level), parents }, process, processes);
+    }
+    level
+}
