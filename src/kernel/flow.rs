@@ -17,6 +17,8 @@ mod read_out;
 mod rules;
 mod start;
 mod sums;
+#[cfg(test)]
+mod tests;
 mod tile;
 
 pub(crate) use block::{Block, BlockBuilder, Entries};

@@ -29,7 +29,7 @@ pub(crate) struct Expanded<'scope> {
     context: Arc<Context>,
 }
 
-/// Raises each task's flow matrix to `power`.
+/// Raises each task's flow matrix to `power`. A power of 1 lets `prune` or `inflate` act alone.
 pub(crate) fn expand<'scope>(tasks: RoundStream<'scope, Task>, power: u32, context: &Arc<Context>) -> Expanded<'scope> {
     Expanded { tasks, power, steps: Vec::new(), context: Arc::clone(context) }
 }

@@ -44,8 +44,14 @@ impl Expander {
         }
     }
 
-    /// Gives `take` each node's column of `matrix` to a power of 2 or more, in order.
+    /// Gives `take` each node's column of `matrix` to a power of 1 or more, in order.
     pub fn raise(&mut self, matrix: &Matrix, power: u32, nodes: &[u32], take: &mut dyn FnMut(&mut Column)) {
+        if power == 1 {
+            return nodes.iter().for_each(|&node| {
+                self.column.set(node, matrix.column(node).iter());
+                take(&mut self.column);
+            });
+        }
         if power == 2 {
             return self.multiply(matrix, matrix, nodes, take);
         }
