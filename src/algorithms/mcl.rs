@@ -40,6 +40,7 @@ pub(super) fn dataflow<'scope>(
 
         let sources = if rules.expansion == 2 { Sources::OneStep } else { Sources::All };
         expand(fetch(moving, sources, context), rules.expansion, context)
+            .rounded(rules.precision)
             .prune(rules.pruning)
             .inflate(rules.inflation)
             .store()

@@ -33,6 +33,7 @@ pub(crate) use prune::{Pruning, prune, prune_below};
 pub use read_out::Overlap;
 pub(crate) use read_out::{Links, ReadOut, read_out};
 pub(crate) use rules::Rules;
+pub(crate) use tile::Precision;
 pub(crate) use start::{Loops, Start};
 
 /// A flow of 1 in the integer units that masses are summed in.

@@ -11,7 +11,7 @@ use timely::dataflow::operators::vec::Map;
 use super::fetch::Task;
 use super::flow::{Computed, Flow, Report};
 use super::level::Level;
-use crate::kernel::flow::{Block, BlockBuilder, Column, Entries, Expander, Matrix};
+use crate::kernel::flow::{Block, BlockBuilder, Column, Entries, Expander, Matrix, Precision};
 use crate::kernel::simd::Path;
 use crate::runtime::{Context, RoundStream};
 
@@ -25,13 +25,14 @@ pub(super) type Step = Box<dyn Fn(Path, &mut Column, u32)>;
 pub(crate) struct Expanded<'scope> {
     tasks: RoundStream<'scope, Task>,
     power: u32,
+    precision: Precision,
     steps: Vec<Step>,
     context: Arc<Context>,
 }
 
 /// Raises each task's flow matrix to `power`. A power of 1 lets `prune` or `inflate` act alone.
 pub(crate) fn expand<'scope>(tasks: RoundStream<'scope, Task>, power: u32, context: &Arc<Context>) -> Expanded<'scope> {
-    Expanded { tasks, power, steps: Vec::new(), context: Arc::clone(context) }
+    Expanded { tasks, power, precision: Precision::Fine, steps: Vec::new(), context: Arc::clone(context) }
 }
 
 /// Multiplies each whole flow matrix by the balanced transition matrix of its level, in place of squaring it.
@@ -40,6 +41,11 @@ pub(crate) fn regularise<'scope>(flows: RoundStream<'scope, Flow>, context: &Arc
 }
 
 impl<'scope> Expanded<'scope> {
+    /// Sets how finely the products are rounded.
+    pub fn rounded(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
     pub(super) fn then(mut self, step: Step) -> Self {
         self.steps.push(step);
         self
@@ -47,7 +53,7 @@ impl<'scope> Expanded<'scope> {
 
     /// Computes the columns, and gives each worker's blocks once its last phase is done.
     pub fn store(self) -> RoundStream<'scope, Computed> {
-        let Self { tasks, power, steps, context } = self;
+        let Self { tasks, power, precision, steps, context } = self;
         let mut worker = BlockWorker {
             expander: Expander::new(context.simd),
             builder: BlockBuilder::default(),
@@ -57,6 +63,7 @@ impl<'scope> Expanded<'scope> {
             steps,
             context,
         };
+        worker.expander.precision = precision;
         // Only a spread component has several phases, and a worker computes one of those at a time.
         let mut report = Report::default();
         tasks.flat_map(move |Task { mut flow, phase }| {
@@ -117,7 +124,7 @@ impl BlockWorker {
         let Self { expander, builder, nodes, power, steps, context, .. } = self;
         let all = matrix.nodes_in(index);
         nodes.clear();
-        nodes.extend(all.clone().filter(|&node| *power > 2 || matrix.is_unsettled(node)));
+        nodes.extend(all.clone().filter(|&node| *power != 2 || matrix.is_unsettled(node)));
         if nodes.is_empty() {
             return None;
         }

@@ -6,6 +6,7 @@ mod compat;
 mod compat_peers;
 mod distributed;
 mod peers;
+mod manual;
 mod mcl;
 mod reference;
 mod regularised;

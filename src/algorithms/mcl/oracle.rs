@@ -84,9 +84,13 @@ fn inflate(column: &mut [f64], power: f64) {
     column.iter_mut().for_each(|value| *value = value.powf(power) / total);
 }
 
-/// In a converged matrix, an attractor's cluster is every node that sends it flow.
+/// In a converged matrix, flow ends in nodes that it returns to, and each of those gathers a cluster.
 fn read(flow: &Columns) -> BTreeSet<Vec<usize>> {
-    let sends = |from: usize, to: usize| flow[from][to] > 0.01 * largest(&flow[from]);
-    let attractors = (0..flow.len()).filter(|&node| sends(node, node));
-    attractors.map(|attractor| (0..flow.len()).filter(|&node| sends(node, attractor)).collect()).collect()
+    let nodes = || 0..flow.len();
+    let strong = |column: &Vec<f64>| column.iter().map(|&value| value > 0.01 * largest(column)).collect();
+    let mut reaches: Vec<Vec<bool>> = flow.iter().map(strong).collect();
+    for (via, from) in nodes().flat_map(|via| nodes().map(move |from| (via, from))) {
+        nodes().for_each(|to| reaches[from][to] |= reaches[from][via] && reaches[via][to]);
+    }
+    nodes().filter(|&end| reaches[end][end]).map(|end| nodes().filter(|&node| reaches[node][end]).collect()).collect()
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::kernel::flow::{Inflation, Loops, Overlap, Pruning, Rules, Start};
+use crate::kernel::flow::{Inflation, Loops, Overlap, Precision, Pruning, Rules, Start};
 use crate::kernel::simd::Path;
 
 /// Settings for Markov clustering. The defaults are those of the `mcl` program.
@@ -100,12 +100,19 @@ impl Mcl {
         Rules {
             start: Start { loops: self.loops, loop_weight: self.loop_weight, pre_inflation: self.pre_inflation },
             expansion: self.expansion,
+            precision: self.precision(),
             pruning: Pruning::new(self.prune, self.select, self.recover, self.recover_percent),
             inflation: Inflation(self.inflation),
             max_iterations: self.max_iterations,
             overlap: self.overlap,
             ties_by_arrival: self.ties == Ties::InputOrder,
         }
+    }
+
+    /// Low inflation and fine pruning give the smallest entries a say in the clusters, so they need fine sums.
+    fn precision(&self) -> Precision {
+        let ignores_small_flow = self.inflation >= 1.8 && (1..=SCHEMES[6][0]).contains(&self.prune);
+        if ignores_small_flow { Precision::Coarse } else { Precision::Fine }
     }
 
     pub(crate) fn check(&self) -> Result<()> {

@@ -4,7 +4,7 @@
 //! flow to the same `k`, so here 16 go at once, each in a SIMD lane, wherever that is cheaper.
 
 use super::sums::SumBuffers;
-use super::tile::{Method, Tile, TileBuffers};
+use super::tile::{Method, Precision, Tile, TileBuffers};
 use super::{Column, Entries, Matrix};
 use crate::kernel::simd::{LANES, Path, with_simd};
 
@@ -12,6 +12,7 @@ use crate::kernel::simd::{LANES, Path, with_simd};
 #[derive(Debug)]
 pub(crate) struct Expander {
     pub path: Path,
+    pub precision: Precision,
     tiles: TileBuffers,
     sums: SumBuffers,
     column: Column,
@@ -25,6 +26,7 @@ impl Expander {
     pub fn new(path: Path) -> Self {
         Self {
             path,
+ precision: Precision::Fine,
             tiles: TileBuffers::default(),
             sums: SumBuffers::default(),
             column: Column::default(),
@@ -69,9 +71,9 @@ impl Expander {
         columns: &[Entries<'_>],
         take: &mut dyn FnMut(&mut Column),
     ) {
-        let Self { path, tiles, sums, column, .. } = self;
+        let Self { path, precision, tiles, sums, column, .. } = self;
         sums.begin(matrix.size);
-        let mut tile = with_simd!(*path, |simd| Tile::new(simd, columns, matrix, tiles, &mut sums.by_row));
+        let mut tile = with_simd!(*path, |simd| Tile::new(simd, columns, matrix, *precision, tiles, &mut sums.by_row));
         self.products += tile.products();
         let method = tile.cheapest(nodes.len(), matrix.size);
         #[cfg(test)]

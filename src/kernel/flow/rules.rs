@@ -1,6 +1,6 @@
 //! The numbers that define a Markov process.
 
-use super::{Column, Expander, Inflation, Matrix, Overlap, Pruning, Start, inflate, prune};
+use super::{Column, Expander, Inflation, Matrix, Overlap, Precision, Pruning, Start, inflate, prune};
 
 /// A component has converged once no column's chaos reaches this.
 const CONVERGED_CHAOS: f32 = 1e-4;
@@ -10,6 +10,7 @@ const CONVERGED_CHAOS: f32 = 1e-4;
 pub(crate) struct Rules {
     pub start: Start,
     pub expansion: u32,
+    pub precision: Precision,
     pub pruning: Pruning,
     pub inflation: Inflation,
     pub max_iterations: u32,
@@ -33,6 +34,7 @@ impl Rules {
         take: &mut dyn FnMut(&Column),
     ) {
         let (path, exponent) = (expander.path, self.inflation.at(iteration));
+        expander.precision = self.precision;
         expander.raise(matrix, self.expansion, nodes, &mut |column| {
             prune(path, column, &self.pruning);
             inflate(path, column, exponent);

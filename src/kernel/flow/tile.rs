@@ -4,8 +4,14 @@ use super::accumulate::{Job, Slots, add_products};
 use super::{Entries, Matrix, UNIT_MASS};
 use crate::kernel::simd::{LANES, Line, Simd};
 
-/// A column is scaled so that a bound on its largest sum has this many bits.
-const SUM_BITS: u32 = 30;
+/// How finely products are rounded: a column is scaled so that a bound on its largest sum has this
+/// many bits. Coarser is quicker, since more products round to nothing and are never read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Precision {
+    /// Still finer than an `f32` for the largest sums.
+    Coarse = 26,
+    Fine = 30,
+}
 
 /// The most rows that a tile's sums may have, at 64 bytes each.
 const MOST_TILE_ROWS: usize = 1 << 16;
@@ -79,6 +85,7 @@ impl<'a> Tile<'a> {
         simd: S,
         columns: &'a [Entries<'a>],
         matrix: &'a Matrix,
+        precision: Precision,
         buffers: &'a mut TileBuffers,
         slots: &mut [u32],
     ) -> Self {
@@ -119,7 +126,7 @@ impl<'a> Tile<'a> {
         }
         for ((scale, bound), column) in scales.iter_mut().zip(bounds.0).zip(columns) {
             let bound = bound.saturating_add(column.rows.len() as u32).max(1);
-            *scale = f32::from_bits((127 + (UNIT_MASS as u32).ilog2() + SUM_BITS - 1 - bound.ilog2()) << 23);
+            *scale = f32::from_bits((127 + (UNIT_MASS as u32).ilog2() + precision as u32 - 1 - bound.ilog2()) << 23);
         }
         for weights in weights.iter_mut() {
             let scaled = simd.mul(simd.load(&weights.0), simd.load(&scales));
