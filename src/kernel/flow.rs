@@ -33,8 +33,8 @@ pub(crate) use prune::{Pruning, prune, prune_below};
 pub use read_out::Overlap;
 pub(crate) use read_out::{Links, ReadOut, read_out};
 pub(crate) use rules::Rules;
-pub(crate) use tile::Precision;
 pub(crate) use start::{Loops, Start};
+pub(crate) use tile::Precision;
 
 /// A flow of 1 in the integer units that masses are summed in.
 const UNIT_MASS: f32 = (1u32 << 30) as f32;

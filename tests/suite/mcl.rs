@@ -45,7 +45,8 @@ fn bytes_do_not_depend_on_threads_lines_or_processor() {
             assert!(cluster(&mixed, &format!("--threads {threads}")).success() == expected, "{threads} threads");
         }
         let scratch = Scratch::new();
-        let portable = Run::of(scratch.command("mcl - --stats stats.json").env("FLOWCLUST_SIMD", "portable"), graph.as_bytes());
+        let portable =
+            Run::of(scratch.command("mcl - --stats stats.json").env("FLOWCLUST_SIMD", "portable"), graph.as_bytes());
         assert!(portable.success() == expected);
         assert_eq!(stats(&scratch)["simd"], "portable");
     }
@@ -80,7 +81,8 @@ fn writes_four_formats() {
     assert_eq!(written("lines"), "a\tb\n=SUM(1)\n");
     assert_eq!(written("table"), "node\tcluster\na\t1\nb\t1\n'=SUM(1)\t2\n");
     assert_eq!(written("mci"), "(mclheader\nmcltype matrix\ndimensions 3x2\n)\n(mclmatrix\nbegin\n0 1 2 $\n1 0 $\n)\n");
-    let clusters = serde_json::json!([{"id": 1, "size": 2, "members": ["a", "b"]}, {"id": 2, "size": 1, "members": ["=SUM(1)"]}]);
+    let clusters =
+        serde_json::json!([{"id": 1, "size": 2, "members": ["a", "b"]}, {"id": 2, "size": 1, "members": ["=SUM(1)"]}]);
     assert_eq!(serde_json::from_str::<Value>(&written("json")).unwrap()["clusters"], clusters);
 }
 
@@ -92,7 +94,9 @@ fn statistics_hold_the_counts_and_settings() {
     assert_eq!([&stats["nodes"], &stats["edges"], &stats["clusters"], &stats["bytes_sent"]], [6, 7, 2, 0]);
     assert_eq!([&stats["settings"]["prune"], &stats["settings"]["select"]], [3000, 9]);
     assert_eq!((&stats["converged"], &stats["settings"]["inflation"]), (&true.into(), &3.0.into()));
-    for positive in [&stats["iterations"], &stats["products"], &stats["peak_memory_bytes"], &stats["seconds"]["cluster"]] {
+    for positive in
+        [&stats["iterations"], &stats["products"], &stats["peak_memory_bytes"], &stats["seconds"]["cluster"]]
+    {
         assert!(positive.as_f64().unwrap() > 0.0, "{stats}");
     }
 }
@@ -140,7 +144,8 @@ fn a_failed_write_is_an_error_and_leaves_the_old_output() {
     scratch.write("g.abc", planted_graph(3, 100, 6, 0)).write("out", "old");
     // A limit on file size fails the write part-way, as a full disk does.
     let script = format!("trap '' XFSZ; ulimit -f 1; exec {PROGRAM} mcl g.abc -o out");
-    Run::of(Command::new("sh").args(["-c", &script]).current_dir(scratch.path("")), b"").assert_refused(1, &["cannot write out"]);
+    Run::of(Command::new("sh").args(["-c", &script]).current_dir(scratch.path("")), b"")
+        .assert_refused(1, &["cannot write out"]);
     assert_eq!(scratch.read("out"), "old");
     assert_eq!(std::fs::read_dir(scratch.path("")).unwrap().count(), 2);
     scratch.run("mcl g.abc -o no/such/folder").assert_refused(1, &["cannot write no/such/folder"]);
@@ -157,7 +162,8 @@ fn a_star_of_50000_leaves_stays_under_200_mb() {
 
 /// Asserts that each of mcl's stored outputs whose name `chosen` accepts is our partition too.
 fn assert_equals_stored(chosen: fn(&str) -> bool) {
-    let files = std::fs::read_dir(data("expected/mcl")).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let files =
+        std::fs::read_dir(data("expected/mcl")).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
     let names: Vec<String> = files.filter(|name| chosen(name)).collect();
     assert!(!names.is_empty());
     for name in names {
@@ -196,7 +202,10 @@ fn equals_the_installed_mcl_under_other_settings() {
         ] {
             let mut mcl = Command::new("mcl");
             mcl.current_dir(scratch.path("")).args(format!("g.abc --abc -o - {theirs}").split(' '));
-            let (expected, found) = (Run::of(&mut mcl, b"").success(), scratch.run(&format!("mcl g.abc --ties input-order {ours}")).success());
+            let (expected, found) = (
+                Run::of(&mut mcl, b"").success(),
+                scratch.run(&format!("mcl g.abc --ties input-order {ours}")).success(),
+            );
             assert!(partition(&found) == partition(&expected), "{graph} {ours}");
         }
     }

@@ -41,7 +41,8 @@ fn start(size: usize, edges: &[(usize, usize, f64)], settings: &Mcl) -> Columns 
 }
 
 fn multiply(matrix: &Columns, by: &Columns) -> Columns {
-    let product = |weights: &Vec<f64>, row: usize| matrix.iter().zip(weights).map(|(source, weight)| source[row] * weight).sum();
+    let product =
+        |weights: &Vec<f64>, row: usize| matrix.iter().zip(weights).map(|(source, weight)| source[row] * weight).sum();
     by.iter().map(|weights| (0..matrix.len()).map(|row| product(weights, row)).collect()).collect()
 }
 
@@ -65,7 +66,8 @@ fn top(column: &[f64], n: u32) -> Vec<f64> {
 
 fn prune(column: &mut Vec<f64>, settings: &Mcl) {
     let is_light = |kept: &[f64]| {
-        count(kept) < settings.recover as usize && kept.iter().sum::<f64>() < f64::from(settings.recover_percent) / 100.0
+        count(kept) < settings.recover as usize
+            && kept.iter().sum::<f64>() < f64::from(settings.recover_percent) / 100.0
     };
     let above = at_least(column, 0.99999 / f64::from(settings.prune));
     *column = if is_light(&above) {

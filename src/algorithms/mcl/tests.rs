@@ -95,7 +95,8 @@ fn fused_operators_equal_the_same_operators_one_after_another() {
             worker.dataflow::<Epoch, _, _>(|scope| {
                 let first = start(partition([Arc::clone(&plan)].to_stream(scope), context), &rules, context);
                 scope.iterative::<u32, _, _>(|inner| {
-                    let power = |stored, power| expand(fetch(gather(stored), Sources::OneStep, context), power, context);
+                    let power =
+                        |stored, power| expand(fetch(gather(stored), Sources::OneStep, context), power, context);
                     let square = power(first.enter(inner), 2);
                     let next = if fused {
                         square.prune(rules.pruning).inflate(rules.inflation).store()

@@ -26,7 +26,7 @@ impl Expander {
     pub fn new(path: Path) -> Self {
         Self {
             path,
- precision: Precision::Fine,
+            precision: Precision::Fine,
             tiles: TileBuffers::default(),
             sums: SumBuffers::default(),
             column: Column::default(),

@@ -68,7 +68,10 @@ fn expansion_is_the_matrix_product() {
     Expander::new(Path::default()).raise(&matrix, 2, &nodes, &mut |column| {
         let mut errors = vec![0.0; matrix.size];
         for (source, weight) in matrix.column(column.node).iter() {
-            matrix.column(source).iter().for_each(|(row, value)| errors[row as usize] += f64::from(weight) * f64::from(value));
+            matrix
+                .column(source)
+                .iter()
+                .for_each(|(row, value)| errors[row as usize] += f64::from(weight) * f64::from(value));
         }
         column.entries().iter().for_each(|(row, value)| errors[row as usize] -= f64::from(value));
         assert!(errors.iter().all(|error| error.abs() < 2e-7), "column {}", column.node);

@@ -13,6 +13,9 @@ pub(crate) enum Precision {
     Fine = 30,
 }
 
+/// A column of at most this many entries is always summed finely.
+const SHORT_COLUMN: usize = 32;
+
 /// The most rows that a tile's sums may have, at 64 bytes each.
 const MOST_TILE_ROWS: usize = 1 << 16;
 
@@ -126,6 +129,8 @@ impl<'a> Tile<'a> {
         }
         for ((scale, bound), column) in scales.iter_mut().zip(bounds.0).zip(columns) {
             let bound = bound.saturating_add(column.rows.len() as u32).max(1);
+            // A short column gains little by skipping, and small graphs are where exact ties are.
+            let precision = if column.rows.len() > SHORT_COLUMN { precision } else { Precision::Fine };
             *scale = f32::from_bits((127 + (UNIT_MASS as u32).ilog2() + precision as u32 - 1 - bound.ilog2()) << 23);
         }
         for weights in weights.iter_mut() {
