@@ -33,8 +33,10 @@ mod pipeline;
 mod progress;
 mod runtime;
 
+pub use algorithms::betweenness::Betweenness;
 pub use algorithms::mcl::{Overlap, Ties};
 pub use algorithms::regularised::{Mlrmcl, Psmcl, Rmcl};
+pub use algorithms::rrw::Rrw;
 pub use algorithms::spici::{Spici, SpiciRules};
 pub use algorithms::{Algorithm, Mcl};
 #[doc(hidden)]

@@ -1,8 +1,10 @@
 //! The algorithms, each a dataflow from parts of a graph to clusters.
 
 mod batch;
+pub(crate) mod betweenness;
 pub(crate) mod mcl;
 pub(crate) mod regularised;
+pub(crate) mod rrw;
 pub(crate) mod spici;
 
 use std::sync::Arc;
@@ -31,6 +33,10 @@ pub enum Algorithm {
     Psmcl(regularised::Psmcl),
     /// SPICi: dense clusters grown greedily from seeds.
     Spici(spici::Spici),
+    /// Girvan-Newman: divisive clustering by edge betweenness.
+    Betweenness(betweenness::Betweenness),
+    /// Repeated random walks: small, ranked clusters that may overlap.
+    Rrw(rrw::Rrw),
 }
 
 impl Algorithm {
@@ -42,6 +48,8 @@ impl Algorithm {
             Self::Mlrmcl(settings) => settings.rules().check(),
             Self::Psmcl(settings) => settings.rules().check(),
             Self::Spici(settings) => settings.check(),
+            Self::Betweenness(settings) => settings.check(),
+            Self::Rrw(settings) => settings.check(),
         }
     }
 
@@ -65,6 +73,18 @@ impl Algorithm {
         matches!(self, Self::Mcl(settings) if settings.ties == mcl::Ties::InputOrder)
     }
 
+    /// Whether the dataflow gives no clusters until [`Algorithm::finish`] has seen every component.
+    pub(crate) fn has_global_finish(&self) -> bool {
+        matches!(self, Self::Betweenness(_))
+    }
+
+    /// The last step, on what was found in all components together.
+    pub(crate) fn finish(&self, found: &mut Found) {
+        if let Self::Betweenness(settings) = self {
+            settings.cut(found);
+        }
+    }
+
     /// Builds the algorithm's dataflow on one worker. A part's clusters come out at the part's epoch.
     pub(crate) fn dataflow<'scope>(
         &self,
@@ -77,6 +97,8 @@ impl Algorithm {
             Self::Mlrmcl(settings) => regularised::dataflow(parts, settings.rules(), context),
             Self::Psmcl(settings) => regularised::dataflow(parts, settings.rules(), context),
             Self::Spici(settings) => spici::dataflow(parts, settings, context),
+            Self::Betweenness(settings) => betweenness::dataflow(parts, settings, context),
+            Self::Rrw(settings) => rrw::dataflow(parts, settings, context),
         }
     }
 }

@@ -14,6 +14,8 @@ const ALGORITHMS: &[Entry] = &[
     Entry::of::<super::regularised::MlrmclFlags>("mlrmcl"),
     Entry::of::<super::regularised::PsmclFlags>("psmcl"),
     Entry::of::<super::spici::SpiciFlags>("spici"),
+    Entry::of::<super::betweenness::BetweennessFlags>("betweenness"),
+    Entry::of::<super::rrw::RrwFlags>("rrw"),
 ];
 
 /// Marks the ids of the algorithms' flags among those of the command that hosts them.

@@ -29,6 +29,23 @@ pub(super) struct UnclusteredFlag {
 
 impl ExtraFlags for UnclusteredFlag {
     fn extras(self) -> Extras {
-        Extras { unclustered: self.unclustered }
+        Extras { unclustered: self.unclustered, ..Extras::default() }
+    }
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct HierarchyFlags {
+    /// Write the dendrogram to this file, in Newick
+    #[arg(long, value_name = "FILE")]
+    dendrogram: Option<PathBuf>,
+    /// Write the edges to this file in the order of their removal, with their betweenness
+    #[arg(long, value_name = "FILE")]
+    removals: Option<PathBuf>,
+}
+
+impl ExtraFlags for HierarchyFlags {
+    fn extras(self) -> Extras {
+        Extras { dendrogram: self.dendrogram, removals: self.removals, ..Extras::default() }
     }
 }

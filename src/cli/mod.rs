@@ -1,5 +1,6 @@
 //! The command line.
 
+mod betweenness;
 mod choice;
 mod cluster;
 mod compat;
@@ -7,6 +8,7 @@ mod extras;
 mod mcl;
 mod reference;
 mod regularised;
+mod rrw;
 mod spici;
 
 use std::process::ExitCode;
@@ -42,6 +44,10 @@ enum Command {
     Psmcl(cluster::Cluster<regularised::PsmclFlags>),
     /// SPICi: dense clusters, quickly, from networks with confidence weights
     Spici(cluster::Cluster<spici::SpiciFlags, extras::UnclusteredFlag>),
+    /// Girvan-Newman: a hierarchy of clusters, by removing the edges that most shortest paths cross
+    Betweenness(cluster::Cluster<betweenness::BetweennessFlags, extras::HierarchyFlags>),
+    /// Repeated random walks: small, ranked clusters that may overlap
+    Rrw(cluster::Cluster<rrw::RrwFlags, extras::UnclusteredFlag>),
     /// Stand in for mcl, mcxload, mcxdump, mcxdeblast or spici, with that tool's own command line
     #[command(subcommand)]
     Compat(compat::Compat),
@@ -62,6 +68,8 @@ impl Command {
             Self::Mlrmcl(command) => command.run(log),
             Self::Psmcl(command) => command.run(log),
             Self::Spici(command) => command.run(log),
+            Self::Betweenness(command) => command.run(log),
+            Self::Rrw(command) => command.run(log),
             Self::Compat(command) => command.run(log),
             Self::Completions { shell } => reference::print_completions(shell),
             Self::Manual => reference::print_manual(),

@@ -100,7 +100,7 @@ fn cluster(command: &Command, arguments: &[OsString], context: &Arc<Context>, lo
         super::files::push_label(&mut label, tab.as_ref(), id);
         (found.tied.len(), String::from_utf8_lossy(&label).into_owned())
     });
-    let stats = Stats { nodes: nodes.len(), edges, clusters: clusters.len(), tally: found.tally, tied };
+    let stats = Stats { nodes: nodes.len(), edges, clusters: clusters.len(), tally: found.tally, cut: None, tied };
     Output::write_with(Some(&command.output()), |out| match &tab {
         Some(tab) => result::write_labels(out, &clusters, &nodes, tab),
         None => echo(out, arguments).and_then(|()| result::into_matrix(clusters, nodes).write_text(out, None)),

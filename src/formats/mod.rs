@@ -4,6 +4,7 @@ mod bytes;
 mod clusters;
 mod encoding;
 mod fields;
+mod hierarchy;
 mod input;
 pub(crate) mod native;
 mod options;
@@ -20,6 +21,7 @@ mod weights;
 
 pub(crate) use bytes::Bytes;
 pub(crate) use clusters::{ClusterWriter, OutputFormat, write_clustering};
+pub(crate) use hierarchy::{write_newick, write_removals};
 pub(crate) use options::{Decimal, Delimiter, Format, KnnEnds, ReadOptions, Repeats};
 pub(crate) use output::{Output, is_closed_pipe};
 pub(crate) use read::{MAX_FILES, OFFSET_BITS, read_by_rule, read_graph};

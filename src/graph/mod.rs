@@ -3,6 +3,8 @@
 mod builder;
 mod clustering;
 mod components;
+mod dendrogram;
+mod hierarchy;
 mod lists;
 mod network;
 mod rows;
@@ -17,6 +19,8 @@ pub(crate) use builder::{Batch, Collector, First, Largest, Last, MAX_LABEL, Mean
 pub use clustering::Clustering;
 pub(crate) use clustering::output_order;
 pub(crate) use components::Components;
+pub(crate) use dendrogram::{Dendrogram, Removal};
+pub(crate) use hierarchy::{Branch, Hierarchy};
 pub(crate) use lists::Lists;
 pub(crate) use network::Network;
 pub(crate) use rows::Rows;

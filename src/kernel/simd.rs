@@ -7,9 +7,11 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod doubles;
 mod portable;
 
 use bytemuck::Pod;
+pub(crate) use doubles::{Doubles, WideLine};
 
 use crate::error::{Error, Result};
 

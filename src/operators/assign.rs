@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
+use std::ops::Range;
 use std::sync::Arc;
 
 use timely::container::CapacityContainerBuilder;
@@ -16,7 +17,7 @@ use super::plan::Commons;
 use super::{Part, Plan, Work};
 use crate::graph::{Components, Network, NodeId, Rows, Slice};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
-use crate::runtime::{Context, EpochStream, Ticket, route};
+use crate::runtime::{Arrival, Context, EpochStream, Ticket, route};
 
 /// A slice is sent in pieces of about this many nodes and arcs.
 const PIECE_SIZE: usize = 1 << 16;
@@ -40,6 +41,15 @@ impl Team {
     pub fn leads(self) -> bool {
         self.rank == 0
     }
+
+    pub fn workers(self) -> Range<usize> {
+        self.leader..self.leader + self.size
+    }
+
+    /// Comes to a meeting with one message, for the leader.
+    pub fn to_leader<S, M>(self, state: S, message: M) -> Arrival<S, M> {
+        Arrival { state, team: self.workers(), mail: vec![(self.leader, message)] }
+    }
 }
 
 /// Whole components for a team. A team of several workers has just one.
@@ -49,7 +59,7 @@ pub(crate) struct Assignment {
     pub indices: Vec<usize>,
     pub team: Team,
     pub commons: Arc<Commons>,
-    pub(super) plan: Arc<Plan>,
+    pub plan: Arc<Plan>,
     pub(super) ticket: Ticket,
 }
 

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::graph::{Components, Lists, NodeId};
+use crate::graph::{Components, Dendrogram, Lists, NodeId, Removal};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 
 /// Some whole clusters, in any order, and the work that went into them.
@@ -18,7 +18,19 @@ pub(crate) struct Found {
     pub strays: Vec<NodeId>,
     /// The least node of each component that was answered within a tolerance, not exactly.
     pub provisional: Vec<NodeId>,
+    /// One for each component, from an algorithm that gives its clusters only by cutting them all.
+    pub dendrograms: Vec<Dendrogram>,
+    /// Set when they have been cut. It is neither merged nor sent.
+    pub cut: Option<Cut>,
     pub tally: Tally,
+}
+
+/// Where dendrograms were cut.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Cut {
+    pub modularity: f64,
+    /// The number of clusters that the user asked for.
+    pub asked: Option<usize>,
 }
 
 /// Counts that merge across components and workers.
@@ -61,6 +73,7 @@ impl Found {
         self.tied.extend(&other.tied);
         self.strays.extend(&other.strays);
         self.provisional.extend(&other.provisional);
+        self.dendrograms.extend_from_slice(&other.dendrograms);
         self.tally.merge(other.tally);
     }
 }
@@ -72,6 +85,7 @@ impl Wire for Found {
         out.array(&self.tied)?;
         out.array(&self.strays)?;
         out.array(&self.provisional)?;
+        out.records(&self.dendrograms)?;
         let Tally { iterations, products, unconverged, oscillating, restless } = self.tally;
         [iterations, products, unconverged, oscillating, restless].into_iter().try_for_each(|count| out.number(count))
     }
@@ -79,7 +93,7 @@ impl Wire for Found {
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
         let (clusters, scores, tied) = (Lists::decode(input)?, input.array()?, input.array()?);
         ensure(scores.is_empty() || scores.len() == clusters.len(), "scores and clusters differ in number")?;
-        let (strays, provisional) = (input.array()?, input.array()?);
+        let (strays, provisional, dendrograms) = (input.array()?, input.array()?, input.records()?);
         let tally = Tally {
             iterations: input.number()?,
             products: input.number()?,
@@ -87,6 +101,23 @@ impl Wire for Found {
             oscillating: input.number()?,
             restless: input.number()?,
         };
-        Ok(Self { clusters, scores, tied, strays, provisional, tally })
+        Ok(Self { clusters, scores, tied, strays, provisional, dendrograms, cut: None, tally })
+    }
+}
+
+impl Wire for Dendrogram {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.array(&self.nodes)?;
+        out.array(&self.removals.iter().map(|removal| removal.ends).collect())?;
+        out.array(&self.removals.iter().map(|each| [each.weight, each.betweenness, each.initial]).collect())
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let (nodes, ends, numbers): (Vec<_>, Vec<[u32; 2]>, Vec<_>) = (input.array()?, input.array()?, input.array()?);
+        ensure(ends.len() == numbers.len(), "a dendrogram's arrays differ in length")?;
+        ensure(ends.iter().all(|&[a, b]| a < b && (b as usize) < nodes.len()), "an edge leaves its dendrogram")?;
+        let removal =
+            |(ends, [weight, betweenness, initial]): (_, [f64; 3])| Removal { ends, weight, betweenness, initial };
+        Ok(Self { nodes, removals: ends.into_iter().zip(numbers).map(removal).collect() })
     }
 }

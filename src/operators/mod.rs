@@ -24,13 +24,13 @@ mod snapshot;
 mod start;
 mod strongest;
 
-pub(crate) use assign::assign;
+pub(crate) use assign::{Assignment, assign};
 pub(crate) use balance::balance;
 pub(crate) use coarsen::coarsen;
 pub(crate) use converge::until_converged;
 pub(crate) use expand::{expand, regularise};
 pub(crate) use fetch::{Sources, fetch, fetch_whole};
-pub(crate) use found::{Found, Tally};
+pub(crate) use found::{Cut, Found, Tally};
 pub(crate) use gather::gather;
 pub(crate) use histories::{Histories, Recall};
 pub(crate) use journal::journal;

@@ -65,14 +65,29 @@ fn prepare(mesh: &mut Mesh<'_>, job: &Job, log: Log) -> Result<(Directory, Share
     Ok((directory, share, edges))
 }
 
+/// Brings all results to process 0, if the algorithm's last step or a further file needs them in one place.
+fn finish(mesh: &mut Mesh<'_>, job: &Job, directory: &Directory, found: Found) -> Result<Found> {
+    if !job.algorithm.has_global_finish() && job.sinks.extras.is_empty() {
+        return Ok(found);
+    }
+    let (shares, mut all) = (mesh.collect((found, directory.labels.clone()))?, Found::default());
+    if mesh.process() == 0 {
+        shares.iter().for_each(|(found, _)| all.merge(found));
+        job.algorithm.finish(&mut all);
+        let labels = shares.iter().flat_map(|(_, labels)| labels.iter().map(|label| label.iter().copied()));
+        job.sinks.extras.write(&labels.collect(), &all)?;
+    }
+    Ok(all)
+}
+
 /// Names and writes the clusters, and sums up what was found.
 fn conclude(mesh: &mut Mesh<'_>, job: &Job, directory: &Directory, found: Found) -> Result<Stats> {
-    let Found { clusters, scores, tied, tally, .. } = found;
+    let Found { clusters, scores, tied, tally, cut, .. } = finish(mesh, job, directory, found)?;
     let least_tied = Vec::from_iter(tied.iter().min().copied());
     let least_tied = Roster::new(mesh, &directory.homes, &least_tied)?.fetch_lists(mesh, &directory.labels)?;
     let summaries = mesh.collect((Found { tally, ..Found::default() }, (tied.len() as u64, least_tied)))?;
 
-    let mut stats = Stats { nodes: directory.homes.node_count(), ..Stats::default() };
+    let mut stats = Stats { nodes: directory.homes.node_count(), cut, ..Stats::default() };
     summaries.iter().for_each(|(found, _)| stats.tally.merge(found.tally));
     let tied = summaries.iter().map(|(_, (tied, _))| *tied as usize).sum();
     let least_tied = summaries.iter().flat_map(|(_, (_, labels))| labels.iter()).min();

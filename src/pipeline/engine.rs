@@ -48,6 +48,7 @@ pub(crate) fn cluster_graph(
     if algorithm.draws_lots() {
         Arc::make_mut(&mut share.whole).arrival = graph.labels.iter().map(label_hash).collect();
     }
-    let found = cluster_share(share, algorithm, context)?;
+    let mut found = cluster_share(share, algorithm, context)?;
+    algorithm.finish(&mut found);
     Ok((Clustering::new(Arc::clone(&graph.labels), &found.clusters, &found.scores), found))
 }

@@ -1,10 +1,11 @@
 //! The files that only some algorithms write.
 
+use std::cell::LazyCell;
 use std::path::PathBuf;
 
 use crate::error::Result;
-use crate::formats::Output;
-use crate::graph::Labels;
+use crate::formats::{Output, write_newick, write_removals};
+use crate::graph::{Hierarchy, Labels};
 use crate::operators::Found;
 
 /// Where to write what an algorithm found besides its clusters.
@@ -12,6 +13,10 @@ use crate::operators::Found;
 pub(crate) struct Extras {
     /// The nodes in no cluster, a label a line.
     pub unclustered: Option<PathBuf>,
+    /// The dendrogram, in Newick.
+    pub dendrogram: Option<PathBuf>,
+    /// The edges in the order of their removal, as a table.
+    pub removals: Option<PathBuf>,
 }
 
 impl Extras {
@@ -21,7 +26,7 @@ impl Extras {
 
     /// Refuses paths that cannot be written.
     pub fn check(&self) -> Result<()> {
-        Output::check(self.unclustered.as_deref())
+        [&self.unclustered, &self.dendrogram, &self.removals].iter().try_for_each(|path| Output::check(path.as_deref()))
     }
 
     /// Writes the files from all that was found, once it is finished.
@@ -33,6 +38,13 @@ impl Extras {
             Output::write_with(Some(path), |out| {
                 left.try_for_each(|(label, _)| out.write_all(&[label, b"\n"].concat()))
             })?;
+        }
+        let hierarchy = LazyCell::new(|| Hierarchy::of(&found.dendrograms));
+        if let Some(path) = &self.dendrogram {
+            Output::write_with(Some(path), |out| write_newick(out, &hierarchy, labels))?;
+        }
+        if let Some(path) = &self.removals {
+            Output::write_with(Some(path), |out| write_removals(out, &hierarchy, labels))?;
         }
         Ok(())
     }

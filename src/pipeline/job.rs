@@ -83,6 +83,7 @@ impl Job {
         let terms = Terms::default().with_fields(&self.algorithm).with_fields(&self.source.options);
         let terms = terms.with("--output-format", format!("{:?}", self.sinks.output_format));
         let terms = terms.with("--checkpoint", self.resources.checkpoint.is_some());
+        let terms = terms.with("whether further files are written", !self.sinks.extras.is_empty());
         // Local processes open the very same files.
         Ok(if self.resources.hosts.is_some() { terms.with("the input", sampled(&self.source.paths)?) } else { terms })
     }
@@ -117,6 +118,7 @@ impl Job {
             edges: graph.edge_count(),
             clusters: clustering.len(),
             tally: found.tally,
+            cut: found.cut,
             tied: least_tied.map(|label| (found.tied.len(), label.into_owned())),
         })
     }

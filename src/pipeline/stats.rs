@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 use super::{Job, Log};
 use crate::error::Result;
 use crate::formats::Output;
-use crate::operators::Tally;
+use crate::operators::{Cut, Tally};
 use crate::runtime::Context;
 
 /// What a job found, over all its processes.
@@ -18,6 +18,7 @@ pub(crate) struct Stats {
     pub edges: usize,
     pub clusters: usize,
     pub tally: Tally,
+    pub cut: Option<Cut>,
     /// How many nodes several clusters drew equally, and the least of their labels.
     pub tied: Option<(usize, String)>,
 }
@@ -47,6 +48,12 @@ impl Stats {
                  no action is needed (--overlap decides where they go)"
             ));
         }
+        if let Some(Cut { modularity, asked }) = self.cut {
+            if let Some(asked) = asked.filter(|&asked| asked != self.clusters) {
+                log.warn(format!("no cut gives {asked} cluster(s); the nearest gives {}", self.clusters));
+            }
+            log.note(format!("the clusters have modularity {modularity:.4}"));
+        }
         let seconds: f64 = context.progress.seconds().iter().map(|(_, seconds)| seconds).sum();
         log.note(format!(
             "{} clusters from {} nodes and {} edges in {seconds:.2} s",
@@ -60,7 +67,7 @@ impl Stats {
         let seconds: Map<String, Value> =
             stages.into_iter().chain([total]).map(|(stage, seconds)| (stage.into(), seconds.into())).collect();
         let peaks = context.peak_memory();
-        let stats = json!({
+        let mut stats = json!({
             "version": env!("CARGO_PKG_VERSION"),
             "nodes": self.nodes,
             "edges": self.edges,
@@ -78,6 +85,9 @@ impl Stats {
             "settings": job.algorithm,
             "input_settings": job.source.options,
         });
+        if let Some(cut) = self.cut {
+            stats["modularity"] = cut.modularity.into();
+        }
         Output::write_with(Some(path), |out| writeln!(out, "{stats:#}"))
     }
 }

@@ -1,5 +1,6 @@
 //! End-to-end tests. They share one binary, since each further one costs a link.
 
+mod betweenness;
 mod browser;
 mod checkpoint;
 mod compat;
@@ -10,6 +11,8 @@ mod mcl;
 mod peers;
 mod reference;
 mod regularised;
+mod rrw;
 mod running;
+mod same_bytes;
 mod spici;
 mod support;

@@ -1,0 +1,70 @@
+//! Girvan and Newman's divisive clustering, in parallel as Yang and Lonardi describe it.
+//!
+//! Every worker of a team holds the component and searches from its share of the sources. The leader
+//! adds up their counts and broadcasts the top edge, which all remove. Once no piece is large enough
+//! to repay those messages, the pieces are dealt out whole.
+
+mod run;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use timely::dataflow::operators::vec::Map;
+use timely::dataflow::operators::{Concat, ConnectLoop, Enter, Leave, LoopVariable, OkErr};
+
+use super::check_ranges;
+use crate::error::Result;
+use crate::graph::Hierarchy;
+use crate::kernel::betweenness::Sampling;
+use crate::operators::{Cut, Found, Part, assign};
+use crate::runtime::{Context, EpochStream, meet};
+use run::Run;
+
+/// Settings for Girvan-Newman clustering, which removes the edge of highest betweenness until none is left.
+/// Paths count hops, and weights are strengths.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Betweenness {
+    /// Cut the dendrogram at this many clusters, or as near as it allows, not at the best modularity.
+    pub clusters: Option<u32>,
+    /// Estimate betweenness from this many sampled sources, not from all nodes.
+    pub approximate_sources: Option<u32>,
+    /// Decides which sources are sampled.
+    pub seed: u64,
+}
+
+impl Betweenness {
+    pub(crate) fn check(&self) -> Result<()> {
+        let rule = |name, count: Option<u32>| (name, count.unwrap_or(1).into(), count != Some(0), "at least 1");
+        check_ranges([rule("clusters", self.clusters), rule("approximate-sources", self.approximate_sources)])
+    }
+
+    /// Cuts the dendrograms of all components into clusters.
+    pub(super) fn cut(&self, found: &mut Found) {
+        let (hierarchy, asked) = (Hierarchy::of(&found.dendrograms), self.clusters.map(|clusters| clusters as usize));
+        let splits = asked.map_or_else(|| hierarchy.best(), |clusters| hierarchy.nearest(clusters));
+        found.clusters = hierarchy.cut(splits);
+        found.cut = Some(Cut { modularity: hierarchy.modularity(splits), asked });
+    }
+}
+
+pub(super) fn dataflow<'scope>(
+    parts: EpochStream<'scope, Part>,
+    settings: &Betweenness,
+    context: &Arc<Context>,
+) -> EpochStream<'scope, Found> {
+    let sampling = settings.approximate_sources.map(|count| Sampling { sources: count as usize, seed: settings.seed });
+    let (scope, shared) = (parts.scope(), Arc::clone(context));
+    let whole = assign(parts, context).flat_map(move |assignment| Run::all(assignment, sampling, &shared));
+
+    let in_pieces = scope.iterative::<u32, _, _>(|removals| {
+        let (feedback, next) = removals.loop_variable(1);
+        let counts = meet(whole.enter(removals).concat(next).map(Run::count_paths));
+        let top = meet(counts.map(Run::broadcast_top));
+        let (large, in_pieces) = top.ok_err(Run::remove);
+        large.connect_loop(feedback);
+        in_pieces.leave(scope)
+    });
+    meet(in_pieces.map(Run::divide_own_pieces)).flat_map(Run::conclude)
+}

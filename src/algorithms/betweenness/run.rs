@@ -1,0 +1,189 @@
+//! One worker's side of dividing one component, step by step.
+
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::error::{Error, Result};
+use crate::graph::{Dendrogram, NodeId, Removal};
+use crate::kernel::betweenness::{Division, Sampling};
+use crate::operators::{Assignment, Found, Tally};
+use crate::runtime::checkpoint::{Checkpoint, Piece};
+use crate::runtime::wire::ensure;
+use crate::runtime::{Arrival, Context, Met};
+
+/// Below this many nodes times edges, a count is over before a team could have met.
+const LEAST_SHARED_COST: usize = 1 << 16;
+
+/// Smaller components are divided too soon to show on the progress line.
+const LEAST_SHOWN_EDGES: usize = 1000;
+
+const CHECKPOINT_PERIOD: Duration = Duration::from_secs(1);
+
+/// Edges in the order of their removal, and the betweenness of each at that time.
+type Removed = (Vec<u32>, Vec<f64>);
+
+pub(super) struct Run {
+    assignment: Rc<Assignment>,
+    component: usize,
+    context: Arc<Context>,
+    division: Division,
+    /// The leader's has the team's removals; the others', only those from their own pieces.
+    removed: Removed,
+    /// Each edge's betweenness before the first removal.
+    initial: Vec<f64>,
+    saved: Instant,
+    /// Set when the epoch is cancelled or the run has failed.
+    is_dropped: bool,
+}
+
+impl Run {
+    pub fn all(assignment: Assignment, sampling: Option<Sampling>, context: &Arc<Context>) -> Vec<Box<Self>> {
+        let assignment = Rc::new(assignment);
+        let start = |&component: &usize| {
+            let components = &assignment.components;
+            let (size, edges) = (components.members[component].len(), components.edges(component));
+            Box::new(Self {
+                assignment: Rc::clone(&assignment),
+                component,
+                context: Arc::clone(context),
+                division: Division::new(size, edges, sampling, context.simd),
+                removed: Removed::default(),
+                initial: Vec::new(),
+                saved: Instant::now(),
+                is_dropped: false,
+            })
+        };
+        assignment.indices.iter().map(start).collect()
+    }
+
+    /// Searches from this worker's sources, and sends the counts to the leader.
+    pub fn count_paths(mut self: Box<Self>) -> Arrival<Box<Self>, Vec<u64>> {
+        let team = self.assignment.team;
+        let sums = self.count(team.rank, team.size);
+        team.to_leader(self, sums)
+    }
+
+    /// The leader tells all which edge goes: or which went before, if it resumes; or none, to stop.
+    pub fn broadcast_top((mut run, counts): Met<Box<Self>, Vec<u64>>) -> Arrival<Box<Self>, Removed> {
+        let team = run.assignment.team;
+        let add = |a: Vec<u64>, b: Vec<u64>| a.iter().zip(b).map(|(a, b)| a + b).collect();
+        let orders = counts.into_iter().map(|(_, sums)| sums).reduce(add).map(|sums| run.choose(&sums));
+        let mail = orders.iter().flat_map(|orders| team.workers().map(|worker| (worker, orders.clone()))).collect();
+        Arrival { state: run, team: team.workers(), mail }
+    }
+
+    /// Does as the leader said. The run is `Ok` for another round if a piece is still worth sharing.
+    pub fn remove((mut run, orders): Met<Box<Self>, Removed>) -> Result<Box<Self>, Box<Self>> {
+        match orders.first().map_or(&[][..], |(_, (edges, _))| edges) {
+            [] => {
+                run.is_dropped |= !run.division.is_done();
+                return Err(run);
+            }
+            &[top] => run.division.remove(top),
+            earlier => run.division.resume(earlier),
+        }
+        if run.assignment.team.size > 1 && run.division.turn_to_costly(LEAST_SHARED_COST) { Ok(run) } else { Err(run) }
+    }
+
+    /// Divides this worker's share of the pieces to the end, and sends the removals to the leader.
+    pub fn divide_own_pieces(mut self: Box<Self>) -> Arrival<Box<Self>, Removed> {
+        let team = self.assignment.team;
+        self.division.keep_share(team.rank, team.size);
+        while !self.division.is_done() && !self.should_stop() {
+            let sums = self.count(0, 1);
+            if let Some((edge, betweenness)) = self.division.top(&sums).filter(|_| !self.is_dropped) {
+                self.division.remove(edge);
+                self.record(&[edge], &[betweenness]);
+            }
+        }
+        let removed = std::mem::take(&mut self.removed);
+        team.to_leader(self, removed)
+    }
+
+    /// The leader makes the dendrogram, unless the work was dropped.
+    pub fn conclude((run, mut shares): Met<Box<Self>, Removed>) -> Option<Found> {
+        let components = &run.assignment.components;
+        let edges: Vec<_> = components.edges(run.component).collect();
+        // The leader's share begins with the removals that made the others' pieces.
+        shares.sort_unstable_by_key(|&(worker, _)| worker);
+        let removed = shares.into_iter().flat_map(|(_, (edges, values))| edges.into_iter().zip(values));
+        let removal = |(edge, betweenness): (u32, f64)| {
+            let (a, b, weight) = edges[edge as usize];
+            Removal { ends: [a, b], weight, betweenness, initial: run.initial[edge as usize] }
+        };
+        let nodes = components.members[run.component].iter().map(|&node| components.network.nodes[node as usize]);
+        let dendrogram = Dendrogram { nodes: nodes.collect(), removals: removed.map(removal).collect() };
+        let tally = Tally { iterations: edges.len() as u64, ..Tally::default() };
+        let is_whole = run.assignment.team.leads() && dendrogram.removals.len() == edges.len();
+        is_whole.then(|| Found { dendrograms: vec![dendrogram], tally, ..Found::default() })
+    }
+
+    fn should_stop(&self) -> bool {
+        self.is_dropped || self.assignment.plan.is_cancelled() || self.context.has_failed()
+    }
+
+    fn fail(&mut self, error: Error) {
+        self.is_dropped = true;
+        self.context.fail(error);
+    }
+
+    fn count(&mut self, rank: usize, workers: usize) -> Vec<u64> {
+        let context = &self.context;
+        let sums = self.division.count(rank, workers, || context.has_failed());
+        self.is_dropped |= context.has_failed();
+        sums.map_err(|error| self.fail(error)).unwrap_or_default()
+    }
+
+    fn choose(&mut self, sums: &[u64]) -> Removed {
+        let Some((edge, betweenness)) = self.division.top(sums).filter(|_| !self.should_stop()) else {
+            return Removed::default();
+        };
+        let mut orders = (vec![edge], vec![betweenness]);
+        if self.initial.is_empty() {
+            self.initial = self.division.betweenness().to_vec();
+            orders = self.restore().map_err(|error| self.fail(error)).ok().flatten().unwrap_or(orders);
+        }
+        self.record(&orders.0, &orders.1);
+        orders
+    }
+
+    fn record(&mut self, edges: &[u32], values: &[f64]) {
+        self.removed.0.extend(edges);
+        self.removed.1.extend(values);
+        if !self.assignment.team.leads() {
+            return;
+        }
+        let (done, total) = (self.removed.0.len(), self.initial.len());
+        if total >= LEAST_SHOWN_EDGES {
+            self.context.progress.step(format!("{total} edges to remove ({done} are gone)"), total as u64);
+            self.context.progress.advance(done as u64);
+        }
+        if self.saved.elapsed() >= CHECKPOINT_PERIOD {
+            self.save().unwrap_or_else(|error| self.fail(error));
+            self.saved = Instant::now();
+        }
+    }
+
+    /// The checkpoint, and the node by which it knows this component.
+    fn checkpoint(&self) -> Option<(&Checkpoint, NodeId)> {
+        Some((&self.assignment.plan.resumed()?.checkpoint, self.assignment.components.least_node(self.component)))
+    }
+
+    fn save(&self) -> Result<()> {
+        let Some((checkpoint, node)) = self.checkpoint() else { return Ok(()) };
+        checkpoint.save(Piece::whole(node, self.removed.0.len() as u64), [self.removed.clone()])
+    }
+
+    fn restore(&self) -> Result<Option<Removed>> {
+        let Some((checkpoint, node)) = self.checkpoint() else { return Ok(None) };
+        let (mut restored, mut is_left) = (None, vec![true; self.initial.len()]);
+        checkpoint.restore(node, |(edges, values): Removed| {
+            let is_valid = edges.iter().all(|&edge| is_left.get_mut(edge as usize).is_some_and(std::mem::take));
+            ensure(is_valid && edges.len() == values.len() && !edges.is_empty(), "the removals do not fit the graph")?;
+            restored = Some((edges, values));
+            Ok(())
+        })?;
+        Ok(restored)
+    }
+}
