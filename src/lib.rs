@@ -20,10 +20,12 @@
 //! ```
 //!
 //! The clusters do not depend on the order of the edges, the number of threads or the processor.
+//! To follow a graph that changes, [`Engine::open`] a [`State`] and apply [`Updates`] to it.
 
 mod algorithms;
 mod cli;
 mod compat;
+mod daemon;
 mod error;
 mod formats;
 mod graph;
@@ -32,6 +34,7 @@ mod operators;
 mod pipeline;
 mod progress;
 mod runtime;
+mod store;
 
 pub use algorithms::betweenness::Betweenness;
 pub use algorithms::mcl::{Overlap, Ties};
@@ -44,3 +47,5 @@ pub use cli::main as run_command_line;
 pub use error::Error;
 pub use graph::{Clustering, Graph, GraphBuilder};
 pub use pipeline::Engine;
+pub use pipeline::live::State;
+pub use store::{Cluster, Updates};

@@ -2,17 +2,21 @@
 
 mod batch;
 pub(crate) mod betweenness;
+mod crew;
 pub(crate) mod mcl;
 pub(crate) mod regularised;
 pub(crate) mod rrw;
 pub(crate) mod spici;
+mod station;
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 pub(crate) use batch::cluster_share;
+pub(crate) use crew::Crew;
 pub use mcl::Mcl;
+pub(crate) use station::Task;
 
 use crate::error::{Error, Result};
 use crate::operators::{Found, Part};
@@ -51,6 +55,15 @@ impl Algorithm {
             Self::Betweenness(settings) => settings.check(),
             Self::Rrw(settings) => settings.check(),
         }
+    }
+
+    /// The settings as TOML, which unlike our JSON gives every number back to the last bit.
+    pub(crate) fn to_text(&self) -> Result<Vec<u8>> {
+        toml::to_string(self).map(String::into_bytes).map_err(|error| Error::Internal(error.to_string()))
+    }
+
+    pub(crate) fn from_text(text: &[u8]) -> Result<Self, String> {
+        toml::from_slice(text).map_err(|error| error.message().to_owned())
     }
 
     /// Refuses an edge weight that the algorithm cannot take.

@@ -5,6 +5,7 @@ mod choice;
 mod cluster;
 mod compat;
 mod extras;
+mod live;
 mod mcl;
 mod reference;
 mod regularised;
@@ -19,7 +20,9 @@ use crate::compat::Tool;
 use crate::error::{Error, Result};
 use crate::formats::is_closed_pipe;
 use crate::pipeline::Log;
+use crate::pipeline::live::{Assign, Update};
 use crate::runtime::report_panics_briefly;
+use crate::{daemon, store};
 
 /// Fast, distributed and incremental clustering of protein networks and other graphs
 #[derive(Debug, Parser)]
@@ -48,6 +51,12 @@ enum Command {
     Betweenness(cluster::Cluster<betweenness::BetweennessFlags, extras::HierarchyFlags>),
     /// Repeated random walks: small, ranked clusters that may overlap
     Rrw(cluster::Cluster<rrw::RrwFlags, extras::UnclusteredFlag>),
+    /// Create or extend a saved clustering, reclustering only what the updates touch
+    Update(live::WithAlgorithm<Update>),
+    /// Place new nodes in saved clusters, and change nothing
+    Assign(Assign),
+    /// Run the daemon, which keeps a saved clustering current and answers queries
+    Serve(live::WithAlgorithm<daemon::Settings>),
     /// Stand in for mcl, mcxload, mcxdump, mcxdeblast or spici, with that tool's own command line
     #[command(subcommand)]
     Compat(compat::Compat),
@@ -70,6 +79,9 @@ impl Command {
             Self::Spici(command) => command.run(log),
             Self::Betweenness(command) => command.run(log),
             Self::Rrw(command) => command.run(log),
+            Self::Update(command) => command.run(|update, algorithm| update.run(algorithm, log)),
+            Self::Assign(command) => command.run(log),
+            Self::Serve(command) => command.run(|settings, algorithm| daemon::serve(settings, algorithm, log)),
             Self::Compat(command) => command.run(log),
             Self::Completions { shell } => reference::print_completions(shell),
             Self::Manual => reference::print_manual(),
@@ -79,7 +91,11 @@ impl Command {
 
 /// Runs the `flowclust` program on this process's arguments.
 pub fn main() -> ExitCode {
-    report_panics_briefly(|error| Log { quiet: true }.error(error));
+    report_panics_briefly(|error| {
+        if !store::is_guarded() {
+            Log { quiet: true }.error(error);
+        }
+    });
     std::panic::catch_unwind(run).unwrap_or(ExitCode::FAILURE)
 }
 

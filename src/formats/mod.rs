@@ -20,7 +20,7 @@ mod updates;
 mod weights;
 
 pub(crate) use bytes::Bytes;
-pub(crate) use clusters::{ClusterWriter, OutputFormat, write_clustering};
+pub(crate) use clusters::{ClusterWriter, OutputFormat, write_cell, write_clustering};
 pub(crate) use hierarchy::{write_newick, write_removals};
 pub(crate) use options::{Decimal, Delimiter, Format, KnnEnds, ReadOptions, Repeats};
 pub(crate) use output::{Output, is_closed_pipe};

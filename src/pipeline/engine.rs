@@ -1,8 +1,10 @@
 //! The library's way to cluster a graph in memory.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use super::Resources;
+use super::live::State;
 use crate::algorithms::{Algorithm, cluster_share};
 use crate::error::Result;
 use crate::graph::{Clustering, Graph, Share, label_hash};
@@ -35,6 +37,14 @@ impl Engine {
     pub fn cluster(&self, graph: &Graph, algorithm: &Algorithm) -> Result<Clustering> {
         let context = Arc::new(self.resources.context()?);
         cluster_graph(graph, algorithm, &context).map(|(clustering, _)| clustering)
+    }
+
+    /// Opens the state in a folder, or makes one there, and locks it against other processes.
+    ///
+    /// # Errors
+    /// If the state was made with other settings, is locked or is damaged, or the folder cannot be written.
+    pub fn open(&self, folder: impl AsRef<Path>, algorithm: &Algorithm) -> Result<State> {
+        State::open(folder.as_ref(), algorithm, self.resources.context()?)
     }
 }
 

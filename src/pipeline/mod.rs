@@ -6,6 +6,7 @@ mod extras;
 mod fingerprint;
 mod forecast;
 mod job;
+pub(crate) mod live;
 mod log;
 mod resources;
 mod stats;

@@ -28,6 +28,13 @@ pub(crate) trait Wire: Sized {
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed>;
 }
 
+/// A record's bytes.
+pub(crate) fn encoded(record: &impl Wire) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    record.encode(&mut Encoder::new(&mut bytes)).expect("a vector takes any write");
+    bytes
+}
+
 /// Writes numbers and arrays, and counts the bytes.
 pub(crate) struct Encoder<'a> {
     sink: &'a mut dyn Write,

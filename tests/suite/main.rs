@@ -6,6 +6,7 @@ mod checkpoint;
 mod compat;
 mod compat_peers;
 mod distributed;
+mod live;
 mod manual;
 mod mcl;
 mod peers;

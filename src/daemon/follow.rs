@@ -1,0 +1,158 @@
+//! Follows a file as it grows, is rotated or is truncated.
+//!
+//! The position is stored in the same transaction as the lines before it, so none is lost or applied twice.
+
+use std::fs::{self, File};
+use std::io::{self, Seek, SeekFrom};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::Path;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::lines::Lines;
+use super::{Complaint, Daemon};
+use crate::error::{Error, Result};
+use crate::formats::parse_update;
+use crate::pipeline::live::{Commit, Gathering};
+
+const POLL: Duration = Duration::from_millis(100);
+/// A file is known by this many bytes before the position, since inodes are reused and copies get new ones.
+const TAIL_BYTES: u64 = 4096;
+
+/// The end of the last whole line that was committed.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Position {
+    inode: u64,
+    offset: u64,
+    line: u64,
+    tail_hash: u64,
+}
+
+impl Position {
+    fn is_in(&self, file: &File) -> bool {
+        self.offset == 0 || tail_hash(file, self.offset).is_ok_and(|hash| hash == self.tail_hash)
+    }
+}
+
+fn tail_hash(file: &File, offset: u64) -> io::Result<u64> {
+    let mut tail = vec![0; offset.min(TAIL_BYTES) as usize];
+    file.read_exact_at(&mut tail, offset.saturating_sub(TAIL_BYTES))?;
+    Ok(xxh3_64(&tail))
+}
+
+struct Follower<'a> {
+    daemon: &'a Daemon,
+    path: &'a Path,
+    mark: String,
+    position: Position,
+    file: Option<File>,
+    /// How far the file has been read, a half-written line included.
+    seen: u64,
+}
+
+pub(super) fn follow(daemon: &Daemon, path: &Path) {
+    let mark = format!("follow:{}\n", path.display());
+    let position = match daemon.client.snapshot().and_then(|snapshot| snapshot.marks(&mark)) {
+        Ok(mut marks) => marks.pop().map(|(_, position)| position).unwrap_or_default(),
+        Err(error) => return daemon.log.error(error),
+    };
+    let (mut follower, mut complaint) =
+        (Follower { daemon, path, mark, position, file: None, seen: 0 }, Complaint::default());
+    loop {
+        match follower.poll() {
+            // The state has closed.
+            Err(Error::Stored(_)) => return,
+            outcome => complaint.note(daemon.log, outcome),
+        }
+        std::thread::sleep(POLL);
+    }
+}
+
+impl Follower<'_> {
+    fn poll(&mut self) -> Result<()> {
+        let file = match self.file.take().filter(|file| self.position.is_in(file)) {
+            Some(file) => file,
+            None => self.locate().map_err(|error| self.failure(error))?,
+        };
+        // A writer keeps to the old file until it begins the new, so look for that before the last read.
+        let is_replaced =
+            fs::metadata(self.path).is_ok_and(|named| named.ino() != self.position.inode && named.len() > 0);
+        while self.read(&file)? {}
+        if !is_replaced {
+            self.file = Some(file);
+            return Ok(());
+        }
+        if self.seen > self.position.offset {
+            let cause =
+                Error::input(self.path.display(), self.position.line + 1, "the file was rotated within this line");
+            self.daemon.refuse(cause, "the line is skipped");
+        }
+        self.position = Position::default();
+        Ok(())
+    }
+
+    /// The file that the position is in: the named one, or one beside it that rotation made of it.
+    /// Failing that, the named one from its start.
+    fn locate(&mut self) -> io::Result<File> {
+        let stem = self.path.file_stem().unwrap_or_default().as_encoded_bytes();
+        let beside = fs::read_dir(self.path.with_file_name("")).into_iter().flatten().flatten();
+        let rotated = beside.filter(|entry| entry.file_name().as_encoded_bytes().starts_with(stem));
+        let paths = [self.path.to_owned()].into_iter().chain(rotated.map(|entry| entry.path()));
+        let holders = paths.filter_map(|path| open_regular(&path).ok());
+        let holders = holders.filter(|(file, _)| self.position.offset > 0 && self.position.is_in(file));
+        let (file, inode) = match holders.min_by_key(|&(_, inode)| inode != self.position.inode) {
+            Some(holder) => holder,
+            None => open_regular(self.path).inspect(|_| self.position = Position::default())?,
+        };
+        (self.position.inode, self.seen) = (inode, self.position.offset);
+        Ok(file)
+    }
+
+    /// Commits the whole lines after the position, and says whether it left some for another commit.
+    fn read(&mut self, mut file: &File) -> Result<bool> {
+        let Self { daemon, path, mut position, .. } = *self;
+        if file.metadata().map_err(|error| self.failure(error))?.len() == self.seen {
+            return Ok(false);
+        }
+        file.seek(SeekFrom::Start(position.offset)).map_err(|error| self.failure(error))?;
+        let (mut lines, mut gathering) = (Lines::new(file), Gathering::new(&daemon.client.algorithm));
+        let (mut unfinished, mut is_full) = (0, false);
+        while !is_full && let Some(line) = lines.next().map_err(|error| self.failure(error))? {
+            if !line.is_whole {
+                unfinished = line.length;
+                break;
+            }
+            (position.offset, position.line) = (position.offset + line.length, position.line + 1);
+            let update = parse_update(line.text, &daemon.options);
+            if let Err(cause) = update.and_then(|update| update.map_or(Ok(()), |update| gathering.push(update))) {
+                daemon.refuse(Error::input(path.display(), position.line, cause), "the line is skipped");
+            }
+            is_full = gathering.bytes() >= daemon.allowance.largest;
+        }
+        if position.offset > self.position.offset {
+            position.tail_hash = tail_hash(file, position.offset).map_err(|error| self.failure(error))?;
+            daemon
+                .client
+                .commit(Commit { mark: Some((self.mark.clone(), Some(json!(position)))), ..gathering.take() })?;
+        }
+        (self.position, self.seen) = (position, position.offset + unfinished);
+        Ok(is_full)
+    }
+
+    fn failure(&self, error: io::Error) -> Error {
+        Error::io(format!("cannot follow {} yet", self.path.display()), error)
+    }
+}
+
+/// A file and its inode. Opening a pipe would block, and it has no position.
+fn open_regular(path: &Path) -> io::Result<(File, u64)> {
+    if !fs::metadata(path)?.is_file() {
+        return Err(io::Error::other("it is not a regular file"));
+    }
+    let file = File::open(path)?;
+    let inode = file.metadata()?.ino();
+    Ok((file, inode))
+}

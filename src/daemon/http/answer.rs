@@ -1,0 +1,164 @@
+//! What the routes have in common: their parameters, waiting for an epoch, and the form of answers and refusals.
+
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::extract::{FromRequestParts, Query};
+use axum::http::request::Parts;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::sync::oneshot;
+
+use crate::daemon::limits::Excess;
+use crate::error::Error;
+use crate::formats::OutputFormat;
+use crate::pipeline::live::{Client, Wanted};
+use crate::store::{Published, Snapshot};
+
+pub(super) const JSON: &str = "application/json";
+const DEFAULT_WAIT_SECONDS: u32 = 300;
+
+pub(super) type Answer = Result<Response, Refusal>;
+
+/// A status and a JSON object whose `error` says why.
+#[derive(Debug)]
+pub(super) struct Refusal {
+    status: StatusCode,
+    body: Value,
+}
+
+impl Refusal {
+    pub fn new(status: StatusCode, cause: impl ToString) -> Self {
+        Self { status, body: json!({ "error": cause.to_string() }) }
+    }
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        match &error {
+            Error::Input { line, cause, .. } => {
+                let body = json!({ "error": error.to_string(), "line": line, "cause": cause });
+                Self { status: StatusCode::BAD_REQUEST, body }
+            }
+            Error::Setting(_) | Error::Weight(_) => Self::new(StatusCode::BAD_REQUEST, error),
+            _ => Self::new(StatusCode::SERVICE_UNAVAILABLE, error),
+        }
+    }
+}
+
+impl From<Excess> for Refusal {
+    fn from(excess: Excess) -> Self {
+        match excess {
+            Excess::TooLarge(_) => Self::new(StatusCode::PAYLOAD_TOO_LARGE, excess),
+            Excess::Busy => Self::new(StatusCode::TOO_MANY_REQUESTS, excess),
+        }
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let mut response = object(&self.body);
+        *response.status_mut() = self.status;
+        if self.status == StatusCode::UNAUTHORIZED {
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        response
+    }
+}
+
+pub(super) fn typed(content_type: &'static str, body: impl Into<Body>) -> Response {
+    let mut response = Response::new(body.into());
+    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(content_type));
+    response
+}
+
+pub(super) fn object(body: &Value) -> Response {
+    typed(JSON, format!("{body}\n"))
+}
+
+/// Runs work that would hold up other requests.
+pub(super) async fn aside<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
+) -> Result<T, Refusal> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error))?
+}
+
+/// A query string. A name that no route knows is refused, as a misspelt `settled` would otherwise go unnoticed.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Parameters {
+    epoch: Option<u64>,
+    settled: bool,
+    timeout: Option<u32>,
+    pub format: Option<OutputFormat>,
+    pub since: Option<u64>,
+    pub last: Option<u16>,
+}
+
+impl<S: Sync> FromRequestParts<S> for Parameters {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Refusal> {
+        let parsed = Query::try_from_uri(&parts.uri).map(|Query(parameters)| parameters);
+        parsed.map_err(|rejection| Refusal::new(StatusCode::BAD_REQUEST, rejection.body_text()))
+    }
+}
+
+/// The clusters of one epoch.
+pub(super) struct View {
+    pub snapshot: Snapshot,
+    pub published: Published,
+}
+
+impl Parameters {
+    /// The latest clusters, or the first that are as recent and as exact as was asked.
+    pub async fn view(self, client: &Client) -> Result<View, Refusal> {
+        let snapshot = client.snapshot()?;
+        let head = snapshot.head()?;
+        let epoch = self.epoch.unwrap_or(if self.settled { head.epoch } else { 0 });
+        let wanted = Wanted { epoch, settled: self.settled };
+        if wanted.is_met_by(&head.published) {
+            return Ok(View { snapshot, published: head.published });
+        }
+        drop(snapshot);
+        let seconds = self.timeout.unwrap_or(DEFAULT_WAIT_SECONDS);
+        View::awaited(client, wanted, Duration::from_secs(seconds.into())).await?.ok_or_else(|| {
+            let what = if self.settled { "settled" } else { "reflected" };
+            Refusal::new(StatusCode::GATEWAY_TIMEOUT, format!("epoch {epoch} was not {what} within {seconds} s"))
+        })
+    }
+}
+
+impl View {
+    /// None if `patience` runs out first.
+    pub async fn awaited(client: &Client, wanted: Wanted, patience: Duration) -> Result<Option<Self>, Error> {
+        let (answer, answered) = oneshot::channel();
+        let _interest = client.when(wanted, move |snapshot| drop(answer.send(snapshot)));
+        let Ok(snapshot) = tokio::time::timeout(patience, answered).await else { return Ok(None) };
+        let snapshot = snapshot.map_err(|_| client.stopped())?;
+        Ok(Some(Self { published: snapshot.head()?.published, snapshot }))
+    }
+
+    /// Says in the headers which clusters an answer is about.
+    pub fn stamp(&self, mut response: Response) -> Response {
+        let settled = HeaderValue::from_static(if self.published.provisional { "false" } else { "true" });
+        response.headers_mut().insert("flowclust-epoch", self.published.epoch.into());
+        response.headers_mut().insert("flowclust-settled", settled);
+        response
+    }
+
+    /// Answers with an object, to which it adds `epoch` and `settled`.
+    pub fn answer(&self, mut body: Value) -> Response {
+        body["epoch"] = self.published.epoch.into();
+        body["settled"] = (!self.published.provisional).into();
+        self.stamp(object(&body))
+    }
+
+    pub fn not_found(&self, cause: String) -> Response {
+        let mut response = self.answer(json!({ "error": cause }));
+        *response.status_mut() = StatusCode::NOT_FOUND;
+        response
+    }
+}

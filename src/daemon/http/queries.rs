@@ -1,0 +1,75 @@
+//! The routes that read clusters.
+
+use axum::extract::rejection::PathRejection;
+use axum::extract::{Path, State};
+use axum::http::StatusCode;
+use serde_json::{Value, json};
+
+use super::Shared;
+use super::answer::{Answer, JSON, Parameters, Refusal, aside, typed};
+use crate::error::Error;
+use crate::formats::OutputFormat;
+use crate::store::{Cluster, Index, NO_CLUSTER};
+
+type Segment = Result<Path<String>, PathRejection>;
+
+pub(super) async fn clusters(State(daemon): Shared, parameters: Parameters) -> Answer {
+    let view = parameters.view(&daemon.client).await?;
+    let format = parameters.format.unwrap_or(OutputFormat::Json);
+    aside(move || {
+        let mut body = Vec::new();
+        view.snapshot
+            .listing(format)?
+            .write(&mut body)
+            .map_err(|error| Error::io("cannot list the clusters", error))?;
+        if format != OutputFormat::Json {
+            return Ok(view.stamp(typed("text/plain; charset=utf-8", body)));
+        }
+        let (epoch, settled) = (view.published.epoch, !view.published.provisional);
+        body.splice(1..1, format!("\"epoch\":{epoch},\"settled\":{settled},").into_bytes());
+        Ok(view.stamp(typed(JSON, body)))
+    })
+    .await
+}
+
+pub(super) async fn cluster(State(daemon): Shared, id: Segment, parameters: Parameters) -> Answer {
+    let id =
+        text(id)?.parse().map_err(|_| Refusal::new(StatusCode::BAD_REQUEST, "a cluster's id is a whole number"))?;
+    let view = parameters.view(&daemon.client).await?;
+    let Some(cluster) = view.snapshot.cluster(id)? else {
+        let fate = if (1..=view.published.last_id).contains(&id) { "has ended" } else { "does not exist" };
+        return Ok(view.not_found(format!("cluster {id} {fate}")));
+    };
+    let mut body = describe(Some(&cluster));
+    body["id"] = id.into();
+    Ok(view.answer(body))
+}
+
+pub(super) async fn node(State(daemon): Shared, label: Segment, parameters: Parameters) -> Answer {
+    let label = text(label)?;
+    let view = parameters.view(&daemon.client).await?;
+    let mut ids = view.snapshot.look_up(Index::Members, &[label.as_bytes()])?.items;
+    if ids.is_empty() {
+        return Ok(view.not_found(format!("there is no node {label}")));
+    }
+    ids.retain(|&id| id != NO_CLUSTER);
+    let first = ids.first().map(|&id| view.snapshot.cluster(id)).transpose()?.flatten();
+    let mut body = describe(first.as_ref());
+    body["node"] = label.into();
+    body["cluster"] = ids.first().copied().into();
+    body["clusters"] = ids.into();
+    Ok(view.answer(body))
+}
+
+fn text(segment: Segment) -> Result<String, Refusal> {
+    segment.map(|Path(text)| text).map_err(|rejection| Refusal::new(StatusCode::BAD_REQUEST, rejection.body_text()))
+}
+
+fn describe(cluster: Option<&Cluster>) -> Value {
+    let members: Vec<_> = cluster.into_iter().flat_map(Cluster::members).map(String::from_utf8_lossy).collect();
+    let mut body = json!({ "size": members.len(), "members": members });
+    if let Some(score) = cluster.and_then(|cluster| cluster.score) {
+        body["score"] = score.into();
+    }
+    body
+}

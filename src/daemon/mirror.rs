@@ -1,0 +1,66 @@
+//! Keeps the clusters in a file.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::{Complaint, Daemon};
+use crate::error::Result;
+use crate::formats::{Output, OutputFormat};
+use crate::pipeline::live::Wanted;
+
+/// The pause after a write is this many times the write, and at least [`LEAST_PAUSE`].
+const PAUSE_PER_WRITE: u32 = 4;
+const LEAST_PAUSE: Duration = Duration::from_millis(100);
+
+pub(super) struct Mirror {
+    path: PathBuf,
+    format: OutputFormat,
+    /// The first epoch that the file does not reflect; none once the daemon is stopping.
+    next_epoch: Mutex<Option<u64>>,
+}
+
+impl Mirror {
+    pub fn start(daemon: &Arc<Daemon>, path: &Path, format: Option<OutputFormat>) -> Result<Arc<Self>> {
+        let mirror =
+            Self { path: path.to_owned(), format: format.unwrap_or_default(), next_epoch: Mutex::new(Some(0)) };
+        let mirror = Arc::new(mirror);
+        let (own, first) = (Arc::clone(&mirror), daemon.client.snapshot()?.head()?.epoch);
+        daemon.spawn(move |daemon| own.keep_current(daemon, first))?;
+        Ok(mirror)
+    }
+
+    fn keep_current(&self, daemon: &Daemon, mut epoch: u64) {
+        let mut complaint = Complaint::default();
+        while daemon.client.wait(Wanted { epoch, settled: false }).is_ok() {
+            let start = Instant::now();
+            match &mut *self.next_epoch.lock().unwrap_or_else(PoisonError::into_inner) {
+                Some(next) => {
+                    complaint.note(daemon.log, self.write(daemon, next));
+                    epoch = *next;
+                }
+                None => return,
+            }
+            std::thread::sleep(LEAST_PAUSE.max(start.elapsed() * PAUSE_PER_WRITE));
+        }
+    }
+
+    /// Writes the latest clusters, and no more after them.
+    pub fn finish(&self, daemon: &Daemon) {
+        if let Some(mut next) = self.next_epoch.lock().unwrap_or_else(PoisonError::into_inner).take() {
+            Complaint::default().note(daemon.log, self.write(daemon, &mut next));
+        }
+    }
+
+    fn write(&self, daemon: &Daemon, next_epoch: &mut u64) -> Result<()> {
+        let snapshot = daemon.client.snapshot()?;
+        let epoch = snapshot.head()?.published.epoch;
+        if epoch >= *next_epoch {
+            let listing = snapshot.listing(self.format)?;
+            drop(snapshot);
+            Output::write_with(Some(&self.path), |out| listing.write(out))?;
+            *next_epoch = epoch + 1;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,182 @@
+//! The daemon's settings, from flags and from a configuration file.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use super::limits::Allowance;
+use crate::algorithms::Algorithm;
+use crate::error::{Error, Result};
+use crate::formats::{OutputFormat, ReadOptions};
+use crate::pipeline::Resources;
+use crate::pipeline::live::{Pace, check_options};
+use crate::runtime::Size;
+
+const DEFAULT_HTTP: &str = "127.0.0.1:7878";
+const DEFAULT_TOLERANCE: f64 = 0.002;
+const DEFAULT_SETTLE_SECONDS: f64 = 0.2;
+const DEFAULT_MAX_COMMIT: u64 = 1 << 30;
+const MAX_SETTLE_SECONDS: f64 = 1e7;
+
+/// The keys of the configuration file are the names of the flags.
+#[derive(Clone, Debug, Default, clap::Args, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub(crate) struct Settings {
+    /// The state folder; it is made if it holds no state
+    #[arg(long, value_name = "DIR", required_unless_present = "config")]
+    state: Option<PathBuf>,
+    /// Graph or update files to apply first; one that the state has had before is passed over
+    #[arg(value_name = "GRAPH")]
+    pub(super) graphs: Vec<PathBuf>,
+    /// Read settings from this TOML file; flags override it
+    #[arg(long, value_name = "FILE")]
+    #[serde(skip)]
+    config: Option<PathBuf>,
+    /// How much a provisional answer may leave undone; with 0, every answer is exact [default: 0.002]
+    #[arg(long, value_name = "X")]
+    tolerance: Option<f64>,
+    /// Settle provisional answers once no commit has come for this long [default: 0.2]
+    #[arg(long, value_name = "SECONDS")]
+    settle_delay: Option<f64>,
+
+    /// Serve HTTP at HOST:PORT, or at PORT on loopback [default: 127.0.0.1:7878 if there is no other listener or output]
+    #[arg(long, value_name = "ADDR", help_heading = "Sources")]
+    pub(super) http: Option<String>,
+    /// Take update lines over TCP at HOST:PORT, or at PORT on loopback
+    #[arg(long, value_name = "ADDR", help_heading = "Sources")]
+    pub(super) tcp: Option<String>,
+    /// Take update lines on a Unix socket that only this user can open
+    #[arg(long, value_name = "PATH", help_heading = "Sources")]
+    pub(super) unix: Option<PathBuf>,
+    /// Take the lines that are added to this file; may be repeated
+    #[arg(long, value_name = "FILE", help_heading = "Sources")]
+    pub(super) follow: Vec<PathBuf>,
+    /// Take each file that appears in this folder; may be repeated
+    #[arg(long, value_name = "DIR", help_heading = "Sources")]
+    pub(super) watch: Vec<PathBuf>,
+    /// Take update lines on standard input, and answer on standard output
+    #[arg(long, help_heading = "Sources")]
+    pub(super) stdin: bool,
+
+    /// Read the token that TCP and HTTP clients must give from this file [default: the value of FLOWCLUST_TOKEN]
+    #[arg(long, value_name = "FILE", help_heading = "Access")]
+    pub(super) token_file: Option<PathBuf>,
+    /// Accept this name in the Host header, as well as the daemon's own address; may be repeated
+    #[arg(long, value_name = "NAME", help_heading = "Access")]
+    pub(super) allow_host: Vec<String>,
+    /// The largest commit or request body that a client may send [default: 1G]
+    #[arg(long, value_name = "SIZE", help_heading = "Access")]
+    max_commit: Option<Size>,
+
+    /// Keep the clusters in this file; it is replaced whole
+    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    pub(super) output: Option<PathBuf>,
+    /// How that file is written [default: lines]
+    #[arg(long, value_enum, value_name = "FORMAT", help_heading = "Output")]
+    pub(super) output_format: Option<OutputFormat>,
+
+    #[arg(skip)]
+    pub(super) algorithm: Option<Algorithm>,
+    #[command(flatten)]
+    pub(super) input: ReadOptions,
+    #[command(flatten)]
+    pub(super) resources: Resources,
+}
+
+impl Settings {
+    /// Adds what the configuration file and the defaults say, and checks the whole.
+    pub(super) fn completed(mut self, algorithm: Option<Algorithm>) -> Result<Self> {
+        self.algorithm = algorithm;
+        if let Some(path) = self.config.take() {
+            self.fall_back_on(Self::read(&path)?);
+        }
+        if self.http.is_none() && self.tcp.is_none() && self.unix.is_none() && self.output.is_none() {
+            self.http = Some(DEFAULT_HTTP.into());
+        }
+        self.check()?;
+        // A source's position is stored under its path, which must not depend on where the daemon starts.
+        for paths in [&mut self.follow, &mut self.watch] {
+            paths.iter_mut().for_each(|path| *path = resolved(path));
+            paths.sort_unstable();
+            paths.dedup();
+        }
+        Ok(self)
+    }
+
+    fn read(path: &Path) -> Result<Self> {
+        let name = path.display();
+        let text = std::fs::read_to_string(path).map_err(|error| Error::io(format!("cannot read {name}"), error))?;
+        let mut file: Self = toml::from_str(&text).map_err(|error| {
+            let line =
+                error.span().map_or(0, |span| text.bytes().take(span.start).filter(|&byte| byte == b'\n').count());
+            Error::Setting(format!("{name}, line {}: {}", line + 1, error.message()))
+        })?;
+        let Self { state, graphs, unix, follow, watch, token_file, output, input, resources, .. } = &mut file;
+        let single =
+            [state, unix, token_file, output, &mut input.tab, &mut resources.hosts, &mut resources.secret_file];
+        let paths = single.into_iter().flatten().chain([graphs, follow, watch].into_iter().flatten());
+        paths.for_each(|relative| *relative = path.with_file_name("").join(&*relative));
+        Ok(file)
+    }
+
+    fn fall_back_on(&mut self, file: Self) {
+        macro_rules! unless_given {
+            ($is_unset:ident: $($($field:ident).+),+) => {
+                $(if self.$($field).+.$is_unset() { self.$($field).+ = file.$($field).+; })+
+            };
+        }
+        unless_given!(is_none: state, tolerance, settle_delay, http, tcp, unix, token_file, max_commit);
+        unless_given!(is_none: output, output_format, algorithm, resources.threads, resources.memory);
+        unless_given!(is_none: resources.processes, resources.hosts, resources.process, resources.secret_file);
+        unless_given!(is_none: resources.connect_timeout, resources.peer_timeout);
+        unless_given!(is_empty: graphs, follow, watch, allow_host);
+        self.stdin |= file.stdin;
+        if self.input == ReadOptions::default() {
+            self.input = file.input;
+        }
+    }
+
+    fn check(&self) -> Result<()> {
+        let folder = resolved(self.folder()?);
+        let output = self.output.as_deref().map(resolved);
+        let is_fed_back =
+            |watched: PathBuf| watched == folder || output.as_deref().and_then(Path::parent) == Some(&watched);
+        let cause = if self.tolerance.is_some_and(|tolerance| !(0.0..=1.0).contains(&tolerance)) {
+            "--tolerance must be from 0 to 1".into()
+        } else if self.settle_delay.is_some_and(|delay| !(0.0..=MAX_SETTLE_SECONDS).contains(&delay)) {
+            format!("--settle-delay must be from 0 to {MAX_SETTLE_SECONDS} seconds")
+        } else if self.output.as_deref() == Some(Path::new("-")) {
+            "--output needs a file, which the daemon replaces as the clusters change".into()
+        } else if self.watch.iter().map(|path| resolved(path)).any(is_fed_back)
+            || self.follow.iter().any(|path| Some(resolved(path)) == output)
+        {
+            "the daemon would read what it writes; keep --state and --output apart from --watch and --follow".into()
+        } else {
+            return check_options(&self.input);
+        };
+        Err(Error::Setting(cause))
+    }
+
+    pub(super) fn folder(&self) -> Result<&Path> {
+        self.state.as_deref().ok_or_else(|| Error::Setting("give --state, or `state` in the configuration".into()))
+    }
+
+    pub(super) fn pace(&self) -> Pace {
+        Pace {
+            tolerance: self.tolerance.unwrap_or(DEFAULT_TOLERANCE),
+            settle_delay: Duration::from_secs_f64(self.settle_delay.unwrap_or(DEFAULT_SETTLE_SECONDS)),
+        }
+    }
+
+    pub(super) fn allowance(&self) -> Allowance {
+        Allowance::new(self.max_commit.map_or(DEFAULT_MAX_COMMIT, |size| size.0))
+    }
+}
+
+/// An absolute path with its folder resolved. The last part stays, as it may be a link that rotation moves.
+fn resolved(path: &Path) -> PathBuf {
+    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let within = || Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
+    within().unwrap_or(path)
+}

@@ -1,0 +1,130 @@
+//! The line protocol of TCP, the Unix socket and standard input: update lines in, an answer for each commit out.
+
+use std::io::{self, Read, Write};
+use std::os::fd::BorrowedFd;
+use std::time::Instant;
+
+use rustix::net::sockopt::{Timeout, set_socket_timeout};
+
+use super::Daemon;
+use super::access::TOKEN_BYTES;
+use super::limits::{CLIENT_PATIENCE, Claim};
+use super::lines::Lines;
+use crate::formats::{UpdateLine, parse_update};
+use crate::pipeline::live::{Gathering, Receipt};
+
+/// One sender's commits.
+struct Conversation<'a> {
+    daemon: &'a Daemon,
+    gathering: Gathering<'a>,
+    claim: Claim,
+    line: u64,
+    /// Why the lines since the last commit will be refused.
+    fault: Option<String>,
+    /// Commits that came together go to the store together, and are answered before more is read.
+    unanswered: Vec<(Result<Receipt, String>, Claim)>,
+}
+
+pub(super) fn converse(
+    daemon: &Daemon,
+    socket: BorrowedFd<'_>,
+    input: &mut dyn Read,
+    output: &mut dyn Write,
+    needs_token: bool,
+) -> io::Result<()> {
+    let mut conversation = Conversation::new(daemon);
+    if needs_token {
+        conversation.line += 1;
+        set_socket_timeout(socket, Timeout::Recv, Some(CLIENT_PATIENCE))?;
+        if !daemon.access.accepts(read_greeting(input)?.trim_ascii_end().strip_prefix(b"auth ")) {
+            return output.write_all(b"error line 1: the first line must be \"auth TOKEN\", with the daemon's token\n");
+        }
+        set_socket_timeout(socket, Timeout::Recv, None)?;
+    }
+    conversation.listen(input, output)
+}
+
+/// Like a file, standard input commits at its end. The daemon goes on without it.
+pub(super) fn read_standard_input(daemon: &Daemon) {
+    let mut conversation = Conversation::new(daemon);
+    let outcome = conversation.listen(&mut io::stdin(), &mut io::stdout()).and_then(|()| {
+        if conversation.gathering.bytes() > 0 || conversation.fault.is_some() {
+            conversation.commit();
+        }
+        conversation.answer(&mut io::stdout())
+    });
+    outcome.unwrap_or_else(|error| daemon.log.warn(format!("no longer reading standard input: {error}")));
+}
+
+/// The first line, a byte at a time, so that a stranger is given neither a buffer nor much time.
+fn read_greeting(input: &mut dyn Read) -> io::Result<Vec<u8>> {
+    let (mut line, mut byte, start) = (Vec::new(), [0], Instant::now());
+    while line.len() < 2 * TOKEN_BYTES.end() && byte != *b"\n" && start.elapsed() < CLIENT_PATIENCE {
+        input.read_exact(&mut byte)?;
+        line.extend(byte);
+    }
+    Ok(line)
+}
+
+/// A web page can make a browser post to any port, and the body of that request would pass for update lines.
+fn is_http_request(first_line: &[u8]) -> bool {
+    let mut words = first_line.split(|&byte| byte == b' ');
+    let (method, target) = (words.next().unwrap_or_default(), words.next().unwrap_or_default());
+    method.iter().all(u8::is_ascii_uppercase) && target.starts_with(b"/") && method.len() >= 3
+}
+
+impl<'a> Conversation<'a> {
+    fn new(daemon: &'a Daemon) -> Self {
+        let (gathering, claim) = (Gathering::new(&daemon.client.algorithm), daemon.allowance.claim());
+        Self { daemon, gathering, claim, line: 0, fault: None, unanswered: Vec::new() }
+    }
+
+    fn listen(&mut self, input: &mut dyn Read, output: &mut dyn Write) -> io::Result<()> {
+        let mut lines = Lines::new(input);
+        while let Some(line) = lines.next()? {
+            self.line += 1;
+            match parse_update(line.text, &self.daemon.options) {
+                Err(_) if self.line == 1 && is_http_request(line.text) => {
+                    return output.write_all(b"error line 1: this address takes update lines, not HTTP\n");
+                }
+                Ok(Some(UpdateLine::Commit)) => self.commit(),
+                _ if self.fault.is_some() => {}
+                parsed => self.take(parsed),
+            }
+            if !self.unanswered.is_empty() && !lines.is_ready() {
+                self.answer(output)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, parsed: Result<Option<UpdateLine<'_>>, String>) {
+        let taken = parsed.and_then(|update| update.map_or(Ok(()), |update| self.gathering.push(update)));
+        let admitted =
+            taken.and_then(|()| self.claim.grow_to(self.gathering.bytes()).map_err(|excess| excess.to_string()));
+        if let Err(cause) = admitted {
+            self.daemon.count_refusal();
+            self.fault = Some(format!("error line {}: {}", self.line, cause.replace(char::is_control, " ")));
+            self.gathering.take();
+            self.claim = self.daemon.allowance.claim();
+        }
+    }
+
+    fn commit(&mut self) {
+        let outcome = self.fault.take().map_or_else(|| Ok(self.daemon.client.submit(self.gathering.take())), Err);
+        self.unanswered.push((outcome, std::mem::replace(&mut self.claim, self.daemon.allowance.claim())));
+    }
+
+    fn answer(&mut self, output: &mut dyn Write) -> io::Result<()> {
+        let mut answers = Vec::new();
+        for (outcome, _claim) in self.unanswered.drain(..) {
+            match outcome.map(|receipt| self.daemon.client.redeem(&receipt)) {
+                Ok(Ok(epoch)) => writeln!(answers, "ok {epoch}")?,
+                Ok(Err(error)) => writeln!(answers, "error: {error}")?,
+                Err(fault) => writeln!(answers, "{fault}")?,
+            }
+        }
+        output.write_all(&answers)?;
+        output.flush()
+    }
+}

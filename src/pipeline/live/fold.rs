@@ -1,0 +1,151 @@
+//! Applies updates to the components that they touch, and cuts the result into components again.
+
+use std::sync::Arc;
+
+use crate::graph::{Lists, Rows, UnionFind};
+use crate::store::{Action, Component, Edit, Updates};
+
+/// A node of the touched components, or one that only the updates name.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Node<'a> {
+    pub label: &'a [u8],
+    pub key: u64,
+    /// The index of the component that it was in, and its position there.
+    pub origin: Option<(usize, usize)>,
+}
+
+/// What became of some components.
+#[derive(Debug)]
+pub(super) struct Folded<'a> {
+    /// In label order.
+    pub nodes: Vec<Node<'a>>,
+    /// The components that there are now, each with its nodes as indices into `nodes`.
+    pub components: Vec<(Component, Vec<u32>)>,
+    /// The nodes left with neither an edge nor a self loop.
+    pub gone: Vec<u32>,
+}
+
+/// Applies `updates` to `touched`, which must be every component that holds a label of theirs.
+/// `fresh` lists the other labels, with a key for each.
+pub(super) fn fold<'a>(touched: &'a [Arc<Component>], fresh: &[(&'a [u8], u64)], updates: &Updates) -> Folded<'a> {
+    let old = touched.iter().enumerate().flat_map(|(index, component)| {
+        let nodes = component.labels.iter().zip(&component.keys).enumerate();
+        nodes.map(move |(position, (label, &key))| Node { label, key, origin: Some((index, position)) })
+    });
+    let mut nodes: Vec<Node> = old.chain(fresh.iter().map(|&(label, key)| Node { label, key, origin: None })).collect();
+    // Each component is a sorted run, which a stable sort merges in linear time.
+    nodes.sort_by_key(|node| node.label);
+    let (edges, loops) = Editor::new(touched, &nodes, updates).rows();
+    split(nodes, &edges, &loops)
+}
+
+/// Merges each node's old row with its edits. Nodes are indices into `nodes`.
+struct Editor<'a> {
+    touched: &'a [Arc<Component>],
+    nodes: &'a [Node<'a>],
+    updates: &'a Updates,
+    /// For each touched component, its nodes.
+    ranks: Lists<u32>,
+    /// For each node, the (higher end, index) of the edits whose lower end it is.
+    edits: Lists<(u32, u32)>,
+    /// For each node, the index of the first edit after its last removal; 0 if it has none.
+    reborn: Vec<u32>,
+}
+
+impl<'a> Editor<'a> {
+    fn new(touched: &'a [Arc<Component>], nodes: &'a [Node<'a>], updates: &'a Updates) -> Self {
+        let rank = |label| nodes.partition_point(|node| node.label < label) as u32;
+        let mentioned: Vec<u32> = updates.labels().iter().map(rank).collect();
+        let all = (0..updates.len()).map(|index| (updates.edit(index), index as u32));
+        let mut reborn = vec![0; nodes.len()];
+        for (edit, index) in all.clone().filter(|(edit, _)| edit.action == Action::RemoveNode) {
+            reborn[mentioned[edit.ends[0] as usize] as usize] = index + 1;
+        }
+        let placed = all.map(|(edit, index)| {
+            let [a, b] = edit.ends.map(|end| mentioned[end as usize]);
+            (a.min(b) as usize, (a.max(b), index))
+        });
+        let origins = nodes.iter().zip(0..).filter_map(|(node, rank)| Some((node.origin?.0, rank)));
+        let (ranks, edits) = (Lists::grouped(touched.len(), origins), Lists::grouped(nodes.len(), placed));
+        Self { touched, nodes, updates, ranks, edits, reborn }
+    }
+
+    /// The edges, and whether each node has a self loop.
+    fn rows(&self) -> (Rows, Vec<u8>) {
+        let (mut edges, mut loops) = (Rows::default(), Vec::with_capacity(self.nodes.len()));
+        let most = self.touched.iter().map(|old| old.edges.entry_count()).sum::<usize>() + self.updates.len();
+        edges.targets.reserve(most);
+        edges.weights.reserve(most);
+        let (mut row, mut edited, mut edits) = (Vec::new(), Vec::new(), Vec::new());
+        for node in 0..self.nodes.len() {
+            self.old_row(node, &mut row);
+            if !self.edits[node].is_empty() {
+                self.edits[node].clone_into(&mut edits);
+                edits.sort_unstable();
+                self.edit_row(node, &row, &edits, &mut edited);
+                std::mem::swap(&mut row, &mut edited);
+            }
+            let has_loop = row.first().is_some_and(|&(target, _)| target as usize == node);
+            loops.push(u8::from(has_loop));
+            edges.push(row[usize::from(has_loop)..].iter().copied());
+        }
+        (edges, loops)
+    }
+
+    /// What no removal of a node took from a row, its self loop first.
+    fn old_row(&self, node: usize, row: &mut Vec<(u32, f64)>) {
+        row.clear();
+        let Some((index, position)) = self.nodes[node].origin.filter(|_| self.reborn[node] == 0) else { return };
+        let (old, ranks) = (&self.touched[index], &self.ranks[index]);
+        row.extend((old.loops[position] != 0).then_some((node as u32, 1.0)));
+        row.extend(old.edges.row(position).map(|(target, weight)| (ranks[target as usize], weight)));
+        row.retain(|&(target, _)| self.reborn[target as usize] == 0);
+    }
+
+    fn edit_row(&self, node: usize, old: &[(u32, f64)], edits: &[(u32, u32)], row: &mut Vec<(u32, f64)>) {
+        row.clear();
+        let mut old = old.iter().copied().peekable();
+        for of_pair in edits.chunk_by(|a, b| a.0 == b.0) {
+            let target = of_pair[0].0;
+            row.extend(std::iter::from_fn(|| old.next_if(|&(other, _)| other < target)));
+            let held = old.next_if(|&(other, _)| other == target).map_or(0.0, |(_, weight)| weight);
+            let first = self.reborn[node].max(self.reborn[target as usize]);
+            let standing = of_pair.iter().filter(|&&(_, index)| index >= first);
+            let weight = standing.fold(held, |held, &(_, index)| match self.updates.edit(index as usize) {
+                Edit { action: Action::Raise, weight, .. } => held.max(weight),
+                Edit { weight, .. } => weight,
+            });
+            row.extend((weight > 0.0).then_some((target, weight)));
+        }
+        row.extend(old);
+    }
+}
+
+fn split<'a>(nodes: Vec<Node<'a>>, edges: &Rows, loops: &[u8]) -> Folded<'a> {
+    let mut sets = UnionFind::new(nodes.len());
+    edges.entries().for_each(|(a, b, _)| sets.union(a, b));
+    let (count, mut positions) = sets.into_numbers();
+    let groups = Lists::grouped(count, positions.iter().map(|&number| number as usize).zip(0u32..));
+    let (mut components, mut gone) = (Vec::new(), Vec::new());
+    for members in groups.iter() {
+        if let [alone] = *members
+            && loops[alone as usize] == 0
+        {
+            gone.push(alone);
+            continue;
+        }
+        members.iter().zip(0..).for_each(|(&node, position)| positions[node as usize] = position);
+        let mut component = Component::default();
+        let edge_count = members.iter().map(|&node| edges.targets(node as usize).len()).sum();
+        component.edges.targets.reserve_exact(edge_count);
+        component.edges.weights.reserve_exact(edge_count);
+        for node in members.iter().map(|&node| node as usize) {
+            component.labels.push(nodes[node].label.iter().copied());
+            component.keys.push(nodes[node].key);
+            component.loops.push(loops[node]);
+            component.edges.push(edges.row(node).map(|(target, weight)| (positions[target as usize], weight)));
+        }
+        components.push((component, members.to_vec()));
+    }
+    Folded { nodes, components, gone }
+}

@@ -1,0 +1,96 @@
+//! Opens a state for updates, and closes it.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, channel};
+use std::thread::{self, JoinHandle};
+
+use super::Client;
+use super::keeper::{Keeper, Message, Pace};
+use super::session::Session;
+use crate::algorithms::{Algorithm, Crew, Mcl};
+use crate::error::{Error, Result};
+use crate::operators::Found;
+use crate::runtime::Context;
+use crate::store::{Head, Store};
+
+/// A state that is locked, or is yet to be made. Input can be checked against it before anything changes.
+pub(crate) struct Opening<'a> {
+    pub algorithm: Algorithm,
+    folder: &'a Path,
+    store: Option<Store>,
+}
+
+/// An open state. Dropping it closes it.
+pub(crate) struct Live {
+    pub client: Client,
+    keeper: Option<JoinHandle<Result<()>>>,
+}
+
+impl<'a> Opening<'a> {
+    /// `wanted` is the algorithm that the user named, if any. A state that has another is refused.
+    pub fn new(folder: &'a Path, wanted: Option<Algorithm>) -> Result<Self> {
+        let store = Store::exists(folder).then(|| Store::open(folder)).transpose()?;
+        let algorithm = match (store.as_ref().map(|store| store.snapshot()?.algorithm()).transpose()?, wanted) {
+            (Some(stored), Some(wanted)) if stored != wanted => {
+                return Err(Error::Setting(format!(
+                    "the settings of a state are fixed when it is made; leave them out, or use a new folder. \
+                     Those in {} are: {}",
+                    folder.display(),
+                    String::from_utf8_lossy(&stored.to_text()?).trim_end().replace('\n', ", ")
+                )));
+            }
+            (stored, wanted) => stored.or(wanted).unwrap_or(Algorithm::Mcl(Mcl::default())),
+        };
+        algorithm.check()?;
+        Ok(Self { algorithm, folder, store })
+    }
+
+    pub fn start(self, pace: Pace, context: &Arc<Context>) -> Result<Live> {
+        let Self { algorithm, folder, store } = self;
+        let create = || Store::create(folder, &algorithm).and_then(|()| Store::open(folder));
+        let store = Arc::new(store.map_or_else(create, Ok)?);
+        let head = store.snapshot()?.head()?;
+        let ((keeper, inbox), meters, failure) = (channel(), Arc::default(), Arc::default());
+        let client = Client { algorithm: Arc::new(algorithm), keeper, store: Arc::downgrade(&store), meters, failure };
+        let (own, context) = (client.clone(), Arc::clone(context));
+        let keeper =
+            thread::Builder::new().name("keeper".into()).spawn(move || keep(&own, inbox, store, head, pace, context));
+        Ok(Live { client, keeper: Some(keeper.map_err(|error| Error::io("cannot start a thread", error))?) })
+    }
+}
+
+fn keep(
+    client: &Client,
+    inbox: Receiver<Message>,
+    store: Arc<Store>,
+    head: Head,
+    pace: Pace,
+    context: Arc<Context>,
+) -> Result<()> {
+    let sender = client.keeper.clone();
+    let report = move |found: Result<Found>| drop(sender.send(Message::Found(found.map(Box::new))));
+    let crew = Crew::start(&context, &client.algorithm, Arc::new(report))?;
+    let mut keeper = Keeper::new(Session::new(Arc::clone(&store), head, crew, context, client), store, pace);
+    // The cause is on record before any client finds its answer missing.
+    let outcome = keeper.run(&inbox).inspect_err(|error| drop(client.failure.set(error.to_string())));
+    drop(inbox);
+    keeper.into_crew().stop();
+    outcome
+}
+
+impl Live {
+    /// Saves and closes the state. Gives the failure that stopped it, if one did.
+    pub fn close(&mut self) -> Result<()> {
+        let _ = self.client.keeper.send(Message::Stop);
+        let outcome = self.keeper.take().map_or(Ok(Ok(())), JoinHandle::join);
+        outcome.unwrap_or_else(|_| Err(Error::Internal("the keeper of the state stopped early".into())))
+    }
+}
+
+impl Drop for Live {
+    fn drop(&mut self) {
+        // All that was acknowledged is durable already.
+        let _ = self.close();
+    }
+}

@@ -1,0 +1,127 @@
+//! `flowclust update`: applies files of updates to a state, settles it and writes it.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde_json::json;
+
+use super::client::Work;
+use super::{Gathering, Opening, Pace, read_file};
+use crate::algorithms::{Algorithm, Crew};
+use crate::error::Result;
+use crate::formats::{Bytes, Output, OutputFormat, ReadOptions};
+use crate::pipeline::{Log, Resources};
+use crate::runtime::{Context, Terms, peak_resident_bytes};
+use crate::store::{Published, Snapshot};
+
+#[derive(Clone, Debug, clap::Args)]
+pub(crate) struct Update {
+    /// The state folder; it is made if it holds no state
+    #[arg(long, value_name = "DIR")]
+    state: PathBuf,
+    /// Files of update lines or graphs, or - for standard input; with none, the state is only written
+    #[arg(value_name = "UPDATES")]
+    paths: Vec<PathBuf>,
+    /// Write the clusters to this file, whole or not at all [default: standard output]
+    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    output: Option<PathBuf>,
+    /// How the clusters are written; table and json give their stable ids
+    #[arg(long, value_enum, default_value_t, value_name = "FORMAT", help_heading = "Output")]
+    output_format: OutputFormat,
+    /// Write the clusters born, dissolved, merged and split and the nodes moved to this file, as JSON lines
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    changes: Option<PathBuf>,
+    /// Write counts, times, peak memory and the settings to this file, as JSON
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    stats: Option<PathBuf>,
+    #[command(flatten)]
+    options: ReadOptions,
+    #[command(flatten)]
+    resources: Resources,
+}
+
+/// Runs `work` in process 0, which holds the state. The other processes lend it their workers.
+pub(crate) fn lead(resources: &Resources, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<()>) -> Result<()> {
+    let terms = Terms::default().with("the kind of job", "incremental");
+    resources.run(&terms, log, |context| if context.process == 0 { work(context) } else { Crew::follow(context) })
+}
+
+impl Update {
+    /// `wanted` is the algorithm that the user named, if any.
+    pub fn run(&self, wanted: Option<Algorithm>, log: Log) -> Result<()> {
+        lead(&self.resources, log, |context| log.watch(&context.progress, || self.update(wanted, context, log)))
+    }
+
+    fn update(&self, wanted: Option<Algorithm>, context: &Arc<Context>, log: Log) -> Result<()> {
+        let opening = Opening::new(&self.state, wanted)?;
+        let algorithm = opening.algorithm.clone();
+        [&self.output, &self.changes, &self.stats].into_iter().try_for_each(|path| Output::check(path.as_deref()))?;
+        context.progress.begin("read");
+        let mut gathering = Gathering::new(&algorithm);
+        for path in &self.paths {
+            read_file(&mut gathering, Bytes::open(path)?, &self.options, log)?;
+        }
+
+        context.progress.begin("cluster");
+        let mut live = opening.start(Pace::default(), context)?;
+        // What an interrupted run left undone comes first, so that it is not taken for this run's doing.
+        let since = live.client.settled()?.head()?.published.epoch;
+        live.client.commit(gathering.take())?;
+        let snapshot = live.client.settled()?;
+
+        context.progress.begin("write");
+        let published = snapshot.head()?.published;
+        self.changes.as_deref().map_or(Ok(()), |path| write_changes(path, &snapshot, since))?;
+        let listing = snapshot.listing(self.output_format)?;
+        drop(snapshot);
+        live.close()?;
+        Output::write_with(self.output.as_deref(), |out| listing.write(out))?;
+        self.tell(&algorithm, &published, live.client.work(), context, log)
+    }
+
+    fn tell(
+        &self,
+        algorithm: &Algorithm,
+        published: &Published,
+        work: Work,
+        context: &Context,
+        log: Log,
+    ) -> Result<()> {
+        let Published { epoch, nodes, edges, clusters, .. } = *published;
+        let unconverged = work.unconverged();
+        if unconverged > 0 {
+            log.warn(format!("the flow did not converge in {unconverged} component(s); it was read as it stood"));
+        }
+        let mut seconds = context.progress.seconds();
+        let total: f64 = seconds.iter().map(|(_, seconds)| seconds).sum();
+        log.note(format!(
+            "epoch {epoch}: {clusters} clusters from {nodes} nodes and {edges} edges; {} nodes reclustered in {total:.2} s",
+            work.nodes
+        ));
+        let Some(path) = &self.stats else { return Ok(()) };
+        seconds.push(("total", total));
+        let stats = json!({
+            "version": env!("CARGO_PKG_VERSION"),
+            "epoch": epoch,
+            "nodes": nodes,
+            "edges": edges,
+            "clusters": clusters,
+            "updates": work.updates,
+            "reclustered_components": work.components,
+            "reclustered_nodes": work.nodes,
+            "iterations": work.tally.iterations,
+            "converged": unconverged == 0,
+            "products": work.tally.products,
+            "peak_memory_bytes": peak_resident_bytes(),
+            "seconds": seconds.into_iter().collect::<std::collections::BTreeMap<_, _>>(),
+            "settings": algorithm,
+        });
+        Output::write_with(Some(path), |out| writeln!(out, "{stats:#}"))
+    }
+}
+
+/// One run is one round, and the feed always keeps the latest.
+fn write_changes(path: &Path, snapshot: &Snapshot, since: u64) -> Result<()> {
+    let (_, lines) = snapshot.changes_after(since)?.unwrap_or_default();
+    Output::write_with(Some(path), |out| out.write_all(&lines))
+}

@@ -1,0 +1,165 @@
+//! A batch of changes to a graph.
+
+use std::hash::BuildHasher;
+use std::io;
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use crate::error::Error;
+use crate::graph::{Labels, Lists};
+use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
+
+/// What an edit does. The numbers are part of the stored format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Action {
+    /// The larger of the two weights stays.
+    Raise = 0,
+    /// A weight of 0 removes the edge.
+    Set = 1,
+    /// Both ends name the node.
+    RemoveNode = 2,
+}
+
+/// One change. Its ends are indices into the batch's labels, and are equal for a self loop.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Edit {
+    pub action: Action,
+    pub ends: [u32; 2],
+    pub weight: f64,
+}
+
+/// Changes to a graph, which a [`State`](crate::State) applies in order, all or none.
+#[derive(Clone, Debug, Default)]
+pub struct Updates {
+    /// In order of first mention.
+    labels: Labels,
+    positions: HashTable<u32>,
+    hasher: RandomState,
+    actions: Vec<u8>,
+    ends: Vec<u32>,
+    weights: Vec<f64>,
+}
+
+impl Updates {
+    /// No changes.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds an edge; if it is there already, the larger weight stays.
+    /// A self loop or a weight of 0 only declares its nodes.
+    ///
+    /// # Errors
+    /// If the weight is negative, infinite or NaN.
+    pub fn add_edge(&mut self, a: impl AsRef<[u8]>, b: impl AsRef<[u8]>, weight: f64) -> Result<(), Error> {
+        self.weigh(Action::Raise, a.as_ref(), b.as_ref(), weight)
+    }
+
+    /// Gives an edge this weight, whether or not it is there. At 0 the edge goes and its nodes stay.
+    ///
+    /// # Errors
+    /// If the weight is negative, infinite or NaN.
+    pub fn set_weight(&mut self, a: impl AsRef<[u8]>, b: impl AsRef<[u8]>, weight: f64) -> Result<(), Error> {
+        self.weigh(Action::Set, a.as_ref(), b.as_ref(), weight)
+    }
+
+    /// Removes an edge, if it is there. A node with no edge left, and no self loop, is gone.
+    pub fn remove_edge(&mut self, a: impl AsRef<[u8]>, b: impl AsRef<[u8]>) {
+        let ends = [self.mention(a.as_ref()), self.mention(b.as_ref())];
+        self.push(Edit { action: Action::Set, ends, weight: 0.0 });
+    }
+
+    /// Removes a node and its edges, if it is there.
+    pub fn remove_node(&mut self, node: impl AsRef<[u8]>) {
+        let ends = [self.mention(node.as_ref()); 2];
+        self.push(Edit { action: Action::RemoveNode, ends, weight: 0.0 });
+    }
+
+    fn weigh(&mut self, action: Action, a: &[u8], b: &[u8], weight: f64) -> Result<(), Error> {
+        if !(weight.is_finite() && weight >= 0.0) {
+            return Err(Error::Weight(weight));
+        }
+        let ends = [self.mention(a), self.mention(b)];
+        self.push(Edit { action, ends, weight });
+        if weight == 0.0 {
+            ends.into_iter().for_each(|end| self.push(Edit { action: Action::Raise, ends: [end; 2], weight: 1.0 }));
+        }
+        Ok(())
+    }
+
+    /// Names a node without changing it, and gives its index.
+    pub(crate) fn mention(&mut self, label: &[u8]) -> u32 {
+        let Self { labels, positions, hasher, .. } = self;
+        let hash = hasher.hash_one(label);
+        if let Some(&position) = positions.find(hash, |&position| &labels[position as usize] == label) {
+            return position;
+        }
+        let position = labels.len() as u32;
+        labels.push(label.iter().copied());
+        positions.insert_unique(hash, position, |&position| hasher.hash_one(&labels[position as usize]));
+        position
+    }
+
+    fn push(&mut self, edit: Edit) {
+        self.actions.push(edit.action as u8);
+        self.ends.extend(edit.ends);
+        self.weights.push(edit.weight);
+    }
+
+    /// Adds changes that come after these.
+    pub(crate) fn append(&mut self, later: Self) {
+        if self.is_empty() {
+            *self = later;
+            return;
+        }
+        let positions: Vec<u32> = later.labels.iter().map(|label| self.mention(label)).collect();
+        self.actions.extend(later.actions);
+        self.ends.extend(later.ends.iter().map(|&end| positions[end as usize]));
+        self.weights.extend(later.weights);
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.labels.is_empty()
+    }
+
+    /// The number of edits.
+    pub(crate) fn len(&self) -> usize {
+        self.actions.len()
+    }
+
+    /// Roughly the memory that these take, and the room that they take in the journal.
+    pub(crate) fn bytes(&self) -> u64 {
+        (self.labels.items.len() + 16 * self.labels.len() + 17 * self.len()) as u64
+    }
+
+    pub(crate) fn labels(&self) -> &Labels {
+        &self.labels
+    }
+
+    pub(crate) fn edit(&self, index: usize) -> Edit {
+        let action = [Action::Raise, Action::Set, Action::RemoveNode][usize::from(self.actions[index])];
+        Edit { action, ends: [self.ends[2 * index], self.ends[2 * index + 1]], weight: self.weights[index] }
+    }
+}
+
+impl Wire for Updates {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        self.labels.encode(out)?;
+        out.array(&self.actions)?;
+        out.array(&self.ends)?;
+        out.array(&self.weights)
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let labels: Labels = Lists::decode(input)?;
+        let mut all = Self { actions: input.array()?, ends: input.array()?, weights: input.array()?, ..Self::new() };
+        for label in labels.iter() {
+            all.mention(label);
+        }
+        ensure(all.ends.len() == 2 * all.len() && all.weights.len() == all.len(), "edits are cut short")?;
+        ensure(all.actions.iter().all(|&action| action <= Action::RemoveNode as u8), "an edit is of no known kind")?;
+        ensure(all.ends.iter().all(|&end| (end as usize) < all.labels.len()), "an edit names no label")?;
+        Ok(all)
+    }
+}
