@@ -5,6 +5,7 @@ mod choice;
 mod cluster;
 mod compat;
 mod extras;
+mod inspect;
 mod live;
 mod mcl;
 mod reference;
@@ -67,6 +68,8 @@ enum Command {
     },
     /// Print the manual page, in the roff format that man reads
     Manual,
+    /// Show what a graph file is taken for, and what it holds
+    Inspect(inspect::Inspect),
 }
 
 impl Command {
@@ -85,6 +88,7 @@ impl Command {
             Self::Compat(command) => command.run(log),
             Self::Completions { shell } => reference::print_completions(shell),
             Self::Manual => reference::print_manual(),
+            Self::Inspect(command) => command.run(log),
         }
     }
 }

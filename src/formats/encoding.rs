@@ -43,6 +43,10 @@ impl Charset {
         }
     }
 
+    pub fn name(self) -> Option<&'static str> {
+        if let Self::Known(encoding) = self { Some(encoding.name()) } else { None }
+    }
+
     pub fn decode(self, reader: Reader) -> Reader {
         let Self::Known(encoding) = self else { return reader };
         let (source, decoder) = (BufReader::with_capacity(1 << 16, reader), encoding.new_decoder_with_bom_removal());

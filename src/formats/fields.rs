@@ -1,27 +1,41 @@
 //! Cuts a line into fields.
 
 use super::Delimiter;
+use super::weights::{Cause, quoted};
+
+const MAX_FIELDS: usize = 1 << 20;
 
 /// What spreadsheets put in a cell that they could not compute.
-pub(super) const SPREADSHEET_ERRORS: [&[u8]; 10] =
+const SPREADSHEET_ERRORS: [&[u8]; 10] =
     [b"#N/A", b"#REF!", b"#NAME?", b"#VALUE!", b"#DIV/0!", b"#NUM!", b"#NULL!", b"#SPILL!", b"#NV", b"#BEZUG!"];
 
-/// Whether a line is blank or a comment. A spreadsheet's `#N/A` is a label, though a damaged one.
+#[inline]
+pub(super) fn is_spreadsheet_error(field: &[u8]) -> bool {
+    field.starts_with(b"#") && SPREADSHEET_ERRORS.contains(&field)
+}
+
+/// Whether a line is blank, a comment or a Markdown fence. A spreadsheet's `#N/A` is a label, though a damaged one.
+#[inline]
 pub(super) fn is_skipped(line: &[u8]) -> bool {
     match line.trim_ascii_start() {
-        [] => true,
-        text @ [b'#', ..] => !SPREADSHEET_ERRORS.iter().any(|error| {
-            text.strip_prefix(*error).is_some_and(|rest| rest.first().is_none_or(|byte| b"\t ,;|".contains(byte)))
-        }),
+        [] | [b'`', b'`', b'`', ..] => true,
+        text @ [b'#', ..] => !text.split(|byte| b"\t ,;|".contains(byte)).next().is_some_and(is_spreadsheet_error),
         _ => false,
     }
 }
 
 /// The fields of a line with no quotes, trimmed: between tabs or, if it has none, between spaces.
 pub(super) fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
-    let line = line.trim_ascii_end();
-    let separator = if line.trim_ascii_start().contains(&b'\t') { Delimiter::Tab } else { Delimiter::Space }.byte();
+    let separator = if line.trim_ascii().contains(&b'\t') { b'\t' } else { b' ' };
     line.split(move |&byte| byte == separator).map(<[u8]>::trim_ascii).filter(|word| !word.is_empty())
+}
+
+/// The top bit of each byte of `word` that equals `byte`.
+#[inline(always)]
+pub(super) fn matches_in(word: u64, byte: u8) -> u64 {
+    const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
+    let differences = word ^ u64::from_ne_bytes([byte; 8]);
+    !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS)
 }
 
 impl Delimiter {
@@ -33,5 +47,196 @@ impl Delimiter {
             Self::Semicolon => b';',
             Self::Pipe => b'|',
         }
+    }
+
+    pub(super) fn plural(self) -> &'static str {
+        match self {
+            Self::Tab => "tabs",
+            Self::Space => "spaces",
+            Self::Comma => "commas",
+            Self::Semicolon => "semicolons",
+            Self::Pipe => "bars",
+        }
+    }
+
+    fn is_blank(self) -> bool {
+        matches!(self, Self::Tab | Self::Space)
+    }
+}
+
+/// How a file separates its fields.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Dialect {
+    pub delimiter: Delimiter,
+    /// A field may be in double quotes, within which a quote is doubled.
+    pub quotes: bool,
+    /// Tabs and spaces may change from line to line, as mcl allows: a line with no tab is cut at spaces.
+    pub mixed: bool,
+    /// Several tabs in a row only align the columns. Several spaces always do.
+    pub aligned: bool,
+}
+
+impl Dialect {
+    fn delimiter_of(self, line: &[u8]) -> Delimiter {
+        match self.delimiter {
+            Delimiter::Tab if self.mixed && !line.contains(&b'\t') => Delimiter::Space,
+            Delimiter::Space if self.mixed && line.trim_ascii().contains(&b'\t') => Delimiter::Tab,
+            delimiter => delimiter,
+        }
+    }
+}
+
+/// A line's fields. Empty ones at its end do not count.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Row<'a> {
+    text: &'a [u8],
+    spans: &'a [(u32, u32)],
+}
+
+impl<'a> Row<'a> {
+    pub fn len(self) -> usize {
+        self.spans.len()
+    }
+
+    /// A field without its padding; empty if the row is too short.
+    #[inline]
+    pub fn get(self, column: usize) -> &'a [u8] {
+        self.spans.get(column).map_or(&[], |&(start, end)| self.text[start as usize..end as usize].trim_ascii())
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = &'a [u8]> {
+        (0..self.len()).map(move |column| self.get(column))
+    }
+}
+
+/// Buffers for cutting one line after another.
+#[derive(Debug, Default)]
+pub(super) struct Splitter {
+    spans: Vec<(u32, u32)>,
+    unquoted: Vec<u8>,
+}
+
+impl Splitter {
+    #[inline]
+    pub fn split<'a>(&'a mut self, line: &'a [u8], dialect: Dialect) -> Result<Row<'a>, Cause> {
+        let delimiter = dialect.delimiter_of(line);
+        let merges = delimiter == Delimiter::Space || (delimiter == Delimiter::Tab && dialect.aligned);
+        if line.len() > MAX_FIELDS && memchr::memchr_iter(delimiter.byte(), line).count() >= MAX_FIELDS {
+            return Err(format!("the line has more than {MAX_FIELDS} fields, which is the limit"));
+        }
+        let has_quote = self.cut(line, delimiter.byte());
+        let text = if has_quote && dialect.quotes {
+            self.cut_quoted(line, delimiter)?;
+            &self.unquoted
+        } else {
+            line
+        };
+        if merges {
+            self.spans.retain(|(start, end)| start < end);
+        }
+        let is_empty = |&mut (start, end): &mut (u32, u32)| text[start as usize..end as usize].trim_ascii().is_empty();
+        while self.spans.pop_if(is_empty).is_some() {}
+        Ok(Row { text, spans: &self.spans })
+    }
+
+    /// Cuts at every separator, looking at eight bytes at a time, and tells whether the line has a quote.
+    #[inline]
+    fn cut(&mut self, line: &[u8], separator: u8) -> bool {
+        self.spans.clear();
+        let (words, tail) = line.as_chunks();
+        let tail = match line.last_chunk() {
+            Some(last) => u64::from_le_bytes(*last) >> 8 >> (56 - 8 * tail.len()),
+            None => tail.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+        };
+        let (mut start, mut offset, mut quotes) = (0, 0, 0);
+        let mut scan = |word: u64| {
+            quotes |= matches_in(word, b'"');
+            let mut found = matches_in(word, separator);
+            while found != 0 {
+                let end = offset + found.trailing_zeros() / 8;
+                self.spans.push((start, end));
+                (start, found) = (end + 1, found & (found - 1));
+            }
+            offset += 8;
+        };
+        words.iter().for_each(|word| scan(u64::from_le_bytes(*word)));
+        scan(tail);
+        self.spans.push((start, line.len() as u32));
+        quotes != 0
+    }
+
+    fn cut_quoted(&mut self, line: &[u8], delimiter: Delimiter) -> Result<(), Cause> {
+        self.spans.clear();
+        self.unquoted.clear();
+        let separator = delimiter.byte();
+        let unpadded = |text| if separator == b' ' { text } else { without_spaces(text) };
+        let (mut rest, mut may_close) = (Some(line), true);
+        while let Some(text) = rest {
+            let start = self.unquoted.len();
+            let inside = unpadded(text).strip_prefix(b"\"").filter(|_| may_close);
+            let after = inside.map(|inside| unquote(inside, &mut self.unquoted).map(unpadded));
+            rest = match after {
+                Some(Some([])) => None,
+                Some(Some([next, rest @ ..])) if *next == separator => Some(rest),
+                Some(None) if !delimiter.is_blank() => {
+                    return Err(format!("the quote in {} is not closed; a field cannot span lines", quoted(text)));
+                }
+                // The quotes are part of the text.
+                _ => {
+                    may_close &= after != Some(None);
+                    let end = memchr::memchr(separator, text);
+                    self.unquoted.truncate(start);
+                    self.unquoted.extend_from_slice(&text[..end.unwrap_or(text.len())]);
+                    end.map(|end| &text[end + 1..])
+                }
+            };
+            self.spans.push((start as u32, self.unquoted.len() as u32));
+        }
+        Ok(())
+    }
+}
+
+fn without_spaces(text: &[u8]) -> &[u8] {
+    &text[text.iter().take_while(|&&byte| byte == b' ').count()..]
+}
+
+/// Copies a quoted field's content, and gives what follows its closing quote, if it has one.
+fn unquote<'a>(mut inside: &'a [u8], content: &mut Vec<u8>) -> Option<&'a [u8]> {
+    loop {
+        let quote = memchr::memchr(b'"', inside)?;
+        content.extend_from_slice(&inside[..quote]);
+        let Some(rest) = inside[quote + 1..].strip_prefix(b"\"") else { return Some(&inside[quote + 1..]) };
+        content.push(b'"');
+        inside = rest;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn split(line: &str, delimiter: Delimiter) -> Result<Vec<String>, Cause> {
+        let dialect = Dialect { delimiter, quotes: true, mixed: true, aligned: false };
+        let mut splitter = Splitter::default();
+        let row = splitter.split(line.as_bytes(), dialect)?;
+        Ok(row.iter().map(|field| String::from_utf8_lossy(field).into_owned()).collect())
+    }
+
+    #[test]
+    fn fields_of_every_length_are_cut_as_a_plain_split_cuts_them() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let line: String = (0..random.usize(..30)).map(|_| random.choice([',', '-', '+', '¬']).unwrap()).collect();
+            let line = line + "x";
+            assert_eq!(split(&line, Delimiter::Comma).unwrap(), line.split(',').collect::<Vec<_>>());
+        }
+    }
+
+    #[test]
+    fn quotes_hold_delimiters_and_are_otherwise_text() {
+        assert_eq!(split(r#""a,b", "c""d" ,5"e,,"#, Delimiter::Comma).unwrap(), ["a,b", "c\"d", "5\"e"]);
+        assert_eq!(split(r#" "a b"   "c" 1"#, Delimiter::Space).unwrap(), ["a b", "c", "1"]);
+        assert_eq!(split("\"a\"b\t\"c\t1", Delimiter::Tab).unwrap(), ["\"a\"b", "\"c", "1"]);
+        assert!(split("a,\"b", Delimiter::Comma).unwrap_err().contains("not closed"));
     }
 }

@@ -1,52 +1,203 @@
 //! One graph file, opened and recognised.
 
-use super::ReadOptions;
-use super::bytes::Bytes;
-use super::fields::{is_skipped, words};
-use super::plain::take_lines;
+use super::bytes::{Bytes, Reader};
+use super::detect::detect;
+use super::fields::Splitter;
+use super::market::{Market, is_market};
 use super::sink::{Intake, Sink};
-use super::text::{Block, Text};
-use super::weights::{Cause, weight};
+use super::table::{Table, Weight};
+use super::text::{Block, Text, lines};
+use super::updates::has_verb;
+use super::weights::Cause;
+use super::{Format, ReadOptions, gml, mci, native};
 use crate::error::{Error, Result};
+use crate::graph::Threads;
 
 pub(super) struct Input {
-    pub text: Text,
-    pub grammar: Grammar,
-    pub description: String,
-    pub header_lines: u64,
+    pub name: String,
+    pub format: Format,
+    /// What was detected besides the format, in words.
+    pub details: Vec<String>,
+    pub doubts: Vec<String>,
+    pub body: Body,
+}
+
+pub(super) enum Body {
+    /// Lines that can be parsed in any order, past the header.
+    Lines(Text, Grammar),
+    Gml(Text),
+    NativeText(Text),
+    NativeBinary(Reader),
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Grammar {
-    separator: u8,
+pub(super) enum Grammar {
+    Table(Table),
+    Market(Market),
 }
 
 impl Input {
+    /// Recognises a graph file, and reads up to its first edge.
     pub fn new(bytes: Bytes, options: &ReadOptions) -> Result<Self> {
-        let mut text = Text::new(bytes, options.encoding.as_deref())?;
-        let separator = if text.peek()?.contains(&b'\t') { b'\t' } else { b' ' };
-        Ok(Self { text, grammar: Grammar { separator }, description: "edge list".into(), header_lines: 0 })
+        Self::recognise(bytes, options, false)
+    }
+
+    /// The same for a file that may hold update lines too.
+    pub fn with_updates(bytes: Bytes, options: &ReadOptions) -> Result<Self> {
+        Self::recognise(bytes, options, true)
+    }
+
+    fn recognise(bytes: Bytes, options: &ReadOptions, with_updates: bool) -> Result<Self> {
+        let (name, compression) = (bytes.name.clone(), bytes.compression);
+        let input = |format, body| Self { name: name.clone(), format, details: Vec::new(), doubts: Vec::new(), body };
+        let mut input = if bytes.head.contains(&0) && native::is_matrix(&bytes.head) {
+            input(Format::Mci, Body::NativeBinary(bytes.into_reader()))
+        } else {
+            let mut text = Text::new(bytes, options.encoding.as_deref())?;
+            text.skip_lines(options.skip_lines.unwrap_or(0))?;
+            match options.format.or(marked_format(text.peek()?)) {
+                Some(Format::Mci) => input(Format::Mci, Body::NativeText(text)),
+                Some(Format::Gml) => input(Format::Gml, Body::Gml(text)),
+                Some(Format::Mtx) => {
+                    let grammar = Grammar::Market(Market::read_header(&mut text, options)?);
+                    input(Format::Mtx, Body::Lines(text, grammar))
+                }
+                _ => Self::table(text, options, with_updates)?,
+            }
+        };
+        input.details.extend(input.text().and_then(|text| text.charset.name()).map(str::to_owned));
+        input.details.extend(compression.map(str::to_owned));
+        input.refuse_unused(options)?;
+        Ok(input)
+    }
+
+    fn table(mut text: Text, options: &ReadOptions, with_updates: bool) -> Result<Self> {
+        let name = text.name.clone();
+        let mut head = text.peek()?;
+        if with_updates {
+            head = &head[..lines(head).take_while(|line| !has_verb(line)).map(|line| line.len() + 1).sum()];
+        }
+        let foreign = foreign_text(head).filter(|_| options.format.is_none());
+        let detected = foreign.map_or_else(|| detect(head, options), |cause| Err(cause.into()));
+        let detected = detected.map_err(|cause| Error::input(&name, None, cause))?;
+        text.skip_lines(detected.header_lines as u64)?;
+        let doubts = detected.doubts.iter().map(|doubt| format!("{name}: {doubt}")).collect();
+        let body = Body::Lines(text, Grammar::Table(detected.table));
+        Ok(Self { name, format: detected.format, details: detected.details, doubts, body })
+    }
+
+    /// An option that this format has no use for is refused, never ignored.
+    fn refuse_unused(&self, options: &ReadOptions) -> Result<()> {
+        let table = if let Body::Lines(_, Grammar::Table(table)) = &self.body { Some(table) } else { None };
+        let has_hits = table.is_some_and(|table| matches!(table.weight, Weight::Hits(_)));
+        let is_matrix = matches!(self.format, Format::Mtx | Format::Mci);
+        let flags = [
+            ("--columns", !options.columns.is_empty() && table.is_none()),
+            ("--delimiter", options.delimiter.is_some() && table.is_none()),
+            ("--header", options.header.is_some() && table.is_none()),
+            ("--weight", options.weight.as_ref().is_some_and(|weight| weight != "none") && is_matrix),
+            ("--tab", options.tab.is_some() && self.format != Format::Mci),
+            ("--max-evalue", options.max_evalue.is_some() && !has_hits),
+            ("--min-bitscore", options.min_bitscore.is_some() && !has_hits),
+            ("--min-identity", options.min_identity.is_some() && !has_hits),
+        ];
+        flags.iter().find(|(_, unused)| *unused).map_or(Ok(()), |(flag, _)| {
+            Err(Error::Setting(format!("{flag} does not apply to {}, read as: {}", self.name, self.format.title())))
+        })
+    }
+
+    pub fn text(&self) -> Option<&Text> {
+        match &self.body {
+            Body::Lines(text, _) | Body::Gml(text) | Body::NativeText(text) => Some(text),
+            Body::NativeBinary(_) => None,
+        }
+    }
+
+    /// Reads what is not made of independent lines, or what is left to do after those, which held `read` edges.
+    pub fn finish(
+        &mut self,
+        read: u64,
+        options: &ReadOptions,
+        threads: &Threads,
+        intake: &mut Intake<impl Sink>,
+    ) -> Result<()> {
+        let Self { name, doubts, .. } = self;
+        match &mut self.body {
+            Body::Lines(_, Grammar::Table(_)) => {}
+            Body::Lines(_, Grammar::Market(market)) => market.finish(name, read, intake)?,
+            Body::Gml(text) => doubts.extend(gml::read(text, options, intake)?),
+            Body::NativeText(text) => mci::read(text, name, options, threads, intake, doubts)?,
+            Body::NativeBinary(reader) => mci::read(reader, name, options, threads, intake, doubts)?,
+        }
+        intake.flush()
+    }
+}
+
+/// The format of a file that says what it is.
+fn marked_format(head: &[u8]) -> Option<Format> {
+    let unfenced = head.strip_prefix(b"```").and_then(|rest| Some(&rest[memchr::memchr(b'\n', rest)?..]));
+    if is_market(unfenced.unwrap_or(head)) {
+        Some(Format::Mtx)
+    } else if memchr::memmem::find(head, b"(mclheader").is_some() && native::is_matrix(head) {
+        Some(Format::Mci)
+    } else {
+        gml::is_gml(head).then_some(Format::Gml)
+    }
+}
+
+/// Why text that could pass for a list of edges is not one.
+fn foreign_text(head: &[u8]) -> Option<&'static str> {
+    let head = head.trim_ascii_start();
+    let starts = |marks: &[&str]| {
+        marks.iter().any(|mark| head.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark.as_bytes())))
+    };
+    let is_sequence = |line: &[u8]| !line.is_empty() && line.iter().all(u8::is_ascii_alphabetic);
+    if starts(&["<?xml", "<!doctype", "<html", "<graphml"]) {
+        Some("it is XML or a web page, which cannot be read; export an edge table or GML")
+    } else if starts(&["{\"", "{\n", "[{", "[\n", "[["]) {
+        Some("it is JSON, which cannot be read; export an edge table or GML")
+    } else if starts(&["*vertices", "*network"]) {
+        Some("it is a Pajek network, which cannot be read; export an edge table or GML")
+    } else if starts(&[">"]) && lines(head).nth(1).is_some_and(is_sequence) {
+        Some("it holds sequences, not a graph; compare them with BLAST or DIAMOND first")
+    } else if lines(head).take(100).any(|line| has_verb(line) && !line.trim_ascii_start().starts_with(b"-")) {
+        Some("it holds update lines, which are for flowclust update; if those are labels, say --format abc")
+    } else {
+        None
     }
 }
 
 impl Grammar {
-    pub fn parse_line(&self, line: &[u8], intake: &mut Intake<impl Sink>) -> Result<(), Cause> {
-        if is_skipped(line) {
-            return Ok(());
+    #[inline]
+    pub fn parse_line(
+        &self,
+        line: &[u8],
+        splitter: &mut Splitter,
+        intake: &mut Intake<impl Sink>,
+    ) -> Result<(), Cause> {
+        match self {
+            Self::Table(table) => table.parse_line(line, splitter, intake),
+            Self::Market(market) => market.parse_line(line, intake),
         }
-        let mut words = words(line);
-        let (Some(a), Some(b)) = (words.next(), words.next()) else { return Err("expected two labels".into()) };
-        intake.edge(a, b, Some(words.next().map_or(Ok(1.0), |field| weight(field, None))?))
     }
 
     pub fn parse_block(&self, name: &str, block: &Block, intake: &mut Intake<impl Sink>) -> Result<()> {
-        let mut rest = &block.bytes[..];
+        let plain = if let Self::Table(table) = self { table.plain() } else { None };
+        let (mut rest, mut splitter) = (&block.bytes[..], Splitter::default());
         loop {
-            rest = take_lines(rest, self.separator, intake);
+            if let Some(plain) = plain {
+                rest = plain.take_lines(rest, intake);
+            }
             let Some(end) = memchr::memchr(b'\n', rest) else { return Ok(()) };
-            self.parse_line(&rest[..end], intake).map_err(|cause| {
-                let before = super::text::lines(&block.bytes[..block.bytes.len() - rest.len()]).count();
-                Error::input(name, block.lines_before + before as u64 + 1, cause)
+            self.parse_line(&rest[..end], &mut splitter, intake).map_err(|cause| {
+                let before = lines(&block.bytes[..block.bytes.len() - rest.len()]).count();
+                let line = block.lines_before + before as u64 + 1;
+                let may_be_header = line == 1 && cause.ends_with("not a number");
+                Error::input(
+                    name,
+                    line,
+                    cause + if may_be_header { "; if this line is a header, say --header yes" } else { "" },
+                )
             })?;
             rest = &rest[end + 1..];
         }

@@ -1,11 +1,16 @@
 //! Bytes to edges, and clusterings to bytes.
 
+mod blast;
 mod bytes;
 mod clusters;
+mod detect;
 mod encoding;
 mod fields;
+mod gml;
 mod hierarchy;
 mod input;
+mod market;
+mod mci;
 pub(crate) mod native;
 mod options;
 mod output;
@@ -15,6 +20,9 @@ mod report;
 mod share;
 mod sink;
 mod stream;
+mod table;
+#[cfg(test)]
+mod tests;
 mod text;
 mod updates;
 mod weights;

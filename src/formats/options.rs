@@ -146,6 +146,23 @@ pub(crate) enum KnnEnds {
     Either,
 }
 
+impl Format {
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Abc | Self::Table => "edge list",
+            Self::Blast => "BLAST or DIAMOND table",
+            Self::String => "STRING network",
+            Self::Biogrid => "BioGRID table",
+            Self::Mitab => "PSI-MITAB table",
+            Self::Sif => "SIF network",
+            Self::Cytoscape => "Cytoscape edge table",
+            Self::Mtx => "Matrix Market matrix",
+            Self::Gml => "GML graph",
+            Self::Mci => "mcl matrix",
+        }
+    }
+}
+
 impl ReadOptions {
     /// Refuses settings that are out of range, before anything is read.
     pub fn check(&self) -> Result<()> {

@@ -1,21 +1,23 @@
 //! Reads graph files into a [`Graph`], in parallel.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::bytes::Bytes;
-use super::input::Input;
+use super::input::{Body, Input};
 use super::report::ReadReport;
 use super::sink::{Intake, Sink};
 use super::text::{BLOCK_BYTES, Block, Text, lines};
-use super::weights::{Cause, Counts, Transform};
-use super::{ReadOptions, Repeats};
+use super::weights::{Cause, Counts};
+use super::{KnnEnds, ReadOptions, Repeats};
 use crate::error::{Error, Result};
-use crate::graph::{Batch, Collector, First, Graph, Largest, Last, Mean, Repeat, Smallest, Sum, Threads};
+use crate::graph::{Batch, Collector, First, Graph, Largest, Last, Mean, Repeat, Smallest, Sum, Threads, keep_nearest};
 use crate::progress::Progress;
 
 /// A position in the input is a file's index, then this many bits for a place in the file.
-pub(crate) const OFFSET_BITS: u32 = 44;
+pub(crate) const OFFSET_BITS: u32 = 45;
+/// The places of what follows a file's lines, or is not made of lines, start here.
+pub(super) const AFTER_LINES: u64 = 1 << (OFFSET_BITS - 1);
 pub(crate) const MAX_FILES: usize = 1 << (63 - OFFSET_BITS);
 
 /// Reads files (`-` is standard input) as one graph, on at most `threads` threads.
@@ -110,16 +112,26 @@ impl<'a> Reading<'a> {
         for (index, path) in paths.iter().enumerate() {
             let mut input = Input::new(Bytes::open(path)?, self.options)?;
             let counts = self.collect(&mut input, file_position(index), &collector)?;
-            report.add(&input, counts);
+            report.add_file(&input, counts);
         }
-        let graph = collector.finish(&self.threads);
-        report.finish(Some((graph.node_count(), graph.edge_count())));
+        let mut graph = collector.finish(&self.threads);
+        if let Some(k) = self.options.knn {
+            keep_nearest(&mut Arc::make_mut(&mut graph.network).edges, k, self.options.knn_ends == KnnEnds::Both);
+        }
+        report.finish_with(&graph);
         Ok((graph, report))
     }
 
     pub fn collect<R: Repeat>(&self, input: &mut Input, position: u64, collector: &Collector<R>) -> Result<Counts> {
-        let (name, grammar) = (input.text.name.clone(), &input.grammar);
-        self.parse(&mut input.text, position, collector, |block, intake| grammar.parse_block(&name, block, intake))
+        let mut intake = Intake::new(Collecting(collector, Batch::default()), self.options);
+        if let Body::Lines(text, grammar) = &mut input.body {
+            let name = &input.name;
+            intake.counts =
+                self.parse(text, position, collector, |block, intake| grammar.parse_block(name, block, intake))?;
+        }
+        intake.position = position + AFTER_LINES;
+        input.finish(intake.counts.read, self.options, &self.threads, &mut intake)?;
+        Ok(intake.counts)
     }
 
     /// Each thread takes the next block until none is left. Of several faults, the earliest is reported.
@@ -140,7 +152,7 @@ impl<'a> Reading<'a> {
             more.inspect_err(|_| *guard = None)
         };
         let work = |block: &mut Block| -> Result<Counts> {
-            let mut intake = Intake::new(Collecting(collector, Batch::default()), Transform::new(self.options));
+            let mut intake = Intake::new(Collecting(collector, Batch::default()), self.options);
             while next(block)? {
                 parse(block, &mut intake)?;
                 intake.sink.flush(position + block.offset)?;

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 
 use super::bytes::{Bytes, failure};
 use super::encoding::Charset;
-use super::input::Input;
+use super::input::{Body, Grammar, Input};
 use super::read::{Reading, begin, file_position};
-use super::text::{BLOCK_BYTES, Block, Text};
+use super::text::{Block, Text};
 use super::{ReadOptions, ReadReport};
 use crate::error::{Error, Result};
 use crate::graph::{Collector, Graph, Largest};
@@ -20,7 +20,7 @@ use crate::progress::Progress;
 pub(crate) fn can_share(paths: &[PathBuf], options: &ReadOptions) -> Result<bool> {
     for path in paths {
         let is_stream = path.as_os_str() == "-" || path.metadata().is_ok_and(|file| !file.is_file());
-        if is_stream || !Input::new(Bytes::open(path)?, options)?.is_divisible() {
+        if is_stream || Input::new(Bytes::open(path)?, options)?.divisible_text().is_none() {
             return Ok(false);
         }
     }
@@ -42,19 +42,20 @@ pub(crate) fn read_share(
         let bytes = Bytes::open(path)?;
         let size = bytes.size.unwrap_or(0);
         let mut input = Input::new(bytes, options)?;
-        let (name, charset) = (input.text.name.clone(), input.text.charset);
+        let name = input.name.clone();
+        let text = input.divisible_text().ok_or_else(|| Error::input(&name, None, "it changed while it was read"))?;
+        let (charset, header_lines) = (text.charset, text.lines_taken());
         let cut = |share: usize| {
             let offset = (u128::from(size) * share as u128 / count as u128) as u64;
-            line_start(path, offset, input.text.line_limit).map_err(|error| failure(&name, None, error))
+            line_start(path, offset, text.line_limit).map_err(|error| failure(&name, None, error))
         };
         let range = cut(index)?..cut(index + 1)?;
         let lines_before = || count_lines(part(path, 0..range.start, charset)?);
-        input.text = part(path, range.clone(), charset)?;
-        // Only a share that starts within the first blocks can hold some of the header.
-        if input.header_lines > 0 && range.start < (input.header_lines + 8) * BLOCK_BYTES as u64 {
-            for _ in lines_before()?..input.header_lines {
-                input.text.next_line()?;
-            }
+        // Only a share that starts within what was read to find the header can hold some of it.
+        let may_hold_header = header_lines > 0 && range.start < text.take_consumed();
+        *text = part(path, range.clone(), charset)?;
+        if may_hold_header {
+            text.skip_lines(header_lines.saturating_sub(lines_before()?))?;
         }
         let counts = match reading.collect(&mut input, file_position(file) + range.start, &collector) {
             Err(Error::Input { file, line: Some(line), cause }) => {
@@ -62,20 +63,22 @@ pub(crate) fn read_share(
             }
             outcome => outcome?,
         };
-        if input.text.warning().is_some() {
-            input.text.renumber(lines_before()?);
+        if let Some(text) = input.divisible_text().filter(|text| text.warning().is_some()) {
+            text.renumber(lines_before()?);
         }
-        report.add(&input, counts);
+        report.add_file(&input, counts);
     }
     let graph = collector.finish(&reading.threads);
-    report.finish(Some((graph.node_count(), graph.edge_count())));
+    report.finish_with(&graph);
     Ok((graph, report))
 }
 
 impl Input {
-    fn is_divisible(&self) -> bool {
-        let is_wide = matches!(self.text.charset, Charset::Known(encoding) if !encoding.is_ascii_compatible());
-        self.text.compression.is_none() && !is_wide
+    /// The text, if it can be cut at any line end in the stored bytes.
+    fn divisible_text(&mut self) -> Option<&mut Text> {
+        let Body::Lines(text, Grammar::Table(_)) = &mut self.body else { return None };
+        let is_wide = matches!(text.charset, Charset::Known(encoding) if !encoding.is_ascii_compatible());
+        (text.compression.is_none() && !is_wide).then_some(text)
     }
 }
 

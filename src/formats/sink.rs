@@ -1,8 +1,12 @@
 //! Where parsers put the edges that they find.
 
+use super::ReadOptions;
+use super::fields::is_spreadsheet_error;
 use super::weights::{Cause, Counts, Transform, quoted};
 use crate::error::Result;
 use crate::graph::MAX_LABEL;
+
+const BATCH_EDGES: u64 = 1 << 12;
 
 /// Takes edges in batches.
 pub(super) trait Sink {
@@ -16,13 +20,29 @@ pub(super) trait Sink {
 /// Checks, transforms and counts edges on their way to a sink.
 pub(super) struct Intake<S> {
     pub sink: S,
-    pub transform: Transform,
+    transform: Transform,
     pub counts: Counts,
+    /// Where the current batch starts in the input.
+    pub position: u64,
+    /// How often [`Self::pace`] was called in this batch.
+    paced: u64,
 }
 
 impl<S: Sink> Intake<S> {
-    pub fn new(sink: S, transform: Transform) -> Self {
-        Self { sink, transform, counts: Counts::default() }
+    pub fn new(sink: S, options: &ReadOptions) -> Self {
+        Self { sink, transform: Transform::new(options), counts: Counts::default(), position: 0, paced: 0 }
+    }
+
+    /// Keeps batches small for a parser that has no blocks of lines. Call it after each edge or node.
+    pub fn pace(&mut self) -> Result<()> {
+        self.paced += 1;
+        if self.paced < BATCH_EDGES { Ok(()) } else { self.flush() }
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.sink.flush(self.position)?;
+        self.position += 2 * std::mem::take(&mut self.paced);
+        Ok(())
     }
 
     /// An edge whose weight is valid; none if a cut-off has dropped it.
@@ -30,6 +50,7 @@ impl<S: Sink> Intake<S> {
     pub fn edge(&mut self, a: &[u8], b: &[u8], weight: Option<f64>) -> Result<(), Cause> {
         check_label(a)?;
         check_label(b)?;
+        self.counts.damaged += u64::from(is_spreadsheet_error(a) || is_spreadsheet_error(b));
         self.checked_edge(a, b, weight);
         Ok(())
     }
@@ -51,6 +72,10 @@ impl<S: Sink> Intake<S> {
 pub(super) fn check_label(label: &[u8]) -> Result<(), Cause> {
     match label.len() {
         0 => Err("a node's label is empty".into()),
+        // They would run into the next label in the output.
+        1..=MAX_LABEL if label.iter().any(|byte| matches!(byte, b'\t' | b'\n')) => {
+            Err(format!("label {} has a tab or a line break in it", quoted(label)))
+        }
         1..=MAX_LABEL => Ok(()),
         _ => Err(format!("label {} is longer than {MAX_LABEL} bytes, which is the limit", quoted(label))),
     }

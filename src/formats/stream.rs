@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 
 use super::bytes::Bytes;
-use super::input::Input;
-use super::read::{begin, file_position};
+use super::input::{Body, Input};
+use super::read::{AFTER_LINES, begin, file_position};
+use super::report::OddLabels;
 use super::sink::{Intake, Sink};
 use super::text::Block;
-use super::weights::Transform;
 use super::{ReadOptions, ReadReport};
 use crate::error::Result;
-use crate::graph::Lists;
+use crate::graph::{Lists, Threads};
 use crate::progress::Progress;
 
 /// A line of a graph file, after the transforms that act on single lines.
@@ -46,21 +46,30 @@ impl EdgeBatch {
     }
 }
 
-pub(super) struct Streaming<'a>(pub EdgeBatch, pub &'a mut dyn FnMut(&EdgeBatch) -> Result<()>);
+struct Streaming<F> {
+    batch: EdgeBatch,
+    labels: OddLabels,
+    take: F,
+}
 
-impl Sink for Streaming<'_> {
+impl<F: FnMut(&EdgeBatch) -> Result<()>> Sink for Streaming<F> {
     fn add(&mut self, a: &[u8], b: &[u8], weight: Option<f64>) {
-        self.0.labels.push(a.iter().copied());
-        self.0.labels.push(b.iter().copied());
-        self.0.weights.push(weight);
+        for label in [a, b] {
+            self.labels.note(label);
+            self.batch.labels.push(label.iter().copied());
+        }
+        self.batch.weights.push(weight);
     }
 
     fn flush(&mut self, position: u64) -> Result<()> {
-        self.0.position = position;
-        (self.1)(&self.0)?;
-        self.0.labels.offsets.truncate(1);
-        self.0.labels.items.clear();
-        self.0.weights.clear();
+        let batch = &mut self.batch;
+        batch.position = position;
+        if !batch.weights.is_empty() {
+            (self.take)(batch)?;
+        }
+        batch.labels.offsets.truncate(1);
+        batch.labels.items.clear();
+        batch.weights.clear();
         Ok(())
     }
 }
@@ -77,14 +86,19 @@ pub(crate) fn stream_edges(
     let mut report = ReadReport::default();
     for (index, path) in paths.iter().enumerate() {
         let mut input = Input::new(Bytes::open(path)?, options)?;
-        let mut intake = Intake::new(Streaming(EdgeBatch::default(), &mut take), Transform::new(options));
-        let mut block = Block::default();
-        while input.text.next_block(&mut block)? {
-            input.grammar.parse_block(&input.text.name, &block, &mut intake)?;
-            intake.sink.flush(file_position(index) + block.offset)?;
-            progress.advance(input.text.take_consumed());
+        let sink = Streaming { batch: EdgeBatch::default(), labels: OddLabels::default(), take: &mut take };
+        let (mut intake, mut block) = (Intake::new(sink, options), Block::default());
+        if let Body::Lines(text, grammar) = &mut input.body {
+            while text.next_block(&mut block)? {
+                grammar.parse_block(&input.name, &block, &mut intake)?;
+                intake.sink.flush(file_position(index) + block.offset)?;
+                progress.advance(text.take_consumed());
+            }
         }
-        report.add(&input, intake.counts);
+        intake.position = file_position(index) + AFTER_LINES;
+        input.finish(intake.counts.read, options, &Threads::new(1), &mut intake)?;
+        report.add_file(&input, intake.counts);
+        report.add_labels(intake.sink.labels);
     }
     report.finish(None);
     Ok(report)

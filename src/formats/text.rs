@@ -87,6 +87,18 @@ impl Text {
         Ok(Some((self.held.lines_before, &self.held.bytes[self.taken - length - 1..self.taken - 1])))
     }
 
+    pub(super) fn skip_lines(&mut self, mut count: u64) -> Result<()> {
+        while count > 0 && self.next_line()?.is_some() {
+            count -= 1;
+        }
+        Ok(())
+    }
+
+    /// The number of lines that have been read one by one.
+    pub(super) fn lines_taken(&self) -> u64 {
+        if self.held.bytes.is_empty() { self.lines } else { self.held.lines_before }
+    }
+
     /// A warning for the user, if a code page had to be guessed in what was read so far.
     pub fn warning(&self) -> Option<String> {
         let (name, line) = (&self.name, self.first_guess?);
@@ -173,6 +185,15 @@ impl Text {
             }
         }
         Ok(())
+    }
+}
+
+/// For parsers that take a plain stream. A fault travels inside the [`io::Error`].
+impl Read for Text {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.peek().map_err(io::Error::other)?.read(buffer)?;
+        self.taken += count;
+        Ok(count)
     }
 }
 

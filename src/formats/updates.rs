@@ -2,13 +2,14 @@
 
 use super::bytes::Bytes;
 use super::encoding::UTF8_MARK;
-use super::fields::{is_skipped, words};
-use super::input::Input;
-use super::sink::{Intake, check_label};
-use super::stream::{EdgeBatch, Streaming};
+use super::fields::{Splitter, is_skipped, words};
+use super::input::{Body, Input};
+use super::report::OddLabels;
+use super::sink::{Intake, Sink, check_label};
 use super::weights::{Cause, Transform, quoted, weight};
-use super::{ReadOptions, ReadReport};
+use super::{Format, ReadOptions, ReadReport};
 use crate::error::{Error, Result};
+use crate::graph::Threads;
 
 /// The longest update line that a source must be ready to hold, in bytes.
 pub(crate) const MAX_UPDATE_LINE: usize = 1 << 18;
@@ -61,32 +62,66 @@ pub(super) fn has_verb(line: &[u8]) -> bool {
     matches!(line.trim_ascii(), b"commit" | [b'+' | b'-' | b'=', b' ' | b'\t', ..])
 }
 
+/// Passes edges on at once as additions, and holds the first refusal until the next flush.
+struct Adding<F> {
+    take: F,
+    labels: OddLabels,
+    outcome: Result<()>,
+}
+
+impl<F: FnMut(UpdateLine) -> Result<()>> Sink for Adding<F> {
+    #[inline]
+    fn add(&mut self, a: &[u8], b: &[u8], weight: Option<f64>) {
+        self.labels.note(a);
+        self.labels.note(b);
+        if self.outcome.is_ok() {
+            self.outcome = (self.take)(UpdateLine::Add(a, b, weight.unwrap_or(0.0)));
+        }
+    }
+
+    fn flush(&mut self, _: u64) -> Result<()> {
+        std::mem::replace(&mut self.outcome, Ok(()))
+    }
+}
+
 /// Hands `take` each update in a file of update lines, or each edge of a graph file in any format.
 /// No commit is added at the end.
 pub(crate) fn read_updates(
     bytes: Bytes,
     options: &ReadOptions,
-    mut take: impl FnMut(UpdateLine) -> Result<()>,
+    take: impl FnMut(UpdateLine) -> Result<()>,
 ) -> Result<ReadReport> {
     options.check()?;
-    let mut input = Input::new(bytes, options)?;
-    let name = input.text.name.clone();
-    let take = std::cell::RefCell::new(&mut take);
-    let mut add = |batch: &EdgeBatch| {
-        batch.iter().try_for_each(|edge| take.borrow_mut()(UpdateLine::Add(edge.a, edge.b, edge.weight)))
-    };
-    let mut intake = Intake::new(Streaming(EdgeBatch::default(), &mut add), Transform::new(options));
-    while let Some((number, line)) = input.text.next_line()? {
-        let blame = |cause| Error::input(&name, number, cause);
-        if has_verb(line) {
-            parse_update(line, options).map_err(blame)?.map_or(Ok(()), |update| take.borrow_mut()(update))?;
-        } else {
-            input.grammar.parse_line(line, &mut intake).map_err(blame)?;
-            super::sink::Sink::flush(&mut intake.sink, 0)?;
+    let mut input = Input::with_updates(bytes, options)?;
+    let mut intake = Intake::new(Adding { take, labels: OddLabels::default(), outcome: Ok(()) }, options);
+    let mut verbs = 0;
+    if let Body::Lines(text, grammar) = &mut input.body {
+        let mut splitter = Splitter::default();
+        while let Some((number, line)) = text.next_line()? {
+            let blame = |cause| Error::input(&input.name, number, cause);
+            // A refusal by the taker is this line's fault too.
+            let placed = |error| match error {
+                Error::Input { line: None, cause, .. } => blame(cause),
+                other => other,
+            };
+            // In MITAB, a leading dash is an absent interactor.
+            if has_verb(line) && input.format != Format::Mitab {
+                let update = parse_update(line, options).map_err(blame)?;
+                verbs += u64::from(update != Some(UpdateLine::Commit));
+                update.map_or(Ok(()), &mut intake.sink.take).map_err(placed)?;
+            } else {
+                grammar.parse_line(line, &mut splitter, &mut intake).map_err(blame)?;
+                intake.flush().map_err(placed)?;
+            }
         }
     }
+    input.finish(intake.counts.read, options, &Threads::new(1), &mut intake)?;
     let mut report = ReadReport::default();
-    report.add(&input, intake.counts);
+    report.add_file(&input, intake.counts);
+    report.add_labels(intake.sink.labels);
     report.finish(None);
+    if verbs > 0 {
+        report.summary = format!("update lines: read {}", intake.counts.read + verbs);
+    }
     Ok(report)
 }

@@ -1,5 +1,7 @@
 //! Reads a line's weight, transforms it, and keeps count of what was seen.
 
+use serde::{Deserialize, Serialize};
+
 use super::{Decimal, ReadOptions};
 
 /// What is wrong with a line.
@@ -26,6 +28,10 @@ pub(super) fn number(field: &[u8], decimal: Option<Decimal>) -> Option<f64> {
 }
 
 fn regional(field: &[u8], mark: u8, thousands: u8) -> Option<f64> {
+    if !field.is_ascii() {
+        let spaced = std::str::from_utf8(field).ok()?.replace(['\u{a0}', '\u{202f}', '\u{2009}'], " ");
+        return if spaced.is_ascii() { regional(spaced.trim().as_bytes(), mark, thousands) } else { None };
+    }
     let (whole, fraction) = field.split_at(field.iter().position(|&byte| byte == mark).unwrap_or(field.len()));
     let mut groups = whole.split(|&byte| byte == thousands || byte == b' ' || byte == b'\'');
     let mut plain = groups.next()?.to_vec();
@@ -55,6 +61,7 @@ pub(super) fn weight(field: &[u8], decimal: Option<Decimal>) -> Result<f64, Caus
 fn refusal(field: &[u8], decimal: Option<Decimal>) -> Cause {
     let reads_as = |decimal| number(field, Some(decimal)).is_some();
     let fault = match number(field, decimal) {
+        _ if field.is_empty() => return "the weight is missing; --weight none reads the file without weights".into(),
         Some(value) if value < 0.0 => "is negative; weights are similarities of at least 0",
         Some(value) if value.is_infinite() => "is infinite or too large",
         None if decimal == Some(Decimal::Comma) && reads_as(Decimal::Point) => {
@@ -107,40 +114,75 @@ impl Transform {
 }
 
 /// Counts of the edges read, by what they look like after the transforms.
-#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Counts {
     /// Edges in the files, repeats and self loops included.
     pub read: u64,
     /// Those that a threshold or a cut-off removed.
     pub dropped: u64,
     pub(super) zero: u64,
+    /// Those with a spreadsheet's error for a label.
+    pub(super) damaged: u64,
     /// Above 0, but as small as only E-values and p-values tend to be.
-    pub(super) tiny: u64,
-    /// Whole numbers that would be dates from 1990 to 2040, in seconds or milliseconds.
-    pub(super) dates: u64,
-    pub(super) above_ten: u64,
+    tiny: u64,
+    /// Numbers that would be dates from 1990 to 2040, in seconds or milliseconds.
+    dates: u64,
+    /// Among the weights above 0.
+    least: f64,
+    most: f64,
+}
+
+impl Default for Counts {
+    fn default() -> Self {
+        Self { read: 0, dropped: 0, zero: 0, damaged: 0, tiny: 0, dates: 0, least: f64::MAX, most: 0.0 }
+    }
 }
 
 impl Counts {
     #[inline]
     pub(super) fn note(&mut self, weight: Option<f64>) {
         self.read += 1;
-        let Some(weight) = weight else { return self.dropped += 1 };
-        self.above_ten += u64::from(weight > 10.0);
-        if !(1e-10..6.3e8).contains(&weight) {
-            self.zero += u64::from(weight == 0.0);
-            self.tiny += u64::from(weight > 0.0 && weight < 1.0);
-            let is_date = |seconds: f64| (6.3e8..2.2e9).contains(&seconds);
-            self.dates += u64::from((is_date(weight) || is_date(weight / 1e3)) && weight.fract() == 0.0);
+        match weight {
+            None => self.dropped += 1,
+            Some(weight) if weight >= self.least && weight <= self.most && (1e-10..6.3e8).contains(&weight) => {}
+            Some(weight) => self.note_unusual(weight),
         }
+    }
+
+    #[cold]
+    fn note_unusual(&mut self, weight: f64) {
+        if weight == 0.0 {
+            return self.zero += 1;
+        }
+        (self.least, self.most) = (self.least.min(weight), self.most.max(weight));
+        self.tiny += u64::from(weight < 1e-10);
+        self.dates += u64::from([weight, weight / 1e3].iter().any(|seconds| (6.3e8..2.2e9).contains(seconds)));
     }
 
     pub(super) fn add(&mut self, other: Self) {
         self.read += other.read;
         self.dropped += other.dropped;
         self.zero += other.zero;
+        self.damaged += other.damaged;
         self.tiny += other.tiny;
         self.dates += other.dates;
-        self.above_ten += other.above_ten;
+        (self.least, self.most) = (self.least.min(other.least), self.most.max(other.most));
+    }
+
+    /// A warning if the weights do not look like similarities. Small ones alone are no sign: any scale will do.
+    pub(super) fn warning(&self) -> Option<String> {
+        let Self { least, most, .. } = *self;
+        let kept = self.read - self.dropped;
+        if self.tiny > 0 && 10 * (self.tiny + self.zero) >= kept && most <= 1e3 && (most > least * 1e9 || self.zero > 0)
+        {
+            Some(format!(
+                "the weights, from {least:e} to {most:e}, look like E-values or p-values, but a larger weight \
+                 means more alike; convert them with --neg-log10 --ceiling 200"
+            ))
+        } else if 10 * self.dates > 9 * kept && least < most {
+            Some("the weights look like timestamps; read the file without them with --weight none".into())
+        } else {
+            None
+        }
     }
 }

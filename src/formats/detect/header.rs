@@ -1,0 +1,143 @@
+//! Finds a table's header, and any title above it.
+
+use super::TITLE_ROWS;
+use super::names::{Names, are_siblings};
+use super::sample::{Fields, Sample, SampleRow, is_number, is_numeric, split};
+use super::table::edge_name_column;
+use crate::formats::fields::is_spreadsheet_error;
+use crate::formats::{Delimiter, Format, ReadOptions};
+
+/// What stands where a number should, without being a column's name.
+const MISSING: [&[u8]; 7] = [b"", b"-", b"na", b"n/a", b"null", b"none", b"?"];
+
+/// What comes before a table's data.
+#[derive(Default)]
+pub(super) struct Heading {
+    pub header: Option<SampleRow>,
+    /// Whether the header is a comment.
+    pub commented: bool,
+    /// How many of the sample's rows are not data.
+    pub rows: usize,
+}
+
+pub(super) fn find(sample: &Sample, options: &ReadOptions) -> Heading {
+    let rows = &sample.rows[..];
+    let at =
+        |place: usize| Heading { header: rows.get(place).cloned(), commented: false, rows: rows.len().min(place + 1) };
+    if options.header == Some(false) || (options.header.is_none() && options.format == Some(Format::Abc)) {
+        return Heading::default();
+    }
+    let wanted: Vec<&str> =
+        options.columns.iter().map(String::as_str).filter(|name| name.parse::<usize>().is_err()).collect();
+    let has_wanted =
+        |fields: &Fields| !wanted.is_empty() && wanted.iter().all(|name| super::table::named(fields, name).is_some());
+    let candidates = if options.skip_lines.is_some() { 1 } else { TITLE_ROWS };
+    let places = (0..rows.len().min(candidates)).take_while(|&place| place == 0 || is_title(rows, place - 1));
+    let named = places.clone().find(|&place| has_wanted(&rows[place].fields) || is_named_header(rows, place));
+    if let Some(place) = named.or_else(|| places.filter(|&place| is_typed_header(rows, place)).last()) {
+        return at(place);
+    }
+    if let Some(header) = last_comment(sample) {
+        let fits = rows.iter().any(|row| row.fields.len() == header.fields.len()) || header.fields.len() > 12;
+        if has_wanted(&header.fields)
+            || (Names::of(&header.fields).ends().is_some() && (fits || is_fields_line(sample)))
+        {
+            return Heading { header: Some(header), commented: true, rows: lone_title(sample) };
+        }
+    }
+    if options.header == Some(true) { at(0) } else { Heading { rows: lone_title(sample), ..Heading::default() } }
+}
+
+fn is_fields_line(sample: &Sample) -> bool {
+    sample.comments.iter().any(|(_, text)| text.starts_with(b" Fields:"))
+}
+
+/// BLAST's list of fields, or else the comment just above the data, as a row.
+fn last_comment(sample: &Sample) -> Option<SampleRow> {
+    let mut dialect = sample.dialect;
+    let listed = sample.comments.iter().find_map(|&(index, text)| Some((index, text.strip_prefix(b" Fields:")?)));
+    if listed.is_some() {
+        dialect.delimiter = Delimiter::Comma;
+    }
+    let first = sample.rows.first().map_or(usize::MAX, |row| row.index);
+    let above = || sample.comments.iter().copied().take_while(|&(index, _)| index < first).last();
+    split(&[listed.or_else(above)?], dialect).pop()
+}
+
+/// The rows of a title that has no header below it: a phrase in the first cell, then a gap.
+fn lone_title(sample: &Sample) -> usize {
+    let [title, next, ..] = &sample.rows[..] else { return 0 };
+    usize::from(title.is_phrase && next.index > title.index + 1 && !recurs(&sample.rows, 0))
+}
+
+/// Whether the row's first two fields are used as labels further down.
+pub(super) fn recurs(rows: &[SampleRow], place: usize) -> bool {
+    let labels = || {
+        rows[place + 1..]
+            .iter()
+            .filter(|row| row.fields != rows[place].fields)
+            .flat_map(|row| row.fields.iter().take(2))
+    };
+    rows[place].fields.iter().take(2).any(|field| !field.is_empty() && labels().any(|label| label == field))
+}
+
+/// Whether a row could be part of a title: it does not look like the rows at the sample's end.
+fn is_title(rows: &[SampleRow], place: usize) -> bool {
+    let (row, last) = (&rows[place], &rows[rows.len() - 1]);
+    let is_alike = row.fields.len() == last.fields.len()
+        && row
+            .fields
+            .iter()
+            .zip(&last.fields)
+            .all(|(a, b)| is_number(a) == is_number(b) && a.is_empty() == b.is_empty());
+    let has_numbers = || last.fields.iter().any(|field| is_number(field));
+    !(is_alike && (place > 1 || has_numbers())) && (row.fields.len() != last.fields.len() || !recurs(rows, place))
+}
+
+/// Whether a row names an edge's ends, and is not just an edge between nodes called `gene1` and `gene2`.
+fn is_named_header(rows: &[SampleRow], place: usize) -> bool {
+    let (row, below) = (&rows[place], &rows[place + 1..]);
+    let names = Names::of(&row.fields);
+    if row.fields.iter().any(|field| is_number(field)) {
+        return false;
+    }
+    let Some((a, b)) = names.ends() else { return edge_name_column(&names, below).is_some() };
+    let labels = below.iter().filter(|other| other.fields != row.fields).flat_map(|other| [other.get(a), other.get(b)]);
+    let is_data = labels.into_iter().any(|label| are_siblings(row.get(a), label) || are_siblings(row.get(b), label));
+    !is_data || names.weight().is_some()
+}
+
+/// Whether a row has only words, some of them above columns of numbers.
+fn is_typed_header(rows: &[SampleRow], place: usize) -> bool {
+    let (row, below) = (&rows[place], &rows[place + 1..]);
+    if row.fields.len() < 2 || row.fields.iter().any(|field| is_number(field) || is_spreadsheet_error(field)) {
+        return false;
+    }
+    if Names::of(&row.fields)
+        .weight()
+        .is_some_and(|column| column >= 2 && (below.is_empty() || is_numeric(below, column)))
+    {
+        return true;
+    }
+    let is_word = |column: usize| !MISSING.iter().any(|missing| row.get(column).eq_ignore_ascii_case(missing));
+    let names_numbers = |column: usize| is_word(column) && is_numeric(below, column);
+    let all_numbered = || below.len() > 2 && below.iter().all(|row| is_number(row.get(0)) && is_number(row.get(1)));
+    let is_wide_enough = below.iter().any(|other| other.fields.len() <= row.fields.len() + 1);
+    let over_ends =
+        || names_numbers(0) && names_numbers(1) && all_numbered() && row.fields.len() == below[0].fields.len();
+    let over_first = || row.fields.len() > 2 && names_numbers(0) && !is_numeric(below, 1) && !is_numeric(below, 2);
+    is_wide_enough
+        && ((2..row.fields.len()).any(names_numbers) || over_ends() || over_first())
+        && !recurs(rows, place)
+        && !looks_like_labels(row, below)
+}
+
+/// Whether the row's first two fields are spelled as labels below are, so that it may be an edge with a bad weight.
+fn looks_like_labels(row: &SampleRow, below: &[SampleRow]) -> bool {
+    let class = |byte: &u8| (byte.is_ascii_digit(), byte.is_ascii_uppercase(), byte.is_ascii_lowercase());
+    let is_spelled_so = |column: usize| {
+        let field = row.get(column);
+        below.iter().any(|other| other.get(column).iter().map(class).eq(field.iter().map(class)))
+    };
+    is_spelled_so(0) && is_spelled_so(1)
+}
