@@ -38,7 +38,7 @@ struct Inspection {
     components: usize,
     largest_component: usize,
     /// The likely peak of `flowclust mcl` with default settings, on as many threads.
-    forecast_memory_bytes: u64,
+    memory_forecast_bytes: u64,
     warnings: Vec<String>,
 }
 
@@ -66,7 +66,7 @@ impl Inspect {
 
 impl Inspection {
     fn of(graph: &Graph, report: ReadReport, threads: usize) -> Self {
-        let forecast_memory_bytes = forecast_peak(graph, threads);
+        let memory_forecast_bytes = forecast_peak(graph, threads);
         let edges = &graph.network.edges;
         let mut degrees: Vec<u32> = edges.offsets.windows(2).map(|row| (row[1] - row[0]) as u32).collect();
         edges.targets.iter().for_each(|&target| degrees[target as usize] += 1);
@@ -83,7 +83,7 @@ impl Inspection {
             isolated_nodes: degrees.iter().filter(|&&degree| degree == 0).count(),
             components: components.len(),
             largest_component: components.members.iter().map(<[u32]>::len).max().unwrap_or(0),
-            forecast_memory_bytes,
+            memory_forecast_bytes,
             warnings: report.warnings,
         }
     }
@@ -103,7 +103,7 @@ impl Inspection {
         }
         writeln!(out, "degree      at most {}", self.largest_degree)?;
         writeln!(out, "components  {} (the largest has {} nodes)", self.components, self.largest_component)?;
-        writeln!(out, "memory      about {} for mcl with default settings", Size(self.forecast_memory_bytes))
+        writeln!(out, "memory      about {} for mcl with default settings", Size(self.memory_forecast_bytes))
     }
 }
 
