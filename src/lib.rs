@@ -27,12 +27,14 @@ mod cli;
 mod compat;
 mod daemon;
 mod error;
+mod evaluate;
 mod formats;
 mod graph;
 mod kernel;
 mod operators;
 mod pipeline;
 mod progress;
+mod report;
 mod runtime;
 mod store;
 

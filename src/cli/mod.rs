@@ -11,6 +11,7 @@ mod mcl;
 mod reference;
 mod regularised;
 mod rrw;
+mod scores;
 mod spici;
 
 use std::process::ExitCode;
@@ -58,6 +59,20 @@ enum Command {
     Assign(Assign),
     /// Run the daemon, which keeps a saved clustering current and answers queries
     Serve(live::WithAlgorithm<daemon::Settings>),
+    /// Show what a graph file is taken for, and what it holds
+    Inspect(inspect::Inspect),
+    /// Score any tool's clusters on their graph, against known complexes, or against annotations
+    Evaluate(scores::Evaluate),
+    /// Show how two clusterings differ
+    Compare(crate::pipeline::Compare),
+    /// Cluster at several values of a setting, such as -I 1.4,2,4,6, and score them side by side
+    Sweep(scores::Sweep),
+    /// Add and remove edges at random, and show how the clusters hold
+    Robustness(scores::Robustness),
+    /// Cluster many networks, and keep the modules that are peculiar to one
+    Modules(scores::Modules),
+    /// Make a page to explore clusters in a browser, or GraphML for Cytoscape and Gephi
+    Report(scores::Report),
     /// Stand in for mcl, mcxload, mcxdump, mcxdeblast or spici, with that tool's own command line
     #[command(subcommand)]
     Compat(compat::Compat),
@@ -68,8 +83,6 @@ enum Command {
     },
     /// Print the manual page, in the roff format that man reads
     Manual,
-    /// Show what a graph file is taken for, and what it holds
-    Inspect(inspect::Inspect),
 }
 
 impl Command {
@@ -85,10 +98,16 @@ impl Command {
             Self::Update(command) => command.run(|update, algorithm| update.run(algorithm, log)),
             Self::Assign(command) => command.run(log),
             Self::Serve(command) => command.run(|settings, algorithm| daemon::serve(settings, algorithm, log)),
+            Self::Inspect(command) => command.run(log),
+            Self::Evaluate(command) => command.run(log),
+            Self::Compare(command) => command.run(log),
+            Self::Sweep(command) => command.run(log),
+            Self::Robustness(command) => command.run(log),
+            Self::Modules(command) => command.run(log),
+            Self::Report(command) => command.run(log),
             Self::Compat(command) => command.run(log),
             Self::Completions { shell } => reference::print_completions(shell),
             Self::Manual => reference::print_manual(),
-            Self::Inspect(command) => command.run(log),
         }
     }
 }

@@ -7,6 +7,7 @@ mod detect;
 mod encoding;
 mod fields;
 mod gml;
+mod groups;
 mod hierarchy;
 mod input;
 mod market;
@@ -29,6 +30,7 @@ mod weights;
 
 pub(crate) use bytes::Bytes;
 pub(crate) use clusters::{ClusterWriter, OutputFormat, write_cell, write_clustering};
+pub(crate) use groups::{AnnotationOptions, Aspect, Ontology, read_annotations, read_clusters};
 pub(crate) use hierarchy::{write_newick, write_removals};
 pub(crate) use options::{Decimal, Delimiter, Format, KnnEnds, ReadOptions, Repeats};
 pub(crate) use output::{Output, is_closed_pipe};

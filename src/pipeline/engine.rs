@@ -3,8 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Resources;
 use super::live::State;
+use super::stats::Stats;
+use super::{Log, Resources};
 use crate::algorithms::{Algorithm, cluster_share};
 use crate::error::Result;
 use crate::graph::{Clustering, Graph, Share, label_hash};
@@ -61,4 +62,16 @@ pub(crate) fn cluster_graph(
     let mut found = cluster_share(share, algorithm, context)?;
     algorithm.finish(&mut found);
     Ok((Clustering::new(Arc::clone(&graph.labels), &found.clusters, &found.scores), found))
+}
+
+/// As [`cluster_graph`], for a job of many runs: each tells the user only what went wrong.
+pub(super) fn cluster_with_warnings(
+    graph: &Graph,
+    algorithm: &Algorithm,
+    context: &Arc<Context>,
+) -> Result<Clustering> {
+    context.progress.begin("cluster");
+    let (clustering, found) = cluster_graph(graph, algorithm, context)?;
+    Stats { nodes: graph.node_count(), tally: found.tally, ..Stats::default() }.tell(Log { quiet: true }, context);
+    Ok(clustering)
 }

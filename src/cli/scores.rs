@@ -1,0 +1,152 @@
+//! The flags of the commands that judge clusters.
+
+use std::sync::Arc;
+
+use clap::Args;
+
+use super::choice::Choice;
+use crate::error::{Error, Result};
+use crate::pipeline::{self, Findings, Log, ReportSinks, Resources, ScoreSinks, Scoring, Source, Subject};
+use crate::runtime::{Context, Size, Terms};
+
+/// The resources of a command that runs as one process.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Resources")]
+struct Local {
+    /// Worker threads [default: the cores available]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// The most memory to use, such as 512M or 16G [default: from the machine or its cgroup]
+    #[arg(long, value_name = "SIZE")]
+    memory: Option<Size>,
+}
+
+impl Local {
+    fn run(self, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<()>) -> Result<()> {
+        let resources = Resources { threads: self.threads, memory: self.memory, ..Resources::default() };
+        resources.run(&Terms::default(), log, |context| log.watch(&context.progress, || work(context)))
+    }
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Evaluate {
+    #[command(flatten)]
+    subject: Subject,
+    #[command(flatten)]
+    sinks: ScoreSinks,
+    #[command(flatten)]
+    local: Local,
+}
+
+impl Evaluate {
+    pub fn run(self, log: Log) -> Result<()> {
+        self.local.run(log, |context| self.subject.evaluate(&self.sinks, context, log))
+    }
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Report {
+    #[command(flatten)]
+    subject: Subject,
+    #[command(flatten)]
+    sinks: ReportSinks,
+    #[command(flatten)]
+    local: Local,
+}
+
+impl Report {
+    pub fn run(self, log: Log) -> Result<()> {
+        self.local.run(log, |context| self.subject.report(self.sinks, context, log))
+    }
+}
+
+#[derive(Debug, Args)]
+#[group(skip)]
+pub(super) struct Sweep {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    scoring: Scoring,
+    #[command(flatten)]
+    sweep: pipeline::Sweep,
+    #[command(flatten)]
+    local: Local,
+    #[command(flatten)]
+    choice: Choice,
+}
+
+impl Sweep {
+    pub fn run(self, log: Log) -> Result<()> {
+        let Self { source, scoring, mut sweep, local, choice } = self;
+        let algorithm = take_values(choice, &mut sweep)?;
+        sweep.check(&algorithm)?;
+        local.run(log, |context| {
+            let graph = source.read(context, log)?;
+            let judge = scoring.load(Some(&graph), &graph.labels, &source.options, log)?;
+            sweep.run(&graph, &algorithm, &judge, context, log)
+        })
+    }
+}
+
+/// Gives `sweep` the setting that is a list, or else the main one, and returns the algorithm with the rest.
+fn take_values(mut choice: Choice, sweep: &mut pipeline::Sweep) -> Result<crate::Algorithm> {
+    let is_list = |(_, value): &mut (String, Option<String>)| value.as_ref().is_some_and(|value| value.contains(','));
+    let mut lists: Vec<_> = choice.settings.extract_if(.., is_list).collect();
+    let algorithm = choice.algorithm()?;
+    if lists.is_empty() {
+        let main = pipeline::Sweep::main_setting(&algorithm);
+        lists.extend(choice.settings.into_iter().filter(|(name, _)| Some(name.as_str()) == main));
+    }
+    if let [(first, _), (second, _), ..] = &lists[..] {
+        return Err(Error::Setting(format!(
+            "only one setting can be swept, and both --{first} and --{second} are lists"
+        )));
+    }
+    if let Some((name, Some(list))) = lists.pop() {
+        let refusal = |word| Error::Setting(format!("--{name} takes numbers separated by commas, not '{word}'"));
+        sweep.values =
+            list.split(',').map(|word| word.trim().parse().map_err(|_| refusal(word))).collect::<Result<_>>()?;
+        sweep.setting = Some(name);
+    }
+    Ok(algorithm)
+}
+
+#[derive(Debug, Args)]
+#[group(skip)]
+pub(super) struct Robustness {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    job: pipeline::Robustness,
+    #[command(flatten)]
+    findings: Findings,
+    #[command(flatten)]
+    local: Local,
+    #[command(flatten)]
+    choice: Choice,
+}
+
+impl Robustness {
+    pub fn run(self, log: Log) -> Result<()> {
+        let algorithm = self.choice.algorithm()?;
+        self.local.run(log, |context| self.job.run(&self.source, &algorithm, &self.findings, context, log))
+    }
+}
+
+#[derive(Debug, Args)]
+#[group(skip)]
+pub(super) struct Modules {
+    #[command(flatten)]
+    job: pipeline::Modules,
+    #[command(flatten)]
+    local: Local,
+    #[command(flatten)]
+    choice: Choice,
+}
+
+impl Modules {
+    pub fn run(self, log: Log) -> Result<()> {
+        let algorithm = self.choice.algorithm()?;
+        self.local.run(log, |context| self.job.run(&algorithm, context, log))
+    }
+}

@@ -1,0 +1,10 @@
+//! Reads what clusterings are scored from: cluster files of any tool, annotations and ontologies.
+
+mod annotations;
+mod cluster_file;
+mod ontology;
+mod sheet;
+
+pub(crate) use annotations::{AnnotationOptions, Aspect, read_annotations};
+pub(crate) use cluster_file::read_clusters;
+pub(crate) use ontology::Ontology;

@@ -1,0 +1,128 @@
+//! Jobs on clusters that exist already: scoring them, reporting them, and comparing two clusterings.
+
+use std::path::PathBuf;
+
+use super::findings::SHOWN_ROWS;
+use super::scoring::read_groups;
+use super::{Findings, Log, ReportSinks, ScoreSinks, Scoring, Source};
+use crate::error::{Error, Result};
+use crate::evaluate::{Comparison, Evaluation, few_shared_labels};
+use crate::formats::ReadOptions;
+use crate::report::{self, Table};
+use crate::runtime::Context;
+
+/// Clusters in a file, and what to judge them by.
+#[derive(Clone, Debug, clap::Args)]
+pub(crate) struct Subject {
+    /// Any tool's clusters: a cluster a line, a table, JSON, or mcl's native form; - for standard input
+    #[arg(value_name = "CLUSTERS")]
+    pub clusters: PathBuf,
+    /// The graph that was clustered; give it again for a graph in several files
+    #[arg(short, long, value_name = "GRAPH")]
+    pub graph: Vec<PathBuf>,
+    #[command(flatten)]
+    pub scoring: Scoring,
+    #[command(flatten)]
+    pub options: ReadOptions,
+}
+
+impl Subject {
+    pub fn evaluate(&self, sinks: &ScoreSinks, context: &Context, log: Log) -> Result<()> {
+        sinks.check()?;
+        self.score(context, log, |evaluation| sinks.write(evaluation))
+    }
+
+    pub fn report(&self, mut sinks: ReportSinks, context: &Context, log: Log) -> Result<()> {
+        sinks.check()?;
+        let names = [&self.clusters].into_iter().chain(self.graph.first()).filter_map(|path| path.file_name());
+        sinks.title.get_or_insert_with(|| names.map(|name| name.to_string_lossy()).collect::<Vec<_>>().join(" on "));
+        self.score(context, log, |evaluation| sinks.write(evaluation))
+    }
+
+    fn score(&self, context: &Context, log: Log, write: impl FnOnce(&Evaluation<'_>) -> Result<()>) -> Result<()> {
+        let Scoring { reference, annotations, ontology, .. } = &self.scoring;
+        check_one_stdin(self.graph.iter().chain([&self.clusters]).chain(reference).chain(annotations).chain(ontology))?;
+        let source = Source { paths: self.graph.clone(), options: self.options.clone() };
+        let graph = (!self.graph.is_empty()).then(|| source.read(context, log)).transpose()?;
+        context.progress.begin("score");
+        let clusters = read_groups(&self.clusters, &self.options, graph.as_ref().map(|graph| &*graph.labels), log)?;
+        let judge = self.scoring.load(graph.as_ref(), &clusters.sets.labels, &self.options, log)?;
+        let evaluation = judge.evaluate(clusters)?;
+        evaluation.warnings().iter().for_each(|warning| log.warn(warning));
+        context.progress.begin("write");
+        write(&evaluation)
+    }
+}
+
+fn check_one_stdin<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+    match paths.into_iter().filter(|path| path.as_os_str() == "-").count() {
+        0 | 1 => Ok(()),
+        _ => Err(Error::Setting("only one file can be read from standard input".into())),
+    }
+}
+
+/// Two clusterings in files, and where their differences go.
+#[derive(Clone, Debug, clap::Args)]
+pub(crate) struct Compare {
+    /// Any tool's clusters: a cluster a line, a table, JSON, or mcl's native form; - for standard input
+    pub a: PathBuf,
+    /// The clusters to compare them with
+    pub b: PathBuf,
+    /// The tab file that names the nodes of clusters in mcl's native form
+    #[arg(long, value_name = "FILE")]
+    pub tab: Option<PathBuf>,
+    /// The code page of files that are not in UTF-8
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+    #[command(flatten)]
+    pub findings: Findings,
+    /// Write a table with a row for each cluster that differs
+    #[arg(long, value_name = "FILE")]
+    pub differences: Option<PathBuf>,
+}
+
+impl Compare {
+    pub fn run(&self, log: Log) -> Result<()> {
+        check_one_stdin([&self.a, &self.b])?;
+        self.findings.check(&[&self.differences])?;
+        let options = ReadOptions { tab: self.tab.clone(), encoding: self.encoding.clone(), ..ReadOptions::default() };
+        let a = read_groups(&self.a, &options, None, log)?;
+        let b = read_groups(&self.b, &options, None, log)?;
+        let comparison = Comparison::between(&a.sets, &b.sets)?;
+
+        let shared = a.sets.labels.len() - comparison.distances.exclusive[0];
+        let mut warnings =
+            Vec::from_iter(few_shared_labels("two clusterings", shared, [&a.sets.labels, &b.sets.labels]));
+        for (path, sets) in [(self.a.display(), &a.sets), (self.b.display(), &b.sets)] {
+            if sets.is_empty() {
+                warnings.push(format!("{path} holds no clusters"));
+            } else if sets.clusters.items.len() > sets.labels.len() {
+                warnings.push(format!(
+                    "the clusters of {path} overlap; for split/join, the Rand index and NMI, a node stays in its first"
+                ));
+            }
+        }
+        warnings.iter().for_each(|warning| log.warn(warning));
+
+        let (sections, differences) = (comparison.sections(), report::difference_table(&comparison, [&a, &b]));
+        Table::save(self.differences.as_deref(), || differences.clone())?;
+        let json =
+            || Differences { scores: report::json_of(&sections), warnings: &warnings, differences: &differences };
+        self.findings.write(json, |out| {
+            report::write_sections(out, &sections)?;
+            if differences.len() == 0 {
+                return writeln!(out, "\nThe two have the same clusters.");
+            }
+            writeln!(out, "\nClusters that differ most, of {} (--differences FILE lists all)", differences.len())?;
+            differences.write_text(out, SHOWN_ROWS)
+        })
+    }
+}
+
+#[derive(serde::Serialize)]
+struct Differences<'a> {
+    #[serde(flatten)]
+    scores: serde_json::Map<String, serde_json::Value>,
+    warnings: &'a [String],
+    differences: &'a Table,
+}

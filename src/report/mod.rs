@@ -1,0 +1,17 @@
+//! Scores for people and for programs: text, tables, a plot, the HTML page and GraphML.
+
+mod drawing;
+mod findings;
+mod graphml;
+mod markup;
+mod page;
+mod plot;
+mod summary;
+mod table;
+
+pub(crate) use findings::{cluster_table, difference_table, enrichment_table};
+pub(crate) use graphml::write_graphml;
+pub(crate) use page::write_page;
+pub(crate) use plot::write_plot;
+pub(crate) use summary::{json_of, write_distribution, write_json, write_sections};
+pub(crate) use table::Table;

@@ -1,0 +1,73 @@
+//! One HTML page that needs nothing else. Its script builds it from the data, always as text.
+
+use std::io::{self, Write};
+
+use serde_json::json;
+
+use super::cluster_table;
+use super::drawing::{Draughtsman, Drawing, neighbours};
+use super::markup::Escaped;
+use crate::evaluate::Evaluation;
+
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
+const STYLE: &str = include_str!("page/style.css");
+const BODY: &str = include_str!("page/body.html");
+const SCRIPT: &str = concat!(include_str!("page/drawing.js"), include_str!("page/page.js"));
+
+pub(crate) fn write_page(out: &mut dyn Write, title: &str, evaluation: &Evaluation<'_>) -> io::Result<()> {
+    write!(
+        out,
+        "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+         <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+         <title>{}</title>\n<style>\n{STYLE}</style>\n</head>\n<body>\n{BODY}\
+         <script id=\"data\" type=\"application/json\">",
+        Escaped(title)
+    )?;
+    write_data(&mut InScript(out), title, evaluation)?;
+    write!(out, "</script>\n<script>\n\"use strict\";\n{SCRIPT}</script>\n</body>\n</html>\n")
+}
+
+/// Writes `[summary, clusters]`, a cluster as `[its table row, members, nodes, edges, neighbours]`.
+fn write_data(out: &mut impl Write, title: &str, evaluation: &Evaluation<'_>) -> io::Result<()> {
+    let (graph, sets, table) = (evaluation.judge.graph.as_ref(), &evaluation.clusters.sets, cluster_table(evaluation));
+    let summary = json!({
+        "title": title,
+        "version": env!("CARGO_PKG_VERSION"),
+        "warnings": evaluation.warnings(),
+        "sections": evaluation.sections(),
+        "bins": evaluation.sizes.bins(),
+        "columns": table.header,
+    });
+    write!(out, "[{summary},[")?;
+    let mut draughtsman = graph.map(|graph| Draughtsman::new(graph, sets));
+    let neighbours = graph.map(|graph| neighbours(graph, sets));
+    for (cluster, (members, row)) in sets.clusters.iter().zip(table.rows()).enumerate() {
+        let Drawing { members, nodes, edges } = match &mut draughtsman {
+            Some(draughtsman) => draughtsman.draw(members),
+            None => Drawing { members: members.to_vec(), ..Drawing::default() },
+        };
+        let labels: Vec<_> = members.into_iter().map(|node| sets.label(node)).collect();
+        let links = neighbours.as_ref().map_or(&[][..], |neighbours| &neighbours[cluster]);
+        out.write_all(if cluster > 0 { b",\n" } else { b"\n" })?;
+        serde_json::to_writer(&mut *out, &(row, labels, nodes, edges, links))?;
+    }
+    out.write_all(b"]]")
+}
+
+/// Writes JSON inside a script element, which no label must be able to end. JSON has `<` only in strings.
+struct InScript<'a>(&'a mut dyn Write);
+
+impl Write for InScript<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        for (index, piece) in bytes.split(|&byte| byte == b'<').enumerate() {
+            self.0.write_all(if index > 0 { br"\u003c" } else { b"" })?;
+            self.0.write_all(piece)?;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
