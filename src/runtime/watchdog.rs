@@ -4,7 +4,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
 use super::Context;
-use super::memory::resident_bytes;
+use super::memory::{peak_resident_bytes, resident_bytes};
 use crate::progress::Snapshot;
 
 /// How long a failed run has to unwind. A thread may be deep in a kernel, or waiting for input.
@@ -27,14 +27,16 @@ pub(crate) fn supervise<T>(context: &Context, abort: impl FnOnce(&str) + Send, w
 
 fn watch<'a>(context: &'a Context, finished: &Receiver<()>) -> Option<&'a str> {
     // Operators aim at the budget itself; the last of the promised tenth covers the time between looks.
-    let limit = context.memory.map_or(u64::MAX, |budget| budget.saturating_add(budget / 25));
+    let [limit, promised] = [25, 10].map(|part| context.memory.map_or(u64::MAX, |budget| budget.saturating_add(budget / part)));
     let (mut failed_at, mut trend) = (None, Trend::default());
     loop {
         let resident = resident_bytes().unwrap_or(0);
         let now = context.progress.snapshot();
         let projected = trend.project(&now, resident);
-        if resident > limit {
-            context.fail(context.shortage(projected, &format!("the {} stage", now.stage)));
+        // A burst between two looks shows only in the peak.
+        let peak = peak_resident_bytes().unwrap_or(0);
+        if resident > limit || peak > promised {
+            context.fail(context.shortage(projected.max(peak), &format!("the {} stage", now.stage)));
             return context.failure.message();
         }
         if context.has_failed() && failed_at.get_or_insert_with(Instant::now).elapsed() > GRACE {

@@ -23,3 +23,4 @@ mod scores;
 mod spici;
 mod support;
 mod trials;
+mod memory;

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use rustix::process::Signal;
 
 use crate::running::{Running, figure, file_names, wait_until};
-use crate::support::{PROGRAM, Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, planted_graph};
+use crate::support::{PROGRAM, Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, planted_graph, project};
 
 /// A scratch folder with a graph and a hosts file.
 struct Cluster {
@@ -20,7 +20,7 @@ struct Cluster {
 fn free_address() -> String {
     static TAKEN: AtomicU32 = AtomicU32::new(0);
     let next =
-        || format!("127.0.0.1:{}", 12_000 + std::process::id() % 200 * 100 + TAKEN.fetch_add(1, Ordering::Relaxed));
+        || format!("127.0.0.1:{}", 12_000 + std::process::id() % 79 * 100 + TAKEN.fetch_add(1, Ordering::Relaxed));
     std::iter::repeat_with(next).find(|address| TcpListener::bind(address).is_ok()).unwrap()
 }
 
@@ -218,6 +218,29 @@ fn local_processes_die_together() {
     let (parent, children) = start();
     drop(parent);
     wait_until("the children end", || children.iter().all(is_gone));
+}
+
+/// Slurm's two commands are stood in for by scripts that start both tasks on this machine.
+#[cfg(target_os = "linux")]
+#[test]
+fn the_slurm_script_runs_a_job_and_tidies_up() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let scratch = Scratch::new();
+    let srun = r#"shift 2; SLURM_PROCID=1 "$@" & SLURM_PROCID=0 "$@" && wait $!"#;
+    for (name, script) in [("scontrol", "echo 127.0.0.1; echo 127.0.0.2"), ("srun", srun)] {
+        scratch.write(name, format!("#!/bin/sh\n{script}\n"));
+        std::fs::set_permissions(scratch.path(name), std::fs::Permissions::from_mode(0o755)).unwrap();
+    }
+    std::os::unix::fs::symlink(PROGRAM, scratch.path("flowclust")).unwrap();
+    let job = (0..10_000).find(|job| TcpListener::bind(("127.0.0.1", 20_000 + job)).is_ok()).unwrap().to_string();
+    let mut command = Command::new("bash");
+    command.arg(project("config/cluster.slurm")).args(["graph", "out", "-I", "2.5"]).current_dir(scratch.write("graph", TRIANGLES).path(""));
+    command.env("PATH", format!("{}:{}", scratch.path("").display(), std::env::var("PATH").unwrap()));
+    command.envs([("SLURM_JOB_ID", &*job), ("SLURM_JOB_NODELIST", "two"), ("SLURM_CPUS_PER_TASK", "2"), ("SLURM_MEM_PER_NODE", "1000")]);
+    Run::of(&mut command, b"").success();
+    assert_eq!(scratch.read("out"), TRIANGLE_CLUSTERS);
+    assert_eq!(file_names(&scratch.path("")), ["flowclust", "graph", "out", "scontrol", "srun"]);
 }
 
 /// Two network namespaces joined by a virtual cable, removed when dropped.

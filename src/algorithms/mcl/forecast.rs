@@ -1,21 +1,28 @@
 //! Foresees the memory that Markov clustering will take, from a sample of columns.
 //!
 //! An iteration holds two matrices, and the largest pair comes in the first few. A sampled column's first
-//! iteration is exact. Later ones would need the whole of the matrix before, so the first matrix's square
-//! stands in for it.
+//! iteration is exact. Each later one mixes a draw of first-iteration columns, which is right on average
+//! for the second iteration and spreads a little too slowly after it.
 
 use std::cmp::Reverse;
 use std::sync::Arc;
 
+use foldhash::HashMap;
+
 use super::Mcl;
 use crate::error::Result;
-use crate::graph::{BLOCK_COLUMNS, Components};
+use crate::graph::Components;
 use crate::kernel::flow::{BlockBuilder, Column, Entries, Expander, Matrix, Rules, inflate, prune};
 use crate::kernel::simd::Path;
 use crate::operators::most_working_bytes;
 use crate::runtime::{Context, resident_bytes};
 
-const SAMPLED_ITERATIONS: u32 = 3;
+const SAMPLED_COLUMNS: usize = 48;
+const DRAWN_SOURCES: usize = 64;
+const MOST_ITERATIONS: u32 = 8;
+
+/// A row and a value.
+const ENTRY_BYTES: u64 = 8;
 
 /// A worker's sums and tiles, for each node of the component in hand.
 const WORKER_BYTES_PER_NODE: u64 = 48;
@@ -52,7 +59,9 @@ pub(crate) fn check_room(components: &Components, settings: &Mcl, context: &Cont
     let held = resident_bytes().unwrap_or(0);
     // Sampling lays out the first matrix, which is known to be needed.
     context.expect(held + most_working_bytes(largest).min(components.network.edges.entry_count() as u64 * 40));
-    let Forecast { likely, first } = forecast(components, settings, context.threads);
+    // glibc gives each thread its own heap, and hands that of a thread that has ended to the next: here, a worker.
+    let sampled = std::thread::scope(|scope| scope.spawn(|| forecast(components, settings, context.threads)).join());
+    let Forecast { likely, first } = sampled.unwrap_or_default();
     context.expect(held + likely);
     // Some of what is resident may be free for reuse, so only the edges are counted as held.
     let surely = components.network.edges.entry_count() as u64 * 12 + (first / 4 * 3).max(likely / 3);
@@ -61,58 +70,73 @@ pub(crate) fn check_room(components: &Components, settings: &Mcl, context: &Cont
 
 struct Sampler {
     rules: Rules,
-    path: Path,
     expander: Expander,
-    builder: BlockBuilder,
 }
 
 impl Sampler {
     fn new(rules: Rules) -> Self {
-        let path = Path::default();
-        Self { rules, path, expander: Expander::new(path), builder: BlockBuilder::default() }
+        Self { rules, expander: Expander::new(Path::default()) }
     }
 
     fn sample(&mut self, components: &Components, component: usize) -> Forecast {
         let first = self.first_matrix(components, component);
-        // The sample's columns make up one block, whatever nodes they belong to.
-        let count = first.size.min(BLOCK_COLUMNS);
-        (0..count).for_each(|index| self.builder.copy(first.column((index * first.size / count) as u32)));
-        let mut sample = Matrix { size: count, blocks: vec![Arc::new(self.builder.finish())] };
-        let mut sizes = vec![first.bytes() as u64];
-        for iteration in 1..=SAMPLED_ITERATIONS {
-            let steps = self.rules.expansion - u32::from(iteration == 1);
-            for step in 1..=steps {
-                let exponent = if step == steps { self.rules.inflation.at(iteration) } else { 1.0 };
-                sample = self.step(&first, &sample, exponent);
-            }
-            sizes.push(sample.bytes() as u64 * first.size as u64 / count as u64);
-        }
-        let pairs = sizes.windows(2).map(|pair| pair[0] + pair[1]);
+        let count = first.size.min(SAMPLED_COLUMNS);
+        let nodes = Vec::from_iter((0..count).map(|index| ((2 * index + 1) * first.size / (2 * count)) as u32));
+        let mut sample = Vec::new();
+        self.rules.iterate(&mut self.expander, &first, 1, &nodes, &mut |column| sample.push(column.trimmed()));
+        let matrix_bytes = |sample: &[Column]| {
+            let entries: usize = sample.iter().map(|column| column.entries().iter().len() + 1).sum();
+            entries as u64 * ENTRY_BYTES * first.size as u64 / count as u64
+        };
+        let mut before = matrix_bytes(&sample);
         // The first matrix is made from lists of arcs, which are half as large again.
-        let start = (sizes[0] + sizes[1]).max(sizes[0] / 2 * 5);
-        Forecast { likely: pairs.max().unwrap_or(0).max(start), first: start }
+        let start = first.bytes() as u64 + before.max(first.bytes() as u64 / 2 * 3);
+        let mut likely = start;
+        for iteration in 2..=MOST_ITERATIONS {
+            sample.iter_mut().for_each(|column| self.advance(&first, column, iteration));
+            let now = matrix_bytes(&sample);
+            likely = likely.max(before + now);
+            if now <= std::mem::replace(&mut before, now) {
+                break;
+            }
+        }
+        Forecast { likely, first: start }
     }
 
     fn first_matrix(&mut self, components: &Components, component: usize) -> Matrix {
         let arcs = components.adjacency(component);
-        let (mut matrix, mut column) = (Matrix::empty(arcs.len()), Column::default());
+        let (mut matrix, mut column, mut builder) = (Matrix::empty(arcs.len()), Column::default(), BlockBuilder::default());
         for block in 0..matrix.blocks.len() {
             for node in matrix.nodes_in(block) {
-                self.rules.start.column(self.path, node, arcs.row(node as usize), &mut column);
-                self.builder.push(&column, Entries::default());
+                self.rules.start.column(self.expander.path, node, arcs.row(node as usize), &mut column);
+                builder.push(&column, Entries::default());
             }
-            matrix.blocks[block] = Arc::new(self.builder.finish());
+            matrix.blocks[block] = Arc::new(builder.finish());
         }
         matrix
     }
 
-    fn step(&mut self, first: &Matrix, sample: &Matrix, exponent: f64) -> Matrix {
-        let Self { rules, path, expander, builder } = self;
-        expander.multiply(first, sample, &Vec::from_iter(sample.nodes_in(0)), &mut |column| {
-            prune(*path, column, &rules.pruning);
-            inflate(*path, column, exponent);
-            builder.push(column, Entries::default());
+    fn advance(&mut self, first: &Matrix, column: &mut Column, iteration: u32) {
+        let (sources, weights) = draw(column.entries());
+        let (mut sums, mut weights) = (HashMap::<u32, f32>::default(), weights.into_iter());
+        self.rules.iterate(&mut self.expander, first, 1, &sources, &mut |source| {
+            let weight = weights.next().unwrap_or_default();
+            source.entries().iter().for_each(|(row, value)| *sums.entry(row).or_default() += weight * value);
         });
-        Matrix { size: sample.size, blocks: vec![Arc::new(builder.finish())] }
+        column.set(column.node, sums);
+        prune(self.expander.path, column, &self.rules.pruning);
+        inflate(self.expander.path, column, self.rules.inflation.at(iteration));
     }
+}
+
+/// Draws rows at even steps through a column's flow, and weighs each by how often it was drawn.
+fn draw(column: Entries<'_>) -> (Vec<u32>, Vec<f32>) {
+    let mut flow = 0.0;
+    let draws = column.iter().filter_map(|(row, value)| {
+        let before = (flow * DRAWN_SOURCES as f32).round();
+        flow += value;
+        let times = (flow * DRAWN_SOURCES as f32).round() - before;
+        (times > 0.0).then_some((row, times / DRAWN_SOURCES as f32))
+    });
+    draws.unzip()
 }

@@ -1,0 +1,111 @@
+//! The memory budget, its forecast, and signs of life from a long run.
+#![cfg(target_os = "linux")]
+
+use std::process::Command;
+
+use crate::running::{Running, figure, file_names, wait_until};
+use crate::support::{PROGRAM, Run, Scratch, TRIANGLES, data, planted_graph, text_of};
+
+const MEBIBYTE: u64 = 1 << 20;
+
+/// A hub joined to every node of a ring, whose square is full.
+fn star_and_ring(nodes: usize) -> String {
+    (1..nodes).map(|node| format!("hub {node} 1\n{node} {} 1\n", node % (nodes - 1) + 1)).collect()
+}
+
+#[track_caller]
+fn assert_stopped_for_memory(run: &Run, scratch: &Scratch) {
+    run.assert_refused(1, &["out of memory", "needs", "--memory"]);
+    assert!(!file_names(&scratch.path("")).iter().any(|name| name == "out" || name.starts_with('.')));
+}
+
+/// Lowers the budget from above the free peak until it is refused, and returns the last that was accepted.
+fn sweep(scratch: &Scratch, arguments: &str) -> u64 {
+    let command = format!("mcl graph -o out --stats stats {arguments}");
+    scratch.run(&command).success();
+    let (clusters, mut accepted) = (scratch.read("out"), None);
+    let budgets = std::iter::successors(Some(figure(scratch, "stats", "peak_memory_bytes") / 4 * 5), |budget| Some(budget / 5 * 4));
+    for budget in budgets {
+        std::fs::remove_file(scratch.path("out")).unwrap();
+        let run = scratch.run(&format!("{command} --memory {budget}"));
+        if run.status != Some(0) {
+            assert_stopped_for_memory(&run, scratch);
+            break;
+        }
+        assert!(figure(scratch, "stats", "peak_memory_bytes") <= budget + budget / 10, "{arguments} in {budget}");
+        assert_eq!(scratch.read("out"), clusters);
+        accepted = Some(budget);
+    }
+    accepted.expect("a budget above the free peak is enough")
+}
+
+fn assert_forecast_holds(scratch: &Scratch, name: &str) {
+    let report: serde_json::Value = serde_json::from_str(&scratch.run("inspect graph --json --threads 1").success()).unwrap();
+    scratch.run("mcl graph --threads 1 --stats stats").success();
+    let ratio = report["memory_forecast_bytes"].as_f64().unwrap() / figure(scratch, "stats", "peak_memory_bytes") as f64;
+    assert!((0.5..=2.0).contains(&ratio), "{name}: the forecast is {ratio} times the peak");
+}
+
+#[test]
+fn a_job_that_cannot_fit_stops_with_its_need_and_the_remedies() {
+    let scratch = Scratch::new();
+    scratch.write("graph", star_and_ring(5000));
+    for workers in ["--threads 1", "--processes 2"] {
+        let run = scratch.run(&format!("mcl graph -o out --memory 48M {workers}"));
+        assert_stopped_for_memory(&run, &scratch);
+        run.assert_refused(1, &["48M", "more processes", "--scheme"]);
+    }
+    assert_stopped_for_memory(&scratch.run("mcl graph -o out --memory 1M"), &scratch);
+    scratch.run("mcl graph --memory lots").assert_refused(2, &["512M"]);
+}
+
+#[test]
+fn input_that_outgrows_the_budget_stops_the_reading() {
+    let scratch = Scratch::new();
+    let long = "x".repeat(2000);
+    scratch.write("graph", String::from_iter((0..30_000).map(|node| format!("{node}{long} b{node}\n"))));
+    let run = scratch.run("mcl graph -o out --memory 40M");
+    assert_stopped_for_memory(&run, &scratch);
+    run.assert_refused(1, &["read stage"]);
+}
+
+#[test]
+fn every_accepted_budget_is_kept() {
+    let scratch = Scratch::new();
+    sweep(scratch.write("graph", star_and_ring(900)), "--threads 2 --max-iterations 1");
+}
+
+#[test]
+#[ignore = "needs the data folder"]
+fn real_graphs_keep_every_budget_that_they_accept() {
+    let scratch = Scratch::new();
+    scratch.write("graph", text_of(&data("graphs/swissprot-100k.abc.gz")));
+    assert!(sweep(&scratch, "--threads 2") <= 100 * MEBIBYTE);
+    assert!(sweep(&scratch, "--processes 4 --threads 1") <= 100 * MEBIBYTE);
+    // One component, so a smaller budget means more phases.
+    sweep(scratch.write("graph", text_of(&data("graphs/bioplex2.abc"))), "--processes 4 --threads 1");
+}
+
+#[test]
+#[ignore = "needs the data folder"]
+fn the_forecast_is_within_a_factor_of_two() {
+    let scratch = Scratch::new();
+    assert_forecast_holds(scratch.write("graph", star_and_ring(5000)), "star and ring");
+    for name in ["uniprot-20k.abc", "swissprot-100k.abc.gz", "psmcl-drosophila.abc", "psmcl-yeast-3.abc", "string12-yeast-physical.abc", "bioplex2.abc"] {
+        assert_forecast_holds(scratch.write("graph", text_of(&data(&format!("graphs/{name}")))), name);
+    }
+}
+
+#[test]
+fn a_long_run_reports_progress_within_its_iterations() {
+    let scratch = Scratch::new();
+    scratch.write("graph", planted_graph(1, 1000, 10, 40_000));
+    let running = Running::start(&mut scratch.command("mcl graph -I 1.01 --threads 1"));
+    wait_until("progress is shown", || running.stderr().contains("% of iteration"));
+}
+
+#[test]
+fn the_iteration_limit_is_reported_even_by_a_quiet_run() {
+    let run = Run::of(Command::new(PROGRAM).args(["mcl", "-", "--quiet", "--max-iterations", "2"]), TRIANGLES.as_bytes());
+    run.assert_refused(0, &["warning", "limit of 2 iterations"]);
+}
