@@ -83,7 +83,7 @@ impl Algorithm {
 
     /// Whether the clusters can depend on the nodes' `arrival`.
     pub(crate) fn reads_arrival(&self) -> bool {
-        matches!(self, Self::Mcl(settings) if settings.ties == mcl::Ties::InputOrder)
+        self.draws_lots() || matches!(self, Self::Mcl(settings) if settings.ties == mcl::Ties::InputOrder)
     }
 
     /// Whether the dataflow gives no clusters until [`Algorithm::finish`] has seen every component.

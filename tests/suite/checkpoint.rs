@@ -135,6 +135,21 @@ fn other_settings_input_or_format_are_refused_by_name() {
 }
 
 #[test]
+fn every_algorithm_resumes_its_finished_components() {
+    let scratch = Scratch::new();
+    scratch.write("graph", planted_graph(4, 12, 7, 5));
+    for algorithm in ["rmcl", "mlrmcl", "psmcl", "spici", "betweenness", "rrw", "mcl --ties input-order"] {
+        let clusters = scratch.run(&format!("{algorithm} graph")).success();
+        let command = format!("{algorithm} graph --checkpoint saved");
+        assert_eq!(scratch.run(&format!("{command} --processes 2")).success(), clusters, "{algorithm}");
+        let resumed = scratch.run(&format!("{command} --threads 2"));
+        resumed.assert_refused(0, &["are finished"]);
+        assert_eq!(resumed.stdout, clusters, "{algorithm}");
+        fs::remove_dir_all(scratch.path("saved")).unwrap();
+    }
+}
+
+#[test]
 fn a_folder_in_use_is_refused() {
     let scratch = Scratch::new();
     fs::create_dir(scratch.path("saved")).unwrap();
