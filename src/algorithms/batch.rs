@@ -19,7 +19,7 @@ pub(crate) fn cluster_share(share: Share, algorithm: &Algorithm, context: &Arc<C
     algorithm.check()?;
     let (plan, restored) = match context.checkpoint.get() {
         Some(folder) => {
-            let (resumed, restored) = resume(folder, &share, algorithm.reads_arrival(), context)?;
+            let (resumed, restored) = resume(folder, &share, algorithm.arrival_use(), context)?;
             (Plan::resuming(share, context.threads, resumed), restored)
         }
         None => (Plan::new(share, context.threads), Found::default()),

@@ -19,7 +19,7 @@ pub use mcl::Mcl;
 pub(crate) use station::Task;
 
 use crate::error::{Error, Result};
-use crate::operators::{Found, Part};
+use crate::operators::{ArrivalUse, Found, Part};
 use crate::runtime::{Context, EpochStream};
 
 /// A clustering method with its settings.
@@ -81,9 +81,12 @@ impl Algorithm {
         !matches!(self, Self::Spici(_))
     }
 
-    /// Whether the clusters can depend on the nodes' `arrival`.
-    pub(crate) fn reads_arrival(&self) -> bool {
-        self.draws_lots() || matches!(self, Self::Mcl(settings) if settings.ties == mcl::Ties::InputOrder)
+    fn arrival_use(&self) -> ArrivalUse {
+        match self {
+            Self::Mcl(settings) if settings.ties == mcl::Ties::InputOrder => ArrivalUse::Order,
+            _ if self.draws_lots() => ArrivalUse::Value,
+            _ => ArrivalUse::None,
+        }
     }
 
     /// Whether the dataflow gives no clusters until [`Algorithm::finish`] has seen every component.

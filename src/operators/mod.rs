@@ -39,7 +39,7 @@ pub(crate) use partition::{Part, partition};
 pub(crate) use plan::{LEAST_SHARED_COST, Plan, Work, cost, most_working_bytes};
 pub(crate) use project::project;
 pub(crate) use replay::replay;
-pub(crate) use resume::resume;
+pub(crate) use resume::{ArrivalUse, resume};
 pub(crate) use snapshot::snapshot;
 pub(crate) use start::start;
 pub(crate) use strongest::label_by_strongest;

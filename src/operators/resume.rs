@@ -22,18 +22,25 @@ pub(crate) struct Resumed {
     pub spread: Vec<(Arc<Slice>, Arc<[NodeId]>)>,
 }
 
+/// What of the nodes' `arrival` the clusters can depend on, which makes it part of the graph.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ArrivalUse {
+    None,
+    /// The numbers themselves vary with how the input was read.
+    Order,
+    Value,
+}
+
 /// Opens the checkpoint in every process, and gives each a part of the results that it holds.
-///
-/// With `by_arrival` the order of the input counts as part of the graph.
 pub(crate) fn resume(
     folder: &Folder,
     share: &Share,
-    by_arrival: bool,
+    arrival_use: ArrivalUse,
     context: &Arc<Context>,
 ) -> Result<(Resumed, Found)> {
     let named = share.spread.iter().map(|slice| Ok((Arc::clone(slice), all_nodes(slice, context)?)));
     let mut spread = named.collect::<Result<Vec<_>>>()?;
-    let checkpoint = folder.open(&describe_graph(share, &spread, by_arrival, context)?)?;
+    let checkpoint = folder.open(&describe_graph(share, &spread, arrival_use, context)?)?;
 
     let (mut finished, mut found, mut view, mut records) = (HashSet::new(), Found::default(), Xxh3::new(), 0);
     checkpoint.read_journals(|(components, theirs): Finished| {
@@ -83,7 +90,7 @@ fn all_nodes(slice: &Slice, context: &Arc<Context>) -> Result<Arc<[NodeId]>> {
 fn describe_graph(
     share: &Share,
     spread: &[(Arc<Slice>, Arc<[NodeId]>)],
-    by_arrival: bool,
+    arrival_use: ArrivalUse,
     context: &Arc<Context>,
 ) -> Result<String> {
     let whole = &share.whole;
@@ -97,12 +104,24 @@ fn describe_graph(
             .map(|(own, position, weight)| (slice.nodes[own as usize], nodes[position as usize], weight))
     });
 
+    let mut order: Vec<u64> = Vec::new();
+    if arrival_use == ArrivalUse::Order {
+        let own = Vec::from_iter(nodes.clone().map(|(_, &arrival)| arrival));
+        from_every_process(context, own)?.iter().for_each(|theirs| order.extend(theirs.iter()));
+        order.sort_unstable();
+    }
+    let counted = |arrival: u64| match arrival_use {
+        ArrivalUse::None => 0,
+        ArrivalUse::Order => order.partition_point(|&other| other < arrival) as u64,
+        ArrivalUse::Value => arrival,
+    };
+
     let mut sums = vec![0_u64; 3];
     let mut add = |kind: usize, words: [u64; 2]| {
         sums[kind] += 1;
         sums[2] = sums[2].wrapping_add(xxh3_64(bytemuck::bytes_of(&words)));
     };
-    nodes.for_each(|(&node, &arrival)| add(0, [node.into(), if by_arrival { arrival } else { 0 }]));
+    nodes.for_each(|(&node, &arrival)| add(0, [node.into(), counted(arrival)]));
     edges
         .chain(arcs.filter(|&(a, b, _)| a < b || whole.directed))
         .for_each(|(a, b, weight)| add(1, [u64::from(a) << 32 | u64::from(b), weight.to_bits()]));

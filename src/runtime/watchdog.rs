@@ -27,7 +27,8 @@ pub(crate) fn supervise<T>(context: &Context, abort: impl FnOnce(&str) + Send, w
 
 fn watch<'a>(context: &'a Context, finished: &Receiver<()>) -> Option<&'a str> {
     // Operators aim at the budget itself; the last of the promised tenth covers the time between looks.
-    let [limit, promised] = [25, 10].map(|part| context.memory.map_or(u64::MAX, |budget| budget.saturating_add(budget / part)));
+    let [limit, promised] =
+        [25, 10].map(|part| context.memory.map_or(u64::MAX, |budget| budget.saturating_add(budget / part)));
     let (mut failed_at, mut trend) = (None, Trend::default());
     loop {
         let resident = resident_bytes().unwrap_or(0);

@@ -24,7 +24,9 @@ fn sweep(scratch: &Scratch, arguments: &str) -> u64 {
     let command = format!("mcl graph -o out --stats stats {arguments}");
     scratch.run(&command).success();
     let (clusters, mut accepted) = (scratch.read("out"), None);
-    let budgets = std::iter::successors(Some(figure(scratch, "stats", "peak_memory_bytes") / 4 * 5), |budget| Some(budget / 5 * 4));
+    let budgets = std::iter::successors(Some(figure(scratch, "stats", "peak_memory_bytes") / 4 * 5), |budget| {
+        Some(budget / 5 * 4)
+    });
     for budget in budgets {
         std::fs::remove_file(scratch.path("out")).unwrap();
         let run = scratch.run(&format!("{command} --memory {budget}"));
@@ -40,9 +42,11 @@ fn sweep(scratch: &Scratch, arguments: &str) -> u64 {
 }
 
 fn assert_forecast_holds(scratch: &Scratch, name: &str) {
-    let report: serde_json::Value = serde_json::from_str(&scratch.run("inspect graph --json --threads 1").success()).unwrap();
+    let report: serde_json::Value =
+        serde_json::from_str(&scratch.run("inspect graph --json --threads 1").success()).unwrap();
     scratch.run("mcl graph --threads 1 --stats stats").success();
-    let ratio = report["memory_forecast_bytes"].as_f64().unwrap() / figure(scratch, "stats", "peak_memory_bytes") as f64;
+    let ratio =
+        report["memory_forecast_bytes"].as_f64().unwrap() / figure(scratch, "stats", "peak_memory_bytes") as f64;
     assert!((0.5..=2.0).contains(&ratio), "{name}: the forecast is {ratio} times the peak");
 }
 
@@ -91,7 +95,14 @@ fn real_graphs_keep_every_budget_that_they_accept() {
 fn the_forecast_is_within_a_factor_of_two() {
     let scratch = Scratch::new();
     assert_forecast_holds(scratch.write("graph", star_and_ring(5000)), "star and ring");
-    for name in ["uniprot-20k.abc", "swissprot-100k.abc.gz", "psmcl-drosophila.abc", "psmcl-yeast-3.abc", "string12-yeast-physical.abc", "bioplex2.abc"] {
+    for name in [
+        "uniprot-20k.abc",
+        "swissprot-100k.abc.gz",
+        "psmcl-drosophila.abc",
+        "psmcl-yeast-3.abc",
+        "string12-yeast-physical.abc",
+        "bioplex2.abc",
+    ] {
         assert_forecast_holds(scratch.write("graph", text_of(&data(&format!("graphs/{name}")))), name);
     }
 }
@@ -106,6 +117,7 @@ fn a_long_run_reports_progress_within_its_iterations() {
 
 #[test]
 fn the_iteration_limit_is_reported_even_by_a_quiet_run() {
-    let run = Run::of(Command::new(PROGRAM).args(["mcl", "-", "--quiet", "--max-iterations", "2"]), TRIANGLES.as_bytes());
+    let run =
+        Run::of(Command::new(PROGRAM).args(["mcl", "-", "--quiet", "--max-iterations", "2"]), TRIANGLES.as_bytes());
     run.assert_refused(0, &["warning", "limit of 2 iterations"]);
 }

@@ -235,9 +235,17 @@ fn the_slurm_script_runs_a_job_and_tidies_up() {
     std::os::unix::fs::symlink(PROGRAM, scratch.path("flowclust")).unwrap();
     let job = (0..10_000).find(|job| TcpListener::bind(("127.0.0.1", 20_000 + job)).is_ok()).unwrap().to_string();
     let mut command = Command::new("bash");
-    command.arg(project("config/cluster.slurm")).args(["graph", "out", "-I", "2.5"]).current_dir(scratch.write("graph", TRIANGLES).path(""));
+    command
+        .arg(project("config/cluster.slurm"))
+        .args(["graph", "out", "-I", "2.5"])
+        .current_dir(scratch.write("graph", TRIANGLES).path(""));
     command.env("PATH", format!("{}:{}", scratch.path("").display(), std::env::var("PATH").unwrap()));
-    command.envs([("SLURM_JOB_ID", &*job), ("SLURM_JOB_NODELIST", "two"), ("SLURM_CPUS_PER_TASK", "2"), ("SLURM_MEM_PER_NODE", "1000")]);
+    command.envs([
+        ("SLURM_JOB_ID", &*job),
+        ("SLURM_JOB_NODELIST", "two"),
+        ("SLURM_CPUS_PER_TASK", "2"),
+        ("SLURM_MEM_PER_NODE", "1000"),
+    ]);
     Run::of(&mut command, b"").success();
     assert_eq!(scratch.read("out"), TRIANGLE_CLUSTERS);
     assert_eq!(file_names(&scratch.path("")), ["flowclust", "graph", "out", "scontrol", "srun"]);

@@ -105,7 +105,8 @@ impl Sampler {
 
     fn first_matrix(&mut self, components: &Components, component: usize) -> Matrix {
         let arcs = components.adjacency(component);
-        let (mut matrix, mut column, mut builder) = (Matrix::empty(arcs.len()), Column::default(), BlockBuilder::default());
+        let (mut matrix, mut column, mut builder) =
+            (Matrix::empty(arcs.len()), Column::default(), BlockBuilder::default());
         for block in 0..matrix.blocks.len() {
             for node in matrix.nodes_in(block) {
                 self.rules.start.column(self.expander.path, node, arcs.row(node as usize), &mut column);
