@@ -11,6 +11,7 @@ mod history;
 mod inflate;
 mod locality;
 mod matrix;
+mod method;
 mod power;
 mod prune;
 mod read_out;

@@ -3,8 +3,9 @@
 //! The plain form is `result[i] = sum over k of matrix[i][k] * column[k]`. Neighbouring columns mostly
 //! flow to the same `k`, so here 16 go at once, each in a SIMD lane, wherever that is cheaper.
 
+use super::method::{Load, Method};
 use super::sums::SumBuffers;
-use super::tile::{Method, Precision, Tile, TileBuffers};
+use super::tile::{Jobs, Precision, Tile, TileBuffers};
 use super::{Column, Entries, Matrix};
 use crate::kernel::simd::{LANES, Path, with_simd};
 
@@ -71,35 +72,44 @@ impl Expander {
         columns: &[Entries<'_>],
         take: &mut dyn FnMut(&mut Column),
     ) {
-        let Self { path, precision, tiles, sums, column, .. } = self;
+        let Self { path, precision, tiles, sums, column, products, .. } = self;
         sums.begin(matrix.size);
-        let mut tile = with_simd!(*path, |simd| Tile::new(simd, columns, matrix, *precision, tiles, &mut sums.by_row));
-        self.products += tile.products();
-        let method = tile.cheapest(nodes.len(), matrix.size);
-        #[cfg(test)]
-        let method = self.forced.unwrap_or(method);
+        let choose = |load: &Load| {
+            *products += load.products;
+            let method = load.cheapest(nodes.len(), matrix.size);
+            #[cfg(test)]
+            let method = self.forced.unwrap_or(method);
+            method
+        };
+        Tile { columns, matrix, precision: *precision }.with_jobs(*path, tiles, sums, choose, |jobs, sums| {
+            add_together(*path, jobs, sums, matrix.size);
+            for (lane, &node) in nodes.iter().enumerate() {
+                column.node = node;
+                finish_lane(*path, jobs, sums, lane, column);
+                take(column);
+            }
+        });
+    }
+}
 
-        let jobs = tile.jobs(method.least_sharing());
-        match method {
-            Method::Sparse | Method::Marked | Method::Dense => {}
-            Method::Mixed { .. } => {
-                with_simd!(*path, |simd| sums.spread::<_, false>(simd, &jobs.together, matrix.size))
-            }
-            Method::Compact => {
-                let rows = matrix.size.min(jobs.together.iter().map(|(rows, ..)| rows.len()).sum());
-                with_simd!(*path, |simd| sums.spread::<_, true>(simd, &jobs.together, rows));
-            }
+fn add_together(path: Path, jobs: &Jobs<'_, '_>, sums: &mut SumBuffers, size: usize) {
+    match jobs.method {
+        Method::Sparse | Method::Marked | Method::Dense => {}
+        Method::Mixed => with_simd!(path, |simd| sums.spread::<_, false>(simd, jobs.together, size)),
+        Method::Compact => {
+            let rows = size.min(jobs.together.iter().map(|(rows, ..)| rows.len()).sum());
+            with_simd!(path, |simd| sums.spread::<_, true>(simd, jobs.together, rows));
         }
-        for (lane, &node) in nodes.iter().enumerate() {
-            let (own, unit) = (&jobs.apart[jobs.starts[lane]..jobs.starts[lane + 1]], tile.scales[lane].recip());
-            column.node = node;
-            match method {
-                Method::Sparse => with_simd!(*path, |simd| sums.sparse_column(simd, own, unit, column)),
-                Method::Marked => with_simd!(*path, |simd| sums.marked_column(simd, own, unit, column)),
-                Method::Compact => with_simd!(*path, |simd| sums.compact_column(simd, lane, unit, column)),
-                _ => with_simd!(*path, |simd| sums.dense_column(simd, own, lane, unit, column)),
-            }
-            take(column);
-        }
+    }
+}
+
+/// Adds a lane's own jobs, and turns its sums into `column`.
+fn finish_lane(path: Path, jobs: &Jobs<'_, '_>, sums: &mut SumBuffers, lane: usize, column: &mut Column) {
+    let (own, unit) = (&jobs.apart[lane], jobs.scales[lane].recip());
+    match jobs.method {
+        Method::Sparse => with_simd!(path, |simd| sums.sparse_column(simd, own, unit, column)),
+        Method::Marked => with_simd!(path, |simd| sums.marked_column(simd, own, unit, column)),
+        Method::Dense | Method::Mixed => with_simd!(path, |simd| sums.dense_column(simd, own, lane, unit, column)),
+        Method::Compact => with_simd!(path, |simd| sums.compact_column(simd, lane, unit, column)),
     }
 }

@@ -4,18 +4,11 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::tile::Method;
+use super::method::Method;
 use super::*;
 use crate::kernel::simd::Path;
 
-const METHODS: [Method; 6] = [
-    Method::Sparse,
-    Method::Marked,
-    Method::Dense,
-    Method::Mixed { least_sharing: 2 },
-    Method::Mixed { least_sharing: 3 },
-    Method::Compact,
-];
+const METHODS: [Method; 5] = [Method::Sparse, Method::Marked, Method::Dense, Method::Mixed, Method::Compact];
 
 /// Columns of up to `longest` entries, whose values span many magnitudes.
 fn random_matrix(seed: u64, size: usize, longest: usize) -> Matrix {
@@ -42,7 +35,7 @@ fn sorted_bits(column: &Column) -> Vec<(u32, u32)> {
 
 #[test]
 fn all_paths_and_methods_give_the_same_bits() {
-    for (seed, size, longest) in [(1, 5, 5), (2, 70, 70), (3, 300, 90), (4, 1100, 6)] {
+    for (seed, size, longest) in [(1, 5, 5), (2, 70, 70), (3, 300, 200), (4, 1100, 6)] {
         let (matrix, nodes) = (random_matrix(seed, size, longest), Vec::from_iter(0..size.min(53) as u32));
         let bits = |path: Path, forced: Option<Method>| {
             let (mut expander, mut bits) = (Expander::new(path), Vec::new());

@@ -1,8 +1,18 @@
-//! Up to 16 columns that are expanded together, a SIMD lane each, and the cheapest way to do it.
+//! Up to 16 columns that are expanded together, a SIMD lane each: their sources, scales and jobs.
+
+use std::hint::select_unpredictable;
 
 use super::accumulate::{Job, Slots, add_products};
+use super::method::{Load, Method};
+use super::sums::SumBuffers;
 use super::{Entries, Matrix, UNIT_MASS};
-use crate::kernel::simd::{LANES, Line, Simd};
+use crate::kernel::simd::{LANES, Line, Path, Simd, with_simd};
+
+/// A source's first words are fetched this many sources before they are read.
+const SOURCES_AHEAD: usize = 16;
+
+/// Adding this to a float's bits doubles it.
+const EXPONENT_UNIT: u32 = 1 << 23;
 
 /// How finely products are rounded: a column is scaled so that a bound on its largest sum has this
 /// many bits. Coarser is quicker, since more products round to nothing and are never read.
@@ -16,210 +26,166 @@ pub(crate) enum Precision {
 /// A column of at most this many entries is always summed finely.
 const SHORT_COLUMN: usize = 32;
 
-/// The most rows that a tile's sums may have, at 64 bytes each.
-const MOST_TILE_ROWS: usize = 1 << 16;
-
-/// How the sums of a tile are kept.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Method {
-    /// Column by column, with a list of the rows touched.
-    Sparse,
-    /// Column by column, with a mark for each vector of rows touched.
-    Marked,
-    /// Column by column, scanning every row.
-    Dense,
-    /// Sources that this many columns share go to all lanes at once; the others as in `Dense`.
-    Mixed { least_sharing: u8 },
-    /// Every source goes to all lanes at once, and only the rows that are met have sums.
-    Compact,
-}
-
-impl Method {
-    /// How many lanes must need an entry for it to go to all at once.
-    pub fn least_sharing(self) -> u8 {
-        match self {
-            Self::Sparse | Self::Marked | Self::Dense => u8::MAX,
-            Self::Mixed { least_sharing } => least_sharing,
-            Self::Compact => 1,
-        }
-    }
-}
-
-/// Buffers for tiles.
+/// Buffers for tiles. Those that hold references are kept empty, for their memory alone.
 #[derive(Debug, Default)]
 pub(super) struct TileBuffers {
     nodes: Vec<u32>,
+    /// Zero between tiles.
     weights: Vec<Line>,
-    sharing: Vec<u8>,
-    entry_slots: Vec<u32>,
+    sources: Vec<Entries<'static>>,
+    together: Vec<Job<'static, &'static Line>>,
+    apart: [Vec<Job<'static, f32>>; LANES],
 }
 
-/// The source columns that a tile's columns flow to, each in a slot.
-pub(super) struct Tile<'a> {
-    columns: &'a [Entries<'a>],
-    sources: Vec<Entries<'a>>,
-    /// Each source's weight in each lane, as scaled floats.
-    weights: &'a [Line],
-    /// How many lanes use each source.
-    sharing: &'a [u8],
-    /// The slot of each entry of each column.
-    entry_slots: &'a [u32],
-    /// The power of two that each lane's weights are multiplied by.
-    pub scales: [f32; LANES],
-    /// The entries of the sources that 0, 1, ... 16 lanes use.
-    entries_by_sharing: [u64; LANES + 1],
-}
-
-/// What is to be added to a tile's sums. Making the lists first keeps cache misses out of the inner loops.
-#[derive(Default)]
-pub(super) struct Jobs<'a> {
+/// What is to be added to a tile's sums. Listing it first keeps cache misses out of the inner loops.
+pub(super) struct Jobs<'a, 'b> {
+    pub method: Method,
     /// For all lanes at once.
-    pub together: Vec<Job<'a, &'a Line>>,
-    /// For single lanes, in order.
-    pub apart: Vec<Job<'a, f32>>,
-    /// Where each lane's jobs start in `apart`.
-    pub starts: [usize; LANES + 1],
+    pub together: &'b [Job<'a, &'a Line>],
+    /// For each lane alone.
+    pub apart: &'b [Vec<Job<'a, f32>>; LANES],
+    /// The power of two that each lane's weights have been multiplied by.
+    pub scales: [f32; LANES],
 }
 
-impl<'a> Tile<'a> {
-    /// Lays out `columns`. `slots` has a zero for every node, and is left so.
-    #[inline(always)]
-    pub fn new<S: Simd>(
-        simd: S,
-        columns: &'a [Entries<'a>],
-        matrix: &'a Matrix,
-        precision: Precision,
-        buffers: &'a mut TileBuffers,
-        slots: &mut [u32],
-    ) -> Self {
-        let entries = columns.iter().map(|column| column.rows.len()).sum::<usize>();
-        let room = entries.min(matrix.size);
-        let TileBuffers { nodes, weights, sharing, entry_slots } = buffers;
-        nodes.resize(nodes.len().max(room), 0);
-        entry_slots.resize(entry_slots.len().max(entries), 0);
-        let mut slots = Slots { slots, rows: nodes, count: 0 };
-        let mut rest = &mut entry_slots[..];
-        for column in columns {
-            let own;
-            (own, rest) = rest.split_at_mut(column.rows.len());
-            own.iter_mut().zip(column.rows).for_each(|(slot, &source)| *slot = slots.of(source) as u32);
-        }
-        let count = slots.release();
-        let sources = Vec::from_iter(nodes[..count].iter().map(|&node| matrix.stored(node)));
-        sources.iter().filter_map(|words| words.first()).for_each(|word| simd.prefetch(word));
+/// Up to 16 columns, and the matrix that they are to multiply.
+pub(super) struct Tile<'a> {
+    pub columns: &'a [Entries<'a>],
+    pub matrix: &'a Matrix,
+    pub precision: Precision,
+}
 
-        weights.clear();
-        weights.resize(count, Line::default());
-        sharing.clear();
-        sharing.resize(count, 0);
-        let mut each_slot = entry_slots.iter();
-        for (lane, column) in columns.iter().enumerate() {
-            for (weight, &slot) in column.values.iter().zip(&mut each_slot) {
-                weights[slot as usize].0[lane % LANES] = weight.to_bits();
-                sharing[slot as usize] += 1;
+impl Tile<'_> {
+    /// Lists the tile's jobs for the method that `choose` picks, and gives them to `run`.
+    pub fn with_jobs(
+        &self,
+        path: Path,
+        buffers: &mut TileBuffers,
+        sums: &mut SumBuffers,
+        choose: impl FnOnce(&Load) -> Method,
+        run: impl FnOnce(&Jobs<'_, '_>, &mut SumBuffers),
+    ) {
+        let count = self.find_sources(buffers, &mut sums.by_row);
+        let (nodes, weights) = (&buffers.nodes[..count], &mut buffers.weights[..count]);
+        let mut sources = emptied(&mut buffers.sources);
+        let (load, scales) = with_simd!(path, |simd| self.weigh(simd, nodes, weights, &mut sources));
+        let method = choose(&load);
+
+        let mut together = emptied(&mut buffers.together);
+        let mut apart = buffers.apart.each_mut().map(emptied);
+        with_simd!(path, |simd| {
+            for (source, weights) in sources.iter().zip(weights.iter_mut()) {
+                deal(simd, source, weights, &scales, method, &mut together, &mut apart);
+            }
+        });
+        run(&Jobs { method, together: &together, apart: &apart, scales }, sums);
+
+        buffers.together = emptied(&mut together);
+        buffers.apart = apart.each_mut().map(emptied);
+        buffers.sources = emptied(&mut sources);
+        buffers.weights[..count].fill(Line::default());
+    }
+
+    /// Gives each source a slot, and its weight in each lane. `slots` has a zero for every node, and is left so.
+    fn find_sources(&self, buffers: &mut TileBuffers, slots: &mut [u32]) -> usize {
+        let room = self.columns.iter().map(|column| column.rows.len()).sum::<usize>().min(self.matrix.size) + 1;
+        if buffers.nodes.len() < room {
+            buffers.nodes.resize(room, 0);
+            buffers.weights.resize(room, Line::default());
+        }
+        let (nodes, weights, mut count) = (&mut buffers.nodes[..room], &mut buffers.weights[..room], 0);
+        for (lane, column) in self.columns.iter().enumerate() {
+            for (source, weight) in column.iter() {
+                // Whether a source is new is unpredictable, so there is no branch on it.
+                let slot = &mut slots[source as usize];
+                nodes[count] = source;
+                count += usize::from(*slot == 0);
+                *slot = select_unpredictable(*slot == 0, count as u32, *slot);
+                weights[*slot as usize - 1].0[lane % LANES] = weight.to_bits();
             }
         }
+        Slots { slots, rows: nodes, count }.release()
+    }
 
+    /// Looks the sources up, and finds the tile's load and each lane's scale.
+    #[inline(always)]
+    fn weigh<'a, S: Simd>(
+        &'a self,
+        simd: S,
+        nodes: &[u32],
+        weights: &[Line],
+        sources: &mut Vec<Entries<'a>>,
+    ) -> (Load, [f32; LANES]) {
         // No sum can exceed that of the sources' peaks, so scaling by it keeps flat columns precise.
-        let sources: Vec<Entries<'a>> = sources.into_iter().map(Entries::of).collect();
-        let (mut bounds, mut entries_by_sharing, mut scales) = (Line::default(), [0; LANES + 1], [0.0; LANES]);
-        for ((source, weights), &sharing) in sources.iter().zip(&*weights).zip(&*sharing) {
-            add_products(simd, &mut bounds, source.peak * UNIT_MASS, simd.load(&weights.0));
-            entries_by_sharing[usize::from(sharing)] += source.rows.len() as u64;
+        let (mut bounds, mut load, mut scales) = (Line::default(), Load::default(), [0.0; LANES]);
+        for (slot, (&node, weights)) in nodes.iter().zip(weights).enumerate() {
+            if let Some(&coming) = nodes.get(slot + SOURCES_AHEAD) {
+                simd.prefetch(self.matrix.stored(coming).as_ptr());
+            }
+            let (source, weights) = (self.matrix.column(node), simd.load(&weights.0));
+            add_products(simd, &mut bounds, source.peak * UNIT_MASS, weights);
+            load.add(source.rows.len(), simd.at_least(weights, simd.splat(1u32)).count_ones());
+            sources.push(source);
         }
-        for ((scale, bound), column) in scales.iter_mut().zip(bounds.0).zip(columns) {
+        for ((scale, bound), column) in scales.iter_mut().zip(bounds.0).zip(self.columns) {
             let bound = bound.saturating_add(column.rows.len() as u32).max(1);
             // A short column gains little by skipping, and small graphs are where exact ties are.
-            let precision = if column.rows.len() > SHORT_COLUMN { precision } else { Precision::Fine };
+            let precision = if column.rows.len() > SHORT_COLUMN { self.precision } else { Precision::Fine };
             *scale = f32::from_bits((127 + (UNIT_MASS as u32).ilog2() + precision as u32 - 1 - bound.ilog2()) << 23);
         }
-        for weights in weights.iter_mut() {
-            let scaled = simd.mul(simd.load(&weights.0), simd.load(&scales));
-            simd.store(&mut weights.0, scaled);
-        }
-        Self { columns, sources, weights, sharing, entry_slots, scales, entries_by_sharing }
-    }
-
-    /// Deals out the entries whose products can matter: to all lanes at once if `least_sharing` lanes need them.
-    #[inline(always)]
-    pub fn jobs(&mut self, least_sharing: u8) -> Jobs<'a> {
-        let mut jobs = Jobs::default();
-        let mut shared = vec![0; self.sources.len()];
-        let mut apart = 0;
-        for (slot, source) in self.sources.iter().enumerate() {
-            let (weights, sharing) = (&self.weights[slot], self.sharing[slot]);
-            if sharing >= least_sharing {
-                let end = if source.ends.is_empty() {
-                    source.rows.len()
-                } else {
-                    source.reach(nth_largest(weights, least_sharing))
-                };
-                jobs.together.push((&source.rows[..end], &source.values[..end], weights));
-                shared[slot] = end;
-            }
-            apart += if shared[slot] < source.rows.len() { usize::from(sharing) } else { 0 };
-        }
-        if apart == 0 || least_sharing == 1 {
-            return jobs;
-        }
-        jobs.apart.resize(apart + 1, (&[], &[], 0.0));
-        let (mut each_slot, mut count) = (self.entry_slots.iter(), 0);
-        for (lane, column) in self.columns.iter().enumerate() {
-            for (value, &slot) in column.values.iter().zip(&mut each_slot) {
-                let (source, weight) = (&self.sources[slot as usize], value * self.scales[lane]);
-                let entries = shared[slot as usize]..source.reach(weight).max(shared[slot as usize]);
-                jobs.apart[count] = (&source.rows[entries.clone()], &source.values[entries.clone()], weight);
-                count += usize::from(!entries.is_empty());
-            }
-            jobs.starts[lane + 1] = count;
-        }
-        jobs
-    }
-
-    /// The multiplications that the tile stands for.
-    pub fn products(&self) -> u64 {
-        self.entries_by_sharing.iter().zip(0..).map(|(entries, sharing)| entries * sharing).sum()
-    }
-
-    /// The entries of all sources, each counted once.
-    pub fn source_entries(&self) -> u64 {
-        self.entries_by_sharing.iter().sum()
-    }
-
-    /// The method of least estimated cost, for `lanes` columns of `size` rows. Costs are in tenths of a cycle.
-    pub fn cheapest(&self, lanes: usize, size: usize) -> Method {
-        let (products, entries) = (self.products(), self.source_entries());
-        let (scatter, listed_scatter) = (10, 25);
-        let scan = (size.next_multiple_of(LANES) * lanes) as u64 * if size <= 1 << 16 { 2 } else { 6 };
-        // The sums of more rows than this leave the first-level cache.
-        let line = if size <= 768 { 19 } else { 26 };
-        let mixed: u64 = self
-            .entries_by_sharing
-            .iter()
-            .zip(0..)
-            .map(|(entries, sharing)| entries * line.min(sharing * scatter))
-            .sum();
-        let fits = |rows: u64| if rows <= MOST_TILE_ROWS as u64 { 0 } else { u64::MAX / 2 };
-        let costs = [
-            (products * listed_scatter, Method::Sparse),
-            (products * 14 + scan / 16 + (products / 2 * 40).min(scan * 3 / 4) + 1000 * lanes as u64, Method::Marked),
-            (products * scatter + scan, Method::Dense),
-            (
-                mixed + scan + size as u64 * 40 + fits(size as u64),
-                Method::Mixed { least_sharing: (line / scatter + 1) as u8 },
-            ),
-            (entries * 30 + entries.min(size as u64) * 100 + fits(entries.min(size as u64) / 4), Method::Compact),
-        ];
-        costs.into_iter().min_by_key(|&(cost, _)| cost).map_or(Method::Sparse, |(_, method)| method)
+        (load, scales)
     }
 }
 
-/// The `n`th largest of a line of floats, for `n` up to 3.
+/// Scales a source's weights, and deals out its entries whose products can matter: those that enough
+/// lanes need to all at once, and the rest to each lane that needs them.
 #[inline(always)]
-fn nth_largest(floats: &Line, n: u8) -> f32 {
-    let mut top = [0; 3];
-    for bits in floats.0 {
-        top = [top[0].max(bits), top[1].max(top[0].min(bits)), top[2].max(top[1].min(bits))];
+fn deal<'a, S: Simd>(
+    simd: S,
+    source: &Entries<'a>,
+    weights: &'a mut Line,
+    scales: &[f32; LANES],
+    method: Method,
+    together: &mut Vec<Job<'a, &'a Line>>,
+    apart: &mut [Vec<Job<'a, f32>>; LANES],
+) {
+    let scaled = simd.mul(simd.load(&weights.0), simd.load(scales));
+    simd.store(&mut weights.0, scaled);
+    let (weights, least_sharing) = (&*weights, method.least_sharing(source.rows.len()));
+    let (mut lanes, mut shared) = (simd.at_least(scaled, simd.splat(1u32)), 0);
+    if lanes.count_ones() >= least_sharing {
+        let weight = if least_sharing == 1 { simd.largest(scaled) } else { power_reached(simd, scaled, least_sharing) };
+        shared = source.reach(f32::from_bits(weight));
+        if shared > 0 {
+            together.push((&source.rows[..shared], &source.values[..shared], weights));
+        }
+        lanes = if shared == source.rows.len() { 0 } else { simd.at_least(scaled, simd.splat(weight + EXPONENT_UNIT)) };
     }
-    f32::from_bits(top[usize::from(n.min(3)) - 1])
+    while lanes != 0 {
+        let lane = lanes.trailing_zeros() as usize % LANES;
+        let weight = f32::from_bits(weights.0[lane]);
+        let end = source.reach(weight);
+        if end > shared {
+            apart[lane].push((&source.rows[shared..end], &source.values[shared..end], weight));
+        }
+        lanes &= lanes - 1;
+    }
+}
+
+/// The bits of the largest power of two that `lanes` of the floats reach, found by bisection.
+#[inline(always)]
+fn power_reached<S: Simd>(simd: S, floats: S::Vector, lanes: u32) -> u32 {
+    // Weights under a half all have the same reach, and so have those from 2^29 up.
+    let mut power = 0.25f32.to_bits();
+    for step in [16, 8, 4, 2, 1] {
+        let higher = power + step * EXPONENT_UNIT;
+        power = select_unpredictable(simd.at_least(floats, simd.splat(higher)).count_ones() >= lanes, higher, power);
+    }
+    power
+}
+
+/// Takes a vector's memory for elements of the same layout but another lifetime.
+fn emptied<T, U>(vector: &mut Vec<T>) -> Vec<U> {
+    vector.clear();
+    std::mem::take(vector).into_iter().filter_map(|_| None).collect()
 }
