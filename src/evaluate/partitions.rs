@@ -35,7 +35,7 @@ impl Distances {
         };
         let sums = |term: fn(usize) -> f64| {
             [&sizes[0][..], &sizes[1], &cells, &[nodes]]
-                .map(|counts| counts.iter().map(|&count| term(count)).sum::<f64>())
+                .map(|counts| counts.iter().fold(0.0, |sum, &count| sum + term(count)))
         };
         Ok(Self {
             nodes,

@@ -88,7 +88,7 @@ impl<'a> Draughtsman<'a> {
     }
 }
 
-/// Keeps the heaviest edges, but before them those that hold the drawing together.
+/// Keeps each node's heaviest edges, in turns, but before them those that hold the drawing together.
 fn thin(edges: &mut Vec<Edge>) {
     if edges.len() <= MOST_EDGES {
         return;
@@ -96,6 +96,14 @@ fn thin(edges: &mut Vec<Edge>) {
     // Equal weights are common, and in label order they would all meet at a few nodes.
     let scatter = |&(a, b, _): &Edge| xxhash_rust::xxh3::xxh3_64(&[a as u8, b as u8]);
     edges.sort_unstable_by(|a, b| b.2.total_cmp(&a.2).then_with(|| scatter(a).cmp(&scatter(b))));
+    let mut degrees = [0; MOST_NODES];
+    let turn = |&(a, b, _): &Edge| {
+        [a, b].into_iter().for_each(|end| degrees[end as usize] += 1);
+        degrees[a as usize].min(degrees[b as usize])
+    };
+    let mut turns: Vec<(u32, Edge)> = edges.iter().map(turn).zip(edges.iter().copied()).collect();
+    turns.sort_by_key(|&(turn, _)| turn);
+    *edges = turns.into_iter().map(|(_, edge)| edge).collect();
     let (mut pieces, mut spare) = (UnionFind::new(MOST_NODES), MOST_EDGES - MOST_NODES);
     edges.retain(|&(a, b, _)| {
         let joins = pieces.find(a) != pieces.find(b);

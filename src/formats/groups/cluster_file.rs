@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use super::sheet::{HEADER_ROWS, Numbering, Sheet, cells, column_named};
+use super::sheet::{HEADER_ROWS, Numbering, Sheet, cells, column_named, is_missing};
 use crate::error::{Error, Result};
 use crate::formats::ReadOptions;
 use crate::formats::bytes::Bytes;
@@ -17,8 +17,6 @@ const NODE_COLUMNS: &[&str] =
     &["node", "node_id", "label", "member", "vertex", "orf", "gene", "gene_id", "protein", "protein_id", "name", "id"];
 const CLUSTER_COLUMNS: &[&str] =
     &["cluster", "cluster_id", "community", "module", "family", "complex", "group", "membership", "modularity_class"];
-/// What tables say of a node that is in no cluster.
-const NO_CLUSTER: [&[u8]; 4] = [b"", b"-", b"-1", b"NA"];
 
 /// Reads a file of clusters or of reference sets. Of `options`, only the encoding and the tab file count.
 /// `nodes` are the labels that it is expected to hold, if any are known.
@@ -36,8 +34,8 @@ pub(crate) fn read_clusters(
 }
 
 fn parse(sheet: &Sheet, nodes: Option<&Labels>, warnings: &mut Vec<String>) -> Result<Groups> {
-    if sheet.text().trim_ascii_start().strip_prefix(b"{").is_some_and(|rest| rest.trim_ascii_start().starts_with(b"\""))
-    {
+    let mut start = sheet.rows().flat_map(|(_, row)| row).filter(|byte| !byte.is_ascii_whitespace());
+    if (start.next(), start.next()) == (Some(&b'{'), Some(&b'"')) {
         return json(sheet);
     }
     let separator = sheet.separator();
@@ -93,7 +91,8 @@ fn table(sheet: &Sheet, separator: u8, header_line: u64, [node, cluster]: [usize
             let cause = format!("expected a node in column {} and its cluster in column {}", node + 1, cluster + 1);
             return Err(sheet.error(line, cause));
         };
-        if !NO_CLUSTER.contains(&&id[..]) {
+        // scikit-learn puts unclustered points in cluster -1.
+        if !is_missing(id) && **id != *b"-1" {
             memberships.add(ids.number(id), unguarded(label));
         }
     }
@@ -119,7 +118,7 @@ fn json(sheet: &Sheet) -> Result<Groups> {
         members: Vec<String>,
     }
 
-    let file: File = serde_json::from_slice(sheet.text()).map_err(|error| {
+    let file: File = serde_json::from_slice(&sheet.text()).map_err(|error| {
         sheet.error(error.line() as u64, format!(r#"expected {{"clusters":[{{"members":["a","b"]}}]}}: {error}"#))
     })?;
     let (mut memberships, mut ids) = (Memberships::default(), Vec::new());
@@ -183,6 +182,8 @@ mod tests {
             ("a\tb\tc\nd\n", "2"),
             ("# made by hand\r\n\r\nc b  a a\r\nd", "2"),
             ("a,\"b\",c\n,,\nd,,\n", "2"),
+            ("```\na\tb\tc\nd\n```\n", "2"),
+            ("# saved today\n{\n\"clusters\":[{\"members\":[\"a\",\"b\",\"c\"]},{\"members\":[\"d\"]}]}", "2"),
             ("OG1: a b c\nOG2: d\n", "OG2"),
             ("node\tcluster\tscore\na\t7\t1\nd\t3\t1\nb\t7\t1\nc\t7\t1\ne\tNA\t0\n", "3"),
             ("My clusters\nCluster ID;Gene\nx;a\nx;b\nx;c\ny;d\n;\n", "y"),

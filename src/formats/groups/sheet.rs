@@ -36,8 +36,14 @@ impl Sheet {
         Ok(sheet)
     }
 
-    pub fn text(&self) -> &[u8] {
-        &self.lines.items
+    /// The rows as one text, in which each keeps its line number.
+    pub fn text(&self) -> Vec<u8> {
+        let (mut text, mut line) = (Vec::new(), 1);
+        for (number, row) in self.rows() {
+            text.extend((std::mem::replace(&mut line, number)..number).map(|_| b'\n'));
+            text.extend_from_slice(row);
+        }
+        text
     }
 
     /// The lines that are neither blank nor comments, with their numbers.
@@ -61,10 +67,16 @@ impl Sheet {
     }
 }
 
-/// A label may begin with `#`, so only words or a rule after it make a comment.
+/// A label may begin with `#`, so only words or a rule after it make a comment. A Markdown fence is one too.
 fn is_comment(line: &[u8]) -> bool {
     let first = line.split(|&byte| byte == b'\t').next().unwrap_or_default().trim_ascii();
-    first.starts_with(b"#") && (first.contains(&b' ') || first.iter().all(|&byte| byte == b'#'))
+    first.starts_with(b"```")
+        || first.starts_with(b"#") && (first.contains(&b' ') || first.iter().all(|&byte| byte == b'#'))
+}
+
+/// Whether a cell is empty, or says so as R, pandas or a spreadsheet would.
+pub(super) fn is_missing(cell: &[u8]) -> bool {
+    ["", "-", "NA", "N/A", "#N/A", "NaN", "None", "NULL"].iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 /// A row's cells, trimmed and out of their quotes. A run of spaces is one separator.

@@ -55,7 +55,7 @@ function showBins() {
   const most = Math.max(1, ...summary.bins.map((bin) => bin.nodes));
   const short = (size) => (size >= 1000 ? `${size / 1000}k` : size);
   $("bins").append(...summary.bins.map((bin) => {
-    const sizes = bin.from === bin.to ? bin.to : bin.to <= 100 ? `${bin.from}–${bin.to}` : `≤${short(bin.to)}`;
+    const sizes = bin.from === bin.to ? bin.to : summary.bins.length <= 10 || bin.to <= 50 ? `${bin.from}–${bin.to}` : `≤${short(bin.to)}`;
     const title = `${counted(bin.nodes, "node")} in ${counted(bin.clusters, "cluster")} of size ${bin.from} to ${bin.to}`;
     const button = make("button", { className: bin.to <= 3 ? "bin fragments" : "bin", title },
       make("span", {}, count(bin.nodes)), make("i", { style: `height: ${(90 * bin.nodes) / most}px` }), make("span", {}, sizes));
@@ -154,9 +154,10 @@ function choose(cluster) {
     $("legend").textContent = "Make the report with --graph to see each cluster drawn.";
     return;
   }
-  const isPart = cluster.nodes.length < cluster.size || cluster.packedEdges.length / 4 < cluster.edges;
-  const part = `Drawn: the ${cluster.nodes.length} best-connected nodes and ${counted(cluster.packedEdges.length / 4, "edge")}. `;
-  $("legend").textContent = `${isPart ? part : ""}Blue nodes keep their edges inside; orange ones lead out.`;
+  const [nodes, edges] = [cluster.nodes.length, cluster.packedEdges.length / 4];
+  const parts = [nodes < cluster.size && `the ${nodes} best-connected nodes`, edges < cluster.edges && `the ${count(edges)} strongest edges`];
+  const part = parts.some(Boolean) ? `Showing ${parts.filter(Boolean).join(" and ")}. ` : "";
+  $("legend").textContent = `${part}The more orange a node, the more its edges lead out.`;
   draw($("drawing"), cluster, isFound);
 }
 

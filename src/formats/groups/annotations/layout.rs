@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::AnnotationOptions;
 use crate::error::{Error, Result};
-use crate::formats::groups::sheet::{Cells, HEADER_ROWS, Sheet, cells, column_named};
+use crate::formats::groups::sheet::{Cells, HEADER_ROWS, Sheet, cells, column_named, is_missing};
 use crate::graph::Labels;
 
 /// The columns are judged from about so many rows, spread over the file.
@@ -79,7 +79,7 @@ impl Layout {
             sample.iter().filter(|row| row.get(column).is_some_and(|cell| test(cell))).count()
         };
         let is_mostly =
-            |column, test: &dyn Fn(&[u8]) -> bool| 2 * count(column, test) > count(column, &|cell| !is_blank(cell));
+            |column, test: &dyn Fn(&[u8]) -> bool| 2 * count(column, test) > count(column, &|cell| !is_missing(cell));
         let has_ids = |column| is_mostly(column, &|cell| listed(cell).all(is_id));
         let has_aspects = |column| is_mostly(column, &|cell| aspect_named(cell).is_some());
         layout.is_gaf = width > gaf::SYNONYMS && has_ids(gaf::TERM) && has_aspects(gaf::ASPECT);
@@ -131,7 +131,7 @@ impl Layout {
         let gene = Some(self.gene_in(self.gene, cell(self.gene), nodes)).filter(|gene| !gene.is_empty());
         let is_negated = self.is_gaf && cell(gaf::QUALIFIER).split(|&byte| byte == b'|').any(|word| word == b"NOT");
         let term = cell(self.term);
-        let gene = gene.or(self.is_gaf.then(|| cell(gaf::ID))).filter(|_| !is_negated && !is_blank(term));
+        let gene = gene.or(self.is_gaf.then(|| cell(gaf::ID))).filter(|_| !is_negated && !is_missing(term));
         Ok(gene.map(|gene| {
             let terms = if listed(term).all(is_id) { listed(term).collect() } else { vec![term] };
             Entry {
@@ -163,10 +163,6 @@ fn chosen(name: Option<&str>, header: &Cells<'_>, width: usize, sheet: &Sheet) -
         numbered.or_else(|| column_named(header, &[name])).ok_or_else(missing)
     };
     name.map(find).transpose()
-}
-
-fn is_blank(cell: &[u8]) -> bool {
-    matches!(cell, b"" | b"-" | b"NA")
 }
 
 /// The items of a cell that may list several.

@@ -1,0 +1,188 @@
+"""The papers' claims, each with the test that decides it here. Every function gives a section of results.md."""
+
+from collections.abc import Iterable
+from statistics import fmean
+
+from scorer import Scorer, Scores, table
+
+PSMCL_NETWORKS = ["psmcl-drosophila", *(f"psmcl-yeast-{number}" for number in (1, 2, 3, 4)), "dip-yeast", "bioplex2"]
+FAMILY = ["mcl", "mlrmcl", "psmcl"]
+
+
+def claim(printed: str, found: str, outcomes: Iterable[bool]) -> list[str]:
+    """A row of a table of claims. A claim holds only if it does in every case."""
+    cases = list(outcomes)
+    partly = f"Holds in only {sum(cases)} of {len(cases)}"
+    return [printed, found, f"**{'Holds' if all(cases) else partly if any(cases) else 'Does not hold'}**"]
+
+
+def section(title: str, preface: str, claims: list[list[str]], *tables: str) -> str:
+    return "\n".join([f"## {title}\n\n{preface}\n", table(["The claim", "Here", "Verdict"], claims), *tables])
+
+
+def span(values: Iterable[float], form: str) -> str:
+    low, high = (format(end(values := list(values)), form) for end in (min, max))
+    return low if low == high else f"{low} to {high}"
+
+
+def psmcl_accuracy(scorer: Scorer, network: str, reference: str, least: int) -> list[float]:
+    """By the paper's formula: MCL's, MLR-MCL's, and PS-MCL's best over the paper's skip rates."""
+    def accuracy(method: str) -> float:
+        return scorer.scores(network, method, reference, "--ignore-below", least)["psmcl_accuracy"]
+
+    return [accuracy("mcl"), accuracy("mlrmcl"), max(map(accuracy, ["psmcl", "psmcl --skip 0.6", "psmcl --skip 0.7"]))]
+
+
+def psmcl(scorer: Scorer) -> str:
+    runs = [[scorer.scores(network, method) for method in FAMILY] for network in PSMCL_NETWORKS]
+    unbalanced = [scorer.scores(network, "psmcl --balance 0") for network in PSMCL_NETWORKS]
+    giants = [scores["largest"] / scores["nodes"] for scores in unbalanced]
+    work = [scorer.products(network, "psmcl") / scorer.products(network, "mlrmcl") for network in PSMCL_NETWORKS]
+
+    def over(other: int, key: str) -> list[float]:
+        return [run[2][key] / max(run[other][key], 1e-9) for run in runs]
+
+    modes, fragments, ncuts = over(1, "modal_size"), over(1, "fragmented_nodes"), over(1, "average_ncut")
+    yeast, large = (psmcl_accuracy(scorer, "dip-yeast", "cyc2008-names", least) for least in (1, 4))
+    human = psmcl_accuracy(scorer, "bioplex2", "corum-human-symbols", 1)
+    claims = [
+        claim("MCL fragments networks into clusters of 1 to 3 nodes, and PS-MCL does so far less",
+              f"MCL has {span((run[0]['fragmentation'] for run in runs), '.0%')} of nodes in them and PS-MCL "
+              f"{span((run[2]['fragmentation'] for run in runs), '.0%')}; the test is at most half as many",
+              (ratio <= 0.5 for ratio in over(0, "fragmented_nodes"))),
+        claim("Without balancing, one cluster takes most of the network",
+              f"PS-MCL's largest has {span(giants, '.0%')} of the nodes", (share > 0.5 for share in giants)),
+        claim("PS-MCL's modal cluster size is larger than MLR-MCL's",
+              f"{span(modes, '.1f')} times as large", (ratio > 1 for ratio in modes)),
+        claim("PS-MCL has fewer nodes in fragments than MLR-MCL",
+              f"{span(fragments, '.0%')} as many", (ratio < 1 for ratio in fragments)),
+        claim("It has under 5% as many", "The same figures", (ratio < 0.05 for ratio in fragments)),
+        claim("PS-MCL's average NCut is below MLR-MCL's, down to 87% of it",
+              f"{span(ncuts, '.0%')} of it, {fmean(ncuts):.0%} on average", (ratio < 1 for ratio in ncuts)),
+        claim("PS-MCL's average NCut is always below MCL's",
+              f"{span(over(0, 'average_ncut'), '.0%')} of it", (ratio < 1 for ratio in over(0, "average_ncut"))),
+        claim("PS-MCL is faster than MLR-MCL, down to 21% of its time",
+              f"Counted in multiplications, it does {span(work, '.0%')} of the work", (ratio < 1 for ratio in work)),
+        claim("On DIP yeast and CYC2008, PS-MCL is up to 3.66% more accurate than MLR-MCL",
+              f"{yeast[2]:.3f} against {yeast[1]:.3f} ({yeast[2] / yeast[1] - 1:+.1%})", [yeast[2] > yeast[1]]),
+        claim("There it is up to 33.2% more accurate than MCL",
+              f"{yeast[2]:.3f} against {yeast[0]:.3f} ({yeast[2] / yeast[0] - 1:+.1%}), or "
+              f"{large[2] / large[0] - 1:+.1%} without clusters under 4 nodes; the test is half the printed lead",
+              [yeast[2] / yeast[0] - 1 >= 0.332 / 2]),
+        claim("On human data and CORUM, PS-MCL has 98.7% of MCL's accuracy",
+              f"{human[2] / human[0]:.1%}, on BioPlex 2 in place of BioGRID; the test is 95%",
+              [human[2] / human[0] >= 0.95]),
+    ]
+    forms = {"fragmented_nodes": ",", "modal_size": ",", "average_ncut": ".3f"}
+    rows = [[network, *(" / ".join(format(scores[key], form) for scores in run) for key, form in forms.items())]
+            for network, run in zip(PSMCL_NETWORKS, runs)]
+    preface = ("Lim, Yu, Seo, Kang and Sael, 2019. The cases are the seven networks below, with 3 levels and a balance\n"
+               "of 1.5. Accuracy is by the paper's formula, and PS-MCL's is its best at skip rates 0.5, 0.6 and 0.7.")
+    header = ["MCL / MLR-MCL / PS-MCL", "Nodes in fragments", "Modal size", "Average NCut"]
+    return section("PS-MCL", preface, claims, table(header, rows))
+
+
+def under_noise(scorer: Scorer, method: str, add: float, remove: float) -> Scores:
+    flags = ["--from-complexes", "--add", add, "--remove", remove, "--algorithm", *method.split()]
+    return scorer.json("robustness", scorer.reference("mips"), *flags)["levels"][0]
+
+
+def spici(scorer: Scorer) -> str:
+    methods = ["spici", "mcl -I 1.8"]
+    printed = {  # Table 3, STRING yeast: SPICi and MCL.
+        "semantic_density_biological_process": (0.466, 0.227), "semantic_density_cellular_component": (0.450, 0.261),
+        "jaccard_biological_process": (0.264, 0.205), "jaccard_cellular_component": (0.220, 0.167),
+        "pr_biological_process": (0.232, 0.194), "pr_cellular_component": (0.199, 0.143),
+    }
+    ours, theirs = (scorer.function("string12-yeast-physical", method) for method in methods)
+    quality = [ours[key] / theirs[key] for key in printed]
+    levels = [(0.1, 0.1), (0.9, 0.1), (0.1, 0.7)]
+    noise = [[under_noise(scorer, method, *level) for method in methods] for level in levels]
+    low, added, removed = ([a[key] / b[key] for key in ("accuracy", "separation")] for a, b in noise)
+
+    def ratios(pair: list[float]) -> str:
+        return f"SPICi has {pair[0]:.0%} of MCL's accuracy and {pair[1]:.0%} of its separation"
+
+    claims = [
+        claim("SPICi recovers functional modules about as well as MCL",
+              f"Its six scores are {span(quality, '.0%')} of MCL's; the test is 80%", (each >= 0.8 for each in quality)),
+        claim("On STRING yeast it leads MCL in all six scores", "The same figures", (each > 1 for each in quality)),
+        claim("With little noise the two are comparable",
+              f"{ratios(low)}; the test is within 10%", (abs(each - 1) <= 0.1 for each in low)),
+        claim("With many edges added, SPICi is better", ratios(added), (each > 1 for each in added)),
+        claim("With many edges removed, MCL is better", ratios(removed), (each < 1 for each in removed)),
+    ]
+    function = [[key.replace("_", " "), ours[key], theirs[key], *pair] for key, pair in printed.items()]
+    held = [[f"{add:.0%}", f"{remove:.0%}", *(run[key] for key in ("accuracy", "separation") for run in pair)]
+            for (add, remove), pair in zip(levels, noise)]
+    preface = ("Jiang and Singh, 2010. MCL runs at inflation 1.8, as in the paper. The network here is the physical part\n"
+               "of a later STRING, and the terms are a slim ontology's, so the order of two scores compares with the\n"
+               "paper's but their size does not. Noise is put on the cliques of the MIPS complexes, three times a level.\n"
+               "For the paper's claim of speed, see [performance.md](performance.md).")
+    return section("SPICi", preface, claims,
+                   table(["Score", "SPICi", "MCL", "SPICi, printed", "MCL, printed"], function),
+                   table(["Added", "Removed", "SPICi accuracy", "MCL accuracy", "SPICi separation", "MCL separation"], held))
+
+
+def hipmcl(scorer: Scorer) -> str:
+    rows, f_scores, equal_counts = [], [], []
+    for network in ("uniprot-20k", "ssn-porthomcl-orthologs"):
+        for inflation in ("1.4", "2", "4", "6"):
+            expected = scorer.bench.data / "expected" / "mcl" / f"{network}.I{inflation}.txt.gz"
+            found = scorer.clusters(network, f"mcl -I {inflation} --ties input-order --processes 2")
+            scores = scorer.json("compare", expected, found)
+            rows.append([network, inflation, *(scores[key] for key in ("clusters_a", "clusters_b", "identical", "f_score"))])
+            f_scores.append(scores["f_score"])
+            equal_counts.append(scores["clusters_a"] == scores["clusters_b"])
+    claims = [
+        claim("Distributed MCL finds as many clusters as mcl", "See below", equal_counts),
+        claim("Its F-score against mcl is 0.99 to 1", span(f_scores, ".3f"), (score >= 0.99 for score in f_scores)),
+    ]
+    preface = ("Azad, Pavlopoulos, Ouzounis, Kyrpides and Buluç, 2018. Here flowclust runs as two processes, with\n"
+               "`--ties input-order`, on protein similarity networks. The paper's scale, 70 million nodes in 2.4 hours on\n"
+               "2,000 machines, was not tried.")
+    header = ["Network", "Inflation", "Clusters by mcl", "By flowclust", "Identical", "F-score"]
+    return section("HipMCL", preface, claims, table(header, rows))
+
+
+def betweenness(scorer: Scorer) -> str:
+    claims = []
+    for network, species, count, modularity in [("dip-hpylori", "H. pylori", 56, 0.45), ("dip-celegans", "C. elegans", 94, 0.6)]:
+        scores = scorer.scores(network, "betweenness")
+        claims.append(claim(f"The DIP network of *{species}* has a modularity of {modularity:.2f}, in {count} clusters",
+                            f"{scores['modularity']:.2f} in {scores['clusters']}; the test is at least as high",
+                            [scores["modularity"] >= modularity]))
+    scores = scorer.function("collins2007", "betweenness", "--ignore-below", 10)
+    claims.append(claim("The large clusters of a yeast network are functionally related",
+                        f"On collins2007, {scores['enriched_clusters']} of the {scores['clusters']} clusters of 10 or more "
+                        "have an enriched term; the test is 90%", [scores["enriched_clusters"] >= 0.9 * scores["clusters"]]))
+    preface = ("Yang and Lonardi, *A Parallel Algorithm for Clustering Protein-Protein Interaction Networks*. The networks\n"
+               "here are from a later release of DIP, with their small components, which the paper left out. Its\n"
+               "near-linear speed-up on 32 processors was not tried.")
+    return section("Parallel edge betweenness", preface, claims)
+
+
+def lecture(scorer: Scorer) -> str:
+    walks, flow = (scorer.scores("wiphi-unweighted", method, "mips", "--ignore-below", 5) for method in ("rrw", "mcl"))
+    clean, noisy = (under_noise(scorer, "mcl", add, remove)["accuracy"] for add, remove in [(0, 0), (1, 0.4)])
+
+    def both(key: str) -> str:
+        return f"{walks[key]:.3f} against {flow[key]:.3f}"
+
+    claims = [
+        claim("On WI-PHI, RRW is more precise than MCL: 0.771 against 0.512",
+              f"PPV (PS-MCL) {both('psmcl_ppv')}", [walks["psmcl_ppv"] > flow["psmcl_ppv"]]),
+        claim("Its recall is lower: 0.672 against 0.832",
+              f"Sensitivity {both('sensitivity')}", [walks["sensitivity"] < flow["sensitivity"]]),
+        claim("Its accuracy is higher: 0.720 against 0.657",
+              f"Accuracy (PS-MCL) {both('psmcl_accuracy')}", [walks["psmcl_accuracy"] > flow["psmcl_accuracy"]]),
+        claim("MCL is robust to noise",
+              f"On the MIPS cliques its accuracy goes from {clean:.3f} to {noisy:.3f} with 100% of edges added and "
+              "40% removed; the test is to keep 90%", [noisy >= 0.9 * clean]),
+    ]
+    preface = ("From a lecture on MCL and repeated random walks, which scored chosen MIPS complexes on the weighted WI-PHI.\n"
+               "The copy here has no weights, all of MIPS counts, and clusters under 5 nodes, RRW's least, are left out.")
+    return section("MCL and repeated random walks", preface, claims)
+
+
+PAPERS = [psmcl, spici, hipmcl, betweenness, lecture]
