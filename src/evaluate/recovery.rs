@@ -75,7 +75,12 @@ impl Recovery {
                 self.ppv,
                 "share of a cluster's known members in its best set; favours small clusters",
             ),
-            Figure::new("accuracy", "accuracy (Brohee)", self.accuracy(), "geometric mean of these two; 1 is perfect"),
+            Figure::new(
+                "accuracy",
+                "accuracy (Brohee)",
+                self.accuracy(),
+                "geometric mean of sensitivity and Brohee's PPV; 1 is perfect",
+            ),
             Figure::new(
                 "psmcl_ppv",
                 "PPV (PS-MCL)",
@@ -86,7 +91,7 @@ impl Recovery {
                 "psmcl_accuracy",
                 "accuracy (PS-MCL)",
                 (sensitivity * psmcl_ppv).sqrt(),
-                "geometric mean of sensitivity and this PPV",
+                "geometric mean of sensitivity and the PS-MCL paper's PPV",
             ),
             Figure::new(
                 "separation",

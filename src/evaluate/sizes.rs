@@ -65,7 +65,7 @@ impl Sizes {
         let modal = self.counts.iter().rev().max_by_key(|&(size, count)| size * count).map(|(&size, _)| size);
         let figures = vec![
             Figure::new("clusters", "clusters", all.clusters, "sets that were scored"),
-            Figure::new("nodes", "nodes", self.nodes, "distinct labels in them"),
+            Figure::new("nodes", "nodes", self.nodes, "distinct labels in the clusters"),
             Figure::new("overlapping_nodes", "overlapping nodes", self.overlapping, "nodes in more than one cluster"),
             Figure::new("singletons", "singletons", self.bin(1, 1).clusters, "clusters of one node"),
             Figure::new("largest", "largest", self.largest(), "nodes in the largest cluster"),
@@ -76,7 +76,7 @@ impl Sizes {
                 "fragmentation",
                 "fragmentation",
                 ratio(fragments.nodes as f64, all.nodes as f64),
-                "their share of all members; high if the graph is shattered",
+                "share of nodes in clusters of 1 to 3; high if the graph is shattered",
             ),
         ];
         Section { title: "Sizes", figures }

@@ -60,7 +60,12 @@ impl Table {
 
     /// Writes the first `most` rows in aligned columns, rounded for reading.
     pub fn write_text(&self, out: &mut dyn Write, most: usize) -> io::Result<()> {
-        let rows = self.rows.iter().take(most).map(|row| row.iter().map(rounded).collect());
+        // A column of settings, such as 1.4 and 2, reads best as it was typed.
+        let has_integers = |column| self.column(column).any(Value::is_u64);
+        let forms: Vec<_> =
+            (0..self.header.len()).map(|column| if has_integers(column) { exact } else { rounded }).collect();
+        let rows =
+            self.rows.iter().take(most).map(|row| row.iter().zip(&forms).map(|(cell, form)| form(cell)).collect());
         let lines: Vec<Vec<String>> = std::iter::once(self.header.clone()).chain(rows).collect();
         let layout = |column: usize| {
             let width = lines.iter().map(|line| line[column].chars().count()).max().unwrap_or(0);

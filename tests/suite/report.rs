@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::browser;
-use crate::support::{Scratch, TRIANGLE_CLUSTERS, TRIANGLES};
+use crate::support::{Scratch, TRIANGLES};
 
 const MARKUP: [&str; 4] = [
     "</script><script>document.title='run'</script>",
@@ -57,14 +57,14 @@ fn no_label_becomes_markup_and_the_page_needs_nothing_else() {
 #[test]
 fn graphml_gives_each_node_its_clusters() {
     let scratch = Scratch::new();
-    scratch.write("graph", TRIANGLES).write("clusters", "a\tb\tc\nc\td\n").write("partition", TRIANGLE_CLUSTERS);
+    scratch.write("graph", TRIANGLES).write("clusters", "a\tb\tc\nc\td\n");
     scratch.run("report clusters --graph graph -o out.graphml").success();
     let text = scratch.read("out.graphml");
     let node = |name: &str| text.lines().find(|line| line.contains(&format!(r#""name">{name}<"#))).unwrap();
     assert!(node("c").contains(r#""cluster">1<"#) && node("c").contains(r#""clusters">1,2<"#), "{text}");
     assert!(node("d").contains(r#""cluster">2<"#) && !node("e").contains("cluster"), "{text}");
     assert_eq!((text.matches("<edge ").count(), text.matches(">true<").count()), (7, 4));
-    scratch.run("report partition -o out.graphml").assert_refused(2, &["--graph"]);
+    scratch.run("report clusters -o out.graphml").assert_refused(2, &["--graph"]);
 }
 
 #[test]

@@ -31,6 +31,9 @@ fn a_sweep_gives_the_clusters_of_separate_runs_of_any_algorithm() {
     for (algorithm, fixed, setting, values) in [
         ("mcl", "--loop-weight 2", "inflation", "1.4,4"),
         ("mcl", "-I 3", "expansion", "2,3"),
+        ("psmcl", "--seed 4 --levels 1", "balance", "0,1.5"),
+        ("betweenness", "", "clusters", "2,5"),
+        ("rrw", "--min-size 3", "cutoff", "0.3,0.7"),
         ("spici", "--min-size 3", "density", "0.2,0.6"),
     ] {
         scratch
@@ -100,10 +103,9 @@ fn each_criterion_removes_a_module_that_is_not_peculiar() {
         .write("all", clique("general", 0.3) + &clique("own", 0.2));
     let kept = |more: &str| -> Vec<Value> {
         let found = json_of(scratch.run(&format!("modules liver brain --algorithm spici --json {more}")));
-        let mut modules = found["modules"].as_array().unwrap().iter();
-        assert!(modules.all(|module| module["network"] == "liver"));
-        let mut firsts: Vec<_> =
-            found["modules"].as_array().unwrap().iter().map(|module| module["members"][0].clone()).collect();
+        let modules = found["modules"].as_array().unwrap();
+        assert!(modules.iter().all(|module| module["network"] == "liver"));
+        let mut firsts: Vec<_> = modules.iter().map(|module| module["members"][0].clone()).collect();
         firsts.sort_by_key(Value::to_string);
         firsts
     };

@@ -155,7 +155,7 @@ function choose(cluster) {
     return;
   }
   const [nodes, edges] = [cluster.nodes.length, cluster.packedEdges.length / 4];
-  const parts = [nodes < cluster.size && `the ${nodes} best-connected nodes`, edges < cluster.edges && `the ${count(edges)} strongest edges`];
+  const parts = [nodes < cluster.size && `the ${nodes} best-connected nodes`, edges < cluster.edges && `${count(edges)} of the strongest edges`];
   const part = parts.some(Boolean) ? `Showing ${parts.filter(Boolean).join(" and ")}. ` : "";
   $("legend").textContent = `${part}The more orange a node, the more its edges lead out.`;
   draw($("drawing"), cluster, isFound);
