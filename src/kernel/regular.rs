@@ -3,21 +3,23 @@
 //! Nodes are numbered in label order at every level, and one thread walks each adjacency list in that
 //! list's own order. Sums over a flow column, whose order is not fixed, are of integers.
 //!
-//! A flow matrix has a column for each node of its level, but its rows are always nodes of the
-//! coarsest level: they only name the clusters.
+//! A flow matrix has a column for each node of its level, in an [`Order`] that suits the cache. Its rows
+//! are always the numbers of the coarsest level's nodes: they only name the clusters.
 
 mod balance;
 mod coarsen;
 mod lots;
 mod matrices;
+mod order;
 mod thin;
 mod transition;
 
 pub(crate) use balance::Balance;
 pub(crate) use coarsen::{Coarsening, Scheme, Tier};
 pub(crate) use matrices::{clusters, project};
+pub(crate) use order::Order;
 pub(crate) use thin::Thinning;
-pub(crate) use transition::Transition;
+pub(crate) use transition::{Transition, WeightBuffers};
 
 #[cfg(test)]
 pub(crate) use lots::Lot;

@@ -14,7 +14,7 @@ use super::assign::Assignment;
 use super::flow::{Flow, Seat};
 use super::level::{Below, Level};
 use crate::graph::Components;
-use crate::kernel::regular::{Coarsening, Tier};
+use crate::kernel::regular::{Coarsening, Tier, Transition};
 use crate::runtime::{Context, EpochStream};
 
 /// Gives every member of a component's team the first flow of its coarsest level.
@@ -49,15 +49,17 @@ pub(crate) fn coarsen<'scope>(
 }
 
 fn coarsest(components: &Components, component: usize, rules: &Coarsening, process: usize, processes: usize) -> Level {
-    let (network, members) = (&components.network, components.members[component].iter().map(|&node| node as usize));
-    let label_hashes = members.clone().map(|node| network.arrival[node]);
+    let (network, members) = (&components.network, &components.members[component]);
+    let label_hashes = members.iter().map(|&node| network.arrival[node as usize]);
     let mut tier = Tier::new(components.adjacency(component), label_hashes, rules.seed);
-    let nodes = Below::Nodes(members.map(|node| network.nodes[node]).collect());
-    let mut level = Level::new(&tier, nodes, process, processes);
+    let mut order = tier.locality_order();
+    let ids = order.nodes.iter().map(|&member| network.nodes[members[member as usize] as usize]);
+    let mut level = Level::new(Transition::of(&tier, &order), Below::Nodes(ids.collect()), process, processes);
     for _ in 0..rules.levels {
-        let Some((coarser, parents)) = tier.coarsened(rules) else { break };
-        tier = coarser;
-        level = Level::new(&tier, Below::Finer { level: Arc::new(level), parents }, process, processes);
+        let Some((coarser, mut parents)) = tier.coarsened(rules) else { break };
+        (tier, (order, parents)) = (coarser, order.coarsened(&parents));
+        let below = Below::Finer { level: Arc::new(level), parents };
+        level = Level::new(Transition::of(&tier, &order), below, process, processes);
     }
     level
 }

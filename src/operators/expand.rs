@@ -12,6 +12,7 @@ use super::fetch::Task;
 use super::flow::{Computed, Flow, Report};
 use super::level::Level;
 use crate::kernel::flow::{Block, BlockBuilder, Column, Entries, Expander, Matrix, Precision};
+use crate::kernel::regular::WeightBuffers;
 use crate::kernel::simd::Path;
 use crate::runtime::{Context, RoundStream};
 
@@ -59,6 +60,7 @@ impl<'scope> Expanded<'scope> {
             builder: BlockBuilder::default(),
             nodes: Vec::new(),
             weights: Matrix::default(),
+            buffers: WeightBuffers::default(),
             power,
             steps,
             context,
@@ -88,6 +90,7 @@ struct BlockWorker {
     nodes: Vec<u32>,
     /// In regularisation, what the flow is multiplied by. Only the block in hand has entries.
     weights: Matrix,
+    buffers: WeightBuffers,
     power: u32,
     steps: Vec<Step>,
     context: Arc<Context>,
@@ -143,13 +146,13 @@ impl BlockWorker {
 
     /// The block's next value under regularisation. No column is ever settled, as the balance moves.
     fn regularised_block(&mut self, matrix: &Matrix, level: &Level, index: usize, iteration: u32) -> Block {
-        let Self { expander, builder, nodes, weights, steps, context, .. } = self;
+        let Self { expander, builder, nodes, weights, buffers, steps, context, .. } = self;
         if weights.size < matrix.size {
             *weights = Matrix::empty(matrix.size);
         }
         nodes.clear();
         nodes.extend(matrix.nodes_in(index));
-        let empty = std::mem::replace(&mut weights.blocks[index], Arc::new(level.weights(matrix, index, builder)));
+        let empty = std::mem::replace(&mut weights.blocks[index], Arc::new(level.weights(matrix, index, buffers)));
         expander.multiply(matrix, weights, nodes, &mut |column| {
             steps.iter().for_each(|step| step(context.simd, column, iteration));
             builder.push(column, Entries::default());

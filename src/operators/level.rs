@@ -4,8 +4,8 @@ use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
 use super::flow::{Flow, Layout};
 use crate::graph::{NodeId, Stripes};
-use crate::kernel::flow::{Block, BlockBuilder, Matrix};
-use crate::kernel::regular::{Balance, Tier, Transition};
+use crate::kernel::flow::{Block, Matrix};
+use crate::kernel::regular::{Balance, Transition, WeightBuffers};
 
 /// A graph, and what is needed to compute its flow. Every process of the team has the whole of it.
 #[derive(Debug)]
@@ -18,21 +18,21 @@ pub(crate) struct Level {
     balance: RwLock<Balance>,
 }
 
-/// What a level's nodes stand for.
+/// What a level's columns stand for.
 #[derive(Debug)]
 pub(super) enum Below {
     /// The input graph's nodes.
     Nodes(Vec<NodeId>),
-    /// Groups of a finer level's nodes, each of which has its parent listed.
+    /// Groups of a finer level's columns, each of which has its parent's listed.
     Finer { level: Arc<Level>, parents: Vec<u32> },
 }
 
 impl Level {
     /// A level whose columns are dealt to `processes`, among which this one is number `process`.
-    pub(super) fn new(tier: &Tier, below: Below, process: usize, processes: usize) -> Self {
+    pub(super) fn new(transition: Transition, below: Below, process: usize, processes: usize) -> Self {
         Self {
-            layout: Arc::new(Layout::new(Stripes { columns: tier.len(), processes }, process)),
-            transition: Transition::of(tier),
+            layout: Arc::new(Layout::new(Stripes { columns: transition.len(), processes }, process)),
+            transition,
             below,
             first: OnceLock::new(),
             balance: RwLock::default(),
@@ -55,8 +55,8 @@ impl Level {
     }
 
     /// The balanced transition matrix's columns for one block of `flow`.
-    pub(super) fn weights(&self, flow: &Matrix, block: usize, builder: &mut BlockBuilder) -> Block {
+    pub(super) fn weights(&self, flow: &Matrix, block: usize, buffers: &mut WeightBuffers) -> Block {
         let balance = self.balance.read().unwrap_or_else(PoisonError::into_inner);
-        self.transition.balanced(flow.nodes_in(block), &balance, builder)
+        self.transition.balanced(flow.nodes_in(block), &balance, buffers)
     }
 }

@@ -24,8 +24,8 @@ pub fn hierarchy(weights: Dense, label_hashes: &[u64], rules: &Rules) -> (Level,
     let lots = label_hashes.iter().map(|&hash| Lot::of_node(hash, rules.coarsening.seed)).collect();
     let mut level = Level { sizes: vec![1; weights.len()], weights, lots };
     let mut finer = Vec::new();
-    for _ in 0..rules.coarsening.levels {
-        let groups = level.groups(rules);
+    for depth in 0..rules.coarsening.levels {
+        let groups = level.groups(rules, depth);
         if groups.len() < 8 || groups.len() == level.len() {
             break;
         }
@@ -58,17 +58,20 @@ impl Level {
         weight * (1.0 / f64::from(self.sizes[a]) + 1.0 / f64::from(self.sizes[b]))
     }
 
-    fn groups(&self, rules: &Rules) -> Groups {
+    fn groups(&self, rules: &Rules, depth: u32) -> Groups {
         let mut order: Vec<usize> = (0..self.len()).collect();
         order.sort_by_key(|&a| (self.neighbours(a).count(), self.lots[a]));
         let mut names: Vec<usize> = (0..self.len()).collect();
         for a in order {
-            let is_free = |b: &usize| {
-                rules.coarsening.scheme == Scheme::Shotgun
-                    || names.iter().filter(|&&name| name == names[*b]).count() == 1
+            let has_room = |&b: &usize| {
+                let joined = (0..self.len()).filter(|&node| names[node] == names[a] || names[node] == names[b]);
+                match rules.coarsening.scheme {
+                    Scheme::Matching => joined.count() <= 2,
+                    Scheme::Shotgun => joined.map(|node| self.sizes[node]).sum::<u32>() <= 8 << depth,
+                }
             };
             let leaving: f64 = self.neighbours(a).map(|b| self.weights[a][b]).sum();
-            if self.lots[a].falls_within(rules.coarsening.skip) || self.weights[a][a] > leaving || !is_free(&a) {
+            if self.lots[a].falls_within(rules.coarsening.skip) || self.weights[a][a] > leaving {
                 continue;
             }
             let weight = |b: usize| self.transformed(a, b, self.weights[a][b]);
@@ -77,7 +80,7 @@ impl Level {
                 (weight(b).to_bits(), Reverse(self.sizes[b]), lot)
             };
             let is_close = |&b: &usize| self.neighbours(a).all(|other| weight(b) > weight(other) / 2.0);
-            if let Some(b) = self.neighbours(a).filter(is_free).max_by_key(rank).filter(is_close) {
+            if let Some(b) = self.neighbours(a).filter(has_room).max_by_key(rank).filter(is_close) {
                 let (kept, dropped) = (names[a].min(names[b]), names[a].max(names[b]));
                 names.iter_mut().filter(|name| **name == dropped).for_each(|name| *name = kept);
             }

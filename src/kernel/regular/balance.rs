@@ -38,29 +38,33 @@ impl Balance {
         let is_first = self.measured == 0;
         self.crowding.resize(flow.size, 0.0);
         self.strongest.resize(flow.size, (u32::MAX, 0.0));
-        let mut change = 0.0;
+        let mut change = 0;
         for ((node, crowding), before) in (0..).zip(&mut self.crowding).zip(&mut self.strongest) {
             let column = flow.column(node);
-            let units = column.iter().map(|(row, value)| (f64::from(value) * masses[row as usize] as f64) as i64);
-            let present = (units.sum::<i64>() as f64 / UNIT).max(LEAST_CROWDING);
+            let terms = column.iter().map(|(row, value)| (f64::from(value) * masses[row as usize] as f64) as i64);
+            let present = (terms.sum::<i64>() as f64 / UNIT).max(LEAST_CROWDING);
             // With the present crowding alone, nodes rush to and fro between clusters for ever.
             *crowding = if is_first { present } else { crowding.midpoint(present) };
 
             let now = strongest(column);
-            change += if now.0 == before.0 { f64::from((now.1 - before.1).abs()) } else { 1.0 };
+            change += units(if now.0 == before.0 { (now.1 - before.1).abs() } else { 1.0 });
             *before = now;
         }
         self.discounts.clear();
         self.discounts.extend(self.crowding.iter().map(|crowding| power(LEAST_CROWDING / crowding, balance)));
-        self.change = (change / flow.size as f64) as f32;
+        self.change = (change as f64 / UNIT / flow.size as f64) as f32;
         self.measured += 1;
     }
+}
+
+fn units(flow: f32) -> i64 {
+    (f64::from(flow) * UNIT) as i64
 }
 
 fn masses(flow: &Matrix) -> Vec<i64> {
     let mut masses = vec![0; flow.size];
     for node in 0..flow.size as u32 {
-        flow.column(node).iter().for_each(|(row, value)| masses[row as usize] += (f64::from(value) * UNIT) as i64);
+        flow.column(node).iter().for_each(|(row, value)| masses[row as usize] += units(value));
     }
     masses
 }

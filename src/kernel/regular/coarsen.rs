@@ -2,13 +2,19 @@
 
 use std::cmp::Reverse;
 
+use super::Order;
 use super::lots::Lot;
 use crate::graph::{Lists, Rows, UnionFind};
+use crate::kernel::flow::locality_order;
 
 /// A level with fewer nodes is not made: its flow would have too few rows to tell clusters apart.
 const LEAST_NODES: usize = 8;
 
-/// A node whose best neighbours are matched takes another only at more than this share of their weight.
+/// Shotgun coarsening puts at most this many nodes in one of the first level, and twice as many at each
+/// next. Otherwise a dense graph's hubs would gather most of it.
+const FIRST_MOST_SIZE: u64 = 8;
+
+/// A node whose best neighbours have no room takes another only at more than this share of their weight.
 const LEAST_SHARE_OF_BEST: f64 = 0.5;
 
 /// Whom a node may choose to merge with.
@@ -16,7 +22,7 @@ const LEAST_SHARE_OF_BEST: f64 = 0.5;
 pub(crate) enum Scheme {
     /// A neighbour that has no partner yet, so that a super node has at most two members.
     Matching,
-    /// Any neighbour.
+    /// Any neighbour, so that many nodes merge at once.
     Shotgun,
 }
 
@@ -37,6 +43,8 @@ pub(crate) struct Tier {
     /// Each edge both ways, with no loops.
     arcs: Rows,
     nodes: Vec<Node>,
+    /// How many times the input has been coarsened.
+    depth: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -62,7 +70,12 @@ impl Tier {
         // keeps them above zero when they are divided by sizes.
         let heaviest = arcs.weights.iter().copied().fold(0.0, f64::max);
         arcs.weights.iter_mut().for_each(|weight| *weight = (*weight / heaviest).max(1e-200));
-        Self { arcs, nodes: label_hashes.map(|hash| Node::new(1, 0.0, Lot::of_node(hash, seed))).collect() }
+        Self { arcs, nodes: label_hashes.map(|hash| Node::new(1, 0.0, Lot::of_node(hash, seed))).collect(), depth: 0 }
+    }
+
+    /// An order of the nodes that keeps neighbours close.
+    pub fn locality_order(&self) -> Order {
+        Order::new(locality_order(&self.arcs))
     }
 
     pub fn len(&self) -> usize {
@@ -92,32 +105,32 @@ impl Tier {
     }
 
     fn merges(&self, rules: &Coarsening) -> UnionFind {
-        let mut choosers: Vec<usize> = (0..self.len()).filter(|&node| self.chooses(node, rules.skip)).collect();
-        let (mut groups, mut matched) = (UnionFind::new(self.len()), vec![false; self.len()]);
-        let is_exclusive = rules.scheme == Scheme::Matching;
-        if is_exclusive {
-            // Nodes with few neighbours go first, while they still have one to choose.
-            choosers.sort_by_cached_key(|&node| (self.arcs.targets(node).len(), self.nodes[node].lot));
-        }
+        let mut choosers: Vec<u32> = (0..self.len() as u32).filter(|&node| self.chooses(node, rules.skip)).collect();
+        // Nodes with few neighbours go first, while those still have room.
+        choosers.sort_by_cached_key(|&node| (self.arcs.targets(node as usize).len(), self.nodes[node as usize].lot));
+        let (loads, most) = match rules.scheme {
+            Scheme::Matching => (vec![1; self.len()], 2),
+            Scheme::Shotgun => {
+                (self.nodes.iter().map(|node| node.size.into()).collect(), FIRST_MOST_SIZE << self.depth)
+            }
+        };
+        let mut groups = Groups { sets: UnionFind::new(self.len()), loads, most };
         for node in choosers {
-            if !matched[node]
-                && let Some(partner) = self.best_neighbour(node, &matched)
-            {
-                groups.union(node as u32, partner);
-                (matched[node], matched[partner as usize]) = (is_exclusive, is_exclusive);
+            if let Some(partner) = self.best_neighbour(node as usize, |other| groups.has_room(node, other)) {
+                groups.merge(node, partner);
             }
         }
-        groups
+        groups.sets
     }
 
     /// A super node with more weight inside than leaving it is a cluster already, and seeks no partner.
-    fn chooses(&self, node: usize, skip: f64) -> bool {
-        let Node { inner, lot, .. } = self.nodes[node];
-        !lot.falls_within(skip) && inner <= self.arcs.weights(node).iter().sum()
+    fn chooses(&self, node: u32, skip: f64) -> bool {
+        let Node { inner, lot, .. } = self.nodes[node as usize];
+        !lot.falls_within(skip) && inner <= self.arcs.weights(node as usize).iter().sum()
     }
 
-    /// The neighbour at the heaviest transformed edge; in a tie the smallest, and then one by lot.
-    fn best_neighbour(&self, node: usize, matched: &[bool]) -> Option<u32> {
+    /// The open neighbour at the heaviest transformed edge; in a tie the smallest, and then one by lot.
+    fn best_neighbour(&self, node: usize, mut is_open: impl FnMut(u32) -> bool) -> Option<u32> {
         let rank = |(other, weight): (u32, f64)| {
             let Node { size, lot, .. } = self.nodes[other as usize];
             // The bits of positive numbers are ordered as the numbers are.
@@ -125,13 +138,13 @@ impl Tier {
         };
         let arcs = self.transformed_arcs(node);
         let floor = LEAST_SHARE_OF_BEST * arcs.clone().map(|(_, weight)| weight).fold(0.0, f64::max);
-        let free = arcs.filter(|&(other, weight)| weight > floor && !matched[other as usize]);
+        let free = arcs.filter(|&(other, weight)| weight > floor && is_open(other));
         free.map(rank).max().map(|(.., other)| other)
     }
 
     fn contracted(&self, count: usize, parents: &[u32]) -> Self {
         let groups: Lists<usize> = Lists::grouped(count, parents.iter().map(|&parent| parent as usize).zip(0..));
-        let mut coarse = Self { arcs: Rows::default(), nodes: Vec::with_capacity(count) };
+        let mut coarse = Self { arcs: Rows::default(), nodes: Vec::with_capacity(count), depth: self.depth + 1 };
         let (mut sums, mut touched) = (vec![0.0; count], Vec::new());
         for (group, members) in groups.iter().enumerate() {
             for (other, weight) in members.iter().flat_map(|&member| self.arcs.row(member)) {
@@ -149,5 +162,27 @@ impl Tier {
             coarse.arcs.push(touched.drain(..).map(|other| (other, std::mem::take(&mut sums[other as usize]))));
         }
         coarse
+    }
+}
+
+/// The super nodes that are forming, none of which may have more than the `most` load.
+struct Groups {
+    sets: UnionFind,
+    loads: Vec<u64>,
+    most: u64,
+}
+
+impl Groups {
+    fn has_room(&mut self, a: u32, b: u32) -> bool {
+        let (a, b) = (self.sets.find(a), self.sets.find(b));
+        a == b || self.loads[a as usize] + self.loads[b as usize] <= self.most
+    }
+
+    fn merge(&mut self, a: u32, b: u32) {
+        let (a, b) = (self.sets.find(a), self.sets.find(b));
+        if a != b {
+            self.sets.union(a, b);
+            self.loads[a.min(b) as usize] += self.loads[a.max(b) as usize];
+        }
     }
 }

@@ -29,9 +29,10 @@ pub(super) fn strongest(column: Entries<'_>) -> (u32, f32) {
     column.iter().max_by_key(|&(row, value)| (value.to_bits(), Reverse(row))).unwrap_or_default()
 }
 
-/// Groups the nodes by the row of their strongest flow.
+/// Groups the nodes by the row of their strongest flow, given the id of each column.
 pub(crate) fn clusters(flow: &Matrix, ids: &[NodeId]) -> Lists<NodeId> {
-    let memberships = (0..).zip(ids).map(|(node, &id)| (strongest(flow.column(node)).0 as usize, id));
-    let by_row: Lists<NodeId> = Lists::grouped(flow.size, memberships);
-    by_row.iter().filter(|members| !members.is_empty()).map(|members| members.iter().copied()).collect()
+    let memberships = (0..).zip(ids).map(|(node, &id)| (strongest(flow.column(node)).0, id));
+    let mut memberships: Vec<(u32, NodeId)> = memberships.collect();
+    memberships.sort_unstable();
+    memberships.chunk_by(|a, b| a.0 == b.0).map(|members| members.iter().map(|&(_, id)| id)).collect()
 }
