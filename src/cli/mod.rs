@@ -11,6 +11,7 @@ mod mcl;
 mod reference;
 mod regularised;
 mod rrw;
+mod run;
 mod scores;
 mod spici;
 
@@ -73,6 +74,8 @@ enum Command {
     Modules(scores::Modules),
     /// Make a page to explore clusters in a browser, or GraphML for Cytoscape and Gephi
     Report(scores::Report),
+    /// Run a job that a TOML file describes
+    Run(run::Run),
     /// Stand in for mcl, mcxload, mcxdump, mcxdeblast or spici, with that tool's own command line
     #[command(subcommand)]
     Compat(compat::Compat),
@@ -105,6 +108,7 @@ impl Command {
             Self::Robustness(command) => command.run(log),
             Self::Modules(command) => command.run(log),
             Self::Report(command) => command.run(log),
+            Self::Run(command) => command.run(log),
             Self::Compat(command) => command.run(log),
             Self::Completions { shell } => reference::print_completions(shell),
             Self::Manual => reference::print_manual(),

@@ -7,7 +7,7 @@ use clap::Args;
 use super::choice::Choice;
 use crate::error::{Error, Result};
 use crate::pipeline::{self, Findings, Log, ReportSinks, Resources, ScoreSinks, Scoring, Source, Subject};
-use crate::runtime::{Context, Size, Terms};
+use crate::runtime::{Context, Size};
 
 /// The resources of a command that runs as one process.
 #[derive(Debug, Args)]
@@ -23,8 +23,7 @@ struct Local {
 
 impl Local {
     fn run(self, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<()>) -> Result<()> {
-        let resources = Resources { threads: self.threads, memory: self.memory, ..Resources::default() };
-        resources.run(&Terms::default(), log, |context| log.watch(&context.progress, || work(context)))
+        Resources { threads: self.threads, memory: self.memory, ..Resources::default() }.run_alone(log, work)
     }
 }
 

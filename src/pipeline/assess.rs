@@ -39,7 +39,12 @@ impl Subject {
         self.score(context, log, |evaluation| sinks.write(evaluation))
     }
 
-    fn score(&self, context: &Context, log: Log, write: impl FnOnce(&Evaluation<'_>) -> Result<()>) -> Result<()> {
+    pub(super) fn score(
+        &self,
+        context: &Context,
+        log: Log,
+        write: impl FnOnce(&Evaluation<'_>) -> Result<()>,
+    ) -> Result<()> {
         let Scoring { reference, annotations, ontology, .. } = &self.scoring;
         check_one_stdin(self.graph.iter().chain([&self.clusters]).chain(reference).chain(annotations).chain(ontology))?;
         let source = Source { paths: self.graph.clone(), options: self.options.clone() };

@@ -98,7 +98,13 @@ impl Resources {
         Ok(result)
     }
 
-    fn check(&self) -> Result<()> {
+    /// Runs `work` in this process alone, within its threads and memory, and shows its progress.
+    pub fn run_alone(&self, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<()>) -> Result<()> {
+        let alone = Self { threads: self.threads, memory: self.memory, ..Self::default() };
+        alone.run(&Terms::default(), log, |context| log.watch(&context.progress, || work(context)))
+    }
+
+    pub fn check(&self) -> Result<()> {
         let outside = |count: Option<usize>, most| count.filter(|count| !(1..=most).contains(count));
         let cause = if let Some(threads) = outside(self.threads, MAX_THREADS) {
             format!("threads must be from 1 to {MAX_THREADS}, not {threads}")

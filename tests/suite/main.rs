@@ -13,6 +13,7 @@ mod mcl;
 mod memory;
 mod messy;
 mod peers;
+mod pipelines;
 mod reference;
 mod regularised;
 mod report;

@@ -18,26 +18,29 @@ use crate::store::{Published, Snapshot};
 pub(crate) struct Update {
     /// The state folder; it is made if it holds no state
     #[arg(long, value_name = "DIR")]
-    state: PathBuf,
+    pub state: PathBuf,
+    /// The graph files that a state starts from. They are passed over once it has had a commit.
+    #[arg(skip)]
+    pub start: Vec<PathBuf>,
     /// Files of update lines or graphs, or - for standard input; with none, the state is only written
     #[arg(value_name = "UPDATES")]
-    paths: Vec<PathBuf>,
+    pub paths: Vec<PathBuf>,
     /// Write the clusters to this file, whole or not at all [default: standard output]
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
-    output: Option<PathBuf>,
+    pub output: Option<PathBuf>,
     /// How the clusters are written; table and json give their stable ids
     #[arg(long, value_enum, default_value_t, value_name = "FORMAT", help_heading = "Output")]
-    output_format: OutputFormat,
+    pub output_format: OutputFormat,
     /// Write the clusters born, dissolved, merged and split and the nodes moved to this file, as JSON lines
     #[arg(long, value_name = "FILE", help_heading = "Output")]
-    changes: Option<PathBuf>,
+    pub changes: Option<PathBuf>,
     /// Write counts, times, peak memory and the settings to this file, as JSON
     #[arg(long, value_name = "FILE", help_heading = "Output")]
-    stats: Option<PathBuf>,
+    pub stats: Option<PathBuf>,
     #[command(flatten)]
-    options: ReadOptions,
+    pub options: ReadOptions,
     #[command(flatten)]
-    resources: Resources,
+    pub resources: Resources,
 }
 
 /// Runs `work` in process 0, which holds the state. The other processes lend it their workers.
@@ -57,16 +60,21 @@ impl Update {
         let algorithm = opening.algorithm.clone();
         [&self.output, &self.changes, &self.stats].into_iter().try_for_each(|path| Output::check(path.as_deref()))?;
         context.progress.begin("read");
-        let mut gathering = Gathering::new(&algorithm);
-        for path in &self.paths {
-            read_file(&mut gathering, Bytes::open(path)?, &self.options, log)?;
-        }
+        let read = |paths: &[PathBuf]| {
+            let mut gathering = Gathering::new(&algorithm);
+            let mut read = |path: &PathBuf| read_file(&mut gathering, Bytes::open(path)?, &self.options, log);
+            paths.iter().try_for_each(&mut read).map(|()| gathering.take())
+        };
+        let updates = read(&self.paths)?;
 
         context.progress.begin("cluster");
         let mut live = opening.start(Pace::default(), context)?;
+        if !self.start.is_empty() && live.client.settled()?.head()?.published.epoch == 0 {
+            live.client.commit(read(&self.start)?)?;
+        }
         // What an interrupted run left undone comes first, so that it is not taken for this run's doing.
         let since = live.client.settled()?.head()?.published.epoch;
-        live.client.commit(gathering.take())?;
+        live.client.commit(updates)?;
         let snapshot = live.client.settled()?;
 
         context.progress.begin("write");
