@@ -9,6 +9,7 @@ mod column;
 mod expand;
 mod history;
 mod inflate;
+mod ledger;
 mod locality;
 mod matrix;
 mod method;

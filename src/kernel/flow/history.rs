@@ -10,6 +10,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
+use super::ledger::Ledger;
 use super::{Block, BlockBuilder, Column, Entries, Expander, Matrix, Rules};
 use crate::graph::BLOCK_COLUMNS;
 
@@ -22,8 +23,7 @@ pub(crate) struct History {
     signatures: Vec<u64>,
     /// The start matrix, then one for each iteration.
     matrices: Vec<Matrix>,
-    /// Each column's debt in each matrix.
-    debts: Vec<Vec<f32>>,
+    ledgers: Vec<Ledger>,
 }
 
 /// Columns that have just been replaced, each with the L1 distance that it moved.
@@ -34,7 +34,7 @@ impl History {
         Self {
             positions: keys.iter().copied().zip(0..).collect(),
             signatures,
-            debts: vec![Vec::new(); matrices.len()],
+            ledgers: vec![Ledger::default(); matrices.len()],
             matrices,
         }
     }
@@ -50,7 +50,7 @@ impl History {
             .windows(2)
             .flat_map(|pair| pair[0].blocks.iter().zip(&pair[1].blocks))
             .filter(|(a, b)| !Arc::ptr_eq(a, b));
-        let per_node = 32 + size_of::<f32>() * self.matrices.len();
+        let per_node = 32 + 2 * size_of::<f32>() * self.matrices.len();
         self.first().bytes() + changed.map(|(_, block)| block.bytes()).sum::<usize>() + per_node * self.positions.len()
     }
 
@@ -73,10 +73,10 @@ impl History {
             *self.positions.entry(key).or_insert(next)
         }));
         let size = self.positions.len();
-        for (matrix, debts) in self.matrices.iter_mut().zip(&mut self.debts) {
+        for (matrix, ledger) in self.matrices.iter_mut().zip(&mut self.ledgers) {
             matrix.size = size;
             matrix.blocks.resize_with(size.div_ceil(BLOCK_COLUMNS), || Arc::new(Block::EMPTY));
-            debts.resize(size, 0.0);
+            ledger.resize(size);
         }
         positions
     }
@@ -92,14 +92,9 @@ impl History {
         let mut changes = replace(&mut self.matrices[0], start);
         let mut iteration = 1;
         while iteration < self.matrices.len() {
-            let (before, debts) = (&self.matrices[iteration - 1], &mut self.debts[iteration]);
-            charge(before, &changes, debts);
-            let due = Vec::from_iter((0..).zip(debts.iter_mut()).filter(|(_, debt)| **debt > tolerance).map(
-                |(node, debt)| {
-                    *debt = 0.0;
-                    node
-                },
-            ));
+            let (before, ledger) = (&self.matrices[iteration - 1], &mut self.ledgers[iteration]);
+            ledger.charge(before, &changes, tolerance);
+            let due = ledger.collect_due(tolerance);
             let mut columns = Vec::with_capacity(due.len());
             rules.iterate(expander, before, iteration as u32, &due, &mut |column| columns.push(column.trimmed()));
             changes = replace(&mut self.matrices[iteration], &columns);
@@ -114,10 +109,11 @@ impl History {
 
     /// Adds an iteration if any nodes have yet to converge.
     fn prolong(&mut self, chaotic: impl Iterator<Item = u32>) {
-        let mut debts = vec![0.0; self.last().size];
-        if chaotic.map(|node| debts[node as usize] = f32::INFINITY).count() > 0 {
+        let mut ledger = Ledger::default();
+        ledger.resize(self.last().size);
+        if chaotic.map(|node| ledger.debts[node as usize] = f32::INFINITY).count() > 0 {
             self.matrices.push(self.last().clone());
-            self.debts.push(debts);
+            self.ledgers.push(ledger);
         }
     }
 }
@@ -132,26 +128,6 @@ pub(crate) fn signatures(size: usize, edges: impl Iterator<Item = (u32, u32, f64
         }
     });
     signatures
-}
-
-/// Adds the changes in `matrix` to the debts of the columns that are computed from it.
-fn charge(matrix: &Matrix, changes: &Changes, debts: &mut [f32]) {
-    if changes.is_empty() {
-        return;
-    }
-    let mut moved = vec![0.0; matrix.size];
-    changes.iter().for_each(|&(node, distance)| moved[node as usize] = distance);
-    for ((node, debt), own) in (0..).zip(debts).zip(&moved) {
-        let Entries { rows, values, .. } = matrix.column(node);
-        // Four sums, so that each addition need not wait for the last.
-        let mut sums = [*own, 0.0, 0.0, 0.0];
-        let ((rows, last_rows), (values, last_values)) = (rows.as_chunks::<4>(), values.as_chunks::<4>());
-        for (rows, values) in rows.iter().zip(values) {
-            (0..4).for_each(|lane| sums[lane] += moved[rows[lane] as usize] * values[lane]);
-        }
-        last_rows.iter().zip(last_values).for_each(|(&row, value)| sums[0] += moved[row as usize] * value);
-        *debt += sums.iter().sum::<f32>();
-    }
 }
 
 /// Puts columns, by ascending node, into a matrix.
