@@ -1,30 +1,30 @@
 //! Brings the columns that a process needs from the processes that own them.
 //!
 //! An iteration runs in phases. In each, a process takes as many of its blocks as it has room for the
-//! remote columns of, fetches those once for all its workers, computes, and lets them go. More phases
-//! need less memory, and fetch a much-used column more often.
+//! remote columns of, fetches those that the last phase did not leave it, once for all its workers, and
+//! computes. More phases need less memory, and fetch a much-used column more often. A phase's columns
+//! come in several helpings, so that the transport's buffers stay small beside them.
 
-use std::cell::Cell;
+mod holding;
+
+use std::cell::{Cell, RefCell};
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use holding::{Holding, excerpt};
 use timely::container::CapacityContainerBuilder;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::vec::Map;
 use timely::dataflow::operators::{CapabilitySet, Concat, OkErr, Operator};
 
 use super::flow::{Flow, Report};
-use crate::graph::BLOCK_COLUMNS;
-use crate::kernel::flow::{Block, BlockBuilder, Entries, Matrix};
+use crate::kernel::flow::Matrix;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
 use crate::runtime::{Arrival, Context, Gate, Met, Round, RoundStream, Ticket, meet};
 
-/// A phase may always fetch this much, since smaller phases save little memory and cost much time.
-const LEAST_PHASE_BYTES: usize = 16 << 20;
-
 /// A reply is cut into messages of about this size.
-const MESSAGE_BYTES: usize = 1 << 20;
+const MESSAGE_BYTES: usize = 1 << 17;
 
 /// A run of a process's blocks, ready to be computed.
 #[derive(Clone, Debug)]
@@ -66,11 +66,10 @@ pub(crate) fn fetch<'scope>(
     let asked = meet(ask(spread, sources, Arc::clone(context)));
     let answered = meet(asked.map(answer));
     let shared = meet(answered.map(share));
-    local.concat(shared.map(|(turn, mut phases): Met<Turn, Phase>| {
-        let phase = phases.pop().map(|(_, phase)| phase);
-        let ticket = turn.ticket.clone();
-        turn.finished.set(phase.as_ref().is_none_or(|phase| phase.is_last));
-        Task { flow: turn.flow, phase: phase.zip(Some(ticket)) }
+    local.concat(shared.flat_map(|(turn, mut phases): Met<Turn, Phase>| {
+        let (_, phase) = phases.pop()?;
+        turn.fetching.finished.set(phase.is_last);
+        Some(Task { flow: turn.fetching.flow.clone(), phase: Some((phase, turn.ticket)) })
     }))
 }
 
@@ -85,20 +84,30 @@ pub(crate) fn fetch_whole<'scope>(
     })
 }
 
-/// A worker's state while one phase is being fetched.
-struct Turn {
+/// A worker's state through one iteration.
+struct Fetching {
     flow: Flow,
-    end: usize,
-    is_last: bool,
+    /// Only a process's leader has one.
+    holding: Option<RefCell<Holding>>,
     /// Tells `ask` that the iteration needs no further phase.
-    finished: Rc<Cell<bool>>,
+    finished: Cell<bool>,
+}
+
+/// A worker's state while one helping is being fetched.
+struct Turn {
+    fetching: Rc<Fetching>,
+    /// What any process has still to ask for, as in a [`Request`].
+    more: u64,
     ticket: Ticket,
 }
 
-/// For each wanted block, its index and a bit for each wanted column; and whether more phases follow.
+/// For each wanted block, its index and a bit for each wanted column; and what more the asker will want.
 type Request = (Vec<u64>, u64);
 
-/// Starts a phase whenever the last one has been computed.
+const MORE_HELPINGS: u64 = 1;
+const MORE_PHASES: u64 = 2;
+
+/// Asks for a helping whenever the last one has come and, if it completed a phase, been computed from.
 fn ask<'scope>(
     flows: RoundStream<'scope, Flow>,
     sources: Sources,
@@ -107,68 +116,44 @@ fn ask<'scope>(
     let scope = flows.scope();
     flows.unary::<CapacityContainerBuilder<_>, _, _, _>(Pipeline, "Ask", move |_, info| {
         let mut gate = Gate::new(scope.activator_for(info.address));
-        let finished = Rc::new(Cell::new(false));
-        let mut current: Option<(CapabilitySet<Round>, Flow, usize)> = None;
+        let mut current: Option<(CapabilitySet<Round>, Rc<Fetching>)> = None;
         move |input, output| {
-            if finished.take() {
-                current = None;
-            }
-            input.for_each(|time, flows| current = flows.pop().map(|flow| (time.retain_stamp(0), flow, 0)));
-            let Some((time, flow, end)) = current.as_mut().filter(|_| gate.is_open()) else { return };
-            let mail =
-                if flow.seat.leads() { requests(flow, end, sources, phase_bytes(flow, &context)) } else { Vec::new() };
-            let state =
-                Turn { flow: flow.clone(), end: *end, is_last: true, finished: finished.clone(), ticket: gate.close() };
-            output.session(time).give_container(&mut vec![Arrival { state, team: flow.seat.team.clone(), mail }]);
+            current.take_if(|(_, fetching)| fetching.finished.get());
+            input.for_each(|time, flows| {
+                current = flows.pop().map(|flow| {
+                    let holding = flow.seat.leads().then(|| Holding::new(&flow.matrix).into());
+                    (time.retain_stamp(0), Rc::new(Fetching { flow, holding, finished: Cell::new(false) }))
+                });
+            });
+            let Some((time, fetching)) = current.as_ref().filter(|_| gate.is_open()) else { return };
+            let Fetching { flow, holding, .. } = &**fetching;
+            let mail = holding.iter().flat_map(|holding| requests(flow, &mut holding.borrow_mut(), sources, &context));
+            let state = Turn { fetching: Rc::clone(fetching), more: 0, ticket: gate.close() };
+            let arrival = Arrival { state, team: flow.seat.team.clone(), mail: mail.collect() };
+            output.session(time).give_container(&mut vec![arrival]);
         }
     })
 }
 
-/// How much a phase may fetch: about half of what the process holds anyway, if its budget allows.
-fn phase_bytes(flow: &Flow, context: &Context) -> usize {
-    let wanted = (flow.matrix.bytes() / 2).max(LEAST_PHASE_BYTES);
-    // What is fetched passes through the transport's buffers, beside what is being sent.
-    wanted.min((context.room() / 4).try_into().unwrap_or(usize::MAX))
-}
-
-/// Moves `end` past the blocks of the next phase, at least one, and asks each owner for their sources.
-fn requests(flow: &Flow, end: &mut usize, sources: Sources, allowed_bytes: usize) -> Vec<(usize, Request)> {
-    let (seat, matrix) = (&flow.seat, &flow.matrix);
-    let own = &seat.layout.blocks;
-    let mut wanted = vec![0u64; matrix.blocks.len()];
-    match sources {
-        Sources::All => (wanted, *end) = (vec![u64::MAX; wanted.len()], own.len()),
-        Sources::OneStep => {
-            own.iter().for_each(|&block| wanted[block] = u64::MAX);
-            let (first, mut bytes) = (*end, 0);
-            while *end < own.len() && (*end == first || bytes < allowed_bytes) {
-                let unsettled = matrix.nodes_in(own[*end]).filter(|&node| matrix.is_unsettled(node));
-                for &source in unsettled.flat_map(|node| matrix.column(node).rows) {
-                    let (block, column) = (source as usize / BLOCK_COLUMNS, source as usize % BLOCK_COLUMNS);
-                    if wanted[block] >> column & 1 == 0 {
-                        wanted[block] |= 1 << column;
-                        bytes += matrix.blocks[block].column_bytes(column);
-                    }
-                }
-                *end += 1;
-            }
-        }
-    }
+/// Asks each owner for its part of the next helping.
+fn requests(flow: &Flow, holding: &mut Holding, sources: Sources, context: &Context) -> Vec<(usize, Request)> {
+    let (seat, helping) = (&flow.seat, holding.next_helping(flow, sources, context));
+    let more = u64::from(holding.lacks_columns()) * MORE_HELPINGS
+        + u64::from(holding.end < seat.layout.blocks.len()) * MORE_PHASES;
     let request = |leader: usize| {
-        let blocks = (0..wanted.len())
-            .filter(|&block| wanted[block] != 0 && leader != seat.worker && seat.leader_of(block) == leader);
-        (blocks.flat_map(|block| [block as u64, wanted[block]]).collect(), u64::from(*end < own.len()))
+        let owned = helping.iter().filter(|&&(block, _)| seat.leader_of(block) == leader);
+        (owned.flat_map(|&(block, columns)| [block as u64, columns]).collect(), more)
     };
     seat.leaders().map(|leader| (leader, request(leader))).collect()
 }
 
 fn answer((mut turn, requests): Met<Turn, Request>) -> Arrival<Turn, Report> {
-    let (mut mail, mut builder) = (Vec::new(), BlockBuilder::default());
-    for (asker, (wanted, more_phases)) in requests {
-        turn.is_last &= more_phases == 0;
+    let (flow, mut mail) = (&turn.fetching.flow, Vec::new());
+    for (asker, (wanted, more)) in requests {
+        turn.more |= more;
         let (mut reply, mut bytes) = (Report::default(), 0);
         for &[index, columns] in wanted.as_chunks().0 {
-            let block = excerpt(&turn.flow.matrix.blocks[index as usize], columns, &mut builder);
+            let block = excerpt(&flow.matrix.blocks[index as usize], columns);
             bytes += block.bytes();
             reply.blocks.push((index, block));
             if bytes >= MESSAGE_BYTES {
@@ -178,30 +163,21 @@ fn answer((mut turn, requests): Met<Turn, Request>) -> Arrival<Turn, Report> {
         }
         mail.extend((bytes > 0).then_some((asker, reply)));
     }
-    Arrival { team: turn.flow.seat.team.clone(), state: turn, mail }
+    Arrival { team: flow.seat.team.clone(), state: turn, mail }
 }
 
-/// A block in which only the chosen columns have entries.
-fn excerpt(block: &Arc<Block>, chosen: u64, builder: &mut BlockBuilder) -> Arc<Block> {
-    if chosen == u64::MAX {
-        return Arc::clone(block);
-    }
-    for column in 0..BLOCK_COLUMNS {
-        builder.copy(if chosen >> column & 1 == 1 { block.column(column) } else { Entries::default() });
-    }
-    Arc::new(Block { moving: block.moving, ..builder.finish() })
-}
-
-/// The leader hands what it fetched to the workers of its process.
+/// The leader takes in a helping. Once no process wants another, it hands the phase to its workers:
+/// a process that began sooner would not answer the others until it had finished.
 fn share((turn, replies): Met<Turn, Report>) -> Arrival<Turn, Phase> {
-    let (seat, mut mail) = (&turn.flow.seat, Vec::new());
-    if seat.leads() {
-        let mut sources = turn.flow.matrix.clone();
+    let (seat, mut mail) = (&turn.fetching.flow.seat, Vec::new());
+    if let Some(mut holding) = turn.fetching.holding.as_ref().map(RefCell::borrow_mut) {
         for (index, block) in replies.into_iter().flat_map(|(_, reply)| reply.blocks) {
-            sources.blocks[index as usize] = block;
+            holding.add(index as usize, block);
         }
-        let phase = Phase { sources, end: turn.end, is_last: turn.is_last };
-        mail.extend(seat.local.clone().zip(std::iter::repeat_n(phase, seat.local.len())));
+        if turn.more & MORE_HELPINGS == 0 {
+            let phase = Phase { sources: holding.end_phase(), end: holding.end, is_last: turn.more == 0 };
+            mail.extend(seat.local.clone().zip(std::iter::repeat_n(phase, seat.local.len())));
+        }
     }
     Arrival { team: seat.local.clone(), state: turn, mail }
 }

@@ -21,15 +21,15 @@ use std::sync::Arc;
 pub(super) use load::is_shard;
 use load::{Directory, load};
 use mesh::{Mesh, with_mesh};
-use output::{Named, write};
-use roster::Roster;
+use output::{Named, write, write_unclustered};
+use roster::{Roster, renumber};
 use share::distribute;
 
 use super::stats::Stats;
 use super::{Job, Log};
 use crate::algorithms::cluster_share;
 use crate::error::Result;
-use crate::graph::{Share, label_hash};
+use crate::graph::{Clustering, Share, label_hash};
 use crate::operators::Found;
 use crate::runtime::Context;
 
@@ -65,9 +65,9 @@ fn prepare(mesh: &mut Mesh<'_>, job: &Job, log: Log) -> Result<(Directory, Share
     Ok((directory, share, edges))
 }
 
-/// Brings all results to process 0, if the algorithm's last step or a further file needs them in one place.
+/// Brings all results to process 0, if the algorithm's last step needs them in one place.
 fn finish(mesh: &mut Mesh<'_>, job: &Job, directory: &Directory, found: Found) -> Result<Found> {
-    if !job.algorithm.has_global_finish() && job.sinks.extras.is_empty() {
+    if !job.algorithm.has_global_finish() {
         return Ok(found);
     }
     let (shares, mut all) = (mesh.collect((found, directory.labels.clone()))?, Found::default());
@@ -82,7 +82,7 @@ fn finish(mesh: &mut Mesh<'_>, job: &Job, directory: &Directory, found: Found) -
 
 /// Names and writes the clusters, and sums up what was found.
 fn conclude(mesh: &mut Mesh<'_>, job: &Job, directory: &Directory, found: Found) -> Result<Stats> {
-    let Found { clusters, scores, tied, tally, cut, .. } = finish(mesh, job, directory, found)?;
+    let Found { clusters: mut members, scores, tied, tally, cut, .. } = finish(mesh, job, directory, found)?;
     let least_tied = Vec::from_iter(tied.iter().min().copied());
     let least_tied = Roster::new(mesh, &directory.homes, &least_tied)?.fetch_lists(mesh, &directory.labels)?;
     let summaries = mesh.collect((Found { tally, ..Found::default() }, (tied.len() as u64, least_tied)))?;
@@ -93,7 +93,13 @@ fn conclude(mesh: &mut Mesh<'_>, job: &Job, directory: &Directory, found: Found)
     let least_tied = summaries.iter().flat_map(|(_, (_, labels))| labels.iter()).min();
     stats.tied = least_tied.map(|label| (tied, String::from_utf8_lossy(label).into_owned()));
 
-    let named = Named::new(mesh, directory, clusters, &scores)?;
+    let nodes = renumber(&mut members.items);
+    let roster = Roster::new(mesh, &directory.homes, &nodes)?;
+    if let Some(path) = &job.sinks.extras.unclustered {
+        write_unclustered(mesh, &directory.labels, &roster, path)?;
+    }
+    let clustering = Clustering::new(Arc::new(roster.fetch_lists(mesh, &directory.labels)?), &members, &scores);
+    let named = Named::new(clustering, nodes);
     stats.clusters = write(mesh, named, stats.nodes, &job.sinks)?;
     Ok(stats)
 }

@@ -32,12 +32,7 @@ impl Extras {
     /// Writes the files from all that was found, once it is finished.
     pub fn write(&self, labels: &Labels, found: &Found) -> Result<()> {
         if let Some(path) = &self.unclustered {
-            let mut is_clustered = vec![false; labels.len()];
-            found.clusters.items.iter().for_each(|&node| is_clustered[node as usize] = true);
-            let mut left = labels.iter().zip(is_clustered).filter(|&(_, is_clustered)| !is_clustered);
-            Output::write_with(Some(path), |out| {
-                left.try_for_each(|(label, _)| out.write_all(&[label, b"\n"].concat()))
-            })?;
+            Output::write_with(Some(path), |out| out.write_all(&unclustered_lines(labels, &found.clusters.items)))?;
         }
         let hierarchy = LazyCell::new(|| Hierarchy::of(&found.dendrograms));
         if let Some(path) = &self.dendrogram {
@@ -48,4 +43,12 @@ impl Extras {
         }
         Ok(())
     }
+}
+
+/// The labels of the nodes that are not `clustered`, one a line.
+pub(super) fn unclustered_lines<'a>(labels: &Labels, clustered: impl IntoIterator<Item = &'a u32>) -> Vec<u8> {
+    let mut is_clustered = vec![false; labels.len()];
+    clustered.into_iter().for_each(|&node| is_clustered[node as usize] = true);
+    let left = labels.iter().zip(is_clustered).filter(|&(_, is_clustered)| !is_clustered);
+    left.flat_map(|(label, _)| label.iter().chain(b"\n")).copied().collect()
 }

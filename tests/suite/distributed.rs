@@ -71,6 +71,26 @@ fn mcl_is_the_same_in_every_shape() {
 }
 
 #[test]
+fn the_regularised_family_is_the_same_in_every_shape() {
+    ["rmcl", "mlrmcl", "psmcl"].map(assert_same_in_every_shape);
+}
+
+#[test]
+fn spici_is_the_same_in_every_shape() {
+    assert_same_in_every_shape("spici --unclustered /dev/stdout");
+}
+
+#[test]
+fn betweenness_is_the_same_in_every_shape() {
+    assert_same_in_every_shape("betweenness --dendrogram /dev/stdout --removals /dev/stdout");
+}
+
+#[test]
+fn rrw_is_the_same_in_every_shape() {
+    assert_same_in_every_shape("rrw --output-format table");
+}
+
+#[test]
 fn formats_ties_and_overlap_are_as_in_one_process() {
     let scratch = Scratch::new();
     // The middle of a path of five is drawn equally by both ends.

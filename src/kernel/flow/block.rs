@@ -75,7 +75,7 @@ impl Block {
     }
 
     #[inline(always)]
-    pub(super) fn stored(&self, column: usize) -> &[u32] {
+    pub fn stored(&self, column: usize) -> &[u32] {
         self.words.get(self.offsets[column] as usize..self.offsets[column + 1] as usize).unwrap_or_default()
     }
 

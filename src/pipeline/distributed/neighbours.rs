@@ -6,7 +6,7 @@ use super::roster::{Homes, Roster, renumber};
 use super::ship::{Seat, ship};
 use crate::error::Result;
 use crate::formats::KnnEnds;
-use crate::graph::{Network, NodeId, Rows, is_near, kth_heaviest};
+use crate::graph::{Network, Rows, is_near, kth_heaviest};
 
 /// Brings each node's edges to its home, and keeps those among the `count` heaviest of their `ends`.
 pub(super) fn keep_nearest(
@@ -16,11 +16,7 @@ pub(super) fn keep_nearest(
     count: usize,
     ends: KnnEnds,
 ) -> Result<Part> {
-    let seat = |node: NodeId| {
-        let home = homes.of(node);
-        Seat { process: home as u32, row: node - homes.starts[home], name: node, mirrored: true }
-    };
-    let seats: Vec<Seat> = network.nodes.into_iter().map(seat).collect();
+    let seats: Vec<Seat> = network.nodes.into_iter().map(|node| Seat::at_home(homes, node, true)).collect();
     let mut arcs = ship(mesh, network.edges, &seats, &[homes.own.len()])?.remove(0);
     let own_floors: Vec<f64> =
         (0..arcs.len()).map(|row| kth_heaviest(&mut arcs.weights(row).to_vec(), count)).collect();

@@ -1,20 +1,20 @@
-//! Names the clusters where they were found, and merges them into one stream in process 0.
+//! Merges the clusters that each process has found and named into one stream in process 0.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
-use std::io;
+use std::io::{self, Write};
 use std::iter::Peekable;
 use std::ops::Range;
-use std::sync::Arc;
+use std::path::Path;
 
-use super::load::Directory;
 use super::mesh::{Mesh, ROUND_BYTES};
-use super::roster::{Roster, renumber};
+use super::roster::Roster;
 use crate::error::Result;
 use crate::formats::{ClusterWriter, Output};
 use crate::graph::{Clustering, Labels, Lists, NodeId, output_order};
 use crate::pipeline::Sinks;
+use crate::pipeline::extras::unclustered_lines;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 
 /// Process 0 holds a batch or two from every process, so with many processes they shrink to this.
@@ -29,17 +29,8 @@ pub(super) struct Named {
 }
 
 impl Named {
-    /// Fetches the labels of the members from their homes.
-    pub fn new(
-        mesh: &mut Mesh<'_>,
-        directory: &Directory,
-        mut clusters: Lists<NodeId>,
-        scores: &[f64],
-    ) -> Result<Self> {
-        let nodes = renumber(&mut clusters.items);
-        let labels = Roster::new(mesh, &directory.homes, &nodes)?.fetch_lists(mesh, &directory.labels)?;
-        let clustering = Clustering::new(Arc::new(labels), &clusters, scores);
-        Ok(Self { clustering, nodes, unsent: (0..clusters.len()).peekable() })
+    pub fn new(clustering: Clustering, nodes: Vec<NodeId>) -> Self {
+        Self { unsent: (0..clustering.len()).peekable(), clustering, nodes }
     }
 
     /// The next clusters; none at the end.
@@ -189,4 +180,21 @@ fn merge(
         }
     }
     Ok(Ok(()))
+}
+
+/// Writes the nodes that no process has `clustered`, a label a line. Each home sends its own when asked.
+pub(super) fn write_unclustered(mesh: &mut Mesh<'_>, labels: &Labels, clustered: &Roster, path: &Path) -> Result<()> {
+    let lines = unclustered_lines(labels, clustered.wanted.iter().flatten());
+    if mesh.process() > 0 {
+        mesh.receive::<u64>(0)?;
+        mesh.send(0, &lines);
+        return Ok(());
+    }
+    let mut output = Output::create(Some(path))?;
+    output.write_all(&lines).map_err(|error| output.failure(error))?;
+    for home in 1..mesh.processes() {
+        mesh.send(home, &0);
+        output.write_all(&mesh.receive::<Vec<u8>>(home)?).map_err(|error| output.failure(error))?;
+    }
+    output.finish()
 }

@@ -6,8 +6,8 @@ use crate::error::Result;
 use crate::graph::NodeId;
 use crate::operators::{LEAST_SHARED_COST, cost};
 
-/// A component is spread if its work or its size is more than this part of a process's fair share.
-const SPREAD_ABOVE: f64 = 0.5;
+/// From this cost on, the processes' meetings in each iteration take little time beside a component's work.
+const COSTLY: u64 = 1 << 28;
 
 /// A component above this part of a fair share is placed by all processes together.
 const HEAVY_ABOVE: f64 = 1.0 / 32.0;
@@ -82,7 +82,7 @@ fn assign(mesh: &mut Mesh<'_>, homes: &Homes, sizes: Vec<Size>, can_spread: bool
     let mut placement = Placement { places: vec![0; homes.own.len()], spread: Vec::new() };
     let mut loads = vec![[0.0; 2]; processes];
     for (home, size) in heavy {
-        let place = if can_spread && weight(size) > SPREAD_ABOVE && load(size)[0] >= LEAST_SHARED_COST as f64 {
+        let place = if can_spread && is_worth_spreading(size, weight(size)) {
             placement.spread.push(size[1] as usize);
             processes + placement.spread.len() - 1
         } else {
@@ -101,6 +101,15 @@ fn assign(mesh: &mut Mesh<'_>, homes: &Homes, sizes: Vec<Size>, can_spread: bool
         placement.places[size[0] as usize] = give_to_lightest(&mut loads, shares(size), mesh.process()) as u32;
     }
     Ok(placement)
+}
+
+/// Whether to spread a component that is `shares` times a process's fair share of the work or the memory.
+fn is_worth_spreading([_, nodes, edges]: Size, shares: f64) -> bool {
+    match cost(nodes as usize, edges as usize) {
+        ..LEAST_SHARED_COST => false,
+        LEAST_SHARED_COST..COSTLY => shares > 1.0,
+        _ => shares > 0.5,
+    }
 }
 
 /// Adds `load` where it raises the sum of squares least. A tie goes to the first process from `first` on.

@@ -37,7 +37,7 @@ pub(super) fn rank(mesh: &mut Mesh<'_>, keys: Lists<u8>) -> Result<Ranking> {
         let end = NodeId::try_from(u64::from(starts[starts.len() - 1]) + count);
         starts.push(end.map_err(|_| Error::input("the graph", None, format!("more than {} nodes", NodeId::MAX)))?);
     }
-    let homes = Homes { own: starts[mesh.process()]..starts[mesh.process() + 1], starts };
+    let homes = Homes::new(starts, mesh.process());
     let roster = Roster { cuts, wanted };
     let ranks = roster.fetch(mesh, |own| homes.own.start + own as NodeId)?;
     Ok(Ranking { homes, roster, keys, ranks })

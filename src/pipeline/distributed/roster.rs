@@ -20,6 +20,10 @@ pub(super) struct Homes {
 }
 
 impl Homes {
+    pub fn new(starts: Vec<NodeId>, process: usize) -> Self {
+        Self { own: starts[process]..starts[process + 1], starts }
+    }
+
     pub fn node_count(&self) -> usize {
         self.starts[self.starts.len() - 1] as usize
     }
@@ -88,10 +92,21 @@ impl Roster {
 
 /// The distinct ids among `nodes`, ascending. Each of `nodes` is replaced by its index in them.
 pub(super) fn renumber(nodes: &mut [NodeId]) -> Vec<NodeId> {
-    let mut distinct: Vec<NodeId> = nodes.iter().copied().collect::<foldhash::HashSet<_>>().into_iter().collect();
-    distinct.sort_unstable();
-    let indices: foldhash::HashMap<NodeId, u32> = distinct.iter().copied().zip(0..).collect();
-    nodes.iter_mut().for_each(|node| *node = indices[node]);
+    // A bit for every id up to the greatest is far quicker than sorting or hashing, and small beside the nodes.
+    let mut marks = vec![0u64; nodes.iter().max().map_or(0, |&greatest| greatest as usize / 64 + 1)];
+    nodes.iter().for_each(|&node| marks[node as usize / 64] |= 1 << (node % 64));
+    let (mut distinct, mut before) = (Vec::new(), Vec::with_capacity(marks.len()));
+    for (mut bits, word) in marks.iter().copied().zip(0..) {
+        before.push(distinct.len() as u32);
+        while bits != 0 {
+            distinct.push(64 * word + bits.trailing_zeros());
+            bits &= bits - 1;
+        }
+    }
+    for node in nodes {
+        let word = *node as usize / 64;
+        *node = before[word] + (marks[word] & ((1 << (*node % 64)) - 1)).count_ones();
+    }
     distinct
 }
 

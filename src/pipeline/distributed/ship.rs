@@ -4,9 +4,9 @@
 //! the source is cut back from its end, and the two together take little more memory than one.
 
 use super::mesh::{Mesh, ROUND_BYTES};
-use super::roster::starts_of;
+use super::roster::{Homes, starts_of};
 use crate::error::Result;
-use crate::graph::Rows;
+use crate::graph::{NodeId, Rows};
 
 /// Rows with their targets, and weights.
 type Entries = (Vec<[u32; 2]>, Vec<f64>);
@@ -32,6 +32,12 @@ pub(super) struct Seat {
 }
 
 impl Seat {
+    /// A row in the node's home, under its own id.
+    pub fn at_home(homes: &Homes, node: NodeId, mirrored: bool) -> Self {
+        let home = homes.of(node);
+        Self { process: home as u32, row: node - homes.starts[home], name: node, mirrored }
+    }
+
     pub fn pack(self) -> [u32; 4] {
         [self.process, self.row, self.name, self.mirrored.into()]
     }

@@ -1,0 +1,140 @@
+//! The remote columns that a process holds during an iteration, and those that it lacks.
+
+use std::sync::Arc;
+
+use super::Sources;
+use crate::graph::BLOCK_COLUMNS;
+use crate::kernel::flow::{Block, Matrix};
+use crate::operators::flow::Flow;
+use crate::runtime::Context;
+
+/// A phase may always hold this much, budget allowing, since smaller phases save little and cost much time.
+const LEAST_PHASE_BYTES: usize = 64 << 20;
+
+/// A full phase comes in about this many helpings.
+const HELPINGS: usize = 16;
+
+/// A bit for each column of a block.
+type Columns = u64;
+
+pub(super) struct Holding {
+    /// The flow, with the remote columns that have come.
+    sources: Matrix,
+    /// The remote columns that have come or are on their way, by block.
+    held: Vec<Columns>,
+    held_bytes: usize,
+    /// What the phase has still to ask for; none between phases.
+    lacking: Option<Vec<(usize, Columns)>>,
+    helping_bytes: usize,
+    /// The phase computes the process's blocks up to this index.
+    pub end: usize,
+}
+
+impl Holding {
+    pub fn new(matrix: &Matrix) -> Self {
+        let held = vec![0; matrix.blocks.len()];
+        Self { sources: matrix.clone(), held, held_bytes: 0, lacking: None, helping_bytes: 0, end: 0 }
+    }
+
+    /// The blocks and columns to ask for next. Begins a phase if none is under way.
+    pub fn next_helping(&mut self, flow: &Flow, sources: Sources, context: &Context) -> Vec<(usize, Columns)> {
+        let mut lacking = self.lacking.take().unwrap_or_else(|| self.begin_phase(flow, sources, context));
+        let (mut helping, mut bytes) = (Vec::new(), 0);
+        while let Some((block, columns)) = lacking.pop_if(|_| bytes <= self.helping_bytes) {
+            bytes += bytes_of(&flow.matrix.blocks[block], columns);
+            helping.push((block, columns));
+        }
+        self.lacking = Some(lacking);
+        helping
+    }
+
+    pub fn lacks_columns(&self) -> bool {
+        self.lacking.as_ref().is_some_and(|lacking| !lacking.is_empty())
+    }
+
+    /// Takes in columns that were asked for.
+    pub fn add(&mut self, index: usize, fresh: Arc<Block>) {
+        let kept = &self.sources.blocks[index];
+        let either = |column: usize| if kept.column_bytes(column) > 0 { kept } else { &fresh }.stored(column);
+        self.sources.blocks[index] = if kept.words.is_empty() { fresh } else { assemble(fresh.moving, either) };
+    }
+
+    /// The flow with all that the phase needs.
+    pub fn end_phase(&mut self) -> Matrix {
+        self.lacking = None;
+        self.sources.clone()
+    }
+
+    /// Chooses the phase's blocks, lets go of the columns that they do not need, and lists those that they lack.
+    fn begin_phase(&mut self, flow: &Flow, sources: Sources, context: &Context) -> Vec<(usize, Columns)> {
+        let (matrix, own) = (&flow.matrix, &flow.seat.layout.blocks);
+        // As much as the process holds anyway, but leaving room for the blocks that it will compute.
+        let room = usize::try_from(context.room()).unwrap_or(usize::MAX).saturating_add(self.held_bytes);
+        let allowed_bytes = matrix.bytes().max(LEAST_PHASE_BYTES).min(room / 3);
+        self.helping_bytes = allowed_bytes / HELPINGS;
+
+        let mut wanted = vec![if matches!(sources, Sources::All) { Columns::MAX } else { 0 }; matrix.blocks.len()];
+        own.iter().for_each(|&block| wanted[block] = Columns::MAX);
+        match sources {
+            Sources::All => self.end = own.len(),
+            Sources::OneStep => self.held_bytes = self.advance(matrix, own, allowed_bytes, &mut wanted),
+        }
+        own.iter().for_each(|&block| wanted[block] = 0);
+
+        let mut lacking = Vec::new();
+        for (block, wanted) in wanted.into_iter().enumerate() {
+            let held = std::mem::replace(&mut self.held[block], wanted);
+            if held & !wanted != 0 {
+                self.sources.blocks[block] = excerpt(&self.sources.blocks[block], held & wanted);
+            }
+            lacking.extend((wanted & !held != 0).then_some((block, wanted & !held)));
+        }
+        // Stripes are long, so in order of blocks all processes would ask the same owner at once.
+        lacking.sort_by_key(|&(block, _)| (block as u32).wrapping_mul(0x9e37_79b9));
+        lacking
+    }
+
+    /// Moves `end` past as many blocks as have room for their sources, at least one, and marks those
+    /// sources in `wanted`. Returns the size of the ones that were not marked before.
+    fn advance(&mut self, matrix: &Matrix, own: &[usize], allowed_bytes: usize, wanted: &mut [Columns]) -> usize {
+        let unmarked = matrix.blocks.iter().zip(&*wanted).filter(|&(_, &wanted)| wanted == 0);
+        let remote_bytes: usize = unmarked.map(|(block, _)| bytes_of(block, Columns::MAX)).sum();
+        let (first, mut bytes) = (self.end, 0);
+        while self.end < own.len() && (self.end == first || bytes < allowed_bytes) {
+            for node in matrix.nodes_in(own[self.end]).filter(|&node| matrix.is_unsettled(node)) {
+                for &source in matrix.column(node).rows {
+                    let (block, column) = (source as usize / BLOCK_COLUMNS, source as usize % BLOCK_COLUMNS);
+                    if wanted[block] >> column & 1 == 0 {
+                        wanted[block] |= 1 << column;
+                        bytes += matrix.blocks[block].column_bytes(column);
+                    }
+                }
+            }
+            self.end = if bytes == remote_bytes { own.len() } else { self.end + 1 };
+        }
+        bytes
+    }
+}
+
+fn bytes_of(block: &Block, columns: Columns) -> usize {
+    (0..BLOCK_COLUMNS).filter(|column| columns >> column & 1 == 1).map(|column| block.column_bytes(column)).sum()
+}
+
+/// A block in which only the chosen columns have entries.
+pub(super) fn excerpt(block: &Arc<Block>, chosen: Columns) -> Arc<Block> {
+    if chosen == Columns::MAX {
+        return Arc::clone(block);
+    }
+    assemble(block.moving, |column| if chosen >> column & 1 == 1 { block.stored(column) } else { &[] })
+}
+
+/// A block of columns as they are `stored` elsewhere.
+fn assemble<'a>(moving: Columns, stored: impl Fn(usize) -> &'a [u32]) -> Arc<Block> {
+    let words = Vec::with_capacity((0..BLOCK_COLUMNS).map(|column| stored(column).len()).sum());
+    let mut block = Block { moving, words, ..Block::EMPTY };
+    for column in 0..BLOCK_COLUMNS {
+        block.words.extend_from_slice(stored(column));
+        block.offsets[column + 1] = block.words.len() as u32;
+    }
+    Arc::new(block)
+}
