@@ -52,11 +52,10 @@ fn prepare(mesh: &mut Mesh<'_>, job: &Job, log: Log) -> Result<(Directory, Share
         directory.arrival = directory.labels.iter().map(label_hash).collect();
     }
     mesh.context.progress.begin("place");
-    let arcs_per_edge = if part.network.directed { 1 } else { 2 };
     let share = distribute(mesh, &directory, part, job.algorithm.takes_spread())?;
     let spread: usize = share.spread.iter().map(|slice| slice.arcs.entry_count()).sum();
-    let arcs: u64 = mesh.collect((share.whole.edges.entry_count() * arcs_per_edge + spread) as u64)?.iter().sum();
-    let edges = arcs as usize / arcs_per_edge;
+    let arcs: u64 = mesh.collect((2 * share.whole.edges.entry_count() + spread) as u64)?.iter().sum();
+    let edges = arcs as usize / 2;
     if mesh.process() == 0 {
         report.finish(Some((directory.homes.node_count(), edges)));
         log.note(&report.summary);

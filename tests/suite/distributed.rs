@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use crate::support::{Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, data, planted_graph};
+use crate::support::{Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, data, planted_graph, project};
 
 const SHAPES: [(usize, usize); 6] = [(2, 1), (2, 2), (3, 1), (3, 2), (4, 1), (4, 2)];
 
@@ -72,7 +72,7 @@ fn mcl_is_the_same_in_every_shape() {
 
 #[test]
 fn the_regularised_family_is_the_same_in_every_shape() {
-    ["rmcl", "mlrmcl", "psmcl"].map(assert_same_in_every_shape);
+    ["rmcl", "mlrmcl", "psmcl"].into_iter().for_each(assert_same_in_every_shape);
 }
 
 #[test]
@@ -145,6 +145,21 @@ fn every_rule_for_repeats_and_nearest_neighbours_span_processes() {
         "packed --knn 2 --knn-ends either --repeats sum",
     ] {
         assert_same(&scratch, &format!("mcl {arguments}"), &[(3, 2)]);
+    }
+}
+
+#[test]
+fn other_formats_and_encodings_give_the_same_graph() {
+    let scratch = Scratch::new();
+    for name in ["hits.tsv", "interactions.tsv"] {
+        std::fs::copy(project("pipelines/data").join(name), scratch.path(name)).unwrap();
+    }
+    let wide: Vec<u8> = format!("\u{feff}{TRIANGLES}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    scratch.write("wide", wide).write("mac", TRIANGLES.replace('\n', "\r"));
+    scratch.write("market", "%%MatrixMarket matrix coordinate real general\n5 5 3\n1 2 1\n2 1 3\n3 4 2\n");
+    scratch.write("gml", "graph [ node [ id 1 ] node [ id 2 ] node [ id 3 ] edge [ source 1 target 2 ] ]");
+    for graph in ["hits.tsv", "hits.tsv --max-evalue 1e-30", "interactions.tsv", "wide", "mac", "market", "gml"] {
+        assert_same(&scratch, &format!("mcl {graph} --ties input-order"), &[(3, 1)]);
     }
 }
 

@@ -22,14 +22,13 @@ pub(super) fn distribute(mesh: &mut Mesh<'_>, directory: &Directory, part: Part,
     let placement = place(mesh, homes, roots, &degrees, can_spread)?;
     let positions = order(mesh, homes, &network.edges, &roster, &placement)?;
 
-    let Network { edges, directed, .. } = network;
     let seating = Seating::new(mesh, &placement)?;
-    let own_seats = seating.seats(&placement, &positions, directed);
+    let own_seats = seating.seats(&placement, &positions);
     let (nodes, arrival) = move_nodes(mesh, directory, &own_seats, seating.heights.iter().sum())?;
     let seats: Vec<Seat> = roster.fetch(mesh, |own| own_seats[own].pack())?.into_iter().map(Seat::unpack).collect();
-    drop((roster, own_seats, placement, positions, degrees));
-    let tables = ship(mesh, edges, &seats, &seating.heights)?;
-    Ok(assemble(&seating.stripes, nodes, arrival, tables, directed))
+    drop((network.nodes, roster, own_seats, placement, positions, degrees));
+    let tables = ship(mesh, network.edges, &seats, &seating.heights)?;
+    Ok(assemble(&seating.stripes, nodes, arrival, tables))
 }
 
 /// The rows of each process: a table for its slice of each spread component, then one for whole components.
@@ -70,13 +69,13 @@ impl Seating {
     }
 
     /// The seat of each node at home here. Whole components keep their nodes in order of id.
-    fn seats(&self, placement: &Placement, positions: &[u32], directed: bool) -> Vec<Seat> {
+    fn seats(&self, placement: &Placement, positions: &[u32]) -> Vec<Seat> {
         let mut next = self.preceding.clone();
         let seat = |(own, &place): (usize, &u32)| match (place as usize).checked_sub(next.len()) {
             Some(component) => {
                 let (name, block) = (positions[own], positions[own] as usize / BLOCK_COLUMNS);
                 let row = self.block_rows[component][block] + name % BLOCK_COLUMNS as u32;
-                Seat { process: self.stripes[component].owner(name) as u32, row, name, mirrored: !directed }
+                Seat { process: self.stripes[component].owner(name) as u32, row, name, mirrored: true }
             }
             None => {
                 let name = next[place as usize];
@@ -109,13 +108,13 @@ fn move_nodes(
     Ok((nodes, arrivals))
 }
 
-fn assemble(stripes: &[Stripes], nodes: Vec<NodeId>, arrival: Vec<u64>, tables: Vec<Rows>, directed: bool) -> Share {
+fn assemble(stripes: &[Stripes], nodes: Vec<NodeId>, arrival: Vec<u64>, tables: Vec<Rows>) -> Share {
     let (mut nodes, mut arrival, mut share) = (nodes.into_iter(), arrival.into_iter(), Share::default());
     for (index, rows) in tables.into_iter().enumerate() {
         let (nodes, arrival) = (nodes.by_ref().take(rows.len()).collect(), arrival.by_ref().take(rows.len()).collect());
         match stripes.get(index) {
             Some(&stripes) => share.spread.push(Arc::new(Slice { stripes, nodes, arrival, arcs: rows })),
-            None => share.whole = Arc::new(Network { nodes, arrival, edges: rows, directed }),
+            None => share.whole = Arc::new(Network { nodes, arrival, edges: rows, directed: false }),
         }
     }
     share

@@ -11,7 +11,8 @@ use crate::graph::{NodeId, Rows};
 /// Rows with their targets, and weights.
 type Entries = (Vec<[u32; 2]>, Vec<f64>);
 
-const ENTRY_BYTES: usize = 16;
+const SENT_ENTRY_BYTES: usize = 16;
+const STORED_ENTRY_BYTES: u64 = 12;
 
 /// With many processes a round grows, so that a letter is still worth sending.
 const LEAST_LETTER_ENTRIES: usize = 1024;
@@ -50,8 +51,12 @@ impl Seat {
 /// Sends `edges` to their `seats`, and returns this process's tables, which have `heights` rows.
 /// Targets ascend in each row, and a repeated one keeps its largest weight.
 pub(super) fn ship(mesh: &mut Mesh<'_>, mut edges: Rows, seats: &[Seat], heights: &[usize]) -> Result<Vec<Rows>> {
-    let mut landing = Landing::new(heights, announce(mesh, &edges, seats)?);
-    let quota = (ROUND_BYTES / ENTRY_BYTES).max(LEAST_LETTER_ENTRIES * mesh.processes());
+    let counts = announce(mesh, &edges, seats)?;
+    let coming: u64 = counts.iter().flatten().map(|&[_, count]| u64::from(count)).sum();
+    let growth = coming.saturating_sub(edges.entry_count() as u64) * STORED_ENTRY_BYTES;
+    mesh.context.require(growth, "this process's share of the edges")?;
+    let mut landing = Landing::new(heights, counts);
+    let quota = (ROUND_BYTES / SENT_ENTRY_BYTES).max(LEAST_LETTER_ENTRIES * mesh.processes());
     let mut more = true;
     while more {
         let mut letters = mesh.blank_letters();
