@@ -29,6 +29,8 @@ mod daemon;
 mod error;
 mod evaluate;
 mod formats;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod graph;
 mod kernel;
 mod operators;
@@ -44,10 +46,14 @@ pub use algorithms::regularised::{Mlrmcl, Psmcl, Rmcl};
 pub use algorithms::rrw::Rrw;
 pub use algorithms::spici::{Spici, SpiciRules};
 pub use algorithms::{Algorithm, Mcl};
+// Fuzz builds leave out the entry points, and so skip most of the work of compiling.
+#[cfg(not(fuzzing))]
 #[doc(hidden)]
 pub use cli::main as run_command_line;
 pub use error::Error;
 pub use graph::{Clustering, Graph, GraphBuilder};
+#[cfg(not(fuzzing))]
 pub use pipeline::Engine;
+#[cfg(not(fuzzing))]
 pub use pipeline::live::State;
 pub use store::{Cluster, Updates};

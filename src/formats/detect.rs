@@ -78,9 +78,8 @@ fn has_row_names(names: usize, rows: &[SampleRow]) -> bool {
 
 fn weight_fields<'a>(weight: &Weight, rows: &'a [SampleRow]) -> impl Iterator<Item = &'a [u8]> {
     let columns = match weight {
-        Weight::Optional(column) | Weight::Required(column) | Weight::Sparse(column) => {
-            [Some(*column), None, None, None]
-        }
+        Weight::Third { .. } => [Some(2), None, None, None],
+        Weight::Required(column) | Weight::Sparse(column) => [Some(*column), None, None, None],
         Weight::Hits(hits) => hits.columns,
         _ => [None; 4],
     };
@@ -94,7 +93,7 @@ fn describe(table: &Table, columns: &Columns) -> impl Iterator<Item = String> {
         _ => None,
     };
     let weight = match &table.weight {
-        Weight::Optional(column) if columns.width() > *column => Some("weights".into()),
+        Weight::Third { .. } if columns.width() > 2 => Some("weights".into()),
         Weight::Required(column) | Weight::Sparse(column) => {
             Some(format!("weights from {}", columns.titles([*column])))
         }
@@ -115,7 +114,7 @@ fn doubts(table: &Table, columns: &Columns) -> Result<Vec<String>, Cause> {
     {
         doubts.push(format!("{} sounds like a distance, but weights are similarities", columns.titles([column])));
     }
-    if table.weight != Weight::Optional(2) || rows.is_empty() {
+    if !matches!(table.weight, Weight::Third { .. }) || rows.is_empty() {
         return Ok(doubts);
     }
     let all = |holds: &dyn Fn(&SampleRow) -> bool| rows.iter().all(holds);

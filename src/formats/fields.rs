@@ -76,21 +76,13 @@ pub(super) struct Dialect {
     pub aligned: bool,
 }
 
-impl Dialect {
-    fn delimiter_of(self, line: &[u8]) -> Delimiter {
-        match self.delimiter {
-            Delimiter::Tab if self.mixed && !line.contains(&b'\t') => Delimiter::Space,
-            Delimiter::Space if self.mixed && line.trim_ascii().contains(&b'\t') => Delimiter::Tab,
-            delimiter => delimiter,
-        }
-    }
-}
-
 /// A line's fields. Empty ones at its end do not count.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Row<'a> {
     text: &'a [u8],
     spans: &'a [(u32, u32)],
+    /// Whether some field may have a tab in it.
+    pub has_tab: bool,
 }
 
 impl<'a> Row<'a> {
@@ -119,12 +111,19 @@ pub(super) struct Splitter {
 impl Splitter {
     #[inline]
     pub fn split<'a>(&'a mut self, line: &'a [u8], dialect: Dialect) -> Result<Row<'a>, Cause> {
-        let delimiter = dialect.delimiter_of(line);
-        let merges = delimiter == Delimiter::Space || (delimiter == Delimiter::Tab && dialect.aligned);
-        if line.len() > MAX_FIELDS && memchr::memchr_iter(delimiter.byte(), line).count() >= MAX_FIELDS {
+        if line.len() > MAX_FIELDS
+            && line.iter().filter(|&&byte| [b'\t', b' ', dialect.delimiter.byte()].contains(&byte)).count()
+                >= MAX_FIELDS
+        {
             return Err(format!("the line has more than {MAX_FIELDS} fields, which is the limit"));
         }
-        let has_quote = self.cut(line, delimiter.byte());
+        let mut delimiter = dialect.delimiter;
+        let (has_quote, has_tab) = self.cut(line, delimiter.byte());
+        if dialect.mixed && delimiter.is_blank() && has_tab != (delimiter == Delimiter::Tab) {
+            delimiter = if line.trim_ascii().contains(&b'\t') { Delimiter::Tab } else { Delimiter::Space };
+            self.cut(line, delimiter.byte());
+        }
+        let merges = delimiter == Delimiter::Space || (delimiter == Delimiter::Tab && dialect.aligned);
         let text = if has_quote && dialect.quotes {
             self.cut_quoted(line, delimiter)?;
             &self.unquoted
@@ -136,21 +135,22 @@ impl Splitter {
         }
         let is_empty = |&mut (start, end): &mut (u32, u32)| text[start as usize..end as usize].trim_ascii().is_empty();
         while self.spans.pop_if(is_empty).is_some() {}
-        Ok(Row { text, spans: &self.spans })
+        Ok(Row { text, spans: &self.spans, has_tab: has_tab && (has_quote || delimiter != Delimiter::Tab) })
     }
 
-    /// Cuts at every separator, looking at eight bytes at a time, and tells whether the line has a quote.
+    /// Cuts at every separator, looking at eight bytes at a time, and tells whether the line has a quote, and a tab.
     #[inline]
-    fn cut(&mut self, line: &[u8], separator: u8) -> bool {
+    fn cut(&mut self, line: &[u8], separator: u8) -> (bool, bool) {
         self.spans.clear();
         let (words, tail) = line.as_chunks();
         let tail = match line.last_chunk() {
             Some(last) => u64::from_le_bytes(*last) >> 8 >> (56 - 8 * tail.len()),
             None => tail.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
         };
-        let (mut start, mut offset, mut quotes) = (0, 0, 0);
+        let (mut start, mut offset, mut quotes, mut tabs) = (0, 0, 0, 0);
         let mut scan = |word: u64| {
             quotes |= matches_in(word, b'"');
+            tabs |= matches_in(word, b'\t');
             let mut found = matches_in(word, separator);
             while found != 0 {
                 let end = offset + found.trailing_zeros() / 8;
@@ -162,7 +162,7 @@ impl Splitter {
         words.iter().for_each(|word| scan(u64::from_le_bytes(*word)));
         scan(tail);
         self.spans.push((start, line.len() as u32));
-        quotes != 0
+        (quotes != 0, tabs != 0)
     }
 
     fn cut_quoted(&mut self, line: &[u8], delimiter: Delimiter) -> Result<(), Cause> {
@@ -178,7 +178,8 @@ impl Splitter {
             rest = match after {
                 Some(Some([])) => None,
                 Some(Some([next, rest @ ..])) if *next == separator => Some(rest),
-                Some(None) if !delimiter.is_blank() => {
+                // Free text between tabs has stray quotes; the first line of a cell of several ends the row.
+                Some(None) if !delimiter.is_blank() || !text.contains(&separator) => {
                     return Err(format!("the quote in {} is not closed; a field cannot span lines", quoted(text)));
                 }
                 // The quotes are part of the text.

@@ -2,7 +2,7 @@
 
 use super::fields::matches_in;
 use super::sink::{Intake, Sink};
-use super::weights::is_weight;
+use super::weights::{is_weight, leading_number};
 use crate::graph::MAX_LABEL;
 
 const ONES: u64 = u64::MAX / 0xff;
@@ -37,7 +37,7 @@ fn line(text: &[u8], Plain { separator, needs_weight }: Plain) -> Option<Line<'_
     if after_b != separator {
         return (after_b == b'\n' && !needs_weight).then_some((a, b, 1.0, rest));
     }
-    let (weight, length) = fast_float2::parse_partial(rest).ok()?;
+    let (weight, length) = leading_number(rest)?;
     (rest.get(length) == Some(&b'\n') && is_weight(weight)).then(|| (a, b, weight, &rest[length + 1..]))
 }
 

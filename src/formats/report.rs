@@ -67,7 +67,7 @@ impl OddLabels {
             &mut self.errors
         } else if matches!(label, b"-" | b"NA" | b"N/A" | b"NaN" | b"NULL") {
             &mut self.missing
-        } else if label.len() <= 11 && is_converted(label) {
+        } else if may_be_converted(label) && is_converted(label) {
             &mut self.converted
         } else {
             return;
@@ -101,11 +101,16 @@ impl OddLabels {
     }
 }
 
+/// A quick test that nearly all labels fail.
+#[inline]
+fn may_be_converted(label: &[u8]) -> bool {
+    let has_mark =
+        |head: &[u8; 4]| head.iter().fold(false, |found, byte| found | matches!(byte, b'-' | b'/' | b'.' | b','));
+    label.len() <= 11 && label.get(1..).and_then(<[u8]>::first_chunk).is_some_and(has_mark)
+}
+
 /// Whether a label is like `2-Sep`, `Oct-01`, `1/9/2024` or `2.31E+13`: what becomes of SEPT2, OCT1 or 2310009E13.
 fn is_converted(label: &[u8]) -> bool {
-    if !label.iter().any(|byte| matches!(byte, b'-' | b'/' | b'+')) {
-        return false;
-    }
     let digits = |part: &[u8], most: usize| (1..=most).contains(&part.len()) && part.iter().all(u8::is_ascii_digit);
     let month = |part: &[u8]| MONTHS.iter().any(|month| part.eq_ignore_ascii_case(month));
     let mut parts = label.split(|byte| matches!(byte, b'-' | b'/'));

@@ -45,11 +45,11 @@ impl<S: Sink> Intake<S> {
         Ok(())
     }
 
-    /// An edge whose weight is valid; none if a cut-off has dropped it.
+    /// An edge whose labels have no tab, and whose weight is valid; none if a cut-off has dropped it.
     #[inline]
     pub fn edge(&mut self, a: &[u8], b: &[u8], weight: Option<f64>) -> Result<(), Cause> {
-        check_label(a)?;
-        check_label(b)?;
+        check_length(a)?;
+        check_length(b)?;
         self.counts.damaged += u64::from(is_spreadsheet_error(a) || is_spreadsheet_error(b));
         self.checked_edge(a, b, weight);
         Ok(())
@@ -68,14 +68,18 @@ impl<S: Sink> Intake<S> {
     }
 }
 
-#[inline]
 pub(super) fn check_label(label: &[u8]) -> Result<(), Cause> {
+    // They would run into the next label in the output.
+    if memchr::memchr2(b'\t', b'\n', label).is_some() {
+        return Err(format!("label {} has a tab or a line break in it", quoted(label)));
+    }
+    check_length(label)
+}
+
+#[inline(always)]
+fn check_length(label: &[u8]) -> Result<(), Cause> {
     match label.len() {
         0 => Err("a node's label is empty".into()),
-        // They would run into the next label in the output.
-        1..=MAX_LABEL if label.iter().any(|byte| matches!(byte, b'\t' | b'\n')) => {
-            Err(format!("label {} has a tab or a line break in it", quoted(label)))
-        }
         1..=MAX_LABEL => Ok(()),
         _ => Err(format!("label {} is longer than {MAX_LABEL} bytes, which is the limit", quoted(label))),
     }

@@ -6,7 +6,7 @@ use super::Decimal;
 use super::blast::Hits;
 use super::fields::{Dialect, Row, Splitter, is_skipped};
 use super::plain::Plain;
-use super::sink::{Intake, Sink};
+use super::sink::{Intake, Sink, check_label};
 use super::weights::{Cause, quoted, weight};
 
 #[derive(Clone, Debug)]
@@ -39,8 +39,10 @@ pub(super) enum Ends {
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Weight {
     None,
-    /// A row that stops before this column has weight 1.
-    Optional(usize),
+    /// Column 3; a row that stops before it has weight 1. Where weights are `usual`, an empty cell is a fault.
+    Third {
+        usual: bool,
+    },
     Required(usize),
     /// A row that has `-` here is dropped.
     Sparse(usize),
@@ -55,7 +57,7 @@ impl Table {
     /// The quick path, if it reads a plain line as [`Self::parse_line`] would.
     pub fn plain(&self) -> Option<Plain> {
         let needs_weight = match self.weight {
-            Weight::Optional(2) => false,
+            Weight::Third { .. } => false,
             Weight::Required(2) => true,
             _ => return None,
         };
@@ -97,6 +99,9 @@ impl Table {
         if a.is_empty() || b.is_empty() {
             return self.missing_end(line, row);
         }
+        if row.has_tab {
+            check_label(a).and(check_label(b))?;
+        }
         if b == b"*" && matches!(self.weight, Weight::Hits(_)) {
             // DIAMOND's row for a query with no hit.
             return intake.node(a);
@@ -118,8 +123,11 @@ impl Table {
     fn weigh(&self, line: &[u8], row: Row) -> Result<Option<f64>, Cause> {
         let field = match &self.weight {
             Weight::None => return Ok(Some(1.0)),
-            Weight::Optional(column) if row.len() <= *column => return Ok(Some(1.0)),
-            Weight::Optional(column) | Weight::Required(column) => Some(row.get(*column)),
+            Weight::Third { usual } if row.len() <= 2 && !(*usual && self.ends_in_empty_cell(line)) => {
+                return Ok(Some(1.0));
+            }
+            Weight::Third { .. } => Some(row.get(2)),
+            Weight::Required(column) => Some(row.get(*column)),
             Weight::Sparse(column) => Some(row.get(*column)).filter(|field| field != b"-"),
             Weight::Confidence(column, name) => {
                 let value = row.get(*column).split(|&byte| byte == b'|').find_map(|item| item.strip_prefix(&name[..]));
@@ -134,7 +142,14 @@ impl Table {
         field.map(|field| weight(field, self.decimal)).transpose()
     }
 
+    fn ends_in_empty_cell(&self, line: &[u8]) -> bool {
+        line.last().is_some_and(|&last| last != b' ' && last == self.dialect.delimiter.byte())
+    }
+
     fn fan(&self, row: Row, weighted: bool, intake: &mut Intake<impl Sink>) -> Result<(), Cause> {
+        if row.has_tab {
+            row.iter().filter(|field| !field.is_empty()).try_for_each(check_label)?;
+        }
         match row.len() {
             1 => intake.node(row.get(0)),
             2 => Err("expected a node alone, or a node, a type of interaction and its targets".into()),

@@ -121,7 +121,7 @@ fn copy_spread<'scope>(parts: EpochStream<'scope, Part>, threads: usize) -> Epoc
 
 /// Some rows of a [`Slice`].
 #[derive(Debug, Default)]
-struct Piece {
+pub(crate) struct Piece {
     /// The nodes in the whole component.
     size: usize,
     positions: Vec<u32>,

@@ -120,7 +120,7 @@ fn send_to_basins((owned, joins): Met<Owned, Vec<u32>>) -> Arrival<Flow, Nodes> 
 
 /// Nodes whose links are positions in their component.
 #[derive(Clone, Default)]
-struct Nodes {
+pub(crate) struct Nodes {
     positions: Vec<u32>,
     links: Links,
 }

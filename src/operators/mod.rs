@@ -43,3 +43,5 @@ pub(crate) use resume::{ArrivalUse, resume};
 pub(crate) use snapshot::snapshot;
 pub(crate) use start::start;
 pub(crate) use strongest::label_by_strongest;
+#[cfg(fuzzing)]
+pub(crate) use {assign::Piece, fetch::Phase, flow::Report, label::Nodes};

@@ -55,6 +55,10 @@ fn tables_from_spreadsheets_and_scripts_give_the_clean_result() {
         triangles("My network\n\n", |a, b, w| format!("{a}\t\t{b}\t{w}")),
         triangles("sep=;\nKnoten 1;Knoten 2;Gewicht\n", |a, b, w| format!("{a};{b};{}", w.replace('.', ","))),
         triangles("", |a, b, w| format!("{a}\t{b}\t{}", comma(w))),
+        triangles("Export\t\t\t\n#node1\tnode2\tnote\tscore\n", |a, b, w| format!("{a}\t{b}\t\"5 prime\t{w}")),
+        triangles("# made from the hits of one run of a search and scaled to one by hand\n", |a, b, w| {
+            format!("{a} {b} {w}")
+        }),
         triangles("", |a, b, w| format!("{a} {b} {}", comma(w))),
         triangles("", |a, b, w| format!("\"{a}\",\"{b}\",\"{}\"", comma(w))),
         triangles("", |a, b, w| format!("{a}, {b}, +00{w}")),
@@ -124,6 +128,9 @@ fn what_is_ambiguous_names_the_flag_that_settles_it() {
     assert_refused("source,target,weight\na,b,1\nb,c,\n", "", &["line 3", "missing"]);
     assert_refused("a\tb\t1\nTotal\t\t7\n", "", &["line 2", "label is missing"]);
     assert_refused("\"a\tb\",c\nc,d\nd,e\n", "", &["line 1", "tab"]);
+    assert_refused("a\tb\t2\nb\tc\t2\nc\td\t\n", "", &["line 3", "missing"]);
+    assert_refused("a\t\"two\nlines\"\t2\nb\tc\t2\n", "", &["line 1", "not closed"]);
+    assert_refused("target,weight\nb,2\n", "", &["lacks two columns"]);
     assert_warned("a b 1 5\nb c 1 7\n", &["column 4", "--weight"]);
     assert_warned("a\tb 2\nb\tc 3\n", &["may be a weight"]);
     assert_warned(format!("My network\n{TRIANGLES}"), &["--skip-lines"]);

@@ -4,7 +4,7 @@ use super::TITLE_ROWS;
 use super::names::{Names, are_siblings};
 use super::sample::{Fields, Sample, SampleRow, is_number, is_numeric, split};
 use super::table::edge_name_column;
-use crate::formats::fields::is_spreadsheet_error;
+use crate::formats::fields::{Dialect, is_spreadsheet_error};
 use crate::formats::{Delimiter, Format, ReadOptions};
 
 /// What stands where a number should, without being a column's name.
@@ -34,34 +34,44 @@ pub(super) fn find(sample: &Sample, options: &ReadOptions) -> Heading {
     let candidates = if options.skip_lines.is_some() { 1 } else { TITLE_ROWS };
     let places = (0..rows.len().min(candidates)).take_while(|&place| place == 0 || is_title(rows, place - 1));
     let named = places.clone().find(|&place| has_wanted(&rows[place].fields) || is_named_header(rows, place));
-    if let Some(place) = named.or_else(|| places.filter(|&place| is_typed_header(rows, place)).last()) {
+    if let Some(place) = named.or_else(|| places.clone().filter(|&place| is_typed_header(rows, place)).last()) {
         return at(place);
     }
-    if let Some(header) = last_comment(sample) {
-        let fits = rows.iter().any(|row| row.fields.len() == header.fields.len()) || header.fields.len() > 12;
-        if has_wanted(&header.fields)
-            || (Names::of(&header.fields).ends().is_some() && (fits || is_fields_line(sample)))
-        {
-            return Heading { header: Some(header), commented: true, rows: lone_title(sample) };
-        }
+    let commented = |place: usize| {
+        let header = comment_above(sample, place)?;
+        (has_wanted(&header.fields) || names_columns(&header, &rows[place..], sample.dialect.delimiter))
+            .then_some((header, place))
+    };
+    match listed_fields(sample).map(|header| (header, 0)).or_else(|| [0].into_iter().chain(places).find_map(commented))
+    {
+        Some((header, place)) => Heading { header: Some(header), commented: true, rows: place.max(lone_title(sample)) },
+        None if options.header == Some(true) => at(0),
+        None => Heading { rows: lone_title(sample), ..Heading::default() },
     }
-    if options.header == Some(true) { at(0) } else { Heading { rows: lone_title(sample), ..Heading::default() } }
 }
 
-fn is_fields_line(sample: &Sample) -> bool {
-    sample.comments.iter().any(|(_, text)| text.starts_with(b" Fields:"))
+/// BLAST's list of fields, as a row.
+fn listed_fields(sample: &Sample) -> Option<SampleRow> {
+    let listed = sample.comments.iter().find_map(|&(index, text)| Some((index, text.strip_prefix(b" Fields:")?)))?;
+    let mut row = split(&[listed], Dialect { delimiter: Delimiter::Comma, ..sample.dialect }).pop();
+    row.take_if(|row| Names::of(&row.fields).ends().is_some())
 }
 
-/// BLAST's list of fields, or else the comment just above the data, as a row.
-fn last_comment(sample: &Sample) -> Option<SampleRow> {
-    let mut dialect = sample.dialect;
-    let listed = sample.comments.iter().find_map(|&(index, text)| Some((index, text.strip_prefix(b" Fields:")?)));
-    if listed.is_some() {
-        dialect.delimiter = Delimiter::Comma;
+/// The last comment before the row at `place`, as a row.
+fn comment_above(sample: &Sample, place: usize) -> Option<SampleRow> {
+    let end = sample.rows.get(place).map_or(usize::MAX, |row| row.index);
+    split(&[sample.comments.iter().copied().take_while(|&(index, _)| index < end).last()?], sample.dialect).pop()
+}
+
+/// Whether a comment is a header, and not a sentence that happens to hold "from" and "to".
+fn names_columns(comment: &SampleRow, below: &[SampleRow], delimiter: Delimiter) -> bool {
+    let (names, width) = (Names::of(&comment.fields), comment.fields.len());
+    let fits = below.iter().any(|row| row.fields.len() == width);
+    match names.ends() {
+        Some((a, b)) if delimiter == Delimiter::Space || comment.is_phrase => fits && b == a + 1,
+        Some(_) => fits || width > 12,
+        None => fits && width > 3 && names.weight().is_some_and(|column| is_numeric(below, column)),
     }
-    let first = sample.rows.first().map_or(usize::MAX, |row| row.index);
-    let above = || sample.comments.iter().copied().take_while(|&(index, _)| index < first).last();
-    split(&[listed.or_else(above)?], dialect).pop()
 }
 
 /// The rows of a title that has no header below it: a phrase in the first cell, then a gap.
@@ -113,10 +123,10 @@ fn is_typed_header(rows: &[SampleRow], place: usize) -> bool {
     if row.fields.len() < 2 || row.fields.iter().any(|field| is_number(field) || is_spreadsheet_error(field)) {
         return false;
     }
-    if Names::of(&row.fields)
-        .weight()
-        .is_some_and(|column| column >= 2 && (below.is_empty() || is_numeric(below, column)))
-    {
+    // A label may be "w", but is not "weight".
+    let is_over_weights =
+        |column| (column >= 2 || row.get(column).len() > 1) && (below.is_empty() || is_numeric(below, column));
+    if Names::of(&row.fields).weight().is_some_and(is_over_weights) {
         return true;
     }
     let is_word = |column: usize| !MISSING.iter().any(|missing| row.get(column).eq_ignore_ascii_case(missing));

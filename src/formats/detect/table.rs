@@ -4,7 +4,7 @@ use super::names::{Names, simplified};
 use super::sample::{Fields, SampleRow, is_number, is_numeric};
 use crate::formats::blast::{Field, Hits};
 use crate::formats::table::{Ends, Weight, ends_in_name, weight_suffix};
-use crate::formats::weights::{Cause, quoted};
+use crate::formats::weights::{Cause, number, quoted};
 use crate::formats::{Format, ReadOptions};
 
 const SIF_TYPES: [&[u8]; 11] =
@@ -28,9 +28,9 @@ pub(super) fn named(header: &Fields, name: &str) -> Option<usize> {
 
 /// The column that names each edge as Cytoscape does.
 pub(super) fn edge_name_column(names: &Names, rows: &[SampleRow]) -> Option<usize> {
-    let holds_edges = |&column: &usize| match rows.first() {
-        Some(row) => ends_in_name(row.get(column)).is_some(),
-        None => names.find(&["interaction"]).is_some(),
+    let holds_edges = |&column: &usize| match rows {
+        [] => names.find(&["interaction"]).is_some(),
+        _ => rows.iter().any(|row| ends_in_name(row.get(column)).is_some()),
     };
     ["name", "sharedname"].iter().filter_map(|name| names.find(&[name])).find(holds_edges)
 }
@@ -47,7 +47,8 @@ impl Columns<'_> {
     pub fn format(&self) -> Format {
         let has = |names: &[&str]| self.names.find(names).is_some();
         let is_hit = |row: &SampleRow| [2, 3, 4, 5, 6, 7, 8, 9, 11].iter().all(|&column| is_number(row.get(column)));
-        let is_counted = |row: &SampleRow| (3..10).all(|column| !row.get(column).contains(&b'.'));
+        let is_whole = |field: &[u8]| number(field, None).is_some_and(|value| value.fract() == 0.0);
+        let is_counted = |row: &SampleRow| (3..10).all(|column| is_whole(row.get(column)));
         let is_method = |row: &SampleRow| row.get(6).starts_with(b"psi-mi:") || row.get(6).starts_with(b"MI:");
         if has(&["biogridinteractionid"]) {
             Format::Biogrid
@@ -81,15 +82,16 @@ impl Columns<'_> {
         let kinds: foldhash::HashSet<&[u8]> = linked.iter().map(|row| row.get(1)).collect();
         let are_known = kinds.iter().all(|kind| SIF_TYPES.contains(kind));
         let is_label = |row: &&SampleRow| {
-            let target = row.get(2);
-            !is_number(target) && !target.starts_with(b"{") && !is_number(row.get(1)) && !kinds.contains(row.get(0))
+            let is_word = |field: &[u8]| !is_number(field) && !field.starts_with(b"{");
+            !row.get(1).is_empty()
+                && [1, 2, 4].iter().all(|&column| is_word(row.get(column)))
+                && !kinds.contains(row.get(0))
         };
         let with_targets = linked.iter().filter(|row| row.fields.len() > 2).count();
         let targets: foldhash::HashSet<&[u8]> = linked.iter().map(|row| row.get(2)).collect();
-        let has_few_kinds = !kinds.contains(&b""[..])
-            && kinds.len() <= targets.len()
-            && (2 * kinds.len() <= linked.len() || self.targets_recur());
-        2 * with_targets > linked.len() && (are_known || (has_few_kinds && linked.iter().all(is_label)))
+        let has_few_kinds =
+            || kinds.len() <= targets.len() && (2 * kinds.len() <= linked.len() || self.targets_recur());
+        2 * with_targets > linked.len() && (are_known || (linked.iter().all(is_label) && has_few_kinds()))
     }
 
     /// Whether some label in the third column is in the first too.
@@ -124,7 +126,7 @@ impl Columns<'_> {
                 let column = edge_name_column(&self.names, self.rows).map(Ends::EdgeName);
                 return column.ok_or_else(|| "no column names edges as \"A (pp) B\"; see --columns".into());
             }
-            (_, Format::Mitab) => (0, 1),
+            (_, Format::Mitab) => self.names.ends().unwrap_or((0, 1)),
             (_, Format::Biogrid) => self.names.ends().unwrap_or((7, 8)),
             _ => self.names.ends().map_or_else(|| self.first_columns(), Ok)?,
         };
@@ -186,9 +188,10 @@ impl Columns<'_> {
             _ if matches!(ends, Ends::Fan { .. }) => Weight::None,
             (Format::Blast, _) if third.is_none() => Weight::Hits(Hits::new(self.hit_columns(), self.options)?),
             (_, Some("none")) | (Format::Mitab | Format::Biogrid, None) => Weight::None,
-            (Format::Mitab, Some(name)) if third.is_none() => {
-                Weight::Confidence(MITAB_CONFIDENCE, format!("{name}:").into_bytes())
-            }
+            (Format::Mitab, Some(name)) if third.is_none() => Weight::Confidence(
+                self.names.find(&["confidencevalues"]).unwrap_or(MITAB_CONFIDENCE),
+                format!("{name}:").into_bytes(),
+            ),
             (Format::Mitab | Format::Biogrid, Some(choice)) => Weight::Sparse(self.chosen(choice)?),
             (_, key) if is_dictionary => Weight::Dictionary(format!("'{}':", key.unwrap_or("weight")).into_bytes()),
             (_, Some(choice)) => Weight::Required(self.chosen(choice)?),
@@ -196,7 +199,9 @@ impl Columns<'_> {
                 Weight::Required(3)
             }
             (_, None) if self.header.is_some() => self.weight_in_header(ends)?.map_or(Weight::None, Weight::Required),
-            (_, None) if self.options.columns.is_empty() => Weight::Optional(2),
+            (_, None) if self.options.columns.is_empty() => {
+                Weight::Third { usual: format != Format::Abc && is_numeric(self.rows, 2) }
+            }
             (_, None) => Weight::None,
         })
     }

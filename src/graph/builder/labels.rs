@@ -68,13 +68,14 @@ pub(super) struct Requests {
     text: Vec<u8>,
     pub count: u32,
     ids: Vec<u32>,
+    guesses: Vec<u32>,
     /// The last first label, if it was short, and its request: sorted files repeat it line after line.
     recent: Option<(u128, u32)>,
 }
 
 impl Default for Requests {
     fn default() -> Self {
-        Self { by_shard: empty_lists(), text: Vec::new(), count: 0, ids: Vec::new(), recent: None }
+        Self { by_shard: empty_lists(), text: Vec::new(), count: 0, ids: Vec::new(), guesses: Vec::new(), recent: None }
     }
 }
 
@@ -119,11 +120,12 @@ impl Requests {
 
     /// The id of each request, the first of which is at `position` in the input. Starts a new batch.
     pub fn resolve(&mut self, shards: &Shards<LabelShard>, position: u64) -> &[u32] {
-        let Self { by_shard, text, count, ids, recent } = self;
+        let Self { by_shard, text, count, ids, guesses, recent } = self;
         ids.resize(*count as usize, 0);
         shards.deliver(by_shard, |index, shard, requests| {
-            for &(key, request) in requests {
-                let local = shard.intern(key, text, position + u64::from(request));
+            shard.guess(requests, guesses);
+            for (&(key, request), &guess) in requests.iter().zip(guesses.iter()) {
+                let local = shard.intern(key, guess, text, position + u64::from(request));
                 ids[request as usize] = local << SHARD_BITS | index as u32;
             }
         });
@@ -152,14 +154,24 @@ impl LabelShard {
         self.entries.len() > 4_000_000_000 / SHARDS
     }
 
+    /// Each request's likely id. Looking one label up is a chain of cache misses; in these short loops, those of
+    /// many labels overlap.
+    fn guess(&self, requests: &[(Key, u32)], guesses: &mut Vec<u32>) {
+        let first_match =
+            |&(key, _): &(Key, u32)| self.table.find(key.hash(&self.hasher), |_| true).map_or(u32::MAX, |&id| id);
+        guesses.clear();
+        guesses.extend(requests.iter().map(first_match));
+        let entries = guesses.iter().filter_map(|&id| self.entries.get(id as usize));
+        std::hint::black_box(entries.fold(0, |touched, entry| touched ^ entry.arrival ^ u64::from(entry.key.0[0])));
+    }
+
     #[inline(always)]
-    fn intern(&mut self, key: Key, text: &[u8], arrival: u64) -> u32 {
-        let hash = key.hash(&self.hasher);
-        let found = if key.is_long() {
-            self.table.find(hash, |&id| self.entries[id as usize].key.label(&self.text) == key.label(text))
-        } else {
-            self.table.find(hash, |&id| self.entries[id as usize].key == key)
+    fn intern(&mut self, key: Key, guess: u32, text: &[u8], arrival: u64) -> u32 {
+        let is_it = |&id: &u32| match self.entries.get(id as usize) {
+            Some(entry) if key.is_long() => entry.key.label(&self.text) == key.label(text),
+            entry => entry.is_some_and(|entry| entry.key == key),
         };
+        let found = if is_it(&guess) { Some(&guess) } else { self.table.find(key.hash(&self.hasher), is_it) };
         let Some(&id) = found else { return self.insert(key, text, arrival) };
         // Batches arrive out of order. Not writing otherwise lets the cores share the entry.
         if arrival < self.entries[id as usize].arrival {
