@@ -12,7 +12,7 @@ pub(super) const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 /// What is known of a text's encoding.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Charset {
-    /// UTF-8, except that a line which is not valid as such is taken for Windows-1252.
+    /// UTF-8, except that bytes which are not valid as such are taken for Windows-1252.
     Guess,
     /// Labels keep their bytes, whatever they are.
     Bytes,
@@ -87,8 +87,8 @@ impl Read for Decoding {
     }
 }
 
-/// Drops byte-order marks, which joined files have in the middle too, and if `guess` is set decodes the lines that
-/// are not UTF-8. Gives the index of the first such line. Each line is judged alone, so blocks may be cut anywhere.
+/// Drops byte-order marks, which joined files have in the middle too, and if `guess` is set decodes the bytes that
+/// are not UTF-8. Gives the index of the first line with such bytes.
 pub(super) fn repair(lines: &mut Vec<u8>, guess: bool) -> Option<u64> {
     if lines.is_ascii() || (Encoding::utf8_valid_up_to(lines) == lines.len() && !has_mark(lines)) {
         return None;
@@ -100,7 +100,10 @@ pub(super) fn repair(lines: &mut Vec<u8>, guess: bool) -> Option<u64> {
         }
         if guess && std::str::from_utf8(line).is_err() {
             first_guess = first_guess.or(Some(index));
-            repaired.extend_from_slice(WINDOWS_1252.decode_without_bom_handling(line).0.as_bytes());
+            for chunk in line.utf8_chunks() {
+                repaired.extend_from_slice(chunk.valid().as_bytes());
+                repaired.extend_from_slice(WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0.as_bytes());
+            }
         } else {
             repaired.extend_from_slice(line);
         }

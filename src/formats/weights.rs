@@ -31,7 +31,10 @@ pub(super) fn number(field: &[u8], decimal: Option<Decimal>) -> Option<f64> {
 /// The number that `text` starts with, and its length.
 #[inline(always)]
 pub(super) fn leading_number(text: &[u8]) -> Option<(f64, usize)> {
-    short_decimal(text).or_else(|| fast_float2::parse_partial(text).ok())
+    if let Some(number) = short_decimal(text) {
+        return Some(number);
+    }
+    fast_float2::parse_partial(text).ok()
 }
 
 /// Up to seven digits and points that end in a blank, read without a branch for each. The digits and their power of

@@ -59,7 +59,7 @@ impl<R: Repeat> EdgeShard<R> {
         reserve(&mut self.edges, edges.len());
         self.edges.extend_from_slice(edges);
         if self.edges.len() >= self.next_check {
-            if self.edges.len() as f64 > 1.25 * self.distinct_estimate() + SMALL_SHARD as f64 {
+            if self.edges.len() as f64 > 1.15 * self.distinct_estimate() + SMALL_SHARD as f64 {
                 let mut scratch = Vec::new();
                 compact(&mut self.edges, &mut scratch);
                 release(scratch);
