@@ -82,7 +82,8 @@ fn pipelines_on_blast_tables() {
             &[("B", text_of(&data(&format!("formats/{table}"))))],
             [
                 // Roary, then PIRATE.
-                "mcl --version | sed -n 1p; mcxdeblast -m9 --score=r --line-mode=abc B | tee A | mcl - --abc -I 1.5 -o O",
+                "mcl --version | sed -n 1p
+                 mcxdeblast -m9 --score=r --line-mode=abc B | tee A | mcl - --abc -I 1.5 -o O",
                 "mcxdeblast --line-mode=abc --m9 --score=r B | mcl - --abc -te 2 -I 1.5 -o O",
                 "mcxdeblast --m9 --line-mode=abc --ecut=20 - < B; mcxdeblast --m9 --line-mode=abc --score=b --out=A B",
             ],

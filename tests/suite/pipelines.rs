@@ -66,7 +66,7 @@ fn complexes_are_found_and_scored() {
 }
 
 #[test]
-#[ignore = "takes a minute without optimisation"]
+#[ignore = "slow without optimisation"]
 fn the_sweep_gives_more_clusters_at_each_step() {
     let (scratch, printed) = run_shipped("inflation-sweep");
     let counts = ["1.4", "2", "4", "6"]
