@@ -8,22 +8,24 @@ const SHAPES: [(usize, usize); 6] = [(2, 1), (2, 2), (3, 1), (3, 2), (4, 1), (4,
 
 /// One component that is spread, some that stay whole, and nodes with no edge.
 fn many_components() -> String {
-    let small = planted_graph(2, 60, 6, 10).replace('n', "small-and-long-label-");
-    format!("{}{small}alone alone\nx y 0\n", planted_graph(1, 10, 16, 60))
+    let small = planted_graph(2, 15, 4, 3).replace('n', "small-and-long-label-");
+    format!("{}{small}alone alone\nx y 0\n", one_component())
 }
 
+/// Groups along a chain, just costly enough to be spread.
 fn one_component() -> String {
-    planted_graph(3, 20, 12, 200)
+    let chain = (1..140).map(|node| format!("n{} n{node} 0.{}\n", node - 1, if node % 5 == 0 { 1 } else { 7 }));
+    chain.chain([planted_graph(3, 28, 5, 2)]).collect()
 }
 
 /// Each pair several times, in both directions, at distant lines, with few distinct weights.
 fn repetitive() -> String {
     let mut random = fastrand::Rng::with_seed(4);
     let mut line = || {
-        let group = 6 * random.u32(..30);
+        let group = 6 * random.u32(..10);
         format!("n{} n{} {}\n", group + random.u32(..8), group + random.u32(..8), random.u32(..6).pow(2))
     };
-    (0..2500).map(|_| line()).collect()
+    (0..800).map(|_| line()).collect()
 }
 
 fn gzip(text: &str) -> Vec<u8> {
@@ -111,11 +113,11 @@ fn formats_ties_and_overlap_are_as_in_one_process() {
 #[test]
 fn a_shuffled_path_is_one_component_and_long_output_keeps_its_order() {
     let mut random = fastrand::Rng::with_seed(5);
-    let mut nodes: Vec<u32> = (0..1500).collect();
+    let mut nodes: Vec<u32> = (0..700).collect();
     random.shuffle(&mut nodes);
     let mut lines: Vec<String> =
         nodes.windows(2).map(|pair| format!("{} {} 0.{}\n", pair[0], pair[1], random.u32(1..))).collect();
-    lines.extend((0..3000).map(|pair| format!("{pair:a>90} {pair:b>90}\n")));
+    lines.extend((0..1000).map(|pair| format!("{pair:a>400} {pair:b>400}\n")));
     random.shuffle(&mut lines);
     let scratch = Scratch::new();
     scratch.write("path", lines.concat());

@@ -106,8 +106,9 @@ fn read(mesh: &mut Mesh<'_>, files: &Files, options: &ReadOptions) -> Result<Res
         }));
     }
     // Only process 0 can tell: a name like /dev/stdin means something else to the others.
+    // A file that cannot be opened is met again in its turn, so that an earlier fault comes first.
     let may_share = mesh.process() == 0 && files.shard.is_none() && !paths.iter().any(|path| is_inherited(path));
-    if mesh.gather(u64::from(may_share && can_share(paths, options)?))?[0] == 1 {
+    if mesh.gather(u64::from(may_share && can_share(paths, options).unwrap_or(false)))?[0] == 1 {
         return Ok(read_share(paths, options, (mesh.process(), mesh.processes()), threads, progress));
     }
     deal(mesh, files, options)
