@@ -19,6 +19,8 @@ use crate::formats::parse_update;
 use crate::pipeline::live::{Commit, Gathering};
 
 const POLL: Duration = Duration::from_millis(100);
+/// A file of the wrong kind must not flood the log.
+const MOST_WARNINGS: u64 = 10;
 /// A file is known by this many bytes before the position, since inodes are reused and copies get new ones.
 const TAIL_BYTES: u64 = 4096;
 
@@ -119,7 +121,7 @@ impl Follower<'_> {
         }
         file.seek(SeekFrom::Start(position.offset)).map_err(|error| self.failure(error))?;
         let (mut lines, mut gathering) = (Lines::new(file), Gathering::new(&daemon.client.algorithm));
-        let (mut unfinished, mut is_full) = (0, false);
+        let (mut unfinished, mut skipped, mut is_full) = (0, 0, false);
         while !is_full && let Some(line) = lines.next().map_err(|error| self.failure(error))? {
             if !line.is_whole {
                 unfinished = line.length;
@@ -128,7 +130,13 @@ impl Follower<'_> {
             (position.offset, position.line) = (position.offset + line.length, position.line + 1);
             let update = parse_update(line.text, &daemon.options);
             if let Err(cause) = update.and_then(|update| update.map_or(Ok(()), |update| gathering.push(update))) {
-                daemon.refuse(Error::input(path.display(), position.line, cause), "the line is skipped");
+                skipped += 1;
+                let error = Error::input(path.display(), position.line, cause);
+                match skipped {
+                    ..MOST_WARNINGS => daemon.refuse(error, "the line is skipped"),
+                    MOST_WARNINGS => daemon.refuse(error, "it is skipped, as are any more bad lines, until a pause"),
+                    _ => daemon.count_refusal(),
+                }
             }
             is_full = gathering.bytes() >= daemon.allowance.largest;
         }

@@ -17,7 +17,7 @@ pub(crate) struct Components {
 impl Components {
     pub fn of(network: Arc<Network>) -> Self {
         let mut sets = UnionFind::new(network.len());
-        network.edges.entries().for_each(|(a, b, _)| sets.union(a, b));
+        sets.join_rows(&network.edges);
         let (count, numbers) = sets.into_numbers();
         let members = Lists::grouped(count, numbers.iter().map(|&number| number as usize).zip(0..));
         let mut positions = numbers;

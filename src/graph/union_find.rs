@@ -1,5 +1,7 @@
 //! Disjoint sets.
 
+use super::Rows;
+
 /// Disjoint sets of `0..n`, each named by its least member.
 #[derive(Clone, Debug)]
 pub(crate) struct UnionFind {
@@ -26,6 +28,18 @@ impl UnionFind {
     pub fn union(&mut self, a: u32, b: u32) {
         let (a, b) = (self.find(a), self.find(b));
         self.parents[a.max(b) as usize] = a.min(b);
+    }
+
+    /// Joins the ends of every edge. A row's own set is looked up once.
+    pub fn join_rows(&mut self, edges: &Rows) {
+        for row in 0..edges.len() {
+            let mut own = self.find(row as u32);
+            for &target in edges.targets(row) {
+                let other = self.find(target);
+                self.parents[own.max(other) as usize] = own.min(other);
+                own = own.min(other);
+            }
+        }
     }
 
     /// The number of sets, and each member's set, numbered in order of least member.

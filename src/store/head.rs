@@ -24,9 +24,11 @@ pub(crate) struct Head {
 
 /// A graph's size, and the numbers that it has given out.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Counts {
     pub nodes: u64,
     pub edges: u64,
+    pub label_bytes: u64,
     pub keys: u64,
     pub component_ids: u64,
 }
@@ -52,7 +54,8 @@ pub(crate) struct Published {
 impl Head {
     /// Roughly the size of a file with no free space in it.
     pub(super) fn expected_bytes(&self) -> u64 {
-        (2 << 20) + 200 * self.saved.nodes + 16 * self.saved.edges + self.published.feed_bytes
+        let Counts { nodes, edges, label_bytes, .. } = self.saved;
+        (2 << 20) + 150 * nodes + 6 * label_bytes + 16 * edges + self.published.feed_bytes
     }
 }
 

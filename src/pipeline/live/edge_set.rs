@@ -193,6 +193,7 @@ impl EdgeSet {
         let add = |total: &mut u64, amount: u64| *total = total.saturating_add_signed(sign * amount as i64);
         add(&mut self.counts.nodes, component.len() as u64);
         add(&mut self.counts.edges, component.edges.entry_count() as u64);
+        add(&mut self.counts.label_bytes, component.labels.items.len() as u64);
         add(&mut self.resident_bytes, bytes(component));
     }
 

@@ -36,7 +36,7 @@ pub(super) fn fold<'a>(touched: &'a [Arc<Component>], fresh: &[(&'a [u8], u64)],
     // Each component is a sorted run, which a stable sort merges in linear time.
     nodes.sort_by_key(|node| node.label);
     let (edges, loops) = Editor::new(touched, &nodes, updates).rows();
-    split(nodes, &edges, &loops)
+    split(nodes, edges, &loops)
 }
 
 /// Merges each node's old row with its edits. Nodes are indices into `nodes`.
@@ -72,19 +72,24 @@ impl<'a> Editor<'a> {
 
     /// The edges, and whether each node has a self loop.
     fn rows(&self) -> (Rows, Vec<u8>) {
-        let (mut edges, mut loops) = (Rows::default(), Vec::with_capacity(self.nodes.len()));
         let most = self.touched.iter().map(|old| old.edges.entry_count()).sum::<usize>() + self.updates.len();
-        edges.targets.reserve(most);
-        edges.weights.reserve(most);
-        let (mut row, mut edited, mut edits) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut edges, mut loops) = (reserved(most), Vec::with_capacity(self.nodes.len()));
+        let (mut old, mut row, mut edits) = (Vec::new(), Vec::new(), Vec::new());
+        let removes_nodes = self.reborn.iter().any(|&first| first > 0);
         for node in 0..self.nodes.len() {
-            self.old_row(node, &mut row);
-            if !self.edits[node].is_empty() {
-                self.edits[node].clone_into(&mut edits);
-                edits.sort_unstable();
-                self.edit_row(node, &row, &edits, &mut edited);
-                std::mem::swap(&mut row, &mut edited);
+            if let Some((index, position)) = self.nodes[node].origin
+                && self.edits[node].is_empty()
+                && !removes_nodes
+            {
+                let (old, ranks) = (&self.touched[index], &self.ranks[index]);
+                loops.push(old.loops[position]);
+                push_renumbered(&mut edges, &old.edges, position, ranks);
+                continue;
             }
+            self.old_row(node, &mut old);
+            self.edits[node].clone_into(&mut edits);
+            edits.sort_unstable();
+            self.edit_row(node, &old, &edits, &mut row);
             let has_loop = row.first().is_some_and(|&(target, _)| target as usize == node);
             loops.push(u8::from(has_loop));
             edges.push(row[usize::from(has_loop)..].iter().copied());
@@ -121,9 +126,15 @@ impl<'a> Editor<'a> {
     }
 }
 
-fn split<'a>(nodes: Vec<Node<'a>>, edges: &Rows, loops: &[u8]) -> Folded<'a> {
+fn push_renumbered(to: &mut Rows, from: &Rows, row: usize, numbers: &[u32]) {
+    to.targets.extend(from.targets(row).iter().map(|&target| numbers[target as usize]));
+    to.weights.extend_from_slice(from.weights(row));
+    to.offsets.push(to.targets.len());
+}
+
+fn split<'a>(nodes: Vec<Node<'a>>, mut edges: Rows, loops: &[u8]) -> Folded<'a> {
     let mut sets = UnionFind::new(nodes.len());
-    edges.entries().for_each(|(a, b, _)| sets.union(a, b));
+    sets.join_rows(&edges);
     let (count, mut positions) = sets.into_numbers();
     let groups = Lists::grouped(count, positions.iter().map(|&number| number as usize).zip(0u32..));
     let (mut components, mut gone) = (Vec::new(), Vec::new());
@@ -134,18 +145,26 @@ fn split<'a>(nodes: Vec<Node<'a>>, edges: &Rows, loops: &[u8]) -> Folded<'a> {
             gone.push(alone);
             continue;
         }
-        members.iter().zip(0..).for_each(|(&node, position)| positions[node as usize] = position);
-        let mut component = Component::default();
-        let edge_count = members.iter().map(|&node| edges.targets(node as usize).len()).sum();
-        component.edges.targets.reserve_exact(edge_count);
-        component.edges.weights.reserve_exact(edge_count);
-        for node in members.iter().map(|&node| node as usize) {
-            component.labels.push(nodes[node].label.iter().copied());
-            component.keys.push(nodes[node].key);
-            component.loops.push(loops[node]);
-            component.edges.push(edges.row(node).map(|(target, weight)| (positions[target as usize], weight)));
-        }
+        let own = members.iter().map(|&node| &nodes[node as usize]);
+        let component = Component {
+            labels: own.clone().map(|node| node.label.iter().copied()).collect(),
+            keys: own.map(|node| node.key).collect(),
+            loops: members.iter().map(|&node| loops[node as usize]).collect(),
+            edges: if count == 1 { std::mem::take(&mut edges) } else { rows_of(members, &edges, &mut positions) },
+        };
         components.push((component, members.to_vec()));
     }
     Folded { nodes, components, gone }
+}
+
+/// One component's edges, between positions in it. `positions` is scratch space for every node.
+fn rows_of(members: &[u32], edges: &Rows, positions: &mut [u32]) -> Rows {
+    members.iter().zip(0..).for_each(|(&node, position)| positions[node as usize] = position);
+    let mut rows = reserved(members.iter().map(|&node| edges.targets(node as usize).len()).sum());
+    members.iter().for_each(|&node| push_renumbered(&mut rows, edges, node as usize, positions));
+    rows
+}
+
+fn reserved(entries: usize) -> Rows {
+    Rows { targets: Vec::with_capacity(entries), weights: Vec::with_capacity(entries), ..Rows::default() }
 }

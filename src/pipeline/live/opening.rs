@@ -14,11 +14,10 @@ use crate::operators::Found;
 use crate::runtime::Context;
 use crate::store::{Head, Store};
 
-/// A state that is locked, or is yet to be made. Input can be checked against it before anything changes.
+/// A state's settings, against which input can be checked before a byte of the state changes.
 pub(crate) struct Opening<'a> {
     pub algorithm: Algorithm,
     folder: &'a Path,
-    store: Option<Store>,
 }
 
 /// An open state. Dropping it closes it.
@@ -30,26 +29,23 @@ pub(crate) struct Live {
 impl<'a> Opening<'a> {
     /// `wanted` is the algorithm that the user named, if any. A state that has another is refused.
     pub fn new(folder: &'a Path, wanted: Option<Algorithm>) -> Result<Self> {
-        let store = Store::exists(folder).then(|| Store::open(folder)).transpose()?;
-        let algorithm = match (store.as_ref().map(|store| store.snapshot()?.algorithm()).transpose()?, wanted) {
-            (Some(stored), Some(wanted)) if stored != wanted => {
-                return Err(Error::Setting(format!(
-                    "the settings of a state are fixed when it is made; leave them out, or use a new folder. \
-                     Those in {} are: {}",
-                    folder.display(),
-                    String::from_utf8_lossy(&stored.to_text()?).trim_end().replace('\n', ", ")
-                )));
-            }
-            (stored, wanted) => stored.or(wanted).unwrap_or(Algorithm::Mcl(Mcl::default())),
+        let algorithm = if Store::exists(folder) {
+            stored_algorithm(&Store::open_to_read(folder)?, folder, wanted.as_ref())?
+        } else {
+            wanted.unwrap_or(Algorithm::Mcl(Mcl::default()))
         };
         algorithm.check()?;
-        Ok(Self { algorithm, folder, store })
+        Ok(Self { algorithm, folder })
     }
 
+    /// Makes the state if there is none, locks it, and starts its keeper.
     pub fn start(self, pace: Pace, context: &Arc<Context>) -> Result<Live> {
-        let Self { algorithm, folder, store } = self;
-        let create = || Store::create(folder, &algorithm).and_then(|()| Store::open(folder));
-        let store = Arc::new(store.map_or_else(create, Ok)?);
+        if !Store::exists(self.folder) {
+            Store::create(self.folder, &self.algorithm)?;
+        }
+        let store = Arc::new(Store::open(self.folder)?);
+        // Another process may have made it meanwhile.
+        let algorithm = stored_algorithm(&store, self.folder, Some(&self.algorithm))?;
         let head = store.snapshot()?.head()?;
         let ((keeper, inbox), meters, failure) = (channel(), Arc::default(), Arc::default());
         let client = Client { algorithm: Arc::new(algorithm), keeper, store: Arc::downgrade(&store), meters, failure };
@@ -58,6 +54,18 @@ impl<'a> Opening<'a> {
             thread::Builder::new().name("keeper".into()).spawn(move || keep(&own, inbox, store, head, pace, context));
         Ok(Live { client, keeper: Some(keeper.map_err(|error| Error::io("cannot start a thread", error))?) })
     }
+}
+
+fn stored_algorithm(store: &Store, folder: &Path, wanted: Option<&Algorithm>) -> Result<Algorithm> {
+    let stored = store.snapshot()?.algorithm()?;
+    if wanted.is_none_or(|wanted| *wanted == stored) {
+        return Ok(stored);
+    }
+    Err(Error::Setting(format!(
+        "the settings of a state are fixed when it is made; leave them out, or use a new folder. Those in {} are: {}",
+        folder.display(),
+        String::from_utf8_lossy(&stored.to_text()?).trim_end().replace('\n', ", ")
+    )))
 }
 
 fn keep(

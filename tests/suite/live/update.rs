@@ -99,10 +99,11 @@ fn one_bad_line_changes_nothing() {
     scratch.run("update --state state good bad").assert_refused(1, &["bad, line 4", "heavy"]);
     assert!(!scratch.path("state").exists());
     update(&scratch, TRIANGLES, "");
+    let before = fs::read(scratch.path("state/state.redb")).unwrap();
     scratch.run("update --state state good bad").assert_refused(1, &["bad, line 4"]);
     scratch.run("update --state state good -o nowhere/out").assert_refused(1, &["nowhere/out"]);
     scratch.run("update --state state good --knn 2").assert_refused(2, &["--knn"]);
-    assert_eq!(scratch.run("update --state state").success(), TRIANGLE_CLUSTERS);
+    assert!(fs::read(scratch.path("state/state.redb")).unwrap() == before);
 }
 
 #[test]
