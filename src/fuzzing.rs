@@ -139,7 +139,7 @@ pub fn checkpoint(data: &[u8]) {
     let [cut, changes @ ..] = damage;
     for file in path.path().read_dir().unwrap().map(|entry| entry.unwrap().path()) {
         let mut bytes = std::fs::read(&file).unwrap();
-        for &[place, flip] in changes.as_chunks().0 {
+        for &[place, flip] in changes.as_chunks::<2>().0 {
             bytes.get_mut(usize::from(place)).map(|byte| *byte ^= flip);
         }
         bytes.truncate(bytes.len().saturating_sub(usize::from(*cut)));

@@ -37,6 +37,6 @@ pub(crate) use output::{Output, is_closed_pipe};
 pub(crate) use read::{MAX_FILES, OFFSET_BITS, read_by_rule, read_graph};
 pub(crate) use report::ReadReport;
 pub(crate) use share::{can_share, read_share};
-pub(crate) use stream::{EdgeBatch, LabelledEdge, stream_edges};
+pub(crate) use stream::{EdgeBatch, stream_edges};
 pub(crate) use text::Text;
 pub(crate) use updates::{MAX_UPDATE_LINE, UpdateLine, parse_update, read_updates};

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use super::stream::LabelledEdge;
 use super::*;
 use crate::error::Result;
 use crate::graph::Graph;

@@ -51,10 +51,10 @@ pub(crate) struct Tally {
 impl Tally {
     pub fn merge(&mut self, other: Self) {
         self.iterations = self.iterations.max(other.iterations);
-        self.products += other.products;
-        self.unconverged += other.unconverged;
-        self.oscillating += other.oscillating;
-        self.restless += other.restless;
+        self.products = self.products.saturating_add(other.products);
+        self.unconverged = self.unconverged.saturating_add(other.unconverged);
+        self.oscillating = self.oscillating.saturating_add(other.oscillating);
+        self.restless = self.restless.saturating_add(other.restless);
     }
 }
 
