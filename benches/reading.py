@@ -33,7 +33,7 @@ def speed(bench: Bench, names: list[str]) -> None:
     for title, ours, theirs in cases:
         peer, one, two = bench.in_turn(
             ["mcxload", "-abc", *theirs, "--stream-mirror", "--write-binary", "-o", "/dev/null"],
-            *([bench.program, "inspect", ours, "--threads", threads] for threads in (1, 2)),
+            *([bench.program, "inspect", "--no-forecast", ours, "--threads", threads] for threads in (1, 2)),
         )
         times = [f"{run.seconds:.3f} s, {run.megabytes:.0f} MB" for run in (peer, one, two)]
         print_row(title, *times, f"{one.seconds / two.seconds:.2f}x", f"{peer.seconds / two.seconds:.1f}x")
@@ -47,7 +47,7 @@ def memory(bench: Bench, nodes: int) -> None:
         for node in range(1, nodes):
             file.write(f"n{node}".join(["", *targets[:node]]))
     for title, copies in [("A clique", 1), ("The same, given twice", 2)]:
-        run = bench.measure([bench.program, "inspect", *[clique] * copies, "--threads", 2])
+        run = bench.measure([bench.program, "inspect", "--no-forecast", *[clique] * copies, "--threads", 2])
         print_row(title, f"{edges:,}", f"{run.seconds:.2f} s", f"{run.megabytes:.0f} MB",
                   f"{run.megabytes * 1e6 / edges:.1f}")
 

@@ -18,6 +18,9 @@ pub(super) struct Inspect {
     /// Write one JSON object instead of a table
     #[arg(long, help_heading = "Output")]
     json: bool,
+    /// Leave out the memory forecast, which can take longer than reading
+    #[arg(long, help_heading = "Output")]
+    no_forecast: bool,
     /// Threads that read, and that the memory forecast is for [default: the cores available]
     #[arg(long, value_name = "N", help_heading = "Resources")]
     threads: Option<usize>,
@@ -38,7 +41,7 @@ struct Inspection {
     components: usize,
     largest_component: usize,
     /// The likely peak of `flowclust mcl` with default settings, on as many threads.
-    memory_forecast_bytes: u64,
+    memory_forecast_bytes: Option<u64>,
     warnings: Vec<String>,
 }
 
@@ -57,7 +60,8 @@ impl Inspect {
             context.progress.begin("read");
             let (graph, report) = read_graph(paths, options, context.threads, &context.progress)?;
             context.progress.begin("inspect");
-            Ok(Inspection::of(&graph, report, context.threads))
+            let forecast = (!self.no_forecast).then(|| forecast_peak(&graph, context.threads));
+            Ok(Inspection::of(&graph, report, forecast))
         })?;
         inspection.warnings.iter().for_each(|warning| log.warn(warning));
         Output::write_with(None, |out| if self.json { inspection.write_json(out) } else { inspection.write_table(out) })
@@ -65,8 +69,7 @@ impl Inspect {
 }
 
 impl Inspection {
-    fn of(graph: &Graph, report: ReadReport, threads: usize) -> Self {
-        let memory_forecast_bytes = forecast_peak(graph, threads);
+    fn of(graph: &Graph, report: ReadReport, memory_forecast_bytes: Option<u64>) -> Self {
         let edges = &graph.network.edges;
         let mut degrees: Vec<u32> = edges.offsets.windows(2).map(|row| (row[1] - row[0]) as u32).collect();
         edges.targets.iter().for_each(|&target| degrees[target as usize] += 1);
@@ -103,7 +106,8 @@ impl Inspection {
         }
         writeln!(out, "degree      at most {}", self.largest_degree)?;
         writeln!(out, "components  {} (the largest has {} nodes)", self.components, self.largest_component)?;
-        writeln!(out, "memory      about {} for mcl with default settings", Size(self.memory_forecast_bytes))
+        let forecast = |bytes| writeln!(out, "memory      about {} for mcl with default settings", Size(bytes));
+        self.memory_forecast_bytes.map_or(Ok(()), forecast)
     }
 }
 
