@@ -110,11 +110,13 @@ fn refusal(field: &[u8], decimal: Option<Decimal>) -> Cause {
     format!("weight {} {fault}", quoted(field))
 }
 
+type Logarithm = fn(f64) -> f64;
+
 /// What is done to each line's weight.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Transform {
     /// A logarithm, and what stands for its negative at 0: just above that of the least positive number.
-    neg_log: Option<(fn(f64) -> f64, f64)>,
+    neg_log: Option<(Logarithm, f64)>,
     scale: f64,
     ceiling: f64,
     threshold: f64,

@@ -9,7 +9,8 @@ use crate::support::{Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, data};
 /// What `inspect` says of a file that must be readable.
 #[track_caller]
 pub fn inspect(content: impl AsRef<[u8]>, flags: &str) -> Value {
-    let run = Run::of(&mut Scratch::new().command(&format!("inspect - --json --no-forecast {flags}")), content.as_ref());
+    let run =
+        Run::of(&mut Scratch::new().command(&format!("inspect - --json --no-forecast {flags}")), content.as_ref());
     serde_json::from_str(&run.success()).unwrap()
 }
 
