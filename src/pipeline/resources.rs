@@ -16,7 +16,7 @@ const CONNECT_SECONDS: u32 = 25;
 const SILENCE_SECONDS: u32 = 20;
 
 /// The program and its buffers take this much before any graph is read.
-const LEAST_MEMORY: Size = Size(16 << 20);
+const LEAST_MEMORY: Size = Size(24 << 20);
 
 /// What a job may use.
 #[derive(Clone, Debug, Default, clap::Args, serde::Deserialize)]
@@ -59,10 +59,16 @@ impl Resources {
         if self.is_distributed() {
             return Err(Error::Setting("this command runs as one process; leave out --processes and --hosts".into()));
         }
-        if self.checkpoint.is_some() {
-            return Err(Error::Setting("this command keeps no checkpoint; leave out --checkpoint".into()));
-        }
+        self.refuse_checkpoint()?;
         Ok(self.context_at(1, 0))
+    }
+
+    /// For commands that would otherwise ignore `--checkpoint`.
+    pub fn refuse_checkpoint(&self) -> Result<()> {
+        match self.checkpoint {
+            Some(_) => Err(Error::Setting("this command keeps no checkpoint; leave out --checkpoint".into())),
+            None => Ok(()),
+        }
     }
 
     pub fn is_distributed(&self) -> bool {

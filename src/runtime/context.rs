@@ -95,7 +95,7 @@ impl Context {
     pub fn shortage(&self, needed: u64, purpose: &str) -> Error {
         Error::Memory(format!(
             "out of memory: {purpose} needs about {}, and the budget is {} a process; raise --memory, \
-             use more processes (--processes, --hosts), or keep fewer entries (a smaller --scheme)",
+             use more processes (--processes, --hosts), or, for MCL, a smaller --scheme",
             Size(needed.max(self.expected.load(Ordering::Relaxed))),
             Size(self.memory.unwrap_or(u64::MAX)),
         ))

@@ -45,6 +45,7 @@ pub(crate) struct Update {
 
 /// Runs `work` in process 0, which holds the state. The other processes lend it their workers.
 pub(crate) fn lead(resources: &Resources, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<()>) -> Result<()> {
+    resources.refuse_checkpoint()?;
     let terms = Terms::default().with("the kind of job", "incremental");
     resources.run(&terms, log, |context| if context.process == 0 { work(context) } else { Crew::follow(context) })
 }
