@@ -74,9 +74,9 @@ def cost_model(bench: Bench, names: list[str]) -> None:
         for processes in (1, 2, 4, 8):
             _, peak = attempt(bench, graph, "--processes", processes, "--threads", 1, "--stats", stats_file)
             stats = json.loads(stats_file.read_text())
-            phase = min(max(sizes) / processes * (processes - 1), max(16 * MEBIBYTE, max(sizes) / processes / 2))
+            phase = min(max(sizes) / processes * (processes - 1), max(64 * MEBIBYTE, max(sizes) / processes))
             shared = pair + 24 * stats["edges"] + 64 * stats["nodes"]
-            model = 10 * MEBIBYTE + shared / processes + 2 * phase + 32 * stats["nodes"]
+            model = (16 + 4 * (processes - 1)) * MEBIBYTE + shared / processes + phase + 32 * stats["nodes"]
             sent = stats["bytes_sent"]
             share = f"{sent / (processes - 1) / sum(sizes):.2f}" if processes > 1 else ""
             print_row(name, processes, peak // MEBIBYTE, int(model / MEBIBYTE), sent // MEBIBYTE, share)
