@@ -113,7 +113,7 @@ impl Snapshot {
     }
 
     /// The last record whose key is at most `key`.
-    pub(super) fn floor(&self, space: Space, key: &[u8]) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+    pub(super) fn floor(&self, space: Space, key: &[u8]) -> Result<Option<Record>> {
         let range = || self.table.range(&[space as u8][..]..=&space.key(key)[..]);
         let Some((key, sealed)) = self.folder.guard(|| copied(range()?.next_back()))? else { return Ok(None) };
         let value = self.unseal(&key, &sealed)?.to_vec();

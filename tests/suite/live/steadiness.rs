@@ -26,15 +26,15 @@ fn adding_and_removing_edges_100_000_times_leaves_memory_and_state_level() {
     // An odd number at a time, so that each burst changes the clusters and feeds the change feed.
     let mut run = |bursts: usize, commit: &mut dyn FnMut() -> &'static str| {
         for _ in 0..bursts {
-            talk.send(&(0..5).map(|_| commit()).collect::<String>());
-            (0..5).for_each(|_| assert!(talk.answer().starts_with("ok")));
+            talk.send(&(0..25).map(|_| commit()).collect::<String>());
+            (0..25).for_each(|_| assert!(talk.answer().starts_with("ok")));
         }
         server.settled();
         (server.metric("resident_memory_bytes"), state_bytes(&scratch))
     };
-    let half = run(20_000, &mut || toggles.next().unwrap());
-    let whole = run(20_000, &mut || toggles.next().unwrap());
-    let after_empty_commits = run(20_000, &mut || "commit\n");
+    let half = run(4000, &mut || toggles.next().unwrap());
+    let whole = run(4000, &mut || toggles.next().unwrap());
+    let after_empty_commits = run(4000, &mut || "commit\n");
     assert_eq!(server.settled(), TRIANGLE_CLUSTERS);
     for (memory, state) in [whole, after_empty_commits] {
         assert!(memory < half.0 + (6 << 20) && state < 20 << 20, "{half:?}, then {memory} and {state}");
