@@ -1,5 +1,6 @@
 """The papers' claims, each with the test that decides it here. Every function gives a section of results.md."""
 
+import textwrap
 from collections.abc import Iterable
 from statistics import fmean
 
@@ -12,16 +13,18 @@ FAMILY = ["mcl", "mlrmcl", "psmcl"]
 def claim(printed: str, found: str, outcomes: Iterable[bool]) -> list[str]:
     """A row of a table of claims. A claim holds only if it does in every case."""
     cases = list(outcomes)
-    partly = f"Holds in only {sum(cases)} of {len(cases)}"
+    partly = f"Mixed: {sum(cases)} of {len(cases)}"
     return [printed, found, f"**{'Holds' if all(cases) else partly if any(cases) else 'Does not hold'}**"]
 
 
 def section(title: str, preface: str, claims: list[list[str]], *tables: str) -> str:
-    return "\n".join([f"## {title}\n\n{preface}\n", table(["The claim", "Here", "Verdict"], claims), *tables])
+    opening = f"## {title}\n\n{textwrap.fill(preface, 120, break_on_hyphens=False)}\n"
+    return "\n".join([opening, table(["The claim", "Here", "Verdict"], claims), *tables])
 
 
 def span(values: Iterable[float], form: str) -> str:
-    low, high = (format(end(values := list(values)), form) for end in (min, max))
+    ordered = sorted(values)
+    low, high = format(ordered[0], form), format(ordered[-1], form)
     return low if low == high else f"{low} to {high}"
 
 
@@ -76,8 +79,11 @@ def psmcl(scorer: Scorer) -> str:
     forms = {"fragmented_nodes": ",", "modal_size": ",", "average_ncut": ".3f"}
     rows = [[network, *(" / ".join(format(scores[key], form) for scores in run) for key, form in forms.items())]
             for network, run in zip(PSMCL_NETWORKS, runs)]
-    preface = ("Lim, Yu, Seo, Kang and Sael, 2019. The cases are the seven networks below, with 3 levels and a balance\n"
-               "of 1.5. Accuracy is by the paper's formula, and PS-MCL's is its best at skip rates 0.5, 0.6 and 0.7.")
+    preface = (
+        "Lim, Yu, Seo, Kang and Sael, 2019. The cases are the seven networks below, with 3 levels and a balance of "
+        "1.5. Accuracy is by the paper's formula, and PS-MCL's is its best at skip rates 0.5, 0.6 and 0.7. MLR-MCL "
+        "is flowclust's, not the program that the paper measured against."
+    )
     header = ["MCL / MLR-MCL / PS-MCL", "Nodes in fragments", "Modal size", "Average NCut"]
     return section("PS-MCL", preface, claims, table(header, rows))
 
@@ -105,7 +111,8 @@ def spici(scorer: Scorer) -> str:
 
     claims = [
         claim("SPICi recovers functional modules about as well as MCL",
-              f"Its six scores are {span(quality, '.0%')} of MCL's; the test is 80%", (each >= 0.8 for each in quality)),
+              f"Its six scores are {span(quality, '.0%')} of MCL's; the test is 80%",
+              (each >= 0.8 for each in quality)),
         claim("On STRING yeast it leads MCL in all six scores", "The same figures", (each > 1 for each in quality)),
         claim("With little noise the two are comparable",
               f"{ratios(low)}; the test is within 10%", (abs(each - 1) <= 0.1 for each in low)),
@@ -115,13 +122,17 @@ def spici(scorer: Scorer) -> str:
     function = [[key.replace("_", " "), ours[key], theirs[key], *pair] for key, pair in printed.items()]
     held = [[f"{add:.0%}", f"{remove:.0%}", *(run[key] for key in ("accuracy", "separation") for run in pair)]
             for (add, remove), pair in zip(levels, noise)]
-    preface = ("Jiang and Singh, 2010. MCL runs at inflation 1.8, as in the paper. The network here is the physical part\n"
-               "of a later STRING, and the terms are a slim ontology's, so the order of two scores compares with the\n"
-               "paper's but their size does not. Noise is put on the cliques of the MIPS complexes, three times a level.\n"
-               "For the paper's claim of speed, see [performance.md](performance.md).")
-    return section("SPICi", preface, claims,
-                   table(["Score", "SPICi", "MCL", "SPICi, printed", "MCL, printed"], function),
-                   table(["Added", "Removed", "SPICi accuracy", "MCL accuracy", "SPICi separation", "MCL separation"], held))
+    preface = (
+        "Jiang and Singh, 2010. MCL runs at inflation 1.8, as in the paper. The network here is the physical part "
+        "of a later STRING. The terms are a slim ontology's, whose few, large terms favour large clusters in "
+        "Jaccard and PR, so this is a weak test of the paper's table. Noise is put on the cliques of the MIPS "
+        "complexes, three times a level. For the paper's claim of speed, see [performance.md](performance.md)."
+    )
+    tables = [
+        table(["Score", "SPICi", "MCL", "SPICi, printed", "MCL, printed"], function),
+        table(["Added", "Removed", "SPICi accuracy", "MCL accuracy", "SPICi separation", "MCL separation"], held),
+    ]
+    return section("SPICi", preface, claims, *tables)
 
 
 def hipmcl(scorer: Scorer) -> str:
@@ -131,34 +142,41 @@ def hipmcl(scorer: Scorer) -> str:
             expected = scorer.bench.data / "expected" / "mcl" / f"{network}.I{inflation}.txt.gz"
             found = scorer.clusters(network, f"mcl -I {inflation} --ties input-order --processes 2")
             scores = scorer.json("compare", expected, found)
-            rows.append([network, inflation, *(scores[key] for key in ("clusters_a", "clusters_b", "identical", "f_score"))])
+            counts = [scores[key] for key in ("clusters_a", "clusters_b", "identical")]
+            rows.append([network, inflation, *counts, scores["f_score"]])
             f_scores.append(scores["f_score"])
             equal_counts.append(scores["clusters_a"] == scores["clusters_b"])
     claims = [
         claim("Distributed MCL finds as many clusters as mcl", "See below", equal_counts),
         claim("Its F-score against mcl is 0.99 to 1", span(f_scores, ".3f"), (score >= 0.99 for score in f_scores)),
     ]
-    preface = ("Azad, Pavlopoulos, Ouzounis, Kyrpides and Buluç, 2018. Here flowclust runs as two processes, with\n"
-               "`--ties input-order`, on protein similarity networks. The paper's scale, 70 million nodes in 2.4 hours on\n"
-               "2,000 machines, was not tried.")
+    preface = (
+        "Azad, Pavlopoulos, Ouzounis, Kyrpides and Buluç, 2018. Here flowclust runs as two processes, with `--ties "
+        "input-order`, on protein similarity networks. The paper's scale, 70 million nodes in 2.4 hours on 2,000 "
+        "machines, was not tried."
+    )
     header = ["Network", "Inflation", "Clusters by mcl", "By flowclust", "Identical", "F-score"]
     return section("HipMCL", preface, claims, table(header, rows))
 
 
 def betweenness(scorer: Scorer) -> str:
     claims = []
-    for network, species, count, modularity in [("dip-hpylori", "H. pylori", 56, 0.45), ("dip-celegans", "C. elegans", 94, 0.6)]:
+    printed = [("dip-hpylori", "H. pylori", 56, 0.45), ("dip-celegans", "C. elegans", 94, 0.6)]
+    for network, species, count, modularity in printed:
         scores = scorer.scores(network, "betweenness")
         claims.append(claim(f"The DIP network of *{species}* has a modularity of {modularity:.2f}, in {count} clusters",
                             f"{scores['modularity']:.2f} in {scores['clusters']}; the test is at least as high",
                             [scores["modularity"] >= modularity]))
     scores = scorer.function("collins2007", "betweenness", "--ignore-below", 10)
+    enriched, large = scores["enriched_clusters"], scores["clusters"]
     claims.append(claim("The large clusters of a yeast network are functionally related",
-                        f"On collins2007, {scores['enriched_clusters']} of the {scores['clusters']} clusters of 10 or more "
-                        "have an enriched term; the test is 90%", [scores["enriched_clusters"] >= 0.9 * scores["clusters"]]))
-    preface = ("Yang and Lonardi, *A Parallel Algorithm for Clustering Protein-Protein Interaction Networks*. The networks\n"
-               "here are from a later release of DIP, with their small components, which the paper left out. Its\n"
-               "near-linear speed-up on 32 processors was not tried.")
+                        f"On collins2007, {enriched} of the {large} clusters of 10 or more have an enriched term; "
+                        "the test is 90%", [enriched >= 0.9 * large]))
+    preface = (
+        "Yang and Lonardi, *A Parallel Algorithm for Clustering Protein-Protein Interaction Networks*. The networks "
+        "here are from a later release of DIP, with their small components, which the paper left out. Its "
+        "near-linear speed-up on 32 processors was not tried."
+    )
     return section("Parallel edge betweenness", preface, claims)
 
 
@@ -180,8 +198,11 @@ def lecture(scorer: Scorer) -> str:
               f"On the MIPS cliques its accuracy goes from {clean:.3f} to {noisy:.3f} with 100% of edges added and "
               "40% removed; the test is to keep 90%", [noisy >= 0.9 * clean]),
     ]
-    preface = ("From a lecture on MCL and repeated random walks, which scored chosen MIPS complexes on the weighted WI-PHI.\n"
-               "The copy here has no weights, all of MIPS counts, and clusters under 5 nodes, RRW's least, are left out.")
+    preface = (
+        "From a lecture on MCL and repeated random walks, which scored chosen MIPS complexes on the weighted "
+        "WI-PHI. The copy here has no weights, all of MIPS counts, and clusters under 5 nodes, RRW's least, are "
+        "left out."
+    )
     return section("MCL and repeated random walks", preface, claims)
 
 

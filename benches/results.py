@@ -23,7 +23,8 @@ INTRODUCTION = """\
 
 This page sets the claims of the papers that define the algorithms beside what flowclust's implementations of them
 give. Every figure is either flowclust's or printed in the paper named, and each verdict is computed from the figures
-in its row. A claim that fails here may still hold for the authors' own programs and data.
+in its row. *Mixed* counts the networks or scores for which the claim holds. Where a claim is loosely worded, the row
+names the test that it is given here. A claim that fails may still hold for the authors' own programs and data.
 [evaluate.md](evaluate.md) defines the scores, and [performance.md](performance.md) has the times.
 
 One command writes the page, from a folder with `graphs/`, `reference/` and `expected/mcl/`:

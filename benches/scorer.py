@@ -35,7 +35,8 @@ class Scorer:
 
     def scores(self, network: str, method: str, reference: str | None = None, *flags: object) -> Scores:
         known = ["--reference", self.reference(reference)] if reference else []
-        return self.json("evaluate", self.clusters(network, method), "--graph", self.bench.graph(network), *known, *flags)
+        graph = self.bench.graph(network)
+        return self.json("evaluate", self.clusters(network, method), "--graph", graph, *known, *flags)
 
     def function(self, network: str, method: str, *flags: object) -> Scores:
         """The scores of a yeast network against the slim Gene Ontology."""

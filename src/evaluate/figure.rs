@@ -13,16 +13,6 @@ pub(crate) enum Value {
     Unknown,
 }
 
-impl Value {
-    pub fn number(self) -> Option<f64> {
-        match self {
-            Self::Count(count) => Some(count as f64),
-            Self::Real(real) => Some(real),
-            Self::Unknown => None,
-        }
-    }
-}
-
 impl From<usize> for Value {
     fn from(count: usize) -> Self {
         Self::Count(count)

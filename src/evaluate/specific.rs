@@ -1,7 +1,5 @@
 //! Modules that are peculiar to one of many networks (SPICi paper, 3.4).
 
-use serde::Deserialize;
-
 use super::Cuts;
 use super::overlaps::Counter;
 use crate::error::{Error, Result};
@@ -11,8 +9,7 @@ use crate::graph::{Clustering, Graph, Memberships};
 const TOLERATED_SHARE: f64 = 0.04;
 
 /// What makes a cluster a module of its own network. The defaults are the paper's.
-#[derive(Clone, Debug, PartialEq, Deserialize, clap::Args)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[derive(Clone, Debug, PartialEq, clap::Args)]
 #[command(next_help_heading = "Modules")]
 pub(crate) struct Criteria {
     /// A module has at least N nodes

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use serde::Deserialize;
 use serde_json::json;
 
 use super::engine::cluster_with_warnings;
@@ -34,8 +33,7 @@ const COLUMNS: [(&str, &str); 10] = [
 ];
 
 /// The noise to try. Every share to add is tried with every share to remove.
-#[derive(Clone, Debug, PartialEq, Deserialize, clap::Args)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[derive(Clone, Debug, PartialEq, clap::Args)]
 #[command(next_help_heading = "Noise")]
 pub(crate) struct Robustness {
     /// Shares of the number of edges to add, from 0 to 10 [default: 0,0.1,0.3; 0 if --remove is given]

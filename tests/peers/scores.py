@@ -73,7 +73,8 @@ def reference(cluster_file: str, reference_file: str) -> Scores:
 
 def semantic_density(cluster: set[str], terms: dict[str, set[str]], annotated: set[str]) -> float:
     def least_log(*genes: str) -> float:
-        return min((math.log(len(term) / len(annotated)) for term in terms.values() if term.issuperset(genes)), default=0)
+        common = [term for term in terms.values() if term.issuperset(genes)]
+        return min((math.log(len(term) / len(annotated)) for term in common), default=0)
 
     own = {gene: least_log(gene) for gene in cluster & annotated}
     return fmean([2 * least_log(a, b) / (own[a] + own[b]) for a, b in combinations(own, 2)] or [0])
