@@ -54,12 +54,15 @@ fn prepare(mesh: &mut Mesh<'_>, job: &Job, log: Log) -> Result<(Directory, Share
     mesh.context.progress.begin("place");
     let share = distribute(mesh, &directory, part, job.algorithm.takes_spread())?;
     let spread: usize = share.spread.iter().map(|slice| slice.arcs.entry_count()).sum();
-    let arcs: u64 = mesh.collect((2 * share.whole.edges.entry_count() + spread) as u64)?.iter().sum();
-    let edges = arcs as usize / 2;
+    let heaviest = share.whole.edges.weights.iter().copied().fold(0.0, f64::max);
+    let sizes = mesh.collect(((2 * share.whole.edges.entry_count() + spread) as u64, vec![heaviest]))?;
+    let edges = sizes.iter().map(|(arcs, _)| *arcs as usize).sum::<usize>() / 2;
     if mesh.process() == 0 {
         report.finish(Some((directory.homes.node_count(), edges)));
         log.note(&report.summary);
         report.warnings.iter().for_each(|warning| log.warn(warning));
+        // A refusal names the factor that would scale the weights down, so it needs the heaviest of all.
+        job.algorithm.check_weight(sizes.iter().flat_map(|(_, heaviest)| heaviest).copied().fold(0.0, f64::max))?;
     }
     Ok((directory, share, edges))
 }

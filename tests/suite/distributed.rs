@@ -200,6 +200,8 @@ fn the_first_fault_and_each_warning_are_told_once_with_the_true_line() {
     for graphs in ["late", "packed", "late early", "early late", "missing", "late missing"] {
         assert_eq!(compare(&scratch, &format!("mcl {graphs}"), &[(4, 1)]), Some(1));
     }
+    scratch.write("heavy", "a b 2\nc d 8\ne f 4\n");
+    assert_ne!(compare(&scratch, "spici heavy", &[(3, 1)]), Some(0));
     let accented = [good.as_bytes(), b"caf\xe9 b 1\n"].concat().repeat(3);
     scratch.write("accented", accented);
     assert_same(&scratch, "mcl accented", &[(4, 1)]);
