@@ -21,6 +21,9 @@ const LEAST_SAVED_NODES: usize = 1024;
 /// Some columns: each one's node and the nodes that it flows to, then all the flows.
 type Columns = ((Vec<NodeId>, Lists<NodeId>), Vec<f32>);
 
+/// One column, by position, on its way back into a block.
+type Flows = Box<[(u32, f32)]>;
+
 /// How one process saves its columns of one component.
 #[derive(Debug)]
 pub(crate) struct Saving {
@@ -79,7 +82,7 @@ impl Saving {
             return Ok(None);
         }
         let positions: HashMap<NodeId, u32> = self.nodes.iter().copied().zip(0..).collect();
-        let mut own: HashMap<NodeId, Option<Box<[(u32, f32)]>>> = layout.ids.iter().map(|&id| (id, None)).collect();
+        let mut own: HashMap<NodeId, Option<Flows>> = layout.ids.iter().map(|&id| (id, None)).collect();
         let step = self.checkpoint.restore(self.piece.component, |((nodes, rows), values): Columns| {
             ensure(nodes.len() == rows.len() && values.len() == rows.items.len(), "arrays differ in length")?;
             ensure(values.iter().all(|value| (0.0..=1.001).contains(value)), "a flow is out of range")?;

@@ -34,6 +34,7 @@ pub(crate) struct Context {
 
 impl Context {
     /// A run inside this process alone.
+    #[cfg(test)]
     pub fn local(threads: usize) -> Self {
         Self::new(threads, 1, 0)
     }

@@ -55,7 +55,6 @@ impl<'a> Encoder<'a> {
         self.sink.write_all(&number.to_ne_bytes())
     }
 
-    #[expect(clippy::ptr_arg, reason = "abomonation writes vectors, not slices")]
     pub fn array<T: Pod + Abomonation>(&mut self, array: &Vec<T>) -> io::Result<()> {
         self.number(array.len() as u64)?;
         #[expect(unsafe_code)]
@@ -84,10 +83,6 @@ pub(crate) struct Decoder<'a> {
 impl<'a> Decoder<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self { rest: bytes }
-    }
-
-    pub fn is_finished(&self) -> bool {
-        self.rest.is_empty()
     }
 
     pub fn number(&mut self) -> Result<u64, Malformed> {
