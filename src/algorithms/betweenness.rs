@@ -10,13 +10,12 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use timely::dataflow::operators::vec::Map;
-use timely::dataflow::operators::{Concat, ConnectLoop, Enter, Leave, LoopVariable, OkErr};
 
 use super::check_ranges;
 use crate::error::Result;
 use crate::graph::Hierarchy;
 use crate::kernel::betweenness::Sampling;
-use crate::operators::{Cut, Found, Part, assign};
+use crate::operators::{Cut, Found, Part, assign, in_rounds};
 use crate::runtime::{Context, EpochStream, meet};
 use run::Run;
 
@@ -55,16 +54,8 @@ pub(super) fn dataflow<'scope>(
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Found> {
     let sampling = settings.approximate_sources.map(|count| Sampling { sources: count as usize, seed: settings.seed });
-    let (scope, shared) = (parts.scope(), Arc::clone(context));
+    let shared = Arc::clone(context);
     let whole = assign(parts, context).flat_map(move |assignment| Run::all(assignment, sampling, &shared));
-
-    let in_pieces = scope.iterative::<u32, _, _>(|removals| {
-        let (feedback, next) = removals.loop_variable(1);
-        let counts = meet(whole.enter(removals).concat(next).map(Run::count_paths));
-        let top = meet(counts.map(Run::broadcast_top));
-        let (large, in_pieces) = top.ok_err(Run::remove);
-        large.connect_loop(feedback);
-        in_pieces.leave(scope)
-    });
-    meet(in_pieces.map(Run::divide_own_pieces)).flat_map(Run::conclude)
+    let in_small_pieces = in_rounds(whole);
+    meet(in_small_pieces.map(Run::divide_own_pieces)).flat_map(Run::conclude)
 }

@@ -68,10 +68,10 @@ fn labels_stay_text_in_the_tree_and_the_table() {
 fn sampled_sources_find_clear_groups() {
     let scratch = Scratch::new();
     let exact = everything(scratch.write("g.abc", planted_graph(1, 5, 12, 8)), "g.abc");
-    let sampled = everything(&scratch, "g.abc --approximate-sources 16");
+    let sampled = everything(&scratch, "g.abc --approximate-sources 8");
     assert_eq!(sampled[0], exact[0]);
     assert_ne!(sampled[2], exact[2]);
-    assert_ne!(sampled[2], everything(&scratch, "g.abc --approximate-sources 16 --seed 1")[2]);
+    assert_ne!(sampled[2], everything(&scratch, "g.abc --approximate-sources 8 --seed 1")[2]);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::Scratch;
+use crate::support::{Scratch, data};
 
 /// Two cliques of five that share the node m, and a pair apart.
 fn bow_tie() -> String {
@@ -51,4 +51,16 @@ fn settings_out_of_range_are_refused() {
     for (flag, value) in bad {
         scratch.run(&format!("rrw g.abc --{flag} {value}")).assert_refused(2, &[flag]);
     }
+}
+
+#[test]
+#[ignore = "needs the data folder"]
+fn its_clusters_match_known_complexes_more_often_than_mcls() {
+    let (scratch, graph, reference) = (Scratch::new(), data("graphs/collins2007.abc"), data("reference/mips.txt"));
+    let [rrw, mcl] = ["rrw", "mcl"].map(|algorithm| {
+        scratch.run(&format!("{algorithm} {} -o clusters.txt", graph.display())).success();
+        let json = scratch.run(&format!("evaluate clusters.txt --reference {} --json", reference.display())).success();
+        serde_json::from_str::<Value>(&json).unwrap()["precision"].as_f64().unwrap()
+    });
+    assert!(rrw > mcl, "{rrw} against {mcl}");
 }

@@ -1,4 +1,4 @@
-//! SPICi, Girvan-Newman and RRW give the same bytes however a graph is ordered, shared out or come by.
+//! SPICi, Girvan-Newman and RRW give the same bytes however a graph is ordered or shared out.
 
 use crate::support::{Scratch, planted_graph};
 

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use crate::error::{Error, Result};
 use crate::graph::{Dendrogram, NodeId, Removal};
 use crate::kernel::betweenness::{Division, Sampling};
-use crate::operators::{Assignment, Found, Tally};
+use crate::operators::{Assignment, Found, Member, Tally, Team};
 use crate::runtime::checkpoint::{Checkpoint, Piece};
 use crate::runtime::wire::ensure;
 use crate::runtime::{Arrival, Context, Met};
@@ -37,13 +37,53 @@ pub(super) struct Run {
     is_dropped: bool,
 }
 
+impl Member for Run {
+    type Report = Vec<u64>;
+    type Order = Removed;
+
+    fn team(&self) -> Team {
+        self.assignment.team
+    }
+
+    /// Counts the paths from this worker's sources.
+    fn report(&mut self) -> Vec<u64> {
+        self.count(self.team().rank, self.team().size)
+    }
+
+    /// Names the edge that goes; or those that went before, when resuming; or none, to stop.
+    fn decide(&mut self, counts: Vec<Vec<u64>>) -> Removed {
+        let add = |a: Vec<u64>, b: Vec<u64>| a.iter().zip(b).map(|(a, b)| a + b).collect();
+        let sums = counts.into_iter().reduce(add).unwrap_or_default();
+        let Some((edge, betweenness)) = self.division.top(&sums).filter(|_| !self.should_stop()) else {
+            return Removed::default();
+        };
+        let mut order = (vec![edge], vec![betweenness]);
+        if self.initial.is_empty() {
+            self.initial = self.division.betweenness().to_vec();
+            order = self.restore().map_err(|error| self.fail(error)).ok().flatten().unwrap_or(order);
+        }
+        self.record(&order.0, &order.1);
+        order
+    }
+
+    /// Removes those edges, and goes on while a piece is worth sharing.
+    fn obey(&mut self, (edges, _): Removed) -> bool {
+        match edges[..] {
+            [] => self.is_dropped = true,
+            [top] => self.division.remove(top),
+            _ => self.division.resume(&edges),
+        }
+        !edges.is_empty() && self.team().size > 1 && self.division.turn_to_costly(LEAST_SHARED_COST)
+    }
+}
+
 impl Run {
-    pub fn all(assignment: Assignment, sampling: Option<Sampling>, context: &Arc<Context>) -> Vec<Box<Self>> {
+    pub fn all(assignment: Assignment, sampling: Option<Sampling>, context: &Arc<Context>) -> Vec<Self> {
         let assignment = Rc::new(assignment);
         let start = |&component: &usize| {
             let components = &assignment.components;
             let (size, edges) = (components.members[component].len(), components.edges(component));
-            Box::new(Self {
+            Self {
                 assignment: Rc::clone(&assignment),
                 component,
                 context: Arc::clone(context),
@@ -52,42 +92,13 @@ impl Run {
                 initial: Vec::new(),
                 saved: Instant::now(),
                 is_dropped: false,
-            })
+            }
         };
         assignment.indices.iter().map(start).collect()
     }
 
-    /// Searches from this worker's sources, and sends the counts to the leader.
-    pub fn count_paths(mut self: Box<Self>) -> Arrival<Box<Self>, Vec<u64>> {
-        let team = self.assignment.team;
-        let sums = self.count(team.rank, team.size);
-        team.to_leader(self, sums)
-    }
-
-    /// The leader tells all which edge goes: or which went before, if it resumes; or none, to stop.
-    pub fn broadcast_top((mut run, counts): Met<Box<Self>, Vec<u64>>) -> Arrival<Box<Self>, Removed> {
-        let team = run.assignment.team;
-        let add = |a: Vec<u64>, b: Vec<u64>| a.iter().zip(b).map(|(a, b)| a + b).collect();
-        let orders = counts.into_iter().map(|(_, sums)| sums).reduce(add).map(|sums| run.choose(&sums));
-        let mail = orders.iter().flat_map(|orders| team.workers().map(|worker| (worker, orders.clone()))).collect();
-        Arrival { state: run, team: team.workers(), mail }
-    }
-
-    /// Does as the leader said. The run is `Ok` for another round if a piece is still worth sharing.
-    pub fn remove((mut run, orders): Met<Box<Self>, Removed>) -> Result<Box<Self>, Box<Self>> {
-        match orders.first().map_or(&[][..], |(_, (edges, _))| edges) {
-            [] => {
-                run.is_dropped |= !run.division.is_done();
-                return Err(run);
-            }
-            &[top] => run.division.remove(top),
-            earlier => run.division.resume(earlier),
-        }
-        if run.assignment.team.size > 1 && run.division.turn_to_costly(LEAST_SHARED_COST) { Ok(run) } else { Err(run) }
-    }
-
     /// Divides this worker's share of the pieces to the end, and sends the removals to the leader.
-    pub fn divide_own_pieces(mut self: Box<Self>) -> Arrival<Box<Self>, Removed> {
+    pub fn divide_own_pieces(mut self) -> Arrival<Self, Removed> {
         let team = self.assignment.team;
         self.division.keep_share(team.rank, team.size);
         while !self.division.is_done() && !self.should_stop() {
@@ -102,7 +113,7 @@ impl Run {
     }
 
     /// The leader makes the dendrogram, unless the work was dropped.
-    pub fn conclude((run, mut shares): Met<Box<Self>, Removed>) -> Option<Found> {
+    pub fn conclude((run, mut shares): Met<Self, Removed>) -> Option<Found> {
         let components = &run.assignment.components;
         let edges: Vec<_> = components.edges(run.component).collect();
         // The leader's share begins with the removals that made the others' pieces.
@@ -133,19 +144,6 @@ impl Run {
         let sums = self.division.count(rank, workers, || context.has_failed());
         self.is_dropped |= context.has_failed();
         sums.map_err(|error| self.fail(error)).unwrap_or_default()
-    }
-
-    fn choose(&mut self, sums: &[u64]) -> Removed {
-        let Some((edge, betweenness)) = self.division.top(sums).filter(|_| !self.should_stop()) else {
-            return Removed::default();
-        };
-        let mut orders = (vec![edge], vec![betweenness]);
-        if self.initial.is_empty() {
-            self.initial = self.division.betweenness().to_vec();
-            orders = self.restore().map_err(|error| self.fail(error)).ok().flatten().unwrap_or(orders);
-        }
-        self.record(&orders.0, &orders.1);
-        orders
     }
 
     fn record(&mut self, edges: &[u32], values: &[f64]) {
