@@ -22,10 +22,14 @@ const NODES_PER_MESSAGE: usize = 1 << 16;
 
 /// Gives each finished flow's clusters, each whole and once, and every worker's tally.
 pub(crate) fn label<'scope>(flows: EpochStream<'scope, Flow>, overlap: Overlap) -> EpochStream<'scope, Found> {
-    let (local, spread) = flows.map(Owned::of).ok_err::<Vec<_>, _, Vec<_>, _, _>(move |owned| {
-        if owned.flow.seat.is_spread() { Err(owned) } else { Ok(found(&owned.flow, read_out(&owned.links, overlap))) }
+    let (local, spread) = flows.ok_err::<Vec<_>, _, Vec<_>, _, _>(move |flow| {
+        if flow.seat.is_spread() {
+            return Err(flow);
+        }
+        let Owned { flow, links } = Owned::of(flow);
+        Ok(found(&flow, read_out(&links, overlap)))
     });
-    let targets = meet(spread.map(tell_targets));
+    let targets = meet(spread.map(|flow| tell_targets(Owned::of(flow))));
     let joins = meet(targets.map(tell_joins));
     let basins = meet(joins.map(send_to_basins));
     local.concat(basins.map(move |(flow, nodes)| found(&flow, read_out(&renumbered(&nodes), overlap))))

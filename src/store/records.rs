@@ -95,14 +95,12 @@ pub(crate) struct Snapshot {
     pub(super) folder: Folder,
 }
 
+/// Takes a record's key and value, and says whether to go on.
+type Visitor<'a> = dyn FnMut(&[u8], &[u8]) -> Result<bool> + 'a;
+
 impl Snapshot {
-    /// Visits the records from the key `from` on, in order, until `visit` returns false.
-    pub(super) fn scan(
-        &self,
-        space: Space,
-        from: &[u8],
-        visit: &mut dyn FnMut(&[u8], &[u8]) -> Result<bool>,
-    ) -> Result<()> {
+    /// Visits the records from the key `from` on, in order.
+    pub(super) fn scan(&self, space: Space, from: &[u8], visit: &mut Visitor<'_>) -> Result<()> {
         let mut records = self.folder.guard(|| Ok(self.table.range(&space.key(from)[..]..&space.end()[..])?))?;
         while let Some((key, sealed)) = self.folder.guard(|| copied(records.next()))? {
             if !visit(&key[1..], self.unseal(&key, &sealed)?)? {

@@ -16,7 +16,8 @@ pub(crate) struct Matrix {
 impl Matrix {
     /// A matrix of empty columns.
     pub fn empty(size: usize) -> Self {
-        Self { size, blocks: vec![Arc::new(Block::EMPTY); size.div_ceil(BLOCK_COLUMNS)] }
+        let empty = Arc::new(Block::EMPTY);
+        Self { size, blocks: vec![empty; size.div_ceil(BLOCK_COLUMNS)] }
     }
 
     #[inline(always)]
