@@ -72,6 +72,7 @@ impl<W> Scout<'_, W> {
 
 /// One column's sums, by row, and a note of where they are not zero.
 pub(super) struct ColumnSums<'a, N> {
+    /// As many as a power of two.
     pub sums: &'a mut [u32],
     pub notes: N,
 }
@@ -115,7 +116,8 @@ impl Notes for List<'_> {
 impl<N: Notes> ColumnSums<'_, N> {
     #[inline(always)]
     fn add(&mut self, row: u32, product: u32) {
-        let sum = &mut self.sums[row as usize];
+        // The mask changes no row, and is cheaper than a check.
+        let sum = &mut self.sums[row as usize & (self.sums.len() - 1)];
         self.notes.note(row, (*sum == 0) & (product != 0));
         *sum += product;
     }
@@ -129,6 +131,7 @@ impl<N: Notes> Sums for ColumnSums<'_, N> {
         let products = simd.lanes(simd.round(simd.mul(simd.load(values), simd.splat(weight))));
         // Reading lanes back from memory is quicker than the extractions that the compiler would choose.
         let products = black_box(&products);
+        assert!(!self.sums.is_empty());
         for lane in 0..LANES {
             self.add(rows[lane], products[lane]);
         }

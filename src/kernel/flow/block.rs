@@ -8,6 +8,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::Column;
 use crate::graph::BLOCK_COLUMNS;
+use crate::kernel::simd::LANES;
 
 /// A column with more entries than this is ordered by magnitude.
 const UNORDERED_ENTRIES: usize = 32;
@@ -16,7 +17,7 @@ const UNORDERED_ENTRIES: usize = 32;
 const MAGNITUDES: usize = 28;
 
 /// The end of a magnitude is a byte that counts runs of this many entries. Its largest value means all.
-const RUN: usize = 8;
+const RUN: usize = LANES;
 
 const ENDS_WORDS: usize = MAGNITUDES / size_of::<u32>();
 

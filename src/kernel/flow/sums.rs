@@ -31,9 +31,9 @@ impl SumBuffers {
     pub fn begin(&mut self, rows: usize) {
         self.line_count = 0;
         self.size = rows.next_multiple_of(LANES);
-        if self.by_row.len() < self.size {
+        if self.rows.len() < self.size + LANES {
             // Fresh zeroed memory costs nothing until it is touched.
-            (self.by_row, self.rows) = (vec![0; self.size], vec![0; self.size + LANES]);
+            (self.by_row, self.rows) = (vec![0; self.size.next_power_of_two()], vec![0; self.size + LANES]);
             self.marks = vec![0; self.size.div_ceil(MARKED_ROWS) * LANES];
         }
     }
@@ -106,12 +106,12 @@ impl SumBuffers {
         unit: f32,
         column: &mut Column,
     ) {
-        let sums = feed(simd, ColumnSums { sums: &mut self.by_row[..self.size], notes: () }, jobs).sums;
+        let sums = feed(simd, ColumnSums { sums: &mut self.by_row, notes: () }, jobs).sums;
         column.begin(column.node, self.size);
         let mut harvest = Harvest::new(simd, column, unit);
         let mut squares = self.lines[..self.line_count].as_chunks_mut::<LANES>().0.iter_mut();
         let mut rows = simd.load(&LANE_NUMBERS);
-        for sums in sums.as_chunks_mut().0 {
+        for sums in sums[..self.size].as_chunks_mut().0 {
             let mut sums = drain(simd, sums);
             if let Some(square) = squares.next() {
                 sums = simd.add(sums, drain(simd, &mut square[lane].0));
