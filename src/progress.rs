@@ -1,7 +1,7 @@
 //! How far a run has come, and what it has to tell its user.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
 /// Counters that workers raise and a front door displays.
@@ -11,6 +11,8 @@ pub(crate) struct Progress {
     total: AtomicU64,
     stages: Mutex<Vec<(&'static str, Instant)>>,
     detail: Mutex<String>,
+    /// Is told each stage as it begins.
+    pub listener: OnceLock<fn(&str)>,
 }
 
 /// [`Progress`] at one moment.
@@ -31,6 +33,9 @@ impl Progress {
     pub fn begin(&self, stage: &'static str) {
         lock(&self.stages).push((stage, Instant::now()));
         self.step(String::new(), 0);
+        if let Some(listener) = self.listener.get() {
+            listener(stage);
+        }
     }
 
     /// Begins a step of `total` units (0 if unknown) within the stage.

@@ -1,7 +1,7 @@
 //! What a job tells its user on standard error.
 
 use std::fmt::Display;
-use std::io::{IsTerminal, Write, stderr};
+use std::io::{IsTerminal, Write, stderr, stdout};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
@@ -48,16 +48,17 @@ impl Log {
         }
         let (running, finished) = channel::<()>();
         let (start, terminal) = (Instant::now(), stderr().is_terminal());
+        if terminal {
+            progress.listener.get_or_init(|| make_way);
+        }
         std::thread::scope(|scope| {
             scope.spawn(move || {
                 let period = if terminal { TERMINAL_PERIOD } else { LOG_PERIOD };
                 while finished.recv_timeout(period) == Err(RecvTimeoutError::Timeout) {
-                    let text = describe(&progress.snapshot(), start.elapsed(), terminal);
                     if terminal {
-                        // Wrapping is off for the line, or a narrow window would scroll.
-                        let _ = write!(stderr(), "{ERASE_LINE}\x1b[?7l{text}\x1b[?7h");
+                        draw_bar(progress, start.elapsed());
                     } else {
-                        self.line(&text);
+                        self.line(&describe(&progress.snapshot(), start.elapsed(), false));
                     }
                 }
                 if terminal {
@@ -67,6 +68,26 @@ impl Log {
             let _running = running;
             work()
         })
+    }
+}
+
+/// Whether results may reach the terminal in this stage, where a bar would run into them.
+fn shows_results(stage: &str) -> bool {
+    stage == "write" && stdout().is_terminal()
+}
+
+fn make_way(stage: &str) {
+    if shows_results(stage) {
+        let _ = write!(stderr(), "{ERASE_LINE}");
+    }
+}
+
+fn draw_bar(progress: &Progress, elapsed: Duration) {
+    // Locking first keeps a bar of the stage before from being drawn after `make_way`.
+    let (mut terminal, now) = (stderr().lock(), progress.snapshot());
+    if !shows_results(now.stage) {
+        // Wrapping is off for the line, or a narrow window would scroll.
+        let _ = write!(terminal, "{ERASE_LINE}\x1b[?7l{}\x1b[?7h", describe(&now, elapsed, true));
     }
 }
 
