@@ -89,7 +89,7 @@ def psmcl(scorer: Scorer) -> str:
 
 
 def under_noise(scorer: Scorer, method: str, add: float, remove: float) -> Scores:
-    flags = ["--from-complexes", "--add", add, "--remove", remove, "--algorithm", *method.split()]
+    flags = ["--from-complexes", "--add", add, "--remove", remove, "--seed", 1, "--algorithm", *method.split()]
     return scorer.json("robustness", scorer.reference("mips"), *flags)["levels"][0]
 
 

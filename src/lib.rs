@@ -21,6 +21,27 @@
 //!
 //! The clusters do not depend on the order of the edges, the number of threads or the processor.
 //! To follow a graph that changes, [`Engine::open`] a [`State`] and apply [`Updates`] to it.
+//!
+//! # Settings
+//!
+//! A later release may add settings, algorithms and kinds of [`Error`]. So start from the default
+//! settings, and change their fields:
+//!
+//! ```
+//! use flowclust::{Algorithm, Engine, Error, Graph, Spici};
+//!
+//! let mut settings = Spici::default();
+//! settings.density = 7.0;
+//! let refusal = Engine::new().cluster(&Graph::default(), &Algorithm::Spici(settings));
+//! assert!(matches!(refusal, Err(Error::Setting(_))));
+//! ```
+//!
+//! [`Algorithm`] implements serde's traits, with the keys of a pipeline file's `[algorithm]` table.
+//!
+//! # The program
+//!
+//! Reading graph files, scoring clusters, running across machines and the daemon belong to the
+//! `flowclust` program, which this crate also builds.
 
 mod algorithms;
 mod cli;

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 
 /// The first is the default.
 const ALGORITHMS: &[Entry] = &[
-    Entry::of::<MclFlags>("mcl"), //
+    Entry::of::<MclFlags>("mcl"),
     Entry::of::<super::regularised::RmclFlags>("rmcl"),
     Entry::of::<super::regularised::MlrmclFlags>("mlrmcl"),
     Entry::of::<super::regularised::PsmclFlags>("psmcl"),
@@ -76,20 +76,41 @@ fn refusal(error: clap::Error) -> Error {
     Error::Setting(cause.trim_start_matches("error: ").to_owned())
 }
 
+/// A flag's help, and the default that it ends with.
+fn help_of(flag: &Arg) -> (String, Option<String>) {
+    let help = flag.get_help().map(ToString::to_string).unwrap_or_default();
+    match help.split_once(" [default: ") {
+        Some((text, default)) => (text.into(), Some(default.trim_end_matches(']').into())),
+        None => (help, None),
+    }
+}
+
+/// Says which algorithms have a flag, what it does, and its default in each.
+fn shared_help(flag: &Arg, parsers: &[Command]) -> String {
+    let default_in = |parser: &Command| {
+        parser.get_arguments().find(|own| own.get_long() == flag.get_long()).map(|own| help_of(own).1)
+    };
+    let (owners, defaults): (Vec<_>, Vec<_>) =
+        parsers.iter().filter_map(|parser| Some((parser.get_name(), default_in(parser)?))).unzip();
+    let (text, mut default) = help_of(flag);
+    if defaults.iter().any(|other| *other != default) {
+        let each = defaults.iter().zip(&owners).filter_map(|(own, name)| Some(format!("{} for {name}", own.as_ref()?)));
+        default = Some(each.collect::<Vec<_>>().join(", "));
+    }
+    let default = default.map(|default| format!(" [default: {default}]")).unwrap_or_default();
+    format!("({}) {text}{default}", owners.join(", "))
+}
+
 /// A stand-in for the flag of this name in every algorithm that has one.
 fn stand_in(flag: &Arg, long: &str) -> Arg {
-    let has_flag = |entry: &&Entry| entry.parser().get_arguments().any(|other| other.get_long() == Some(long));
-    let owners: Vec<_> = ALGORITHMS.iter().filter(has_flag).map(|entry| entry.name).collect();
-    let help = flag.get_help().map(ToString::to_string).unwrap_or_default();
-    // Defaults differ between algorithms; each one's own command shows them.
-    let help = format!("({}) {}", owners.join(", "), help.split(" [default").next().unwrap_or_default());
-    // Clap's names are static, and these few are made once or twice in a process.
+    // Clap's names are static, and these few are made once in a process.
     let id: &'static str = format!("{PREFIX}{long}").leak();
-    let copy = Arg::new(id).long(&id[PREFIX.len()..]).short(flag.get_short()).help(help).help_heading("Algorithm");
-    match flag.get_value_names() {
-        Some(names) if flag.get_action().takes_values() => copy.value_names(names),
-        _ => copy.action(ArgAction::SetTrue),
+    let copy = Arg::new(id).long(&id[PREFIX.len()..]).short(flag.get_short()).help_heading("Algorithm");
+    if !flag.get_action().takes_values() {
+        return copy.action(ArgAction::SetTrue);
     }
+    let (copy, values) = (copy.value_names(flag.get_value_names().unwrap_or_default()), flag.get_possible_values());
+    if values.is_empty() { copy } else { copy.value_parser(values) }
 }
 
 impl Args for Choice {
@@ -99,14 +120,13 @@ impl Args for Choice {
             .long("algorithm")
             .value_name("NAME")
             .value_parser(ALGORITHMS.iter().map(|entry| entry.name).collect::<Vec<_>>())
-            .help("The algorithm; `flowclust NAME --help` gives its settings and their defaults [default: mcl]")
+            .help("The algorithm; each flag below says which algorithms take it [default: mcl]")
             .help_heading("Algorithm");
-        let mut command = command.arg(name);
-        for parser in ALGORITHMS.iter().map(Entry::parser) {
-            for (flag, long) in parser.get_arguments().filter_map(|flag| Some((flag, flag.get_long()?))) {
-                if command.get_arguments().all(|taken| taken.get_long() != Some(long)) {
-                    command = command.arg(stand_in(flag, long));
-                }
+        let (mut command, parsers) = (command.arg(name), Vec::from_iter(ALGORITHMS.iter().map(Entry::parser)));
+        let flags = parsers.iter().flat_map(Command::get_arguments);
+        for (flag, long) in flags.filter_map(|flag| Some((flag, flag.get_long()?))) {
+            if command.get_arguments().all(|taken| taken.get_long() != Some(long)) {
+                command = command.arg(stand_in(flag, long).help(shared_help(flag, &parsers)));
             }
         }
         command
@@ -149,6 +169,24 @@ mod tests {
         assert_eq!(choice("--algorithm mcl -I 3 --no-loops").algorithm().unwrap(), expected);
         let refusal = choice("-I three").algorithm().unwrap_err().to_string();
         assert!(refusal.contains("'three'") && refusal.contains("--inflation"), "{refusal}");
+    }
+
+    #[test]
+    fn the_defaults_in_the_help_are_the_real_ones_and_flags_are_named_as_keys() {
+        for entry in ALGORITHMS {
+            let named = |flag: String| choice(&format!("--algorithm {} {flag}", entry.name)).algorithm().ok();
+            let preset = named(String::new());
+            let keys = serde_json::to_value(&preset).unwrap();
+            for flag in entry.parser().get_arguments() {
+                let long = flag.get_long().unwrap();
+                assert!(keys.get(long).is_some() || ["scheme", "no-loops"].contains(&long), "{long}");
+                // Betweenness takes a seed only if it samples.
+                let is_plain = |default: &String| !default.contains(' ') && entry.name != "betweenness";
+                if let Some(default) = help_of(flag).1.filter(is_plain) {
+                    assert_eq!(named(format!("--{long} {default}")), preset, "{long}");
+                }
+            }
+        }
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! What the clustering commands have in common.
 
 use clap::Args;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use super::extras::{ExtraFlags, NoExtras};
 use crate::algorithms::Algorithm;
@@ -10,6 +11,14 @@ use crate::pipeline::{Job, Log, Resources, Sinks, Source};
 /// The flags of one algorithm.
 pub(super) trait AlgorithmFlags: Args {
     fn algorithm(&self) -> Result<Algorithm>;
+}
+
+/// Parses one of several `(name, value, help)`. Deriving this would make clap part of the library's interface.
+pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
+    values: &'static [(&'static str, T, &'static str)],
+) -> impl TypedValueParser<Value = T> {
+    let names = PossibleValuesParser::new(values.iter().map(|&(name, _, help)| PossibleValue::new(name).help(help)));
+    names.try_map(|word| values.iter().find(|(name, ..)| *name == word).map(|named| named.1).ok_or("unknown value"))
 }
 
 #[derive(Debug, Args)]

@@ -9,13 +9,14 @@ use crate::error::Result;
 use crate::formats::{Format, Output, ReadReport, read_graph};
 use crate::graph::{Components, Graph};
 use crate::pipeline::{Log, Resources, Source, forecast_peak};
+use crate::report::{printable, write_json};
 use crate::runtime::Size;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Inspect {
     #[command(flatten)]
     source: Source,
-    /// Write one JSON object instead of a table
+    /// Write JSON instead of text
     #[arg(long, help_heading = "Output")]
     json: bool,
     /// Leave out the memory forecast, which can take longer than reading
@@ -64,7 +65,10 @@ impl Inspect {
             Ok(Inspection::of(&graph, report, forecast))
         })?;
         inspection.warnings.iter().for_each(|warning| log.warn(warning));
-        Output::write_with(None, |out| if self.json { inspection.write_json(out) } else { inspection.write_table(out) })
+        Output::write_with(
+            None,
+            |out| if self.json { write_json(out, &inspection) } else { inspection.write_table(out) },
+        )
     }
 }
 
@@ -91,14 +95,8 @@ impl Inspection {
         }
     }
 
-    fn write_json(&self, out: &mut dyn Write) -> io::Result<()> {
-        serde_json::to_writer_pretty(&mut *out, self)?;
-        writeln!(out)
-    }
-
     fn write_table(&self, out: &mut dyn Write) -> io::Result<()> {
-        // Names of columns come from the file, and must not reach a terminal as commands.
-        writeln!(out, "format      {}", self.detected.replace(char::is_control, "\u{fffd}"))?;
+        writeln!(out, "format      {}", printable(&self.detected))?;
         writeln!(out, "nodes       {} ({} isolated)", self.nodes, self.isolated_nodes)?;
         writeln!(out, "edges       {} ({} read, {} below a cut-off)", self.edges, self.edges_read, self.edges_dropped)?;
         if let Some(Weights { min, mean, max }) = self.weights {

@@ -1,12 +1,36 @@
-//! The commands that make a state folder, and so take an algorithm's settings.
+//! The commands that work on a state folder.
 
-use clap::Args;
+use clap::{Arg, Args};
 
 use super::choice::Choice;
 use crate::algorithms::Algorithm;
 use crate::error::Result;
+use crate::pipeline::{Log, live};
+
+/// These need the whole graph in one run. They are parsed only so that the refusal can say why.
+const BATCH_FLAGS: [&str; 4] = ["repeats", "knn", "knn_ends", "checkpoint"];
+
+fn hide_batch_flag(flag: Arg) -> Arg {
+    if BATCH_FLAGS.contains(&flag.get_id().as_str()) { flag.hide(true) } else { flag }
+}
 
 #[derive(Debug, Args)]
+#[group(skip)]
+#[command(mut_args = hide_batch_flag)]
+pub(super) struct Assign {
+    #[command(flatten)]
+    command: live::Assign,
+}
+
+impl Assign {
+    pub fn run(self, log: Log) -> Result<()> {
+        self.command.run(log)
+    }
+}
+
+/// A command that can make a state, and so takes an algorithm's settings.
+#[derive(Debug, Args)]
+#[command(mut_args = hide_batch_flag)]
 pub(super) struct WithAlgorithm<C: Args> {
     #[command(flatten)]
     command: C,

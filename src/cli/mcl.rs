@@ -1,9 +1,20 @@
 //! The flags of `flowclust mcl`.
 
-use super::cluster::AlgorithmFlags;
+use super::cluster::{AlgorithmFlags, one_of};
 use crate::algorithms::Algorithm;
 use crate::algorithms::mcl::{Mcl, Overlap, Ties};
 use crate::error::Result;
+
+const OVERLAPS: &[(&str, Overlap, &str)] = &[
+    ("cut", Overlap::Cut, "It stays in one of them"),
+    ("keep", Overlap::Keep, "It stays in all of them"),
+    ("split", Overlap::Split, "It leaves them for a new cluster"),
+];
+
+const TIES: &[(&str, Ties, &str)] = &[
+    ("label", Ties::Label, "The one whose attractor has the least label, whatever the order of the input"),
+    ("input-order", Ties::InputOrder, "The one whose attractor came first in the input, as in mcl"),
+];
 
 #[derive(Debug, clap::Args)]
 pub(super) struct MclFlags {
@@ -41,10 +52,10 @@ pub(super) struct MclFlags {
     #[arg(long, value_name = "N")]
     max_iterations: Option<u32>,
     /// What becomes of a node that several clusters draw equally [default: cut]
-    #[arg(long, value_enum)]
+    #[arg(long, value_name = "RULE", value_parser = one_of(OVERLAPS))]
     overlap: Option<Overlap>,
     /// Which cluster keeps such a node [default: label]
-    #[arg(long, value_enum)]
+    #[arg(long, value_name = "RULE", value_parser = one_of(TIES))]
     ties: Option<Ties>,
 }
 

@@ -10,7 +10,20 @@ use super::Cli;
 use crate::error::Result;
 use crate::formats::Output;
 
-const EXIT_STATUS: &str = ".SH \"EXIT STATUS\"\n0 on success, 1 for bad input or a failed run, 2 for bad usage.\n";
+const LAST_SECTIONS: &str = "\
+.SH ENVIRONMENT
+.TP
+.B FLOWCLUST_SECRET
+The secret that the hosts of a run share.
+.TP
+.B FLOWCLUST_TOKEN
+The token that the daemon's TCP and HTTP clients must give.
+.TP
+.B FLOWCLUST_SIMD
+Forces an instruction set: avx512, avx2 or portable.
+.SH \"EXIT STATUS\"
+0 on success, 1 for bad input or a failed run, 2 for bad usage.
+";
 
 pub(super) fn print_completions(shell: Shell) -> Result<()> {
     // The generator panics on a failed write, so it writes to memory.
@@ -30,7 +43,7 @@ pub(super) fn print_manual() -> Result<()> {
         page.render_synopsis_section(out)?;
         page.render_options_section(out)?;
         write_commands(out, &program)?;
-        out.write_all(EXIT_STATUS.as_bytes())
+        out.write_all(LAST_SECTIONS.as_bytes())
     })
 }
 
@@ -47,6 +60,10 @@ fn write_commands(out: &mut dyn Write, parent: &Command) -> io::Result<()> {
                 Some(title) => writeln!(out, ".SS {title}")?,
                 None => writeln!(out, "{line}")?,
             }
+        }
+        if let Some(examples) = command.get_after_help() {
+            let lines = examples.to_string().replace("Examples:\n", "").replace('-', r"\-");
+            writeln!(out, ".SS EXAMPLES\n.nf\n{lines}\n.fi")?;
         }
         write_commands(out, command)?;
     }

@@ -18,9 +18,9 @@ struct FamilyFlags {
     levels: Option<u32>,
     /// The chance that a node seeks no partner at a level; higher gives smaller clusters
     /// [default: 0.5 for psmcl, otherwise 0]
-    #[arg(long, value_name = "RATE")]
+    #[arg(long, value_name = "CHANCE")]
     skip: Option<f64>,
-    /// Decides, with the labels, the random choices in coarsening [default: 0]
+    /// Decides the random choices; the same seed gives the same clusters [default: 0]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
 }

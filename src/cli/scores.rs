@@ -1,8 +1,9 @@
 //! The flags of the commands that judge clusters.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use clap::Args;
+use clap::{Arg, Args};
 
 use super::choice::Choice;
 use crate::error::{Error, Result};
@@ -55,12 +56,13 @@ pub(super) struct Report {
 
 impl Report {
     pub fn run(self, log: Log) -> Result<()> {
-        self.local.run(log, |context| self.subject.report(self.sinks, context, log))
+        self.local.run(log, |context| self.subject.report(&self.sinks, context, log))
     }
 }
 
 #[derive(Debug, Args)]
 #[group(skip)]
+#[command(mut_args = mention_lists)]
 pub(super) struct Sweep {
     #[command(flatten)]
     source: Source,
@@ -74,16 +76,22 @@ pub(super) struct Sweep {
     choice: Choice,
 }
 
+fn mention_lists(flag: Arg) -> Arg {
+    let help = "The algorithm. One of its settings may be a list; with none, the usual values of its main \
+                setting are tried, as in -I 1.4,2,4,6 [default: mcl]";
+    if flag.get_id() == "algorithm" { flag.help(help) } else { flag }
+}
+
 impl Sweep {
     pub fn run(self, log: Log) -> Result<()> {
         let Self { source, scoring, mut sweep, local, choice } = self;
         let algorithm = take_values(choice, &mut sweep)?;
-        sweep.check(&algorithm)?;
-        local.run(log, |context| {
-            let graph = source.read(context, log)?;
-            let judge = scoring.load(Some(&graph), &graph.labels, &source.options, log)?;
-            sweep.run(&graph, &algorithm, &judge, context, log)
-        })
+        let is_value = |path: &&PathBuf| path.to_string_lossy().parse::<f64>().is_ok() && !path.exists();
+        if let Some(value) = source.paths.iter().find(is_value) {
+            let cause = format!("there is no file {}; separate values with commas, as in -I 1.4,2,4", value.display());
+            return Err(Error::Setting(cause));
+        }
+        local.run(log, |context| sweep.run(&source, &algorithm, &scoring, context, log))
     }
 }
 

@@ -1,9 +1,14 @@
 //! The flags of `flowclust spici`.
 
-use super::cluster::AlgorithmFlags;
+use super::cluster::{AlgorithmFlags, one_of};
 use crate::algorithms::Algorithm;
 use crate::algorithms::spici::{Spici, SpiciRules};
 use crate::error::Result;
+
+const RULES: &[(&str, SpiciRules, &str)] = &[
+    ("paper", SpiciRules::Paper, "Those printed in the paper"),
+    ("program", SpiciRules::Program, "Those of the authors' program, which stops early and refuses light seed pairs"),
+];
 
 #[derive(Debug, clap::Args)]
 pub(super) struct SpiciFlags {
@@ -17,7 +22,7 @@ pub(super) struct SpiciFlags {
     #[arg(long, value_name = "N")]
     min_size: Option<u32>,
     /// Whose rules apply where the paper and the authors' program differ [default: paper]
-    #[arg(long, value_enum)]
+    #[arg(long, value_parser = one_of(RULES))]
     rules: Option<SpiciRules>,
 }
 

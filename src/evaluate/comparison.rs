@@ -84,7 +84,7 @@ impl Comparison {
             Figure::new(
                 "split_join",
                 "split/join distance",
-                split_join[0] + split_join[1],
+                self.distances.moves(),
                 "node moves from A to the parts common to both, and on to B; 0 if equal",
             ),
             Figure::new("split_join_a", "  splitting A", split_join[0], "the first part; 0 if A only subdivides B"),

@@ -20,12 +20,14 @@ pub(crate) use enrichment::Enriched;
 pub(crate) use figure::{Figure, Section, Value};
 pub(crate) use judge::{Evaluation, Judge, Thresholds, few_shared_labels};
 pub(crate) use noise::{Noise, clique_network};
+pub(crate) use partitions::Distances;
 pub(crate) use recovery::Recovery;
 pub(crate) use sizes::{Bin, Sizes};
 pub(crate) use specific::{Candidates, Criteria, Module};
 
 /// A share that is 0 where there is nothing to share.
 fn ratio(part: f64, whole: f64) -> f64 {
+    // An empty sum is -0, which adding 0 makes plain.
     if whole > 0.0 { part / whole + 0.0 } else { 0.0 }
 }
 

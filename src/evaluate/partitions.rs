@@ -21,7 +21,7 @@ impl Distances {
     /// A node in several clusters stays in the first of them. A node that one side lacks is a singleton there.
     ///
     /// Such singletons are never made, as they add nothing to the sums below.
-    pub(super) fn between(first: &Clustering, second: &Clustering) -> Result<Self> {
+    pub fn between(first: &Clustering, second: &Clustering) -> Result<Self> {
         let sides = [first, second].map(without_overlap);
         let table = Overlaps::between(&sides[0], &sides[1])?;
         let cells: Vec<usize> = table.rows.items.iter().map(|cell| cell.shared as usize).collect();
@@ -44,6 +44,11 @@ impl Distances {
             adjusted_rand: adjusted_rand(sums(pairs)),
             nmi: nmi(sums(|count| count as f64 * (count.max(1) as f64).ln())),
         })
+    }
+
+    /// The split/join distance, both ways together.
+    pub fn moves(&self) -> usize {
+        self.split_join.iter().sum()
     }
 }
 

@@ -13,38 +13,26 @@ const TOLERATED_SHARE: f64 = 0.04;
 #[command(next_help_heading = "Modules")]
 pub(crate) struct Criteria {
     /// A module has at least N nodes
-    #[arg(long, value_name = "N", default_value_t = Self::default().module_size)]
-    pub module_size: usize,
+    #[arg(long, value_name = "N", default_value_t = 6)]
+    pub min_module_size: usize,
     /// A module's density in its own network is above this
-    #[arg(long, value_name = "DENSITY", default_value_t = Self::default().module_density)]
-    pub module_density: f64,
+    #[arg(long, value_name = "DENSITY", default_value_t = 0.5)]
+    pub min_module_density: f64,
     /// No module of another network holds more than this share of it
-    #[arg(long, value_name = "SHARE", default_value_t = Self::default().max_shared)]
+    #[arg(long, value_name = "SHARE", default_value_t = 0.5)]
     pub max_shared: f64,
     /// Its density in the global network is below this; above this, it is dense in another network
-    #[arg(long, value_name = "DENSITY", default_value_t = Self::default().background_density)]
+    #[arg(long, value_name = "DENSITY", default_value_t = 0.25)]
     pub background_density: f64,
     /// It is dense in at most N other networks [default: 4% of them, rounded down]
     #[arg(long, value_name = "N")]
     pub max_dense_networks: Option<usize>,
 }
 
-impl Default for Criteria {
-    fn default() -> Self {
-        Self {
-            module_size: 6,
-            module_density: 0.5,
-            max_shared: 0.5,
-            background_density: 0.25,
-            max_dense_networks: None,
-        }
-    }
-}
-
 impl Criteria {
     pub fn check(&self) -> Result<()> {
         let shares = [
-            ("module-density", self.module_density),
+            ("min-module-density", self.min_module_density),
             ("max-shared", self.max_shared),
             ("background-density", self.background_density),
         ];
@@ -79,7 +67,7 @@ impl Candidates {
         let cuts = Cuts::of(clustering, graph);
         for (cluster, members) in clustering.iter().enumerate() {
             let density = cuts.confidence_density(cluster);
-            if members.len() >= criteria.module_size && density > criteria.module_density {
+            if members.len() >= criteria.min_module_size && density > criteria.min_module_density {
                 members.for_each(|label| self.members.add(self.modules.len(), label));
                 self.modules.push(Module { network, density, ..Module::default() });
             }

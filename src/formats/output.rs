@@ -46,6 +46,13 @@ impl Output {
         if path.is_some_and(|path| is_stream(path) && !path.is_dir()) { Ok(()) } else { Self::create(path).map(drop) }
     }
 
+    /// The file that an output to `path` would make or replace, with links resolved; none for a stream.
+    pub fn replaces(path: &Path) -> Option<PathBuf> {
+        let path = std::path::absolute(path).ok().filter(|_| path != "-" && !is_stream(path))?;
+        let within = || Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
+        Some(path.canonicalize().ok().or_else(within).unwrap_or(path))
+    }
+
     /// Writes a whole output with `write`.
     pub fn write_with(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         let mut output = Self::create(path)?;

@@ -32,11 +32,18 @@ impl Subject {
         self.score(context, log, |evaluation| sinks.write(evaluation))
     }
 
-    pub fn report(&self, mut sinks: ReportSinks, context: &Context, log: Log) -> Result<()> {
+    pub fn report(&self, sinks: &ReportSinks, context: &Context, log: Log) -> Result<()> {
+        if self.graph.is_empty() && sinks.graphml_paths().next().is_some() {
+            return Err(Error::Setting("GraphML needs --graph".into()));
+        }
         sinks.check()?;
+        self.score(context, log, |evaluation| sinks.write(evaluation, &self.title(), log))
+    }
+
+    /// The title of a page that was given none.
+    pub(super) fn title(&self) -> String {
         let names = [&self.clusters].into_iter().chain(self.graph.first()).filter_map(|path| path.file_name());
-        sinks.title.get_or_insert_with(|| names.map(|name| name.to_string_lossy()).collect::<Vec<_>>().join(" on "));
-        self.score(context, log, |evaluation| sinks.write(evaluation))
+        names.map(|name| name.to_string_lossy()).collect::<Vec<_>>().join(" on ")
     }
 
     pub(super) fn score(
@@ -45,8 +52,7 @@ impl Subject {
         log: Log,
         write: impl FnOnce(&Evaluation<'_>) -> Result<()>,
     ) -> Result<()> {
-        let Scoring { reference, annotations, ontology, .. } = &self.scoring;
-        check_one_stdin(self.graph.iter().chain([&self.clusters]).chain(reference).chain(annotations).chain(ontology))?;
+        self.scoring.check()?;
         let source = Source { paths: self.graph.clone(), options: self.options.clone() };
         let graph = (!self.graph.is_empty()).then(|| source.read(context, log)).transpose()?;
         context.progress.begin("score");
@@ -59,13 +65,6 @@ impl Subject {
     }
 }
 
-fn check_one_stdin<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
-    match paths.into_iter().filter(|path| path.as_os_str() == "-").count() {
-        0 | 1 => Ok(()),
-        _ => Err(Error::Setting("only one file can be read from standard input".into())),
-    }
-}
-
 /// Two clusterings in files, and where their differences go.
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Compare {
@@ -74,10 +73,10 @@ pub(crate) struct Compare {
     /// The clusters to compare them with
     pub b: PathBuf,
     /// The tab file that names the nodes of clusters in mcl's native form
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", help_heading = "Input")]
     pub tab: Option<PathBuf>,
-    /// The code page of files that are not in UTF-8
-    #[arg(long, value_name = "NAME")]
+    /// The text's encoding, such as windows-1251, or "bytes" to keep labels as they are [default: detected]
+    #[arg(long, value_name = "NAME", help_heading = "Input")]
     pub encoding: Option<String>,
     #[command(flatten)]
     pub findings: Findings,
@@ -88,7 +87,6 @@ pub(crate) struct Compare {
 
 impl Compare {
     pub fn run(&self, log: Log) -> Result<()> {
-        check_one_stdin([&self.a, &self.b])?;
         self.findings.check(&[&self.differences])?;
         let options = ReadOptions { tab: self.tab.clone(), encoding: self.encoding.clone(), ..ReadOptions::default() };
         let a = read_groups(&self.a, &options, None, log)?;
@@ -110,7 +108,7 @@ impl Compare {
         warnings.iter().for_each(|warning| log.warn(warning));
 
         let (sections, differences) = (comparison.sections(), report::difference_table(&comparison, [&a, &b]));
-        Table::save(self.differences.as_deref(), || differences.clone())?;
+        Table::save(self.differences.as_deref(), || &differences)?;
         let json =
             || Differences { scores: report::json_of(&sections), warnings: &warnings, differences: &differences };
         self.findings.write(json, |out| {

@@ -12,7 +12,7 @@ use crate::graph::{Clustering, Graph, Share, label_hash};
 use crate::operators::Found;
 use crate::runtime::Context;
 
-/// Runs algorithms on this machine's threads.
+/// Runs algorithms on this machine's threads. It holds only settings, so it is cheap to make and to clone.
 #[derive(Clone, Debug, Default)]
 pub struct Engine {
     resources: Resources,
@@ -34,7 +34,8 @@ impl Engine {
     /// Clusters a graph.
     ///
     /// # Errors
-    /// If a setting is out of range, or the job does not fit in memory.
+    /// [`Setting`](crate::Error::Setting) if a setting is out of range, [`Unsuitable`](crate::Error::Unsuitable) if
+    /// the algorithm cannot take the graph's weights, and [`Memory`](crate::Error::Memory) if the job is too large.
     pub fn cluster(&self, graph: &Graph, algorithm: &Algorithm) -> Result<Clustering> {
         let context = Arc::new(self.resources.context()?);
         cluster_graph(graph, algorithm, &context).map(|(clustering, _)| clustering)

@@ -1,12 +1,13 @@
 //! Where scores and reports go.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::error::{Error, Result};
+use super::Log;
+use crate::error::Result;
 use crate::evaluate::Evaluation;
 use crate::formats::Output;
 use crate::report::{self, Table};
@@ -79,7 +80,7 @@ impl ScoreSinks {
     pub fn write(&self, evaluation: &Evaluation<'_>) -> Result<()> {
         let (sections, enrichment) = (evaluation.sections(), report::enrichment_table(evaluation));
         Table::save(self.per_cluster.as_deref(), || report::cluster_table(evaluation))?;
-        Table::save(self.enrichment.as_deref(), || enrichment.clone())?;
+        Table::save(self.enrichment.as_deref(), || &enrichment)?;
         let json = || {
             let mut scores = report::json_of(&sections);
             let sizes = evaluation.sizes.counts.iter().map(|(size, clusters)| json!([size, clusters, size * clusters]));
@@ -126,15 +127,26 @@ impl ReportSinks {
         [&self.output, &self.graphml].into_iter().try_for_each(|path| Output::check(path.as_deref()))
     }
 
-    pub fn write(&self, evaluation: &Evaluation<'_>) -> Result<()> {
-        let is_graphml = |path: &&PathBuf| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("graphml"));
-        for path in self.graphml.iter().chain(self.output.iter().filter(is_graphml)) {
-            let graph =
-                evaluation.judge.graph.as_ref().ok_or_else(|| Error::Setting("GraphML needs --graph".into()))?;
-            Output::write_with(Some(path), |out| report::write_graphml(out, graph, &evaluation.clusters))?;
-        }
-        let title = self.title.as_deref().unwrap_or("Clusters");
-        let mut page = self.output.iter().filter(|path| !is_graphml(path));
-        page.try_for_each(|path| Output::write_with(Some(path), |out| report::write_page(out, title, evaluation)))
+    pub fn graphml_paths(&self) -> impl Iterator<Item = &PathBuf> {
+        self.graphml.iter().chain(self.output.iter().filter(|path| is_graphml(path)))
     }
+
+    /// GraphML is left out if there is no graph, which the caller refuses beforehand.
+    pub fn write(&self, evaluation: &Evaluation<'_>, default_title: &str, log: Log) -> Result<()> {
+        if let Some(graph) = &evaluation.judge.graph {
+            for path in self.graphml_paths() {
+                Output::write_with(Some(path), |out| report::write_graphml(out, graph, &evaluation.clusters))?;
+            }
+        }
+        if let Some(path) = self.output.as_deref().filter(|path| !is_graphml(path)) {
+            let title = self.title.as_deref().unwrap_or(default_title);
+            Output::write_with(Some(path), |out| report::write_page(out, title, evaluation))?;
+            log.note(format!("wrote {}, a page to open in a browser", path.display()));
+        }
+        Ok(())
+    }
+}
+
+fn is_graphml(path: &Path) -> bool {
+    path.extension().is_some_and(|end| end.eq_ignore_ascii_case("graphml"))
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::engine::cluster_with_warnings;
+use super::paths::is_read_once;
 use super::{Findings, Log, Source};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
@@ -19,7 +20,7 @@ const COLUMNS: [&str; 7] = ["network", "size", "density", "global_density", "den
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Modules {
     /// A graph file for each context, such as a tissue or a condition
-    #[arg(value_name = "NETWORK", required = true)]
+    #[arg(value_name = "GRAPH", required = true)]
     pub networks: Vec<PathBuf>,
     /// The network of no particular context, in which a module must be sparse
     #[arg(long, value_name = "GRAPH")]
@@ -49,7 +50,7 @@ impl Modules {
         for (network, path) in self.networks.iter().enumerate() {
             let graph = read(path)?;
             candidates.add(network, &graph, &cluster_with_warnings(&graph, algorithm, context)?, &self.criteria);
-            kept.push((!path.is_file() || path.starts_with("/dev")).then_some(graph));
+            kept.push(is_read_once(path).then_some(graph));
         }
         let reread = |path: &PathBuf| {
             let read = read_graph(std::slice::from_ref(path), &self.options, context.threads, &context.progress);
@@ -61,6 +62,7 @@ impl Modules {
         let modules = candidates.select(networks, global.as_ref(), &self.criteria)?;
         log.note(format!("{} of {candidate_count} large, dense clusters are peculiar to their network", modules.len()));
 
+        context.progress.begin("write");
         let rows = modules.into_iter().map(
             |(Module { network, density, global_density, dense_networks, most_shared }, members)| {
                 let name = self.networks[network].to_string_lossy();

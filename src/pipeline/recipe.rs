@@ -10,10 +10,11 @@ use serde::Deserialize;
 
 use super::distributed::is_shard;
 use super::live::Update;
+use super::paths::{check_apart, is_read_once, is_standard, make_folder};
 use super::{Extras, Job, Log, ReportSinks, Resources, ScoreSinks, Scoring, Sinks, Subject, Sweep};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
-use crate::formats::OutputFormat;
+use crate::formats::{Output, OutputFormat};
 
 /// All that a pipeline file asks for.
 #[derive(Debug)]
@@ -42,22 +43,20 @@ struct Stream {
     changes: Option<PathBuf>,
 }
 
-fn is_standard(path: &Path) -> bool {
-    path == "-"
-}
-
 impl Recipe {
     /// Reads and checks a pipeline file, whose paths are relative to its own folder.
     pub fn read(path: &Path) -> Result<Self> {
         let mut recipe = parse::parse(path)?;
-        let folder = path.parent().unwrap_or(Path::new(""));
         let (inputs, outputs) = recipe.paths();
-        inputs
-            .into_iter()
-            .chain(outputs)
-            .filter(|path| !is_standard(path))
-            .for_each(|path| *path = folder.join(&*path));
+        check_apart(inputs.iter().map(|input| input.as_path()).chain([path]), outputs)?;
         Ok(recipe)
+    }
+
+    fn start_paths_from(&mut self, folder: &Path) {
+        let (inputs, outputs) = self.paths();
+        for path in inputs.into_iter().chain(outputs).filter(|path| !is_standard(path)) {
+            *path = folder.join(&*path);
+        }
     }
 
     /// The paths that are read, and those that are written.
@@ -73,7 +72,7 @@ impl Recipe {
         outputs.extend(self.report.iter_mut().flat_map(ReportSinks::paths_mut));
         match &mut self.mode {
             Mode::Batch => {}
-            Mode::Sweep(sweep) => outputs.extend(sweep.paths_mut()),
+            Mode::Sweep(sweep) => outputs.extend(&mut sweep.output),
             Mode::Stream(Stream { state, updates, changes }) => {
                 inputs.extend(updates);
                 outputs.extend(changes.iter_mut().chain([state]));
@@ -86,7 +85,7 @@ impl Recipe {
     fn conflict(&self) -> Option<(&'static str, &'static str)> {
         let Job { source, algorithm, resources, sinks } = &self.job;
         let (is_sweep, is_stream) = (matches!(self.mode, Mode::Sweep(_)), matches!(self.mode, Mode::Stream(_)));
-        let has_cluster_file = sinks.output.as_deref().is_some_and(|path| !is_standard(path));
+        let has_cluster_file = sinks.output.as_deref().and_then(Output::replaces).is_some();
         let is_readable = has_cluster_file && sinks.output_format != OutputFormat::Mci;
         let has_tree_sinks = sinks.extras.dendrogram.is_some() || sinks.extras.removals.is_some();
         let wants_enrichment = self.scores.as_ref().is_some_and(|scores| scores.enrichment.is_some());
@@ -98,6 +97,8 @@ impl Recipe {
                 "resources",
                 "a sweep runs as one process, with no checkpoint",
             ),
+            (is_stream && resources.checkpoint.is_some(), "resources", "a stream keeps a state, and no checkpoint"),
+            (is_stream && !source.options.is_line_by_line(), "transforms", "a stream takes no `knn` or `repeats`"),
             (is_stream && !sinks.extras.is_empty(), "sinks", "a stream writes no unclustered, dendrogram or removals"),
             (
                 has_tree_sinks && !matches!(algorithm, Algorithm::Betweenness(_)),
@@ -120,9 +121,9 @@ impl Recipe {
                 "[sinks.report] needs `output` or `graphml`",
             ),
             (
-                report.is_some_and(|report| report.graphml.is_some()) && self.graph_files().is_empty(),
+                report.is_some_and(|report| report.graphml_paths().next().is_some()) && self.graph_files().is_empty(),
                 "sinks",
-                "`graphml` needs a graph in plain files, which can be read again",
+                "GraphML needs a graph in plain files, which can be read again",
             ),
         ]
         .into_iter()
@@ -136,7 +137,7 @@ impl Recipe {
     /// The files from which the graph that was clustered can be read again; none if there are no such files.
     fn graph_files(&self) -> &[PathBuf] {
         let paths = &self.job.source.paths;
-        let is_gone = paths.iter().any(|path| is_standard(path) || is_shard(path));
+        let is_gone = paths.iter().any(|path| is_read_once(path) || is_shard(path));
         if is_gone || matches!(self.mode, Mode::Stream(_)) { &[] } else { paths }
     }
 
@@ -153,27 +154,18 @@ impl Recipe {
         if self.job.resources.hosts.is_none() {
             self.check_inputs()?;
         }
-        for folder in self.paths().1.into_iter().filter_map(|path| path.parent()) {
-            fs::create_dir_all(folder)
-                .map_err(|error| Error::io(format!("cannot make {}", folder.display()), error))?;
-        }
+        self.paths().1.into_iter().filter_map(|path| path.parent()).try_for_each(make_folder)?;
         self.scores.iter().try_for_each(ScoreSinks::check)?;
         self.report.iter().try_for_each(ReportSinks::check)?;
         match &self.mode {
             Mode::Batch => self.job.run(log)?,
-            Mode::Sweep(sweep) => return self.sweep(sweep, log),
+            Mode::Sweep(sweep) => {
+                let Job { source, algorithm, resources, .. } = &self.job;
+                resources.run_alone(log, |context| sweep.run(source, algorithm, &self.scoring, context, log))?;
+            }
             Mode::Stream(stream) => self.stream(stream, log)?,
         }
         if self.judges_output() { self.judge(log) } else { Ok(()) }
-    }
-
-    fn sweep(&self, sweep: &Sweep, log: Log) -> Result<()> {
-        let Job { source, algorithm, resources, .. } = &self.job;
-        resources.run_alone(log, |context| {
-            let graph = source.read(context, log)?;
-            let judge = self.scoring.load(Some(&graph), &graph.labels, &source.options, log)?;
-            sweep.run(&graph, algorithm, &judge, context, log)
-        })
     }
 
     fn stream(&self, stream: &Stream, log: Log) -> Result<()> {
@@ -203,7 +195,7 @@ impl Recipe {
         self.job.resources.run_alone(log, |context| {
             subject.score(context, log, |evaluation| {
                 self.scores.iter().try_for_each(|scores| scores.write(evaluation))?;
-                self.report.iter().try_for_each(|report| report.write(evaluation))
+                self.report.iter().try_for_each(|report| report.write(evaluation, &subject.title(), log))
             })
         })
     }

@@ -43,10 +43,10 @@ pub(crate) struct Robustness {
     #[arg(long, value_name = "SHARES", value_delimiter = ',')]
     pub remove: Vec<f64>,
     /// Altered graphs for each pair of shares
-    #[arg(long, value_name = "N", default_value_t = Self::default().trials)]
+    #[arg(long, value_name = "N", default_value_t = 3)]
     pub trials: usize,
     /// Decides which edges change
-    #[arg(long, value_name = "N", default_value_t = Self::default().seed)]
+    #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
     /// Also score each altered graph's clusters against these known complexes
     #[arg(long, value_name = "FILE")]
@@ -57,20 +57,6 @@ pub(crate) struct Robustness {
     /// Write a table of how well each original cluster holds: its mean F-score over the altered graphs
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub per_cluster: Option<PathBuf>,
-}
-
-impl Default for Robustness {
-    fn default() -> Self {
-        Self {
-            add: Vec::new(),
-            remove: Vec::new(),
-            trials: 3,
-            seed: 1,
-            reference: None,
-            from_complexes: false,
-            per_cluster: None,
-        }
-    }
 }
 
 impl Robustness {
@@ -136,6 +122,7 @@ impl Robustness {
             let means = (0..runs[0].len()).map(|score| mean(runs.iter().filter_map(|run| run[score])));
             rows.push([Some(noise.add), Some(noise.remove)].into_iter().chain(means).collect());
         }
+        context.progress.begin("write");
         Table::save(self.per_cluster.as_deref(), || stability(original.into(), &held, altered_runs))?;
         let table = Table::new(COLUMNS.map(|(key, _)| key), rows).without_empty_columns();
         let json = || json!({ "settings": algorithm, "seed": self.seed, "trials": self.trials, "levels": table });
@@ -151,7 +138,7 @@ fn measure(
         Some(new.closest.len() as f64),
         mean(original.scores().map(f64::floor)),
         Some(original.f_score),
-        Some(distances.split_join.iter().sum::<usize>() as f64),
+        Some(distances.moves() as f64),
         Some(distances.adjusted_rand),
         Some(distances.nmi),
         recovery.map(Recovery::accuracy),

@@ -42,7 +42,7 @@ pub(crate) struct Scoring {
     /// The false discovery rate for enrichment [default: 0.05]
     #[arg(long, value_name = "RATE")]
     pub fdr: Option<f64>,
-    /// Score as if clusters of fewer than N nodes were not there
+    /// Score as if clusters of fewer than N nodes were not there [default: 1]
     #[arg(long, value_name = "N")]
     pub ignore_below: Option<usize>,
 }
@@ -52,32 +52,43 @@ impl Scoring {
         [&mut self.reference, &mut self.annotations, &mut self.ontology].into_iter().flatten()
     }
 
-    /// Reads the files. `nodes` are the labels to be scored; of `options`, the encoding and the tab file count.
-    pub fn load(&self, graph: Option<&Graph>, nodes: &Labels, options: &ReadOptions, log: Log) -> Result<Judge> {
+    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.reference, &self.annotations, &self.ontology].into_iter().flatten()
+    }
+
+    /// Refuses settings that are out of range or would do nothing, before anything is read.
+    pub fn check(&self) -> Result<()> {
+        let reads_annotations = self.ontology.is_some() || self.gene_column.is_some() || self.term_column.is_some();
+        if reads_annotations && self.annotations.is_none() {
+            return Err(Error::Setting("--ontology, --gene-column and --term-column need --annotations".into()));
+        }
+        self.thresholds().check()
+    }
+
+    fn thresholds(&self) -> Thresholds {
         let preset = Thresholds::default();
-        let thresholds = Thresholds {
+        Thresholds {
             ignore_below: self.ignore_below.unwrap_or(preset.ignore_below),
             match_threshold: self.match_threshold.unwrap_or(preset.match_threshold),
             max_term_size: self.max_term_size.unwrap_or(preset.max_term_size),
             fdr: self.fdr.unwrap_or(preset.fdr),
-        };
-        thresholds.check()?;
+        }
+    }
+
+    /// Reads the files. `nodes` are the labels to be scored; of `options`, the encoding and the tab file count.
+    pub fn load(&self, graph: Option<&Graph>, nodes: &Labels, options: &ReadOptions, log: Log) -> Result<Judge> {
         let reference = self.reference.as_deref().map(|path| read_reference(path, options, Some(nodes), log));
-        let reference = reference.transpose()?;
-        Ok(Judge { graph: graph.cloned(), reference, aspects: self.aspects(nodes, options, log)?, thresholds })
+        let (reference, aspects) = (reference.transpose()?, self.aspects(nodes, options, log)?);
+        Ok(Judge { graph: graph.cloned(), reference, aspects, thresholds: self.thresholds() })
     }
 
     fn aspects(&self, nodes: &Labels, options: &ReadOptions, log: Log) -> Result<Vec<Aspect>> {
+        let Some(path) = &self.annotations else { return Ok(Vec::new()) };
         let options = AnnotationOptions {
             encoding: options.encoding.as_deref(),
             gene_column: self.gene_column.as_deref(),
             term_column: self.term_column.as_deref(),
             keep_iea: self.keep_iea,
-        };
-        let Some(path) = &self.annotations else {
-            let is_idle = self.ontology.is_some() || options.gene_column.or(options.term_column).is_some();
-            let cause = "--ontology, --gene-column and --term-column need --annotations";
-            return if is_idle { Err(Error::Setting(cause.into())) } else { Ok(Vec::new()) };
         };
         let (aspects, summary) = warning_through(log, |warnings| {
             let ontology = self.ontology.as_deref().map(|path| Ontology::read(path, options.encoding, warnings));

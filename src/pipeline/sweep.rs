@@ -1,23 +1,30 @@
 //! Several values of one setting on one load, scored side by side.
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::engine::cluster_with_warnings;
-use super::{Findings, Log};
+use super::paths::{check_apart, make_folder};
+use super::{Findings, Log, Scoring, Source};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
-use crate::evaluate::{Comparison, Figure, Judge};
+use crate::evaluate::{Distances, Figure};
 use crate::formats::{Output, OutputFormat, write_clustering};
-use crate::graph::{Clustering, Graph};
+use crate::graph::Clustering;
 use crate::report::{self, Table};
 use crate::runtime::Context;
 
 const MAX_VALUES: usize = 1000;
+/// A larger whole number, such as a seed, would be rounded on its way through `f64`.
+const MAX_VALUE: f64 = 9e15;
+
+const TABLE_FILE: &str = "scores.tsv";
+const JSON_FILE: &str = "scores.json";
+const PLOT_FILE: &str = "scores.svg";
 
 /// An algorithm's main setting is the first of these that it has. Each comes with its usual values.
 const MAIN_SETTINGS: [(&str, &[f64]); 4] = [
@@ -60,19 +67,18 @@ pub(crate) struct Sweep {
     /// How the clusters are written
     #[arg(long, value_enum, default_value_t, value_name = "FORMAT")]
     pub output_format: OutputFormat,
-    /// Print JSON instead of text
+    /// Write JSON instead of text to standard output
     #[arg(long)]
     pub json: bool,
 }
 
 /// A setting's name, and the algorithm at each of its values.
-struct Trials(String, Vec<(Value, Algorithm)>);
+struct Trials {
+    setting: String,
+    runs: Vec<(Value, Algorithm)>,
+}
 
 impl Sweep {
-    pub fn paths_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
-        self.output.iter_mut()
-    }
-
     /// The name of the setting that is swept if no other is named.
     pub fn main_setting(algorithm: &Algorithm) -> Option<&'static str> {
         let settings = json!(algorithm);
@@ -87,16 +93,21 @@ impl Sweep {
     fn trials(&self, algorithm: &Algorithm) -> Result<Trials> {
         let (settings, refuse) = (json!(algorithm), |cause| Err(Error::Setting(cause)));
         let setting = self.setting.as_deref().or(Self::main_setting(algorithm)).unwrap_or_default();
-        if !settings.get(setting).is_some_and(|value| value.is_number() || value.is_null()) {
-            return refuse(format!("{} has no numeric setting '{setting}' to sweep", settings["name"]));
+        let fields = settings.as_object().into_iter().flatten();
+        let numeric = Vec::from_iter(fields.filter(|(_, value)| !value.is_string()).map(|(name, _)| name.as_str()));
+        if !numeric.contains(&setting) {
+            return refuse(format!("{setting} cannot be swept; this algorithm's {} can", numeric.join(", ")));
         }
         let usual = MAIN_SETTINGS.into_iter().find(|&(name, _)| name == setting).map_or(&[][..], |(_, values)| values);
         let values = if self.values.is_empty() { usual } else { &self.values };
         if !(1..=MAX_VALUES).contains(&values.len()) {
             return refuse(format!("give 1 to {MAX_VALUES} values to sweep, as in --{setting} 2,4,8"));
         }
-        if let Some(at) = (0..values.len()).find(|&at| values[..at].contains(&values[at]) || !values[at].is_finite()) {
-            return refuse(format!("the values of {setting} must be finite and distinct, and {} is not", values[at]));
+        let is_bad = |&at: &usize| values[..at].contains(&values[at]) || !(0.0..=MAX_VALUE).contains(&values[at]);
+        if let Some(value) = (0..values.len()).find(is_bad).map(|at| values[at]) {
+            return refuse(format!(
+                "the values of {setting} must be distinct and from 0 to {MAX_VALUE:e}, and {value} is not"
+            ));
         }
         let trial = |&value: &f64| {
             let value = if value as u64 as f64 == value { json!(value as u64) } else { json!(value) };
@@ -106,69 +117,81 @@ impl Sweep {
                 serde_json::from_value(settings).map_err(|error| Error::Setting(format!("{setting}: {error}")))?;
             algorithm.check().map(|()| (value, algorithm))
         };
-        Ok(Trials(setting.to_owned(), values.iter().map(trial).collect::<Result<_>>()?))
+        Ok(Trials { setting: setting.to_owned(), runs: values.iter().map(trial).collect::<Result<_>>()? })
     }
 
     pub fn run(
         &self,
-        graph: &Graph,
+        source: &Source,
         algorithm: &Algorithm,
-        judge: &Judge,
+        scoring: &Scoring,
         context: &Arc<Context>,
         log: Log,
     ) -> Result<()> {
-        let Trials(setting, trials) = self.trials(algorithm)?;
+        let trials = self.trials(algorithm)?;
+        scoring.check()?;
+        check_apart(source.paths.iter().chain(scoring.paths()), self.files(&trials))?;
+        let graph = source.read(context, log)?;
+        let judge = scoring.load(Some(&graph), &graph.labels, &source.options, log)?;
         if let Some(folder) = &self.output {
-            std::fs::create_dir_all(folder)
-                .map_err(|error| Error::io(format!("cannot make {}", folder.display()), error))?;
-            Output::check(Some(&folder.join("scores.tsv")))?;
+            make_folder(folder)?;
+            Output::check(Some(&folder.join(TABLE_FILE)))?;
         }
+
         let (mut rows, mut figures, mut previous) = (Vec::new(), Vec::new(), None);
-        for (value, algorithm) in trials {
-            let clustering = cluster_with_warnings(graph, &algorithm, context)?;
+        let Trials { setting, runs } = trials;
+        for (value, algorithm) in runs {
+            let clustering = cluster_with_warnings(&graph, &algorithm, context)?;
             log.note(format!("{setting} {value}: {} clusters", clustering.len()));
-            self.save_clusters(&format!("{setting}-{value}"), &clustering)?;
+            let write = |out: &mut dyn Write| write_clustering(out, self.output_format, &clustering);
+            self.save(&self.cluster_file(&setting, &value), write)?;
             context.progress.begin("score");
             let evaluation = judge.evaluate(clustering.clone())?;
             if previous.is_none() {
                 evaluation.warnings().iter().for_each(|warning| log.warn(warning));
             }
             figures = evaluation.sections().into_iter().flat_map(|section| section.figures).collect();
-            figures.extend(distances(previous.replace(clustering.clone()).as_ref(), &clustering)?);
+            figures.extend(distances(previous.as_ref(), &clustering)?);
             rows.push([value].into_iter().chain(figures.iter().map(|figure| json!(figure.value))).collect());
+            previous = Some(clustering);
         }
-        // Girvan-Newman's setting has the name of a score.
-        let column = if figures.iter().any(|figure| figure.key == setting) {
-            format!("asked_{setting}")
-        } else {
-            setting.clone()
-        };
-        let table = Table::new([&column].into_iter().chain(figures.iter().map(|figure| &figure.key)), rows);
-        self.write(&setting, &table, &figures, algorithm)
+        context.progress.begin("write");
+        self.write(&setting, rows, &figures, algorithm)
     }
 
-    fn save_clusters(&self, name: &str, clustering: &Clustering) -> Result<()> {
+    /// All that is written into the folder.
+    fn files(&self, Trials { setting, runs }: &Trials) -> Vec<PathBuf> {
+        let clusters = runs.iter().map(|(value, _)| self.cluster_file(setting, value));
+        let names = clusters.chain([TABLE_FILE, JSON_FILE, PLOT_FILE].map(String::from));
+        names.filter_map(|name| Some(self.output.as_ref()?.join(name))).collect()
+    }
+
+    fn cluster_file(&self, setting: &str, value: &Value) -> String {
         let extension = match self.output_format {
             OutputFormat::Lines => "txt",
             OutputFormat::Table => "tsv",
             OutputFormat::Json => "json",
             OutputFormat::Mci => "mci",
         };
-        self.save(&format!("{name}.{extension}"), |out| write_clustering(out, self.output_format, clustering))
+        format!("{setting}-{value}.{extension}")
     }
 
     fn save(&self, name: &str, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        self.output.as_deref().map_or(Ok(()), |folder: &Path| Output::write_with(Some(&folder.join(name)), write))
+        self.output.as_deref().map_or(Ok(()), |folder| Output::write_with(Some(&folder.join(name)), write))
     }
 
-    fn write(&self, setting: &str, table: &Table, figures: &[Figure], algorithm: &Algorithm) -> Result<()> {
+    fn write(&self, setting: &str, rows: Vec<Value>, figures: &[Figure], algorithm: &Algorithm) -> Result<()> {
+        let keys = figures.iter().map(|figure| figure.key.as_str());
+        // Girvan-Newman's setting has the name of a score.
+        let column = if keys.clone().any(|key| key == setting) { format!("asked_{setting}") } else { setting.into() };
+        let table = Table::new([column.as_str()].into_iter().chain(keys), rows);
         let mut fixed = json!(algorithm);
         fixed.as_object_mut().map(|settings| settings.remove(setting));
         let json = json!({ "setting": setting, "fixed": fixed, "runs": table });
-        let shown = table.select(&[&[table.header[0].as_str()], &SHOWN[..]].concat()).without_empty_columns();
-        self.save("scores.tsv", |out| table.write_tsv(out))?;
-        self.save("scores.json", |out| report::write_json(out, &json))?;
-        self.save("scores.svg", |out| report::write_plot(out, &shown))?;
+        let shown = table.select(&[&[column.as_str()], &SHOWN[..]].concat()).without_empty_columns();
+        self.save(TABLE_FILE, |out| table.write_tsv(out))?;
+        self.save(JSON_FILE, |out| report::write_json(out, &json))?;
+        self.save(PLOT_FILE, |out| report::write_plot(out, &shown))?;
         let meanings = figures.iter().map(|figure| (figure.key.as_str(), figure.meaning.as_str()));
         Findings { output: None, json: self.json }.write(|| json, |out| shown.write_explained(out, meanings))
     }
@@ -176,13 +199,13 @@ impl Sweep {
 
 /// How far a clustering is from the one before it.
 fn distances(previous: Option<&Clustering>, clustering: &Clustering) -> Result<[Figure; 3]> {
-    let comparison = previous.map(|previous| Comparison::between(previous, clustering)).transpose()?;
-    let distances = comparison.as_ref().map(|comparison| &comparison.distances);
+    let distances = previous.map(|previous| Distances::between(previous, clustering)).transpose()?;
+    let distances = distances.as_ref();
     let figure = |key, value: crate::evaluate::Value, meaning| Figure::new(key, key, value, meaning);
     Ok([
         figure(
             "split_join",
-            distances.map(|distances| distances.split_join.iter().sum::<usize>()).into(),
+            distances.map(Distances::moves).into(),
             "node moves from the row above; small where the clusters are stable",
         ),
         figure(

@@ -37,8 +37,8 @@ pub(crate) fn write_json(out: &mut dyn Write, value: &impl serde::Serialize) -> 
     writeln!(out)
 }
 
-/// Labels must not reach a terminal as commands, nor break a row.
-pub(super) fn printable(text: &str) -> String {
+/// Users' text must not reach a terminal as commands, nor break a row.
+pub(crate) fn printable(text: &str) -> String {
     text.replace(char::is_control, "\u{fffd}")
 }
 

@@ -1,5 +1,6 @@
 //! Rows of values, written for a terminal, for a spreadsheet, or as JSON.
 
+use std::borrow::Borrow;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -61,11 +62,10 @@ impl Table {
     /// Writes the first `most` rows in aligned columns, rounded for reading.
     pub fn write_text(&self, out: &mut dyn Write, most: usize) -> io::Result<()> {
         // A column of settings, such as 1.4 and 2, reads best as it was typed.
-        let has_integers = |column| self.column(column).any(Value::is_u64);
-        let forms: Vec<_> =
-            (0..self.header.len()).map(|column| if has_integers(column) { exact } else { rounded }).collect();
-        let rows =
-            self.rows.iter().take(most).map(|row| row.iter().zip(&forms).map(|(cell, form)| form(cell)).collect());
+        let has_integers = Vec::from_iter((0..self.header.len()).map(|column| self.column(column).any(Value::is_u64)));
+        let form =
+            |(cell, &is_exact): (&Value, _)| if is_exact && cell.is_number() { exact(cell) } else { rounded(cell) };
+        let rows = self.rows.iter().take(most).map(|row| row.iter().zip(&has_integers).map(form).collect());
         let lines: Vec<Vec<String>> = std::iter::once(self.header.clone()).chain(rows).collect();
         let layout = |column: usize| {
             let width = lines.iter().map(|line| line[column].chars().count()).max().unwrap_or(0);
@@ -108,8 +108,8 @@ impl Table {
     }
 
     /// Makes the table and writes it to `path`, if there is one.
-    pub fn save(path: Option<&Path>, make: impl FnOnce() -> Self) -> Result<()> {
-        path.map_or(Ok(()), |path| Output::write_with(Some(path), |out| make().write_tsv(out)))
+    pub fn save<T: Borrow<Self>>(path: Option<&Path>, make: impl FnOnce() -> T) -> Result<()> {
+        path.map_or(Ok(()), |path| Output::write_with(Some(path), |out| make().borrow().write_tsv(out)))
     }
 }
 

@@ -4,6 +4,7 @@ use std::fs;
 
 use serde_json::Value;
 
+use crate::scores::json_of;
 use crate::support::{Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, partition, project};
 
 /// Runs a shipped pipeline from a copy of its folder, with the working folder elsewhere.
@@ -115,6 +116,18 @@ fn a_sweep_and_a_job_on_two_processes_are_scored() {
 }
 
 #[test]
+fn a_graph_from_a_pipe_is_not_read_again_for_its_scores() {
+    let scratch = Scratch::new();
+    let run = |sinks: &str| {
+        scratch.write("job.toml", format!("source.files = ['/dev/stdin']\n[sinks]\noutput = 'c'\n{sinks}"));
+        Run::of(&mut scratch.command("run job.toml"), TRIANGLES.as_bytes())
+    };
+    let scores = json_of(run("scores.json = true"));
+    assert!(scores["clusters"] == 2 && scores.get("modularity").is_none(), "{scores}");
+    run("report.output = 'out.graphml'").assert_refused(2, &["line 2", "GraphML"]);
+}
+
+#[test]
 fn a_mistake_is_refused_with_its_line_before_anything_is_written() {
     let scratch = Scratch::new();
     scratch.write("t", TRIANGLES);
@@ -138,6 +151,12 @@ fn a_mistake_is_refused_with_its_line_before_anything_is_written() {
         ("[sweep]\nvalues = [2, 99]", 3, "99"),
         ("[sweep]\n[sinks]\noutput = 'out/c'", 4, "no [sinks]"),
         ("[stream]\nstate = 'out/s'\nupdate = []", 5, "`update`"),
+        ("[resources]\nprocesses = 2\nthreads = 0", 5, "threads"),
+        ("[scores]\nontology = 't'\nfdr = 5\nannotations = 't'", 5, "fdr"),
+        ("[scores]\nontology = 't'", 4, "annotations"),
+        ("[transforms]\nknn = 3\n[stream]\nstate = 'out/s'", 3, "`knn`"),
+        ("[resources]\ncheckpoint = 'out/k'\n[stream]\nstate = 'out/s'", 3, "checkpoint"),
+        ("[sinks]\noutput = '/dev/stdout'\n[scores]", 3, "a file"),
         ("[algorithm\n", 3, ""),
     ];
     for (text, line, word) in cases {

@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use crate::support::{Run, Scratch};
+use crate::usage::commands;
 
 #[test]
 fn every_shell_gets_a_script_that_knows_the_flags() {
@@ -22,13 +23,10 @@ fn bash_completes_a_flag() {
 
 #[test]
 fn the_manual_has_a_section_for_each_command_in_the_help() {
-    let (help, manual) = (Scratch::new().run("--help").success(), Scratch::new().run("manual").success());
-    let listed = help.lines().skip_while(|&line| line != "Commands:").skip(1).take_while(|line| !line.is_empty());
-    let names = listed.filter(|line| !line.starts_with("   ")).filter_map(|line| line.split_whitespace().next());
-    let names: Vec<&str> = names.filter(|&name| name != "help").chain(["compat install"]).collect();
-    assert!(names.contains(&"mcl"), "{help}");
-    for name in names {
+    let manual = Scratch::new().run("manual").success();
+    for name in commands().into_iter().chain(["compat install".into()]) {
         assert!(manual.contains(&format!(".SH \"FLOWCLUST {}\"", name.to_uppercase())), "{name}");
     }
     assert!(manual.contains(".TH flowclust 1") && manual.contains(r"\-\-pre\-inflation"));
+    assert!(manual.contains("  flowclust inspect hits.tsv\n") && manual.contains("FLOWCLUST_SECRET"));
 }

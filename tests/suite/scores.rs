@@ -114,7 +114,7 @@ fn bad_input_and_bad_settings_are_refused() {
     scratch.run("evaluate clusters --annotations ragged").assert_refused(1, &["ragged, line 2"]);
     scratch.run("evaluate clusters --annotations terms --ontology terms").assert_refused(1, &["OBO"]);
     scratch.run("evaluate clusters --annotations terms --term-column 3").assert_refused(2, &["no column '3'"]);
-    scratch.run("evaluate clusters --annotations terms --fdr 5").assert_refused(2, &["fdr"]);
+    scratch.run("evaluate missing --annotations terms --fdr 5").assert_refused(2, &["fdr"]);
     scratch.run("evaluate clusters --ontology terms").assert_refused(2, &["--annotations"]);
     scratch.run("compare - -").assert_refused(2, &["standard input"]);
 }

@@ -12,7 +12,7 @@ use super::Entries;
 use crate::graph::{Lists, NodeId, UnionFind};
 
 /// What becomes of a node that several clusters draw equally.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Overlap {

@@ -84,6 +84,17 @@ impl Document {
         T::deserialize(ValueDeserializer::from(value)).map_err(|error| self.located(&error, start))
     }
 
+    /// Takes a table out of another, if it is there, as [`Self::settings`].
+    pub fn take_settings<T: DeserializeOwned>(
+        &self,
+        parent: &mut Table,
+        key: &str,
+        basis: &[&str],
+        check: impl Fn(&T) -> Result<()>,
+    ) -> Result<Option<T>> {
+        self.take_table(parent, key)?.map(|table| self.settings(&table, basis, check)).transpose()
+    }
+
     /// Converts and checks a table of settings, of which the keys in `basis` decide what the others mean.
     ///
     /// Neither a tagged enum nor a check of ranges knows where a value came from. So the keys are added

@@ -12,7 +12,7 @@ use super::{Mode, Recipe, Stream};
 use crate::algorithms::{Algorithm, Mcl};
 use crate::error::Result;
 use crate::formats::{OutputFormat, ReadOptions};
-use crate::pipeline::{Extras, Job, ReportSinks, ScoreSinks, Scoring, Sinks, Source, Sweep};
+use crate::pipeline::{Extras, Job, ReportSinks, Resources, ScoreSinks, Scoring, Sinks, Source, Sweep};
 
 const TABLES: [&str; 8] = ["source", "transforms", "algorithm", "resources", "scores", "sinks", "sweep", "stream"];
 
@@ -29,7 +29,6 @@ struct SinkTable {
     report: Option<ReportSinks>,
 }
 
-/// Reads a pipeline file. Its paths are left as they are written.
 pub(super) fn parse(path: &Path) -> Result<Recipe> {
     let document = Document::read(path)?;
     let mut root = document.root()?;
@@ -41,8 +40,8 @@ pub(super) fn parse(path: &Path) -> Result<Recipe> {
 
     let source = source(&document, &mut root)?;
     let algorithm = algorithm(&document, &mut root)?;
-    let resources = document.take(&mut root, "resources")?.unwrap_or_default();
-    let scoring: Option<Scoring> = document.take(&mut root, "scores")?;
+    let resources = document.take_settings(&mut root, "resources", &["hosts"], Resources::check)?.unwrap_or_default();
+    let scoring = document.take_settings(&mut root, "scores", &["annotations"], Scoring::check)?;
     let SinkTable { output, output_format, stats, unclustered, dendrogram, removals, scores, report } =
         document.take(&mut root, "sinks")?.unwrap_or_default();
     let sinks = Sinks { output, output_format, stats, extras: Extras { unclustered, dendrogram, removals } };
@@ -59,7 +58,8 @@ pub(super) fn parse(path: &Path) -> Result<Recipe> {
     // Scores that were asked for go to standard output unless they have a sink.
     let scores = scores.or_else(|| (scoring.is_some() && report.is_none()).then(ScoreSinks::default));
     let job = Job { source, algorithm, resources, sinks };
-    let recipe = Recipe { job, mode, scoring: scoring.unwrap_or_default(), scores, report };
+    let mut recipe = Recipe { job, mode, scoring: scoring.unwrap_or_default(), scores, report };
+    recipe.start_paths_from(path.parent().unwrap_or(Path::new("")));
     recipe.conflict().map_or(Ok(recipe), |(table, cause)| Err(refuse(table, cause)))
 }
 
