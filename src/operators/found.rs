@@ -78,6 +78,7 @@ impl Found {
     }
 }
 
+/// Checkpoints store this encoding, so it changes only with their format version.
 impl Wire for Found {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
         self.clusters.encode(out)?;
@@ -86,22 +87,31 @@ impl Wire for Found {
         out.array(&self.strays)?;
         out.array(&self.provisional)?;
         out.records(&self.dendrograms)?;
-        let Tally { iterations, products, unconverged, oscillating, restless } = self.tally;
-        [iterations, products, unconverged, oscillating, restless].into_iter().try_for_each(|count| out.number(count))
+        self.tally.encode(out)
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
         let (clusters, scores, tied) = (Lists::decode(input)?, input.array()?, input.array()?);
         ensure(scores.is_empty() || scores.len() == clusters.len(), "scores and clusters differ in number")?;
         let (strays, provisional, dendrograms) = (input.array()?, input.array()?, input.records()?);
-        let tally = Tally {
+        Ok(Self { clusters, scores, tied, strays, provisional, dendrograms, cut: None, tally: Tally::decode(input)? })
+    }
+}
+
+impl Wire for Tally {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        let Self { iterations, products, unconverged, oscillating, restless } = *self;
+        [iterations, products, unconverged, oscillating, restless].into_iter().try_for_each(|count| out.number(count))
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        Ok(Self {
             iterations: input.number()?,
             products: input.number()?,
             unconverged: input.number()?,
             oscillating: input.number()?,
             restless: input.number()?,
-        };
-        Ok(Self { clusters, scores, tied, strays, provisional, dendrograms, cut: None, tally })
+        })
     }
 }
 
@@ -119,5 +129,37 @@ impl Wire for Dendrogram {
         let removal =
             |(ends, [weight, betweenness, initial]): (_, [f64; 3])| Removal { ends, weight, betweenness, initial };
         Ok(Self { nodes, removals: ends.into_iter().zip(numbers).map(removal).collect() })
+    }
+}
+
+#[cfg(all(test, target_endian = "little"))]
+mod tests {
+    use super::*;
+    use crate::runtime::wire::encoded;
+
+    #[test]
+    fn the_stored_encoding_is_fixed() {
+        let removal = Removal { ends: [0, 1], weight: 1.5, betweenness: 2.5, initial: 3.5 };
+        let found = Found {
+            clusters: Lists::from_iter([[11, 12, 13]]),
+            scores: vec![0.5],
+            tied: vec![14],
+            strays: vec![15],
+            provisional: vec![16],
+            dendrograms: vec![Dendrogram { nodes: vec![17, 18], removals: vec![removal] }],
+            cut: None,
+            tally: Tally { iterations: 21, products: 22, unconverged: 23, oscillating: 24, restless: 25 },
+        };
+        let (pair, bits) = (|low: u64, high: u64| high << 32 | low, f64::to_bits);
+        let words: [&[u64]; 5] = [
+            &[2, 0, 3, 3, pair(11, 12), 13],
+            &[1, bits(0.5)],
+            &[1, 14, 1, 15, 1, 16],
+            &[1, 2, pair(17, 18), 1, pair(0, 1), 1, bits(1.5), bits(2.5), bits(3.5)],
+            &[21, 22, 23, 24, 25],
+        ];
+        let bytes: Vec<u8> = words.concat().into_iter().flat_map(u64::to_le_bytes).collect();
+        assert_eq!(encoded(&found), bytes);
+        assert_eq!(Found::decode(&mut Decoder::new(&bytes)), Ok(found));
     }
 }

@@ -49,12 +49,18 @@ impl Terms {
         let differences: Vec<String> = names
             .filter_map(|name| {
                 let [here, there] = [self, theirs].map(|terms| terms.0.get(name).map_or("not set", String::as_str));
-                (here != there).then(|| format!("{name} is {there} there and {here} here"))
+                (!is_same(here, there)).then(|| format!("{name} is {there} there and {here} here"))
             })
             .take(MOST_NAMED)
             .collect();
         (!differences.is_empty()).then(|| differences.join("; "))
     }
+}
+
+/// Fractions are compared by value, since the release that stored one may have spelt it another way.
+fn is_same(here: &str, there: &str) -> bool {
+    let fraction = |text: &str| text.parse::<f64>().ok().filter(|_| text.contains(['.', 'e']));
+    here == there || fraction(here).is_some_and(|here| Some(here) == fraction(there))
 }
 
 #[cfg(test)]
@@ -69,5 +75,11 @@ mod tests {
         assert_eq!(terms(1).difference(&terms(1)), None);
         assert_eq!(terms(1).difference(&terms(2)).unwrap(), "setting prune select is 2 there and 1 here");
         assert_eq!(terms(1).difference(&terms(1).with("seed", 7)).unwrap(), "seed is 7 there and not set here");
+    }
+
+    #[test]
+    fn only_the_spelling_of_a_fraction_may_differ() {
+        assert!(is_same("1e-5", "0.00001") && !is_same("1e-5", "0.000011"));
+        assert!(!is_same("18446744073709551615", "18446744073709551614"));
     }
 }

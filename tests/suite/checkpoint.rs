@@ -10,12 +10,15 @@ const RESUME: &str = "mcl graph --checkpoint saved --stats stats";
 const WORKERS: [&str; 5] =
     ["--threads 1", "--processes 2 --threads 1", "--threads 3", "--processes 3 --threads 2", "--threads 2"];
 
-/// Two rings of small groups, each large enough to have its matrix saved, and some triangles.
-///
-/// The checkpoint in `tests/fixtures` belongs to exactly this graph.
+/// Rings that are each large enough to have their matrix saved.
 fn rings() -> String {
+    rings_of([1400, 1040])
+}
+
+/// Two rings of small groups, and some triangles. The checkpoints in `tests/fixtures` belong to exactly these graphs.
+fn rings_of(sizes: [usize; 2]) -> String {
     let mut lines = String::new();
-    for (ring, size) in [("r", 1400), ("s", 1040)] {
+    for (ring, size) in ["r", "s"].into_iter().zip(sizes) {
         for (node, step) in (0..size).flat_map(|node| [(node, 1), (node, 2)]) {
             let other = (node + step) % size;
             let weight = if node / 4 == other / 4 { 6 + node % 5 } else { 1 + node % 3 };
@@ -34,7 +37,12 @@ fn prepared(graph: &str) -> (Scratch, String, u64) {
 }
 
 fn copy_fixture(scratch: &Scratch) -> Vec<String> {
-    let (fixture, _) = (project("tests/fixtures/checkpoint-1"), fs::remove_dir_all(scratch.path("saved")));
+    copy_folder(scratch, "checkpoint-1")
+}
+
+/// Makes `saved` a copy of a folder of `tests/fixtures`, and lists its files.
+fn copy_folder(scratch: &Scratch, name: &str) -> Vec<String> {
+    let (fixture, _) = (project("tests/fixtures").join(name), fs::remove_dir_all(scratch.path("saved")));
     fs::create_dir(scratch.path("saved")).unwrap();
     let copy = |name: &String| _ = scratch.write(&format!("saved/{name}"), fs::read(fixture.join(name)).unwrap());
     file_names(&fixture).into_iter().inspect(copy).map(|name| format!("saved/{name}")).collect()
@@ -99,6 +107,31 @@ fn a_stored_checkpoint_of_format_1_resumes_with_any_workers() {
         run.assert_refused(0, &["1 component(s) are finished", "1 have come as far as iteration"]);
         assert_eq!(run.stdout, clusters);
         assert!(figure(&scratch, "stats", "products") < products / 4);
+    }
+}
+
+#[test]
+#[cfg(target_endian = "little")]
+fn every_algorithm_reads_its_stored_checkpoint_of_format_1() {
+    const FINISHED: &str = "3 component(s) are finished";
+    let scratch = Scratch::new();
+    scratch.write("graph", rings_of([40, 24]));
+    for (fixture, algorithm, told) in [
+        ("mcl", "mcl --ties input-order", FINISHED),
+        ("rmcl", "rmcl", FINISHED),
+        ("mlrmcl", "mlrmcl", FINISHED),
+        ("psmcl", "psmcl", FINISHED),
+        ("spici", "spici --scale 0.1", FINISHED),
+        ("rrw", "rrw --min-size 3", FINISHED),
+        ("betweenness", "betweenness --removals /dev/stdout", FINISHED),
+        ("betweenness-begun", "betweenness --removals /dev/stdout", "1 have come as far as"),
+    ] {
+        copy_folder(&scratch, &format!("checkpoint-1-small/{fixture}"));
+        let command = format!("{algorithm} graph --output-format json");
+        let resumed = scratch.run(&format!("{command} --checkpoint saved"));
+        resumed.assert_refused(0, &[told]);
+        assert!(!resumed.stderr.contains("warning"), "{fixture}: {}", resumed.stderr);
+        assert_eq!(resumed.stdout, scratch.run(&command).success(), "{fixture}");
     }
 }
 

@@ -2,6 +2,9 @@
 //!
 //! Journals list finished components. Snapshots hold the state of unfinished ones. A component is known
 //! by its least node id, and what is stored names nodes by id, so any set of workers can resume.
+//!
+//! Later releases must read what this one writes: the files' names and frames, their records (journals,
+//! flow columns and removals), the settings' names and the graph's hash. `tests/fixtures` holds one of each.
 
 mod frames;
 mod snapshot;
