@@ -1,0 +1,72 @@
+//! The shape of the source: folders depend one way, and every dependency is used.
+
+use std::fs::read_to_string;
+use std::path::{Path, PathBuf};
+
+use crate::running::file_names;
+use crate::support::project;
+
+/// Each may use only those before it, as docs/architecture.md says.
+const LAYERS: &str =
+    "error progress graph formats kernel runtime operators algorithms evaluate report store pipeline daemon compat cli";
+
+/// The Rust files at or under a path.
+fn sources(path: PathBuf) -> Vec<PathBuf> {
+    if path.is_dir() {
+        return file_names(&path).iter().flat_map(|name| sources(path.join(name))).collect();
+    }
+    Vec::from_iter(path.extension().is_some_and(|extension| extension == "rs").then_some(path))
+}
+
+/// A file without its comments and its tests, which may use the public library.
+fn code(file: &Path) -> String {
+    let text = if file.ends_with("tests.rs") { String::new() } else { read_to_string(file).unwrap() };
+    let lines = text.lines().map(str::trim).take_while(|&line| line != "mod tests {");
+    lines.filter(|line| !line.starts_with("//")).collect::<Vec<_>>().join(" ")
+}
+
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|letter: char| !letter.is_alphanumeric() && letter != '_').filter(|word| !word.is_empty())
+}
+
+/// The names that follow `crate::`, alone or in braces.
+fn names_from_root(code: &str) -> impl Iterator<Item = &str> {
+    code.split("crate::").skip(1).flat_map(|path| match path.strip_prefix('{') {
+        Some(group) => group.split(';').take(1).flat_map(words).collect(),
+        None => Vec::from_iter(words(path).next()),
+    })
+}
+
+/// The place of a layer, or of the layer that the crate's root takes this name from.
+fn place(name: &str, root: &str) -> Option<usize> {
+    let mut exports = root.split(';').filter_map(|item| Some(item.split_once("pub use ")?.1));
+    let layer =
+        exports.find(|path| words(path).any(|word| word == name)).filter(|_| name.starts_with(char::is_uppercase));
+    let layer = layer.and_then(|path| words(path).next()).unwrap_or(name);
+    words(LAYERS).position(|each| each == layer)
+}
+
+#[test]
+fn a_folder_uses_only_those_above_it() {
+    let root = code(&project("src/lib.rs"));
+    let mut names = file_names(&project("src"));
+    names.retain(|name| !["lib.rs", "main.rs", "fuzzing.rs"].contains(&name.as_str()));
+    for name in names {
+        let own = place(name.trim_end_matches(".rs"), &root);
+        assert!(own.is_some(), "src/{name} has no place among the layers");
+        for file in sources(project("src").join(name)) {
+            for used in names_from_root(&code(&file)) {
+                assert!(place(used, &root) <= own, "{} uses crate::{used}", file.display());
+            }
+        }
+    }
+}
+
+#[test]
+fn every_dependency_is_used() {
+    let manifest: toml::Table = read_to_string(project("Cargo.toml")).unwrap().parse().unwrap();
+    let code: String = sources(project("src")).iter().map(|file| code(file)).collect();
+    for name in manifest["dependencies"].as_table().unwrap().keys() {
+        assert!(code.contains(&format!("{}::", name.replace('-', "_"))), "{name} is not used");
+    }
+}
