@@ -70,13 +70,15 @@ pub(super) fn dataflow<'scope>(
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Found> {
     let (rules, shared) = (settings.rules(), Arc::clone(context));
-    let tasks = assign(parts, context).flat_map(move |assignment| {
-        let assignment = Rc::new(assignment);
-        let large =
-            assignment.indices.iter().filter(|&&each| assignment.components.members[each].len() >= rules.min_size);
-        large.map(|&component| (Rc::clone(&assignment), component)).collect::<Vec<Task>>()
-    });
-    meet(tasks.map(move |task| grow(task, rules, &shared))).map(move |grown| rank(grown, rules))
+    let tasks = assign(parts, context).flat_map(move |assignment| large_components(assignment, rules));
+    let grown = meet(tasks.map(move |task| grow(task, rules, &shared)));
+    grown.map(move |grown| rank(grown, rules))
+}
+
+fn large_components(assignment: Assignment, rules: Rules) -> Vec<Task> {
+    let assignment = Rc::new(assignment);
+    let is_large = |&&component: &&usize| assignment.components.members[component].len() >= rules.min_size;
+    assignment.indices.iter().filter(is_large).map(|&component| (Rc::clone(&assignment), component)).collect()
 }
 
 fn grow(task: Task, rules: Rules, context: &Context) -> Arrival<Task, Growths> {

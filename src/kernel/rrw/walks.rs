@@ -4,6 +4,7 @@
 //! each of its edges. Past the first step that takes at most 1 / (restart x epsilon) edges, whatever
 //! the size of the graph.
 
+use std::cmp::Reverse;
 use std::collections::VecDeque;
 use std::sync::OnceLock;
 
@@ -14,6 +15,9 @@ pub(super) const CERTAIN: f64 = (1u64 << 32) as f64;
 
 /// A node's affinities below this share of its strongest count as 0, which keeps their number near its degree.
 pub(super) const FAINTEST: f64 = 0.01;
+
+/// A node keeps no more affinities, or each of a hub's neighbours would take time in proportion to them all.
+const MOST_AFFINITIES: usize = 2000;
 
 /// Other nodes, each with the share of its time that a walk spends there. None is 0.
 type Affinities = Box<[(u32, u32)]>;
@@ -82,12 +86,16 @@ impl<'a> Walker<'a> {
         let others = self.visited.iter().map(|&node| (node, self.places[node as usize].arrived * self.restart));
         let least = (FAINTEST * others.clone().map(|(_, affinity)| affinity).fold(0.0, f64::max)).max(1.0 / CERTAIN);
         let strong = others.filter(|&(_, affinity)| affinity >= least);
-        let affinities = strong.map(|(node, affinity)| (node, (affinity * CERTAIN) as u32)).collect();
+        let mut affinities = Vec::from_iter(strong.map(|(node, affinity)| (node, (affinity * CERTAIN) as u32)));
+        if affinities.len() > MOST_AFFINITIES {
+            affinities.select_nth_unstable_by_key(MOST_AFFINITIES, |&(node, affinity)| (Reverse(affinity), node));
+            affinities.truncate(MOST_AFFINITIES);
+        }
         for node in self.visited.drain(..).chain([start]) {
             let place = &mut self.places[node as usize];
             (place.arrived, place.waiting) = (0.0, 0.0);
         }
-        affinities
+        affinities.into()
     }
 
     fn push(&mut self, node: u32) {
@@ -103,5 +111,20 @@ impl<'a> Walker<'a> {
             place.arrived += share;
             place.waiting += share;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_hub_keeps_only_its_strongest_affinities() {
+        let leaves = 2 * MOST_AFFINITIES as u32;
+        let arcs = (1..=leaves).flat_map(|leaf| [(0, leaf, f64::from(1 + leaf % 2)), (leaf, 0, 1.0)]);
+        let walks = Walks::new(Rows::grouped(leaves as usize + 1, arcs));
+        let affinities = Walker::new(&walks, 0.7, 1e-5).affinities(0);
+        assert_eq!(affinities.len(), MOST_AFFINITIES);
+        assert!(affinities.iter().all(|(leaf, _)| leaf % 2 == 1));
     }
 }
