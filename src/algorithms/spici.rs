@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use timely::dataflow::operators::vec::Map;
+use timely::dataflow::operators::vec::{Filter, Map};
 
 use super::check_ranges;
 use crate::error::{Error, Result};
 use crate::graph::{Components, Lists, Network, NodeId};
 use crate::kernel::spici::{Neighbours, Rules, clusters};
-use crate::operators::{Found, Part, assign};
+use crate::operators::{Assignment, Found, Part, assign};
 use crate::runtime::{Context, EpochStream};
 
 /// Settings for SPICi, which grows dense clusters and leaves the other nodes out.
@@ -98,12 +98,19 @@ pub(super) fn dataflow<'scope>(
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Found> {
     let (rules, shared) = (settings.kernel_rules(), Arc::clone(context));
-    assign(parts, context).flat_map(move |assignment| {
+    let own = assign(parts, context).filter(in_turns());
+    own.flat_map(move |assignment| {
         let mut found = Found::default();
-        let mut mine = assignment.indices.iter().filter(|_| assignment.team.leads());
-        let outcome = mine.try_for_each(|&index| cluster(&assignment.components, index, rules, &mut found));
+        let mut indices = assignment.indices.iter();
+        let outcome = indices.try_for_each(|&index| cluster(&assignment.components, index, rules, &mut found));
         outcome.map_err(|error| shared.fail(error)).ok().map(|()| found)
     })
+}
+
+/// Whether an assignment is this worker's. A team cannot share a component, so its members take them in turns.
+fn in_turns() -> impl FnMut(&Assignment) -> bool {
+    let mut turns = 0..;
+    move |&Assignment { team, .. }| team.size == 1 || turns.next().is_some_and(|turn| turn % team.size == team.rank)
 }
 
 fn cluster(components: &Components, index: usize, rules: Rules, found: &mut Found) -> Result<()> {
