@@ -189,6 +189,7 @@ fn shards_are_read_as_the_files_in_order() {
         assert_eq!(scratch.run(&format!("mcl a{{process}} b{{process}} --processes 3 {flags}")).success(), expected);
     }
     scratch.run("mcl a{process} --processes 4").assert_refused(1, &["process 3", "a3"]);
+    scratch.run("mcl a{process} --processes 2").assert_refused(2, &["a2", "each shard"]);
     scratch.run("mcl a{process} b0 --processes 3").assert_refused(2, &["{process}"]);
 }
 

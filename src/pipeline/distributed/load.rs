@@ -74,6 +74,9 @@ impl Files {
             shards if shards < paths.len() => format!("either every graph file has {PLACEHOLDER} in its name, or none"),
             shards if shards * processes > MAX_FILES => format!("at most {MAX_FILES} shards can be read at once"),
             _ => {
+                if process == 0 {
+                    refuse_unread_shard(paths, processes)?;
+                }
                 let paths = paths.iter().map(|path| shard_name(path, process)).collect();
                 return Ok(Self { paths, shard: Some((process as u64, processes as u64)) });
             }
@@ -85,6 +88,17 @@ impl Files {
     pub fn position(&self, own: u64) -> u64 {
         let Some((process, processes)) = self.shard else { return own };
         ((own >> OFFSET_BITS) * processes + process) << OFFSET_BITS | own & ((1 << OFFSET_BITS) - 1)
+    }
+}
+
+/// With more shards than processes, part of the graph would be left out unseen.
+fn refuse_unread_shard(patterns: &[PathBuf], processes: usize) -> Result<()> {
+    match patterns.iter().map(|pattern| shard_name(pattern, processes)).find(|name| name.exists()) {
+        Some(name) => Err(Error::Setting(format!(
+            "none of the {processes} processes would read {}; start a process for each shard",
+            name.display()
+        ))),
+        None => Ok(()),
     }
 }
 
