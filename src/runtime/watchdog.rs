@@ -15,6 +15,10 @@ const BYTES_PER_SECOND: f64 = 4e9;
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
 
+/// Memory that has not grown for this long is looked at less often, so that an idle daemon costs nothing.
+const CALM_AFTER: Duration = Duration::from_secs(1);
+const SHORTEST_CALM_PAUSE: Duration = Duration::from_millis(20);
+
 /// Runs `work`. If it has to be abandoned, `abort` is given the cause and must end the process.
 pub(crate) fn supervise<T>(context: &Context, abort: impl FnOnce(&str) + Send, work: impl FnOnce() -> T) -> T {
     let (running, finished) = channel::<()>();
@@ -29,7 +33,7 @@ fn watch<'a>(context: &'a Context, finished: &Receiver<()>) -> Option<&'a str> {
     // Operators aim at the budget itself; the last of the promised tenth covers the time between looks.
     let [limit, promised] =
         [25, 10].map(|part| context.memory.map_or(u64::MAX, |budget| budget.saturating_add(budget / part)));
-    let (mut failed_at, mut trend) = (None, Trend::default());
+    let (mut failed_at, mut trend, mut pace) = (None, Trend::default(), Pace { resident: 0, grew: Instant::now() });
     loop {
         let resident = resident_bytes().unwrap_or(0);
         let now = context.progress.snapshot();
@@ -44,9 +48,25 @@ fn watch<'a>(context: &'a Context, finished: &Receiver<()>) -> Option<&'a str> {
             return context.failure.message();
         }
         let safe = Duration::from_secs_f64((limit - resident) as f64 / BYTES_PER_SECOND / context.threads as f64);
-        if finished.recv_timeout(safe.clamp(SHORTEST_PAUSE, LONGEST_PAUSE)) != Err(RecvTimeoutError::Timeout) {
+        if finished.recv_timeout(pace.pause(safe, resident, Instant::now())) != Err(RecvTimeoutError::Timeout) {
             return None;
         }
+    }
+}
+
+/// What was resident at the last look, and when that last rose.
+struct Pace {
+    resident: u64,
+    grew: Instant,
+}
+
+impl Pace {
+    /// The time until the next look, given the time in which the limit cannot be passed.
+    fn pause(&mut self, safe: Duration, resident: u64, now: Instant) -> Duration {
+        if resident > std::mem::replace(&mut self.resident, resident) {
+            self.grew = now;
+        }
+        safe.clamp(if now - self.grew < CALM_AFTER { SHORTEST_PAUSE } else { SHORTEST_CALM_PAUSE }, LONGEST_PAUSE)
     }
 }
 
@@ -72,6 +92,14 @@ impl Trend {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn looks_are_rarer_only_while_memory_is_calm() {
+        let start = Instant::now();
+        let mut pace = Pace { resident: 0, grew: start };
+        let mut look = |resident, calms: u32| pace.pause(Duration::ZERO, resident, start + calms * CALM_AFTER);
+        assert_eq!([look(5, 0), look(5, 2), look(6, 3)], [SHORTEST_PAUSE, SHORTEST_CALM_PAUSE, SHORTEST_PAUSE]);
+    }
 
     #[test]
     fn growth_is_projected_to_the_end_of_its_own_step() {
