@@ -19,10 +19,12 @@ pub use mcl::Mcl;
 pub(crate) use station::Task;
 
 use crate::error::{Error, Result};
+use crate::kernel::simd::Path;
 use crate::operators::{ArrivalUse, Found, Part};
 use crate::runtime::{Context, EpochStream};
 
 /// A clustering method with its settings.
+// Checkpoints compare the serialised settings, so one that is added must be left out while it has its default.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "name", rename_all = "lowercase")]
 #[non_exhaustive]
@@ -46,6 +48,7 @@ pub enum Algorithm {
 impl Algorithm {
     /// Refuses settings that are out of range.
     pub(crate) fn check(&self) -> Result<()> {
+        Path::chosen()?;
         match self {
             Self::Mcl(settings) => settings.check(),
             Self::Rmcl(settings) => settings.rules().check(),

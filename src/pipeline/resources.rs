@@ -12,11 +12,12 @@ use crate::runtime::peers::{self, Children, MAX_PROCESSES, Patience, Roster};
 use crate::runtime::{Context, Size, Terms, installed_bytes, supervise};
 
 const MAX_THREADS: usize = 1024;
+const MEBIBYTE: u64 = 1 << 20;
 const CONNECT_SECONDS: u32 = 25;
 const SILENCE_SECONDS: u32 = 20;
 
 /// The program and its buffers take this much before any graph is read.
-const LEAST_MEMORY: Size = Size(24 << 20);
+const LEAST_MEMORY: Size = Size(24 * MEBIBYTE);
 
 /// What a job may use.
 #[derive(Clone, Debug, Default, clap::Args, serde::Deserialize)]
@@ -122,6 +123,8 @@ impl Resources {
             "--process needs --hosts; --processes N starts local processes".into()
         } else if self.connect_timeout == Some(0) || self.peer_timeout == Some(0) {
             "a time-out must be at least 1 second".into()
+        } else if let Some(Size(bytes @ ..MEBIBYTE)) = self.memory {
+            format!("{bytes} bytes is too little memory for any job; give a unit, as in --memory 512M or 16G")
         } else if let Some(memory) = self.memory.filter(|&memory| memory < LEAST_MEMORY) {
             return Err(Error::Memory(format!(
                 "out of memory: any job needs at least {LEAST_MEMORY}, and the budget is {memory}; raise --memory"

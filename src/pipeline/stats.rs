@@ -55,10 +55,9 @@ impl Stats {
             log.note(format!("the clusters have modularity {modularity:.4}"));
         }
         let seconds: f64 = context.progress.seconds().iter().map(|(_, seconds)| seconds).sum();
-        log.note(format!(
-            "{} clusters from {} nodes and {} edges in {seconds:.2} s",
-            self.clusters, self.nodes, self.edges
-        ));
+        let [clusters, nodes, edges] = [(self.clusters, "cluster"), (self.nodes, "node"), (self.edges, "edge")]
+            .map(|(count, noun)| format!("{count} {noun}{}", if count == 1 { "" } else { "s" }));
+        log.note(format!("{clusters} from {nodes} and {edges} in {seconds:.2} s"));
     }
 
     pub fn write(&self, path: &Path, job: &Job, context: &Context) -> Result<()> {
@@ -79,7 +78,7 @@ impl Stats {
             "peak_memory_bytes": peaks.iter().flatten().max(),
             "process_peak_memory_bytes": peaks,
             "simd": context.simd.name(),
-        "threads": context.threads,
+            "threads": context.threads,
             "processes": context.processes,
             "seconds": seconds,
             "settings": job.algorithm,

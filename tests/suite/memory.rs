@@ -60,7 +60,9 @@ fn a_job_that_cannot_fit_stops_with_its_need_and_the_remedies() {
         run.assert_refused(1, &["48M", "more processes", "--scheme"]);
     }
     assert_stopped_for_memory(&scratch.run("mcl graph -o out --memory 1M"), &scratch);
-    scratch.run("mcl graph --memory lots").assert_refused(2, &["512M"]);
+    for size in ["lots", "4"] {
+        scratch.run(&format!("mcl graph --memory {size}")).assert_refused(2, &["512M"]);
+    }
 }
 
 #[test]

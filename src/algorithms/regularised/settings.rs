@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 use crate::algorithms::check_ranges;
 use crate::error::Result;
 use crate::kernel::regular::{Coarsening, Scheme};
-use crate::kernel::simd::Path;
 
 /// The numbers that define a run of any member.
 #[derive(Clone, Copy, Debug)]
@@ -17,7 +16,6 @@ pub(crate) struct Rules {
 
 impl Rules {
     pub fn check(&self) -> Result<()> {
-        Path::chosen()?;
         let Self { inflation, balance, coarsening: Coarsening { levels, skip, .. } } = *self;
         check_ranges([
             ("inflation", inflation, inflation > 1.0 && inflation <= 30.0, "above 1 and at most 30"),
