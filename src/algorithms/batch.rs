@@ -27,8 +27,9 @@ pub(crate) fn cluster_share(share: Share, algorithm: &Algorithm, context: &Arc<C
     if let Algorithm::Mcl(settings) = algorithm {
         check_room(plan.components(), settings, context)?;
     }
-    let (plan, algorithm) = (Arc::new(plan), algorithm.clone());
-    let found = execute(context, move |worker, context| cluster_on(worker, &plan, &algorithm, context))?;
+    let plan = Arc::new(plan);
+    let found = execute(context, |worker, context| cluster_on(worker, &plan, algorithm, context))?;
+    drop(plan);
     Ok(found.iter().fold(restored, |mut all, found| {
         all.merge(found);
         all

@@ -6,18 +6,18 @@ use std::cell::RefCell;
 use std::io;
 use std::rc::Rc;
 use std::sync::mpsc::{Receiver, Sender, TryRecvError, channel};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::{self, JoinHandle, Thread};
 
 use timely::dataflow::operators::vec::Map;
-use timely::dataflow::operators::{Input, Inspect, Probe, ToStream};
+use timely::dataflow::operators::{Input, Inspect, Probe};
 use timely::worker::Worker;
 
 use super::Algorithm;
 use super::station::{Order, Station, Task};
 use crate::error::{Error, Result};
 use crate::operators::{Found, partition};
-use crate::runtime::{Context, Epoch, execute, route, step_until};
+use crate::runtime::{Context, Epoch, execute, from_every_process, lock, route, step_until};
 
 /// Is given each epoch's clusters, or the failure that ended the run.
 pub(crate) type Report = Arc<dyn Fn(Result<Found>) + Send + Sync>;
@@ -52,7 +52,7 @@ impl Crew {
         let leader = Arc::new(Leader { algorithm, dispatches: Mutex::new(inbox), thread: OnceLock::new(), report });
         let (own_leader, own_station) = (Arc::clone(&leader), Arc::clone(&station));
         let run = thread::Builder::new().spawn(move || {
-            if let Err(error) = run(own_station, Some(Arc::clone(&own_leader))) {
+            if let Err(error) = run(&own_station, Some(&own_leader)) {
                 (own_leader.report)(Err(error));
             }
         });
@@ -62,7 +62,7 @@ impl Crew {
 
     /// The part of every other process: works until process 0 stops its crew.
     pub fn follow(context: &Arc<Context>) -> Result<()> {
-        run(Arc::new(Station::new(context)), None)
+        run(&Arc::new(Station::new(context)), None)
     }
 
     /// Begins an epoch, with a task for each process.
@@ -91,18 +91,20 @@ impl Crew {
     }
 }
 
-fn run(station: Arc<Station>, leader: Option<Arc<Leader>>) -> Result<()> {
-    let context = Arc::clone(&station.context);
-    let work = move |worker: &mut Worker, _: &Arc<Context>| {
-        let leader = leader.as_deref().filter(|_| worker.index() == 0);
-        work(worker, &station, leader)
+fn run(station: &Arc<Station>, leader: Option<&Leader>) -> Result<()> {
+    // Only process 0 has the state, so it tells the others which dataflow to build.
+    let settings = leader.map(|leader| leader.algorithm.to_text()).transpose()?.unwrap_or_default();
+    let algorithm = Algorithm::from_text(&from_every_process(&station.context, settings)?[0])
+        .map_err(|cause| Error::Peer(format!("process 0 sent unknown settings: {cause}")))?;
+    let on_each = |worker: &mut Worker, _: &Arc<Context>| {
+        let leader = leader.filter(|_| worker.index() == 0);
+        work(worker, &algorithm, station, leader)
     };
-    execute(&context, work).map(drop)
+    execute(&station.context, on_each).map(drop)
 }
 
-fn work(worker: &mut Worker, station: &Arc<Station>, leader: Option<&Leader>) -> Result<()> {
+fn work(worker: &mut Worker, algorithm: &Algorithm, station: &Arc<Station>, leader: Option<&Leader>) -> Result<()> {
     let context = &station.context;
-    let algorithm = learn_algorithm(worker, context, leader)?;
     let gathered = Rc::new(RefCell::new(Found::default()));
     let (mut input, probe) = worker.dataflow::<Epoch, _, _>(|scope| {
         let (input, orders) = scope.new_input::<Vec<(usize, Order)>>();
@@ -115,7 +117,7 @@ fn work(worker: &mut Worker, station: &Arc<Station>, leader: Option<&Leader>) ->
     });
     let Some(leader) = leader else { return Ok(()) };
     leader.thread.get_or_init(thread::current);
-    let dispatches = leader.dispatches.lock().unwrap_or_else(PoisonError::into_inner);
+    let dispatches = lock(&leader.dispatches);
     let mut running = None;
     step_until(worker, context, || {
         if running.take_if(|epoch| !probe.less_equal(epoch)).is_some() {
@@ -133,19 +135,4 @@ fn work(worker: &mut Worker, station: &Arc<Station>, leader: Option<&Leader>) ->
             }
         }
     })
-}
-
-/// Only process 0 has the state, so worker 0 tells the others which dataflow to build.
-fn learn_algorithm(worker: &mut Worker, context: &Context, leader: Option<&Leader>) -> Result<Algorithm> {
-    let settings = leader.map(|leader| leader.algorithm.to_text()).transpose()?;
-    let workers = 0..worker.peers();
-    let copies: Vec<_> = workers.filter_map(|worker| Some((worker, settings.clone()?))).collect();
-    let received = Rc::new(RefCell::new(Vec::new()));
-    let sink = Rc::clone(&received);
-    let probe = worker.dataflow::<Epoch, _, _>(|scope| {
-        route(copies.to_stream(scope)).inspect(move |settings| sink.borrow_mut().clone_from(settings)).probe().0
-    });
-    step_until(worker, context, || probe.done())?;
-    Algorithm::from_text(&received.take())
-        .map_err(|cause| Error::Peer(format!("process 0 sent unknown settings: {cause}")))
 }

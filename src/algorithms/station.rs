@@ -1,13 +1,13 @@
 //! One process's end of a long-lived dataflow: it turns orders from process 0 into plans for its workers.
 
 use std::io;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
 use crate::error::Error;
 use crate::graph::{Network, Share};
 use crate::operators::{Histories, Plan, Recall};
-use crate::runtime::Context;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, encoded};
+use crate::runtime::{Context, lock};
 
 const PIECE_BYTES: usize = 1 << 19;
 /// Histories may take a quarter of the memory budget, or this much where that is not known.
@@ -72,10 +72,10 @@ impl Station {
     /// Carries out an order. Once there is a plan, calls each of this process's workers to take it.
     pub fn obey(&self, order: Order) -> Vec<(usize, u64)> {
         match order {
-            Order::Piece(piece) => self.desk().pieces.extend(piece),
-            Order::Cancel => self.desk().running.upgrade().iter().for_each(|plan| plan.cancel()),
+            Order::Piece(piece) => lock(&self.desk).pieces.extend(piece),
+            Order::Cancel => lock(&self.desk).running.upgrade().iter().for_each(|plan| plan.cancel()),
             Order::Start => {
-                let pieces = std::mem::take(&mut self.desk().pieces);
+                let pieces = std::mem::take(&mut lock(&self.desk).pieces);
                 match (!pieces.is_empty()).then(|| Task::decode(&mut Decoder::new(&pieces))) {
                     Some(Ok(task)) => self.plan(task),
                     Some(Err(error)) => self.context.fail(Error::Peer(format!("process 0 sent {error}"))),
@@ -89,7 +89,7 @@ impl Station {
     }
 
     pub fn take_plan(&self) -> Option<Arc<Plan>> {
-        self.desk().copies.pop()
+        lock(&self.desk).copies.pop()
     }
 
     fn plan(&self, task: Task) {
@@ -104,13 +104,9 @@ impl Station {
             Some(recall) => Plan::recalling(share, threads, recall),
             None => Plan::new(share, threads),
         });
-        let mut desk = self.desk();
+        let mut desk = lock(&self.desk);
         desk.running = Arc::downgrade(&plan);
         desk.copies = vec![plan; self.context.threads];
-    }
-
-    fn desk(&self) -> MutexGuard<'_, Desk> {
-        self.desk.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

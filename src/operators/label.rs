@@ -4,9 +4,9 @@
 //! component, the processes share only the links among nodes that are linked to, about one node a
 //! cluster. That names every node's basin, and each basin is then read by one process.
 
-use std::collections::HashMap;
 use std::io;
 
+use foldhash::HashMap;
 use timely::dataflow::operators::vec::Map;
 use timely::dataflow::operators::{Concat, OkErr};
 

@@ -3,12 +3,12 @@
 use std::any::Any;
 use std::cmp::Reverse;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::histories::{LEAST_REMEMBERED_NODES, Recall};
 use super::resume::{Resumed, least};
 use crate::graph::{Components, NodeId, Share, Slice};
-use crate::runtime::{Context, Epoch};
+use crate::runtime::{Context, Epoch, lock};
 
 /// A bundle of small components is closed at this many nodes and edges, so that it stays in cache.
 const BUNDLE_SIZE: usize = 4096;
@@ -192,7 +192,7 @@ impl Plan {
         if let Some(work) = self.together.get(had) {
             return Next::Work(work.clone(), stage(had), 0);
         }
-        let mut waves = self.waves.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut waves = lock(&self.waves);
         let Waves { taken, reserved } = *waves;
         let Some(work) = self.alone.get(taken).filter(|_| !self.is_cancelled()) else { return Next::Finished };
         let bytes = work.whole().iter().map(|&each| most_working_bytes(self.components.members[each].len())).sum();
@@ -206,7 +206,7 @@ impl Plan {
     }
 
     pub(super) fn release(&self, bytes: u64) {
-        self.waves.lock().unwrap_or_else(PoisonError::into_inner).reserved -= bytes;
+        lock(&self.waves).reserved -= bytes;
     }
 }
 

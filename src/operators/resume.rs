@@ -1,8 +1,8 @@
 //! Matches a checkpoint with the graph, and finds what is left to do.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::Found;
@@ -42,7 +42,7 @@ pub(crate) fn resume(
     let mut spread = named.collect::<Result<Vec<_>>>()?;
     let checkpoint = folder.open(&describe_graph(share, &spread, arrival_use, context)?)?;
 
-    let (mut finished, mut found, mut view, mut records) = (HashSet::new(), Found::default(), Xxh3::new(), 0);
+    let (mut finished, mut found, mut view, mut records) = (HashSet::default(), Found::default(), Xxh3::new(), 0);
     checkpoint.read_journals(|(components, theirs): Finished| {
         if components.iter().all(|component| !finished.contains(component)) {
             view.update(bytemuck::cast_slice(&components));

@@ -29,19 +29,18 @@ use super::stats::Stats;
 use super::{Job, Log};
 use crate::algorithms::cluster_share;
 use crate::error::Result;
-use crate::graph::{Clustering, Share, label_hash};
-use crate::operators::Found;
+use crate::graph::{Clustering, Labels, Share, label_hash};
+use crate::operators::{Found, Tally};
 use crate::runtime::Context;
 
 /// This process's side of a job. The figures are complete in process 0.
 pub(super) fn run(job: &Job, context: &Arc<Context>, log: Log) -> Result<Stats> {
-    let (before, after) = (job.clone(), job.clone());
     context.progress.begin("read");
-    let (directory, share, edges) = with_mesh(context, move |mesh| prepare(mesh, &before, log))?;
+    let (directory, share, edges) = with_mesh(context, |mesh| prepare(mesh, job, log))?;
     context.progress.begin("cluster");
     let found = cluster_share(share, &job.algorithm, context)?;
     context.progress.begin("write");
-    let stats = with_mesh(context, move |mesh| conclude(mesh, &after, &directory, found))?;
+    let stats = with_mesh(context, |mesh| conclude(mesh, job, &directory, found))?;
     Ok(Stats { edges, ..stats })
 }
 
@@ -85,23 +84,29 @@ fn finish(mesh: &mut Mesh<'_>, job: &Job, directory: &Directory, found: Found) -
 /// Names and writes the clusters, and sums up what was found.
 fn conclude(mesh: &mut Mesh<'_>, job: &Job, directory: &Directory, found: Found) -> Result<Stats> {
     let Found { clusters: mut members, scores, tied, tally, cut, .. } = finish(mesh, job, directory, found)?;
-    let least_tied = Vec::from_iter(tied.iter().min().copied());
-    let least_tied = Roster::new(mesh, &directory.homes, &least_tied)?.fetch_lists(mesh, &directory.labels)?;
-    let summaries = mesh.collect((Found { tally, ..Found::default() }, (tied.len() as u64, least_tied)))?;
-
-    let mut stats = Stats { nodes: directory.homes.node_count(), cut, ..Stats::default() };
-    summaries.iter().for_each(|(found, _)| stats.tally.merge(found.tally));
-    let tied = summaries.iter().map(|(_, (tied, _))| *tied as usize).sum();
-    let least_tied = summaries.iter().flat_map(|(_, (_, labels))| labels.iter()).min();
-    stats.tied = least_tied.map(|label| (tied, String::from_utf8_lossy(label).into_owned()));
-
     let nodes = renumber(&mut members.items);
     let roster = Roster::new(mesh, &directory.homes, &nodes)?;
     if let Some(path) = &job.sinks.extras.unclustered {
         write_unclustered(mesh, &directory.labels, &roster, path)?;
     }
-    let clustering = Clustering::new(Arc::new(roster.fetch_lists(mesh, &directory.labels)?), &members, &scores);
-    let named = Named::new(clustering, nodes);
-    stats.clusters = write(mesh, named, stats.nodes, &job.sinks)?;
+    let labels = roster.fetch_lists(mesh, &directory.labels)?;
+
+    // A tied node is in a cluster of the process that found the tie.
+    let least_tied = tied.iter().min().and_then(|node| nodes.binary_search(node).ok());
+    let stats = sum_up(mesh, tally, tied.len(), least_tied.map(|index| &labels[index]))?;
+
+    let named = Named::new(Clustering::new(Arc::new(labels), &members, &scores), nodes);
+    let nodes = directory.homes.node_count();
+    Ok(Stats { nodes, clusters: write(mesh, named, nodes, &job.sinks)?, cut, ..stats })
+}
+
+/// The tally and the ties of all processes, in process 0.
+fn sum_up(mesh: &mut Mesh<'_>, tally: Tally, tied: usize, least_tied: Option<&[u8]>) -> Result<Stats> {
+    let least_tied: Labels = least_tied.into_iter().map(|label| label.iter().copied()).collect();
+    let (summaries, mut stats) = (mesh.collect((tally, (tied as u64, least_tied)))?, Stats::default());
+    summaries.iter().for_each(|&(tally, _)| stats.tally.merge(tally));
+    let tied = summaries.iter().map(|(_, (tied, _))| *tied as usize).sum();
+    let least_tied = summaries.iter().flat_map(|(_, (_, labels))| labels.iter()).min();
+    stats.tied = least_tied.map(|label| (tied, String::from_utf8_lossy(label).into_owned()));
     Ok(stats)
 }

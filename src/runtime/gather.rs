@@ -19,7 +19,7 @@ pub(crate) fn from_every_process<T: Wire + Send + Sync + 'static>(
     if context.processes == 1 {
         return Ok(vec![value]);
     }
-    let received = execute(context, move |worker, context| {
+    let received = execute(context, |worker, context| {
         let leaders = (0..worker.peers()).step_by(context.threads);
         let speaks = worker.index().is_multiple_of(context.threads);
         let letters = leaders.filter(|_| speaks).map(|to| (to, (context.process as u64, Arc::clone(&value))));

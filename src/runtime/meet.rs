@@ -36,13 +36,16 @@ pub(crate) type Met<S, M> = (S, Vec<(usize, M)>);
 pub(crate) fn meet<'scope, T: Timestamp, S: 'static, M: Wire + Send + 'static>(
     arrivals: StreamVec<'scope, T, Arrival<S, M>>,
 ) -> StreamVec<'scope, T, Met<S, M>> {
+    // In an inbox, `None` ends the sender's messages for one meeting.
     let mut inboxes: Vec<VecDeque<Option<M>>> = (0..arrivals.scope().peers()).map(|_| VecDeque::new()).collect();
     let (arrivals, letters) = post(arrivals);
     let mut waiting: Option<(CapabilitySet<T>, Arrival<S, M>)> = None;
     arrivals.binary::<_, CapacityContainerBuilder<_>, _, _, _, _>(route(letters), Pipeline, Pipeline, "Meet", |_, _| {
         move |arrivals, letters, output| {
             letters.for_each(|_, letters| {
-                letters.drain(..).for_each(|letter| inboxes[letter.from].push_back(letter.message))
+                for Letter { from, message, is_last } in letters.drain(..) {
+                    inboxes[from].extend(message.map(Some).into_iter().chain(is_last.then_some(None)));
+                }
             });
             arrivals.for_each(|time, arrivals| {
                 let mut alone = Vec::with_capacity(arrivals.len());
@@ -69,10 +72,25 @@ pub(crate) fn meet<'scope, T: Timestamp, S: 'static, M: Wire + Send + 'static>(
     })
 }
 
-/// A message, or none to say that the sender has no more for this meeting.
+/// One worker's message to another, unless it has none for it.
 struct Letter<M> {
     from: usize,
     message: Option<M>,
+    /// Whether the sender has no more for this meeting.
+    is_last: bool,
+}
+
+/// At least one letter for each member of the team.
+fn letters<M>(from: usize, team: Range<usize>, mail: Vec<(usize, M)>) -> Vec<(usize, Letter<M>)> {
+    let mut unsent = vec![0_usize; team.len()];
+    mail.iter().for_each(|(to, _)| unsent[to - team.start] += 1);
+    let without_mail = team.clone().filter(|to| unsent[to - team.start] == 0);
+    let mut letters = Vec::from_iter(without_mail.map(|to| (to, Letter { from, message: None, is_last: true })));
+    for (to, message) in mail {
+        unsent[to - team.start] -= 1;
+        letters.push((to, Letter { from, message: Some(message), is_last: unsent[to - team.start] == 0 }));
+    }
+    letters
 }
 
 type Posted<'scope, T, S, M> = (StreamVec<'scope, T, Arrival<S, M>>, StreamVec<'scope, T, (usize, Letter<M>)>);
@@ -90,9 +108,7 @@ fn post<'scope, T: Timestamp, S: 'static, M: 'static>(
             let (mut kept, mut sent) = (kept.activate(), sent.activate());
             input.for_each(|time, arrivals| {
                 for Arrival { team, mail, .. } in arrivals.iter_mut().filter(|arrival| arrival.team.len() > 1) {
-                    let messages = mail.drain(..).map(|(to, message)| (to, Some(message)));
-                    let letters = messages.chain(team.clone().map(|to| (to, None)));
-                    sent.give(&time, &mut letters.map(|(to, message)| (to, Letter { from, message })).collect());
+                    sent.give(&time, &mut letters(from, team.clone(), std::mem::take(mail)));
                 }
                 kept.give(&time, arrivals);
             });
@@ -104,10 +120,11 @@ fn post<'scope, T: Timestamp, S: 'static, M: 'static>(
 impl<M: Wire> Wire for Letter<M> {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
         out.number(self.from as u64)?;
-        out.records(self.message.as_slice())
+        out.records(self.message.as_slice())?;
+        out.number(self.is_last.into())
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
-        Ok(Self { from: input.narrow()?, message: input.records()?.pop() })
+        Ok(Self { from: input.narrow()?, message: input.records()?.pop(), is_last: input.number()? != 0 })
     }
 }

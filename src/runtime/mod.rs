@@ -1,4 +1,4 @@
-//! Starting workers, connecting peers, the wire format, the memory budget and progress.
+//! Starting workers, connecting peers, the wire format, the memory budget and checkpoints.
 
 pub(crate) mod checkpoint;
 mod context;
@@ -18,6 +18,7 @@ use timely::dataflow::StreamVec;
 use timely::order::Product;
 
 pub(crate) use context::Context;
+pub(crate) use failure::lock;
 pub(crate) use gather::from_every_process;
 pub(crate) use meet::{Arrival, Met, meet};
 pub(crate) use memory::{Size, installed_bytes, peak_resident_bytes, resident_bytes};

@@ -1,12 +1,13 @@
 //! Runs timely workers on threads, and turns a failure in one into an error from all.
 
 use std::any::Any;
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::thread::JoinHandle;
+use std::thread;
 use std::time::{Duration, Instant};
 
-use timely::communication::{Allocator, WorkerGuards, initialize_from};
+use timely::communication::allocator::{Allocator, AllocatorBuilder, Thread};
 use timely::worker::Worker;
 use timely::{CommunicationConfig, WorkerConfig};
 
@@ -16,59 +17,87 @@ use crate::error::{Error, Result};
 /// How long a parked worker may take to notice that the run has failed.
 const FAILURE_POLL: Duration = Duration::from_millis(250);
 
+thread_local! {
+    /// Whether a panic on this thread will become the run's error.
+    static IS_CONTAINED: Cell<bool> = const { Cell::new(false) };
+}
+
 /// Runs `work` on each of this process's workers and returns their results in worker order.
 ///
 /// With several processes, each must call this equally often, and their workers run as one set.
 ///
 /// # Errors
 /// The first failure of any worker, panics included.
-pub(crate) fn execute<T: Send + 'static>(
+pub(crate) fn execute<T: Send>(
     context: &Arc<Context>,
-    work: impl Fn(&mut Worker, &Arc<Context>) -> Result<T> + Send + Sync + 'static,
+    work: impl Fn(&mut Worker, &Arc<Context>) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    let (allocators, transport) = match (context.processes, context.threads) {
+    let (mut allocators, transport) = match (context.processes, context.threads) {
         (1, 1) => CommunicationConfig::Thread.try_build(),
         (1, threads) => CommunicationConfig::Process(threads).try_build(),
         _ => peers::allocators(context).map_err(|error| error.to_string()),
     }
     .map_err(Error::Internal)?;
-    let shared = Arc::clone(context);
-    let threads = initialize_from(allocators, Box::new(()), move |allocator| run(&shared, allocator, &work));
-    let results = threads.map(WorkerGuards::join).unwrap_or_else(|cause| {
-        context.fail(Error::Internal(cause));
-        Vec::new()
+    let run = &|allocator| run(context, allocator, &work);
+    let results: Vec<Option<T>> = thread::scope(|scope| {
+        let start = |(allocator, index)| {
+            let thread = thread::Builder::new().name(format!("worker-{index}"));
+            let started = thread.spawn_scoped(scope, move || run(allocator));
+            started.map_err(|error| context.fail(Error::io("cannot start the workers", error))).ok()
+        };
+        let others: Vec<_> = allocators.drain(1..).zip(1..).map(start).collect();
+        // The calling thread is the first worker, so its heap reuses the memory that earlier stages have freed.
+        let first = run(allocators.remove(0));
+        [first].into_iter().chain(others.into_iter().map(|thread| thread?.join().ok()?)).collect()
     });
     // timely's network threads panic when a peer is lost, and joining them panics in turn.
-    if context.processes > 1 {
-        let closing = std::thread::Builder::new().name("timely:close".into()).spawn(move || drop(transport));
-        if let Ok(Err(panic)) = closing.map(JoinHandle::join) {
-            context.fail(Error::Internal(panic_message(panic.as_ref())));
-        }
-    }
+    contain(context, || {
+        drop(transport);
+        Ok(())
+    });
     context.failure.take()?;
-    results.into_iter().map(|result| result.ok().flatten().ok_or_else(stopped)).collect()
+    results.into_iter().map(|result| result.ok_or_else(stopped)).collect()
 }
 
 fn run<T>(
     context: &Arc<Context>,
-    allocator: Allocator,
+    allocator: AllocatorBuilder,
     work: &impl Fn(&mut Worker, &Arc<Context>) -> Result<T>,
 ) -> Option<T> {
-    // The worker outlives a panic, so that the cause is recorded before its channels close.
-    let mut worker = Worker::new(WorkerConfig::default(), allocator, Some(Instant::now()));
-    let outcome = catch_unwind(AssertUnwindSafe(|| {
-        let result = work(&mut worker, context)?;
-        // Other workers may still need this one's operators.
-        while worker.has_dataflows() {
-            step(&mut worker, context)?;
-        }
-        Ok(result)
-    }));
+    contain(context, || {
+        let mut worker = Worker::new(WorkerConfig::default(), build(allocator), Some(Instant::now()));
+        // The worker outlives a panic, so that the cause is recorded before its channels close.
+        let result = contain(context, || {
+            let result = work(&mut worker, context)?;
+            // Other workers may still need this one's operators.
+            while worker.has_dataflows() {
+                step(&mut worker, context)?;
+            }
+            Ok(result)
+        });
+        result.ok_or_else(stopped)
+    })
+}
+
+/// timely's own way to build an allocator always starts a thread.
+fn build(allocator: AllocatorBuilder) -> Allocator {
+    match allocator {
+        AllocatorBuilder::Thread(_) => Allocator::Thread(Thread::default()),
+        AllocatorBuilder::Process(builder) => Allocator::Process(builder.build()),
+        AllocatorBuilder::Tcp(builder) => Allocator::Tcp(builder.build()),
+    }
+}
+
+/// Makes an error or a panic in `work` the run's failure.
+fn contain<T>(context: &Context, work: impl FnOnce() -> Result<T>) -> Option<T> {
+    let was_contained = IS_CONTAINED.replace(true);
+    let outcome = catch_unwind(AssertUnwindSafe(work));
+    IS_CONTAINED.set(was_contained);
     let outcome = outcome.unwrap_or_else(|panic| Err(Error::Internal(panic_message(panic.as_ref()))));
     outcome.map_err(|error| context.fail(error)).ok()
 }
 
-/// Gives each panic to `report` as one line, except timely's threads', which [`execute`] returns as errors.
+/// Gives each panic to `report` as one line, except those that [`execute`] returns as errors.
 ///
 /// This is for the program; a library must leave the hook alone. `RUST_BACKTRACE=full` keeps Rust's own.
 pub(crate) fn report_panics_briefly(report: impl Fn(Error) + Send + Sync + 'static) {
@@ -76,7 +105,8 @@ pub(crate) fn report_panics_briefly(report: impl Fn(Error) + Send + Sync + 'stat
         return;
     }
     std::panic::set_hook(Box::new(move |panic| {
-        if !std::thread::current().name().is_some_and(|name| name.starts_with("timely:")) {
+        let is_network_thread = thread::current().name().is_some_and(|name| name.starts_with("timely:"));
+        if !(IS_CONTAINED.get() || is_network_thread) {
             let place = panic.location().map(|place| format!(" ({place})")).unwrap_or_default();
             report(Error::Internal(panic_message(panic.payload()) + &place));
         }

@@ -25,17 +25,18 @@ pub(super) fn contract(network: &Network) -> Vec<Link> {
 /// For each node at home here, the least node that any process's links connect it to.
 pub(super) fn least_connected(mesh: &mut Mesh<'_>, homes: &Homes, mut links: Vec<Link>) -> Result<Vec<NodeId>> {
     let mut forest = Forest { first: homes.own.start, parents: homes.own.clone().collect() };
-    loop {
+    for _ in 0..mesh.processes() {
         links.sort_unstable();
         links.dedup();
         let cuts = homes.cuts(&links, |link| link[0]);
         let letters = cuts.windows(2).map(|ends| links[ends[0]..ends[1]].to_vec()).collect();
         let (arrived, any) = mesh.deliver_flagged(letters, !links.is_empty())?;
         if !any {
-            return forest.into_roots(mesh, homes);
+            break;
         }
         links = arrived.into_iter().flatten().filter_map(|link| forest.join(link)).collect();
     }
+    forest.into_roots(mesh, homes)
 }
 
 /// The parents of the nodes at home here, which begin at `first`.

@@ -15,7 +15,7 @@ use timely::dataflow::operators::{Input, Operator};
 use timely::worker::Worker;
 
 use crate::error::{Error, Result};
-use crate::runtime::wire::{Decoder, Encoder, Wire};
+use crate::runtime::wire::{Decoder, Wire, encoded};
 use crate::runtime::{Context, Epoch, execute, route, step_until};
 
 /// A letter is cut into pages of this many bytes, which fit the transport's smallest buffers.
@@ -56,12 +56,12 @@ pub(super) struct Mesh<'a> {
 }
 
 /// Runs `work` in every process, with a mesh between them.
-pub(super) fn with_mesh<T: Send + 'static>(
+pub(super) fn with_mesh<T: Send>(
     context: &Arc<Context>,
-    work: impl FnOnce(&mut Mesh<'_>) -> Result<T> + Send + 'static,
+    work: impl FnOnce(&mut Mesh<'_>) -> Result<T> + Send,
 ) -> Result<T> {
     let work = Mutex::new(Some(work));
-    let results = execute(context, move |worker, context| {
+    let results = execute(context, |worker, context| {
         let speaks = worker.index().is_multiple_of(context.threads);
         // The other workers must build the dataflow too.
         let mut mesh = Mesh::new(worker, context);
@@ -97,8 +97,7 @@ impl<'a> Mesh<'a> {
 
     /// Sends a letter to another process without waiting, and returns its length in bytes.
     pub fn send<T: Wire>(&mut self, to: usize, letter: &T) -> usize {
-        let mut bytes = Vec::new();
-        letter.encode(&mut Encoder::new(&mut bytes)).expect("a vector takes any bytes");
+        let bytes = encoded(letter);
         let pages = bytes.chunks(PAGE_BYTES);
         for (following, page) in (0..pages.len() as u64).rev().zip(pages) {
             let page = ((self.process() as u64, following), page.to_vec());

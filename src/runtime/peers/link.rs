@@ -12,8 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::frame::{Inbox, send};
 use crate::error::{Error, Result};
-use crate::runtime::failure::lock;
-use crate::runtime::{Context, peak_resident_bytes};
+use crate::runtime::{Context, lock, peak_resident_bytes};
 
 const HEARTBEAT: Duration = Duration::from_millis(250);
 const MAX_CAUSE_CHARS: usize = 4096;

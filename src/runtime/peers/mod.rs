@@ -3,6 +3,7 @@
 //! Each pair of processes has two connections. One carries timely's messages. The other carries
 //! heartbeats and last words, which therefore never queue behind data.
 
+mod buffers;
 mod children;
 mod connect;
 mod frame;

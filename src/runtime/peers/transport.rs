@@ -16,10 +16,10 @@ use timely::communication::allocator::zero_copy::initialize::initialize_networki
 use timely::communication::allocator::zero_copy::stream::Stream;
 use timely::communication::allocator::{AllocatorBuilder, ProcessBuilder};
 
+use super::buffers::refill;
 use super::link::Link;
 use crate::error::Error;
-use crate::runtime::Context;
-use crate::runtime::failure::lock;
+use crate::runtime::{Context, lock};
 
 const MAX_MESSAGE_BYTES: u64 = 1 << 30;
 
@@ -31,8 +31,7 @@ const LAST_WORDS: Duration = Duration::from_secs(2);
 
 /// An allocator for each of this process's workers, and a guard that joins the network threads.
 pub(crate) fn allocators(context: &Arc<Context>) -> io::Result<(Vec<AllocatorBuilder>, Box<dyn Any + Send>)> {
-    let mut hooks = Hooks::default();
-    hooks.refill.limit = Some(0);
+    let hooks = Hooks { refill: refill(), ..Hooks::default() };
     let local = ProcessBuilder::new_typed_vector(context.threads, hooks.refill.clone(), None);
     let sessions = context.links.by_process().map(|link| link.map(|link| Session::new(context, link))).collect();
     let (builders, guard) =
