@@ -4,23 +4,26 @@
 //! provisional ids until the end, when the labels are sorted and the edges become rows.
 
 mod edges;
+mod key;
 mod labels;
 mod repeats;
+mod requests;
 mod shards;
 
 use std::sync::Arc;
 
 use edges::{Edge, EdgeShard};
-use labels::{LabelShard, Requests};
+use labels::LabelShard;
 pub(crate) use repeats::{First, Largest, Last, Mean, Repeat, Smallest, Sum};
-use shards::Shards;
+use requests::Requests;
+use shards::{SHARDS, Shards};
 
 use super::{Graph, Network, Threads};
 use crate::Error;
 
 /// The longest label, in bytes.
 pub(crate) const MAX_LABEL: usize = 1 << 16;
-const BATCH_EDGES: usize = 1 << 12;
+const BATCH_LABELS: u32 = 1 << 13;
 
 /// Builds a [`Graph`] edge by edge.
 #[derive(Debug, Default)]
@@ -50,10 +53,9 @@ impl GraphBuilder {
         if a.len().max(b.len()) > MAX_LABEL {
             return Err(Error::input("the graph", None, format!("a label is longer than {MAX_LABEL} bytes")));
         }
-        if self.batch.labels.len() >= BATCH_EDGES {
-            let labels = self.batch.labels.len() as u64;
+        if let labels @ BATCH_LABELS.. = self.batch.labels.count {
             self.collector.merge(&mut self.batch, self.position);
-            self.position += labels;
+            self.position += u64::from(labels);
             self.collector.check()?;
         }
         self.batch.add(a, b, Some(weight));
@@ -73,7 +75,7 @@ pub(crate) struct Batch<R> {
     labels: Requests,
     /// Ends are numbers of label requests, the lesser label first.
     edges: Vec<Edge<f64>>,
-    by_shard: Vec<Vec<Edge<R>>>,
+    by_shard: [Vec<Edge<R>>; SHARDS],
 }
 
 impl<R> Default for Batch<R> {

@@ -38,19 +38,38 @@ impl<T> Lists<T> {
 impl<T: Copy + Default> Lists<T> {
     /// Sorts `(list, item)` pairs into `count` lists, keeping their order within each.
     pub fn grouped(count: usize, pairs: impl Iterator<Item = (usize, T)> + Clone) -> Self {
-        let mut offsets = vec![0; count + 2];
-        pairs.clone().for_each(|(list, _)| offsets[list + 2] += 1);
-        for list in 2..offsets.len() {
-            offsets[list] += offsets[list - 1];
-        }
-        let mut items = vec![T::default(); offsets[count + 1]];
-        pairs.for_each(|(list, item)| {
-            items[offsets[list + 1]] = item;
-            offsets[list + 1] += 1;
-        });
-        offsets.pop();
-        Self { offsets, items }
+        let mut placer = Placer::new(count, pairs.clone().map(|(list, _)| list));
+        let mut items = vec![T::default(); placer.total];
+        pairs.for_each(|(list, item)| items[placer.place(list)] = item);
+        Self { offsets: placer.offsets, items }
     }
+}
+
+/// A counting sort: says where each item goes in a flat array of lists.
+pub(super) struct Placer {
+    /// The next place in each list, one step to the right. Once all items are placed, these are the lists' offsets.
+    pub offsets: Vec<usize>,
+    pub total: usize,
+}
+
+impl Placer {
+    /// Makes room in `count` lists, given the list of each item.
+    pub fn new(count: usize, lists: impl Iterator<Item = usize>) -> Self {
+        let mut offsets = vec![0; count + 1];
+        lists.for_each(|list| offsets[list + 1] += 1);
+        Self { total: lengths_to_starts(&mut offsets), offsets }
+    }
+
+    #[inline]
+    pub fn place(&mut self, list: usize) -> usize {
+        let next = &mut self.offsets[list + 1];
+        std::mem::replace(next, *next + 1)
+    }
+}
+
+/// Replaces each length by the sum of those before it, and gives the sum of all.
+pub(super) fn lengths_to_starts(lengths: &mut [usize]) -> usize {
+    lengths.iter_mut().fold(0, |start, length| start + std::mem::replace(length, start))
 }
 
 impl<T: Ord> Lists<T> {

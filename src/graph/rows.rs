@@ -1,5 +1,7 @@
 //! Weighted adjacency lists in compressed sparse rows.
 
+use super::lists::Placer;
+
 /// For each node, a list of targets with their weights.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Rows {
@@ -19,21 +21,13 @@ impl Default for Rows {
 impl Rows {
     /// Sorts `(row, target, weight)` entries into `count` rows, keeping their order within each.
     pub fn grouped(count: usize, entries: impl Iterator<Item = (u32, u32, f64)> + Clone) -> Self {
-        let mut offsets = vec![0; count + 2];
-        entries.clone().for_each(|(row, ..)| offsets[row as usize + 2] += 1);
-        for row in 2..offsets.len() {
-            offsets[row] += offsets[row - 1];
-        }
-        let mut targets = vec![0; offsets[count + 1]];
-        let mut weights = vec![0.0; targets.len()];
+        let mut placer = Placer::new(count, entries.clone().map(|(row, ..)| row as usize));
+        let (mut targets, mut weights) = (vec![0; placer.total], vec![0.0; placer.total]);
         entries.for_each(|(row, target, weight)| {
-            let next = &mut offsets[row as usize + 1];
-            targets[*next] = target;
-            weights[*next] = weight;
-            *next += 1;
+            let place = placer.place(row as usize);
+            (targets[place], weights[place]) = (target, weight);
         });
-        offsets.pop();
-        Self { offsets, targets, weights }
+        Self { offsets: placer.offsets, targets, weights }
     }
 
     pub fn len(&self) -> usize {

@@ -7,6 +7,7 @@ use foldhash::quality::FixedState;
 
 use super::Repeat;
 use super::shards::{SHARD_BITS, Shards, release, reserve};
+use crate::graph::lists::lengths_to_starts;
 use crate::graph::{NodeId, Rows, Threads};
 
 const REGISTER_BITS: u32 = 10;
@@ -104,7 +105,7 @@ fn radix_sort<R: Repeat>(edges: &mut [Edge<R>], scratch: &mut Vec<Edge<R>>) {
         let digit = |edge: &Edge<R>| (edge.pair(id_bits) >> (pass * digit_bits)) as usize & ((1 << digit_bits) - 1);
         starts.fill(0);
         from.iter().for_each(|edge| starts[digit(edge)] += 1);
-        starts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+        lengths_to_starts(&mut starts);
         for edge in from.iter() {
             let next = &mut starts[digit(edge)];
             to[*next] = *edge;
@@ -144,7 +145,7 @@ pub(super) fn into_rows<R: Repeat>(
     });
     release(ranks);
     let mut offsets: Vec<usize> = sizes.into_iter().map(AtomicUsize::into_inner).collect();
-    let total = offsets.iter_mut().fold(0, |start, size| start + std::mem::replace(size, start));
+    let total = lengths_to_starts(&mut offsets);
     // Zeroed pages cost nothing until they are written.
     let mut rows = Rows { offsets, targets: vec![0; total], weights: vec![0.0; total] };
     let mut shards: Vec<_> = shards.into_inner().into_iter().map(|shard| shard.edges).collect();

@@ -43,8 +43,8 @@ impl<T> Shards<T> {
     }
 }
 
-pub(super) fn empty_lists<I>() -> Vec<Vec<I>> {
-    (0..SHARDS).map(|_| Vec::new()).collect()
+pub(super) fn empty_lists<I>() -> [Vec<I>; SHARDS] {
+    [const { Vec::new() }; SHARDS]
 }
 
 /// Makes room for `more` items, skipping the middling sizes that would leave holes in the heap.
