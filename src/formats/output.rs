@@ -1,23 +1,20 @@
 //! Output that appears whole or not at all.
 
+mod draft;
+
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::path::Path;
 
-use tempfile::TempPath;
+use draft::Draft;
 
 use crate::error::{Error, Result};
-
-/// The temporary files that may still exist.
-static TEMPORARIES: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 /// Standard output, or a file that takes its name only at [`Output::finish`].
 pub(crate) struct Output {
     name: String,
     writer: BufWriter<Box<dyn Write + Send>>,
-    /// The temporary file, deleted on drop, and the path it is to replace.
-    pending: Option<(TempPath, PathBuf)>,
+    draft: Option<Draft>,
 }
 
 impl Output {
@@ -26,19 +23,18 @@ impl Output {
         let path = path.filter(|path| path.as_os_str() != "-");
         let name = path.map_or_else(|| "standard output".into(), |path| path.display().to_string());
         let refused = |error| Error::io(format!("cannot write {name}"), error);
-        let (sink, pending): (Box<dyn Write + Send>, _) = match path {
+        let (sink, draft): (Box<dyn Write + Send>, _) = match path {
             None => (Box::new(io::stdout()), None),
             // A device or a pipe cannot be replaced.
             Some(path) if is_stream(path) => {
                 (Box::new(File::options().append(true).open(path).map_err(refused)?), None)
             }
             Some(path) => {
-                let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-                let (file, temporary) = create_beside(&target).map_err(refused)?;
-                (Box::new(file), Some((temporary, target)))
+                let draft = Draft::of(path).map_err(refused)?;
+                (Box::new(draft.file.try_clone().map_err(refused)?), Some(draft))
             }
         };
-        Ok(Self { name, writer: BufWriter::with_capacity(1 << 16, sink), pending })
+        Ok(Self { name, writer: BufWriter::with_capacity(1 << 16, sink), draft })
     }
 
     /// Refuses now a path that could not be written after hours of work. Leaves nothing behind.
@@ -62,10 +58,7 @@ impl Output {
 
     /// Deletes the temporary files, for a process that is about to exit without unwinding.
     pub fn discard_unfinished() {
-        let temporaries = TEMPORARIES.lock().unwrap_or_else(PoisonError::into_inner);
-        temporaries.iter().for_each(|path| drop(fs::remove_file(path)));
-        // The lock stays held, so that no other thread makes another.
-        std::mem::forget(temporaries);
+        Draft::discard_all();
     }
 
     /// The error for a failed write to this output.
@@ -75,10 +68,7 @@ impl Output {
 
     pub fn finish(mut self) -> Result<()> {
         self.writer.flush().map_err(|error| self.failure(error))?;
-        match self.pending.take() {
-            Some((temporary, target)) => temporary.persist(target).map_err(|refusal| self.failure(refusal.error)),
-            None => Ok(()),
-        }
+        self.draft.take().map_or(Ok(()), Draft::publish).map_err(|error| self.failure(error))
     }
 }
 
@@ -102,20 +92,8 @@ pub(crate) fn is_closed_pipe(error: &Error) -> bool {
 }
 
 fn is_stream(path: &Path) -> bool {
-    // These two lead to whatever the shell redirected to, which must not be replaced either.
-    let is_descriptor = path == Path::new("/dev/stdout") || path.starts_with("/dev/fd");
+    // These lead to whatever the shell redirected to, which must not be replaced either.
+    let is_descriptor =
+        ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|start| path.starts_with(start));
     is_descriptor || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
-}
-
-fn create_beside(target: &Path) -> io::Result<(File, TempPath)> {
-    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let create = |path: &Path| File::create_new(path);
-    let mut temporaries = TEMPORARIES.lock().unwrap_or_else(PoisonError::into_inner);
-    let (file, temporary) = tempfile::Builder::new().prefix(".flowclust-").make_in(folder, create)?.into_parts();
-    temporaries.retain(|path| path.exists());
-    temporaries.push(temporary.to_path_buf());
-    if let Ok(existing) = fs::metadata(target) {
-        file.set_permissions(existing.permissions())?;
-    }
-    Ok((file, temporary))
 }
