@@ -23,7 +23,7 @@ pub(super) fn default_threads() -> Result<usize> {
 
 pub(super) fn read_matrix(path: &Path, threads: usize, log: Log) -> Result<Matrix> {
     let (input, mut warnings) = (Bytes::open(path)?.into_reader(), Vec::new());
-    let matrix = Matrix::read_on(&Threads::new(threads), input, &name(path), &mut warnings)?;
+    let matrix = Matrix::read(&Threads::new(threads), input, &name(path), &mut warnings)?;
     warnings.iter().for_each(|warning| log.warn(warning));
     Ok(matrix)
 }

@@ -11,6 +11,8 @@ use crate::error::{Error, Result};
 const HEAD_BYTES: u64 = 512;
 /// An archive may hold another, as when a browser packs a download again, but not without end.
 const MAX_LAYERS: usize = 3;
+/// The most that `zstd --long` uses. Only as much of a window as is filled costs memory.
+const ZSTD_WINDOW_BITS: u32 = 31;
 
 pub(super) type Reader = Box<dyn Read + Send>;
 
@@ -78,9 +80,11 @@ type Unpack = fn(BufReader<Reader>) -> io::Result<Reader>;
 fn packing(head: &[u8]) -> Option<(&'static str, Unpack)> {
     Some(match head {
         [0x1f, 0x8b, ..] => ("gzip", |packed| Ok(Box::new(flate2::bufread::MultiGzDecoder::new(packed)))),
-        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
-            ("zstd", |packed| Ok(Box::new(zstd::Decoder::with_buffer(packed)?)))
-        }
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => ("zstd", |packed| {
+            let mut decoder = zstd::Decoder::with_buffer(packed)?;
+            decoder.window_log_max(ZSTD_WINDOW_BITS)?;
+            Ok(Box::new(decoder))
+        }),
         [b'B', b'Z', b'h', b'1'..=b'9', rest @ ..] if rest.starts_with(b"1AY&SY") || rest.starts_with(b"\x17rE8") => {
             ("bzip2", |packed| Ok(Box::new(bzip2::bufread::MultiBzDecoder::new(packed))))
         }

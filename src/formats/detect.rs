@@ -55,7 +55,15 @@ pub(super) fn detect(head: &[u8], options: &ReadOptions) -> Result<Detected, Cau
     let decimal = options.decimal.or_else(|| notation(weight_fields(&weight, rows), delimiter));
     let is_checked = repeated.is_some() && matches!(format, Format::Table | Format::String | Format::Cytoscape);
     let width = header.as_ref().filter(|_| is_checked).map_or(usize::MAX, Vec::len);
-    let table = Table { dialect: sample.dialect, decimal, ends, weight, header: repeated, width };
+    let table = Table {
+        dialect: sample.dialect,
+        decimal,
+        ends,
+        weight,
+        negation: columns.negation(format),
+        header: repeated,
+        width,
+    };
 
     let mut details = vec![delimiter.plural().to_owned()];
     details.extend(above.last().map(|_| match (&table.header, above.len()) {

@@ -30,6 +30,19 @@ pub(super) fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
     line.split(move |&byte| byte == separator).map(<[u8]>::trim_ascii).filter(|word| !word.is_empty())
 }
 
+/// A column's name in lower case and without punctuation.
+pub(super) fn simplified(name: &[u8]) -> String {
+    let name = String::from_utf8_lossy(name);
+    name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// The column of this name: exactly, or else apart from case and punctuation.
+pub(super) fn named(header: &[impl AsRef<[u8]>], name: &str) -> Option<usize> {
+    let simple = simplified(name.as_bytes());
+    let loosely = || header.iter().position(|field| !simple.is_empty() && simplified(field.as_ref()) == simple);
+    header.iter().position(|field| field.as_ref() == name.as_bytes()).or_else(loosely)
+}
+
 /// The top bit of each byte of `word` that equals `byte`.
 #[inline(always)]
 pub(super) fn matches_in(word: u64, byte: u8) -> u64 {
@@ -81,8 +94,8 @@ pub(super) struct Dialect {
 pub(super) struct Row<'a> {
     text: &'a [u8],
     spans: &'a [(u32, u32)],
-    /// Whether some field may have a tab in it.
-    pub has_tab: bool,
+    /// Whether some field may have a tab or a line break in it.
+    pub needs_check: bool,
 }
 
 impl<'a> Row<'a> {
@@ -135,7 +148,7 @@ impl Splitter {
         }
         let is_empty = |&mut (start, end): &mut (u32, u32)| text[start as usize..end as usize].trim_ascii().is_empty();
         while self.spans.pop_if(is_empty).is_some() {}
-        Ok(Row { text, spans: &self.spans, has_tab: has_tab && (has_quote || delimiter != Delimiter::Tab) })
+        Ok(Row { text, spans: &self.spans, needs_check: has_quote || (has_tab && delimiter != Delimiter::Tab) })
     }
 
     /// Cuts at every separator, looking at eight bytes at a time, and tells whether the line has a quote, and a tab.
@@ -178,9 +191,9 @@ impl Splitter {
             rest = match after {
                 Some(Some([])) => None,
                 Some(Some([next, rest @ ..])) if *next == separator => Some(rest),
-                // Free text between tabs has stray quotes; the first line of a cell of several ends the row.
+                // Free text between tabs has stray quotes; one that runs to the end of the line is a cell cut short.
                 Some(None) if !delimiter.is_blank() || !text.contains(&separator) => {
-                    return Err(format!("the quote in {} is not closed; a field cannot span lines", quoted(text)));
+                    return Err(format!("the quote in {} is not closed", quoted(text)));
                 }
                 // The quotes are part of the text.
                 _ => {
@@ -197,12 +210,12 @@ impl Splitter {
     }
 }
 
-fn without_spaces(text: &[u8]) -> &[u8] {
+pub(super) fn without_spaces(text: &[u8]) -> &[u8] {
     &text[text.iter().take_while(|&&byte| byte == b' ').count()..]
 }
 
 /// Copies a quoted field's content, and gives what follows its closing quote, if it has one.
-fn unquote<'a>(mut inside: &'a [u8], content: &mut Vec<u8>) -> Option<&'a [u8]> {
+pub(super) fn unquote<'a>(mut inside: &'a [u8], content: &mut Vec<u8>) -> Option<&'a [u8]> {
     loop {
         let quote = memchr::memchr(b'"', inside)?;
         content.extend_from_slice(&inside[..quote]);

@@ -13,6 +13,9 @@ use super::{Format, ReadOptions, gml, mci, native};
 use crate::error::{Error, Result};
 use crate::graph::Threads;
 
+const FIRST_LINE_HINT: &str =
+    "; if this line is a header, say --header yes; if it is a cluster, give the graph instead";
+
 pub(super) struct Input {
     pub name: String,
     pub format: Format,
@@ -50,7 +53,7 @@ impl Input {
     fn recognise(bytes: Bytes, options: &ReadOptions, with_updates: bool) -> Result<Self> {
         let (name, compression) = (bytes.name.clone(), bytes.compression);
         let input = |format, body| Self { name: name.clone(), format, details: Vec::new(), doubts: Vec::new(), body };
-        let mut input = if bytes.head.contains(&0) && native::is_matrix(&bytes.head) {
+        let mut input = if native::is_binary(&bytes.head) {
             input(Format::Mci, Body::NativeBinary(bytes.into_reader()))
         } else {
             let mut text = Text::new(bytes, options.encoding.as_deref())?;
@@ -73,6 +76,9 @@ impl Input {
 
     fn table(mut text: Text, options: &ReadOptions, with_updates: bool) -> Result<Self> {
         let name = text.name.clone();
+        if options.has_quotes() {
+            text.join_cells();
+        }
         let mut head = text.peek()?;
         if with_updates {
             head = &head[..lines(head).take_while(|line| !has_verb(line)).map(|line| line.len() + 1).sum()];
@@ -138,7 +144,7 @@ fn marked_format(head: &[u8]) -> Option<Format> {
     let unfenced = head.strip_prefix(b"```").and_then(|rest| Some(&rest[memchr::memchr(b'\n', rest)?..]));
     if is_market(unfenced.unwrap_or(head)) {
         Some(Format::Mtx)
-    } else if memchr::memmem::find(head, b"(mclheader").is_some() && native::is_matrix(head) {
+    } else if native::is_text(head) {
         Some(Format::Mci)
     } else {
         gml::is_gml(head).then_some(Format::Gml)
@@ -192,12 +198,8 @@ impl Grammar {
             self.parse_line(&rest[..end], &mut splitter, intake).map_err(|cause| {
                 let before = lines(&block.bytes[..block.bytes.len() - rest.len()]).count();
                 let line = block.lines_before + before as u64 + 1;
-                let may_be_header = line == 1 && cause.ends_with("not a number");
-                Error::input(
-                    name,
-                    line,
-                    cause + if may_be_header { "; if this line is a header, say --header yes" } else { "" },
-                )
+                let hint = if line == 1 && cause.ends_with("not a number") { FIRST_LINE_HINT } else { "" };
+                Error::input(name, line, cause + hint)
             })?;
             rest = &rest[end + 1..];
         }

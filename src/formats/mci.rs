@@ -19,7 +19,7 @@ pub(super) fn read(
     intake: &mut Intake<impl Sink>,
     doubts: &mut Vec<String>,
 ) -> Result<()> {
-    let matrix = Matrix::read_on(threads, source, name, doubts).map_err(unwrap_cause)?;
+    let matrix = Matrix::read(threads, source, name, doubts).map_err(unwrap_cause)?;
     matrix.check_is_graph(name)?;
     let labels = match &options.tab {
         Some(path) => labels_from(path, &matrix, options, doubts)?,
@@ -43,7 +43,13 @@ pub(super) fn read(
     Ok(())
 }
 
-fn labels_from(path: &Path, matrix: &Matrix, options: &ReadOptions, doubts: &mut Vec<String>) -> Result<Lists<u8>> {
+/// The label that a tab file gives each of a matrix's rows.
+pub(super) fn labels_from(
+    path: &Path,
+    matrix: &Matrix,
+    options: &ReadOptions,
+    doubts: &mut Vec<String>,
+) -> Result<Lists<u8>> {
     let mut text = Text::open(path, options.encoding.as_deref())?;
     let name = text.name.clone();
     let tab = Tab::read(BufReader::new(&mut text), &name).map_err(unwrap_cause)?;

@@ -2,6 +2,7 @@
 
 mod blast;
 mod bytes;
+mod cells;
 mod clusters;
 mod detect;
 mod encoding;

@@ -40,25 +40,26 @@ pub(crate) enum Domain {
     Listed(Vec<u32>),
 }
 
-/// Whether a file that starts with `head` is a native matrix.
-pub(crate) fn is_matrix(head: &[u8]) -> bool {
-    let opens = |line: &[u8]| line.trim_ascii_start().starts_with(b"(mclheader");
-    head.starts_with(&binary::MAGIC) || head.split(|&byte| byte == b'\n').any(opens)
+/// Whether a file that starts with `head` is a matrix in the binary form.
+pub(super) fn is_binary(head: &[u8]) -> bool {
+    head.starts_with(&binary::MAGIC)
+}
+
+/// Whether one of these lines opens a matrix in the text form.
+pub(super) fn is_text(lines: &[u8]) -> bool {
+    let starts_line =
+        |start: usize| lines[..start].iter().rfind(|byte| !b" \t".contains(byte)).is_none_or(|&byte| byte == b'\n');
+    memchr::memmem::find_iter(lines, b"(mclheader").any(starts_line)
 }
 
 impl Matrix {
-    /// Reads either form on this thread. `name` is for messages.
+    /// Reads either form, parsing text in parallel. `name` is for messages.
     ///
     /// What mcl tolerates with a warning, such as an id outside the domain, is added to `warnings`.
-    pub fn read(input: impl Read, name: &str, warnings: &mut Vec<String>) -> Result<Self> {
-        Self::read_on(&Threads::new(1), input, name, warnings)
-    }
-
-    /// As [`Self::read`], parsing text in parallel.
-    pub fn read_on(threads: &Threads, mut input: impl Read, name: &str, warnings: &mut Vec<String>) -> Result<Self> {
+    pub fn read(threads: &Threads, mut input: impl Read, name: &str, warnings: &mut Vec<String>) -> Result<Self> {
         let mut head = Vec::new();
         input.by_ref().take(4).read_to_end(&mut head).map_err(|error| unreadable(name, error))?;
-        let columns = if head == binary::MAGIC {
+        let columns = if is_binary(&head) {
             binary::read(input, name)?
         } else {
             text::read(Cursor::new(head).chain(input), name, threads)?

@@ -1,6 +1,6 @@
 //! How graph files are read, and what is done to their weights.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::encoding::Charset;
 use crate::error::{Error, Result};
@@ -20,16 +20,19 @@ pub(crate) struct ReadOptions {
     pub delimiter: Option<Delimiter>,
     /// Whether a table's first row names its columns [default: detected]
     #[arg(long, value_name = "yes|no", value_parser = clap::builder::BoolishValueParser::new(), help_heading = "Input")]
+    #[arg(hide_possible_values = true)]
     pub header: Option<bool>,
     /// Skip this many lines at the top of each file [default: a title is detected]
     #[arg(long, value_name = "N", help_heading = "Input")]
     pub skip_lines: Option<u64>,
     /// The columns of the two nodes and, if there is a third, the weight: names, or numbers from 1
     #[arg(long, value_name = "A,B[,W]", value_delimiter = ',', help_heading = "Input")]
+    #[serde(deserialize_with = "columns")]
     pub columns: Vec<String>,
     /// Where weights come from: a column, a GML key, or "none"; for BLAST, evalue, bitscore, bitscore-per-length or
     /// identity
     #[arg(long, value_name = "NAME", help_heading = "Input")]
+    #[serde(deserialize_with = "optional_column")]
     pub weight: Option<String>,
     /// The decimal mark in weights [default: detected]
     #[arg(long, value_enum, value_name = "MARK", help_heading = "Input")]
@@ -146,6 +149,31 @@ pub(crate) enum KnnEnds {
     Either,
 }
 
+/// A column, as a pipeline file gives it.
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a column's name or number")]
+enum Column {
+    Name(String),
+    Number(u64),
+}
+
+impl Column {
+    fn into_text(self) -> String {
+        match self {
+            Self::Name(name) => name,
+            Self::Number(number) => number.to_string(),
+        }
+    }
+}
+
+fn columns<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<String>, D::Error> {
+    Ok(Vec::deserialize(from)?.into_iter().map(Column::into_text).collect())
+}
+
+fn optional_column<'de, D: Deserializer<'de>>(from: D) -> Result<Option<String>, D::Error> {
+    Ok(Option::deserialize(from)?.map(Column::into_text))
+}
+
 impl Format {
     pub fn title(self) -> &'static str {
         match self {
@@ -186,8 +214,14 @@ impl ReadOptions {
             3 if self.weight.is_some() => refuse("--weight and a third column in --columns cannot both be given"),
             _ if self.neg_log && self.neg_log10 => refuse("--neg-log and --neg-log10 cannot both be given"),
             _ if self.knn == Some(0) => refuse("--knn must be at least 1"),
+            _ if self.knn.is_none() && self.knn_ends != KnnEnds::default() => refuse("--knn-ends needs --knn"),
             _ => Ok(()),
         }
+    }
+
+    /// Whether a table's fields may be quoted.
+    pub(super) fn has_quotes(&self) -> bool {
+        self.format != Some(Format::Abc)
     }
 
     /// Whether the graph is just its lines, each pair with its largest weight. If not, edges that were

@@ -4,7 +4,7 @@ mod draft;
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use draft::Draft;
 

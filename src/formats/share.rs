@@ -57,13 +57,18 @@ pub(crate) fn read_share(
         if may_hold_header {
             text.skip_lines(header_lines.saturating_sub(lines_before()?))?;
         }
+        if options.has_quotes() {
+            text.join_cells();
+        }
         let counts = match reading.collect(&mut input, file_position(file) + range.start, &collector) {
             Err(Error::Input { file, line: Some(line), cause }) => {
                 return Err(Error::input(file, lines_before()? + line, cause));
             }
             outcome => outcome?,
         };
-        if let Some(text) = input.divisible_text().filter(|text| text.warning().is_some()) {
+        if let Body::Lines(text, _) = &mut input.body
+            && text.warning().is_some()
+        {
             text.renumber(lines_before()?);
         }
         report.add_file(&input, counts);
@@ -78,7 +83,7 @@ impl Input {
     fn divisible_text(&mut self) -> Option<&mut Text> {
         let Body::Lines(text, Grammar::Table(_)) = &mut self.body else { return None };
         let is_wide = matches!(text.charset, Charset::Known(encoding) if !encoding.is_ascii_compatible());
-        (text.compression.is_none() && !is_wide).then_some(text)
+        (text.compression.is_none() && !is_wide && !text.has_joined()).then_some(text)
     }
 }
 

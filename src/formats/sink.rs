@@ -1,6 +1,7 @@
 //! Where parsers put the edges that they find.
 
 use super::ReadOptions;
+use super::cells::BREAK;
 use super::fields::is_spreadsheet_error;
 use super::weights::{Cause, Counts, Transform, quoted};
 use crate::error::Result;
@@ -70,7 +71,7 @@ impl<S: Sink> Intake<S> {
 
 pub(super) fn check_label(label: &[u8]) -> Result<(), Cause> {
     // They would run into the next label in the output.
-    if memchr::memchr2(b'\t', b'\n', label).is_some() {
+    if memchr::memchr3(b'\t', b'\n', BREAK, label).is_some() {
         return Err(format!("label {} has a tab or a line break in it", quoted(label)));
     }
     check_length(label)

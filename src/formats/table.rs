@@ -15,6 +15,8 @@ pub(super) struct Table {
     pub decimal: Option<Decimal>,
     pub ends: Ends,
     pub weight: Weight,
+    /// A row that has `true` in this column is dropped.
+    pub negation: Option<usize>,
     /// The header's fields. Joined files repeat them.
     pub header: Option<Vec<Vec<u8>>>,
     /// A longer row has a delimiter within a field, so its columns cannot be trusted.
@@ -61,7 +63,10 @@ impl Table {
             Weight::Required(2) => true,
             _ => return None,
         };
-        let fits = self.ends == Ends::Columns(0, 1) && self.decimal != Some(Decimal::Comma) && self.width >= 3;
+        let fits = self.ends == Ends::Columns(0, 1)
+            && self.decimal != Some(Decimal::Comma)
+            && self.width >= 3
+            && self.negation.is_none();
         fits.then(|| Plain { separator: self.dialect.delimiter.byte(), needs_weight })
     }
 
@@ -99,14 +104,15 @@ impl Table {
         if a.is_empty() || b.is_empty() {
             return self.missing_end(line, row);
         }
-        if row.has_tab {
+        if row.needs_check {
             check_label(a).and(check_label(b))?;
         }
         if b == b"*" && matches!(self.weight, Weight::Hits(_)) {
             // DIAMOND's row for a query with no hit.
             return intake.node(a);
         }
-        intake.edge(a, b, self.weigh(line, row)?)
+        let is_negated = self.negation.is_some_and(|column| row.get(column).eq_ignore_ascii_case(b"true"));
+        intake.edge(a, b, self.weigh(line, row)?.filter(|_| !is_negated))
     }
 
     #[cold]
@@ -134,7 +140,7 @@ impl Table {
                 value.map(|value| before_any(value, b"("))
             }
             Weight::Dictionary(key) => match memmem::find(line, key) {
-                Some(start) => Some(before_any(&line[start + key.len()..], b",}")),
+                Some(start) => Some(without_numpy_type(before_any(&line[start + key.len()..], b",}"))),
                 None => return Ok(Some(1.0)),
             },
             Weight::Hits(hits) => return hits.weigh(row, self.decimal),
@@ -147,7 +153,7 @@ impl Table {
     }
 
     fn fan(&self, row: Row, weighted: bool, intake: &mut Intake<impl Sink>) -> Result<(), Cause> {
-        if row.has_tab {
+        if row.needs_check {
             row.iter().filter(|field| !field.is_empty()).try_for_each(check_label)?;
         }
         match row.len() {
@@ -165,6 +171,12 @@ impl Table {
 
 fn before_any<'a>(text: &'a [u8], stops: &[u8]) -> &'a [u8] {
     text[..text.iter().position(|byte| stops.contains(byte)).unwrap_or(text.len())].trim_ascii()
+}
+
+/// The number in `np.float64(0.5)`, as NumPy 2 prints it.
+fn without_numpy_type(value: &[u8]) -> &[u8] {
+    let call = value.strip_prefix(b"np.").and_then(|call| call.strip_suffix(b")"));
+    call.and_then(|call| call.split(|&byte| byte == b'(').nth(1)).unwrap_or(value)
 }
 
 fn first_identifier(list: &[u8]) -> &[u8] {

@@ -111,6 +111,27 @@ fn every_way_of_reading_blames_the_first_bad_line() {
 }
 
 #[test]
+fn cells_may_span_lines_and_blocks() {
+    let (mut random, mut expected) = (fastrand::Rng::with_seed(4), Union::default());
+    let mut text = String::from("from,to,note,weight\n");
+    for row in 0..3000 {
+        let [a, b] = [row, random.u64(..3000)].map(|id| format!("n{id}"));
+        text += &format!("{a},{b},\"{}\",2\r\n", "x,y,\"\"z\"\",9\r\n".repeat(random.usize(..30)));
+        expected.node(a.as_bytes(), 2 * row);
+        expected.node(b.as_bytes(), 2 * row + 1);
+        expected.edge(a.as_bytes(), b.as_bytes(), 2.0);
+    }
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let paths = [file.path().to_owned()];
+    std::fs::write(&file, &text).unwrap();
+    assert!(!can_share(&paths, &ReadOptions::default()).unwrap());
+    assert!([whole(&paths, 3), streamed(&paths)].into_iter().all(|found| found.unwrap().is_like(&expected)));
+    let blame = format!("line {}: the quote", text.lines().count() + 1);
+    std::fs::write(&file, text + "a,b,\"open\nc,d,,1\n").unwrap();
+    assert!(whole(&paths, 3).unwrap_err().to_string().contains(&blame));
+}
+
+#[test]
 fn update_lines_are_parsed_or_refused_with_a_cause() {
     let options = ReadOptions::default();
     let parse = |line: &'static str| parse_update(line.as_bytes(), &options);
@@ -118,11 +139,33 @@ fn update_lines_are_parsed_or_refused_with_a_cause() {
     assert_eq!(parse("+\ta a\tb\t2"), Ok(Some(UpdateLine::Add(b"a a", b"b", 2.0))));
     assert_eq!(parse("= a b 0.5"), Ok(Some(UpdateLine::Set(b"a", b"b", 0.5))));
     assert_eq!(parse("- a b"), Ok(Some(UpdateLine::RemoveEdge(b"a", b"b"))));
+    assert_eq!(parse("- a a\tb"), Ok(Some(UpdateLine::RemoveEdge(b"a a", b"b"))));
+    assert_eq!(parse("a\t\tb\t2"), Ok(Some(UpdateLine::Add(b"a", b"b", 2.0))));
     assert_eq!(parse("- a"), Ok(Some(UpdateLine::RemoveNode(b"a"))));
     assert_eq!([parse(" commit "), parse("# a b"), parse("")], [Ok(Some(UpdateLine::Commit)), Ok(None), Ok(None)]);
-    for bad in ["a", "+ a", "= a b", "-", "- a b c", "a b nan", "+ a b -1", "a\0 b"] {
+    for bad in [
+        "a",
+        "+ a",
+        "= a b",
+        "-",
+        "- a b c",
+        "a b 98.5 200",
+        "a b nan",
+        "+ a b -1",
+        "a\0 b",
+        "-\t\tb",
+        "a\t\t0.5",
+        "\tb\t0.5",
+    ] {
         assert!(parse(bad).is_err(), "{bad}");
     }
+}
+
+#[test]
+fn a_pipeline_file_may_give_columns_as_numbers() {
+    let options: ReadOptions = toml::from_str("columns = [2, 'prey']\nweight = 5").unwrap();
+    assert_eq!((options.columns.join(","), options.weight.as_deref()), ("2,prey".into(), Some("5")));
+    assert_eq!(serde_json::from_str::<ReadOptions>(&serde_json::to_string(&options).unwrap()).unwrap(), options);
 }
 
 #[test]

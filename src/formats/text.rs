@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use memchr::{memchr, memchr_iter, memchr2, memrchr2};
 
 use super::bytes::{Bytes, Reader, failure};
+use super::cells;
 use super::encoding::{Charset, repair};
 use crate::error::{Error, Result};
 
@@ -45,6 +46,28 @@ pub(crate) struct Text {
     /// A block that is being handed out line by line, and how much of it has been.
     held: Block,
     taken: usize,
+    /// Set once [`Self::join_cells`] is called.
+    joining: Option<Joining>,
+}
+
+#[derive(Default)]
+struct Joining {
+    any: bool,
+    /// The lines of a row that the last block ended within.
+    unfinished: Block,
+}
+
+impl Joining {
+    /// Joins the rows in a block, and keeps back one that may go on in the block at offset `next`.
+    fn apply(&mut self, block: &mut Block, next: Option<u64>) {
+        let joined = cells::join(&mut block.bytes);
+        self.any |= joined.any;
+        if let Some((start, next)) = joined.unfinished.zip(next) {
+            let bytes = block.bytes.split_off(start);
+            let lines_before = block.lines_before + lines(&block.bytes).count() as u64;
+            self.unfinished = Block { bytes, lines_before, offset: next.min(block.offset + start as u64) };
+        }
+    }
 }
 
 impl Text {
@@ -76,7 +99,20 @@ impl Text {
             first_guess: None,
             held: Block::default(),
             taken: 0,
+            joining: None,
         }
+    }
+
+    /// From here on, a row whose quoted cells span lines comes as one line: see [`cells`].
+    pub(super) fn join_cells(&mut self) {
+        self.held.bytes.drain(..std::mem::take(&mut self.taken));
+        let next = self.source.is_some().then_some(self.offset);
+        self.joining.get_or_insert_default().apply(&mut self.held, next);
+    }
+
+    /// Whether there was such a row in what was read so far.
+    pub(super) fn has_joined(&self) -> bool {
+        self.joining.as_ref().is_some_and(|joining| joining.any)
     }
 
     /// The next line, without its end, and its number.
@@ -142,6 +178,17 @@ impl Text {
     }
 
     fn fill(&mut self, block: &mut Block) -> Result<bool> {
+        let mut more = self.read_block(block)?;
+        let Some(joining) = &mut self.joining else { return Ok(more) };
+        if !joining.unfinished.bytes.is_empty() {
+            joining.unfinished.bytes.append(&mut block.bytes);
+            (*block, more) = (std::mem::take(&mut joining.unfinished), true);
+        }
+        joining.apply(block, self.source.is_some().then_some(self.offset));
+        Ok(more)
+    }
+
+    fn read_block(&mut self, block: &mut Block) -> Result<bool> {
         (block.lines_before, block.offset) = (self.lines, self.offset);
         let bytes = &mut block.bytes;
         self.read_lines(bytes)?;

@@ -6,7 +6,7 @@ use super::fields::{Splitter, is_skipped, words};
 use super::input::{Body, Input};
 use super::report::OddLabels;
 use super::sink::{Intake, Sink, check_label};
-use super::weights::{Cause, Transform, quoted, weight};
+use super::weights::{Cause, Transform, number, quoted, weight};
 use super::{Format, ReadOptions, ReadReport};
 use crate::error::{Error, Result};
 use crate::graph::Threads;
@@ -30,14 +30,21 @@ pub(crate) fn parse_update<'a>(line: &'a [u8], options: &ReadOptions) -> Result<
     if line.len() > MAX_UPDATE_LINE {
         return Err(format!("the line is longer than {MAX_UPDATE_LINE} bytes, which is the limit"));
     }
-    let line = line.strip_prefix(UTF8_MARK).unwrap_or(line).trim_ascii();
+    let padded = line.strip_prefix(UTF8_MARK).unwrap_or(line);
+    let line = padded.trim_ascii();
     if is_skipped(line) {
         return Ok(None);
     }
     if memchr::memchr3(0, b'\r', b'\n', line).is_some() {
         return Err("a zero byte or a line end within the line".into());
     }
-    let fields: Vec<&[u8]> = words(line).take(5).collect();
+    let mut fields: Vec<&[u8]> = words(line).take(5).collect();
+    // A verb and a space may have been put before a line of tabs.
+    if let Some(&first @ [b'+' | b'-' | b'=', b' ', ..]) = fields.first() {
+        fields.splice(..1, [&first[..1], first[1..].trim_ascii_start()]);
+    }
+    let has_gap = || padded.starts_with(b"\t") || memchr::memmem::find(line, b"\t\t").is_some();
+    let missing = || format!("a label is missing in {}", quoted(padded.trim_ascii_end()));
     fields.iter().try_for_each(|field| check_label(field))?;
     let transform = Transform::new(options);
     let weight = |field: Option<&&[u8]>| -> Result<f64, Cause> {
@@ -45,6 +52,9 @@ pub(crate) fn parse_update<'a>(line: &'a [u8], options: &ReadOptions) -> Result<
     };
     Ok(Some(match fields[..] {
         [b"commit"] => UpdateLine::Commit,
+        // Tabs that only align the columns do no harm, but in these a label may be missing.
+        [b"-", _] if has_gap() => return Err(missing()),
+        [_, last] | [b"+", _, last] if has_gap() && number(last, options.decimal).is_some() => return Err(missing()),
         [b"+", a, b] | [b"+", a, b, _] => UpdateLine::Add(a, b, weight(fields.get(3))?),
         [b"+", ..] => return Err("expected \"+ a b\" or \"+ a b weight\"".into()),
         [b"=", a, b, _] => UpdateLine::Set(a, b, weight(fields.get(3))?),
@@ -52,7 +62,9 @@ pub(crate) fn parse_update<'a>(line: &'a [u8], options: &ReadOptions) -> Result<
         [b"-", a, b] => UpdateLine::RemoveEdge(a, b),
         [b"-", a] => UpdateLine::RemoveNode(a),
         [b"-", ..] => return Err("expected \"- a b\" or \"- a\"".into()),
-        [a, b, ..] => UpdateLine::Add(a, b, weight(fields.get(2))?),
+        [a, b] | [a, b, _] => UpdateLine::Add(a, b, weight(fields.get(2))?),
+        // Nothing here says what a wider table's third column is.
+        [_, _, ..] => return Err("expected \"a b\" or \"a b weight\", but the line has more fields".into()),
         _ => return Err(format!("expected two labels or \"commit\", not {}", quoted(line))),
     }))
 }
@@ -97,8 +109,8 @@ pub(crate) fn read_updates(
     let mut verbs = 0;
     if let Body::Lines(text, grammar) = &mut input.body {
         let mut splitter = Splitter::default();
-        while let Some((number, line)) = text.next_line()? {
-            let blame = |cause| Error::input(&input.name, number, cause);
+        while let Some((place, line)) = text.next_line()? {
+            let blame = |cause| Error::input(&input.name, place, cause);
             // A refusal by the taker is this line's fault too.
             let placed = |error| match error {
                 Error::Input { line: None, cause, .. } => blame(cause),

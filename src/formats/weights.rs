@@ -11,11 +11,12 @@ pub(super) type Cause = String;
 /// Text from a file, shortened for a message.
 pub(super) fn quoted(text: &[u8]) -> String {
     const SHOWN: usize = 60;
-    format!(
-        "\"{}{}\"",
-        String::from_utf8_lossy(&text[..text.len().min(SHOWN)]),
-        if text.len() > SHOWN { "..." } else { "" }
-    )
+    let mut shown = String::new();
+    for letter in String::from_utf8_lossy(&text[..text.len().min(SHOWN)]).chars() {
+        // A terminal would obey them.
+        if letter.is_control() && letter != '\t' { shown.extend(letter.escape_default()) } else { shown.push(letter) }
+    }
+    format!("\"{shown}{}\"", if text.len() > SHOWN { "..." } else { "" })
 }
 
 /// Any number, in the given notation. With none, it has a point and no marks between thousands.

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use super::{Labels, Lists, NodeId};
 
-/// Clusters of labels, largest first, each with its members sorted by their bytes.
+/// Clusters of labels, each with its members sorted by their bytes.
+///
+/// The largest comes first or, from an algorithm that ranks its clusters, the best.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Clustering {
     pub(crate) labels: Arc<Labels>,

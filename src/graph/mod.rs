@@ -39,6 +39,7 @@ pub(crate) type NodeId = u32;
 pub(crate) type Labels = Lists<u8>;
 
 /// What a node's random choices come from. Unlike its id, it stays the same when other nodes come and go.
+/// It is stored, so it must never change.
 pub(crate) fn label_hash(label: &[u8]) -> u64 {
     xxhash_rust::xxh3::xxh3_64(label)
 }

@@ -4,7 +4,8 @@ use std::io::Write;
 
 use serde_json::Value;
 
-use crate::support::{Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, data};
+use crate::compat::shell;
+use crate::support::{PROGRAM, Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, data};
 
 /// What `inspect` says of a file that must be readable.
 #[track_caller]
@@ -120,6 +121,49 @@ fn columns_are_chosen_by_name_or_number() {
 }
 
 #[test]
+fn pairs_that_mitab_marks_as_negative_are_no_edges() {
+    let row = |b, negative| format!("a\t{b}{}\tMI:1{}\t{negative}\n", "\t-".repeat(4), "\t-".repeat(28));
+    assert_eq!(shape(&inspect(row("b", "false") + &row("c", "true") + &row("d", "-"), "")), [4.0, 2.0, 1.0, 1.0]);
+}
+
+#[test]
+fn a_native_clustering_is_recognised_after_a_long_comment_or_a_byte_order_mark() {
+    let matrix = NATIVE.replace("3x3", "3x2").replace("0 1:2 $\n1 0:0.5 $", "0 0 2 $\n1 1 $");
+    let scratch = Scratch::new();
+    scratch.write("lines", "x\tz\ny\n").write("tab", "\u{feff}0\tx\r\n1\ty\r\n2\tz\r\n");
+    let same = scratch.run("compare lines lines --json").success();
+    for head in ["\u{feff}".into(), format!("# cline: mcl {}\n", "folder/".repeat(100))] {
+        assert_eq!(scratch.write("m", head + &matrix).run("compare m lines --tab tab --json").success(), same);
+    }
+}
+
+#[test]
+fn output_goes_where_the_shell_would_send_it() {
+    let scratch = Scratch::new();
+    scratch.write("g", TRIANGLES);
+    let script = format!(
+        "ln -s later link; {PROGRAM} mcl g -q -o link; test -L link
+         echo kept > log; {PROGRAM} mcl g -q -o /dev/stderr 2>> log; cat later log"
+    );
+    assert_eq!(shell(&scratch, &script).success(), format!("{TRIANGLE_CLUSTERS}kept\n{TRIANGLE_CLUSTERS}"));
+    scratch.run("mcl absent -o folder/").assert_refused(1, &["cannot write folder/"]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_process_that_is_killed_while_it_writes_leaves_no_file() {
+    let scratch = Scratch::new();
+    let mut command = scratch.command("compat mcxdeblast --m9 --line-mode=abc --out=edges -");
+    let mut child = command.stdin(std::process::Stdio::piped()).spawn().unwrap();
+    // More than a pipe holds, so the program is at work once this is taken.
+    let hits = (hit("a", "b", "1e-9") + "\n").repeat(30_000);
+    child.stdin.as_mut().unwrap().write_all(hits.as_bytes()).unwrap();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert_eq!(scratch.path("").read_dir().unwrap().count(), 0);
+}
+
+#[test]
 fn matrices_keep_their_isolated_nodes_and_must_be_whole() {
     assert_eq!(shape(&inspect(MARKET, "")), [4.0, 2.0, 0.1, 2.0]);
     assert_refused(MARKET.replace("4 4 3", "4 4 5"), "", &["promises 5 entries"]);
@@ -168,6 +212,14 @@ fn archives_are_unpacked_to_their_end_or_refused() {
         }
         assert_refused(&whole[..whole.len() - 1], "", &[kind, "truncated"]);
     }
+}
+
+#[test]
+fn zstd_may_use_its_longest_window() {
+    // The mark, no flags, a window of 2 GiB, and a last block that is stored as it is.
+    let block = (TRIANGLES.len() << 3 | 1).to_le_bytes();
+    let packed = [&[0x28, 0xb5, 0x2f, 0xfd, 0, (31 - 10) << 3], &block[..3], TRIANGLES.as_bytes()].concat();
+    assert_eq!(shape(&inspect(packed, "")), [6.0, 7.0, 0.1, 1.0]);
 }
 
 #[test]

@@ -66,6 +66,10 @@ fn tables_from_spreadsheets_and_scripts_give_the_clean_result() {
         triangles("% sym weighted\n% 7 6 6\n", |a, b, w| format!("{a} {b} {w}")),
         triangles("```\n", |a, b, w| format!("{a}\t{b}\t{}", if w == "1" { "1,000.0" } else { "100" })) + "```\n",
         triangles("", |a, b, w| format!("source,target,weight\n{a},{b},{w}")),
+        triangles("from,to,\"a\nnote\",weight\n", |a, b, w| format!("{a},{b},\"x,y,3\r\n\r\n# \"\"z\"\"\",{w}")),
+        triangles("from\tto\tweight\tnote\n", |a, b, w| format!("{a}\t{b}\t{w}\t\"seen\ntwice\"")),
+        triangles("", |a, b, w| format!("{a} {b} {{'weight': np.float64({w})}}")),
+        triangles("", |a, b, w| format!("{a} {b} {{\"colour\": 2, \"weight\": {w}}}")),
         TRIANGLES.replacen(' ', "\t", 6),
         numbered("\"V1\" \"V2\" \"V3\"\n", " "),
         numbered(" V1 V2 V3\n", ","),
@@ -129,7 +133,10 @@ fn what_is_ambiguous_names_the_flag_that_settles_it() {
     assert_refused("a\tb\t1\nTotal\t\t7\n", "", &["line 2", "label is missing"]);
     assert_refused("\"a\tb\",c\nc,d\nd,e\n", "", &["line 1", "tab"]);
     assert_refused("a\tb\t2\nb\tc\t2\nc\td\t\n", "", &["line 3", "missing"]);
-    assert_refused("a\t\"two\nlines\"\t2\nb\tc\t2\n", "", &["line 1", "not closed"]);
+    assert_refused("a\t\"two\nlines\"\t2\nb\tc\t2\n", "", &["line 1", "line break"]);
+    assert_refused("a,b,2\nb,c,\"2\nc,d,2\n", "", &["line 2", "not closed"]);
+    assert_refused("a b {'weight': 2}\n", "--weight wieght", &["key wieght"]);
+    assert_refused("a b 1\nb c \x1b[2J\n", "", &["line 2", "\\u{1b}[2J"]);
     assert_refused("target,weight\nb,2\n", "", &["lacks two columns"]);
     assert_warned("a b 1 5\nb c 1 7\n", &["column 4", "--weight"]);
     assert_warned("a\tb 2\nb\tc 3\n", &["may be a weight"]);
@@ -200,7 +207,7 @@ fn transforms_apply_in_their_order() {
     let evalues = "a b 0\nb c 1e-20\nc d 5\n";
     assert_eq!(shape(&inspect(evalues, "--neg-log10 --ceiling 200")), [4.0, 2.0, 20.0, 200.0]);
     assert!((shape(&inspect(evalues, "--neg-log"))[2] - 46.0517).abs() < 1e-4);
-    for flags in ["--scale 0", "--ceiling nan", "--knn 0", "--columns 1", "--encoding morse"] {
+    for flags in ["--scale 0", "--ceiling nan", "--knn 0", "--knn-ends either", "--columns 1", "--encoding morse"] {
         cluster(lines, flags).assert_refused(2, &[flags.split(' ').next().unwrap()]);
     }
 }

@@ -4,7 +4,7 @@ use super::TITLE_ROWS;
 use super::names::{Names, are_siblings};
 use super::sample::{Fields, Sample, SampleRow, is_number, is_numeric, split};
 use super::table::edge_name_column;
-use crate::formats::fields::{Dialect, is_spreadsheet_error};
+use crate::formats::fields::{Dialect, is_spreadsheet_error, named};
 use crate::formats::{Delimiter, Format, ReadOptions};
 
 /// What stands where a number should, without being a column's name.
@@ -29,12 +29,11 @@ pub(super) fn find(sample: &Sample, options: &ReadOptions) -> Heading {
     }
     let wanted: Vec<&str> =
         options.columns.iter().map(String::as_str).filter(|name| name.parse::<usize>().is_err()).collect();
-    let has_wanted =
-        |fields: &Fields| !wanted.is_empty() && wanted.iter().all(|name| super::table::named(fields, name).is_some());
+    let has_wanted = |fields: &Fields| !wanted.is_empty() && wanted.iter().all(|name| named(fields, name).is_some());
     let candidates = if options.skip_lines.is_some() { 1 } else { TITLE_ROWS };
     let places = (0..rows.len().min(candidates)).take_while(|&place| place == 0 || is_title(rows, place - 1));
-    let named = places.clone().find(|&place| has_wanted(&rows[place].fields) || is_named_header(rows, place));
-    if let Some(place) = named.or_else(|| places.clone().filter(|&place| is_typed_header(rows, place)).last()) {
+    let by_name = places.clone().find(|&place| has_wanted(&rows[place].fields) || is_named_header(rows, place));
+    if let Some(place) = by_name.or_else(|| places.clone().filter(|&place| is_typed_header(rows, place)).last()) {
         return at(place);
     }
     let commented = |place: usize| {
@@ -120,7 +119,8 @@ fn is_named_header(rows: &[SampleRow], place: usize) -> bool {
 /// Whether a row has only words, some of them above columns of numbers.
 fn is_typed_header(rows: &[SampleRow], place: usize) -> bool {
     let (row, below) = (&rows[place], &rows[place + 1..]);
-    if row.fields.len() < 2 || row.fields.iter().any(|field| is_number(field) || is_spreadsheet_error(field)) {
+    let is_value = |field: &Vec<u8>| is_number(field) || is_spreadsheet_error(field) || field.starts_with(b"{");
+    if row.fields.len() < 2 || row.fields.iter().any(is_value) {
         return false;
     }
     // A label may be "w", but is not "weight".

@@ -1,6 +1,7 @@
 //! What the names in a header mean.
 
 use super::sample::Fields;
+use crate::formats::fields::simplified;
 
 /// Words that name an edge's two ends.
 const PAIRS: [(&str, &str); 16] = [
@@ -47,11 +48,6 @@ const WEIGHTS: [&str; 10] =
 
 /// A header's names, in lower case and without punctuation.
 pub(super) struct Names(pub Vec<String>);
-
-pub(super) fn simplified(name: &[u8]) -> String {
-    let name = String::from_utf8_lossy(name);
-    name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
-}
 
 impl Names {
     pub fn of(fields: &Fields) -> Self {

@@ -49,7 +49,7 @@ impl<'a> Sample<'a> {
                 break;
             }
         }
-        let dialect = |delimiter| Dialect { delimiter, quotes: !is_abc, mixed: false, aligned: false };
+        let dialect = |delimiter| Dialect { delimiter, quotes: options.has_quotes(), mixed: false, aligned: false };
         let delimiter = options.delimiter.or(declared).unwrap_or_else(|| likeliest(&data, is_abc, dialect));
         let mut dialect = Dialect { mixed: options.delimiter.is_none(), ..dialect(delimiter) };
         let mut rows = split(&data, dialect);

@@ -1,8 +1,11 @@
 //! Decides which kind of table a sample is, and which columns hold its ends and weights.
 
-use super::names::{Names, simplified};
+use memchr::memmem;
+
+use super::names::Names;
 use super::sample::{Fields, SampleRow, is_number, is_numeric};
 use crate::formats::blast::{Field, Hits};
+use crate::formats::fields::named;
 use crate::formats::table::{Ends, Weight, ends_in_name, weight_suffix};
 use crate::formats::weights::{Cause, number, quoted};
 use crate::formats::{Format, ReadOptions};
@@ -10,6 +13,7 @@ use crate::formats::{Format, ReadOptions};
 const SIF_TYPES: [&[u8]; 11] =
     [b"pp", b"pd", b"pr", b"rc", b"cr", b"gl", b"pm", b"mp", b"interacts", b"interacts with", b"interacts-with"];
 const MITAB_CONFIDENCE: usize = 14;
+const MITAB_NEGATIVE: usize = 35;
 
 /// A table's header, if it has one, and its first rows of data.
 pub(super) struct Columns<'a> {
@@ -17,13 +21,6 @@ pub(super) struct Columns<'a> {
     pub names: Names,
     pub rows: &'a [SampleRow],
     pub options: &'a ReadOptions,
-}
-
-/// The column of this name: exactly, or else apart from case and punctuation.
-pub(super) fn named(header: &Fields, name: &str) -> Option<usize> {
-    let simple = simplified(name.as_bytes());
-    let loosely = || header.iter().position(|field| !simple.is_empty() && simplified(field) == simple);
-    header.iter().position(|field| field == name.as_bytes()).or_else(loosely)
 }
 
 /// The column that names each edge as Cytoscape does.
@@ -193,7 +190,7 @@ impl Columns<'_> {
                 format!("{name}:").into_bytes(),
             ),
             (Format::Mitab | Format::Biogrid, Some(choice)) => Weight::Sparse(self.chosen(choice)?),
-            (_, key) if is_dictionary => Weight::Dictionary(format!("'{}':", key.unwrap_or("weight")).into_bytes()),
+            (_, key) if is_dictionary => Weight::Dictionary(self.dictionary_key(key)?),
             (_, Some(choice)) => Weight::Required(self.chosen(choice)?),
             (Format::Sif, None) if ends == Ends::Columns(0, 2) && self.options.columns.is_empty() => {
                 Weight::Required(3)
@@ -204,6 +201,27 @@ impl Columns<'_> {
             }
             (_, None) => Weight::None,
         })
+    }
+
+    /// The key of the weight, in Python's quotes or in JSON's. One that the user chose must be there.
+    fn dictionary_key(&self, chosen: Option<&str>) -> Result<Vec<u8>, Cause> {
+        let key = chosen.unwrap_or("weight");
+        let [python, json] = [format!("'{key}':"), format!("\"{key}\":")].map(String::into_bytes);
+        let is_used =
+            |key: &[u8]| self.rows.iter().flat_map(|row| &row.fields).any(|field| memmem::find(field, key).is_some());
+        match (is_used(&python), is_used(&json)) {
+            (false, true) => Ok(json),
+            (false, false) if chosen.is_some() => {
+                Err(format!("none of the first edges has the key {key}; see --weight"))
+            }
+            _ => Ok(python),
+        }
+    }
+
+    /// The column that marks pairs which were shown not to interact.
+    pub fn negation(&self, format: Format) -> Option<usize> {
+        let column = if self.header.is_some() { self.names.find(&["negative"]) } else { Some(MITAB_NEGATIVE) };
+        column.filter(|_| format == Format::Mitab)
     }
 
     fn hit_columns(&self) -> [Option<usize>; 4] {

@@ -43,7 +43,7 @@ pub(crate) fn read_annotations(
     nodes: &Labels,
     warnings: &mut Vec<String>,
 ) -> Result<(Vec<Aspect>, String)> {
-    parse(&Sheet::read(Text::open(path, options.encoding)?, warnings)?, ontology, options, nodes, warnings)
+    parse(&Sheet::read_table(Text::open(path, options.encoding)?, warnings)?, ontology, options, nodes, warnings)
 }
 
 fn parse(
@@ -174,6 +174,7 @@ mod tests {
     #[test]
     fn columns_are_found_by_their_content_and_their_names() {
         assert_eq!(plain("a\tkinase, big\nb\tkinase, big\n"), ["other kinase, big  ab"]);
+        assert_eq!(plain("a,\"big\nkinase\"\nb,big kinase\n"), ["other big kinase  ab"]);
         assert_eq!(plain("Gene,Term\na,x\nb,x\nc,\n"), ["other x  ab"]);
         assert_eq!(plain("a\tGO:1; GO:2\nb\tGO:2\nc\t-\n"), ["other GO:1  a", "other GO:2  ab"]);
         let expected = ["biological_process GO:1 growth ab", "cellular_component GO:2 wall a"];

@@ -1,17 +1,20 @@
 //! Clusters as any tool writes them: a cluster a line, a table, JSON, or mcl's native matrix.
 
-use std::io::BufReader;
+mod lines;
+
+use std::io::Read;
 use std::path::Path;
 
 use serde::Deserialize;
 
 use super::sheet::{HEADER_ROWS, Numbering, Sheet, cells, column_named, is_missing};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::ReadOptions;
 use crate::formats::bytes::Bytes;
-use crate::formats::native::{Matrix, Tab, is_matrix};
+use crate::formats::mci::labels_from;
+use crate::formats::native::{Matrix, is_binary, is_text};
 use crate::formats::text::Text;
-use crate::graph::{Groups, Labels, Memberships};
+use crate::graph::{Groups, Labels, Memberships, Threads};
 
 const NODE_COLUMNS: &[&str] =
     &["node", "node_id", "label", "member", "vertex", "orf", "gene", "gene_id", "protein", "protein_id", "name", "id"];
@@ -27,10 +30,14 @@ pub(crate) fn read_clusters(
     warnings: &mut Vec<String>,
 ) -> Result<Groups> {
     let bytes = Bytes::open(path)?;
-    if is_matrix(&bytes.head) {
-        return native(bytes, options.tab.as_deref(), nodes, warnings);
+    if is_binary(&bytes.head) {
+        return native(&bytes.name.clone(), bytes.into_reader(), options, nodes, warnings);
     }
-    parse(&Sheet::read(Text::new(bytes, options.encoding.as_deref())?, warnings)?, nodes, warnings)
+    let sheet = Sheet::read_table(Text::new(bytes, options.encoding.as_deref())?, warnings)?;
+    if sheet.rows().take(HEADER_ROWS).any(|(_, row)| is_text(row)) {
+        return native(&sheet.name, &sheet.text()[..], options, nodes, warnings);
+    }
+    parse(&sheet, nodes, warnings)
 }
 
 fn parse(sheet: &Sheet, nodes: Option<&Labels>, warnings: &mut Vec<String>) -> Result<Groups> {
@@ -45,39 +52,8 @@ fn parse(sheet: &Sheet, nodes: Option<&Labels>, warnings: &mut Vec<String>) -> R
     });
     match header {
         Some((line, columns)) => table(sheet, separator, line, columns),
-        None => Ok(lines(sheet, separator, nodes, warnings)),
+        None => Ok(lines::read(sheet, separator, nodes, warnings)),
     }
-}
-
-fn lines(sheet: &Sheet, separator: u8, nodes: Option<&Labels>, warnings: &mut Vec<String>) -> Groups {
-    // A file of singletons has no tab either, and its labels may hold spaces or commas.
-    let is_label =
-        |row: &[u8]| separator != b'\t' && nodes.is_some_and(|nodes| nodes.position(row.trim_ascii()).is_some());
-    // OrthoFinder and OrthoMCL begin each line with a name and a colon.
-    let has_name = |row: &[u8]| row.split(|&byte| byte == separator).next().is_some_and(|name| name.ends_with(b":"));
-    let are_named = sheet.rows().all(|(_, row)| has_name(row));
-
-    let (mut memberships, mut ids, mut widths) = (Memberships::default(), Vec::new(), Vec::new());
-    for (_, row) in sheet.rows() {
-        let mut members = if is_label(row) { vec![row.trim_ascii().into()] } else { cells(row, separator) };
-        let name = are_named.then(|| members.remove(0));
-        members.retain(|member| !member.is_empty());
-        if !members.is_empty() {
-            ids.extend(name.map(|name| String::from_utf8_lossy(&name).trim_end_matches(':').to_owned()));
-            members.iter().for_each(|member| memberships.add(widths.len(), member));
-            widths.push(members.len());
-        }
-    }
-    let sets = memberships.build(widths.len());
-    let is_even = widths.len() > 3 && widths.iter().all(|&width| width == widths[0]);
-    if is_even && 10 * sets.labels.len() < 9 * sets.clusters.items.len() {
-        warnings.push(format!(
-            "{} was read as a cluster a line, but every line has {} fields and labels repeat; if it is a table, \
-             give it a first line that names its columns 'node' and 'cluster'",
-            sheet.name, widths[0]
-        ));
-    }
-    Groups { sets, ids }
 }
 
 fn table(sheet: &Sheet, separator: u8, header_line: u64, [node, cluster]: [usize; 2]) -> Result<Groups> {
@@ -134,12 +110,16 @@ fn json(sheet: &Sheet) -> Result<Groups> {
 
 /// A native matrix holds numbers. They are named by a tab file if there is one; else they are the labels,
 /// unless the graph has other labels, which `--output-format mci` numbers in byte order.
-fn native(bytes: Bytes, tab: Option<&Path>, nodes: Option<&Labels>, warnings: &mut Vec<String>) -> Result<Groups> {
-    let name = bytes.name.clone();
-    let Matrix { rows, columns, entries } = Matrix::read(bytes.into_reader(), &name, warnings)?;
-    let read_tab =
-        |path: &Path| Tab::read(BufReader::new(Bytes::open(path)?.into_reader()), &path.display().to_string());
-    let tab = tab.map(read_tab).transpose()?;
+fn native(
+    name: &str,
+    input: impl Read,
+    options: &ReadOptions,
+    nodes: Option<&Labels>,
+    warnings: &mut Vec<String>,
+) -> Result<Groups> {
+    let matrix = Matrix::read(&Threads::new(1), input, name, warnings)?;
+    let tab = options.tab.as_deref().map(|path| labels_from(path, &matrix, options, warnings)).transpose()?;
+    let Matrix { rows, columns, entries } = matrix;
     let is_numbered = |nodes: &Labels| rows.ids().all(|id| nodes.position(id.to_string().as_bytes()).is_some());
     let ranked = nodes.filter(|nodes| tab.is_none() && nodes.len() == rows.len() && !is_numbered(nodes));
     if ranked.is_some() {
@@ -152,14 +132,10 @@ fn native(bytes: Bytes, tab: Option<&Path>, nodes: Option<&Labels>, warnings: &m
     let (mut memberships, mut ids) = (Memberships::default(), Vec::new());
     for column in (0..entries.len()).filter(|&column| !entries.targets(column).is_empty()) {
         for &row in entries.targets(column) {
-            let (id, number) = (rows.id(row), rows.id(row).to_string());
-            let unnamed = || Error::input(&name, None, format!("node {id} is not in the tab file"));
-            let label = match (&tab, ranked) {
-                (Some(tab), _) => tab.label(id).ok_or_else(unnamed)?,
-                (None, Some(nodes)) => &nodes[row as usize],
-                (None, None) => number.as_bytes(),
-            };
-            memberships.add(ids.len(), label);
+            match tab.as_ref().or(ranked) {
+                Some(labels) => memberships.add(ids.len(), &labels[row as usize]),
+                None => memberships.add(ids.len(), rows.id(row).to_string().as_bytes()),
+            }
         }
         ids.push(columns.id(column as u32).to_string());
     }
@@ -204,6 +180,20 @@ mod tests {
         let labels = |text| read(text).unwrap().0.sets.labels.iter().collect::<Vec<_>>().join(&b'|');
         assert_eq!(labels("#1\ta b\n#N/A\n{x}\tc,d\n"), b"#1|#N/A|a b|c,d|{x}");
         assert_eq!(labels("node\tcluster\n'=1+1\t1\n'a\t1\n"), b"'a|=1+1");
+    }
+
+    #[test]
+    fn a_title_is_left_out_or_warned_of() {
+        let (groups, warnings) = read("My clusters\t\t\nSaved on Monday\n\na\tb\tc\nd\n").unwrap();
+        assert_eq!(groups.sets, Clustering::of_letters("abc d"));
+        assert!(warnings[0].starts_with("test, line 1: \"My clusters\" was taken for a title"), "{warnings:?}");
+        let (groups, warnings) = read("Clusters of run 7\np1 p2 p3 p4 p5 p6\np7 p8 p9 p10\n").unwrap();
+        assert!(groups.sets.len() == 3 && warnings[0].contains("may be a title"), "{warnings:?}");
+        let (nodes, mut warnings) = (Clustering::of_letters("abcd").labels, Vec::new());
+        parse(&Sheet::of("Clusters\na\tb\tc\nd\n"), Some(&nodes), &mut warnings).unwrap();
+        assert!(warnings[0].contains("may be a title"), "{warnings:?}");
+        let (groups, warnings) = read("heat shock\nb\tcold shock\n").unwrap();
+        assert_eq!((groups.sets.len(), warnings.len()), (2, 0));
     }
 
     #[test]

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 
 use crate::error::{Error, Result};
+use crate::formats::cells::BREAK;
+use crate::formats::fields::{is_spreadsheet_error, named, unquote, without_spaces};
 use crate::formats::text::Text;
 use crate::graph::Lists;
 
@@ -34,6 +36,12 @@ impl Sheet {
         }
         warnings.extend(text.warning());
         Ok(sheet)
+    }
+
+    /// The same for a file that a spreadsheet may have written.
+    pub fn read_table(mut text: Text, warnings: &mut Vec<String>) -> Result<Self> {
+        text.join_cells();
+        Self::read(text, warnings)
     }
 
     /// The rows as one text, in which each keeps its line number.
@@ -76,14 +84,15 @@ fn is_comment(line: &[u8]) -> bool {
 
 /// Whether a cell is empty, or says so as R, pandas or a spreadsheet would.
 pub(super) fn is_missing(cell: &[u8]) -> bool {
-    ["", "-", "NA", "N/A", "#N/A", "NaN", "None", "NULL"].iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
+    is_spreadsheet_error(cell)
+        || ["", "-", "NA", "N/A", "NaN", "None", "NULL"].iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 /// A row's cells, trimmed and out of their quotes. A run of spaces is one separator.
 pub(super) fn cells(row: &[u8], separator: u8) -> Cells<'_> {
     let (mut cells, mut rest) = (Vec::new(), Some(if separator == b' ' { row.trim_ascii() } else { row }));
     while let Some(text) = rest {
-        let text = &text[text.iter().take_while(|&&byte| byte == b' ').count()..];
+        let text = without_spaces(text);
         let (cell, end) = quoted(text, separator).unwrap_or_else(|| {
             let end = memchr::memchr(separator, text).unwrap_or(text.len());
             (text[..end].trim_ascii().into(), end)
@@ -96,26 +105,15 @@ pub(super) fn cells(row: &[u8], separator: u8) -> Cells<'_> {
 
 /// The content of the cell that `text` starts with and the cell's length, if it is properly quoted.
 fn quoted(text: &[u8], separator: u8) -> Option<(Cow<'_, [u8]>, usize)> {
-    let (mut rest, mut content) = (text.strip_prefix(b"\"")?, Vec::new());
-    loop {
-        let quote = memchr::memchr(b'"', rest)?;
-        content.extend_from_slice(&rest[..quote]);
-        match rest.get(quote + 1) {
-            Some(b'"') => content.push(b'"'),
-            Some(&next) if next != separator => return None,
-            _ => return Some((content.trim_ascii().to_vec().into(), text.len() - rest.len() + quote + 1)),
-        }
-        rest = &rest[quote + 2..];
-    }
+    let mut content = Vec::new();
+    let after = unquote(text.strip_prefix(b"\"")?, &mut content)?;
+    let flat = content.trim_ascii().iter().map(|&byte| if byte == BREAK { b' ' } else { byte });
+    after.first().is_none_or(|&next| next == separator).then(|| (flat.collect(), text.len() - after.len()))
 }
 
 /// The position of the first of `names` that a header has, whatever its case and punctuation.
 pub(super) fn column_named(header: &Cells<'_>, names: &[&str]) -> Option<usize> {
-    let letters = |text: &[u8]| text.iter().filter(|byte| byte.is_ascii_alphanumeric()).copied().collect::<Vec<_>>();
-    names.iter().find_map(|name| {
-        let name = letters(name.as_bytes());
-        header.iter().position(|cell| letters(cell).eq_ignore_ascii_case(&name))
-    })
+    names.iter().find_map(|name| named(header, name))
 }
 
 /// Numbers names in order of their first appearance.
@@ -126,12 +124,8 @@ pub(super) struct Numbering {
 }
 
 impl Numbering {
-    pub fn get(&self, name: &[u8]) -> Option<usize> {
-        self.numbers.get(name).copied()
-    }
-
     pub fn number(&mut self, name: &[u8]) -> usize {
-        self.get(name).unwrap_or_else(|| {
+        self.numbers.get(name).copied().unwrap_or_else(|| {
             self.numbers.insert(name.to_vec(), self.names.len());
             self.names.push(String::from_utf8_lossy(name).into_owned());
             self.names.len() - 1
@@ -143,7 +137,7 @@ impl Numbering {
 impl Sheet {
     pub fn of(text: &str) -> Self {
         let bytes = crate::formats::bytes::Bytes::new("test", std::io::Cursor::new(text.to_owned())).unwrap();
-        Self::read(Text::new(bytes, None).unwrap(), &mut Vec::new()).unwrap()
+        Self::read_table(Text::new(bytes, None).unwrap(), &mut Vec::new()).unwrap()
     }
 }
 

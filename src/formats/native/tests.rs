@@ -7,7 +7,7 @@ fn text_of(dimensions: &str, body: &str) -> String {
 }
 
 fn read(input: impl Read) -> Result<Matrix> {
-    Matrix::read_on(&Threads::new(2), input, "m", &mut Vec::new())
+    Matrix::read(&Threads::new(2), input, "m", &mut Vec::new())
 }
 
 #[track_caller]
@@ -37,7 +37,7 @@ fn both_forms_read_back_what_was_written_and_refuse_any_truncation() {
         matrix.write_text(&mut text, Some(9)).unwrap();
         matrix.write_binary(&mut binary).unwrap();
         for bytes in [text.trim_ascii_end(), &binary] {
-            assert!(is_matrix(bytes));
+            assert!(is_text(bytes) != is_binary(bytes));
             assert_eq!(read(bytes).unwrap(), matrix);
             assert!(read(&bytes[..random.usize(..bytes.len())]).is_err());
         }
@@ -49,7 +49,9 @@ fn order_spacing_comments_and_repeats_follow_mcl() {
     let comment = format!("# 0 1:9 $ ) {}", "x".repeat(200));
     let body = format!("2:7 1:2 0 1:5 9:1 $ {comment}\r\n0 2:0\n 1:.5$ 8 0 $ 2 0:3 1:1 $)trailing text");
     let mut warnings = Vec::new();
-    let matrix = Matrix::read(format!("a title\n{}", text_of("3x3", &body)).as_bytes(), "m", &mut warnings).unwrap();
+    let matrix =
+        Matrix::read(&Threads::new(1), format!("a title\n{}", text_of("3x3", &body)).as_bytes(), "m", &mut warnings)
+            .unwrap();
     assert_eq!(matrix.entries.entries().collect::<Vec<_>>(), [(0, 1, 0.5), (2, 0, 3.0), (2, 1, 2.0)]);
     assert!(warnings[0].starts_with("m: 2 id(s) lie outside") && warnings[1].starts_with("m: 1 row(s) are repeated"));
 }
