@@ -61,7 +61,9 @@ impl<'a> Draughtsman<'a> {
         let heaviest = edges.iter().map(|&(.., weight)| weight).fold(0.0, f64::max);
         let pack = |&(a, b, weight): &Edge| a << 16 | b << 8 | (weight / heaviest * 255.0) as u32;
         let degree = |position: usize| self.ids[members[position] as usize].map_or(0.0, |id| self.degrees[id as usize]);
-        let share = |&position: &usize| digit((inner[position] / degree(position) * 63.0).round() as u32);
+        // A node without edges has none that lead out.
+        let inside = |position: usize| if degree(position) > 0.0 { inner[position] / degree(position) } else { 1.0 };
+        let share = |&position: &usize| digit((inside(position) * 63.0).round() as u32);
         Drawing {
             members: order.iter().map(|&position| members[position]).collect(),
             nodes: order.iter().take(MOST_NODES).map(share).collect(),
@@ -139,6 +141,16 @@ pub(super) fn neighbours(graph: &Graph, clustering: &Clustering) -> Lists<(u32, 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_node_is_drawn_by_the_share_of_its_weight_that_stays_inside() {
+        let mut builder = crate::GraphBuilder::new();
+        [("a", "b"), ("b", "c"), ("z", "z")].into_iter().for_each(|(a, b)| builder.add_edge(a, b, 1.0).unwrap());
+        let (graph, clustering) = (builder.build(), Clustering::of_letters("ab c z"));
+        let mut draughtsman = Draughtsman::new(&graph, &clustering);
+        let nodes: String = clustering.clusters.iter().map(|members| draughtsman.draw(members).nodes).collect();
+        assert_eq!(nodes, String::from_iter([63, 32, 0, 63].map(digit)));
+    }
 
     #[test]
     fn thinning_keeps_the_drawing_in_one_piece() {
