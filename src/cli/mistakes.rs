@@ -26,7 +26,7 @@ const MCL_ITSELF: &str = "`flowclust compat mcl` takes mcl's own command line";
 const COMMAND_FIRST: &str = "a command comes first, as in `flowclust mcl GRAPH -I 2 -o FILE`";
 
 /// Parses a command line, whose first word is the program's name.
-pub(super) fn parse(mut program: Command, arguments: &[OsString]) -> Result<ArgMatches, Error> {
+pub(super) fn parse(program: &mut Command, arguments: &[OsString]) -> Result<ArgMatches, Error> {
     let outcome = program.try_get_matches_from_mut(arguments);
     if outcome.as_ref().is_err_and(|error| !error.use_stderr()) {
         return outcome;

@@ -123,7 +123,7 @@ impl Command {
     }
 }
 
-/// Runs the `flowclust` program on this process's arguments.
+/// Runs the `flowclust` program on this process's arguments. It is public only for `main.rs`, and may change.
 pub fn main() -> ExitCode {
     report_panics_briefly(|error| {
         if !store::is_guarded() {
@@ -139,10 +139,11 @@ fn run() -> ExitCode {
         let log = Log { quiet: false };
         return exit_status(tool.run(&arguments[1..], log), log);
     }
-    let matches = mistakes::parse(Cli::command(), &arguments).unwrap_or_else(|error| error.exit());
+    let mut program = Cli::command();
+    let matches = mistakes::parse(&mut program, &arguments).unwrap_or_else(|error| error.exit());
     let Cli { command, quiet } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let log = Log { quiet };
-    exit_status(paths::check(&matches).and_then(|()| command.run(log)), log)
+    exit_status(paths::check(&program, &matches).and_then(|()| command.run(log)), log)
 }
 
 fn exit_status(outcome: Result<()>, log: Log) -> ExitCode {

@@ -2,31 +2,19 @@
 
 use std::path::PathBuf;
 
-use clap::ArgMatches;
+use clap::{ArgMatches, Command};
 
 use crate::error::Result;
 use crate::pipeline::check_apart;
 
-/// The flags that name a file to write. Every other path is read, or is a folder.
-const OUTPUTS: [&str; 10] = [
-    "output",
-    "stats",
-    "unclustered",
-    "dendrogram",
-    "removals",
-    "changes",
-    "per_cluster",
-    "enrichment",
-    "differences",
-    "graphml",
-];
-
-/// Refuses a command that would write over one of its own files.
-pub(super) fn check(program: &ArgMatches) -> Result<()> {
-    let Some((_, command)) = program.subcommand() else { return Ok(()) };
+/// Refuses a command that would write over one of its own files. The paths that its help lists under Output are
+/// written; the others are read, or are folders.
+pub(super) fn check(program: &Command, matches: &ArgMatches) -> Result<()> {
+    let Some((name, matches)) = matches.subcommand() else { return Ok(()) };
     let paths = |written: bool| {
-        let ids = command.ids().map(clap::Id::as_str).filter(move |id| OUTPUTS.contains(id) == written);
-        ids.filter_map(|id| command.try_get_many::<PathBuf>(id).ok().flatten()).flatten()
+        let flags = program.find_subcommand(name).into_iter().flat_map(Command::get_arguments);
+        let chosen = flags.filter(move |flag| (flag.get_help_heading() == Some("Output")) == written);
+        chosen.filter_map(|flag| matches.try_get_many::<PathBuf>(flag.get_id().as_str()).ok().flatten()).flatten()
     };
     check_apart(paths(false), paths(true))
 }

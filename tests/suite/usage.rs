@@ -60,6 +60,8 @@ fn no_output_replaces_an_input_or_another_output() {
         "spici graph --unclustered link",
         "betweenness graph --dendrogram graph",
         "update --state saved graph --changes graph",
+        "assign --state saved graph -o graph",
+        "robustness graph --per-cluster graph",
         "evaluate clusters --per-cluster clusters",
         "compare clusters graph --differences graph",
         "report clusters --graph graph --graphml graph",
