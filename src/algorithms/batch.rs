@@ -12,7 +12,7 @@ use super::mcl::check_room;
 use crate::error::{Error, Result};
 use crate::graph::Share;
 use crate::operators::{Found, Plan, journal, partition, resume};
-use crate::runtime::{Context, Epoch, execute, step_until};
+use crate::runtime::{Context, Epoch, execute_on, step_until};
 
 /// Clusters this process's share of a graph, and returns what its workers found.
 pub(crate) fn cluster_share(share: Share, algorithm: &Algorithm, context: &Arc<Context>) -> Result<Found> {
@@ -27,8 +27,8 @@ pub(crate) fn cluster_share(share: Share, algorithm: &Algorithm, context: &Arc<C
     if let Algorithm::Mcl(settings) = algorithm {
         check_room(plan.components(), settings, context)?;
     }
-    let plan = Arc::new(plan);
-    let found = execute(context, |worker, context| cluster_on(worker, &plan, algorithm, context))?;
+    let (workers, plan) = (plan.busy_workers(context.threads), Arc::new(plan));
+    let found = execute_on(workers, context, |worker, context| cluster_on(worker, &plan, algorithm, context))?;
     drop(plan);
     Ok(found.iter().fold(restored, |mut all, found| {
         all.merge(found);

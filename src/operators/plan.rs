@@ -129,12 +129,13 @@ impl Plan {
 
         let mut plan = Self { components: Arc::clone(&components), recall, resumed, ..Self::default() };
         plan.together.extend(share.spread.into_iter().map(|slice| Work::Spread(slice, Arc::default())));
-        let (mut bundle, mut bundle_size) = (Vec::new(), 0);
+        let (mut bundle, mut bundle_size, mut shared) = (Vec::new(), 0, 0);
         for (cost, size, component) in order {
             let is_replayed = |recall: &Recall| recall.histories.knows(&components.members[component], &recall.keys);
-            let is_heavy = threads > 1 && cost >= LEAST_SHARED_COST && cost > fair_share / BALANCE_MARGIN;
+            let is_heavy = cost > fair_share / BALANCE_MARGIN && repays_sharing(cost, threads, shared);
             if is_heavy && !plan.tolerant_recall().is_some_and(is_replayed) {
                 plan.together.push(Work::Shared(Arc::clone(&components), component, Arc::default()));
+                shared += 1;
                 continue;
             }
             bundle.push(component);
@@ -146,6 +147,11 @@ impl Plan {
         }
         plan.alone.extend((!bundle.is_empty()).then_some(Work::Alone(components, bundle)));
         plan
+    }
+
+    /// How many of `threads` workers would get any work.
+    pub fn busy_workers(&self, threads: usize) -> usize {
+        if self.together.is_empty() { self.alone.len().clamp(1, threads) } else { threads }
     }
 
     /// Makes the workers drop what is left of the epoch. Its output is then incomplete.
@@ -210,6 +216,12 @@ impl Plan {
     }
 }
 
+/// A team's meetings take longer the larger it is. And it takes its components one after another, so each that
+/// is `shared` already makes it likelier that the next would have been finished by one worker meanwhile.
+fn repays_sharing(cost: u64, threads: usize, shared: u64) -> bool {
+    threads > 1 && cost >= LEAST_SHARED_COST * threads.div_ceil(4) as u64 * (shared + 1)
+}
+
 /// The memory of two flow matrices whose columns are as full as the default pruning lets them be.
 pub(crate) fn most_working_bytes(nodes: usize) -> u64 {
     2 * nodes as u64 * nodes.min(1400) as u64 * 8
@@ -218,4 +230,27 @@ pub(crate) fn most_working_bytes(nodes: usize) -> u64 {
 /// A component's rough cost: each arc meets a column that has filled in, up to what pruning allows.
 pub(crate) fn cost(nodes: usize, edges: usize) -> u64 {
     (nodes + 2 * edges) as u64 * nodes.min(1024) as u64
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::{Network, Rows};
+
+    /// A plan for `count` paths of `size` nodes.
+    fn paths(count: u32, size: u32, threads: usize) -> Plan {
+        let nodes = Vec::from_iter(0..count * size);
+        let edges = (1..count * size).filter(|node| node % size != 0).map(|node| (node - 1, node, 1.0));
+        let network = Network { edges: Rows::grouped(nodes.len(), edges), nodes, ..Network::default() };
+        Plan::new(Share { whole: Arc::new(network), spread: Vec::new() }, threads)
+    }
+
+    #[test]
+    fn many_workers_meet_only_for_work_that_repays_it() {
+        let shape = |plan: Plan, threads| (plan.together.len(), plan.busy_workers(threads));
+        assert_eq!(shape(paths(1, 200, 2), 2), (1, 2));
+        assert_eq!(shape(paths(1, 200, 128), 128), (0, 1));
+        assert_eq!(shape(paths(100, 200, 128), 128), (0, 10));
+        assert_eq!(shape(paths(1, 5000, 128), 128), (1, 128));
+    }
 }

@@ -26,7 +26,7 @@ pub(crate) use route::route;
 pub(crate) use terms::Terms;
 pub(crate) use ticket::{Gate, Ticket};
 pub(crate) use watchdog::supervise;
-pub(crate) use workers::{execute, report_panics_briefly, step_until};
+pub(crate) use workers::{execute, execute_on, report_panics_briefly, step_until};
 
 /// Counts the batches of input that a dataflow has been given. A batch run has only epoch 0.
 pub(crate) type Epoch = u64;

@@ -32,9 +32,19 @@ pub(crate) fn execute<T: Send>(
     context: &Arc<Context>,
     work: impl Fn(&mut Worker, &Arc<Context>) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    let (mut allocators, transport) = match (context.processes, context.threads) {
+    execute_on(context.threads, context, work)
+}
+
+/// As [`execute`], but a lone process starts only `workers`, since n workers take time and memory as n squared.
+/// With fewer than the context's, they must form no team.
+pub(crate) fn execute_on<T: Send>(
+    workers: usize,
+    context: &Arc<Context>,
+    work: impl Fn(&mut Worker, &Arc<Context>) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let (mut allocators, transport) = match (context.processes, workers) {
         (1, 1) => CommunicationConfig::Thread.try_build(),
-        (1, threads) => CommunicationConfig::Process(threads).try_build(),
+        (1, _) => CommunicationConfig::Process(workers).try_build(),
         _ => peers::allocators(context).map_err(|error| error.to_string()),
     }
     .map_err(Error::Internal)?;
