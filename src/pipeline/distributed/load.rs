@@ -45,7 +45,8 @@ pub(in crate::pipeline) fn is_shard(path: &Path) -> bool {
 /// Reads the graph. The report is complete in process 0, but for the graph's size.
 pub(super) fn load(mesh: &mut Mesh<'_>, source: &Source) -> Result<(Directory, Part, ReadReport)> {
     let files = Files::of(mesh, &source.paths)?;
-    let outcome = read(mesh, &files, &ReadOptions { knn: None, ..source.options.clone() })?;
+    let outcome =
+        read(mesh, &files, &ReadOptions { knn: None, knn_ends: Default::default(), ..source.options.clone() })?;
     let (graph, report) = agree(mesh, &files, outcome)?;
     let mut network = Arc::unwrap_or_clone(graph.network);
     let Ranking { homes, roster, keys: labels, ranks } = rank(mesh, Arc::unwrap_or_clone(graph.labels))?;
