@@ -54,7 +54,7 @@ class Daemon:
 
     def get(self, path: str) -> bytes:
         self.http.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
-        head = b"".join(iter(self.replies.readline, b"\r\n"))
+        head = b"".join(iter(lambda: self.replies.readline() or sys.exit("the daemon has stopped"), b"\r\n"))
         return self.replies.read(int(re.findall(rb"content-length: (\d+)", head)[0]))
 
     def latency(self, lines: bytes, node: bytes, settled: bool) -> float:

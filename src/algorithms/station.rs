@@ -10,8 +10,6 @@ use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, encoded};
 use crate::runtime::{Context, lock};
 
 const PIECE_BYTES: usize = 1 << 19;
-/// Histories may take a quarter of the memory budget, or this much where that is not known.
-const HISTORY_BYTES: u64 = 1 << 30;
 
 /// One process's work in one epoch. Under a tolerance, a node's `arrival` is also its key in the histories.
 #[derive(Debug, Default)]
@@ -46,7 +44,7 @@ struct Desk {
 
 impl Station {
     pub fn new(context: &Arc<Context>) -> Self {
-        let histories = Histories::new(context.memory.map_or(HISTORY_BYTES, |budget| budget / 4) as _);
+        let histories = Histories::new(context.cache_bytes() as _);
         Self { context: Arc::clone(context), histories: Arc::new(histories), desk: Mutex::default() }
     }
 

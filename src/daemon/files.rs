@@ -5,8 +5,10 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::{self, Cursor};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant, SystemTime};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -63,8 +65,8 @@ pub(super) fn apply_graphs(daemon: &Daemon, graphs: Vec<(String, Commit)>) -> Re
     Ok(())
 }
 
-/// A file's length and time of change.
-type Stamp = (u64, Option<SystemTime>);
+/// A file's length, and the seconds and nanoseconds of its last change. A copy can set its time of writing, but not that.
+type Stamp = (u64, i64, i64);
 
 struct Watcher<'a> {
     daemon: &'a Daemon,
@@ -74,12 +76,13 @@ struct Watcher<'a> {
     seen: BTreeMap<PathBuf, (Stamp, bool)>,
 }
 
-pub(super) fn watch(daemon: &Daemon, folder: &Path) {
-    let applied = match daemon.client.snapshot().and_then(|snapshot| snapshot.marks(&mark_name(folder, None))) {
-        Ok(marks) => marks.into_iter().collect(),
-        Err(error) => return daemon.log.error(error),
-    };
-    let (mut watcher, mut complaint) = (Watcher { daemon, applied, seen: BTreeMap::new() }, Complaint::default());
+pub(super) fn start_watching(daemon: &Arc<Daemon>, folder: PathBuf) -> Result<()> {
+    let applied = daemon.client.snapshot()?.marks(&mark_name(&folder, None))?.into_iter().collect();
+    daemon.spawn(move |daemon| watch(Watcher { daemon, applied, seen: BTreeMap::new() }, &folder))
+}
+
+fn watch(mut watcher: Watcher<'_>, folder: &Path) {
+    let mut complaint = Complaint::default();
     loop {
         let start = Instant::now();
         let files = list(folder).map_err(|error| Error::io(format!("cannot watch {} yet", folder.display()), error));
@@ -87,7 +90,7 @@ pub(super) fn watch(daemon: &Daemon, folder: &Path) {
         match files.and_then(|files| watcher.take_finished(folder, files)) {
             // The state has closed.
             Err(Error::Stored(_)) => return,
-            outcome => complaint.note(daemon.log, outcome),
+            outcome => complaint.note(watcher.daemon.log, outcome),
         }
         std::thread::sleep((look * PAUSE_PER_LOOK).clamp(POLL, 20 * POLL));
     }
@@ -105,7 +108,7 @@ fn list(folder: &Path) -> io::Result<BTreeMap<PathBuf, Stamp>> {
         let name = entry.file_name().to_string_lossy().into_owned();
         let is_offered = !name.starts_with('.') && !UNFINISHED.iter().any(|ending| name.ends_with(ending));
         if let Some(file) = fs::metadata(entry.path()).ok().filter(|file| is_offered && file.is_file()) {
-            files.insert(entry.path(), (file.len(), file.modified().ok()));
+            files.insert(entry.path(), (file.len(), file.ctime(), file.ctime_nsec()));
         }
     }
     Ok(files)
@@ -115,7 +118,8 @@ impl Watcher<'_> {
     /// Applies the files that have stopped changing, in order of name, and forgets those that have gone.
     fn take_finished(&mut self, folder: &Path, files: BTreeMap<PathBuf, Stamp>) -> Result<()> {
         let before = std::mem::take(&mut self.seen);
-        if files.keys().eq(before.keys())
+        if self.applied.len() <= files.len()
+            && files.keys().eq(before.keys())
             && files.values().zip(before.values()).all(|(&now, &then)| then == (now, true))
         {
             self.seen = before;

@@ -5,7 +5,8 @@
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -55,19 +56,19 @@ struct Follower<'a> {
     seen: u64,
 }
 
-pub(super) fn follow(daemon: &Daemon, path: &Path) {
+pub(super) fn start(daemon: &Arc<Daemon>, path: PathBuf) -> Result<()> {
     let mark = format!("follow:{}\n", path.display());
-    let position = match daemon.client.snapshot().and_then(|snapshot| snapshot.marks(&mark)) {
-        Ok(mut marks) => marks.pop().map(|(_, position)| position).unwrap_or_default(),
-        Err(error) => return daemon.log.error(error),
-    };
-    let (mut follower, mut complaint) =
-        (Follower { daemon, path, mark, position, file: None, seen: 0 }, Complaint::default());
+    let position = daemon.client.snapshot()?.marks(&mark)?.pop().map(|(_, position)| position).unwrap_or_default();
+    daemon.spawn(move |daemon| follow(Follower { daemon, path: &path, mark, position, file: None, seen: 0 }))
+}
+
+fn follow(mut follower: Follower<'_>) {
+    let mut complaint = Complaint::default();
     loop {
         match follower.poll() {
             // The state has closed.
             Err(Error::Stored(_)) => return,
-            outcome => complaint.note(daemon.log, outcome),
+            outcome => complaint.note(follower.daemon.log, outcome),
         }
         std::thread::sleep(POLL);
     }
@@ -85,6 +86,11 @@ impl Follower<'_> {
         while self.read(&file)? {}
         if !is_replaced {
             self.file = Some(file);
+            return Ok(());
+        }
+        // rsync and editors put a longer copy in a file's place. Rotation leaves the old file a name.
+        let is_unlinked = file.metadata().is_ok_and(|old| old.nlink() == 0);
+        if is_unlinked && open_regular(self.path).is_ok_and(|(new, _)| self.position.is_in(&new)) {
             return Ok(());
         }
         if self.seen > self.position.offset {

@@ -22,10 +22,11 @@ pub(super) struct Mirror {
 
 impl Mirror {
     pub fn start(daemon: &Arc<Daemon>, path: &Path, format: Option<OutputFormat>) -> Result<Arc<Self>> {
-        let mirror =
-            Self { path: path.to_owned(), format: format.unwrap_or_default(), next_epoch: Mutex::new(Some(0)) };
-        let mirror = Arc::new(mirror);
-        let (own, first) = (Arc::clone(&mirror), daemon.client.snapshot()?.head()?.epoch);
+        // A file from an earlier run stays until there are clusters of all that the state holds.
+        let first = daemon.client.snapshot()?.head()?.epoch;
+        let (path, format) = (path.to_owned(), format.unwrap_or_default());
+        let mirror = Arc::new(Self { path, format, next_epoch: Mutex::new(Some(first)) });
+        let own = Arc::clone(&mirror);
         daemon.spawn(move |daemon| own.keep_current(daemon, first))?;
         Ok(mirror)
     }

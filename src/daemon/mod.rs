@@ -94,6 +94,7 @@ fn run(
 ) -> Result<()> {
     let (access, folder) = (Access::new(settings)?, settings.folder()?);
     let opening = Opening::new(folder, settings.algorithm.clone())?;
+    settings.doubt().inspect(|doubt| log.warn(doubt));
     Output::check(settings.output.as_deref())?;
     let mut listeners = Listeners::bind(settings, &access)?;
     let graphs = files::read_graphs(&settings.graphs, &opening.algorithm, &settings.input, log)?;
@@ -101,7 +102,8 @@ fn run(
     context.progress.begin("cluster");
     let [mut terminate, mut interrupt] = catch_signals()?;
     let mut live = opening.start(settings.pace(), context)?;
-    let (client, options, allowance) = (live.client.clone(), settings.input.clone(), settings.allowance());
+    let (client, options, allowance) =
+        (live.client.clone(), settings.input.clone(), settings.allowance(context.memory));
     let daemon = Arc::new(Daemon { client, options, access, allowance, log, refusals: AtomicU64::new(0) });
     files::apply_graphs(&daemon, graphs)?;
     let mirror =
@@ -127,16 +129,12 @@ fn run(
 }
 
 fn start_sources(daemon: &Arc<Daemon>, settings: &Settings) -> Result<()> {
-    for path in settings.follow.clone() {
-        daemon.spawn(move |daemon| follow::follow(daemon, &path))?;
-    }
-    for path in settings.watch.clone() {
-        daemon.spawn(move |daemon| files::watch(daemon, &path))?;
-    }
+    settings.follow.iter().try_for_each(|path| follow::start(daemon, path.clone()))?;
+    settings.watch.iter().try_for_each(|folder| files::start_watching(daemon, folder.clone()))?;
     if settings.stdin { daemon.spawn(|daemon| socket::read_standard_input(daemon)) } else { Ok(()) }
 }
 
-/// Warns of a fault that a source meets each time it looks, once.
+/// Warns once of a fault that a source meets each time it looks.
 #[derive(Default)]
 struct Complaint(Option<String>);
 

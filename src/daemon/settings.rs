@@ -9,8 +9,8 @@ use super::limits::Allowance;
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
 use crate::formats::{OutputFormat, ReadOptions};
-use crate::pipeline::Resources;
 use crate::pipeline::live::{Pace, check_options};
+use crate::pipeline::{Resources, check_apart, parse_with_tables};
 use crate::runtime::Size;
 
 const DEFAULT_HTTP: &str = "127.0.0.1:7878";
@@ -19,7 +19,7 @@ const DEFAULT_SETTLE_SECONDS: f64 = 0.2;
 const DEFAULT_MAX_COMMIT: u64 = 1 << 30;
 const MAX_SETTLE_SECONDS: f64 = 1e7;
 
-/// The keys of the configuration file are the names of the flags.
+/// The keys of the configuration file are the names of the flags, and its tables are a pipeline's.
 #[derive(Clone, Debug, Default, clap::Args, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub(crate) struct Settings {
@@ -28,6 +28,7 @@ pub(crate) struct Settings {
     state: Option<PathBuf>,
     /// Graph or update files to apply first; one that the state has had before is passed over
     #[arg(value_name = "GRAPH")]
+    #[serde(skip)]
     pub(super) graphs: Vec<PathBuf>,
     /// Read settings from this TOML file; flags override it
     #[arg(long, value_name = "FILE")]
@@ -65,7 +66,7 @@ pub(crate) struct Settings {
     /// Accept this name in the Host header, as well as the daemon's own address; may be repeated
     #[arg(long, value_name = "NAME", help_heading = "Access")]
     pub(super) allow_host: Vec<String>,
-    /// The largest commit or request body that a client may send [default: 1G]
+    /// The largest commit or request body that a client may send [default: 1G, or a quarter of --memory if less]
     #[arg(long, value_name = "SIZE", help_heading = "Access")]
     max_commit: Option<Size>,
 
@@ -77,8 +78,10 @@ pub(crate) struct Settings {
     pub(super) output_format: Option<OutputFormat>,
 
     #[arg(skip)]
+    #[serde(skip)]
     pub(super) algorithm: Option<Algorithm>,
     #[command(flatten)]
+    #[serde(skip)]
     pub(super) input: ReadOptions,
     #[command(flatten)]
     pub(super) resources: Resources,
@@ -88,8 +91,8 @@ impl Settings {
     /// Adds what the configuration file and the defaults say, and checks the whole.
     pub(super) fn completed(mut self, algorithm: Option<Algorithm>) -> Result<Self> {
         self.algorithm = algorithm;
-        if let Some(path) = self.config.take() {
-            self.fall_back_on(Self::read(&path)?);
+        if let Some(path) = self.config.clone() {
+            self.fall_back_on(Self::read(&path)?)?;
         }
         if self.http.is_none() && self.tcp.is_none() && self.unix.is_none() && self.output.is_none() {
             self.http = Some(DEFAULT_HTTP.into());
@@ -105,13 +108,8 @@ impl Settings {
     }
 
     fn read(path: &Path) -> Result<Self> {
-        let name = path.display();
-        let text = std::fs::read_to_string(path).map_err(|error| Error::io(format!("cannot read {name}"), error))?;
-        let mut file: Self = toml::from_str(&text).map_err(|error| {
-            let line =
-                error.span().map_or(0, |span| text.bytes().take(span.start).filter(|&byte| byte == b'\n').count());
-            Error::Setting(format!("{name}, line {}: {}", line + 1, error.message()))
-        })?;
+        let (mut file, source, algorithm): (Self, _, _) = parse_with_tables(path)?;
+        (file.graphs, file.input, file.algorithm) = (source.paths, source.options, algorithm);
         let Self { state, graphs, unix, follow, watch, token_file, output, input, resources, .. } = &mut file;
         let single =
             [state, unix, token_file, output, &mut input.tab, &mut resources.hosts, &mut resources.secret_file];
@@ -120,7 +118,11 @@ impl Settings {
         Ok(file)
     }
 
-    fn fall_back_on(&mut self, file: Self) {
+    fn fall_back_on(&mut self, file: Self) -> Result<()> {
+        // Settings are fixed for good, and the flags' defaults would quietly replace the rest of the table.
+        if self.algorithm.as_ref().zip(file.algorithm.as_ref()).is_some_and(|(flags, file)| flags != file) {
+            return Err(Error::Setting("the flags and [algorithm] disagree; set the algorithm in one place".into()));
+        }
         macro_rules! unless_given {
             ($is_unset:ident: $($($field:ident).+),+) => {
                 $(if self.$($field).+.$is_unset() { self.$($field).+ = file.$($field).+; })+
@@ -129,17 +131,19 @@ impl Settings {
         unless_given!(is_none: state, tolerance, settle_delay, http, tcp, unix, token_file, max_commit);
         unless_given!(is_none: output, output_format, algorithm, resources.threads, resources.memory);
         unless_given!(is_none: resources.processes, resources.hosts, resources.process, resources.secret_file);
-        unless_given!(is_none: resources.connect_timeout, resources.peer_timeout);
+        unless_given!(is_none: resources.connect_timeout, resources.peer_timeout, resources.checkpoint);
         unless_given!(is_empty: graphs, follow, watch, allow_host);
         self.stdin |= file.stdin;
-        if self.input == ReadOptions::default() {
-            self.input = file.input;
-        }
+        self.input = overlaid(&file.input, &self.input)?;
+        Ok(())
     }
 
     fn check(&self) -> Result<()> {
-        let folder = resolved(self.folder()?);
-        let output = self.output.as_deref().map(resolved);
+        let Self { config, token_file, input, resources, .. } = self;
+        let inputs = [config, token_file, &input.tab, &resources.hosts, &resources.secret_file].into_iter().flatten();
+        check_apart(inputs.chain(&self.graphs), &self.output)?;
+        let real = |path: &Path| path.canonicalize().unwrap_or_else(|_| resolved(path));
+        let (folder, output) = (real(self.folder()?), self.output.as_deref().map(real));
         let is_fed_back =
             |watched: PathBuf| watched == folder || output.as_deref().and_then(Path::parent) == Some(&watched);
         let cause = if self.tolerance.is_some_and(|tolerance| !(0.0..=1.0).contains(&tolerance)) {
@@ -148,8 +152,8 @@ impl Settings {
             format!("--settle-delay must be from 0 to {MAX_SETTLE_SECONDS} seconds")
         } else if self.output.as_deref() == Some(Path::new("-")) {
             "--output needs a file, which the daemon replaces as the clusters change".into()
-        } else if self.watch.iter().map(|path| resolved(path)).any(is_fed_back)
-            || self.follow.iter().any(|path| Some(resolved(path)) == output)
+        } else if self.watch.iter().map(|path| real(path)).any(is_fed_back)
+            || self.follow.iter().any(|path| Some(real(path)) == output)
         {
             "the daemon would read what it writes; keep --state and --output apart from --watch and --follow".into()
         } else {
@@ -169,9 +173,34 @@ impl Settings {
         }
     }
 
-    pub(super) fn allowance(&self) -> Allowance {
-        Allowance::new(self.max_commit.map_or(DEFAULT_MAX_COMMIT, |size| size.0))
+    /// Applying a commit takes several times its size, so by default one that cannot fit in `memory` is refused.
+    pub(super) fn allowance(&self, memory: Option<u64>) -> Allowance {
+        let default = memory.map_or(DEFAULT_MAX_COMMIT, |memory| DEFAULT_MAX_COMMIT.min(memory / 4));
+        Allowance::new(self.max_commit.map_or(default, |size| size.0))
     }
+
+    /// A warning, if there are flags for the layout of a file and sources that they do not reach.
+    pub(super) fn doubt(&self) -> Option<&'static str> {
+        let takes_lines = self.tcp.is_some() || self.unix.is_some() || self.stdin || !self.follow.is_empty();
+        let ReadOptions { decimal, neg_log10, neg_log, scale, ceiling, threshold, .. } = self.input;
+        let of_lines = ReadOptions { decimal, neg_log10, neg_log, scale, ceiling, threshold, ..ReadOptions::default() };
+        (takes_lines && self.input != of_lines).then_some(
+            "--tcp, --unix, --stdin and --follow take update lines, so of the input flags only --decimal and the \
+             transforms apply to them",
+        )
+    }
+}
+
+/// The file's options, with each that the flags set in its place.
+fn overlaid(file: &ReadOptions, flags: &ReadOptions) -> Result<ReadOptions> {
+    flags.check()?;
+    let merge = || {
+        let (mut all, unset) = (serde_json::to_value(file)?, serde_json::to_value(ReadOptions::default())?);
+        let given: serde_json::Map<_, _> = serde_json::from_value(serde_json::to_value(flags)?)?;
+        given.into_iter().filter(|(key, value)| *value != unset[key]).for_each(|(key, value)| all[key] = value);
+        serde_json::from_value(all)
+    };
+    merge().map_err(|error| Error::Setting(format!("the input flags do not fit the configuration: {error}")))
 }
 
 /// An absolute path with its folder resolved. The last part stays, as it may be a link that rotation moves.

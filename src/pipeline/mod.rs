@@ -28,7 +28,7 @@ pub(crate) use job::{Job, Sinks, Source};
 pub(crate) use log::Log;
 pub(crate) use modules::Modules;
 pub(crate) use paths::check_apart;
-pub(crate) use recipe::Recipe;
+pub(crate) use recipe::{Recipe, parse_with_tables};
 pub(crate) use resources::Resources;
 pub(crate) use robustness::Robustness;
 pub(crate) use scoring::Scoring;

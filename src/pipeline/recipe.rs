@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
+pub(crate) use self::parse::parse_with_tables;
 use super::distributed::is_shard;
 use super::live::Update;
 use super::paths::{check_apart, is_read_once, is_standard, make_folder};

@@ -79,6 +79,12 @@ impl Context {
         self.memory.map_or(u64::MAX, |budget| budget.saturating_sub(memory::resident_bytes().unwrap_or(0)))
     }
 
+    /// What each of the two caches of an incremental run may hold: a quarter of what the program leaves of the budget.
+    pub fn cache_bytes(&self) -> u64 {
+        const PROGRAM_AND_STORE: u64 = 32 << 20;
+        self.memory.map_or(1 << 30, |budget| budget.saturating_sub(PROGRAM_AND_STORE) / 4)
+    }
+
     /// Refuses to go on unless there is room for `bytes` more. `purpose` reads like "sorting the labels".
     pub fn require(&self, bytes: u64, purpose: &str) -> Result<()> {
         if bytes <= self.room() {

@@ -30,6 +30,11 @@ impl Cluster {
         self.id
     }
 
+    /// Its score, from an algorithm that ranks its clusters.
+    pub fn score(&self) -> Option<f64> {
+        self.score
+    }
+
     /// The labels of its members, sorted by their bytes.
     pub fn members(&self) -> impl ExactSizeIterator<Item = &[u8]> {
         self.members.iter()

@@ -33,6 +33,12 @@ impl Store {
         folder.join(FILE_NAME).exists()
     }
 
+    pub fn require(folder: &Path) -> Result<()> {
+        let missing =
+            || format!("there is no state in {}; `flowclust update` makes one from a graph", folder.display());
+        if Self::exists(folder) { Ok(()) } else { Err(Error::Stored(missing())) }
+    }
+
     /// Makes an empty state. The file takes its name when it is complete, so a short one is a damaged one.
     pub fn create(path: &Path, algorithm: &Algorithm) -> Result<()> {
         let refused = |error| Error::io(format!("cannot create a state in {}", path.display()), error);
@@ -69,10 +75,7 @@ impl Store {
     }
 
     fn open_with(path: &Path, open: impl FnOnce(&Path) -> Result<Access, DatabaseError>) -> Result<Self> {
-        if !Self::exists(path) {
-            let folder = path.display();
-            return Err(Error::Stored(format!("there is no state in {folder}; `flowclust update` makes one")));
-        }
+        Self::require(path)?;
         let folder = Folder(path.into());
         let access = folder.guard(|| Ok(open(&path.join(FILE_NAME))?))?;
         let store = Self { access: RwLock::new(access), folder };

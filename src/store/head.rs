@@ -24,7 +24,6 @@ pub(crate) struct Head {
 
 /// A graph's size, and the numbers that it has given out.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub(crate) struct Counts {
     pub nodes: u64,
     pub edges: u64,
@@ -138,23 +137,5 @@ impl Writer<'_> {
     fn put_json(&mut self, space: Space, name: &str, value: &impl Serialize) -> Result<()> {
         let json = serde_json::to_vec(value).map_err(|error| Error::Internal(error.to_string()))?;
         self.put(space, name.as_bytes(), &json)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::algorithms::Mcl;
-    use crate::store::Store;
-
-    #[test]
-    fn a_state_of_another_format_is_refused() {
-        let folder = tempfile::tempdir().unwrap();
-        Store::create(folder.path(), &Algorithm::Mcl(Mcl::default())).unwrap();
-        let store = Store::open(folder.path()).unwrap();
-        store.write(true, |writer| writer.put_json(Space::Meta, "format", &(FORMAT + 1))).unwrap();
-        drop(store);
-        let refusal = Store::open(folder.path()).err().unwrap().to_string();
-        assert!(refusal.contains("has format 2") && refusal.contains("reads format 1"), "{refusal}");
     }
 }

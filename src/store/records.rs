@@ -38,10 +38,6 @@ impl Space {
     fn key(self, key: &[u8]) -> Vec<u8> {
         [&[self as u8], key].concat()
     }
-
-    fn end(self) -> [u8; 1] {
-        [self as u8 + 1]
-    }
 }
 
 /// A state folder's name, for the errors that concern it.
@@ -101,9 +97,14 @@ type Visitor<'a> = dyn FnMut(&[u8], &[u8]) -> Result<bool> + 'a;
 impl Snapshot {
     /// Visits the records from the key `from` on, in order.
     pub(super) fn scan(&self, space: Space, from: &[u8], visit: &mut Visitor<'_>) -> Result<()> {
-        let mut records = self.folder.guard(|| Ok(self.table.range(&space.key(from)[..]..&space.end()[..])?))?;
-        while let Some((key, sealed)) = self.folder.guard(|| copied(records.next()))? {
-            if !visit(&key[1..], self.unseal(&key, &sealed)?)? {
+        let from = space.key(from);
+        let mut exact = self.below(&from)?.filter(|(key, _)| *key == from);
+        let mut records = self.folder.guard(|| Ok(self.table.range(&from[..]..)?))?;
+        while let Some((key, value)) = self.checked(|| copied(records.next()))? {
+            if key < from || exact.take().is_some_and(|(first, _)| first != key) {
+                return Err(self.out_of_order());
+            }
+            if key[0] != space as u8 || !visit(&key[1..], &value)? {
                 break;
             }
         }
@@ -112,10 +113,25 @@ impl Snapshot {
 
     /// The last record whose key is at most `key`.
     pub(super) fn floor(&self, space: Space, key: &[u8]) -> Result<Option<Record>> {
-        let range = || self.table.range(&[space as u8][..]..=&space.key(key)[..]);
-        let Some((key, sealed)) = self.folder.guard(|| copied(range()?.next_back()))? else { return Ok(None) };
-        let value = self.unseal(&key, &sealed)?.to_vec();
-        Ok(Some((key[1..].to_vec(), value)))
+        let found = self.below(&space.key(key))?.filter(|(key, _)| key[0] == space as u8);
+        Ok(found.map(|(key, value)| (key[1..].to_vec(), value)))
+    }
+
+    /// As [`Self::floor`], in the whole table. A search that a damaged key misleads ends beside that key,
+    /// so a record is only taken to be absent if both its neighbours are sound.
+    fn below(&self, key: &[u8]) -> Result<Option<Record>> {
+        let below = self.checked(|| copied(self.table.range(..=key)?.next_back()))?;
+        if below.as_ref().is_some_and(|(found, _)| found == key) {
+            return Ok(below);
+        }
+        let from = below.as_ref().map_or(&[][..], |(found, _)| found);
+        let above = self.checked(|| copied(self.table.range(from..)?.nth(below.iter().len())))?;
+        let is_between = from <= key && above.is_none_or(|(found, _)| key < &found[..]);
+        if is_between { Ok(below) } else { Err(self.out_of_order()) }
+    }
+
+    fn out_of_order(&self) -> Error {
+        self.folder.damaged("its keys are out of order")
     }
 
     pub(super) fn get(&self, space: Space, key: &[u8]) -> Result<Option<Vec<u8>>> {
@@ -153,9 +169,14 @@ impl Snapshot {
         key.first_chunk().map(|&bytes| u64::from_be_bytes(bytes)).ok_or_else(|| self.folder.damaged("a key is short"))
     }
 
-    fn unseal<'a>(&self, key: &[u8], sealed: &'a [u8]) -> Result<&'a [u8]> {
-        match sealed.split_last_chunk() {
-            Some((value, &sum)) if !key.is_empty() && sum == checksum(key, value) => Ok(value),
+    /// Reads a record, and takes its checksum off.
+    fn checked(&self, read: impl FnOnce() -> Result<Option<Record>, redb::Error>) -> Result<Option<Record>> {
+        let Some((key, mut value)) = self.folder.guard(read)? else { return Ok(None) };
+        match value.split_last_chunk() {
+            Some((unsealed, &sum)) if !key.is_empty() && sum == checksum(&key, unsealed) => {
+                value.truncate(unsealed.len());
+                Ok(Some((key, value)))
+            }
             _ => Err(self.folder.damaged("a record fails its checksum")),
         }
     }
@@ -213,4 +234,43 @@ fn checksum(key: &[u8], value: &[u8]) -> [u8; 4] {
     hasher.update(key);
     hasher.update(value);
     hasher.finalize().to_le_bytes()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::algorithms::{Algorithm, Mcl};
+    use crate::store::Store;
+
+    #[test]
+    fn a_damaged_key_never_passes_for_an_absent_record() {
+        let folder = tempfile::tempdir().unwrap();
+        Store::create(folder.path(), &Algorithm::Mcl(Mcl::default())).unwrap();
+        let names: Vec<String> = (100..160).map(|number| format!("mark {number}")).collect();
+        let fill = |writer: &mut Writer<'_>| {
+            names.iter().try_for_each(|name| writer.put(Space::Marks, name.as_bytes(), &[7; 300]))
+        };
+        Store::open(folder.path()).unwrap().write(true, fill).unwrap();
+        let file = folder.path().join("state.redb");
+        let sound = std::fs::read(&file).unwrap();
+        // Keys lie in the leaves and, shortened or not, in the branches.
+        let places = Vec::from_iter(memchr::memmem::find_iter(&sound, "mark 1"));
+        assert!(places.len() > names.len());
+        for (at, byte) in places.into_iter().flat_map(|at| [(at + 6, b'0'), (at + 6, b'9')]) {
+            let mut damaged = sound.clone();
+            damaged[at] = byte;
+            std::fs::write(&file, damaged).unwrap();
+            let Ok(store) = Store::open_to_read(folder.path()) else { continue };
+            let snapshot = store.snapshot().unwrap();
+            for name in &names {
+                assert!(!matches!(snapshot.get(Space::Marks, name.as_bytes()), Ok(None)), "{name}, byte {at}");
+                let mut first = Vec::new();
+                let scanned = snapshot.scan(Space::Marks, name.as_bytes(), &mut |key, _| {
+                    first = key.to_vec();
+                    Ok(false)
+                });
+                assert!(scanned.is_err() || first == name.as_bytes(), "{name}, byte {at}");
+            }
+        }
+    }
 }

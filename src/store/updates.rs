@@ -7,7 +7,7 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use crate::error::Error;
-use crate::graph::{Labels, Lists};
+use crate::graph::{Labels, Lists, MAX_LABEL};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 
 /// What an edit does. The numbers are part of the stored format.
@@ -48,10 +48,10 @@ impl Updates {
     }
 
     /// Adds an edge; if it is there already, the larger weight stays.
-    /// A self loop or a weight of 0 only declares its nodes.
+    /// A self loop or a weight of 0 only declares its nodes: each gets a self loop, and so stays without an edge.
     ///
     /// # Errors
-    /// If the weight is negative, infinite or NaN.
+    /// If the weight is negative, infinite or NaN, or a label is longer than 65,536 bytes.
     pub fn add_edge(&mut self, a: impl AsRef<[u8]>, b: impl AsRef<[u8]>, weight: f64) -> Result<(), Error> {
         self.weigh(Action::Raise, a.as_ref(), b.as_ref(), weight)
     }
@@ -59,7 +59,7 @@ impl Updates {
     /// Gives an edge this weight, whether or not it is there. At 0 the edge goes and its nodes stay.
     ///
     /// # Errors
-    /// If the weight is negative, infinite or NaN.
+    /// As for [`Self::add_edge`].
     pub fn set_weight(&mut self, a: impl AsRef<[u8]>, b: impl AsRef<[u8]>, weight: f64) -> Result<(), Error> {
         self.weigh(Action::Set, a.as_ref(), b.as_ref(), weight)
     }
@@ -79,6 +79,9 @@ impl Updates {
     fn weigh(&mut self, action: Action, a: &[u8], b: &[u8], weight: f64) -> Result<(), Error> {
         if !(weight.is_finite() && weight >= 0.0) {
             return Err(Error::Weight(weight));
+        }
+        if a.len().max(b.len()) > MAX_LABEL {
+            return Err(Error::input("the updates", None, format!("a label is longer than {MAX_LABEL} bytes")));
         }
         let ends = [self.mention(a), self.mention(b)];
         self.push(Edit { action, ends, weight });
@@ -128,6 +131,11 @@ impl Updates {
         self.actions.len()
     }
 
+    /// Whether any edit could take an edge away.
+    pub(crate) fn removes(&self) -> bool {
+        self.edits().any(|edit| edit.action != Action::Raise && edit.weight == 0.0)
+    }
+
     /// Roughly the memory that these take, and the room that they take in the journal.
     pub(crate) fn bytes(&self) -> u64 {
         (self.labels.items.len() + 16 * self.labels.len() + 17 * self.len()) as u64
@@ -135,6 +143,10 @@ impl Updates {
 
     pub(crate) fn labels(&self) -> &Labels {
         &self.labels
+    }
+
+    pub(crate) fn edits(&self) -> impl Iterator<Item = Edit> + Clone {
+        (0..self.len()).map(|index| self.edit(index))
     }
 
     pub(crate) fn edit(&self, index: usize) -> Edit {

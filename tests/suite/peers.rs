@@ -17,7 +17,7 @@ struct Cluster {
 }
 
 /// Ports from below the range that the system hands out, so nothing takes one before we listen on it.
-fn free_address() -> String {
+pub fn free_address() -> String {
     static TAKEN: AtomicU32 = AtomicU32::new(0);
     let next =
         || format!("127.0.0.1:{}", 12_000 + std::process::id() % 79 * 100 + TAKEN.fetch_add(1, Ordering::Relaxed));

@@ -85,7 +85,7 @@ pub(super) async fn aside<T: Send + 'static>(
     tokio::task::spawn_blocking(work).await.map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error))?
 }
 
-/// A query string. A name that no route knows is refused, as a misspelt `settled` would otherwise go unnoticed.
+/// A query string. A name that the route does not know is refused, as a misspelt `settled` would go unnoticed.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Parameters {
@@ -101,8 +101,17 @@ impl<S: Sync> FromRequestParts<S> for Parameters {
     type Rejection = Refusal;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Refusal> {
-        let parsed = Query::try_from_uri(&parts.uri).map(|Query(parameters)| parameters);
-        parsed.map_err(|rejection| Refusal::new(StatusCode::BAD_REQUEST, rejection.body_text()))
+        let refusal = |cause| Refusal::new(StatusCode::BAD_REQUEST, cause);
+        let Query::<Self>(own) = Query::try_from_uri(&parts.uri).map_err(|rejection| refusal(rejection.body_text()))?;
+        let particular = [
+            ("format", own.format.is_some(), "/v1/clusters"),
+            ("since", own.since.is_some(), "/v1/changes"),
+            ("last", own.last.is_some(), "/v1/changes"),
+        ];
+        match particular.into_iter().find(|&(_, is_given, route)| is_given && route != parts.uri.path()) {
+            Some((name, _, route)) => Err(refusal(format!("`{name}` is a parameter of {route} alone"))),
+            None => Ok(own),
+        }
     }
 }
 

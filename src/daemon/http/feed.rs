@@ -9,7 +9,7 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use futures_util::stream::try_unfold;
 
-use super::answer::{Answer, Parameters, Refusal, View, typed};
+use super::answer::{Answer, Parameters, Refusal, View, aside, typed};
 use super::{Shared, text};
 use crate::error::{Error, Result};
 use crate::pipeline::live::{Client, Wanted};
@@ -36,7 +36,7 @@ pub(super) async fn changes(State(daemon): Shared, headers: HeaderMap, parameter
         return Err(Refusal::new(StatusCode::GONE, expired(horizon)));
     }
     if let Some(count) = parameters.last {
-        return Ok(view.stamp(typed(LINES, latest(&view, since, count.into())?)));
+        return aside(move || Ok(view.stamp(typed(LINES, latest(&view, since, count.into())?)))).await;
     }
     let wants_events = text(&headers, "accept").is_some_and(|accepted| accepted.contains(EVENTS));
     let reader =

@@ -55,6 +55,9 @@ fn routes(daemon: Arc<Daemon>) -> Router {
         .route("/v1/nodes/{*label}", get(queries::node))
         .route("/v1/changes", get(feed::changes))
         .fallback(async || Refusal::new(StatusCode::NOT_FOUND, "there is no such route; /openapi.json lists them"))
+        .method_not_allowed_fallback(async || {
+            Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "the route takes another method")
+        })
         .layer(middleware::from_fn_with_state(Arc::clone(&daemon), guard))
         .with_state(daemon)
 }

@@ -60,7 +60,7 @@ pub(super) async fn metrics(State(daemon): Shared) -> Answer {
         ("reclustered_components_total", "Components reclustered.", work.components),
         ("reclustered_nodes_total", "Nodes in the components reclustered.", work.nodes),
         ("products_total", "Matrix products that reclustering stood for.", work.tally.products),
-        ("unconverged_total", "Reclustered components that did not converge.", work.unconverged()),
+        ("unconverged_components_total", "Reclustered components that did not converge.", work.unconverged()),
     ];
     let text = all.map(|(name, help, value)| {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use axum::body::{Body, HttpBody};
 use axum::extract::State;
-use axum::http::StatusCode;
+use axum::http::{StatusCode, Uri};
 use futures_util::StreamExt;
 use serde_json::json;
 
@@ -23,10 +23,16 @@ struct Parsed {
     _claim: Claim,
 }
 
-pub(super) async fn commit(State(daemon): Shared, body: Body) -> Answer {
+pub(super) async fn commit(State(daemon): Shared, uri: Uri, body: Body) -> Answer {
+    // A client that asks for a way of reading must not have its body applied in another.
+    if uri.query().is_some_and(|query| !query.is_empty()) {
+        daemon.count_refusal();
+        return Err(Refusal::new(StatusCode::BAD_REQUEST, "this route takes no parameters; nothing was applied"));
+    }
     let (bytes, claim) = receive(&daemon, body).await.inspect_err(|_| daemon.count_refusal())?;
     aside(move || {
-        let parsed = parse(&daemon, bytes, claim).inspect_err(|_| daemon.count_refusal())?;
+        let gathering = Gathering::new(&daemon.client.algorithm);
+        let parsed = parse(&daemon, gathering, bytes, claim).inspect_err(|_| daemon.count_refusal())?;
         let mut answer = json!({ "epoch": daemon.client.commit(parsed.commit)? });
         if !parsed.warnings.is_empty() {
             answer["warnings"] = parsed.warnings.into();
@@ -38,7 +44,7 @@ pub(super) async fn commit(State(daemon): Shared, body: Body) -> Answer {
 
 pub(super) async fn assign(State(daemon): Shared, parameters: Parameters, body: Body) -> Answer {
     let ((bytes, claim), own) = (receive(&daemon, body).await?, Arc::clone(&daemon));
-    let parsed = aside(move || parse(&own, bytes, claim)).await?;
+    let parsed = aside(move || parse(&own, Gathering::for_assigning(&own.client.algorithm), bytes, claim)).await?;
     let view = parameters.view(&daemon.client).await?;
     aside(move || {
         let parsed = parsed;
@@ -63,10 +69,10 @@ async fn receive(daemon: &Daemon, body: Body) -> Result<(Vec<u8>, Claim), Refusa
 }
 
 /// The claim grows to cover the updates, which a compressed body can make much larger than itself.
-fn parse(daemon: &Daemon, bytes: Vec<u8>, mut claim: Claim) -> Result<Parsed, Refusal> {
-    let (mut gathering, mut excess) = (Gathering::new(&daemon.client.algorithm), None);
+fn parse(daemon: &Daemon, mut gathering: Gathering<'_>, bytes: Vec<u8>, mut claim: Claim) -> Result<Parsed, Refusal> {
+    let mut excess = None;
     let admit = |size| claim.grow_to(size).map_err(|found| excess.insert(found).to_string());
     let outcome = gathering.read(Bytes::new("the body", Cursor::new(bytes))?, &daemon.options, admit);
-    let warnings = outcome.map_err(|error| excess.map_or_else(|| Refusal::from(error), Refusal::from))?;
-    Ok(Parsed { commit: gathering.take(), warnings, _claim: claim })
+    let report = outcome.map_err(|error| excess.map_or_else(|| Refusal::from(error), Refusal::from))?;
+    Ok(Parsed { commit: gathering.take(), warnings: report.warnings, _claim: claim })
 }

@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use super::{Gathering, read_file};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::{Bytes, Output, ReadOptions, write_cell};
 use crate::pipeline::Log;
-use crate::store::{Action, ClusterId, Edit, Index, NO_CLUSTER, Snapshot, Store, Updates};
+use crate::store::{ClusterId, Edit, Index, NO_CLUSTER, Snapshot, Store, Updates};
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Assign {
@@ -42,7 +42,7 @@ impl Assign {
         if head.published.provisional || head.published.epoch < head.epoch {
             log.warn("the saved clusters are not settled; `flowclust update` with no files settles them");
         }
-        let mut gathering = Gathering::new(&algorithm);
+        let mut gathering = Gathering::for_assigning(&algorithm);
         for path in &self.paths {
             read_file(&mut gathering, Bytes::open(path)?, &self.options, log)?;
         }
@@ -68,10 +68,7 @@ pub(crate) fn placements<'a>(snapshot: &Snapshot, edges: &'a Updates) -> Result<
     // By label, so that sums do not depend on the order of the lines.
     let mut links: BTreeMap<_, BTreeMap<_, f64>> =
         (0..labels.len()).filter(|&node| is_new(node)).map(|node| (labels[node], BTreeMap::new())).collect();
-    for Edit { action, ends, weight } in (0..edges.len()).map(|index| edges.edit(index)) {
-        if action != Action::Raise {
-            return Err(Error::input("the edges to assign", None, "a line removes or sets; only `update` takes those"));
-        }
+    for Edit { ends, weight, .. } in edges.edits() {
         let [a, b] = ends.map(|end| end as usize);
         for (node, saved) in [(a, b), (b, a)].into_iter().filter(|&(_, saved)| weight > 0.0 && !is_new(saved)) {
             if let Some(links) = links.get_mut(labels[node]) {

@@ -1,5 +1,6 @@
 //! Applies updates to the components that they touch, and cuts the result into components again.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::graph::{Lists, Rows, UnionFind};
@@ -33,10 +34,20 @@ pub(super) fn fold<'a>(touched: &'a [Arc<Component>], fresh: &[(&'a [u8], u64)],
         nodes.map(move |(position, (label, &key))| Node { label, key, origin: Some((index, position)) })
     });
     let mut nodes: Vec<Node> = old.chain(fresh.iter().map(|&(label, key)| Node { label, key, origin: None })).collect();
-    // Each component is a sorted run, which a stable sort merges in linear time.
-    nodes.sort_by_key(|node| node.label);
+    // The usual update lies within one component, which keeps its numbering, and often its nodes too.
+    let within = touched.first().filter(|_| touched.len() == 1 && fresh.is_empty());
+    if within.is_none() {
+        // Each component is a sorted run, which a stable sort merges in linear time.
+        nodes.sort_by_key(|node| node.label);
+    }
     let (edges, loops) = Editor::new(touched, &nodes, updates).rows();
-    split(nodes, edges, &loops)
+    match within.filter(|_| !updates.removes()) {
+        Some(old) => {
+            let component = Component { labels: old.labels.clone(), keys: old.keys.clone(), loops, edges };
+            Folded { components: vec![(component, (0..nodes.len() as u32).collect())], nodes, gone: Vec::new() }
+        }
+        None => split(nodes, edges, &loops),
+    }
 }
 
 /// Merges each node's old row with its edits. Nodes are indices into `nodes`.
@@ -56,7 +67,7 @@ impl<'a> Editor<'a> {
     fn new(touched: &'a [Arc<Component>], nodes: &'a [Node<'a>], updates: &'a Updates) -> Self {
         let rank = |label| nodes.partition_point(|node| node.label < label) as u32;
         let mentioned: Vec<u32> = updates.labels().iter().map(rank).collect();
-        let all = (0..updates.len()).map(|index| (updates.edit(index), index as u32));
+        let all = updates.edits().zip(0u32..);
         let mut reborn = vec![0; nodes.len()];
         for (edit, index) in all.clone().filter(|(edit, _)| edit.action == Action::RemoveNode) {
             reborn[mentioned[edit.ends[0] as usize] as usize] = index + 1;
@@ -76,14 +87,12 @@ impl<'a> Editor<'a> {
         let (mut edges, mut loops) = (reserved(most), Vec::with_capacity(self.nodes.len()));
         let (mut old, mut row, mut edits) = (Vec::new(), Vec::new(), Vec::new());
         let removes_nodes = self.reborn.iter().any(|&first| first > 0);
-        for node in 0..self.nodes.len() {
-            if let Some((index, position)) = self.nodes[node].origin
-                && self.edits[node].is_empty()
-                && !removes_nodes
-            {
+        while loops.len() < self.nodes.len() {
+            let node = loops.len();
+            if !removes_nodes && let Some((index, positions)) = self.unedited_from(node) {
                 let (old, ranks) = (&self.touched[index], &self.ranks[index]);
-                loops.push(old.loops[position]);
-                push_renumbered(&mut edges, &old.edges, position, ranks);
+                loops.extend(&old.loops[positions.clone()]);
+                push_renumbered(&mut edges, &old.edges, positions, ranks);
                 continue;
             }
             self.old_row(node, &mut old);
@@ -95,6 +104,15 @@ impl<'a> Editor<'a> {
             edges.push(row[usize::from(has_loop)..].iter().copied());
         }
         (edges, loops)
+    }
+
+    /// The run of rows from `first` on that have no edits and come from one component: its index, and their positions.
+    fn unedited_from(&self, first: usize) -> Option<(usize, Range<usize>)> {
+        let (index, position) = self.nodes[first].origin?;
+        let is_in_run =
+            |&node: &usize| self.edits[node].is_empty() && self.nodes[node].origin.is_some_and(|(own, _)| own == index);
+        let length = (first..self.nodes.len()).take_while(is_in_run).count();
+        (length > 0).then_some((index, position..position + length))
     }
 
     /// What no removal of a node took from a row, its self loop first.
@@ -126,10 +144,11 @@ impl<'a> Editor<'a> {
     }
 }
 
-fn push_renumbered(to: &mut Rows, from: &Rows, row: usize, numbers: &[u32]) {
-    to.targets.extend(from.targets(row).iter().map(|&target| numbers[target as usize]));
-    to.weights.extend_from_slice(from.weights(row));
-    to.offsets.push(to.targets.len());
+fn push_renumbered(to: &mut Rows, from: &Rows, rows: Range<usize>, numbers: &[u32]) {
+    let (entries, held) = (from.offsets[rows.start]..from.offsets[rows.end], to.entry_count());
+    to.offsets.extend(from.offsets[1..][rows].iter().map(|end| end - entries.start + held));
+    to.targets.extend(from.targets[entries.clone()].iter().map(|&target| numbers[target as usize]));
+    to.weights.extend_from_slice(&from.weights[entries]);
 }
 
 fn split<'a>(nodes: Vec<Node<'a>>, mut edges: Rows, loops: &[u8]) -> Folded<'a> {
@@ -161,7 +180,7 @@ fn split<'a>(nodes: Vec<Node<'a>>, mut edges: Rows, loops: &[u8]) -> Folded<'a> 
 fn rows_of(members: &[u32], edges: &Rows, positions: &mut [u32]) -> Rows {
     members.iter().zip(0..).for_each(|(&node, position)| positions[node as usize] = position);
     let mut rows = reserved(members.iter().map(|&node| edges.targets(node as usize).len()).sum());
-    members.iter().for_each(|&node| push_renumbered(&mut rows, edges, node as usize, positions));
+    members.iter().for_each(|&node| push_renumbered(&mut rows, edges, node as usize..node as usize + 1, positions));
     rows
 }
 

@@ -3,7 +3,7 @@
 use super::Commit;
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
-use crate::formats::{Bytes, ReadOptions, UpdateLine, read_updates};
+use crate::formats::{Bytes, ReadOptions, ReadReport, UpdateLine, read_updates};
 use crate::pipeline::Log;
 
 /// Edits are numbered in 32 bits, and several commits may be applied together.
@@ -16,11 +16,17 @@ pub(crate) struct Gathering<'a> {
     commit: Commit,
     /// Whether there are updates after the last `commit` line.
     is_open: bool,
+    is_for_assigning: bool,
 }
 
 impl<'a> Gathering<'a> {
     pub fn new(algorithm: &'a Algorithm) -> Self {
-        Self { algorithm, commit: Commit::default(), is_open: false }
+        Self { algorithm, commit: Commit::default(), is_open: false, is_for_assigning: false }
+    }
+
+    /// Takes only lines that add an edge.
+    pub fn for_assigning(algorithm: &'a Algorithm) -> Self {
+        Self { is_for_assigning: true, ..Self::new(algorithm) }
     }
 
     /// The memory that the updates take.
@@ -34,9 +40,14 @@ impl<'a> Gathering<'a> {
         if updates.len() >= MAX_EDITS {
             return Err(format!("more than {MAX_EDITS} updates at once, which is the limit"));
         }
+        if self.is_for_assigning && !matches!(line, UpdateLine::Add(..) | UpdateLine::Commit) {
+            return Err("assigning changes nothing, so it takes no line that removes or sets".into());
+        }
         let cause = |error: Error| error.to_string();
-        if let UpdateLine::Add(a, b, weight) | UpdateLine::Set(a, b, weight) = line {
-            self.algorithm.check_weight(weight).or_else(|error| if a == b { Ok(()) } else { Err(cause(error)) })?;
+        if let UpdateLine::Add(a, b, weight) | UpdateLine::Set(a, b, weight) = line
+            && a != b
+        {
+            self.algorithm.check_weight(weight).map_err(cause)?;
         }
         match line {
             UpdateLine::Add(a, b, weight) => updates.add_edge(a, b, weight).map_err(cause)?,
@@ -49,21 +60,21 @@ impl<'a> Gathering<'a> {
         Ok(())
     }
 
-    /// Reads update lines or a graph in any format, to its end, and gives any doubts about the data.
+    /// Reads update lines or a graph in any format, to its end.
     /// `admit` is told [`Self::bytes`] as it grows, and may refuse.
     pub fn read(
         &mut self,
         bytes: Bytes,
         options: &ReadOptions,
         mut admit: impl FnMut(u64) -> Result<(), String>,
-    ) -> Result<Vec<String>> {
+    ) -> Result<ReadReport> {
         check_options(options)?;
         let name = bytes.name.clone();
         let report = read_updates(bytes, options, |line| {
             self.push(line).and_then(|()| admit(self.bytes())).map_err(|cause| Error::input(&name, None, cause))
         })?;
         self.close_epoch();
-        Ok(report.warnings)
+        Ok(report)
     }
 
     /// Gives all that has been gathered, and starts again.
@@ -87,6 +98,8 @@ pub(crate) fn check_options(options: &ReadOptions) -> Result<()> {
 
 /// Reads one of the user's own files, which may be of any size.
 pub(crate) fn read_file(gathering: &mut Gathering<'_>, bytes: Bytes, options: &ReadOptions, log: Log) -> Result<()> {
-    gathering.read(bytes, options, |_| Ok(()))?.iter().for_each(|warning| log.warn(warning));
+    let report = gathering.read(bytes, options, |_| Ok(()))?;
+    log.note(&report.summary);
+    report.warnings.iter().for_each(|warning| log.warn(warning));
     Ok(())
 }

@@ -1,27 +1,36 @@
 //! The node-to-cluster relation, whose differences say what to store and what to tell.
 
-use std::cmp::Reverse;
-
-use foldhash::HashSet;
-
 use super::changes::Changes;
-use super::identity::{Fate, Lineage, trace_lineage};
+use super::identity::{Ancestry, Fate, Lineage};
+use super::recent::Recent;
 use super::relation::Relation;
 use super::round::Round;
 use crate::error::Result;
-use crate::graph::Lists;
+use crate::graph::{Lists, NodeId};
 use crate::operators::Found;
 use crate::store::{Cluster, ClusterId, Index, NO_CLUSTER, Published, Snapshot, Writer};
 
-/// Rows of (node's key, cluster). A node enters from the store when a round first holds it.
-pub(super) struct Memberships(Relation<ClusterId>);
+pub(super) struct Memberships {
+    /// Rows of (node's key, cluster). A node enters from the store when a round first holds it.
+    relation: Relation<ClusterId>,
+    recent: Recent,
+}
 
 /// What was published for a round's nodes.
 #[derive(Debug)]
 pub(super) struct Before {
-    /// (key, node), ascending.
-    by_key: Vec<(u64, usize)>,
+    keys: Vec<u64>,
     /// Ascending for each node; empty for a new one.
+    ids: Lists<ClusterId>,
+    ancestry: Ancestry,
+}
+
+/// The nodes whose clusters are not what they were.
+#[derive(Debug, Default)]
+struct Moves {
+    /// Ascending.
+    nodes: Vec<usize>,
+    /// The clusters of each, ascending: [`NO_CLUSTER`] if it is in none, and nothing if it is gone.
     ids: Lists<ClusterId>,
 }
 
@@ -29,118 +38,144 @@ pub(super) struct Before {
 #[derive(Debug)]
 pub(super) struct Revision<'a> {
     pub changes: Changes,
-    labels: Vec<&'a [u8]>,
+    moved: Vec<&'a [u8]>,
     after: Lists<ClusterId>,
-    moved: Vec<usize>,
     written: Vec<Cluster>,
     ended: Vec<ClusterId>,
 }
 
 impl Memberships {
     pub fn new() -> Self {
-        Self(Relation::new(None))
+        Self { relation: Relation::new(None), recent: Recent::default() }
     }
 
     pub fn before(&mut self, snapshot: &Snapshot, round: &Round) -> Result<Before> {
-        let mut by_key: Vec<(u64, usize)> = round.keys().zip(0..).collect();
-        by_key.sort_unstable();
-        let (mut rows, mut is_resident) = (Vec::with_capacity(by_key.len()), vec![false; by_key.len()]);
-        self.0.read(by_key.iter().map(|&(key, _)| key), |index, &id| {
-            rows.push((by_key[index].1, id));
-            is_resident[by_key[index].1] = true;
-        });
-        let nodes = round.labels().into_iter().zip(round.keys().enumerate());
-        let (labels, absent): (Vec<_>, Vec<_>) = nodes.filter(|&(_, (node, _))| !is_resident[node]).unzip();
-        for ((node, key), ids) in absent.into_iter().zip(snapshot.look_up(Index::Members, &labels)?.iter()) {
-            for &id in ids {
-                rows.push((node, id));
-                self.0.update(key, id, 1);
-            }
-        }
-        // What was loaded is no change.
-        self.0.step();
-        Ok(Before { ids: Lists::grouped(by_key.len(), rows.iter().copied()), by_key })
+        let keys: Vec<u64> = round.keys().collect();
+        let recalled = self.recent.recall(&keys);
+        let unknown = keys.iter().copied().zip(0..).filter(|&(_, node)| recalled[node].is_none());
+        let loaded = load(&mut self.relation, snapshot, &round.labels(), unknown.collect())?;
+        let lists = recalled.iter().zip(loaded.iter()).map(|(recalled, loaded)| recalled.unwrap_or(loaded));
+        let ids = lists.map(|ids| ids.iter().copied()).collect();
+        Ok(Before { ancestry: Ancestry::new(&ids), keys, ids })
     }
 
     /// Replaces the clusters of a round's nodes, and counts the new ones in `published`.
     pub fn revise<'a>(
         &mut self,
         round: &'a Round,
-        before: &Before,
+        before: Before,
         found: &Found,
         published: &mut Published,
     ) -> Revision<'a> {
         let labels = round.labels();
         let members = |cluster: usize| found.clusters[cluster].iter().map(|&node| labels[node as usize]);
         let score = |cluster: usize| found.scores.get(cluster).copied();
-        let size = |cluster: usize| Reverse(found.clusters[cluster].len());
+        let size = |cluster: usize| found.clusters[cluster].len();
         let order = |a: usize, b: usize| {
             let by_score = score(b).unwrap_or(0.0).total_cmp(&score(a).unwrap_or(0.0));
-            by_score.then(size(a).cmp(&size(b))).then_with(|| members(a).cmp(members(b)))
+            by_score.then(size(b).cmp(&size(a))).then_with(|| members(a).cmp(members(b)))
         };
-        let Lineage { ids, fates, old_sizes } =
-            trace_lineage(&before.ids, &found.clusters, &order, &mut published.last_id);
-        found.clusters.iter().for_each(|members| published.count_cluster(members.len(), 1));
-        old_sizes.into_iter().for_each(|size| published.count_cluster(size, -1));
+        let lineage = before.ancestry.trace(&found.clusters, &order, &mut published.last_id);
+        lineage.changed.iter().for_each(|&cluster| published.count_cluster(size(cluster), 1));
+        lineage.replaced_sizes.iter().for_each(|&size| published.count_cluster(size, -1));
 
-        let after = clusters_of_nodes(round, labels.len(), found, &ids);
-        let differences = self.replace(before, &after);
+        let moves = Moves::between(&before.ids, &found.clusters, &lineage, round.present());
+        let differences = self.replace(&before.keys, &before.ids, &moves);
         let mut changes = Changes { epoch: published.epoch, lines: Vec::new() };
-        fates.iter().for_each(|&(cluster, size, fate)| changes.fate(cluster, size, fate));
-        let mut moved = Vec::new();
+        lineage.fates.iter().for_each(|&(cluster, size, fate)| changes.fate(cluster, size, fate));
         for of_node in differences.chunk_by(|a, b| a.0 == b.0) {
             let side = |sign| of_node.iter().filter(move |row| row.2 == sign && row.1 != NO_CLUSTER).map(|row| row.1);
             changes.moves(labels[of_node[0].0], side(-1), side(1));
-            moved.push(of_node[0].0);
         }
 
-        let altered: HashSet<ClusterId> = differences.iter().map(|&(_, id, _)| id).collect();
         // A score can change while the members stay.
-        let stale = ids.iter().enumerate().filter(|&(cluster, id)| altered.contains(id) || score(cluster).is_some());
-        let cluster = |(cluster, &id)| Cluster {
-            id,
+        let stale = if found.scores.is_empty() { lineage.changed } else { (0..lineage.ids.len()).collect() };
+        let mut written = Vec::from_iter(stale.into_iter().map(|cluster| Cluster {
+            id: lineage.ids[cluster],
             score: score(cluster),
             members: members(cluster).map(|label| label.iter().copied()).collect(),
-        };
-        let mut written: Vec<Cluster> = stale.map(cluster).collect();
+        }));
         written.sort_unstable_by_key(Cluster::id);
-        let ended = fates.iter().filter(|(.., fate)| matches!(fate, Fate::Dissolved | Fate::Merged(_)));
-        Revision { changes, labels, after, moved, written, ended: ended.map(|&(id, ..)| id).collect() }
+        let ended = lineage.fates.iter().filter(|(.., fate)| matches!(fate, Fate::Dissolved | Fate::Merged(_)));
+        let moved = moves.nodes.iter().map(|&node| labels[node]).collect();
+        self.recent = Recent { keys: before.keys, ids: before.ids, moved: moves.nodes };
+        Revision { changes, moved, after: moves.ids, written, ended: ended.map(|&(id, ..)| id).collect() }
     }
 
     /// Updates the relation, and gives its differences as ascending (node, cluster, change).
-    fn replace(&mut self, before: &Before, after: &Lists<ClusterId>) -> Vec<(usize, ClusterId, isize)> {
-        for &(key, node) in before.by_key.iter().filter(|&&(_, node)| before.ids[node] != after[node]) {
-            before.ids[node].iter().for_each(|&id| self.0.update(key, id, -1));
-            after[node].iter().for_each(|&id| self.0.update(key, id, 1));
+    fn replace(&mut self, keys: &[u64], before: &Lists<ClusterId>, moves: &Moves) -> Vec<(usize, ClusterId, isize)> {
+        let mut by_key =
+            Vec::from_iter(moves.nodes.iter().zip(moves.ids.iter()).map(|(&node, ids)| (keys[node], node, ids)));
+        by_key.sort_unstable_by_key(|&(key, ..)| key);
+        for &(key, node, after) in &by_key {
+            before[node].iter().for_each(|&id| self.relation.update(key, id, -1));
+            after.iter().for_each(|&id| self.relation.update(key, id, 1));
         }
-        let node = |key| before.by_key[before.by_key.partition_point(|&(other, _)| other < key)].1;
+        let node = |key| by_key[by_key.partition_point(|&(other, ..)| other < key)].1;
         let mut differences: Vec<_> =
-            self.0.step().into_iter().map(|((key, id), change)| (node(key), id, change)).collect();
+            self.relation.step().into_iter().map(|((key, id), change)| (node(key), id, change)).collect();
         differences.sort_unstable();
         differences
     }
 }
 
-/// The ids of each node's clusters, ascending: [`NO_CLUSTER`] if it is in none, and nothing if it is gone.
-fn clusters_of_nodes(round: &Round, nodes: usize, found: &Found, ids: &[ClusterId]) -> Lists<ClusterId> {
-    let clusters = found.clusters.iter().zip(ids);
-    let held =
-        Lists::grouped(nodes, clusters.flat_map(|(members, &id)| members.iter().map(move |&node| (node as usize, id))));
-    let (mut all, present) = (Lists::default(), round.present());
-    for (node, ids) in held.iter().enumerate() {
-        all.push(if ids.is_empty() && node < present { &[NO_CLUSTER] } else { ids }.iter().copied());
-        all.items[all.offsets[node]..].sort_unstable();
+/// The clusters of each `wanted` (key, node), from the relation or else from the store. Other nodes get none.
+fn load(
+    relation: &mut Relation<ClusterId>,
+    snapshot: &Snapshot,
+    labels: &[&[u8]],
+    mut wanted: Vec<(u64, usize)>,
+) -> Result<Lists<ClusterId>> {
+    let mut by_key = wanted.clone();
+    by_key.sort_unstable();
+    let (mut rows, mut is_resident) = (Vec::with_capacity(by_key.len()), vec![false; labels.len()]);
+    relation.read(by_key.iter().map(|&(key, _)| key), |index, &id| {
+        rows.push((by_key[index].1, id));
+        is_resident[by_key[index].1] = true;
+    });
+    wanted.retain(|&(_, node)| !is_resident[node]);
+    let stored = snapshot.look_up(Index::Members, &Vec::from_iter(wanted.iter().map(|&(_, node)| labels[node])))?;
+    for (&(key, node), ids) in wanted.iter().zip(stored.iter()) {
+        for &id in ids {
+            rows.push((node, id));
+            relation.update(key, id, 1);
+        }
     }
-    all
+    // What was loaded is no change.
+    relation.step();
+    Ok(Lists::grouped(labels.len(), rows.iter().copied()))
+}
+
+impl Moves {
+    /// The first `present` nodes are still in the graph.
+    fn between(before: &Lists<ClusterId>, clusters: &Lists<NodeId>, lineage: &Lineage, present: usize) -> Self {
+        // A node stays put if it is in an unchanged cluster and in no other.
+        let mut stays = vec![false; before.len()];
+        clusters.items.iter().for_each(|&node| stays[node as usize] = true);
+        lineage.changed.iter().flat_map(|&changed| &clusters[changed]).for_each(|&node| stays[node as usize] = false);
+        let rows = clusters.iter().zip(&lineage.ids).flat_map(|(members, &id)| {
+            members.iter().map(move |&node| (node as usize, id)).filter(|&(node, _)| !stays[node])
+        });
+        let held = Lists::grouped(before.len(), Vec::from_iter(rows).into_iter());
+        let (mut moves, mut after) = (Self::default(), Vec::new());
+        for node in (0..before.len()).filter(|&node| !stays[node]) {
+            held[node].clone_into(&mut after);
+            after.extend((after.is_empty() && node < present).then_some(NO_CLUSTER));
+            after.sort_unstable();
+            if after != before[node] {
+                moves.nodes.push(node);
+                moves.ids.push(after.iter().copied());
+            }
+        }
+        moves
+    }
 }
 
 impl Revision<'_> {
     pub fn write(&self, writer: &mut Writer<'_>, published: &mut Published) -> Result<()> {
         self.ended.iter().try_for_each(|&id| writer.remove_cluster(id))?;
         self.written.iter().try_for_each(|cluster| writer.put_cluster(cluster))?;
-        writer
-            .revise(Index::Members, self.moved.iter().map(|&node| (self.labels[node], &self.after[node])).collect())?;
+        writer.revise(Index::Members, self.moved.iter().copied().zip(self.after.iter()).collect())?;
         if self.changes.lines.is_empty() { Ok(()) } else { writer.put_changes(published, &self.changes.lines) }
     }
 }

@@ -16,6 +16,7 @@ mod identity;
 mod keeper;
 mod memberships;
 mod opening;
+mod recent;
 mod relation;
 mod round;
 mod session;

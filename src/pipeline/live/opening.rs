@@ -78,10 +78,11 @@ fn keep(
 ) -> Result<()> {
     let sender = client.keeper.clone();
     let report = move |found: Result<Found>| drop(sender.send(Message::Found(found.map(Box::new))));
-    let crew = Crew::start(&context, &client.algorithm, Arc::new(report))?;
-    let mut keeper = Keeper::new(Session::new(Arc::clone(&store), head, crew, context, client), store, pace);
     // The cause is on record before any client finds its answer missing.
-    let outcome = keeper.run(&inbox).inspect_err(|error| drop(client.failure.set(error.to_string())));
+    let record = |error: &Error| drop(client.failure.set(error.to_string()));
+    let crew = Crew::start(&context, &client.algorithm, Arc::new(report)).inspect_err(record)?;
+    let mut keeper = Keeper::new(Session::new(Arc::clone(&store), head, crew, context, client), store, pace);
+    let outcome = keeper.run(&inbox).inspect_err(record);
     drop(inbox);
     keeper.into_crew().stop();
     outcome

@@ -17,8 +17,6 @@ use crate::store::{Dendrograms, Head, Store, Updates};
 const LEAST_JOURNAL_BYTES: u64 = 1 << 20;
 /// What an entry is taken to cost beyond its updates.
 const ENTRY_BYTES: u64 = 256;
-/// Resident components may take this much, or a quarter of the memory budget.
-const RESIDENT_BYTES: u64 = 1 << 30;
 
 /// The round that the workers have.
 struct Running {
@@ -83,6 +81,9 @@ impl Session {
             self.edges.gone.clear();
             self.edges.owed.retain(|_, _| self.head.published.provisional);
             self.edges.owed.values_mut().for_each(|(_, debt)| *debt = Debt::Provisional);
+        } else if self.head.published.provisional {
+            // The last epoch may have been answered provisionally, so its exact clusters take the next.
+            self.head.epoch += 1;
         }
         Ok(())
     }
@@ -188,11 +189,11 @@ impl Session {
         }
         if !is_cancelled {
             self.meters.count_round(&round, &found);
-            self.head.published.provisional = is_partial || !found.provisional.is_empty();
+            let is_provisional = is_partial || !found.provisional.is_empty();
             let in_use = dendrograms.map(|known| cut(&round, &self.algorithm, &known, &mut found)).transpose()?;
-            self.publish(&round, &before, &found, in_use.as_ref())?;
+            self.publish(&round, before, &found, is_provisional, in_use.as_ref())?;
         }
-        if self.edges.resident_bytes() > self.context.memory.map_or(RESIDENT_BYTES, |budget| budget / 4) {
+        if self.edges.resident_bytes() > self.context.cache_bytes() {
             self.checkpoint(&[])?;
             self.edges.evict();
             self.memberships = Memberships::new();
@@ -203,12 +204,14 @@ impl Session {
     fn publish(
         &mut self,
         round: &Round,
-        before: &Before,
+        before: Before,
         found: &Found,
+        is_provisional: bool,
         dendrograms: Option<&Dendrograms>,
     ) -> Result<()> {
         let Head { epoch, published, .. } = &mut self.head;
         let is_settling = round.epoch == published.epoch;
+        let was_provisional = std::mem::replace(&mut published.provisional, is_provisional);
         published.epoch = round.epoch + u64::from(is_settling);
         (published.nodes, published.edges) = (round.counts.nodes, round.counts.edges);
         let revision = self.memberships.revise(round, before, found, published);
@@ -216,8 +219,9 @@ impl Session {
         published.epoch -= u64::from(is_settling && !has_changes);
         *epoch = published.epoch.max(*epoch);
         self.is_saved = false;
-        // Ids and changes must not be seen and then lost. The rest can be worked out again from the journal.
-        self.store.write(has_changes, |writer| {
+        // Ids and changes must not be seen and then lost, nor that answers have turned provisional.
+        // The rest can be worked out again from the journal.
+        self.store.write(has_changes || (is_provisional && !was_provisional), |writer| {
             revision.write(writer, &mut self.head.published)?;
             dendrograms.map_or(Ok(()), |in_use| writer.keep_dendrograms(in_use))?;
             writer.put_head(&self.head)
@@ -253,3 +257,6 @@ impl Session {
         self.store.shrink(&self.head)
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -47,7 +47,8 @@ impl State {
     /// If the algorithm does not take one of the weights, or the state cannot be written.
     pub fn apply(&self, updates: Updates) -> Result<u64> {
         let client = &self.0.client;
-        (0..updates.len()).try_for_each(|index| client.algorithm.check_weight(updates.edit(index).weight))?;
+        let edges = updates.edits().filter(|edit| edit.ends[0] != edit.ends[1]);
+        edges.map(|edit| edit.weight).try_for_each(|weight| client.algorithm.check_weight(weight))?;
         client.commit(updates.into())
     }
 

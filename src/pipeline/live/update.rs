@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use serde_json::json;
 
@@ -12,7 +13,7 @@ use crate::error::Result;
 use crate::formats::{Bytes, Output, OutputFormat, ReadOptions};
 use crate::pipeline::{Log, Resources};
 use crate::runtime::{Context, Terms, peak_resident_bytes};
-use crate::store::{Published, Snapshot};
+use crate::store::{Published, Snapshot, Store};
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Update {
@@ -57,6 +58,10 @@ impl Update {
     }
 
     fn update(&self, wanted: Option<Algorithm>, context: &Arc<Context>, log: Log) -> Result<()> {
+        if self.paths.is_empty() && wanted.is_none() {
+            // There is nothing to make a state of, so a missing one is a mistake in its name.
+            Store::require(&self.state)?;
+        }
         let opening = Opening::new(&self.state, wanted)?;
         let algorithm = opening.algorithm.clone();
         [&self.output, &self.changes, &self.stats].into_iter().try_for_each(|path| Output::check(path.as_deref()))?;
@@ -121,9 +126,14 @@ impl Update {
             "iterations": work.tally.iterations,
             "converged": unconverged == 0,
             "products": work.tally.products,
+            "bytes_sent": context.bytes_sent.load(Relaxed),
             "peak_memory_bytes": peak_resident_bytes(),
+            "simd": context.simd.name(),
+            "threads": context.threads,
+            "processes": context.processes,
             "seconds": seconds.into_iter().collect::<std::collections::BTreeMap<_, _>>(),
             "settings": algorithm,
+            "input_settings": self.options,
         });
         Output::write_with(Some(path), |out| writeln!(out, "{stats:#}"))
     }

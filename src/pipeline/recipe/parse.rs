@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::DeValue;
 
@@ -61,6 +62,17 @@ pub(super) fn parse(path: &Path) -> Result<Recipe> {
     let mut recipe = Recipe { job, mode, scoring: scoring.unwrap_or_default(), scores, report };
     recipe.start_paths_from(path.parent().unwrap_or(Path::new("")));
     recipe.conflict().map_or(Ok(recipe), |(table, cause)| Err(refuse(table, cause)))
+}
+
+/// Reads a file that may have a pipeline's `[source]`, `[transforms]` and `[algorithm]`, beside keys of its own.
+pub(crate) fn parse_with_tables<T: DeserializeOwned>(path: &Path) -> Result<(T, Source, Option<Algorithm>)> {
+    let document = Document::read(path)?;
+    let mut root = document.root()?;
+    let empty = Spanned::new(0..0, DeValue::Table(Default::default()));
+    root.get_mut().entry(Spanned::new(0..0, "source".into())).or_insert(empty);
+    let source = source(&document, &mut root)?;
+    let algorithm = root.get_ref().contains_key("algorithm").then(|| algorithm(&document, &mut root)).transpose()?;
+    Ok((document.convert(root)?, source, algorithm))
 }
 
 /// `[source]` and `[transforms]` share the reading flags between them, as the headings of `--help` do.

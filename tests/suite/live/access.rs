@@ -77,6 +77,11 @@ fn lines_commits_and_bodies_have_limits() {
     packed.write_all("a b\n".repeat(50_000).as_bytes()).unwrap();
     server.request("POST /v1/updates", &[], packed.finish().unwrap()).assert_refused(413, "--max-commit");
     assert_eq!(talk.commit("a b\n"), "ok 1");
+    drop(server);
+    let beyond_memory = ["Content-Length: 200000000"];
+    Server::start(&scratch, "--memory 400M")
+        .request("POST /v1/updates", &beyond_memory, "")
+        .assert_refused(413, "100M");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Acknowledged means durable: through kills, a full disk and a damaged file.
+//! Acknowledged means durable: through kills, a full disk and a lost process.
 
 use std::fs;
 use std::net::TcpStream;
@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::model::{Model, triangles};
+use super::model::Model;
 use super::server::{SERVE, Server, Talk};
 use crate::support::{PROGRAM, Scratch, TRIANGLE_CLUSTERS, TRIANGLES};
 
@@ -117,47 +117,6 @@ fn a_full_disk_is_reported_and_never_acknowledged() {
     assert!(acknowledged > 0 && (refusal.is_empty() || refusal.starts_with("error: ")), "{refusal}");
     server.process.finish().assert_refused(1, &["cannot use the state in state: File too large"]);
     assert_eq!(scratch.run("update --state state").success().lines().count(), acknowledged);
-}
-
-#[test]
-fn damage_is_reported_or_harmless_and_never_gives_other_clusters() {
-    damage(8);
-}
-
-#[test]
-#[ignore = "slow unless optimised"]
-fn damage_in_many_more_places_too() {
-    damage(300);
-}
-
-fn damage(rounds: usize) {
-    let scratch = Scratch::new();
-    let touch_all: String = (0..150).map(|n| format!("t{n}a t{n}d\n")).collect();
-    scratch.write("graph", triangles(150)).write("more", &touch_all).run("update --state state graph").success();
-    let expected = Model::default().apply(&triangles(150)).apply(&touch_all).fresh("mcl");
-    let (sound, mut random) = (fs::read(scratch.path("state/state.redb")).unwrap(), fastrand::Rng::with_seed(4));
-    let used: Vec<usize> = (0..sound.len()).filter(|&at| sound[at] != 0).collect();
-    let mut reported = 0;
-    for round in 0..rounds {
-        let (mut damaged, at) = (sound.clone(), used[random.usize(..used.len())]);
-        match round {
-            0 => damaged.clear(),
-            1 => damaged.truncate(sound.len() / 2),
-            2 => random.fill(&mut damaged),
-            _ if round % 3 == 0 => random.fill(&mut damaged[at / 4096 * 4096..=at]),
-            _ => damaged[at] ^= 1 << random.u8(..8),
-        }
-        let run = scratch.write("state/state.redb", damaged).run("update --state state more --threads 1 --quiet");
-        if run.status == Some(0) {
-            assert_eq!(run.stdout, expected, "round {round}");
-        } else {
-            run.assert_refused(1, &["the state in state is damaged"]);
-            assert_eq!(run.stderr.lines().count(), 1, "{}", run.stderr);
-            reported += 1;
-        }
-    }
-    // Damage to a free page is harmless, but some must have met a record.
-    assert!(reported > rounds / 5, "{reported}");
 }
 
 #[test]

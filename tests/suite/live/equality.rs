@@ -119,6 +119,23 @@ fn after_a_restart_that_finds_provisional_clusters() {
 }
 
 #[test]
+fn and_the_feed_tells_how_they_differ_from_those_given_before_a_kill() {
+    let scratch = Scratch::new();
+    let (server, mut model) = start_on_large_component(&scratch, "--tolerance 1 --settle-delay 999");
+    let epoch = server.post(&model.churn(&mut fastrand::Rng::with_seed(1), 320, 12));
+    server.get(&format!("/v1/status?epoch={epoch}"));
+    // This epoch changes no cluster, so the kill leaves no record of its having been answered.
+    let last = server.post("- nobody\n");
+    assert_ne!(server.get(&format!("/v1/clusters?format=lines&epoch={last}")), model.fresh("mcl"));
+    let mut follower = Follower::default();
+    follower.read(&server.get("/v1/changes"));
+    drop(server);
+    let server = Server::start(&scratch, "");
+    follower.read(&server.get(&format!("/v1/changes?since={last}&settled=true")));
+    follower.assert_agrees(&server.get("/v1/clusters"));
+}
+
+#[test]
 fn unasked_when_the_input_pauses_and_when_it_never_does() {
     let scratch = Scratch::new();
     let (server, _) = start_on_large_component(&scratch, "--tolerance 0.2 --settle-delay 0.5");

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::model::{json_lines, triangles};
 use super::server::Server;
 use crate::browser;
-use crate::support::{Scratch, TRIANGLE_CLUSTERS, TRIANGLES};
+use crate::support::{Scratch, TRIANGLE_CLUSTERS, TRIANGLES, project, text_of};
 
 fn with_triangles(scratch: &Scratch) -> Server {
     let server = Server::start(scratch, "");
@@ -42,6 +42,9 @@ fn clusters_and_nodes_are_answered_with_their_epoch() {
         ("/v1/clusters?format=xml", 400, "xml"),
         ("/v1/clusters?setled=true", 400, "setled"),
         ("/v1/clusters?epoch=9&timeout=0", 504, "epoch 9"),
+        ("/v1/nodes/a?format=lines", 400, "/v1/clusters alone"),
+        ("/v1/clusters?since=1", 400, "/v1/changes alone"),
+        ("/v1/updates", 405, "another method"),
         ("/v2", 404, "no such route"),
     ] {
         server.request(&format!("GET {path}"), &[], "").assert_refused(status, words);
@@ -54,7 +57,9 @@ fn a_bad_body_is_refused_with_its_line_and_nothing_is_applied() {
     let server = with_triangles(&scratch);
     let reply = server.request("POST /v1/updates", &[], "- a\ncommit\n+ x y -1\n");
     reply.assert_refused(400, "\"line\":3");
-    assert_eq!((server.post(""), server.metric("refusals_total")), (1, 1));
+    server.request("POST /v1/updates?format=blast", &[], "").assert_refused(400, "no parameters");
+    server.request("POST /v1/assign", &[], "x a\n- a\n").assert_refused(400, "\"line\":2");
+    assert_eq!((server.post(""), server.metric("refusals_total")), (1, 2));
     assert_eq!(server.settled(), TRIANGLE_CLUSTERS);
 }
 
@@ -82,6 +87,15 @@ fn status_metrics_and_assignment_describe_the_state() {
     assert_eq!(status["sizes"], json!([{"from": 1, "to": 1, "clusters": 0}, {"from": 2, "to": 3, "clusters": 2}]));
     assert_eq!(["settled", "updates_total", "reclustered_nodes_total"].map(|name| server.metric(name)), [1, 7, 6]);
     assert_eq!(server.get("/healthz"), "ok\n");
+}
+
+#[test]
+fn the_metrics_are_those_that_the_manual_names() {
+    let scratch = Scratch::new();
+    let (metrics, manual) = (with_triangles(&scratch).get("/metrics"), text_of(&project("docs/daemon.md")));
+    let names = metrics.lines().filter_map(|line| Some(line.strip_prefix("flowclust_")?.split_once(' ')?.0));
+    let rows = manual.lines().skip_while(|line| !line.starts_with("| Metric")).take_while(|line| line.starts_with('|'));
+    assert!(names.eq(rows.flat_map(|row| row.split('|').nth(1).unwrap().split('`').skip(1).step_by(2))), "{metrics}");
 }
 
 #[test]

@@ -1,13 +1,14 @@
-//! The daemon's sources, its output file and its configuration.
+//! The daemon's sources and its output file.
 
 use std::fs::{self, File};
 use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::UnixStream;
+use std::time::UNIX_EPOCH;
 
 use super::server::{Server, Talk};
 use crate::running::wait_until;
-use crate::support::{Scratch, TRIANGLE_CLUSTERS, TRIANGLES, project};
+use crate::support::{Scratch, TRIANGLE_CLUSTERS, TRIANGLES, planted_graph};
 
 fn append(scratch: &Scratch, name: &str, text: &str) {
     File::options().create(true).append(true).open(scratch.path(name)).unwrap().write_all(text.as_bytes()).unwrap();
@@ -111,22 +112,39 @@ fn a_watched_file_is_applied_whole_and_once() {
 }
 
 #[test]
-fn the_shipped_configuration_runs_and_flags_override_it() {
+fn a_followed_file_that_a_longer_copy_replaces_is_not_applied_again() {
     let scratch = Scratch::new();
-    fs::create_dir(scratch.path("etc")).unwrap();
-    let shipped = fs::read_to_string(project("config/daemon.toml")).unwrap();
-    scratch.write(
-        "etc/daemon.toml",
-        shipped.replace("/var/lib/flowclust/", "").replace("inflation = 2.0", "inflation = 3.0"),
-    );
-    let server = Server::of(&mut scratch.command("serve --config etc/daemon.toml --http 0"));
-    server.post(TRIANGLES);
-    assert_eq!(server.json("/v1/status?settled=true")["algorithm"]["inflation"], 3.0);
-    server.terminate();
-    assert!(
-        scratch.path("etc/state").is_dir() && scratch.read("etc/clusters.tsv").starts_with("node\tcluster\na\t1\n")
-    );
+    let server = Server::start(scratch.write("log", "a b\n"), "--follow log");
+    server.await_clusters("a\tb\n");
+    server.post("- a\n");
+    fs::rename(scratch.write("copy", "a b\nc d\n").path("copy"), scratch.path("log")).unwrap();
+    server.get("/v1/status?epoch=3");
+    assert_eq!(server.settled(), "c\td\n");
+}
 
-    scratch.write("typo.toml", "state = 's'\ntolerence = 1\n");
-    scratch.run("serve --config typo.toml").assert_refused(2, &["typo.toml, line 2", "tolerence"]);
+#[test]
+fn a_watched_file_that_is_replaced_with_its_length_and_time_kept_is_applied() {
+    let scratch = Scratch::new();
+    fs::create_dir(scratch.path("inbox")).unwrap();
+    let deliver = |lines: &str| {
+        File::open(scratch.write("copy", lines).path("copy")).unwrap().set_modified(UNIX_EPOCH).unwrap();
+        fs::rename(scratch.path("copy"), scratch.path("inbox/one")).unwrap();
+    };
+    deliver("a b\n");
+    let server = Server::start(&scratch, "--watch inbox");
+    server.await_clusters("a\tb\n");
+    deliver("c d\n");
+    server.await_clusters("a\tb\nc\td\n");
+
+    std::os::unix::fs::symlink("inbox", scratch.path("link")).unwrap();
+    scratch.run("serve --state other --watch link -o inbox/out").assert_refused(2, &["read what it writes"]);
+}
+
+#[test]
+fn a_daemon_that_is_stopped_before_it_has_clusters_leaves_the_output_file_alone() {
+    let scratch = Scratch::new();
+    // Girvan-Newman takes far longer over this than a signal does.
+    scratch.write("graph", planted_graph(1, 80, 10, 1200)).write("out", "earlier\n");
+    Server::start(&scratch, "graph -o out --algorithm betweenness --threads 1").terminate();
+    assert_eq!(scratch.read("out"), "earlier\n");
 }

@@ -6,10 +6,10 @@ use std::fs;
 use std::process::Command;
 use std::time::Duration;
 
-use super::model::triangles;
+use super::model::{Follower, Model, triangles};
 use super::server::{SERVE, Server};
 use crate::running::wait_until;
-use crate::support::{PROGRAM, Scratch, TRIANGLE_CLUSTERS, TRIANGLES};
+use crate::support::{PROGRAM, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, planted_graph};
 
 fn state_bytes(scratch: &Scratch) -> u64 {
     fs::metadata(scratch.path("state/state.redb")).unwrap().len()
@@ -57,6 +57,34 @@ fn the_state_shrinks_with_the_graph() {
     // The feed keeps its latest epoch, however large.
     server.post(TRIANGLES);
     wait_until("the file has shrunk", || state_bytes(&scratch) < large / 8);
+}
+
+#[test]
+#[ignore = "the budget is too small unless optimised"]
+fn components_and_histories_many_times_the_caches_stay_within_the_budget() {
+    let parts = Vec::from_iter((0..60).map(|part| planted_graph(part, 250, 8, 900).replace('n', &format!("p{part}-"))));
+    let (scratch, mut random) = (Scratch::new(), fastrand::Rng::with_seed(6));
+    let server = Server::start(&scratch, "--threads 2 --settle-delay 999 --memory 48M");
+    let (mut model, mut follower, mut since) = (Model::default(), Follower::default(), 0);
+    let mut commit = |lines: &str| {
+        let epoch = server.post(lines);
+        follower.read(&server.get(&format!("/v1/changes?since={since}&epoch={epoch}")));
+        since = server.metric("clustered_epoch");
+    };
+    for part in &parts {
+        commit(&(model.churn(&mut random, 40, 3) + part));
+        model.apply(part);
+    }
+    for part in parts.iter().rev() {
+        let ends: Vec<&str> = part.split_whitespace().take(2).collect();
+        let removal = format!("- {}\n", ends.join(" "));
+        commit(&(model.churn(&mut random, 40, 3) + &removal));
+        model.apply(&removal);
+    }
+    assert!(server.settled() == model.fresh("mcl"));
+    follower.read(&server.get(&format!("/v1/changes?since={since}")));
+    follower.assert_agrees(&server.get("/v1/clusters"));
+    server.terminate();
 }
 
 #[test]

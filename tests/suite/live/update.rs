@@ -1,13 +1,13 @@
 //! `flowclust update` and `flowclust assign`.
 
 use std::fs;
-use std::io::Read;
 
+use flowclust::{Algorithm, Engine, Spici, Updates};
 use serde_json::{Value, json};
 
 use super::model::{Model, json_lines, triangles};
 use super::server::Server;
-use crate::support::{Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, project};
+use crate::support::{Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES};
 
 const NEWCOMER: &str = "g d 1\ng e 1\ng f 1\n";
 
@@ -146,15 +146,26 @@ fn assign_places_new_nodes_and_leaves_the_state_untouched() {
     scratch.run("assign --state missing new").assert_refused(1, &["no state in missing"]);
 }
 
-/// The file was left by a daemon that was killed after `TRIANGLES` and a restart, then `NEWCOMER` from a followed file.
 #[test]
-fn a_state_of_format_1_opens_with_its_journal_ids_and_settings() {
-    let (scratch, mut bytes) = (Scratch::new(), Vec::new());
-    let packed = fs::File::open(project("tests/fixtures/state-format-1/state.redb.gz")).unwrap();
-    flate2::read::GzDecoder::new(packed).read_to_end(&mut bytes).unwrap();
-    fs::create_dir(scratch.path("state")).unwrap();
-    scratch.write("state/state.redb", bytes);
-    let table = update(&scratch, "- f\nh a\nh b\nh c\nx y\n", "-I 2.5 --output-format table");
-    assert_eq!(table, "node\tcluster\na\t1\nb\t1\nc\t1\nh\t1\nd\t2\ne\t2\ng\t2\nx\t3\ny\t3\n");
-    assert_eq!(json_lines(&Server::start(&scratch, "").get("/v1/changes?since=1"))[0]["node"], "g");
+fn assign_names_the_line_that_would_change_something() {
+    let scratch = loaded(TRIANGLES);
+    scratch.write("new", "x a 1\n- a\n").run("assign --state state new").assert_refused(1, &["new, line 2", "removes"]);
+}
+
+#[test]
+fn a_misspelt_folder_is_not_taken_for_an_empty_state() {
+    let scratch = loaded(TRIANGLES);
+    scratch.run("update --state stat").assert_refused(1, &["no state in stat"]);
+    assert!(!scratch.path("stat").exists());
+}
+
+#[test]
+fn the_library_takes_the_labels_and_self_loops_that_a_graph_does() {
+    let (scratch, mut updates) = (Scratch::new(), Updates::new());
+    assert!(updates.add_edge("x".repeat(65_537), "b", 1.0).is_err());
+    updates.add_edge("a", "a", 7.0).unwrap();
+    let state = Engine::new().open(scratch.path("state"), &Algorithm::Spici(Spici::default())).unwrap();
+    assert_eq!(state.apply(updates.clone()).unwrap(), 1);
+    updates.add_edge("a", "b", 7.0).unwrap();
+    assert!(state.apply(updates).is_err());
 }

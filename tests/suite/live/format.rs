@@ -1,0 +1,153 @@
+//! States that the first release wrote, which every later one must open.
+//!
+//! The fixtures are never written again. A new format gets a folder of its own, filled by the first run of this test.
+
+use std::fs::{self, File};
+use std::io::{Read, Write};
+
+use flate2::Compression;
+use flate2::read::GzDecoder;
+use flate2::write::GzEncoder;
+use serde_json::Value;
+
+use super::model::{Follower, Model, triangles};
+use super::records::{self, FILE};
+use super::server::Server;
+use crate::running::{figure, wait_until};
+use crate::support::{Scratch, TRIANGLES, planted_graph, project};
+
+const FIXTURES: &str = "tests/fixtures/state-format-1";
+/// No setting shown has its default, so one that is no longer read is missed.
+const ALGORITHMS: [&str; 7] = [
+    "mcl -I 2.5 --loop-weight 1.5 --scheme 5 --overlap keep",
+    "rmcl -I 2.5 --balance 0.25",
+    "mlrmcl -I 2.5 --levels 1 --seed 7",
+    "psmcl -I 2.5 --levels 1 --skip 0.25 --seed 7",
+    "spici --density 0.25 --rules program",
+    "betweenness --approximate-sources 9 --seed 7",
+    "rrw --min-size 3 --max-size 6",
+];
+const SOURCES: &str = "graph --follow log --watch inbox --threads 1";
+const FOLLOWED: &str = "g d 1\ng e 1\nfollowed followed\n";
+const WATCHED: &str = "h a 1\nh b 1\nwatched watched\n";
+/// Edits of every kind. They take away what a source would bring back, if it were applied again.
+const JOURNALLED: &str = "- followed\n- watched\n- t0a\n= c d 0.2\n- t1a t1b\ng f 1\n";
+const LATER: &str = "i d 1\ni e 1\n";
+
+/// Enough labels for several blocks of an index, and a component that takes more than one record.
+fn graph() -> String {
+    let long = "x".repeat(50_000);
+    format!("{TRIANGLES}{}{}{long}1 {long}2\n{long}2 {long}3\n", triangles(40), planted_graph(1, 3, 6, 4))
+}
+
+fn sources() -> Scratch {
+    let scratch = Scratch::new();
+    fs::create_dir(scratch.path("inbox")).unwrap();
+    fs::create_dir(scratch.path("state")).unwrap();
+    scratch.write("graph", graph()).write("log", FOLLOWED).write("inbox/first", WATCHED);
+    scratch
+}
+
+fn model() -> Model {
+    Model::default().apply(&[&graph(), FOLLOWED, WATCHED, JOURNALLED].concat()).clone()
+}
+
+/// The file of a daemon that was killed with a commit in its journal, and the clusters that it last gave.
+fn write_state(algorithm: &str) -> (Vec<u8>, String) {
+    let scratch = sources();
+    let server = Server::start(&scratch, &format!("{SOURCES} --algorithm {algorithm}"));
+    server.get("/v1/status?epoch=3&settled=true");
+    server.terminate();
+    let server = Server::start(&scratch, "");
+    server.post(JOURNALLED);
+    let clusters = server.get("/v1/clusters?format=table&settled=true");
+    drop(server);
+    (fs::read(scratch.path(FILE)).unwrap(), clusters)
+}
+
+/// The sources, with the fixture's state beside them; and its clusters.
+fn fixture(algorithm: &str) -> (Scratch, String) {
+    let name = algorithm.split(' ').next().unwrap();
+    let paths = ["redb", "tsv"].map(|kind| project(&format!("{FIXTURES}/{name}.{kind}.gz")));
+    if !paths[0].exists() {
+        let (state, clusters) = write_state(algorithm);
+        for (path, bytes) in paths.iter().zip([state, clusters.into_bytes()]) {
+            GzEncoder::new(File::create(path).unwrap(), Compression::best()).write_all(&bytes).unwrap();
+        }
+        panic!("{} was missing, and has been written", paths[0].display());
+    }
+    let [state, clusters] = paths.map(|path| {
+        let mut bytes = Vec::new();
+        GzDecoder::new(File::open(path).unwrap()).read_to_end(&mut bytes).unwrap();
+        bytes
+    });
+    let scratch = sources();
+    scratch.write(FILE, state);
+    (scratch, String::from_utf8(clusters).unwrap())
+}
+
+#[test]
+fn each_algorithms_state_opens_with_its_settings_journal_and_ids_and_takes_updates() {
+    for algorithm in ALGORITHMS {
+        let (scratch, clusters) = fixture(algorithm);
+        let saved = scratch.run(&format!("update --state state --output-format table --algorithm {algorithm}"));
+        assert!(saved.success() == clusters, "{algorithm}");
+        let updated = scratch.write("later", LATER).run("update --state state later --stats stats").success();
+        assert!(updated == model().apply(LATER).fresh(algorithm), "{algorithm}");
+        // Stored dendrograms must be recognised, or betweenness would compute them all again.
+        assert_eq!(figure(&scratch, "stats", "reclustered_components"), 1, "{algorithm}");
+        assert_eq!(figure(&scratch, "stats", "epoch"), 5, "{algorithm}");
+    }
+}
+
+#[test]
+fn every_stored_component_and_the_journal_give_back_their_edges() {
+    for algorithm in [ALGORITHMS[0], ALGORITHMS[3]] {
+        let (scratch, _) = fixture(algorithm);
+        let mut model = model();
+        let touch_all: String = model.edges().map(|(a, ..)| format!("{a} hub 0.01\n")).collect();
+        let updated = scratch.write("later", &touch_all).run("update --state state later --stats stats").success();
+        assert!(updated == model.apply(&touch_all).fresh(algorithm), "{algorithm}");
+        assert_eq!(figure(&scratch, "stats", "edges"), model.edges().filter(|(a, b, _)| a != b).count() as u64);
+    }
+}
+
+#[test]
+fn a_daemon_goes_on_from_the_stored_feed_and_applies_no_source_again() {
+    let (scratch, _) = fixture(ALGORITHMS[0]);
+    move_marks(&scratch);
+    scratch.write("log", format!("{FOLLOWED}{LATER}")).write("inbox/second", "y z\n");
+    let server = Server::start(&scratch, SOURCES);
+    wait_until("the new lines are applied", || server.metric("epoch") >= 6);
+    assert!(server.settled() == model().apply(LATER).apply("y z").fresh(ALGORITHMS[0]));
+
+    let (mut follower, clusters) = (Follower::default(), server.get("/v1/clusters"));
+    follower.read(&server.get("/v1/changes?since=0"));
+    follower.assert_agrees(&clusters);
+    let count = serde_json::from_str::<Value>(&clusters).unwrap()["clusters"].as_array().unwrap().len();
+    let status = server.json("/v1/status");
+    let by_size = status["sizes"].as_array().unwrap().iter().map(|class| class["clusters"].as_u64().unwrap());
+    assert_eq!((by_size.sum::<u64>(), &status["clusters"]), (count as u64, &count.into()));
+}
+
+/// Sources are known by their absolute paths, which were those of another scratch folder.
+fn move_marks(scratch: &Scratch) {
+    let (file, here) = (scratch.path(FILE), scratch.path("").canonicalize().unwrap());
+    let stored = records::read(&file).unwrap();
+    for (kind, name) in [("\x07follow:", "/log\n"), ("\x07watch:", "/inbox\nfirst")] {
+        let is_mark = |key: &[u8]| key.starts_with(kind.as_bytes()) && key.ends_with(name.as_bytes());
+        let (_, sealed) = stored.iter().find(|(key, _)| is_mark(key)).unwrap();
+        records::put(&file, format!("{kind}{}{name}", here.display()).as_bytes(), &sealed[..sealed.len() - 4]);
+    }
+}
+
+#[test]
+fn a_state_of_a_later_format_is_refused_by_every_command_and_left_as_it_is() {
+    let (scratch, _) = fixture(ALGORITHMS[0]);
+    records::put(&scratch.path(FILE), b"\x08format", b"2");
+    let before = fs::read(scratch.path(FILE)).unwrap();
+    for command in ["update", "assign", "serve --http 0"] {
+        scratch.run(&format!("{command} --state state graph")).assert_refused(1, &["has format 2", "reads format 1"]);
+    }
+    assert!(fs::read(scratch.path(FILE)).unwrap() == before);
+}
