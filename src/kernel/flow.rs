@@ -3,9 +3,9 @@
 //! Values are `f32`, as in mcl. Every sum is of integers, each term rounded alone, so no result
 //! depends on the order of entries, the numbering of nodes, the SIMD path or who computes a column.
 
-mod accumulate;
 mod block;
 mod column;
+mod entries;
 mod expand;
 mod history;
 mod inflate;
@@ -17,14 +17,17 @@ mod power;
 mod prune;
 mod read_out;
 mod rules;
+mod scatter;
+mod spread;
 mod start;
 mod sums;
 #[cfg(test)]
 mod tests;
 mod tile;
 
-pub(crate) use block::{Block, BlockBuilder, Entries};
+pub(crate) use block::{Block, BlockBuilder};
 pub(crate) use column::Column;
+pub(crate) use entries::{Entries, stored_bytes};
 pub(crate) use expand::Expander;
 pub(crate) use history::{History, signatures};
 pub(crate) use inflate::{Inflation, inflate};

@@ -3,6 +3,7 @@
 //! A kernel is written once against [`Simd`] and compiled for every path by [`with_simd`]. Each
 //! operation is defined to the bit, and none is fused, so all paths give the same results.
 
+mod aligned;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
@@ -10,6 +11,7 @@ mod avx512;
 mod doubles;
 mod portable;
 
+pub(crate) use aligned::{Aligned, Line};
 use bytemuck::Pod;
 pub(crate) use doubles::{Doubles, WideLine};
 
@@ -79,11 +81,6 @@ pub(crate) trait Simd: Copy {
         lanes
     }
 }
-
-/// A vector in memory, on a cache line of its own.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[repr(align(64))]
-pub(crate) struct Line(pub [u32; LANES]);
 
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug)]

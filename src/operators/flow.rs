@@ -7,11 +7,12 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::histories::{Histories, Past};
 use super::level::Level;
 use super::snapshot::Saving;
 use super::{Plan, Tally};
-use crate::graph::{BLOCK_COLUMNS, NodeId, Stripes};
-use crate::kernel::flow::{Block, History, Matrix};
+use crate::graph::{NodeId, Stripes};
+use crate::kernel::flow::{Block, Matrix};
 use crate::runtime::Ticket;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 
@@ -79,8 +80,8 @@ pub(crate) struct Seat {
     /// The members in this process. The first leads it.
     pub local: Range<usize>,
     pub plan: Arc<Plan>,
-    /// Each iteration's matrix, on the leader of a component whose history is kept.
-    pub past: RefCell<Vec<Matrix>>,
+    /// On the leader of a component whose history is kept.
+    pub past: RefCell<Past>,
     pub(super) _ticket: Ticket,
 }
 
@@ -94,11 +95,19 @@ impl Seat {
         self.team != self.local
     }
 
-    /// Hands the finished component's matrices to the process's histories, if they were kept.
+    /// Where the component's history is to be kept, if it is and this worker keeps it.
+    fn histories(&self) -> Option<&Histories> {
+        self.plan.recall_for(self.layout.keys.len()).filter(|_| self.leads()).map(|recall| &*recall.histories)
+    }
+
+    /// Adds an iteration's matrix to the component's history.
+    pub(super) fn remember(&self, matrix: &Matrix) {
+        self.histories().inspect(|histories| histories.extend(&mut self.past.borrow_mut(), matrix));
+    }
+
+    /// Hands the finished component's history to the process.
     pub(super) fn keep_history(&self) {
-        if let Some(recall) = self.plan.recall_for(self.layout.keys.len()).filter(|_| self.leads()) {
-            recall.histories.record(History::new(&self.layout.keys, self.layout.signatures.clone(), self.past.take()));
-        }
+        self.histories().inspect(|histories| histories.record(&self.layout, self.past.take()));
     }
 
     /// The leader of each process.
@@ -164,8 +173,7 @@ impl Wire for Block {
         let offsets =
             input.array::<u32>()?.try_into().map_err(|_| Malformed("a block has the wrong number of columns"))?;
         let block = Self { moving, offsets, words: input.array()? };
-        let is_whole = block.words.is_empty() || block.offsets[BLOCK_COLUMNS] as usize == block.words.len();
-        ensure(is_whole && block.offsets.is_sorted(), "a block's offsets are wrong")?;
+        ensure(block.is_sound(), "a block's offsets are wrong")?;
         Ok(block)
     }
 }

@@ -27,9 +27,7 @@ pub(crate) fn gather<'scope>(computed: RoundStream<'scope, Computed>) -> RoundSt
             flow.chaos = flow.chaos.max(report.chaos);
             report.blocks.into_iter().for_each(|(index, block)| flow.matrix.blocks[index as usize] = block);
         }
-        if flow.seat.leads() && !flow.seat.layout.keys.is_empty() {
-            flow.seat.past.borrow_mut().push(flow.matrix.clone());
-        }
+        flow.seat.remember(&flow.matrix);
         Some(flow)
     })
 }
@@ -37,14 +35,15 @@ pub(crate) fn gather<'scope>(computed: RoundStream<'scope, Computed>) -> RoundSt
 fn address(report: Report, seat: &Seat) -> Vec<(usize, Report)> {
     let mut mail = Vec::with_capacity(seat.team.len());
     let without_blocks = || Report { blocks: Vec::new(), ..report };
-    mail.extend(
-        seat.team.clone().filter(|member| !seat.local.contains(member)).map(|member| (member, without_blocks())),
-    );
-    // Only a leader fetches columns, so only it needs outlines.
-    for leader in seat.leaders().filter(|leader| !seat.local.contains(leader)) {
+    for member in seat.team.clone().filter(|member| !seat.local.contains(member)) {
+        // Only a leader fetches columns, so only it needs outlines.
+        if report.blocks.is_empty() || !seat.leaders().any(|leader| leader == member) {
+            mail.push((member, without_blocks()));
+            continue;
+        }
         for blocks in report.blocks.chunks(OUTLINES_PER_MESSAGE) {
             let blocks = blocks.iter().map(|(index, block)| (*index, Arc::new(block.outline()))).collect();
-            mail.push((leader, Report { blocks, ..without_blocks() }));
+            mail.push((member, Report { blocks, ..without_blocks() }));
         }
     }
     mail.extend(seat.local.clone().zip(std::iter::repeat_n(report, seat.local.len())));

@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use foldhash::HashMap;
 
-use crate::kernel::flow::History;
+use super::flow::Layout;
+use crate::kernel::flow::{History, Matrix};
 
 /// A smaller component is recomputed about as quickly as it could be replayed.
 pub(super) const LEAST_REMEMBERED_NODES: usize = 256;
@@ -21,6 +22,14 @@ pub(crate) struct Recall {
     pub keys: Vec<u64>,
     /// The debt at which a column is recomputed. With 0, every component is computed exactly.
     pub tolerance: f64,
+}
+
+/// A history in the making.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Past {
+    /// One for each iteration, or none if they have outgrown the budget.
+    matrices: Vec<Matrix>,
+    bytes: usize,
 }
 
 /// Histories within a memory budget; the least recently used go first.
@@ -78,17 +87,26 @@ impl Histories {
         self.lock().forget(shelved);
     }
 
-    /// Keeps a new history in place of any that its nodes were in.
-    pub(super) fn record(&self, history: History) {
+    /// Adds a matrix to a history in the making, or gives that up once it could not be kept.
+    pub(super) fn extend(&self, past: &mut Past, matrix: &Matrix) {
+        past.bytes += past.matrices.last().map_or_else(|| matrix.bytes(), |last| matrix.bytes_beside(last));
+        if past.bytes <= self.budget { past.matrices.push(matrix.clone()) } else { past.matrices.clear() }
+    }
+
+    /// Keeps a component's new history in place of any that its nodes were in.
+    pub(super) fn record(&self, layout: &Layout, past: Past) {
         let mut shelf = self.lock();
-        shelf.clock += 1;
-        let number = shelf.clock;
-        for key in history.keys() {
-            if let Some(old) = shelf.numbers.insert(key, number).and_then(|old| shelf.take(old)) {
+        for key in &layout.keys {
+            if let Some(old) = shelf.numbers.remove(key).and_then(|old| shelf.take(old)) {
                 shelf.forget(&old);
             }
         }
-        shelf.put(history, number, self.budget);
+        if !past.matrices.is_empty() {
+            shelf.clock += 1;
+            let number = shelf.clock;
+            shelf.numbers.extend(layout.keys.iter().map(|&key| (key, number)));
+            shelf.put(History::new(&layout.keys, layout.signatures.clone(), past.matrices), number, self.budget);
+        }
     }
 }
 

@@ -12,7 +12,7 @@ use foldhash::HashMap;
 use super::Mcl;
 use crate::error::Result;
 use crate::graph::Components;
-use crate::kernel::flow::{BlockBuilder, Column, Entries, Expander, Matrix, Rules, inflate, prune};
+use crate::kernel::flow::{BlockBuilder, Column, Entries, Expander, Matrix, Rules, inflate, prune, stored_bytes};
 use crate::kernel::simd::Path;
 use crate::operators::most_working_bytes;
 use crate::runtime::{Context, resident_bytes};
@@ -20,9 +20,6 @@ use crate::runtime::{Context, resident_bytes};
 const SAMPLED_COLUMNS: usize = 48;
 const DRAWN_SOURCES: usize = 64;
 const MOST_ITERATIONS: u32 = 8;
-
-/// A row and a value.
-const ENTRY_BYTES: u64 = 8;
 
 /// A worker's sums and tiles, for each node of the component in hand.
 const WORKER_BYTES_PER_NODE: u64 = 48;
@@ -85,8 +82,7 @@ impl Sampler {
         let mut sample = Vec::new();
         self.rules.iterate(&mut self.expander, &first, 1, &nodes, &mut |column| sample.push(column.trimmed()));
         let matrix_bytes = |sample: &[Column]| {
-            let entries: usize = sample.iter().map(|column| column.entries().iter().len() + 1).sum();
-            entries as u64 * ENTRY_BYTES * first.size as u64 / count as u64
+            sample.iter().map(|column| stored_bytes(column) as u64).sum::<u64>() * first.size as u64 / count as u64
         };
         let mut before = matrix_bytes(&sample);
         // The first matrix is made from lists of arcs, which are half as large again.
@@ -118,11 +114,11 @@ impl Sampler {
     }
 
     fn advance(&mut self, first: &Matrix, column: &mut Column, iteration: u32) {
-        let (sources, weights) = draw(column.entries());
+        let (sources, weights) = draw(column);
         let (mut sums, mut weights) = (HashMap::<u32, f32>::default(), weights.into_iter());
         self.rules.iterate(&mut self.expander, first, 1, &sources, &mut |source| {
             let weight = weights.next().unwrap_or_default();
-            source.entries().iter().for_each(|(row, value)| *sums.entry(row).or_default() += weight * value);
+            source.iter().for_each(|(row, value)| *sums.entry(row).or_default() += weight * value);
         });
         column.set(column.node, sums);
         prune(self.expander.path, column, &self.rules.pruning);
@@ -131,7 +127,7 @@ impl Sampler {
 }
 
 /// Draws rows at even steps through a column's flow, and weighs each by how often it was drawn.
-fn draw(column: Entries<'_>) -> (Vec<u32>, Vec<f32>) {
+fn draw(column: &Column) -> (Vec<u32>, Vec<f32>) {
     let mut flow = 0.0;
     let draws = column.iter().filter_map(|(row, value)| {
         let before = (flow * DRAWN_SOURCES as f32).round();

@@ -1,7 +1,6 @@
 //! One column on its way from expansion to storage.
 
-use super::Entries;
-use crate::kernel::simd::{LANES, Simd};
+use crate::kernel::simd::{Aligned, LANES, Simd};
 
 /// A column's entries, in any order, in buffers that are reused and padded for whole vectors.
 #[derive(Clone, Debug, Default)]
@@ -11,11 +10,11 @@ pub(crate) struct Column {
     /// How far the flow is from even, as pruning measured it; 0 once it has converged.
     pub chaos: f32,
     /// The largest value.
-    pub(super) peak: f32,
+    pub peak: f32,
     pub(super) len: usize,
-    pub(super) rows: Vec<u32>,
+    pub(super) rows: Aligned<u32>,
     /// Above zero up to `len`, then zero for at least a vector.
-    pub(super) values: Vec<f32>,
+    pub(super) values: Aligned<f32>,
 }
 
 impl Column {
@@ -31,14 +30,22 @@ impl Column {
         self.values[self.len..][..LANES].fill(0.0);
     }
 
-    pub fn entries(&self) -> Entries<'_> {
-        Entries { peak: self.peak, rows: &self.rows[..self.len], values: &self.values[..self.len], ends: &[] }
+    pub fn rows(&self) -> &[u32] {
+        &self.rows[..self.len]
+    }
+
+    pub fn values(&self) -> &[f32] {
+        &self.values[..self.len]
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (u32, f32)> + Clone {
+        self.rows().iter().copied().zip(self.values().iter().copied())
     }
 
     /// A copy without the spare room of the buffers.
     pub fn trimmed(&self) -> Self {
         let padded = self.len + LANES;
-        Self { rows: self.rows[..padded].to_vec(), values: self.values[..padded].to_vec(), ..*self }
+        Self { rows: self.rows.first(padded), values: self.values.first(padded), ..*self }
     }
 
     /// Empties the column, with room for `entries`.
@@ -50,10 +57,8 @@ impl Column {
 
     #[inline(always)]
     fn make_room(&mut self, entries: usize) {
-        if self.rows.len() < entries + LANES {
-            self.rows.resize(entries + 2 * LANES, 0);
-            self.values.resize(entries + 2 * LANES, 0.0);
-        }
+        self.rows.grow(entries + LANES);
+        self.values.grow(entries + LANES);
     }
 
     /// The values, with zeros up to a whole number of vectors.

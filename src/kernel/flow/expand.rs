@@ -3,10 +3,11 @@
 //! The plain form is `result[i] = sum over k of matrix[i][k] * column[k]`. Neighbouring columns mostly
 //! flow to the same `k`, so here 16 go at once, each in a SIMD lane, wherever that is cheaper.
 
-use super::method::{Load, Method};
+use super::method::{Method, Search};
+use super::scatter::Jobs;
 use super::sums::SumBuffers;
-use super::tile::{Jobs, Precision, Tile, TileBuffers};
-use super::{Column, Entries, Matrix};
+use super::tile::{Precision, Tile, TileBuffers};
+use super::{BlockBuilder, Column, Entries, Matrix};
 use crate::kernel::simd::{LANES, Path, with_simd};
 
 /// One worker's buffers for expansion.
@@ -19,8 +20,8 @@ pub(crate) struct Expander {
     column: Column,
     /// The multiplications that the expansions so far stand for.
     pub products: u64,
-    #[cfg(test)]
-    pub(super) forced: Option<Method>,
+    /// Lets a test try every way of summing.
+    pub(super) forced: Option<(Method, Search)>,
 }
 
 impl Expander {
@@ -32,7 +33,6 @@ impl Expander {
             sums: SumBuffers::default(),
             column: Column::default(),
             products: 0,
-            #[cfg(test)]
             forced: None,
         }
     }
@@ -59,9 +59,10 @@ impl Expander {
             return self.multiply(matrix, matrix, nodes, take);
         }
         for nodes in nodes.chunks(LANES) {
-            let mut lower = Vec::new();
-            self.raise(matrix, power - 1, nodes, &mut |column| lower.push(column.trimmed()));
-            self.multiply_tile(matrix, nodes, &lower.iter().map(Column::entries).collect::<Vec<_>>(), take);
+            let mut lower = BlockBuilder::default();
+            self.raise(matrix, power - 1, nodes, &mut |column| lower.push(column, Entries::default()));
+            let lower = lower.finish();
+            self.multiply_tile(matrix, nodes, &Vec::from_iter((0..nodes.len()).map(|lane| lower.column(lane))), take);
         }
     }
 
@@ -72,44 +73,42 @@ impl Expander {
         columns: &[Entries<'_>],
         take: &mut dyn FnMut(&mut Column),
     ) {
-        let Self { path, precision, tiles, sums, column, products, .. } = self;
+        let Self { path, precision, tiles, sums, column, .. } = self;
         sums.begin(matrix.size);
-        let choose = |load: &Load| {
-            *products += load.products;
-            let method = load.cheapest(nodes.len(), matrix.size);
-            #[cfg(test)]
-            let method = self.forced.unwrap_or(method);
-            method
-        };
-        Tile { columns, matrix, precision: *precision }.with_jobs(*path, tiles, sums, choose, |jobs, sums| {
-            add_together(*path, jobs, sums, matrix.size);
-            for (lane, &node) in nodes.iter().enumerate() {
-                column.node = node;
-                finish_lane(*path, jobs, sums, lane, column);
-                take(column);
+        let mut tile = with_simd!(*path, |simd| Tile::new(simd, columns, matrix, *precision, tiles));
+        self.products += tile.load.products;
+        let (method, search) = self.forced.unzip();
+        let method = method.unwrap_or_else(|| tile.load.cheapest(nodes.len(), matrix.size));
+        let scales = (method != Method::Apart).then(|| add_together(*path, &mut tile, method, sums));
+        for (lane, &node) in nodes.iter().enumerate() {
+            column.node = node;
+            match scales {
+                Some(scales) => with_simd!(*path, |simd| sums.lane_column(simd, lane, scales[lane], column)),
+                None => {
+                    let jobs = with_simd!(*path, |simd| tile.apart(simd, lane));
+                    let search = search.unwrap_or_else(|| Search::cheapest(jobs.entries, matrix.size));
+                    add_apart(*path, jobs, search, sums, column);
+                }
             }
-        });
-    }
-}
-
-fn add_together(path: Path, jobs: &Jobs<'_, '_>, sums: &mut SumBuffers, size: usize) {
-    match jobs.method {
-        Method::Sparse | Method::Marked | Method::Dense => {}
-        Method::Mixed => with_simd!(path, |simd| sums.spread::<_, false>(simd, jobs.together, size)),
-        Method::Compact => {
-            let rows = size.min(jobs.together.iter().map(|(rows, ..)| rows.len()).sum());
-            with_simd!(path, |simd| sums.spread::<_, true>(simd, jobs.together, rows));
+            take(column);
         }
     }
 }
 
-/// Adds a lane's own jobs, and turns its sums into `column`.
-fn finish_lane(path: Path, jobs: &Jobs<'_, '_>, sums: &mut SumBuffers, lane: usize, column: &mut Column) {
-    let (own, unit) = (&jobs.apart[lane], jobs.scales[lane].recip());
-    match jobs.method {
-        Method::Sparse => with_simd!(path, |simd| sums.sparse_column(simd, own, unit, column)),
-        Method::Marked => with_simd!(path, |simd| sums.marked_column(simd, own, unit, column)),
-        Method::Dense | Method::Mixed => with_simd!(path, |simd| sums.dense_column(simd, own, lane, unit, column)),
-        Method::Compact => with_simd!(path, |simd| sums.compact_column(simd, lane, unit, column)),
+/// Sums all lanes at once, and returns their scales.
+fn add_together(path: Path, tile: &mut Tile<'_>, method: Method, sums: &mut SumBuffers) -> [f32; LANES] {
+    let (sources, weights, scales) = with_simd!(path, |simd| tile.together(simd));
+    match method {
+        Method::Compact => with_simd!(path, |simd| sums.spread::<_, true>(simd, sources, weights)),
+        _ => with_simd!(path, |simd| sums.spread::<_, false>(simd, sources, weights)),
+    }
+    scales
+}
+
+fn add_apart(path: Path, jobs: Jobs<'_>, search: Search, sums: &mut SumBuffers, column: &mut Column) {
+    match search {
+        Search::List => with_simd!(path, |simd| sums.listed_column(simd, jobs, column)),
+        Search::Marks => with_simd!(path, |simd| sums.marked_column(simd, jobs, column)),
+        Search::Scan => with_simd!(path, |simd| sums.scanned_column(simd, jobs, column)),
     }
 }

@@ -11,8 +11,11 @@ use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
 use super::ledger::Ledger;
-use super::{Block, BlockBuilder, Column, Entries, Expander, Matrix, Rules};
+use super::{Block, Column, Entries, Expander, Matrix, Rules};
 use crate::graph::BLOCK_COLUMNS;
+
+/// A node's position and signature, with the slack of a hash table.
+const NODE_BYTES: usize = 32;
 
 /// Each iteration's matrix for one component, whose nodes are known by stable keys.
 #[derive(Debug)]
@@ -45,17 +48,9 @@ impl History {
 
     /// The memory held. A block that several iterations share counts once.
     pub fn bytes(&self) -> usize {
-        let changed = self
-            .matrices
-            .windows(2)
-            .flat_map(|pair| pair[0].blocks.iter().zip(&pair[1].blocks))
-            .filter(|(a, b)| !Arc::ptr_eq(a, b));
-        let per_node = 32 + 2 * size_of::<f32>() * self.matrices.len();
-        self.first().bytes() + changed.map(|(_, block)| block.bytes()).sum::<usize>() + per_node * self.positions.len()
-    }
-
-    fn first(&self) -> &Matrix {
-        &self.matrices[0]
+        let later: usize = self.matrices.windows(2).map(|pair| pair[1].bytes_beside(&pair[0])).sum();
+        let ledgers: usize = self.ledgers.iter().map(Ledger::bytes).sum();
+        self.matrices[0].bytes() + later + ledgers + NODE_BYTES * self.positions.len()
     }
 
     pub fn last(&self) -> &Matrix {
@@ -87,9 +82,10 @@ impl History {
         self.signatures.iter().enumerate().map(|(node, new)| old.get(node) != Some(new)).collect()
     }
 
-    /// Puts new columns, by ascending node, into the start matrix, and follows the change through every iteration.
+    /// Puts new columns into the start matrix, and follows the change through every iteration.
     pub fn replay(&mut self, start: &[Column], tolerance: f32, rules: &Rules, expander: &mut Expander) {
-        let mut changes = replace(&mut self.matrices[0], start);
+        let mut zeros = vec![0.0; self.last().size];
+        let mut changes = replace(&mut self.matrices[0], start, &mut zeros);
         let mut iteration = 1;
         while iteration < self.matrices.len() {
             let (before, ledger) = (&self.matrices[iteration - 1], &mut self.ledgers[iteration]);
@@ -97,7 +93,7 @@ impl History {
             let due = ledger.collect_due(tolerance);
             let mut columns = Vec::with_capacity(due.len());
             rules.iterate(expander, before, iteration as u32, &due, &mut |column| columns.push(column.trimmed()));
-            changes = replace(&mut self.matrices[iteration], &columns);
+            changes = replace(&mut self.matrices[iteration], &columns, &mut zeros);
             if iteration == self.iterations() && iteration < rules.max_iterations as usize {
                 self.prolong(
                     columns.iter().filter(|column| !rules.has_converged(column.chaos)).map(|column| column.node),
@@ -130,30 +126,22 @@ pub(crate) fn signatures(size: usize, edges: impl Iterator<Item = (u32, u32, f64
     signatures
 }
 
-/// Puts columns, by ascending node, into a matrix.
-fn replace(matrix: &mut Matrix, columns: &[Column]) -> Changes {
-    let (mut changes, mut builder, mut old_values) = (Changes::new(), BlockBuilder::default(), vec![0.0; matrix.size]);
-    let block_of = |column: &Column| column.node as usize / BLOCK_COLUMNS;
-    for columns in columns.chunk_by(|a, b| block_of(a) == block_of(b)) {
-        let (index, mut columns) = (block_of(&columns[0]), columns.iter().peekable());
-        for node in matrix.nodes_in(index) {
-            let old = matrix.column(node);
-            let Some(new) = columns.next_if(|column| column.node == node) else {
-                builder.copy(old);
-                continue;
-            };
-            changes.push((node, distance(old, new.entries(), &mut old_values)));
-            builder.push(new, old);
-        }
-        matrix.blocks[index] = Arc::new(builder.finish());
-    }
-    changes.retain(|&(_, distance)| distance > 0.0);
-    changes
+/// Puts columns into a matrix. `zeros` has one for each row, and is left so.
+fn replace(matrix: &mut Matrix, columns: &[Column], zeros: &mut [f32]) -> Changes {
+    let changes = columns.iter().filter_map(|column| {
+        let distance = distance(matrix.column(column.node), column, zeros);
+        let (block, index) = (column.node as usize / BLOCK_COLUMNS, column.node as usize % BLOCK_COLUMNS);
+        (distance > 0.0).then(|| {
+            Arc::make_mut(&mut matrix.blocks[block]).replace(index, column);
+            (column.node, distance)
+        })
+    });
+    changes.collect()
 }
 
 /// The L1 distance between two columns. `zeros` has one for each row, and is left so.
-fn distance(a: Entries<'_>, b: Entries<'_>, zeros: &mut [f32]) -> f32 {
+fn distance(a: Entries<'_>, b: &Column, zeros: &mut [f32]) -> f32 {
     a.iter().for_each(|(row, value)| zeros[row as usize] = value);
     let in_b: f32 = b.iter().map(|(row, value)| (std::mem::take(&mut zeros[row as usize]) - value).abs()).sum();
-    in_b + a.rows.iter().map(|&row| std::mem::take(&mut zeros[row as usize])).sum::<f32>()
+    in_b + a.rows().map(|row| std::mem::take(&mut zeros[row as usize])).sum::<f32>()
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{Block, Entries};
 use crate::graph::BLOCK_COLUMNS;
+use crate::kernel::simd::{LANES, Simd};
 
 /// The flow within one component. Clones share their blocks; those of other processes are outlines.
 #[derive(Clone, Debug, Default)]
@@ -25,10 +26,13 @@ impl Matrix {
         self.blocks[node as usize / BLOCK_COLUMNS].column(node as usize % BLOCK_COLUMNS)
     }
 
-    /// A column's words, found without reading them.
+    /// Asks for the memory of a column's header.
     #[inline(always)]
-    pub(super) fn stored(&self, node: u32) -> &[u32] {
-        self.blocks[node as usize / BLOCK_COLUMNS].stored(node as usize % BLOCK_COLUMNS)
+    pub(super) fn prefetch_header(&self, simd: impl Simd, node: u32) {
+        let block = &self.blocks[node as usize / BLOCK_COLUMNS];
+        let header = block.words.as_ptr().wrapping_add(block.offsets[node as usize % BLOCK_COLUMNS] as usize);
+        simd.prefetch(header);
+        simd.prefetch(header.wrapping_add(LANES));
     }
 
     /// The nodes whose columns are in a block.
@@ -41,10 +45,16 @@ impl Matrix {
         self.blocks.iter().map(|block| block.bytes()).sum()
     }
 
+    /// The memory of the blocks that are not shared with `other`.
+    pub fn bytes_beside(&self, other: &Self) -> usize {
+        let unshared = self.blocks.iter().zip(&other.blocks).filter(|(own, other)| !Arc::ptr_eq(own, other));
+        unshared.map(|(block, _)| block.bytes()).sum()
+    }
+
     /// Whether squaring the matrix can change a column: only if it, or one that it flows to, is moving.
     pub fn is_unsettled(&self, node: u32) -> bool {
         let is_moving =
             |node: u32| self.blocks[node as usize / BLOCK_COLUMNS].moving >> (node as usize % BLOCK_COLUMNS) & 1 == 1;
-        is_moving(node) || self.column(node).rows.iter().any(|&row| is_moving(row))
+        is_moving(node) || self.column(node).rows().any(is_moving)
     }
 }

@@ -6,32 +6,45 @@ use crate::kernel::simd::LANES;
 const MOST_TILE_ROWS: u64 = 1 << 16;
 
 // Costs, in tenths of a cycle.
-/// One product added to one column's sums: plainly, with a mark, and with a list.
+/// One product added to one column's sums.
 const SCATTER: u64 = 12;
-const MARKED_SCATTER: u64 = 16;
-const LISTED_SCATTER: u64 = 25;
+/// What that costs besides, with a list and with marks.
+const LISTING: u64 = 30;
+const MARKING: u64 = 4;
 /// One entry added to all lanes at once: by row, and by slot.
-const SPREAD: u64 = 24;
+const SPREAD: u64 = 22;
 const COMPACT_SPREAD: u64 = 32;
-/// Starting on a source.
+/// Starting on a source: for one lane, and for all.
 const JOB: u64 = 250;
-/// Harvesting a vector of sums in cache, and transposing a line.
+const SOURCE: u64 = 300;
+/// Harvesting a vector of sums: in cache, and not.
 const HARVEST: u64 = 32;
+const FAR_HARVEST: u64 = 80;
+/// Transposing a line.
 const TRANSPOSE: u64 = 40;
+/// Going through a column's marks, however few.
+const MARKS: u64 = 1500;
 
-/// How the sums of a tile are kept.
+/// How a tile's columns are summed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Method {
-    /// Column by column, with a list of the rows touched.
-    Sparse,
-    /// Column by column, with a mark for each vector of rows touched.
-    Marked,
-    /// Column by column, scanning every row.
-    Dense,
-    /// Entries that several columns need go to all lanes at once; the others as in `Dense`.
-    Mixed,
-    /// Every source goes to all lanes at once, and only the rows that are met have sums.
+    /// Column by column.
+    Apart,
+    /// All lanes at once, with sums for every row.
+    Together,
+    /// All lanes at once, with sums for only the rows that are met.
     Compact,
+}
+
+/// How the rows that have a sum are found, when a column is summed apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Search {
+    /// By going through its products again.
+    List,
+    /// By a mark for each vector of rows that is added to.
+    Marks,
+    /// By looking at every row.
+    Scan,
 }
 
 /// How much a tile has to add.
@@ -44,53 +57,52 @@ pub(super) struct Load {
     entries: u64,
     /// The entries of the tile's own columns.
     weights: u64,
-    /// The cost of adding each source in whichever way is cheaper for it.
-    mixed: u64,
 }
 
 impl Load {
-    /// Counts a source of `entries` entries that `sharing` lanes use.
+    /// Counts a source of `entries` entries that `uses` lanes use.
     #[inline(always)]
-    pub fn add(&mut self, entries: usize, sharing: u32) {
-        let (entries, sharing) = (entries as u64, u64::from(sharing));
-        self.products += entries * sharing;
+    pub fn add(&mut self, entries: usize, uses: u32) {
+        self.products += entries as u64 * u64::from(uses);
         self.sources += 1;
-        self.entries += entries;
-        self.weights += sharing;
-        self.mixed += (JOB + entries * SPREAD).min(sharing * (JOB + entries * SCATTER));
+        self.entries += entries as u64;
+        self.weights += u64::from(uses);
     }
 
     /// The method of least estimated cost, for `lanes` columns of `size` rows.
     pub fn cheapest(&self, lanes: usize, size: usize) -> Method {
         let (lanes, rows) = (lanes as u64, size.next_multiple_of(LANES) as u64);
+        let together = |rows: u64, spread: u64| {
+            self.sources * SOURCE + self.entries * spread + rows * (TRANSPOSE + HARVEST * lanes / LANES as u64)
+        };
         let fits = |rows: u64, cost: u64| if rows <= MOST_TILE_ROWS { cost } else { u64::MAX };
-        let apart = |scatter: u64| self.weights * JOB + self.products * scatter;
-        // The sums of a matrix too large for a tile are not in cache either.
-        let scan = rows / LANES as u64 * lanes * if rows <= MOST_TILE_ROWS { HARVEST } else { 3 * HARVEST };
-        let marked_scan = lanes * 4 * JOB + scan / 16 + (self.products * HARVEST / 2).min(scan * 3 / 4);
+        let (search, _) = cheapest(Search::costs(self.products / lanes, size));
         let met = self.entries.min(rows);
-        let compact = self.sources * JOB + self.entries * COMPACT_SPREAD + met * (TRANSPOSE + 2 * HARVEST);
         let costs = [
-            (apart(LISTED_SCATTER), Method::Sparse),
-            (apart(MARKED_SCATTER) + marked_scan, Method::Marked),
-            (apart(SCATTER) + scan, Method::Dense),
-            (fits(rows, self.mixed + scan + rows * TRANSPOSE), Method::Mixed),
+            (self.weights * JOB + self.products * SCATTER + lanes * search, Method::Apart),
+            (fits(rows, together(rows, SPREAD)), Method::Together),
             // Sources overlap, so far fewer rows are met than they have entries.
-            (fits(met / 4, compact), Method::Compact),
+            (fits(met / 4, together(met, COMPACT_SPREAD)), Method::Compact),
         ];
-        costs.into_iter().min_by_key(|&(cost, _)| cost).map_or(Method::Sparse, |(_, method)| method)
+        cheapest(costs).1
     }
 }
 
-impl Method {
-    /// How many lanes must need an entry of a source this long for it to go to all at once.
-    #[inline(always)]
-    pub fn least_sharing(self, entries: usize) -> u32 {
-        match self {
-            Self::Sparse | Self::Marked | Self::Dense => u32::MAX,
-            // Sharing a short source out would cost more in jobs than it saves in products.
-            Self::Mixed if entries as u64 * (SPREAD - SCATTER) > 4 * JOB => (SPREAD / SCATTER + 1) as u32,
-            Self::Mixed | Self::Compact => 1,
-        }
+impl Search {
+    /// The search of least estimated cost, for a column of `size` rows.
+    pub fn cheapest(products: usize, size: usize) -> Self {
+        cheapest(Self::costs(products as u64, size)).1
     }
+
+    fn costs(products: u64, size: usize) -> [(u64, Self); 3] {
+        let vectors = size.div_ceil(LANES) as u64;
+        let scan = vectors * if size as u64 <= MOST_TILE_ROWS { HARVEST } else { FAR_HARVEST };
+        // A vector holds 64 marks, and products fall on the same vectors of rows ever more often.
+        let marks = MARKS + vectors / 64 * HARVEST + products * MARKING + (products * HARVEST / 2).min(scan * 3 / 4);
+        [(products * LISTING, Self::List), (marks, Self::Marks), (scan, Self::Scan)]
+    }
+}
+
+fn cheapest<T: Copy>(costs: [(u64, T); 3]) -> (u64, T) {
+    costs.into_iter().fold(costs[0], |best, each| if each.0 < best.0 { each } else { best })
 }

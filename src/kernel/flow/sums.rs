@@ -1,8 +1,9 @@
 //! The sums of a tile, and the ways of turning them into columns.
 
-use super::Column;
-use super::accumulate::{ColumnSums, Job, List, Marks, Slots, TileSums, feed};
-use crate::kernel::simd::{LANES, Line, Simd};
+use super::scatter::{Jobs, LEAST_SUMS, List, Marks, scatter};
+use super::spread::{Slots, spread};
+use super::{Column, Entries};
+use crate::kernel::simd::{Aligned, LANES, Line, Simd};
 
 /// The rows whose marks fill a vector.
 const MARKED_ROWS: usize = LANES * size_of::<Line>();
@@ -15,11 +16,13 @@ pub(super) struct SumBuffers {
     /// The matrix's rows, rounded up to whole vectors.
     size: usize,
     /// A number for every row: one column's sums, or slots.
-    pub by_row: Vec<u32>,
+    pub by_row: Aligned<u32>,
     /// The rows that have been met.
-    rows: Vec<u32>,
+    rows: Aligned<u32>,
     /// A byte for each vector of rows.
-    marks: Vec<u32>,
+    marks: Aligned<u32>,
+    /// The words of `marks` that are not zero, and the first row of each.
+    marked: [Aligned<u32>; 2],
     /// A tile's sums: a line for each row, then transposed in squares.
     lines: Vec<Line>,
     /// How many lines are in use.
@@ -29,38 +32,38 @@ pub(super) struct SumBuffers {
 impl SumBuffers {
     /// Prepares for a tile of a matrix with this many rows.
     pub fn begin(&mut self, rows: usize) {
-        self.line_count = 0;
         self.size = rows.next_multiple_of(LANES);
-        if self.rows.len() < self.size + LANES {
-            // Fresh zeroed memory costs nothing until it is touched.
-            (self.by_row, self.rows) = (vec![0; self.size.next_power_of_two()], vec![0; self.size + LANES]);
-            self.marks = vec![0; self.size.div_ceil(MARKED_ROWS) * LANES];
-        }
+        self.by_row.grow(self.size.next_power_of_two().max(LEAST_SUMS));
+        self.rows.grow(self.size + LANES);
+        self.marks.grow(self.by_row.len().div_ceil(MARKED_ROWS) * LANES);
+        self.marked.iter_mut().for_each(|marked| marked.grow(self.marks.len() + LANES));
     }
 
-    /// Adds to all lanes at once, in at most `rows` lines. Afterwards line `16 * s + lane` holds one
-    /// lane's sums for the 16 rows of square `s`.
+    /// Adds the sources to all lanes at once. Afterwards line `16 * s + lane` holds one lane's
+    /// sums for the 16 rows of square `s`.
     #[inline(always)]
-    pub fn spread<S: Simd, const COMPACT: bool>(&mut self, simd: S, jobs: &[Job<'_, &Line>], rows: usize) {
-        self.lines.resize(self.lines.len().max(rows.next_multiple_of(LANES)), Line::default());
+    pub fn spread<S: Simd, const COMPACT: bool>(&mut self, simd: S, sources: &[Entries<'_>], weights: &[Line]) {
         let slots = Slots { slots: &mut self.by_row, rows: &mut self.rows, count: 0 };
-        let met = feed(simd, TileSums::<COMPACT> { lines: &mut self.lines, slots }, jobs).slots.release();
-        self.line_count = if COMPACT { met } else { rows }.next_multiple_of(LANES);
+        if !COMPACT && self.lines.len() < self.size {
+            self.lines.resize(self.size, Line::default());
+        }
+        let met = spread::<S, COMPACT>(simd, sources, weights, &mut self.lines, slots);
+        self.line_count = if COMPACT { met.next_multiple_of(LANES) } else { self.size };
+        if !COMPACT {
+            self.rows[..self.size].iter_mut().zip(0..).for_each(|(row, number)| *row = number);
+        }
         for square in self.lines[..self.line_count].as_chunks_mut().0 {
             simd.transpose(square);
         }
     }
 
     #[inline(always)]
-    pub fn sparse_column<S: Simd>(&mut self, simd: S, jobs: &[Job<'_, f32>], unit: f32, column: &mut Column) {
-        let count =
-            feed(simd, ColumnSums { sums: &mut self.by_row, notes: List { rows: &mut self.rows, count: 0 } }, jobs)
-                .notes
-                .count;
+    pub fn listed_column<S: Simd>(&mut self, simd: S, jobs: Jobs<'_>, column: &mut Column) {
+        let count = scatter(simd, jobs, &mut self.by_row, List { rows: &mut self.rows, count: 0 }).count;
         column.begin(column.node, count);
-        let mut largest = 0;
-        for ((&row, to_row), value) in self.rows[..count].iter().zip(&mut column.rows).zip(&mut column.values) {
-            let sum = std::mem::take(&mut self.by_row[row as usize]);
+        let (sums, unit, mut largest) = (&mut self.by_row[..], jobs.scale.recip(), 0);
+        for ((&row, to_row), value) in self.rows[..count].iter().zip(&mut *column.rows).zip(&mut *column.values) {
+            let sum = std::mem::take(&mut sums[row as usize]);
             (*to_row, *value, largest) = (row, sum as i32 as f32 * unit, largest.max(sum));
         }
         simd.store(&mut column.values[count..], simd.splat(0u32));
@@ -68,26 +71,11 @@ impl SumBuffers {
     }
 
     #[inline(always)]
-    pub fn marked_column<S: Simd>(&mut self, simd: S, jobs: &[Job<'_, f32>], unit: f32, column: &mut Column) {
-        let marks = &mut self.marks[..self.size.div_ceil(MARKED_ROWS) * LANES];
-        let sums =
-            feed(simd, ColumnSums { sums: &mut self.by_row, notes: Marks(bytemuck::cast_slice_mut(marks)) }, jobs).sums;
-        // A lane holds four marks, so a vector of them is listed in four goes.
-        let mut count = 0;
-        for (marks, first) in marks.as_chunks_mut().0.iter_mut().zip((0..).step_by(MARKED_ROWS)) {
-            let marks = drain(simd, marks);
-            let firsts =
-                simd.add(simd.load(&LANE_NUMBERS.map(|lane| lane * 4 * LANES as u32)), simd.splat(first as u32));
-            for byte in 0..4 {
-                let mut bit = [0; 4];
-                bit[byte] = 1;
-                let marked = simd.at_least(simd.and(marks, simd.splat(u32::from_ne_bytes(bit))), simd.splat(1u32));
-                simd.compress(&mut self.rows[count..], simd.add(firsts, simd.splat((byte * LANES) as u32)), marked);
-                count += marked.count_ones() as usize;
-            }
-        }
+    pub fn marked_column<S: Simd>(&mut self, simd: S, jobs: Jobs<'_>, column: &mut Column) {
+        scatter(simd, jobs, &mut self.by_row, Marks(bytemuck::cast_slice_mut(&mut self.marks)));
+        let count = self.list_marked(simd);
         column.begin(column.node, count * LANES);
-        let (mut harvest, sums) = (Harvest::new(simd, column, unit), sums.as_chunks_mut().0);
+        let (mut harvest, sums) = (Harvest::new(simd, column, jobs.scale), self.by_row.as_chunks_mut().0);
         for &first in &self.rows[..count] {
             harvest.take(
                 simd.add(simd.load(&LANE_NUMBERS), simd.splat(first)),
@@ -97,35 +85,53 @@ impl SumBuffers {
         (column.len, column.peak) = harvest.finish();
     }
 
+    /// Clears the marks, puts the first row of each that was set in `rows`, and counts them.
     #[inline(always)]
-    pub fn dense_column<S: Simd>(
-        &mut self,
-        simd: S,
-        jobs: &[Job<'_, f32>],
-        lane: usize,
-        unit: f32,
-        column: &mut Column,
-    ) {
-        let sums = feed(simd, ColumnSums { sums: &mut self.by_row, notes: () }, jobs).sums;
-        column.begin(column.node, self.size);
-        let mut harvest = Harvest::new(simd, column, unit);
-        let mut squares = self.lines[..self.line_count].as_chunks_mut::<LANES>().0.iter_mut();
-        let mut rows = simd.load(&LANE_NUMBERS);
-        for sums in sums[..self.size].as_chunks_mut().0 {
-            let mut sums = drain(simd, sums);
-            if let Some(square) = squares.next() {
-                sums = simd.add(sums, drain(simd, &mut square[lane].0));
+    fn list_marked<S: Simd>(&mut self, simd: S) -> usize {
+        // Most words of four marks are zero, so those that are not are gathered first.
+        let ([words, firsts], mut gathered) = (self.marked.each_mut().map(|marked| &mut marked[..]), 0);
+        let mut first = simd.load(&LANE_NUMBERS.map(|lane| lane * 4 * LANES as u32));
+        for marks in self.marks[..self.size.div_ceil(MARKED_ROWS) * LANES].as_chunks_mut().0 {
+            let marks = drain(simd, marks);
+            let chosen = simd.at_least(marks, simd.splat(1u32));
+            simd.compress(&mut words[gathered..], marks, chosen);
+            simd.compress(&mut firsts[gathered..], first, chosen);
+            gathered += chosen.count_ones() as usize;
+            first = simd.add(first, simd.splat(MARKED_ROWS as u32));
+        }
+        simd.store(&mut words[gathered..], simd.splat(0u32));
+        let (rows, mut count) = (&mut self.rows[..], 0);
+        for index in (0..gathered).step_by(LANES) {
+            let (words, firsts) = (simd.load(&words[index..]), simd.load(&firsts[index..]));
+            for byte in 0..4 {
+                let mut bit = [0; 4];
+                bit[byte] = 1;
+                let marked = simd.at_least(simd.and(words, simd.splat(u32::from_ne_bytes(bit))), simd.splat(1u32));
+                simd.compress(&mut rows[count..], simd.add(firsts, simd.splat((byte * LANES) as u32)), marked);
+                count += marked.count_ones() as usize;
             }
-            harvest.take(rows, sums);
+        }
+        count
+    }
+
+    #[inline(always)]
+    pub fn scanned_column<S: Simd>(&mut self, simd: S, jobs: Jobs<'_>, column: &mut Column) {
+        scatter(simd, jobs, &mut self.by_row, ());
+        column.begin(column.node, self.size);
+        let mut harvest = Harvest::new(simd, column, jobs.scale);
+        let mut rows = simd.load(&LANE_NUMBERS);
+        for sums in self.by_row[..self.size].as_chunks_mut().0 {
+            harvest.take(rows, drain(simd, sums));
             rows = simd.add(rows, simd.splat(LANES as u32));
         }
         (column.len, column.peak) = harvest.finish();
     }
 
+    /// One lane of what was spread.
     #[inline(always)]
-    pub fn compact_column<S: Simd>(&mut self, simd: S, lane: usize, unit: f32, column: &mut Column) {
+    pub fn lane_column<S: Simd>(&mut self, simd: S, lane: usize, scale: f32, column: &mut Column) {
         column.begin(column.node, self.line_count);
-        let mut harvest = Harvest::new(simd, column, unit);
+        let mut harvest = Harvest::new(simd, column, scale);
         let squares = self.lines[..self.line_count].as_chunks_mut::<LANES>().0;
         for (square, rows) in squares.iter_mut().zip(self.rows.as_chunks::<LANES>().0) {
             harvest.take(simd.load(rows), drain(simd, &mut square[lane].0));
@@ -145,11 +151,11 @@ struct Harvest<'a, S: Simd> {
 }
 
 impl<'a, S: Simd> Harvest<'a, S> {
-    /// `unit` is the flow that a sum of 1 stands for.
+    /// `scale` is the sum that stands for a flow of 1.
     #[inline(always)]
-    fn new(simd: S, column: &'a mut Column, unit: f32) -> Self {
+    fn new(simd: S, column: &'a mut Column, scale: f32) -> Self {
         let (rows, values) = (&mut column.rows[..], &mut column.values[..]);
-        Self { simd, rows, values, len: 0, unit: simd.splat(unit), peaks: simd.splat(0u32) }
+        Self { simd, rows, values, len: 0, unit: simd.splat(scale.recip()), peaks: simd.splat(0u32) }
     }
 
     #[inline(always)]

@@ -4,21 +4,29 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::method::Method;
+use super::method::{Method, Search};
 use super::*;
 use crate::kernel::simd::Path;
 
-const METHODS: [Method; 5] = [Method::Sparse, Method::Marked, Method::Dense, Method::Mixed, Method::Compact];
+const METHODS: [(Method, Search); 5] = [
+    (Method::Apart, Search::List),
+    (Method::Apart, Search::Marks),
+    (Method::Apart, Search::Scan),
+    (Method::Together, Search::Scan),
+    (Method::Compact, Search::Scan),
+];
 
 /// Columns of up to `longest` entries, whose values span many magnitudes.
-fn random_matrix(seed: u64, size: usize, longest: usize) -> Matrix {
+/// Only nodes that are a multiple of `stride` have flow, so that a large matrix is quick to make.
+fn random_matrix(seed: u64, size: usize, stride: usize, longest: usize) -> Matrix {
     let (mut random, mut matrix) = (Rng::with_seed(seed), Matrix::empty(size));
     let (mut builder, mut column) = (BlockBuilder::default(), Column::default());
     for block in 0..matrix.blocks.len() {
         for node in matrix.nodes_in(block) {
-            let length = random.usize(..=longest);
-            let rows = random.choose_multiple(0..size as u32, length);
-            column.set(node, rows.into_iter().map(|row| (row, (-20.0 * random.f32()).exp2())));
+            let length = if (node as usize).is_multiple_of(stride) { random.usize(..=longest) } else { 0 };
+            let (rows, span) = ((0..size as u32).step_by(stride), if random.u8(..4) == 0 { 2.0 } else { 20.0 });
+            let rows = if length == 0 { Vec::new() } else { random.choose_multiple(rows, length) };
+            column.set(node, rows.into_iter().map(|row| (row, (-span * random.f32()).exp2())));
             inflate(Path::default(), &mut column, 1.0);
             builder.push(&column, Entries::default());
         }
@@ -28,23 +36,26 @@ fn random_matrix(seed: u64, size: usize, longest: usize) -> Matrix {
 }
 
 fn sorted_bits(column: &Column) -> Vec<(u32, u32)> {
-    let mut entries: Vec<_> = column.entries().iter().map(|(row, value)| (row, value.to_bits())).collect();
+    let mut entries: Vec<_> = column.iter().map(|(row, value)| (row, value.to_bits())).collect();
     entries.sort_unstable();
     entries
 }
 
 #[test]
 fn all_paths_and_methods_give_the_same_bits() {
-    for (seed, size, longest) in [(1, 5, 5), (2, 70, 70), (3, 300, 200), (4, 1100, 6)] {
-        let (matrix, nodes) = (random_matrix(seed, size, longest), Vec::from_iter(0..size.min(53) as u32));
-        let bits = |path: Path, forced: Option<Method>| {
+    for (seed, size, stride, longest) in
+        [(1, 5, 1, 5), (2, 70, 1, 70), (3, 300, 1, 200), (4, 1100, 1, 6), (5, 66_400, 331, 90)]
+    {
+        let matrix = random_matrix(seed, size, stride, longest);
+        let nodes = Vec::from_iter((0..size as u32).step_by(stride).take(if stride == 1 { 53 } else { 17 }));
+        let bits = |path: Path, forced: Option<(Method, Search)>| {
             let (mut expander, mut bits) = (Expander::new(path), Vec::new());
             expander.forced = forced;
             expander.raise(&matrix, 2, &nodes, &mut |column| {
                 let expanded = sorted_bits(column);
                 prune(path, column, &Pruning::new(2000, 20, 30, 90));
                 inflate(path, column, if column.node % 2 == 0 { 2.0 } else { 1.4 });
-                bits.push((expanded, sorted_bits(column), column.chaos.to_bits(), column.entries().peak.to_bits()));
+                bits.push((expanded, sorted_bits(column), column.chaos.to_bits(), column.peak.to_bits()));
             });
             bits
         };
@@ -57,16 +68,23 @@ fn all_paths_and_methods_give_the_same_bits() {
 
 #[test]
 fn expansion_is_the_matrix_product() {
-    let (matrix, nodes) = (random_matrix(5, 150, 80), Vec::from_iter(0..150));
-    Expander::new(Path::default()).raise(&matrix, 2, &nodes, &mut |column| {
-        let mut errors = vec![0.0; matrix.size];
+    // In the second matrix, only some columns' rows fit 16 bits.
+    [(150, 1), (66_400, 331)]
+        .into_iter()
+        .for_each(|(size, stride)| check_square(&random_matrix(5, size, stride, 80), stride));
+}
+
+fn check_square(matrix: &Matrix, stride: usize) {
+    let nodes = Vec::from_iter((0..matrix.size as u32).step_by(stride));
+    Expander::new(Path::default()).raise(matrix, 2, &nodes, &mut |column| {
+        let mut errors = vec![0.0; matrix.size / stride + 1];
         for (source, weight) in matrix.column(column.node).iter() {
             matrix
                 .column(source)
                 .iter()
-                .for_each(|(row, value)| errors[row as usize] += f64::from(weight) * f64::from(value));
+                .for_each(|(row, value)| errors[row as usize / stride] += f64::from(weight) * f64::from(value));
         }
-        column.entries().iter().for_each(|(row, value)| errors[row as usize] -= f64::from(value));
+        column.iter().for_each(|(row, value)| errors[row as usize / stride] -= f64::from(value));
         assert!(errors.iter().all(|error| error.abs() < 2e-7), "column {}", column.node);
     });
 }
@@ -85,4 +103,21 @@ fn pruning_keeps_ties_and_recovers_mass() {
     assert_eq!(kept(&values, Pruning::new(5, 0, 5, 90)), [0, 1, 2, 3, 4], "recovery goes below the threshold");
     assert_eq!(kept(&values, Pruning::new(10, 1, 6, 90)), [0, 1, 2, 3], "but not after selection");
     assert_eq!(kept(&values, Pruning::new(2, 0, 0, 90)), [9], "an emptied column flows to itself");
+}
+
+#[test]
+fn a_block_is_sound_after_columns_are_replaced_and_not_after_damage() {
+    let (old, new) = (random_matrix(6, 64, 1, 60), random_matrix(7, 64, 1, 60));
+    let (mut block, mut column) = (Block::clone(&old.blocks[0]), Column::default());
+    for node in (0..64).step_by(3) {
+        column.set(node, new.column(node).iter());
+        block.replace(node as usize, &column);
+    }
+    assert!(block.is_sound());
+    for node in 0..64 {
+        let expected = if node % 3 == 0 { &new } else { &old };
+        assert!(block.column(node).iter().eq(expected.column(node as u32).iter()), "column {node}");
+    }
+    block.words[1] += 2;
+    assert!(!block.is_sound(), "a header claims another entry");
 }

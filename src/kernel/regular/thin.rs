@@ -21,15 +21,15 @@ impl Thinning {
     }
 
     pub fn apply(self, path: Path, column: &mut Column) {
-        prune_below(path, column, column.entries().peak * self.least_share);
+        prune_below(path, column, column.peak * self.least_share);
         keep_largest(column);
     }
 }
 
 /// Cuts a column to [`MOST_ENTRIES`]. Of equal values, those in the lowest rows stay.
 pub(super) fn keep_largest(column: &mut Column) {
-    if column.entries().iter().len() > MOST_ENTRIES {
-        let mut entries: Vec<_> = column.entries().iter().collect();
+    if column.rows().len() > MOST_ENTRIES {
+        let mut entries: Vec<_> = column.iter().collect();
         entries.select_nth_unstable_by_key(MOST_ENTRIES, |&(row, value)| (Reverse(value.to_bits()), row));
         column.set(column.node, entries[..MOST_ENTRIES].iter().copied());
     }

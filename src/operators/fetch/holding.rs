@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Sources;
 use crate::graph::BLOCK_COLUMNS;
-use crate::kernel::flow::{Block, Matrix};
+use crate::kernel::flow::{Block, Entries, Matrix};
 use crate::operators::flow::Flow;
 use crate::runtime::Context;
 
@@ -55,8 +55,9 @@ impl Holding {
     /// Takes in columns that were asked for.
     pub fn add(&mut self, index: usize, fresh: Arc<Block>) {
         let kept = &self.sources.blocks[index];
-        let either = |column: usize| if kept.column_bytes(column) > 0 { kept } else { &fresh }.stored(column);
-        self.sources.blocks[index] = if kept.words.is_empty() { fresh } else { assemble(fresh.moving, either) };
+        let either = |column: usize| if kept.column_bytes(column) > 0 { kept } else { &fresh }.column(column);
+        self.sources.blocks[index] =
+            if kept.words.is_empty() { fresh } else { Arc::new(Block::assemble(fresh.moving, either)) };
     }
 
     /// The flow with all that the phase needs.
@@ -102,7 +103,7 @@ impl Holding {
         let (first, mut bytes) = (self.end, 0);
         while self.end < own.len() && (self.end == first || bytes < allowed_bytes) {
             for node in matrix.nodes_in(own[self.end]).filter(|&node| matrix.is_unsettled(node)) {
-                for &source in matrix.column(node).rows {
+                for source in matrix.column(node).rows() {
                     let (block, column) = (source as usize / BLOCK_COLUMNS, source as usize % BLOCK_COLUMNS);
                     if wanted[block] >> column & 1 == 0 {
                         wanted[block] |= 1 << column;
@@ -110,7 +111,13 @@ impl Holding {
                     }
                 }
             }
-            self.end = if bytes == remote_bytes { own.len() } else { self.end + 1 };
+            self.end += 1;
+            // Whole blocks are sent without being copied, and the rest need not be searched.
+            if 8 * bytes >= 7 * remote_bytes && (remote_bytes <= allowed_bytes || bytes == remote_bytes) {
+                wanted.fill(Columns::MAX);
+                self.end = own.len();
+                return remote_bytes;
+            }
         }
         bytes
     }
@@ -125,16 +132,6 @@ pub(super) fn excerpt(block: &Arc<Block>, chosen: Columns) -> Arc<Block> {
     if chosen == Columns::MAX {
         return Arc::clone(block);
     }
-    assemble(block.moving, |column| if chosen >> column & 1 == 1 { block.stored(column) } else { &[] })
-}
-
-/// A block of columns as they are `stored` elsewhere.
-fn assemble<'a>(moving: Columns, stored: impl Fn(usize) -> &'a [u32]) -> Arc<Block> {
-    let words = Vec::with_capacity((0..BLOCK_COLUMNS).map(|column| stored(column).len()).sum());
-    let mut block = Block { moving, words, ..Block::EMPTY };
-    for column in 0..BLOCK_COLUMNS {
-        block.words.extend_from_slice(stored(column));
-        block.offsets[column + 1] = block.words.len() as u32;
-    }
-    Arc::new(block)
+    let column = |column: usize| if chosen >> column & 1 == 1 { block.column(column) } else { Entries::default() };
+    Arc::new(Block::assemble(block.moving, column))
 }

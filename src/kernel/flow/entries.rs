@@ -1,0 +1,182 @@
+//! How a column is stored: a header, its values, then its rows.
+//!
+//! The header is the largest value and the length. A long column is ordered by falling magnitude and
+//! its header says where each magnitude ends, so that expansion never reads the entries whose products
+//! round to nothing. Rows take 16 bits when they all fit.
+
+mod store;
+
+use std::hint::select_unpredictable;
+
+use bytemuck::cast_slice;
+pub(super) use store::store;
+pub(crate) use store::stored_bytes;
+
+use crate::kernel::simd::{LANES, Simd};
+
+/// This many words follow the last column of a block, so that a long header can be read from any column.
+pub(super) const PADDING: usize = LONG_HEADER - SHORT_HEADER;
+
+/// A column with more entries than this is ordered by magnitude.
+const UNORDERED_ENTRIES: usize = 32;
+
+/// Values from 2^-m up to twice that have magnitude m, and all smaller ones have the last.
+const MAGNITUDES: usize = 28;
+
+const SHORT_HEADER: usize = 2;
+/// The end of a magnitude is a byte that counts vectors of entries. Its largest value means all.
+const LONG_HEADER: usize = SHORT_HEADER + MAGNITUDES / size_of::<u32>();
+
+/// A stored column, borrowed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Entries<'a> {
+    /// The largest value.
+    pub peak: f32,
+    shape: Shape,
+    /// From the header to the end of the block.
+    words: &'a [u32],
+}
+
+/// Some of a column's rows.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum RowSlice<'a> {
+    Narrow(&'a [u16]),
+    Wide(&'a [u32]),
+}
+
+/// The number of entries, above a bit that says whether rows take 32 bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Shape(u32);
+
+impl Shape {
+    fn of(rows: &[u32]) -> Self {
+        let is_wide = rows.iter().fold(0, |bits, row| bits | row) > u16::MAX.into();
+        Self(u32::try_from(2 * rows.len()).expect("a block is under 16 GiB") + u32::from(is_wide))
+    }
+
+    #[inline(always)]
+    fn len(self) -> usize {
+        self.0 as usize >> 1
+    }
+
+    #[inline(always)]
+    fn is_wide(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    #[inline(always)]
+    fn is_ordered(self) -> bool {
+        self.len() > UNORDERED_ENTRIES
+    }
+
+    /// The word that holds the first value.
+    #[inline(always)]
+    fn values_at(self) -> usize {
+        select_unpredictable(self.is_ordered(), LONG_HEADER, SHORT_HEADER)
+    }
+
+    /// The word that holds an entry's row.
+    #[inline(always)]
+    fn row_at(self, entry: usize) -> usize {
+        self.values_at() + self.len() + (entry >> u32::from(!self.is_wide()))
+    }
+
+    fn words(self) -> usize {
+        if self.len() == 0 { 0 } else { self.row_at(self.len() - 1) + 1 }
+    }
+}
+
+impl Default for Entries<'_> {
+    #[inline(always)]
+    fn default() -> Self {
+        Self::of(&[0; SHORT_HEADER + PADDING])
+    }
+}
+
+impl<'a> Entries<'a> {
+    /// The column that `words` begin with. At least [`PADDING`] words must follow it.
+    #[inline(always)]
+    pub(super) fn of(words: &'a [u32]) -> Self {
+        Self { peak: f32::from_bits(words[0]), shape: Shape(words[1]), words }
+    }
+
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        self.shape.len()
+    }
+
+    /// The number of words that the header says the column takes.
+    pub(super) fn word_count(self) -> usize {
+        self.shape.words()
+    }
+
+    pub(super) fn stored(self) -> &'a [u32] {
+        &self.words[..self.word_count()]
+    }
+
+    #[inline(always)]
+    pub fn values(self) -> &'a [f32] {
+        cast_slice(&self.words[self.shape.values_at()..][..self.len()])
+    }
+
+    #[inline(always)]
+    pub(super) fn first_rows(self, count: usize) -> RowSlice<'a> {
+        let rows = &self.words[self.shape.row_at(0)..];
+        if self.shape.is_wide() { RowSlice::Wide(&rows[..count]) } else { RowSlice::Narrow(&cast_slice(rows)[..count]) }
+    }
+
+    #[inline(always)]
+    pub fn rows(self) -> impl ExactSizeIterator<Item = u32> + Clone + use<'a> {
+        let rows = self.first_rows(self.len());
+        (0..self.len()).map(move |entry| match rows {
+            RowSlice::Narrow(rows) => rows[entry].into(),
+            RowSlice::Wide(rows) => rows[entry],
+        })
+    }
+
+    #[inline(always)]
+    pub fn iter(self) -> impl ExactSizeIterator<Item = (u32, f32)> + Clone + use<'a> {
+        self.rows().zip(self.values().iter().copied())
+    }
+
+    /// How many entries, from the first, can have a product with `weight` that does not round to zero.
+    /// It is all of them, or a whole number of vectors.
+    #[inline(always)]
+    pub(super) fn reach(self, weight: f32) -> usize {
+        // A weight under 2^(e + 1) times a value of magnitude e + 3 or more is under a half.
+        let last_needed = ((weight.to_bits() >> 23).saturating_sub(127 - 2) as usize).min(MAGNITUDES - 1);
+        // A short column has no ends, but reading what is there instead is cheaper than a branch.
+        let end = cast_slice::<u32, u8>(&self.words[SHORT_HEADER..LONG_HEADER])[last_needed];
+        let is_known = self.shape.is_ordered() & (end != u8::MAX);
+        select_unpredictable(is_known, self.len().min(usize::from(end) * LANES), self.len())
+    }
+
+    /// Asks for the memory of the first vector of entries, and gives a cursor that asks for those after it.
+    #[inline(always)]
+    pub(super) fn cursor(self, simd: impl Simd) -> Cursor {
+        let at = |word: usize| self.words.as_ptr().wrapping_add(word);
+        let (values, rows) = (at(self.shape.values_at()), at(self.shape.row_at(0)));
+        let mut cursor = Cursor { values, rows, row_words: LANES >> u32::from(!self.shape.is_wide()) };
+        simd.prefetch(values);
+        simd.prefetch(rows);
+        cursor.advance(simd);
+        cursor
+    }
+}
+
+/// Runs along a column ahead of its reader. It reads nothing, so it may run past the end.
+pub(super) struct Cursor {
+    values: *const u32,
+    rows: *const u32,
+    row_words: usize,
+}
+
+impl Cursor {
+    /// Asks for the next vector of entries.
+    #[inline(always)]
+    pub fn advance(&mut self, simd: impl Simd) {
+        (self.values, self.rows) = (self.values.wrapping_add(LANES), self.rows.wrapping_add(self.row_words));
+        simd.prefetch(self.values.wrapping_sub(1));
+        simd.prefetch(self.rows.wrapping_sub(1));
+    }
+}
