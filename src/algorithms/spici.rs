@@ -81,7 +81,7 @@ pub(super) fn check_weight(weight: f64) -> Result<()> {
         return Ok(());
     }
     Err(Error::Unsuitable(format!(
-        "spici needs weights of at most 1, but one is {weight}; multiply them all with --scale {:?}",
+        "spici needs weights of at most 1, but one is {weight:?}; multiply them all with --scale {:?}",
         weight.recip()
     )))
 }

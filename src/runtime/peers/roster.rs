@@ -60,7 +60,7 @@ fn read_small(path: &Path) -> Result<Vec<u8>> {
 
 fn parse_hosts(text: &str, file: &Path) -> Result<Vec<String>> {
     let mut hosts: Vec<String> = Vec::new();
-    for (line, number) in text.lines().zip(1..) {
+    for (line, number) in text.trim_start_matches('\u{feff}').lines().zip(1..) {
         let host = line.split('#').next().unwrap_or_default().trim();
         let cause = match host.rsplit_once(':').map(|(name, port)| (name, port.parse::<u16>())) {
             _ if host.is_empty() => continue,
@@ -125,7 +125,7 @@ mod tests {
     #[test]
     fn hosts_files_allow_comments_and_name_a_bad_line() {
         let parse = |text| parse_hosts(text, Path::new("hosts")).map_err(|error| error.to_string());
-        assert_eq!(parse("# two\r\na:1 # first\r\n\r\n[::1]:2").unwrap(), ["a:1", "[::1]:2"]);
+        assert_eq!(parse("\u{feff}# two\r\na:1 # first\r\n\r\n[::1]:2").unwrap(), ["a:1", "[::1]:2"]);
         for bad in ["a:1\nb", "a:1\nb:0", "a:1\nb:70000", "a:1\n:2", "a:1\na:1", "a:1\nb c:2"] {
             assert!(parse(bad).unwrap_err().starts_with("hosts, line 2: "), "{bad}");
         }
