@@ -12,6 +12,8 @@ mod live;
 mod mcl;
 mod mistakes;
 mod paths;
+#[cfg(test)]
+mod promises;
 mod reference;
 mod regularised;
 mod rrw;
