@@ -27,10 +27,15 @@ pub(crate) fn cluster_share(share: Share, algorithm: &Algorithm, context: &Arc<C
     if let Algorithm::Mcl(settings) = algorithm {
         check_room(plan.components(), settings, context)?;
     }
+    cluster_plan(plan, algorithm, restored, context)
+}
+
+/// Carries a plan out, and adds what its workers find to `earlier`.
+pub(super) fn cluster_plan(plan: Plan, algorithm: &Algorithm, earlier: Found, context: &Arc<Context>) -> Result<Found> {
     let (workers, plan) = (plan.busy_workers(context.threads), Arc::new(plan));
     let found = execute_on(workers, context, |worker, context| cluster_on(worker, &plan, algorithm, context))?;
     drop(plan);
-    Ok(found.iter().fold(restored, |mut all, found| {
+    Ok(found.iter().fold(earlier, |mut all, found| {
         all.merge(found);
         all
     }))

@@ -3,10 +3,13 @@
 //! Values are `f32`, as in mcl. Every sum is of integers, each term rounded alone, so no result
 //! depends on the order of entries, the numbering of nodes, the SIMD path or who computes a column.
 
+mod advance;
+mod aligned;
 mod block;
 mod column;
 mod entries;
 mod expand;
+mod harvest;
 mod history;
 mod inflate;
 mod ledger;
@@ -24,7 +27,10 @@ mod sums;
 #[cfg(test)]
 mod tests;
 mod tile;
+mod twins;
+mod words;
 
+pub(crate) use advance::Advancer;
 pub(crate) use block::{Block, BlockBuilder};
 pub(crate) use column::Column;
 pub(crate) use entries::{Entries, stored_bytes};
@@ -40,6 +46,7 @@ pub(crate) use read_out::{Links, ReadOut, read_out};
 pub(crate) use rules::Rules;
 pub(crate) use start::{Loops, Start};
 pub(crate) use tile::Precision;
+pub(crate) use words::{Packer, Words};
 
 /// A flow of 1 in the integer units that masses are summed in.
 const UNIT_MASS: f32 = (1u32 << 30) as f32;

@@ -2,6 +2,7 @@
 
 pub(crate) mod betweenness;
 pub(crate) mod flow;
+mod pages;
 pub(crate) mod regular;
 pub(crate) mod rrw;
 pub(crate) mod simd;

@@ -3,17 +3,17 @@
 //! A kernel is written once against [`Simd`] and compiled for every path by [`with_simd`]. Each
 //! operation is defined to the bit, and none is fused, so all paths give the same results.
 
-mod aligned;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod doubles;
+mod line;
 mod portable;
 
-pub(crate) use aligned::{Aligned, Line};
 use bytemuck::Pod;
 pub(crate) use doubles::{Doubles, WideLine};
+pub(crate) use line::Line;
 
 use crate::error::{Error, Result};
 

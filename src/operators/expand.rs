@@ -11,7 +11,9 @@ use timely::dataflow::operators::vec::Map;
 use super::fetch::Task;
 use super::flow::{Computed, Flow, Report};
 use super::level::Level;
-use crate::kernel::flow::{Block, BlockBuilder, Column, Entries, Expander, Matrix, Precision};
+use crate::kernel::flow::{
+    Advancer, Block, BlockBuilder, Column, Entries, Expander, Matrix, Packer, Precision, Pruning,
+};
 use crate::kernel::regular::WeightBuffers;
 use crate::kernel::simd::Path;
 use crate::runtime::{Context, RoundStream};
@@ -28,12 +30,21 @@ pub(crate) struct Expanded<'scope> {
     power: u32,
     precision: Precision,
     steps: Vec<Step>,
+    /// The pruning, if it is the first step.
+    pruning: Option<Pruning>,
     context: Arc<Context>,
 }
 
 /// Raises each task's flow matrix to `power`. A power of 1 lets `prune` or `inflate` act alone.
 pub(crate) fn expand<'scope>(tasks: RoundStream<'scope, Task>, power: u32, context: &Arc<Context>) -> Expanded<'scope> {
-    Expanded { tasks, power, precision: Precision::Fine, steps: Vec::new(), context: Arc::clone(context) }
+    Expanded {
+        tasks,
+        power,
+        precision: Precision::Fine,
+        steps: Vec::new(),
+        pruning: None,
+        context: Arc::clone(context),
+    }
 }
 
 /// Multiplies each whole flow matrix by the balanced transition matrix of its level, in place of squaring it.
@@ -47,6 +58,11 @@ impl<'scope> Expanded<'scope> {
         Self { precision, ..self }
     }
 
+    /// Says that the next step is this pruning, so that expansion can leave out what it is sure to drop.
+    pub(super) fn expecting(self, pruning: Pruning) -> Self {
+        Self { pruning: if self.steps.is_empty() { Some(pruning) } else { self.pruning }, ..self }
+    }
+
     pub(super) fn then(mut self, step: Step) -> Self {
         self.steps.push(step);
         self
@@ -54,18 +70,18 @@ impl<'scope> Expanded<'scope> {
 
     /// Computes the columns, and gives each worker's blocks once its last phase is done.
     pub fn store(self) -> RoundStream<'scope, Computed> {
-        let Self { tasks, power, precision, steps, context } = self;
+        let Self { tasks, power, precision, steps, pruning, context } = self;
         let mut worker = BlockWorker {
             expander: Expander::new(context.simd),
+            advancer: Advancer::default(),
             builder: BlockBuilder::default(),
-            nodes: Vec::new(),
             weights: Matrix::default(),
             buffers: WeightBuffers::default(),
             power,
             steps,
             context,
         };
-        worker.expander.precision = precision;
+        (worker.expander.precision, worker.expander.pruning) = (precision, pruning);
         // Only a spread component has several phases, and a worker computes one of those at a time.
         let mut report = Report::default();
         tasks.flat_map(move |Task { mut flow, phase }| {
@@ -85,9 +101,8 @@ impl<'scope> Expanded<'scope> {
 
 struct BlockWorker {
     expander: Expander,
+    advancer: Advancer,
     builder: BlockBuilder,
-    /// The unsettled nodes of the block in hand.
-    nodes: Vec<u32>,
     /// In regularisation, what the flow is multiplied by. Only the block in hand has entries.
     weights: Matrix,
     buffers: WeightBuffers,
@@ -100,6 +115,7 @@ impl BlockWorker {
     /// Computes blocks until the process's workers have between them taken all before `end`.
     fn compute(&mut self, flow: &Flow, sources: &Matrix, end: usize, report: &mut Report) {
         let (layout, is_shown) = (&flow.seat.layout, sources.size >= SHOWN_NODES);
+        let mut packer = Packer::new(layout.blocks.len());
         while let Some(blocks) = layout.take_blocks(flow.iteration, end) {
             if is_shown && blocks[0] == layout.blocks[0] {
                 let detail = format!("iteration {} on a component of {} nodes", flow.iteration, sources.size);
@@ -114,46 +130,33 @@ impl BlockWorker {
                     Some(level) => Some(self.regularised_block(sources, level, index, flow.iteration)),
                     None => self.next_block(sources, index, flow.iteration, &mut report.chaos),
                 };
-                report.blocks.extend(block.map(|block| (index as u64, Arc::new(block))));
+                block.into_iter().for_each(|block| packer.push(index as u64, block));
                 if is_shown {
                     self.context.progress.advance(1);
                 }
             }
         }
+        report.blocks.extend(packer.finish());
     }
 
-    /// The block's next value, unless it is as it was. Settled columns are copied, not computed.
+    /// The block's next value, unless it is as it was.
     fn next_block(&mut self, matrix: &Matrix, index: usize, iteration: u32, chaos: &mut f32) -> Option<Block> {
-        let Self { expander, builder, nodes, power, steps, context, .. } = self;
-        let all = matrix.nodes_in(index);
-        nodes.clear();
-        nodes.extend(all.clone().filter(|&node| *power != 2 || matrix.is_unsettled(node)));
-        if nodes.is_empty() {
-            return None;
-        }
-        let copy_until = |builder: &mut BlockBuilder, end: u32| {
-            (all.start + builder.len() as u32..end).for_each(|node| builder.copy(matrix.column(node)));
-        };
-        expander.raise(matrix, *power, nodes, &mut |column| {
+        let Self { expander, advancer, power, steps, context, .. } = self;
+        advancer.next_block(expander, (matrix, index), *power, &mut |column| {
             steps.iter().for_each(|step| step(context.simd, column, iteration));
             *chaos = chaos.max(column.chaos);
-            copy_until(builder, column.node);
-            builder.push(column, matrix.column(column.node));
-        });
-        copy_until(builder, all.end);
-        Some(builder.finish())
+        })
     }
 
     /// The block's next value under regularisation. No column is ever settled, as the balance moves.
     fn regularised_block(&mut self, matrix: &Matrix, level: &Level, index: usize, iteration: u32) -> Block {
-        let Self { expander, builder, nodes, weights, buffers, steps, context, .. } = self;
+        let Self { expander, builder, weights, buffers, steps, context, .. } = self;
         if weights.size < matrix.size {
             *weights = Matrix::empty(matrix.size);
         }
-        nodes.clear();
-        nodes.extend(matrix.nodes_in(index));
+        let nodes = Vec::from_iter(matrix.nodes_in(index));
         let empty = std::mem::replace(&mut weights.blocks[index], Arc::new(level.weights(matrix, index, buffers)));
-        expander.multiply(matrix, weights, nodes, &mut |column| {
+        expander.multiply(matrix, weights, &nodes, &mut |column| {
             steps.iter().for_each(|step| step(context.simd, column, iteration));
             builder.push(column, Entries::default());
         });

@@ -12,7 +12,7 @@ use super::level::Level;
 use super::snapshot::Saving;
 use super::{Plan, Tally};
 use crate::graph::{NodeId, Stripes};
-use crate::kernel::flow::{Block, Matrix};
+use crate::kernel::flow::{Block, Matrix, Words};
 use crate::runtime::Ticket;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 
@@ -164,15 +164,15 @@ impl Wire for Report {
 impl Wire for Block {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
         out.number(self.moving)?;
-        out.array(&self.offsets.to_vec())?;
-        out.array(&self.words)
+        out.slice(&self.offsets)?;
+        out.slice(&self.words)
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
         let moving = input.number()?;
         let offsets =
             input.array::<u32>()?.try_into().map_err(|_| Malformed("a block has the wrong number of columns"))?;
-        let block = Self { moving, offsets, words: input.array()? };
+        let block = Self { moving, offsets, words: Words::new(input.array()?) };
         ensure(block.is_sound(), "a block's offsets are wrong")?;
         Ok(block)
     }

@@ -7,7 +7,7 @@ use crate::kernel::regular::Thinning;
 impl Expanded<'_> {
     /// Drops each column's small entries, and measures its chaos.
     pub fn prune(self, pruning: Pruning) -> Self {
-        self.then(Box::new(move |path, column, _| prune(path, column, &pruning)))
+        self.expecting(pruning).then(Box::new(move |path, column, _| prune(path, column, &pruning)))
     }
 
     /// Drops all but each column's largest entries, as regularised flow needs.

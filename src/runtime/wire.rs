@@ -64,7 +64,18 @@ impl<'a> Encoder<'a> {
         unsafe {
             array.entomb(&mut self.sink)?;
         }
-        let length = size_of_val(array.as_slice());
+        self.pad(size_of_val(array.as_slice()))
+    }
+
+    /// As [`Self::array`], for elements that are not in a vector, which is all that abomonation takes.
+    pub fn slice<T: Pod>(&mut self, slice: &[T]) -> io::Result<()> {
+        self.number(slice.len() as u64)?;
+        self.sink.write_all(bytemuck::cast_slice(slice))?;
+        self.pad(size_of_val(slice))
+    }
+
+    /// Ends elements of `length` bytes.
+    fn pad(&mut self, length: usize) -> io::Result<()> {
         self.written += length.next_multiple_of(8);
         self.sink.write_all(&[0; 8][..length.next_multiple_of(8) - length])
     }

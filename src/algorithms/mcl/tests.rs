@@ -6,9 +6,11 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use fastrand::Rng;
-use timely::dataflow::operators::{Enter, Inspect, Probe, ToStream};
+use timely::dataflow::operators::{Enter, Inspect, ToStream};
 
-use super::{Mcl, Overlap, dataflow, oracle};
+use super::{Mcl, Overlap, oracle};
+use crate::algorithms::Algorithm;
+use crate::algorithms::batch::cluster_plan;
 use crate::graph::{Graph, GraphBuilder, Share};
 use crate::operators::{Found, Histories, Plan, Recall, Sources, expand, fetch, gather, partition, start};
 use crate::runtime::{Context, Epoch, execute, step_until};
@@ -39,19 +41,7 @@ fn share_of(graph: &Graph) -> Share {
 }
 
 fn run(plan: Plan, settings: &Mcl, threads: usize) -> Found {
-    let (plan, settings) = (Arc::new(plan), settings.clone());
-    let found = execute(&Arc::new(Context::local(threads)), move |worker, context| {
-        let all = Rc::new(RefCell::new(Found::default()));
-        let sink = Rc::clone(&all);
-        let probe = worker.dataflow::<Epoch, _, _>(|scope| {
-            let parts = partition([Arc::clone(&plan)].to_stream(scope), context);
-            dataflow(parts, &settings, context).inspect(move |found| sink.borrow_mut().merge(found)).probe().0
-        });
-        step_until(worker, context, || probe.done()).map(|()| all.take())
-    });
-    let mut all = Found::default();
-    found.unwrap().iter().for_each(|found| all.merge(found));
-    all
+    cluster_plan(plan, &Algorithm::Mcl(settings.clone()), Found::default(), &Arc::new(Context::local(threads))).unwrap()
 }
 
 fn clusters_of(found: &Found, graph: &Graph) -> BTreeSet<Vec<usize>> {

@@ -1,44 +1,45 @@
 //! Neighbouring columns in one flat array.
 
 use super::entries::{PADDING, store};
-use super::{Column, Entries};
+use super::{Column, Entries, Words};
 use crate::graph::BLOCK_COLUMNS;
 
 /// Up to [`BLOCK_COLUMNS`] columns. Without its words it is an outline: it knows the columns' sizes only.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub(crate) struct Block {
     /// A bit for each column that differs from the last iteration's, or would under another inflation.
     pub moving: u64,
     /// Where each column starts in `words`. A column of no words is empty.
     pub offsets: [u32; BLOCK_COLUMNS + 1],
     /// The columns, then padding.
-    pub words: Vec<u32>,
+    pub words: Words,
 }
 
 impl Block {
-    pub const EMPTY: Self = Self { moving: 0, offsets: [0; BLOCK_COLUMNS + 1], words: Vec::new() };
+    pub const EMPTY: Self = Self { moving: 0, offsets: [0; BLOCK_COLUMNS + 1], words: Words::new(Vec::new()) };
 
     /// A block of columns that are stored elsewhere.
     pub fn assemble<'a>(moving: u64, column: impl Fn(usize) -> Entries<'a>) -> Self {
         let words: usize = (0..BLOCK_COLUMNS).map(|index| column(index).word_count()).sum();
-        let mut block = Self { moving, words: Vec::with_capacity(words + PADDING), ..Self::EMPTY };
+        let (mut words, mut offsets) = (Vec::with_capacity(words + PADDING), Self::EMPTY.offsets);
         for index in 0..BLOCK_COLUMNS {
-            block.words.extend_from_slice(column(index).stored());
-            block.offsets[index + 1] = block.words.len() as u32;
+            words.extend_from_slice(column(index).stored());
+            offsets[index + 1] = words.len() as u32;
         }
-        block.words.extend([0; PADDING]);
-        block
+        words.extend([0; PADDING]);
+        Self { moving, offsets, words: Words::new(words) }
     }
 
     /// Puts a column in another's place, moving only the words after it.
     pub(super) fn replace(&mut self, index: usize, column: &Column) {
         let mut stored = Vec::new();
         store(column, &mut stored, &mut Vec::new());
-        self.words.resize(self.offsets[BLOCK_COLUMNS] as usize + PADDING, 0);
+        let words = self.words.to_mut();
+        words.resize(self.offsets[BLOCK_COLUMNS] as usize + PADDING, 0);
         let (old, new) = (self.offsets[index] as usize..self.offsets[index + 1] as usize, stored.len());
         self.offsets[index + 1..].iter_mut().for_each(|offset| *offset = *offset - old.len() as u32 + new as u32);
-        self.words.reserve_exact(new.saturating_sub(old.len()));
-        self.words.splice(old, stored);
+        words.reserve_exact(new.saturating_sub(old.len()));
+        words.splice(old, stored);
         self.moving |= 1 << index;
     }
 
@@ -71,47 +72,57 @@ impl Block {
 
     /// The memory that this block takes here.
     pub fn bytes(&self) -> usize {
-        size_of::<Self>() + size_of_val(self.words.as_slice())
+        size_of::<Self>() + size_of_val(&*self.words)
     }
 
     pub fn outline(&self) -> Self {
-        Self { moving: self.moving, offsets: self.offsets, words: Vec::new() }
+        Self { moving: self.moving, offsets: self.offsets, ..Self::EMPTY }
     }
 }
 
 /// Makes blocks, column by column, in a buffer that it keeps.
 #[derive(Debug)]
 pub(crate) struct BlockBuilder {
-    block: Block,
+    moving: u64,
+    offsets: [u32; BLOCK_COLUMNS + 1],
+    words: Vec<u32>,
     columns: usize,
     ranks: Vec<u32>,
 }
 
 impl Default for BlockBuilder {
     fn default() -> Self {
-        Self { block: Block::EMPTY, columns: 0, ranks: Vec::new() }
+        Self { moving: 0, offsets: Block::EMPTY.offsets, words: Vec::new(), columns: 0, ranks: Vec::new() }
     }
 }
 
 impl BlockBuilder {
     /// Appends a computed column. `before` is the same column one iteration earlier.
     pub fn push(&mut self, column: &Column, before: Entries<'_>) {
-        let first = self.block.words.len();
-        store(column, &mut self.block.words, &mut self.ranks);
-        let at_rest = column.chaos == 0.0 && self.block.words[first..] == *before.stored();
-        self.block.moving |= u64::from(!at_rest) << self.columns;
+        let first = self.words.len();
+        store(column, &mut self.words, &mut self.ranks);
+        let at_rest = column.chaos == 0.0 && self.words[first..] == *before.stored();
+        self.moving |= u64::from(!at_rest) << self.columns;
         self.close_column();
     }
 
     /// Appends a stored column as it is.
     pub fn copy(&mut self, entries: Entries<'_>) {
-        self.block.words.extend_from_slice(entries.stored());
+        self.words.extend_from_slice(entries.stored());
+        self.close_column();
+    }
+
+    /// Appends one of the block's earlier columns again.
+    pub(super) fn repeat(&mut self, column: usize) {
+        let Self { moving, offsets, words, columns, .. } = self;
+        words.extend_from_within(offsets[column] as usize..offsets[column + 1] as usize);
+        *moving |= (*moving >> column & 1) << *columns;
         self.close_column();
     }
 
     fn close_column(&mut self) {
         self.columns += 1;
-        self.block.offsets[self.columns] = self.block.words.len().try_into().expect("a block is under 16 GiB");
+        self.offsets[self.columns] = self.words.len().try_into().expect("a block is under 16 GiB");
     }
 
     /// The number of columns so far.
@@ -120,12 +131,12 @@ impl BlockBuilder {
     }
 
     pub fn finish(&mut self) -> Block {
-        let end = self.block.offsets[self.columns];
-        self.block.offsets[self.columns..].fill(end);
-        self.block.words.extend([0; PADDING]);
-        let block = self.block.clone();
-        self.block.words.clear();
-        (self.block.moving, self.columns) = (0, 0);
+        let end = self.offsets[self.columns];
+        self.offsets[self.columns..].fill(end);
+        self.words.extend([0; PADDING]);
+        let block = Block { moving: self.moving, offsets: self.offsets, words: Words::new(self.words.clone()) };
+        self.words.clear();
+        (self.moving, self.columns) = (0, 0);
         block
     }
 }

@@ -1,6 +1,7 @@
 //! One column on its way from expansion to storage.
 
-use crate::kernel::simd::{Aligned, LANES, Simd};
+use super::aligned::Aligned;
+use crate::kernel::simd::{LANES, Simd};
 
 /// A column's entries, in any order, in buffers that are reused and padded for whole vectors.
 #[derive(Clone, Debug, Default)]

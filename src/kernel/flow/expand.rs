@@ -7,14 +7,20 @@ use super::method::{Method, Search};
 use super::scatter::Jobs;
 use super::sums::SumBuffers;
 use super::tile::{Precision, Tile, TileBuffers};
-use super::{BlockBuilder, Column, Entries, Matrix};
+use super::{BlockBuilder, Column, Entries, Matrix, Pruning};
 use crate::kernel::simd::{LANES, Path, with_simd};
+
+/// With fewer products, a column has too few small sums for leaving them out to pay.
+const MANY_PRODUCTS: usize = 2000;
 
 /// One worker's buffers for expansion.
 #[derive(Debug)]
 pub(crate) struct Expander {
     pub path: Path,
     pub precision: Precision,
+    /// How the columns will be pruned, if that is the first thing done to them. Entries that it is sure to
+    /// drop may then be left out.
+    pub pruning: Option<Pruning>,
     tiles: TileBuffers,
     sums: SumBuffers,
     column: Column,
@@ -29,6 +35,7 @@ impl Expander {
         Self {
             path,
             precision: Precision::Fine,
+            pruning: None,
             tiles: TileBuffers::default(),
             sums: SumBuffers::default(),
             column: Column::default(),
@@ -60,7 +67,9 @@ impl Expander {
         }
         for nodes in nodes.chunks(LANES) {
             let mut lower = BlockBuilder::default();
+            let pruning = self.pruning.take();
             self.raise(matrix, power - 1, nodes, &mut |column| lower.push(column, Entries::default()));
+            self.pruning = pruning;
             let lower = lower.finish();
             self.multiply_tile(matrix, nodes, &Vec::from_iter((0..nodes.len()).map(|lane| lower.column(lane))), take);
         }
@@ -73,7 +82,7 @@ impl Expander {
         columns: &[Entries<'_>],
         take: &mut dyn FnMut(&mut Column),
     ) {
-        let Self { path, precision, tiles, sums, column, .. } = self;
+        let Self { path, precision, pruning, tiles, sums, column, .. } = self;
         sums.begin(matrix.size);
         let mut tile = with_simd!(*path, |simd| Tile::new(simd, columns, matrix, *precision, tiles));
         self.products += tile.load.products;
@@ -87,7 +96,11 @@ impl Expander {
                 None => {
                     let jobs = with_simd!(*path, |simd| tile.apart(simd, lane));
                     let search = search.unwrap_or_else(|| Search::cheapest(jobs.entries, matrix.size));
-                    add_apart(*path, jobs, search, sums, column);
+                    let pruning = pruning.filter(|_| search != Search::List && jobs.entries >= MANY_PRODUCTS);
+                    add_apart(*path, jobs, search, pruning.map_or(0.0, |pruning| pruning.floor()), sums, column);
+                    if pruning.is_some_and(|pruning| with_simd!(*path, |simd| !pruning.is_decided_by(simd, column))) {
+                        add_apart(*path, jobs, search, 0.0, sums, column);
+                    }
                 }
             }
             take(column);
@@ -105,10 +118,11 @@ fn add_together(path: Path, tile: &mut Tile<'_>, method: Method, sums: &mut SumB
     scales
 }
 
-fn add_apart(path: Path, jobs: Jobs<'_>, search: Search, sums: &mut SumBuffers, column: &mut Column) {
+/// Sums one lane alone. It may leave out sums under `floor`.
+fn add_apart(path: Path, jobs: Jobs<'_>, search: Search, floor: f32, sums: &mut SumBuffers, column: &mut Column) {
     match search {
         Search::List => with_simd!(path, |simd| sums.listed_column(simd, jobs, column)),
-        Search::Marks => with_simd!(path, |simd| sums.marked_column(simd, jobs, column)),
-        Search::Scan => with_simd!(path, |simd| sums.scanned_column(simd, jobs, column)),
+        Search::Marks => with_simd!(path, |simd| sums.marked_column(simd, jobs, floor, column)),
+        Search::Scan => with_simd!(path, |simd| sums.scanned_column(simd, jobs, floor, column)),
     }
 }

@@ -17,9 +17,8 @@ const COMPACT_SPREAD: u64 = 32;
 /// Starting on a source: for one lane, and for all.
 const JOB: u64 = 250;
 const SOURCE: u64 = 300;
-/// Harvesting a vector of sums: in cache, and not.
+/// Harvesting a vector of sums.
 const HARVEST: u64 = 32;
-const FAR_HARVEST: u64 = 80;
 /// Transposing a line.
 const TRANSPOSE: u64 = 40;
 /// Going through a column's marks, however few.
@@ -96,7 +95,7 @@ impl Search {
 
     fn costs(products: u64, size: usize) -> [(u64, Self); 3] {
         let vectors = size.div_ceil(LANES) as u64;
-        let scan = vectors * if size as u64 <= MOST_TILE_ROWS { HARVEST } else { FAR_HARVEST };
+        let scan = vectors * HARVEST;
         // A vector holds 64 marks, and products fall on the same vectors of rows ever more often.
         let marks = MARKS + vectors / 64 * HARVEST + products * MARKING + (products * HARVEST / 2).min(scan * 3 / 4);
         [(products * LISTING, Self::List), (marks, Self::Marks), (scan, Self::Scan)]

@@ -6,6 +6,12 @@ use crate::kernel::simd::{Path, Simd, with_simd};
 /// Keeps every entry, but not the zeros that pad them.
 const EVERYTHING: f32 = f32::MIN_POSITIVE;
 
+/// A component has converged once no column's chaos reaches this.
+pub(super) const CONVERGED_CHAOS: f32 = 1e-4;
+
+/// Recovery seldom reaches values under this share of the threshold.
+const FLOOR: f32 = 1.0 / 8.0;
+
 /// The four pruning numbers.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Pruning {
@@ -25,6 +31,28 @@ impl Pruning {
             recover: recover as usize,
             least_mass: UNIT_MASS as u64 * u64::from(recover_percent) / 100,
         }
+    }
+
+    /// Whether every column keeps some entry. An emptied one would flow to its own node.
+    pub(super) fn never_empties(self) -> bool {
+        self.recover > 0 && self.least_mass > 0
+    }
+
+    /// A value below which entries seldom have a say.
+    pub(super) fn floor(&self) -> f32 {
+        self.threshold * FLOOR
+    }
+
+    /// Whether pruning a column that lacks its entries under the floor is sure to keep the same entries as
+    /// pruning all of it, and to find likewise that it has not converged.
+    #[inline(always)]
+    pub(super) fn is_decided_by(&self, simd: impl Simd, column: &Column) -> bool {
+        let is_enough = column.len >= self.recover.max(1) || {
+            let above_threshold = kept_from(simd, column, self.threshold);
+            above_threshold.count > 0 && !self.is_too_light(above_threshold)
+        };
+        // More entries could only add to the unevenness.
+        is_enough && column.peak >= self.threshold && unevenness(simd, column) >= CONVERGED_CHAOS
     }
 
     fn is_too_light(&self, kept: Kept) -> bool {

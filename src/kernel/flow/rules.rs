@@ -1,9 +1,7 @@
 //! The numbers that define a Markov process.
 
+use super::prune::CONVERGED_CHAOS;
 use super::{Column, Expander, Inflation, Matrix, Overlap, Precision, Pruning, Start, inflate, prune};
-
-/// A component has converged once no column's chaos reaches this.
-const CONVERGED_CHAOS: f32 = 1e-4;
 
 /// How flow starts, iterates, stops and is read.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +32,7 @@ impl Rules {
         take: &mut dyn FnMut(&Column),
     ) {
         let (path, exponent) = (expander.path, self.inflation.at(iteration));
-        expander.precision = self.precision;
+        (expander.precision, expander.pruning) = (self.precision, Some(self.pruning));
         expander.raise(matrix, self.expansion, nodes, &mut |column| {
             prune(path, column, &self.pruning);
             inflate(path, column, exponent);

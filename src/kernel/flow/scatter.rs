@@ -5,11 +5,13 @@
 
 use std::hint::black_box;
 
+use bytemuck::{bytes_of, pod_read_unaligned};
+
 use super::entries::{Cursor, Entries, RowSlice};
 use crate::kernel::simd::{LANES, Line, Simd};
 
 /// A source is asked for this many jobs before it is read, about the time that memory takes.
-const JOBS_AHEAD: usize = 3;
+const JOBS_AHEAD: usize = 8;
 
 /// There are sums for every 16-bit row, so that those need no check.
 pub(super) const LEAST_SUMS: usize = 1 << u16::BITS;
@@ -72,10 +74,10 @@ impl Notes for List<'_> {
     }
 }
 
-/// Adds the jobs to `sums`, whose number is a power of two and at least [`LEAST_SUMS`].
+/// Adds the jobs to `sums`, which are at least [`LEAST_SUMS`], and as many as a power of two that is above every row.
 #[inline(always)]
 pub(super) fn scatter<S: Simd, N: Notes>(simd: S, jobs: Jobs<'_>, sums: &mut [u32], mut notes: N) -> N {
-    let (Jobs { sources, jobs, .. }, wide_mask) = (jobs, sums.len() as u32 - 1);
+    let (Jobs { sources, jobs, .. }, wide_mask) = (jobs, ((1u64 << sums.len().ilog2()) - 1) as u32);
     for (index, job) in jobs.iter().enumerate() {
         // Columns are too short for the processor to see them coming, so a later job is asked for in step.
         let later = jobs.get(index + JOBS_AHEAD).unwrap_or(job);
@@ -107,7 +109,7 @@ impl<'a, S: Simd, N: Notes> Adder<'a, S, N> {
     }
 
     #[inline(always)]
-    fn add_all<R: Copy + Into<u32>>(mut self, rows: &[R], values: &[f32], weight: f32, mut coming: Cursor) {
+    fn add_all<R: Number>(mut self, rows: &[R], values: &[f32], weight: f32, mut coming: Cursor) {
         let simd = self.simd;
         let (Some(last_rows), Some(last_values)) = (rows.last_chunk(), values.last_chunk::<LANES>()) else {
             for (&row, &value) in rows.iter().zip(values) {
@@ -128,14 +130,16 @@ impl<'a, S: Simd, N: Notes> Adder<'a, S, N> {
     }
 
     #[inline(always)]
-    fn add_vector<R: Copy + Into<u32>>(&mut self, rows: &[R; LANES], values: S::Vector, weight: f32) {
+    fn add_vector<R: Number>(&mut self, rows: &[R; LANES], values: S::Vector, weight: f32) {
         // A store that crossed cache lines could not be forwarded to the loads below.
         let mut products = Line::default();
         self.simd.store(&mut products.0, self.simd.round(self.simd.mul(values, self.simd.splat(weight))));
         // Reading lanes back from memory is quicker than the extractions that the compiler would choose.
         let products = black_box(&products.0);
-        for lane in 0..LANES {
-            self.add(rows[lane].into(), products[lane]);
+        for pair in 0..LANES / 2 {
+            let ([first, second], products) = (R::pair(rows, pair), u32::pair(products, pair));
+            self.add(first, products[0]);
+            self.add(second, products[1]);
         }
     }
 
@@ -144,5 +148,27 @@ impl<'a, S: Simd, N: Notes> Adder<'a, S, N> {
         let row = row as usize & self.mask;
         self.notes.note(row, (self.sums[row] == 0) & (product != 0));
         self.sums[row] += product;
+    }
+}
+
+/// A row or a product.
+trait Number: Copy + Into<u32> {
+    /// Two neighbours, by one load: loads are what limits the adding. Their order is the machine's.
+    fn pair(numbers: &[Self; LANES], pair: usize) -> [u32; 2];
+}
+
+impl Number for u16 {
+    #[inline(always)]
+    fn pair(numbers: &[Self; LANES], pair: usize) -> [u32; 2] {
+        let both: u32 = pod_read_unaligned(bytes_of(&numbers.as_chunks::<2>().0[pair]));
+        [both & 0xffff, both >> 16]
+    }
+}
+
+impl Number for u32 {
+    #[inline(always)]
+    fn pair(numbers: &[Self; LANES], pair: usize) -> [u32; 2] {
+        let both: u64 = pod_read_unaligned(bytes_of(&numbers.as_chunks::<2>().0[pair]));
+        [both as u32, (both >> 32) as u32]
     }
 }

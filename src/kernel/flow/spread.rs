@@ -1,10 +1,11 @@
 //! Adding source columns to the sums of a whole tile: each entry goes to 16 lanes at once.
 
+use super::aligned::Zeros;
 use super::entries::{Cursor, Entries, RowSlice};
 use crate::kernel::simd::{LANES, Line, Simd};
 
 /// A source is asked for this many sources before it is read.
-const SOURCES_AHEAD: usize = 2;
+const SOURCES_AHEAD: usize = 3;
 
 /// Adds each source's entries, times its weights, to a line for each row. With `COMPACT`, only rows
 /// that are met have one, by slot, and their number is returned.
@@ -13,17 +14,17 @@ pub(super) fn spread<S: Simd, const COMPACT: bool>(
     simd: S,
     sources: &[Entries<'_>],
     weights: &[Line],
-    lines: &mut Vec<Line>,
+    lines: &mut Zeros,
     mut slots: Slots<'_>,
 ) -> usize {
     for (index, (source, weights)) in sources.iter().zip(weights).enumerate() {
         let weights = simd.load(&weights.0);
         let reach = source.reach(f32::from_bits(simd.largest(weights)));
-        if COMPACT && lines.len() < slots.count + reach + LANES {
-            lines.resize(slots.count + reach + LANES, Line::default());
+        if COMPACT {
+            lines.grow((slots.count + reach + LANES) * size_of::<Line>(), 0);
         }
         let coming = sources.get(index + SOURCES_AHEAD).unwrap_or(source).cursor(simd);
-        let mut sums = TileSums::<S, COMPACT> { simd, lines, slots: &mut slots, weights };
+        let mut sums = TileSums::<S, COMPACT> { simd, lines: lines.all(), slots: &mut slots, weights };
         let values = &source.values()[..reach];
         match source.first_rows(reach) {
             RowSlice::Narrow(rows) => sums.add_all(rows, values, coming),

@@ -1,14 +1,14 @@
 //! The sums of a tile, and the ways of turning them into columns.
 
+use super::aligned::{Aligned, Zeros};
+use super::harvest::{Harvest, LANE_NUMBERS, Sieve, drain};
 use super::scatter::{Jobs, LEAST_SUMS, List, Marks, scatter};
 use super::spread::{Slots, spread};
 use super::{Column, Entries};
-use crate::kernel::simd::{Aligned, LANES, Line, Simd};
+use crate::kernel::simd::{LANES, Line, Simd};
 
 /// The rows whose marks fill a vector.
 const MARKED_ROWS: usize = LANES * size_of::<Line>();
-
-const LANE_NUMBERS: [u32; LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
 
 /// Sums, all zero between tiles.
 #[derive(Debug, Default)]
@@ -16,15 +16,16 @@ pub(super) struct SumBuffers {
     /// The matrix's rows, rounded up to whole vectors.
     size: usize,
     /// A number for every row: one column's sums, or slots.
-    pub by_row: Aligned<u32>,
+    by_row: Zeros,
     /// The rows that have been met.
     rows: Aligned<u32>,
     /// A byte for each vector of rows.
     marks: Aligned<u32>,
     /// The words of `marks` that are not zero, and the first row of each.
     marked: [Aligned<u32>; 2],
+    sieve: Sieve,
     /// A tile's sums: a line for each row, then transposed in squares.
-    lines: Vec<Line>,
+    lines: Zeros,
     /// How many lines are in use.
     line_count: usize,
 }
@@ -33,9 +34,10 @@ impl SumBuffers {
     /// Prepares for a tile of a matrix with this many rows.
     pub fn begin(&mut self, rows: usize) {
         self.size = rows.next_multiple_of(LANES);
-        self.by_row.grow(self.size.next_power_of_two().max(LEAST_SUMS));
+        let sums = self.size.next_power_of_two().max(LEAST_SUMS);
+        self.by_row.grow(sums * size_of::<u32>(), (sums - self.size) * size_of::<u32>());
         self.rows.grow(self.size + LANES);
-        self.marks.grow(self.by_row.len().div_ceil(MARKED_ROWS) * LANES);
+        self.marks.grow(sums.div_ceil(MARKED_ROWS) * LANES);
         self.marked.iter_mut().for_each(|marked| marked.grow(self.marks.len() + LANES));
     }
 
@@ -43,25 +45,25 @@ impl SumBuffers {
     /// sums for the 16 rows of square `s`.
     #[inline(always)]
     pub fn spread<S: Simd, const COMPACT: bool>(&mut self, simd: S, sources: &[Entries<'_>], weights: &[Line]) {
-        let slots = Slots { slots: &mut self.by_row, rows: &mut self.rows, count: 0 };
-        if !COMPACT && self.lines.len() < self.size {
-            self.lines.resize(self.size, Line::default());
+        let slots = Slots { slots: self.by_row.all(), rows: &mut self.rows, count: 0 };
+        if !COMPACT {
+            self.lines.grow(self.size * size_of::<Line>(), 0);
         }
         let met = spread::<S, COMPACT>(simd, sources, weights, &mut self.lines, slots);
         self.line_count = if COMPACT { met.next_multiple_of(LANES) } else { self.size };
         if !COMPACT {
             self.rows[..self.size].iter_mut().zip(0..).for_each(|(row, number)| *row = number);
         }
-        for square in self.lines[..self.line_count].as_chunks_mut().0 {
+        for square in self.lines.all::<Line>()[..self.line_count].as_chunks_mut().0 {
             simd.transpose(square);
         }
     }
 
     #[inline(always)]
     pub fn listed_column<S: Simd>(&mut self, simd: S, jobs: Jobs<'_>, column: &mut Column) {
-        let count = scatter(simd, jobs, &mut self.by_row, List { rows: &mut self.rows, count: 0 }).count;
+        let count = scatter(simd, jobs, self.by_row.all(), List { rows: &mut self.rows, count: 0 }).count;
         column.begin(column.node, count);
-        let (sums, unit, mut largest) = (&mut self.by_row[..], jobs.scale.recip(), 0);
+        let (sums, unit, mut largest) = (self.by_row.all::<u32>(), jobs.scale.recip(), 0);
         for ((&row, to_row), value) in self.rows[..count].iter().zip(&mut *column.rows).zip(&mut *column.values) {
             let sum = std::mem::take(&mut sums[row as usize]);
             (*to_row, *value, largest) = (row, sum as i32 as f32 * unit, largest.max(sum));
@@ -71,18 +73,11 @@ impl SumBuffers {
     }
 
     #[inline(always)]
-    pub fn marked_column<S: Simd>(&mut self, simd: S, jobs: Jobs<'_>, column: &mut Column) {
-        scatter(simd, jobs, &mut self.by_row, Marks(bytemuck::cast_slice_mut(&mut self.marks)));
+    pub fn marked_column<S: Simd>(&mut self, simd: S, jobs: Jobs<'_>, floor: f32, column: &mut Column) {
+        scatter(simd, jobs, self.by_row.all(), Marks(bytemuck::cast_slice_mut(&mut self.marks)));
         let count = self.list_marked(simd);
-        column.begin(column.node, count * LANES);
-        let (mut harvest, sums) = (Harvest::new(simd, column, jobs.scale), self.by_row.as_chunks_mut().0);
-        for &first in &self.rows[..count] {
-            harvest.take(
-                simd.add(simd.load(&LANE_NUMBERS), simd.splat(first)),
-                drain(simd, &mut sums[first as usize / LANES]),
-            );
-        }
-        (column.len, column.peak) = harvest.finish();
+        let (sums, firsts) = (self.by_row.all(), &self.rows[..count]);
+        self.sieve.sift(simd, sums, firsts.iter().copied(), floor, jobs.scale, column);
     }
 
     /// Clears the marks, puts the first row of each that was set in `rows`, and counts them.
@@ -115,71 +110,21 @@ impl SumBuffers {
     }
 
     #[inline(always)]
-    pub fn scanned_column<S: Simd>(&mut self, simd: S, jobs: Jobs<'_>, column: &mut Column) {
-        scatter(simd, jobs, &mut self.by_row, ());
-        column.begin(column.node, self.size);
-        let mut harvest = Harvest::new(simd, column, jobs.scale);
-        let mut rows = simd.load(&LANE_NUMBERS);
-        for sums in self.by_row[..self.size].as_chunks_mut().0 {
-            harvest.take(rows, drain(simd, sums));
-            rows = simd.add(rows, simd.splat(LANES as u32));
-        }
-        (column.len, column.peak) = harvest.finish();
+    pub fn scanned_column<S: Simd>(&mut self, simd: S, jobs: Jobs<'_>, floor: f32, column: &mut Column) {
+        scatter(simd, jobs, self.by_row.all(), ());
+        let firsts = (0..(self.size / LANES) as u32).map(|vector| vector * LANES as u32);
+        self.sieve.sift(simd, self.by_row.all(), firsts, floor, jobs.scale, column);
     }
 
     /// One lane of what was spread.
     #[inline(always)]
     pub fn lane_column<S: Simd>(&mut self, simd: S, lane: usize, scale: f32, column: &mut Column) {
         column.begin(column.node, self.line_count);
-        let mut harvest = Harvest::new(simd, column, scale);
-        let squares = self.lines[..self.line_count].as_chunks_mut::<LANES>().0;
+        let mut harvest = Harvest::new(simd, column, 1, scale);
+        let squares = self.lines.all::<Line>()[..self.line_count].as_chunks_mut::<LANES>().0;
         for (square, rows) in squares.iter_mut().zip(self.rows.as_chunks::<LANES>().0) {
             harvest.take(simd.load(rows), drain(simd, &mut square[lane].0));
         }
         (column.len, column.peak) = harvest.finish();
     }
-}
-
-/// Turns a column's sums into its entries, a vector at a time.
-struct Harvest<'a, S: Simd> {
-    simd: S,
-    rows: &'a mut [u32],
-    values: &'a mut [f32],
-    len: usize,
-    unit: S::Vector,
-    peaks: S::Vector,
-}
-
-impl<'a, S: Simd> Harvest<'a, S> {
-    /// `scale` is the sum that stands for a flow of 1.
-    #[inline(always)]
-    fn new(simd: S, column: &'a mut Column, scale: f32) -> Self {
-        let (rows, values) = (&mut column.rows[..], &mut column.values[..]);
-        Self { simd, rows, values, len: 0, unit: simd.splat(scale.recip()), peaks: simd.splat(0u32) }
-    }
-
-    #[inline(always)]
-    fn take(&mut self, rows: S::Vector, sums: S::Vector) {
-        let simd = self.simd;
-        let (present, values) = (simd.at_least(sums, simd.splat(1u32)), simd.mul(simd.to_float(sums), self.unit));
-        simd.compress(&mut self.rows[self.len..], rows, present);
-        simd.compress(&mut self.values[self.len..], values, present);
-        self.peaks = simd.max(self.peaks, values);
-        self.len += present.count_ones() as usize;
-    }
-
-    /// The column's length and largest value.
-    #[inline(always)]
-    fn finish(self) -> (usize, f32) {
-        self.simd.store(&mut self.values[self.len..], self.simd.splat(0u32));
-        (self.len, f32::from_bits(self.simd.largest(self.peaks)))
-    }
-}
-
-/// Reads a vector of sums and leaves zeros for the next column.
-#[inline(always)]
-fn drain<S: Simd>(simd: S, sums: &mut [u32; LANES]) -> S::Vector {
-    let vector = simd.load(sums);
-    simd.store(sums, simd.splat(0u32));
-    vector
 }

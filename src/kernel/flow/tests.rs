@@ -118,6 +118,56 @@ fn a_block_is_sound_after_columns_are_replaced_and_not_after_damage() {
         let expected = if node % 3 == 0 { &new } else { &old };
         assert!(block.column(node).iter().eq(expected.column(node as u32).iter()), "column {node}");
     }
-    block.words[1] += 2;
+    block.words.to_mut()[1] += 2;
     assert!(!block.is_sound(), "a header claims another entry");
+}
+
+/// Each column of the next matrix, and whether it has converged.
+fn next_columns(matrix: &Matrix, pruning: Pruning, with_shortcuts: bool) -> Vec<(Vec<(u32, u32)>, bool)> {
+    let (path, mut advancer) = (Path::default(), Advancer::default());
+    let (mut expander, mut converged) = (Expander::new(path), vec![None; 64]);
+    (expander.forced, expander.pruning) = (Some((Method::Apart, Search::Scan)), with_shortcuts.then_some(pruning));
+    let block = advancer.next_block(&mut expander, (matrix, 0), 2, &mut |column| {
+        prune(path, column, &pruning);
+        inflate(path, column, 2.0);
+        converged[column.node as usize] = Some(column.chaos < prune::CONVERGED_CHAOS);
+    });
+    let (block, mut column) = (block.unwrap(), Column::default());
+    let columns = (0..64).map(|node| {
+        column.set(0, block.column(node).iter());
+        (sorted_bits(&column), converged[node].or(converged[node % 8]).unwrap())
+    });
+    columns.collect()
+}
+
+#[test]
+fn leaving_out_small_sums_and_twins_changes_nothing() {
+    for (size, stride) in [(400, 1), (20_000, 50)] {
+        let mut matrix = random_matrix(8, size, stride, 300);
+        let (mut builder, mut column) = (BlockBuilder::default(), Column::default());
+        for node in 0..64 {
+            // Eight columns over and over, the later ones with their entries in another order.
+            let mut entries = Vec::from_iter(matrix.column((64 + node % 8) * stride as u32).iter());
+            Rng::with_seed((node / 16).into()).shuffle(&mut entries);
+            column.set(node, entries);
+            builder.push(&column, Entries::default());
+        }
+        matrix.blocks[0] = Arc::new(builder.finish());
+        // The threshold decides; recovery stays above the floor; recovery goes below it; nothing is kept.
+        for (prune, recover, percent) in [(1000, 100, 50), (100, 60, 95), (30, 300, 99), (2, 0, 90)] {
+            let pruning = Pruning::new(prune, 80, recover, percent);
+            assert!(next_columns(&matrix, pruning, true) == next_columns(&matrix, pruning, false), "{size}, {prune}");
+        }
+    }
+}
+
+#[test]
+fn packed_blocks_keep_their_words() {
+    let matrix = random_matrix(9, 192, 1, 190);
+    let (count, mut packer) = (150, Packer::new(10_000));
+    (0..count).for_each(|index| packer.push(index, Block::clone(&matrix.blocks[index as usize % 3])));
+    let blocks = packer.finish();
+    assert_eq!(blocks.len() as u64, count);
+    assert!(blocks.iter().all(|(index, block)| *block.words == *matrix.blocks[*index as usize % 3].words));
+    assert!(blocks[0].1.words.are_packed());
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Sources;
 use crate::graph::BLOCK_COLUMNS;
-use crate::kernel::flow::{Block, Entries, Matrix};
+use crate::kernel::flow::{Block, Entries, Matrix, Packer};
 use crate::operators::flow::Flow;
 use crate::runtime::Context;
 
@@ -26,6 +26,8 @@ pub(super) struct Holding {
     /// What the phase has still to ask for; none between phases.
     lacking: Option<Vec<(usize, Columns)>>,
     helping_bytes: usize,
+    /// Takes the blocks that come, if there is only one phase: they are then let go of together.
+    packer: Option<Packer>,
     /// The phase computes the process's blocks up to this index.
     pub end: usize,
 }
@@ -33,7 +35,7 @@ pub(super) struct Holding {
 impl Holding {
     pub fn new(matrix: &Matrix) -> Self {
         let held = vec![0; matrix.blocks.len()];
-        Self { sources: matrix.clone(), held, held_bytes: 0, lacking: None, helping_bytes: 0, end: 0 }
+        Self { sources: matrix.clone(), held, held_bytes: 0, lacking: None, helping_bytes: 0, packer: None, end: 0 }
     }
 
     /// The blocks and columns to ask for next. Begins a phase if none is under way.
@@ -54,6 +56,9 @@ impl Holding {
 
     /// Takes in columns that were asked for.
     pub fn add(&mut self, index: usize, fresh: Arc<Block>) {
+        if let Some(packer) = &mut self.packer {
+            return packer.push(index as u64, Arc::unwrap_or_clone(fresh));
+        }
         let kept = &self.sources.blocks[index];
         let either = |column: usize| if kept.column_bytes(column) > 0 { kept } else { &fresh }.column(column);
         self.sources.blocks[index] =
@@ -63,6 +68,9 @@ impl Holding {
     /// The flow with all that the phase needs.
     pub fn end_phase(&mut self) -> Matrix {
         self.lacking = None;
+        for (index, block) in self.packer.take().into_iter().flat_map(Packer::finish) {
+            self.sources.blocks[index as usize] = block;
+        }
         self.sources.clone()
     }
 
@@ -76,11 +84,13 @@ impl Holding {
 
         let mut wanted = vec![if matches!(sources, Sources::All) { Columns::MAX } else { 0 }; matrix.blocks.len()];
         own.iter().for_each(|&block| wanted[block] = Columns::MAX);
+        let is_first = self.end == 0;
         match sources {
             Sources::All => self.end = own.len(),
             Sources::OneStep => self.held_bytes = self.advance(matrix, own, allowed_bytes, &mut wanted),
         }
         own.iter().for_each(|&block| wanted[block] = 0);
+        self.packer = (is_first && self.end == own.len()).then(|| Packer::new(matrix.blocks.len()));
 
         let mut lacking = Vec::new();
         for (block, wanted) in wanted.into_iter().enumerate() {

@@ -7,7 +7,7 @@ use crate::kernel::flow::Column;
 use crate::kernel::simd::LANES;
 
 /// A column whose values are all this share of its peak or more is left unordered, as little of it could be skipped.
-const FLAT: f32 = 1.0 / 64.0;
+const FLAT: f32 = 1.0 / 1024.0;
 
 /// The memory that a column would take in a block.
 pub(crate) fn stored_bytes(column: &Column) -> usize {

@@ -9,10 +9,30 @@ use super::super::avx2::Avx2;
 use super::super::avx512::Avx512;
 use super::{Doubles, Line, Portable, WideLine};
 
-/// Applies an intrinsic register by register. A closure would not be compiled for the instruction set.
-macro_rules! each {
-    ($intrinsic:ident, $a:ident, $b:ident, $($register:literal)*) => {
-        [$($intrinsic($a[$register], $b[$register])),*]
+/// The methods that only move registers, and those that apply one intrinsic register by register.
+/// A closure would not be compiled for the instruction set.
+macro_rules! by_register {
+    ($registers:tt, $($method:ident: $intrinsic:ident),*) => {
+        #[inline(always)]
+        fn read(self, line: &WideLine) -> Self::Wide {
+            // SAFETY: both are 16 floats, and any bits are valid in either.
+            unsafe { transmute::<WideLine, Self::Wide>(*line) }
+        }
+
+        #[inline(always)]
+        fn line(self, wide: Self::Wide) -> WideLine {
+            // SAFETY: as for `read`.
+            unsafe { transmute::<Self::Wide, WideLine>(wide) }
+        }
+
+        $(by_register!($method, $intrinsic, $registers);)*
+    };
+    ($method:ident, $intrinsic:ident, [$($register:literal)*]) => {
+        #[inline(always)]
+        fn $method(self, a: Self::Wide, b: Self::Wide) -> Self::Wide {
+            // SAFETY: `self` proves that the processor has these instructions.
+            unsafe { [$($intrinsic(a[$register], b[$register])),*] }
+        }
     };
 }
 
@@ -26,35 +46,7 @@ fn total_of_four(four: __m256d) -> f64 {
 impl Doubles for Avx512 {
     type Wide = [__m512d; 2];
 
-    #[inline(always)]
-    fn read(self, line: &WideLine) -> Self::Wide {
-        // SAFETY: both are 16 floats, and any bits are valid in either.
-        unsafe { transmute::<WideLine, Self::Wide>(*line) }
-    }
-
-    #[inline(always)]
-    fn line(self, wide: Self::Wide) -> WideLine {
-        // SAFETY: both are 16 floats, and any bits are valid in either.
-        unsafe { transmute::<Self::Wide, WideLine>(wide) }
-    }
-
-    #[inline(always)]
-    fn plus(self, a: Self::Wide, b: Self::Wide) -> Self::Wide {
-        // SAFETY: `self` proves that the processor has these instructions.
-        unsafe { each!(_mm512_add_pd, a, b, 0 1) }
-    }
-
-    #[inline(always)]
-    fn times(self, a: Self::Wide, b: Self::Wide) -> Self::Wide {
-        // SAFETY: `self` proves that the processor has these instructions.
-        unsafe { each!(_mm512_mul_pd, a, b, 0 1) }
-    }
-
-    #[inline(always)]
-    fn over(self, a: Self::Wide, b: Self::Wide) -> Self::Wide {
-        // SAFETY: `self` proves that the processor has these instructions.
-        unsafe { each!(_mm512_div_pd, a, b, 0 1) }
-    }
+    by_register!([0 1], plus: _mm512_add_pd, times: _mm512_mul_pd, over: _mm512_div_pd);
 
     #[inline(always)]
     fn keep(self, wide: Self::Wide, chosen: u16) -> Self::Wide {
@@ -81,35 +73,7 @@ impl Doubles for Avx512 {
 impl Doubles for Avx2 {
     type Wide = [__m256d; 4];
 
-    #[inline(always)]
-    fn read(self, line: &WideLine) -> Self::Wide {
-        // SAFETY: both are 16 floats, and any bits are valid in either.
-        unsafe { transmute::<WideLine, Self::Wide>(*line) }
-    }
-
-    #[inline(always)]
-    fn line(self, wide: Self::Wide) -> WideLine {
-        // SAFETY: both are 16 floats, and any bits are valid in either.
-        unsafe { transmute::<Self::Wide, WideLine>(wide) }
-    }
-
-    #[inline(always)]
-    fn plus(self, a: Self::Wide, b: Self::Wide) -> Self::Wide {
-        // SAFETY: `self` proves that the processor has these instructions.
-        unsafe { each!(_mm256_add_pd, a, b, 0 1 2 3) }
-    }
-
-    #[inline(always)]
-    fn times(self, a: Self::Wide, b: Self::Wide) -> Self::Wide {
-        // SAFETY: `self` proves that the processor has these instructions.
-        unsafe { each!(_mm256_mul_pd, a, b, 0 1 2 3) }
-    }
-
-    #[inline(always)]
-    fn over(self, a: Self::Wide, b: Self::Wide) -> Self::Wide {
-        // SAFETY: `self` proves that the processor has these instructions.
-        unsafe { each!(_mm256_div_pd, a, b, 0 1 2 3) }
-    }
+    by_register!([0 1 2 3], plus: _mm256_add_pd, times: _mm256_mul_pd, over: _mm256_div_pd);
 
     #[inline(always)]
     fn keep(self, wide: Self::Wide, chosen: u16) -> Self::Wide {

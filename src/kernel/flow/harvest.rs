@@ -1,0 +1,117 @@
+//! Turns sums into a column's entries.
+
+use super::Column;
+use crate::kernel::simd::{LANES, Line, Simd};
+
+pub(super) const LANE_NUMBERS: [u32; LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
+
+/// Of no more vectors of sums than this, too many are needed for sifting to pay.
+const FEW_VECTORS: usize = 1024;
+
+/// Buffers for the vectors of sums that hold anything worth harvesting, and the first row of each.
+#[derive(Debug, Default)]
+pub(super) struct Sieve {
+    vectors: Vec<Line>,
+    firsts: Vec<u32>,
+}
+
+impl Sieve {
+    /// Empties the vectors of `sums` that start at `firsts` into a column, but for the flow under `floor`.
+    #[inline(always)]
+    pub fn sift<S: Simd>(
+        &mut self,
+        simd: S,
+        sums: &mut [[u32; LANES]],
+        firsts: impl ExactSizeIterator<Item = u32>,
+        floor: f32,
+        scale: f32,
+        column: &mut Column,
+    ) {
+        let least = ((floor * scale) as u32).clamp(1, i32::MAX as u32);
+        if firsts.len() <= FEW_VECTORS {
+            column.begin(column.node, firsts.len() * LANES);
+            let mut harvest = Harvest::new(simd, column, least, scale);
+            for first in firsts {
+                harvest.take_run(first, drain(simd, &mut sums[first as usize / LANES]));
+            }
+            return (column.len, column.peak) = harvest.finish();
+        }
+        if self.firsts.len() < firsts.len() {
+            self.vectors.resize(firsts.len(), Line::default());
+            self.firsts.resize(firsts.len(), 0);
+        }
+        // Setting a vector aside costs far less than harvesting it, and most are not needed.
+        let (vectors, kept, mut count) = (&mut self.vectors[..firsts.len()], &mut self.firsts[..firsts.len()], 0);
+        for first in firsts {
+            let vector = drain(simd, &mut sums[first as usize / LANES]);
+            simd.store(&mut vectors[count].0, vector);
+            kept[count] = first;
+            count += usize::from(simd.at_least(vector, simd.splat(least)) != 0);
+        }
+        column.begin(column.node, count * LANES);
+        let mut harvest = Harvest::new(simd, column, least, scale);
+        for (vector, &first) in vectors[..count].iter().zip(&*kept) {
+            harvest.take_run(first, simd.load(&vector.0));
+        }
+        (column.len, column.peak) = harvest.finish();
+    }
+}
+
+/// Turns a column's sums into its entries, a vector at a time.
+pub(super) struct Harvest<'a, S: Simd> {
+    simd: S,
+    rows: &'a mut [u32],
+    values: &'a mut [f32],
+    len: usize,
+    least: S::Vector,
+    unit: S::Vector,
+    peaks: S::Vector,
+}
+
+impl<'a, S: Simd> Harvest<'a, S> {
+    /// Sums under `least` are left out, and `scale` is the sum that stands for a flow of 1.
+    #[inline(always)]
+    pub fn new(simd: S, column: &'a mut Column, least: u32, scale: f32) -> Self {
+        let (rows, values) = (&mut column.rows[..], &mut column.values[..]);
+        Self {
+            simd,
+            rows,
+            values,
+            len: 0,
+            least: simd.splat(least),
+            unit: simd.splat(scale.recip()),
+            peaks: simd.splat(0u32),
+        }
+    }
+
+    /// Takes the sums of 16 neighbouring rows.
+    #[inline(always)]
+    fn take_run(&mut self, first: u32, sums: S::Vector) {
+        self.take(self.simd.add(self.simd.load(&LANE_NUMBERS), self.simd.splat(first)), sums);
+    }
+
+    #[inline(always)]
+    pub fn take(&mut self, rows: S::Vector, sums: S::Vector) {
+        let simd = self.simd;
+        let (present, values) = (simd.at_least(sums, self.least), simd.mul(simd.to_float(sums), self.unit));
+        simd.compress(&mut self.rows[self.len..], rows, present);
+        simd.compress(&mut self.values[self.len..], values, present);
+        self.peaks = simd.max(self.peaks, values);
+        self.len += present.count_ones() as usize;
+    }
+
+    /// The column's length and largest value.
+    #[inline(always)]
+    pub fn finish(self) -> (usize, f32) {
+        self.simd.store(&mut self.values[self.len..], self.simd.splat(0u32));
+        (self.len, f32::from_bits(self.simd.largest(self.peaks)))
+    }
+}
+
+/// Reads a vector of sums and leaves zeros for the next column.
+#[inline(always)]
+pub(super) fn drain<S: Simd>(simd: S, sums: &mut [u32; LANES]) -> S::Vector {
+    let vector = simd.load(sums);
+    simd.store(sums, simd.splat(0u32));
+    vector
+}

@@ -1,0 +1,51 @@
+//! Finds equal columns. Nodes with the same arcs have the same flow ever after, so it is computed once.
+
+use super::Entries;
+
+/// A shorter column is computed about as quickly as it could be looked for.
+const LEAST_ENTRIES: usize = 16;
+
+/// The distinct columns that have been seen, of the few in a block.
+#[derive(Debug, Default)]
+pub(super) struct Twins {
+    summaries: Vec<u64>,
+    nodes: Vec<u32>,
+    sorted: [Vec<u64>; 2],
+}
+
+impl Twins {
+    pub fn clear(&mut self) {
+        self.summaries.clear();
+        self.nodes.clear();
+    }
+
+    /// An earlier node with the same column as `node`. If there is none, `node` is noted.
+    pub fn find<'a>(&mut self, node: u32, column_of: impl Fn(u32) -> Entries<'a>) -> Option<u32> {
+        let column = column_of(node);
+        if column.len() < LEAST_ENTRIES {
+            return None;
+        }
+        let sum = |sum: u32, number: u32| sum.wrapping_add(number.wrapping_mul(number | 1));
+        let values = column.values().iter().map(|value| value.to_bits()).fold(0, u32::wrapping_add);
+        let summary = u64::from(column.rows().fold(0, sum)) << 32 | u64::from(values);
+        let alike = self.summaries.iter().position(|&other| other == summary).map(|index| self.nodes[index]);
+        let twin = alike.filter(|&other| self.are_equal([column, column_of(other)]));
+        if twin.is_none() {
+            self.summaries.push(summary);
+            self.nodes.push(node);
+        }
+        twin
+    }
+
+    fn are_equal(&mut self, columns: [Entries<'_>; 2]) -> bool {
+        if columns[0].stored() == columns[1].stored() {
+            return true;
+        }
+        for (sorted, column) in self.sorted.iter_mut().zip(columns) {
+            sorted.clear();
+            sorted.extend(column.iter().map(|(row, value)| u64::from(row) << 32 | u64::from(value.to_bits())));
+            sorted.sort_unstable();
+        }
+        self.sorted[0] == self.sorted[1]
+    }
+}

@@ -1,0 +1,104 @@
+//! Where a block's words are kept: on the heap, or with other blocks' on huge pages.
+
+use std::ops::{Deref, Range};
+use std::sync::Arc;
+
+use super::Block;
+use crate::kernel::pages::{HUGE_PAGE, Pages};
+
+/// The addresses of a smaller matrix are all cached, even on ordinary pages.
+const LEAST_PACKED_BYTES: usize = 10 << 20;
+
+/// A block's words.
+#[derive(Clone, Debug)]
+pub(crate) struct Words {
+    own: Vec<u32>,
+    packed: Option<(Arc<Pages>, Range<usize>)>,
+}
+
+impl Words {
+    pub const fn new(own: Vec<u32>) -> Self {
+        Self { own, packed: None }
+    }
+
+    /// Whether they hold on to other blocks' memory too.
+    pub(super) fn are_packed(&self) -> bool {
+        self.packed.is_some()
+    }
+
+    /// The words on the heap, where they are moved if need be.
+    pub(super) fn to_mut(&mut self) -> &mut Vec<u32> {
+        if self.are_packed() {
+            *self = Self::new(self.to_vec());
+        }
+        &mut self.own
+    }
+}
+
+impl Deref for Words {
+    type Target = [u32];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u32] {
+        match &self.packed {
+            Some((pages, words)) => &pages.words()[words.clone()],
+            None => &self.own,
+        }
+    }
+}
+
+/// Collects new blocks of a matrix, and moves those of a large one to huge pages as they fill them.
+#[derive(Debug)]
+pub(crate) struct Packer {
+    matrix_blocks: usize,
+    done: Vec<(u64, Arc<Block>)>,
+    waiting: Vec<(u64, Block)>,
+    waiting_bytes: usize,
+}
+
+impl Packer {
+    pub fn new(matrix_blocks: usize) -> Self {
+        Self { matrix_blocks, done: Vec::new(), waiting: Vec::new(), waiting_bytes: 0 }
+    }
+
+    pub fn push(&mut self, index: u64, block: Block) {
+        // A block at rest may outlive its neighbours.
+        if block.moving == 0 {
+            return self.done.push((index, Arc::new(block)));
+        }
+        self.waiting_bytes += size_of_val(&*block.words);
+        self.waiting.push((index, block));
+        if self.waiting_bytes >= HUGE_PAGE {
+            let is_large = self.waiting_bytes / self.waiting.len() * self.matrix_blocks >= LEAST_PACKED_BYTES;
+            if let Some(pages) = is_large.then(|| Pages::new(self.waiting_bytes)).flatten() {
+                self.pack(pages);
+            }
+            self.release();
+        }
+    }
+
+    fn pack(&mut self, mut pages: Pages) {
+        let mut end = 0;
+        for (_, block) in &self.waiting {
+            pages.words_mut()[end..][..block.words.len()].copy_from_slice(&block.words);
+            end += block.words.len();
+        }
+        let pages = Arc::new(pages);
+        for (_, block) in self.waiting.iter_mut().rev() {
+            let words = end - block.words.len()..end;
+            end = words.start;
+            block.words = Words { own: Vec::new(), packed: Some((Arc::clone(&pages), words)) };
+        }
+    }
+
+    fn release(&mut self) {
+        self.done.extend(self.waiting.drain(..).map(|(index, block)| (index, Arc::new(block))));
+        self.waiting_bytes = 0;
+    }
+
+    /// The blocks, each with its index.
+    pub fn finish(mut self) -> Vec<(u64, Arc<Block>)> {
+        self.release();
+        self.done
+    }
+}

@@ -1,0 +1,40 @@
+//! Memory on huge pages.
+//!
+//! Expansion jumps about a matrix and its sums, and on ordinary pages most jumps also miss the cache of
+//! address translations. Many systems give huge pages only to memory that asks for them.
+
+use std::ops::Range;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use memmap2::MmapMut;
+
+pub(super) const HUGE_PAGE: usize = 2 << 20;
+
+/// Zeroed words that start on a huge page. Only what is touched takes memory.
+#[derive(Debug)]
+pub(super) struct Pages {
+    map: MmapMut,
+    bytes: Range<usize>,
+}
+
+impl Pages {
+    /// As many whole huge pages as fit in `bytes`, and ordinary ones for the rest. None if the system has no room.
+    pub fn new(bytes: usize) -> Option<Self> {
+        let map = MmapMut::map_anon(bytes + HUGE_PAGE).ok()?;
+        let first = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
+        // Without huge pages the memory is only slower.
+        #[cfg(target_os = "linux")]
+        let _ = map.advise_range(memmap2::Advice::HugePage, first, bytes / HUGE_PAGE * HUGE_PAGE);
+        Some(Self { map, bytes: first..first + bytes })
+    }
+
+    #[inline(always)]
+    pub fn words(&self) -> &[u32] {
+        cast_slice(&self.map[self.bytes.clone()])
+    }
+
+    #[inline(always)]
+    pub fn words_mut(&mut self) -> &mut [u32] {
+        cast_slice_mut(&mut self.map[self.bytes.clone()])
+    }
+}
