@@ -4,6 +4,9 @@ use super::twins::Twins;
 use super::{Block, BlockBuilder, Column, Expander, Matrix, Pruning};
 use crate::graph::BLOCK_COLUMNS;
 
+/// In a matrix of no more nodes than this, looking for twins costs more than it saves.
+const FEW_NODES: usize = 1024;
+
 /// One worker's buffers for computing blocks.
 #[derive(Debug, Default)]
 pub(crate) struct Advancer {
@@ -24,12 +27,12 @@ impl Advancer {
         finish: &mut dyn FnMut(&mut Column),
     ) -> Option<Block> {
         let (Self { builder, twins, nodes }, all) = (self, matrix.nodes_in(index));
-        let (mut twin_of, twins_stay_equal) =
-            ([None; BLOCK_COLUMNS], expander.pruning.is_some_and(Pruning::never_empties));
+        let (mut twin_of, seeks_twins) =
+            ([None; BLOCK_COLUMNS], matrix.size > FEW_NODES && expander.pruning.is_some_and(Pruning::never_empties));
         nodes.clear();
         twins.clear();
         for node in all.clone().filter(|&node| power != 2 || matrix.is_unsettled(node)) {
-            match twins_stay_equal.then(|| twins.find(node, |node| matrix.column(node))).flatten() {
+            match seeks_twins.then(|| twins.find(node, |node| matrix.column(node))).flatten() {
                 Some(twin) => twin_of[(node - all.start) as usize] = Some((twin - all.start) as u8),
                 None => nodes.push(node),
             }

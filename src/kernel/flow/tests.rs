@@ -142,7 +142,7 @@ fn next_columns(matrix: &Matrix, pruning: Pruning, with_shortcuts: bool) -> Vec<
 
 #[test]
 fn leaving_out_small_sums_and_twins_changes_nothing() {
-    for (size, stride) in [(400, 1), (20_000, 50)] {
+    for (size, stride) in [(1200, 3), (20_000, 50)] {
         let mut matrix = random_matrix(8, size, stride, 300);
         let (mut builder, mut column) = (BlockBuilder::default(), Column::default());
         for node in 0..64 {
