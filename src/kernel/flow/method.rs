@@ -12,8 +12,8 @@ const SCATTER: u64 = 12;
 const LISTING: u64 = 30;
 const MARKING: u64 = 4;
 /// One entry added to all lanes at once: by row, and by slot.
-const SPREAD: u64 = 22;
-const COMPACT_SPREAD: u64 = 32;
+const SPREAD: u64 = 28;
+const COMPACT_SPREAD: u64 = 34;
 /// Starting on a source: for one lane, and for all.
 const JOB: u64 = 250;
 const SOURCE: u64 = 300;

@@ -85,9 +85,9 @@ impl<'a> Tile<'a> {
         self.buffers.weights.resize(self.sources.len(), Line::default());
         let (slots, weights) = (&self.buffers.slots[..], &mut self.buffers.weights[..]);
         for (lane, column) in self.columns.iter().enumerate() {
-            column.iter().for_each(|(node, weight)| {
+            for (node, weight) in column.iter() {
                 weights[slots[node as usize] as usize].0[lane % LANES] = weight.to_bits();
-            });
+            }
         }
         let mut bounds = simd.splat(0u32);
         for (source, weights) in self.sources.iter().zip(&*weights) {
@@ -144,12 +144,12 @@ fn count_uses(columns: &[Entries<'_>], size: usize, buffers: &mut TileBuffers) -
     }
     let (nodes, uses, mut count) = (&mut buffers.nodes[..], &mut buffers.slots[..], 0);
     for column in columns {
-        column.rows().for_each(|node| {
+        for node in column.rows() {
             // Whether a source is new is unpredictable, so there is no branch on it.
             nodes[count] = node;
             count += usize::from(uses[node as usize] == 0);
             uses[node as usize] += 1;
-        });
+        }
     }
     count
 }
