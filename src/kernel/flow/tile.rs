@@ -5,7 +5,7 @@ use super::scatter::{Job, Jobs};
 use super::{Entries, Matrix, UNIT_MASS};
 use crate::kernel::simd::{LANES, Line, Simd};
 
-/// A source's header is asked for this many sources before it is read.
+/// A source's header is asked for this many sources before it is read, and its place as many before that.
 const SOURCES_AHEAD: usize = 24;
 
 /// How finely products are rounded: a column is scaled so that a bound on its largest sum has this
@@ -68,6 +68,9 @@ impl<'a> Tile<'a> {
         let (mut sources, mut load) = (emptied(&mut buffers.sources), Load::default());
         let (nodes, slots) = (&buffers.nodes[..count], &mut buffers.slots[..]);
         for (slot, &node) in nodes.iter().enumerate() {
+            if let Some(&later) = nodes.get(slot + 2 * SOURCES_AHEAD) {
+                matrix.prefetch_offset(simd, later);
+            }
             if let Some(&coming) = nodes.get(slot + SOURCES_AHEAD) {
                 matrix.prefetch_header(simd, coming);
             }
