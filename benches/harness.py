@@ -14,6 +14,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import generated
+
 PROJECT: Path = Path(__file__).resolve().parent.parent
 SUITE: list[str] = [
     "uniprot-20k", "swissprot-100k", "psmcl-drosophila", "psmcl-yeast-3", "string12-yeast-physical", "bioplex2",
@@ -47,11 +49,13 @@ class Bench:
         self.scratch: Path = Path(self._folder.name)
 
     def graph(self, name: str) -> Path:
-        """The named graph as an uncompressed file."""
+        """The named graph, from the data folder or generated, as an uncompressed file."""
         plain = self.data / "graphs" / f"{name}.abc"
         if plain.exists():
             return plain
         unpacked = self.scratch / plain.name
+        if not unpacked.exists() and name in generated.KINDS:
+            generated.write(name, unpacked)
         if not unpacked.exists():
             with gzip.open(f"{plain}.gz") as source, unpacked.open("wb") as target:
                 shutil.copyfileobj(source, target)

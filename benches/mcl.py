@@ -54,7 +54,7 @@ def shapes(bench: Bench) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("graphs", nargs="*", default=SUITE, help="names in the data folder (default: the suite)")
+    parser.add_argument("graphs", nargs="*", default=SUITE, help="in the data folder or generated.py (default: the suite)")
     parser.add_argument("--inflation", type=float, default=2)
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--also", nargs="+", default=[], metavar="SIMD", help="further paths to time, such as avx2")

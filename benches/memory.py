@@ -51,7 +51,8 @@ def forecasts(bench: Bench) -> None:
 def matrix_sizes(bench: Bench, graph: Path) -> list[int]:
     """The bytes of each iteration's matrix, from the checkpoint files of a graph with one large component."""
     folder, sizes = bench.scratch / f"{graph.stem}-checkpoint", dict[int, int]()
-    command = [bench.program, "mcl", graph, "--quiet", "--checkpoint", folder]
+    stats = bench.scratch / "stats.json"
+    command = [bench.program, "mcl", graph, "--quiet", "--checkpoint", folder, "--stats", stats]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as run:
         while run.poll() is None:
             for file in folder.glob("state-*"):
@@ -61,7 +62,9 @@ def matrix_sizes(bench: Bench, graph: Path) -> list[int]:
                 except FileNotFoundError:
                     continue
             time.sleep(0.002)
-    return [sizes[iteration] for iteration in sorted(sizes)]
+    # A checkpoint's entries take 8 bytes. In memory they take 6 if every row fits 16 bits.
+    entry_bytes = 6 if json.loads(stats.read_text())["nodes"] <= 1 << 16 else 8
+    return [sizes[iteration] * entry_bytes // 8 for iteration in sorted(sizes)]
 
 
 def cost_model(bench: Bench, names: list[str]) -> None:
