@@ -9,7 +9,7 @@ use crate::kernel::pages::{HUGE_PAGE, Pages};
 use crate::kernel::simd::{LANES, Lane, Line};
 
 /// Sums that take more memory than this are given whole huge pages.
-const MANY_BYTES: usize = 128 << 10;
+const MANY_BYTES: usize = HUGE_PAGE / 4;
 
 /// Numbers that start on a cache line, a whole number of vectors of them.
 #[derive(Clone, Debug, Default)]
@@ -54,17 +54,17 @@ pub(super) struct Zeros {
 }
 
 impl Zeros {
-    /// Makes room for `bytes`, keeping what is there. Up to `spare` of them may never be used.
+    /// Makes room for `bytes`, keeping what is there.
     #[inline(always)]
-    pub fn grow(&mut self, bytes: usize, spare: usize) {
+    pub fn grow(&mut self, bytes: usize) {
         if self.all::<u8>().len() < bytes {
-            self.move_to(bytes, bytes - spare > MANY_BYTES);
+            self.move_to(bytes);
         }
     }
 
     #[cold]
-    fn move_to(&mut self, bytes: usize, are_many: bool) {
-        let many = are_many.then(|| Pages::new(bytes.next_power_of_two().max(HUGE_PAGE))).flatten();
+    fn move_to(&mut self, bytes: usize) {
+        let many = (bytes > MANY_BYTES).then(|| Pages::new(bytes.next_power_of_two().max(HUGE_PAGE))).flatten();
         let mut larger = Self { many, few: Aligned::default() };
         if larger.many.is_none() {
             larger.few.grow(bytes.next_power_of_two() / size_of::<u32>());

@@ -21,7 +21,7 @@ pub(super) fn spread<S: Simd, const COMPACT: bool>(
         let weights = simd.load(&weights.0);
         let reach = source.reach(f32::from_bits(simd.largest(weights)));
         if COMPACT {
-            lines.grow((slots.count + reach + LANES) * size_of::<Line>(), 0);
+            lines.grow((slots.count + reach + LANES) * size_of::<Line>());
         }
         let coming = sources.get(index + SOURCES_AHEAD).unwrap_or(source).cursor(simd);
         let mut sums = TileSums::<S, COMPACT> { simd, lines: lines.all(), slots: &mut slots, weights };

@@ -35,7 +35,7 @@ impl SumBuffers {
     pub fn begin(&mut self, rows: usize) {
         self.size = rows.next_multiple_of(LANES);
         let sums = self.size.next_power_of_two().max(LEAST_SUMS);
-        self.by_row.grow(sums * size_of::<u32>(), (sums - self.size) * size_of::<u32>());
+        self.by_row.grow(sums * size_of::<u32>());
         self.rows.grow(self.size + LANES);
         self.marks.grow(sums.div_ceil(MARKED_ROWS) * LANES);
         self.marked.iter_mut().for_each(|marked| marked.grow(self.marks.len() + LANES));
@@ -47,7 +47,7 @@ impl SumBuffers {
     pub fn spread<S: Simd, const COMPACT: bool>(&mut self, simd: S, sources: &[Entries<'_>], weights: &[Line]) {
         let slots = Slots { slots: self.by_row.all(), rows: &mut self.rows, count: 0 };
         if !COMPACT {
-            self.lines.grow(self.size * size_of::<Line>(), 0);
+            self.lines.grow(self.size * size_of::<Line>());
         }
         let met = spread::<S, COMPACT>(simd, sources, weights, &mut self.lines, slots);
         self.line_count = if COMPACT { met.next_multiple_of(LANES) } else { self.size };
