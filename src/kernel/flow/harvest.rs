@@ -27,10 +27,9 @@ impl Sieve {
         scale: f32,
         column: &mut Column,
     ) {
-        let least = ((floor * scale) as u32).clamp(1, i32::MAX as u32);
         if firsts.len() <= FEW_VECTORS {
             column.begin(column.node, firsts.len() * LANES);
-            let mut harvest = Harvest::new(simd, column, least, scale);
+            let mut harvest = Harvest::new(simd, column, floor, scale);
             for first in firsts {
                 harvest.take_run(first, drain(simd, &mut sums[first as usize / LANES]));
             }
@@ -41,6 +40,7 @@ impl Sieve {
             self.firsts.resize(firsts.len(), 0);
         }
         // Setting a vector aside costs far less than harvesting it, and most are not needed.
+        let least = ((floor * scale * 0.99) as u32).clamp(1, i32::MAX as u32);
         let (vectors, kept, mut count) = (&mut self.vectors[..firsts.len()], &mut self.firsts[..firsts.len()], 0);
         for first in firsts {
             let vector = drain(simd, &mut sums[first as usize / LANES]);
@@ -49,7 +49,7 @@ impl Sieve {
             count += usize::from(simd.at_least(vector, simd.splat(least)) != 0);
         }
         column.begin(column.node, count * LANES);
-        let mut harvest = Harvest::new(simd, column, least, scale);
+        let mut harvest = Harvest::new(simd, column, floor, scale);
         for (vector, &first) in vectors[..count].iter().zip(&*kept) {
             harvest.take_run(first, simd.load(&vector.0));
         }
@@ -69,16 +69,16 @@ pub(super) struct Harvest<'a, S: Simd> {
 }
 
 impl<'a, S: Simd> Harvest<'a, S> {
-    /// Sums under `least` are left out, and `scale` is the sum that stands for a flow of 1.
+    /// Flow under `floor` is left out, and `scale` is the sum that stands for a flow of 1.
     #[inline(always)]
-    pub fn new(simd: S, column: &'a mut Column, least: u32, scale: f32) -> Self {
+    pub fn new(simd: S, column: &'a mut Column, floor: f32, scale: f32) -> Self {
         let (rows, values) = (&mut column.rows[..], &mut column.values[..]);
         Self {
             simd,
             rows,
             values,
             len: 0,
-            least: simd.splat(least),
+            least: simd.splat(floor.max(f32::MIN_POSITIVE)),
             unit: simd.splat(scale.recip()),
             peaks: simd.splat(0u32),
         }
@@ -93,7 +93,9 @@ impl<'a, S: Simd> Harvest<'a, S> {
     #[inline(always)]
     pub fn take(&mut self, rows: S::Vector, sums: S::Vector) {
         let simd = self.simd;
-        let (present, values) = (simd.at_least(sums, self.least), simd.mul(simd.to_float(sums), self.unit));
+        // Floats are compared, not sums, so that the floor never parts two entries that pruning would see as tied.
+        let values = simd.mul(simd.to_float(sums), self.unit);
+        let present = simd.at_least(values, self.least);
         simd.compress(&mut self.rows[self.len..], rows, present);
         simd.compress(&mut self.values[self.len..], values, present);
         self.peaks = simd.max(self.peaks, values);

@@ -120,7 +120,7 @@ impl SumBuffers {
     #[inline(always)]
     pub fn lane_column<S: Simd>(&mut self, simd: S, lane: usize, scale: f32, column: &mut Column) {
         column.begin(column.node, self.line_count);
-        let mut harvest = Harvest::new(simd, column, 1, scale);
+        let mut harvest = Harvest::new(simd, column, 0.0, scale);
         let squares = self.lines.all::<Line>()[..self.line_count].as_chunks_mut::<LANES>().0;
         for (square, rows) in squares.iter_mut().zip(self.rows.as_chunks::<LANES>().0) {
             harvest.take(simd.load(rows), drain(simd, &mut square[lane].0));
