@@ -2,24 +2,35 @@
  * cc -O3 -march=native -mprefer-vector-width=512 benches/limits.c -o limits && ./limits
  * It is in C so that it builds for the native processor in a second, apart from the crate. */
 
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 enum { LANES = 16, ENTRIES = 4096, REPEATS = 20000, MOST_ROWS = 11000 };
 
 static _Alignas(64) int sums[MOST_ROWS * LANES];
 static _Alignas(64) float values[ENTRIES], weights[LANES];
-static unsigned rows[ENTRIES];
+static uint16_t rows[ENTRIES];
 
-/* One column: products by the vector, added one by one. */
+/* One column: products by the vector, added one by one. Rows and products are loaded in pairs. */
 static void scatter(void) {
     for (int first = 0; first < ENTRIES; first += LANES) {
-        int products[LANES];
+        _Alignas(64) union {
+            int each[LANES];
+            uint64_t pairs[LANES / 2];
+        } products;
 #pragma GCC unroll 1
-        for (int lane = 0; lane < LANES; lane++) products[lane] = (int)(values[first + lane] * weights[0]);
+        for (int lane = 0; lane < LANES; lane++) products.each[lane] = (int)(values[first + lane] * weights[0]);
         __asm__("" : "+m"(products));
-        for (int lane = 0; lane < LANES; lane++) sums[rows[first + lane]] += products[lane];
+        for (int pair = 0; pair < LANES / 2; pair++) {
+            uint32_t two_rows;
+            memcpy(&two_rows, &rows[first + 2 * pair], sizeof two_rows);
+            uint64_t two_products = products.pairs[pair];
+            sums[two_rows & 0xffff] += (int)two_products;
+            sums[two_rows >> 16] += (int)(two_products >> 32);
+        }
     }
 }
 

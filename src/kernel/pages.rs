@@ -4,11 +4,17 @@
 //! address translations. Many systems give huge pages only to memory that asks for them.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use memmap2::MmapMut;
 
 pub(super) const HUGE_PAGE: usize = 2 << 20;
+
+/// Each takes three of the 65,530 mappings that Linux allows a process by default, and the heap needs some too.
+pub(super) const MOST_MAPS: usize = 8192;
+
+static MAPS: AtomicUsize = AtomicUsize::new(0);
 
 /// Zeroed words that start on a huge page. Only what is touched takes memory.
 #[derive(Debug)]
@@ -18,9 +24,13 @@ pub(super) struct Pages {
 }
 
 impl Pages {
-    /// As many whole huge pages as fit in `bytes`, and ordinary ones for the rest. None if the system has no room.
+    /// As many whole huge pages as fit in `bytes`, and ordinary ones for the rest. None if there is no room.
     pub fn new(bytes: usize) -> Option<Self> {
+        if MAPS.load(Relaxed) >= MOST_MAPS {
+            return None;
+        }
         let map = MmapMut::map_anon(bytes + HUGE_PAGE).ok()?;
+        MAPS.fetch_add(1, Relaxed);
         let first = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
         // Without huge pages the memory is only slower.
         #[cfg(target_os = "linux")]
@@ -36,5 +46,11 @@ impl Pages {
     #[inline(always)]
     pub fn words_mut(&mut self) -> &mut [u32] {
         cast_slice_mut(&mut self.map[self.bytes.clone()])
+    }
+}
+
+impl Drop for Pages {
+    fn drop(&mut self) {
+        MAPS.fetch_sub(1, Relaxed);
     }
 }

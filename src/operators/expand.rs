@@ -115,7 +115,8 @@ impl BlockWorker {
     /// Computes blocks until the process's workers have between them taken all before `end`.
     fn compute(&mut self, flow: &Flow, sources: &Matrix, end: usize, report: &mut Report) {
         let (layout, is_shown) = (&flow.seat.layout, sources.size >= SHOWN_NODES);
-        let mut packer = Packer::new(layout.blocks.len());
+        // A history replaces blocks one by one, and packed ones would go on taking memory that it does not count.
+        let mut packer = Packer::new(if layout.keys.is_empty() { layout.blocks.len() } else { 0 });
         while let Some(blocks) = layout.take_blocks(flow.iteration, end) {
             if is_shown && blocks[0] == layout.blocks[0] {
                 let detail = format!("iteration {} on a component of {} nodes", flow.iteration, sources.size);

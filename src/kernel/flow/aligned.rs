@@ -25,7 +25,7 @@ impl<T: Lane> Aligned<T> {
     }
 
     /// A copy of at least the first `len`.
-    pub fn first(&self, len: usize) -> Self {
+    pub fn prefix(&self, len: usize) -> Self {
         Self(self.0[..len.div_ceil(LANES)].to_vec(), PhantomData)
     }
 }
@@ -46,7 +46,7 @@ impl<T: Lane> DerefMut for Aligned<T> {
     }
 }
 
-/// Room for sums, which are all zero between uses.
+/// Room for sums, zero at first, on huge pages if it is large.
 #[derive(Debug, Default)]
 pub(super) struct Zeros {
     few: Aligned<u32>,

@@ -46,7 +46,7 @@ impl Column {
     /// A copy without the spare room of the buffers.
     pub fn trimmed(&self) -> Self {
         let padded = self.len + LANES;
-        Self { rows: self.rows.first(padded), values: self.values.first(padded), ..*self }
+        Self { rows: self.rows.prefix(padded), values: self.values.prefix(padded), ..*self }
     }
 
     /// Empties the column, with room for `entries`.

@@ -17,8 +17,8 @@ use crate::kernel::simd::{LANES, Simd};
 /// This many words follow the last column of a block, so that a long header can be read from any column.
 pub(super) const PADDING: usize = LONG_HEADER - SHORT_HEADER;
 
-/// A column with more entries than this is ordered by magnitude.
-const UNORDERED_ENTRIES: usize = 32;
+/// A column with more entries than this is long.
+const SHORT_ENTRIES: usize = 32;
 
 /// Values from 2^-m up to twice that have magnitude m, and all smaller ones have the last.
 const MAGNITUDES: usize = 28;
@@ -65,14 +65,14 @@ impl Shape {
     }
 
     #[inline(always)]
-    fn is_ordered(self) -> bool {
-        self.len() > UNORDERED_ENTRIES
+    fn is_long(self) -> bool {
+        self.len() > SHORT_ENTRIES
     }
 
     /// The word that holds the first value.
     #[inline(always)]
     fn values_at(self) -> usize {
-        select_unpredictable(self.is_ordered(), LONG_HEADER, SHORT_HEADER)
+        select_unpredictable(self.is_long(), LONG_HEADER, SHORT_HEADER)
     }
 
     /// The word that holds an entry's row.
@@ -147,7 +147,7 @@ impl<'a> Entries<'a> {
         let last_needed = ((weight.to_bits() >> 23).saturating_sub(127 - 2) as usize).min(MAGNITUDES - 1);
         // A short column has no ends, but reading what is there instead is cheaper than a branch.
         let end = cast_slice::<u32, u8>(&self.words[SHORT_HEADER..LONG_HEADER])[last_needed];
-        let is_known = self.shape.is_ordered() & (end != u8::MAX);
+        let is_known = self.shape.is_long() & (end != u8::MAX);
         select_unpredictable(is_known, self.len().min(usize::from(end) * LANES), self.len())
     }
 

@@ -5,7 +5,7 @@ use crate::kernel::simd::{LANES, Line, Simd};
 
 pub(super) const LANE_NUMBERS: [u32; LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
 
-/// Of no more vectors of sums than this, too many are needed for sifting to pay.
+/// Up to this many vectors are harvested directly: they are in cache, and most are needed.
 const FEW_VECTORS: usize = 1024;
 
 /// Buffers for the vectors of sums that hold anything worth harvesting, and the first row of each.
@@ -33,7 +33,8 @@ impl Sieve {
             for first in firsts {
                 harvest.take_run(first, drain(simd, &mut sums[first as usize / LANES]));
             }
-            return (column.len, column.peak) = harvest.finish();
+            (column.len, column.peak) = harvest.finish();
+            return;
         }
         if self.firsts.len() < firsts.len() {
             self.vectors.resize(firsts.len(), Line::default());

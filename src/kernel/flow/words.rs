@@ -4,7 +4,7 @@ use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 use super::Block;
-use crate::kernel::pages::{HUGE_PAGE, Pages};
+use crate::kernel::pages::{HUGE_PAGE, MOST_MAPS, Pages};
 
 /// The addresses of a smaller matrix are all cached, even on ordinary pages.
 const LEAST_PACKED_BYTES: usize = 10 << 20;
@@ -57,6 +57,7 @@ pub(crate) struct Packer {
 }
 
 impl Packer {
+    /// For a matrix of this many blocks. With 0, nothing is moved.
     pub fn new(matrix_blocks: usize) -> Self {
         Self { matrix_blocks, done: Vec::new(), waiting: Vec::new(), waiting_bytes: 0 }
     }
@@ -68,9 +69,11 @@ impl Packer {
         }
         self.waiting_bytes += size_of_val(&*block.words);
         self.waiting.push((index, block));
-        if self.waiting_bytes >= HUGE_PAGE {
-            let is_large = self.waiting_bytes / self.waiting.len() * self.matrix_blocks >= LEAST_PACKED_BYTES;
-            if let Some(pages) = is_large.then(|| Pages::new(self.waiting_bytes)).flatten() {
+        let matrix_bytes = (self.waiting_bytes / self.waiting.len()).saturating_mul(self.matrix_blocks);
+        // A huge matrix takes longer runs of pages, so that it and the next two can all have some.
+        if self.waiting_bytes >= HUGE_PAGE.max(matrix_bytes / (MOST_MAPS / 4)) {
+            if let Some(pages) = (matrix_bytes >= LEAST_PACKED_BYTES).then(|| Pages::new(self.waiting_bytes)).flatten()
+            {
                 self.pack(pages);
             }
             self.release();

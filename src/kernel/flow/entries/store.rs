@@ -26,7 +26,7 @@ pub(in crate::kernel::flow) fn store(column: &Column, words: &mut Vec<u32>, rank
     (header[0], header[1]) = (column.peak.to_bits(), shape.0);
     let ends: &mut [u8] = cast_slice_mut(&mut header[SHORT_HEADER..]);
     let least = column.peak * FLAT;
-    let order = if shape.is_ordered() && values.iter().fold(false, |found, &value| found | (value < least)) {
+    let order = if shape.is_long() && values.iter().fold(false, |found, &value| found | (value < least)) {
         Some(Order::of(values, ends, ranks))
     } else {
         ends.fill(u8::MAX);
