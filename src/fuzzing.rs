@@ -9,9 +9,9 @@ use crate::formats::{
     read_share, read_updates, stream_edges,
 };
 use crate::graph::{Components, GraphBuilder, Lists, Network, NodeId};
-use crate::operators::{Found, Nodes, Phase, Piece, Report};
+use crate::operators::{Nodes, Output, Phase, Piece, Report};
 use crate::progress::Progress;
-use crate::runtime::Terms;
+use crate::runtime::JobFingerprint;
 use crate::runtime::checkpoint::{self, Folder};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, encoded};
 use crate::store::{Cluster, Component, Updates};
@@ -100,7 +100,7 @@ fn widened(data: &[u8]) -> Vec<u8> {
 pub fn wire(data: &[u8]) {
     for bytes in [data, &widened(data)] {
         round_trip::<Network>(bytes).map(|network| Components::of(Arc::new(network)));
-        round_trip::<Found>(bytes).inspect(|found| Found::default().merge(found));
+        round_trip::<Output>(bytes).inspect(|found| Output::default().merge(found));
         round_trip::<Report>(bytes);
         round_trip::<Phase>(bytes);
         round_trip::<Piece>(bytes);
@@ -130,7 +130,7 @@ pub fn checkpoint(data: &[u8]) {
     let Some((damage, records)) = data.split_first_chunk::<8>() else { return };
     let records = || records.split(|&byte| byte == b'|').take(4).map(|record| Raw(widened(record)));
     let path = tempfile::tempdir().unwrap();
-    let open = || Folder::claim(path.path(), Terms::default().with("job", 1), false, drop)?.open("graph");
+    let open = || Folder::claim(path.path(), JobFingerprint::default().with("job", 1), false, drop)?.open("graph");
     let written = open().unwrap();
     let mut journal = written.start_journal(0).unwrap();
     records().for_each(|record| journal.append(&record).unwrap());
@@ -146,7 +146,7 @@ pub fn checkpoint(data: &[u8]) {
         std::fs::write(file, bytes).unwrap();
     }
     let Ok(stored) = open() else { return };
-    let mut all = Found::default();
-    let _ = stored.read_journals(|(_, found): (Vec<NodeId>, Found)| all.merge(&found));
+    let mut all = Output::default();
+    let _ = stored.read_journals(|(_, found): (Vec<NodeId>, Output)| all.merge(&found));
     let _ = stored.restore(0, |_: ((Vec<NodeId>, Lists<NodeId>), Vec<f32>)| Ok(()));
 }

@@ -47,15 +47,19 @@ mod algorithms;
 mod cli;
 mod compat;
 mod daemon;
+mod engine;
 mod error;
 mod evaluate;
 mod formats;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod graph;
+mod jobs;
 mod kernel;
+mod live;
+mod load;
+mod log;
 mod operators;
-mod pipeline;
 mod progress;
 mod report;
 mod runtime;
@@ -63,7 +67,7 @@ mod store;
 
 pub use algorithms::betweenness::Betweenness;
 pub use algorithms::mcl::{Overlap, Ties};
-pub use algorithms::regularised::{Mlrmcl, Psmcl, Rmcl};
+pub use algorithms::rmcl::{Mlrmcl, Psmcl, Rmcl};
 pub use algorithms::rrw::Rrw;
 pub use algorithms::spici::{Spici, SpiciRules};
 pub use algorithms::{Algorithm, Mcl};
@@ -74,7 +78,7 @@ pub use cli::main as run_command_line;
 pub use error::Error;
 pub use graph::{Clustering, Graph, GraphBuilder};
 #[cfg(not(fuzzing))]
-pub use pipeline::Engine;
+pub use jobs::Engine;
 #[cfg(not(fuzzing))]
-pub use pipeline::live::State;
+pub use live::State;
 pub use store::{Cluster, Updates};

@@ -15,7 +15,7 @@ use super::check_ranges;
 use crate::error::Result;
 use crate::graph::Hierarchy;
 use crate::kernel::betweenness::Sampling;
-use crate::operators::{Cut, Found, Part, assign, in_rounds};
+use crate::operators::{Cut, Output, Part, assign, in_rounds};
 use crate::runtime::{Context, EpochStream, meet};
 use run::Run;
 
@@ -40,7 +40,7 @@ impl Betweenness {
     }
 
     /// Cuts the dendrograms of all components into clusters.
-    pub(super) fn cut(&self, found: &mut Found) {
+    pub(super) fn cut(&self, found: &mut Output) {
         let (hierarchy, asked) = (Hierarchy::of(&found.dendrograms), self.clusters.map(|clusters| clusters as usize));
         let splits = asked.map_or_else(|| hierarchy.best(), |clusters| hierarchy.nearest(clusters));
         found.clusters = hierarchy.cut(splits);
@@ -52,7 +52,7 @@ pub(super) fn dataflow<'scope>(
     parts: EpochStream<'scope, Part>,
     settings: &Betweenness,
     context: &Arc<Context>,
-) -> EpochStream<'scope, Found> {
+) -> EpochStream<'scope, Output> {
     let sampling = settings.approximate_sources.map(|count| Sampling { sources: count as usize, seed: settings.seed });
     let shared = Arc::clone(context);
     let whole = assign(parts, context).flat_map(move |assignment| Run::all(assignment, sampling, &shared));

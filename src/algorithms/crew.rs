@@ -16,11 +16,11 @@ use timely::worker::Worker;
 use super::Algorithm;
 use super::station::{Order, Station, Task};
 use crate::error::{Error, Result};
-use crate::operators::{Found, partition};
+use crate::operators::{Output, partition};
 use crate::runtime::{Context, Epoch, execute, from_every_process, lock, route, step_until};
 
 /// Is given each epoch's clusters, or the failure that ended the run.
-pub(crate) type Report = Arc<dyn Fn(Result<Found>) + Send + Sync>;
+pub(crate) type Report = Arc<dyn Fn(Result<Output>) + Send + Sync>;
 
 /// One epoch of the dataflow's input.
 struct Dispatch {
@@ -105,7 +105,7 @@ fn run(station: &Arc<Station>, leader: Option<&Leader>) -> Result<()> {
 
 fn work(worker: &mut Worker, algorithm: &Algorithm, station: &Arc<Station>, leader: Option<&Leader>) -> Result<()> {
     let context = &station.context;
-    let gathered = Rc::new(RefCell::new(Found::default()));
+    let gathered = Rc::new(RefCell::new(Output::default()));
     let (mut input, probe) = worker.dataflow::<Epoch, _, _>(|scope| {
         let (input, orders) = scope.new_input::<Vec<(usize, Order)>>();
         let (obeying, giving, sink) = (Arc::clone(station), Arc::clone(station), Rc::clone(&gathered));

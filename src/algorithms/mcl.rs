@@ -18,16 +18,16 @@ use timely::dataflow::operators::{Concat, ConnectLoop, Enter, Leave, LoopVariabl
 pub(crate) use forecast::{check_room, forecast};
 pub use settings::{Mcl, Ties};
 
-pub(crate) use crate::kernel::flow::Loops;
-pub use crate::kernel::flow::Overlap;
-use crate::operators::{Found, Part, Sources, expand, fetch, gather, label, replay, snapshot, start, until_converged};
+pub(crate) use crate::kernel::mcl::Loops;
+pub use crate::kernel::mcl::Overlap;
+use crate::operators::{Output, Part, Sources, expand, fetch, gather, label, replay, snapshot, start, until_converged};
 use crate::runtime::{Context, EpochStream};
 
 pub(super) fn dataflow<'scope>(
     parts: EpochStream<'scope, Part>,
     settings: &Mcl,
     context: &Arc<Context>,
-) -> EpochStream<'scope, Found> {
+) -> EpochStream<'scope, Output> {
     let (scope, rules) = (parts.scope(), settings.rules());
     let (provisional, parts) = replay(parts, rules, context);
     let first = start(parts, &rules, context);

@@ -9,7 +9,7 @@ use timely::dataflow::operators::vec::Map;
 use super::check_ranges;
 use crate::error::Result;
 use crate::kernel::rrw::{Grower, Growths, Rules, Walks, select};
-use crate::operators::{Assignment, Found, Part, assign};
+use crate::operators::{Assignment, Output, Part, assign};
 use crate::runtime::{Arrival, Context, EpochStream, Met, meet};
 
 /// Seeds are dealt, and their clusters sent, in batches of this many.
@@ -68,7 +68,7 @@ pub(super) fn dataflow<'scope>(
     parts: EpochStream<'scope, Part>,
     settings: &Rrw,
     context: &Arc<Context>,
-) -> EpochStream<'scope, Found> {
+) -> EpochStream<'scope, Output> {
     let (rules, shared) = (settings.rules(), Arc::clone(context));
     let tasks = assign(parts, context).flat_map(move |assignment| large_components(assignment, rules));
     let grown = meet(tasks.map(move |task| grow(task, rules, &shared)));
@@ -84,7 +84,7 @@ fn large_components(assignment: Assignment, rules: Rules) -> Vec<Task> {
 fn grow(task: Task, rules: Rules, context: &Context) -> Arrival<Task, Growths> {
     let ((assignment, component), team) = (&task, task.0.team);
     let make = || Walks::new(assignment.components.adjacency(*component));
-    let walks = if team.size > 1 { assignment.commons.get_or_make(make) } else { Arc::new(make()) };
+    let walks = if team.size > 1 { assignment.shared_state.get_or_make(make) } else { Arc::new(make()) };
     let (size, mut grower) = (assignment.components.members[*component].len(), Grower::new(&walks, rules));
     let batches = (0..size).step_by(BATCH).skip(team.rank).step_by(team.size);
     let wanted = batches.take_while(|_| !assignment.plan.is_cancelled() && !context.has_failed());
@@ -98,8 +98,8 @@ fn grow(task: Task, rules: Rules, context: &Context) -> Arrival<Task, Growths> {
     Arrival { mail: mail.collect(), team: team.workers(), state: task }
 }
 
-fn rank(((assignment, component), grown): Met<Task, Growths>, rules: Rules) -> Found {
-    let (components, mut found) = (&assignment.components, Found::default());
+fn rank(((assignment, component), grown): Met<Task, Growths>, rules: Rules) -> Output {
+    let (components, mut found) = (&assignment.components, Output::default());
     for (score, members) in select(grown.iter().map(|(_, growths)| growths), components.members[component].len(), rules)
     {
         found.add_cluster(components, component, members);

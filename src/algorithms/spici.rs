@@ -9,7 +9,7 @@ use super::check_ranges;
 use crate::error::{Error, Result};
 use crate::graph::{Components, Lists, Network, NodeId};
 use crate::kernel::spici::{Neighbours, Rules, clusters};
-use crate::operators::{Assignment, Found, Part, assign};
+use crate::operators::{Assignment, Output, Part, assign};
 use crate::runtime::{Context, EpochStream};
 
 /// Settings for SPICi, which grows dense clusters and leaves the other nodes out.
@@ -96,11 +96,11 @@ pub(super) fn dataflow<'scope>(
     parts: EpochStream<'scope, Part>,
     settings: &Spici,
     context: &Arc<Context>,
-) -> EpochStream<'scope, Found> {
+) -> EpochStream<'scope, Output> {
     let (rules, shared) = (settings.kernel_rules(), Arc::clone(context));
     let own = assign(parts, context).filter(in_turns());
     own.flat_map(move |assignment| {
-        let mut found = Found::default();
+        let mut found = Output::default();
         let mut indices = assignment.indices.iter();
         let outcome = indices.try_for_each(|&index| cluster(&assignment.components, index, rules, &mut found));
         outcome.map_err(|error| shared.fail(error)).ok().map(|()| found)
@@ -113,7 +113,7 @@ fn in_turns() -> impl FnMut(&Assignment) -> bool {
     move |&Assignment { team, .. }| team.size == 1 || turns.next().is_some_and(|turn| turn % team.size == team.rank)
 }
 
-fn cluster(components: &Components, index: usize, rules: Rules, found: &mut Found) -> Result<()> {
+fn cluster(components: &Components, index: usize, rules: Rules, found: &mut Output) -> Result<()> {
     let (network, members) = (&components.network, &components.members[index]);
     members.iter().try_for_each(|&node| check_weights(network, network.edges.weights(node as usize)))?;
     let ranks: Vec<u32> = (0..members.len() as u32).collect();

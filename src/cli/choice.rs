@@ -10,9 +10,9 @@ use crate::error::{Error, Result};
 /// The first is the default.
 const ALGORITHMS: &[Entry] = &[
     Entry::of::<MclFlags>("mcl"),
-    Entry::of::<super::regularised::RmclFlags>("rmcl"),
-    Entry::of::<super::regularised::MlrmclFlags>("mlrmcl"),
-    Entry::of::<super::regularised::PsmclFlags>("psmcl"),
+    Entry::of::<super::rmcl::RmclFlags>("rmcl"),
+    Entry::of::<super::rmcl::MlrmclFlags>("mlrmcl"),
+    Entry::of::<super::rmcl::PsmclFlags>("psmcl"),
     Entry::of::<super::spici::SpiciFlags>("spici"),
     Entry::of::<super::betweenness::BetweennessFlags>("betweenness"),
     Entry::of::<super::rrw::RrwFlags>("rrw"),

@@ -5,8 +5,11 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use super::extras::{ExtraFlags, NoExtras};
 use crate::algorithms::Algorithm;
+use crate::engine::Resources;
 use crate::error::Result;
-use crate::pipeline::{Job, Log, Resources, Sinks, Source};
+use crate::jobs::Job;
+use crate::load::{Sinks, Source};
+use crate::log::Log;
 
 /// The flags of one algorithm.
 pub(super) trait AlgorithmFlags: Args {

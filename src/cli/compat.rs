@@ -3,9 +3,10 @@
 use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
-use crate::compat::{self, Tool};
+use crate::compat;
+use crate::compat::Tool;
 use crate::error::{Error, Result};
-use crate::pipeline::Log;
+use crate::log::Log;
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Compat {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::pipeline::Extras;
+use crate::load::Extras;
 
 pub(super) trait ExtraFlags: Args {
     fn extras(self) -> Extras;

@@ -5,10 +5,13 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use crate::engine::Resources;
 use crate::error::Result;
-use crate::formats::{Format, Output, ReadReport, read_graph};
+use crate::formats::{Format, OutputFile, ReadReport, read_graph};
 use crate::graph::{Components, Graph};
-use crate::pipeline::{Log, Resources, Source, forecast_peak};
+use crate::jobs::forecast_peak;
+use crate::load::Source;
+use crate::log::Log;
 use crate::report::{printable, write_json};
 use crate::runtime::Size;
 
@@ -65,7 +68,7 @@ impl Inspect {
             Ok(Inspection::of(&graph, report, forecast))
         })?;
         inspection.warnings.iter().for_each(|warning| log.warn(warning));
-        Output::write_with(
+        OutputFile::write_with(
             None,
             |out| if self.json { write_json(out, &inspection) } else { inspection.write_table(out) },
         )

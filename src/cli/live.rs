@@ -5,7 +5,8 @@ use clap::{Arg, Args};
 use super::choice::Choice;
 use crate::algorithms::Algorithm;
 use crate::error::Result;
-use crate::pipeline::{Log, live};
+use crate::live;
+use crate::log::Log;
 
 /// These need the whole graph in one run. They are parsed only so that the refusal can say why.
 const BATCH_FLAGS: [&str; 4] = ["repeats", "knn", "knn_ends", "checkpoint"];

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{ArgMatches, Command};
 
 use crate::error::Result;
-use crate::pipeline::check_apart;
+use crate::jobs::check_apart;
 
 /// Refuses a command that would write over one of its own files. The paths that its help lists under Output are
 /// written; the others are read, or are folders.

@@ -8,7 +8,7 @@ use clap_mangen::Man;
 
 use super::Cli;
 use crate::error::Result;
-use crate::formats::Output;
+use crate::formats::OutputFile;
 
 const LAST_SECTIONS: &str = "\
 .SH ENVIRONMENT
@@ -29,7 +29,7 @@ pub(super) fn print_completions(shell: Shell) -> Result<()> {
     // The generator panics on a failed write, so it writes to memory.
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), "flowclust", &mut script);
-    Output::write_with(None, |out| out.write_all(&script))
+    OutputFile::write_with(None, |out| out.write_all(&script))
 }
 
 /// Prints one page that holds every command.
@@ -37,7 +37,7 @@ pub(super) fn print_manual() -> Result<()> {
     let mut program = Cli::command().disable_help_subcommand(true);
     program.build();
     let page = Man::new(program.clone()).manual("User Commands");
-    Output::write_with(None, |out| {
+    OutputFile::write_with(None, |out| {
         page.render_title(out)?;
         page.render_name_section(out)?;
         page.render_synopsis_section(out)?;

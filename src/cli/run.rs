@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use crate::error::Result;
-use crate::pipeline::{Log, Recipe};
+use crate::jobs::Recipe;
+use crate::log::Log;
 use crate::runtime::Size;
 
 #[derive(Debug, clap::Args)]

@@ -6,8 +6,12 @@ use std::sync::Arc;
 use clap::{Arg, Args};
 
 use super::choice::Choice;
+use crate::engine::Resources;
 use crate::error::{Error, Result};
-use crate::pipeline::{self, Findings, Log, ReportSinks, Resources, ScoreSinks, Scoring, Source, Subject};
+use crate::jobs;
+use crate::jobs::{Findings, ReportSinks, ScoreSinks, Scoring, Subject};
+use crate::load::Source;
+use crate::log::Log;
 use crate::runtime::{Context, Size};
 
 /// The resources of a command that runs as one process.
@@ -69,7 +73,7 @@ pub(super) struct Sweep {
     #[command(flatten)]
     scoring: Scoring,
     #[command(flatten)]
-    sweep: pipeline::Sweep,
+    sweep: jobs::Sweep,
     #[command(flatten)]
     local: Local,
     #[command(flatten)]
@@ -96,12 +100,12 @@ impl Sweep {
 }
 
 /// Gives `sweep` the setting that is a list, or else the main one, and returns the algorithm with the rest.
-fn take_values(mut choice: Choice, sweep: &mut pipeline::Sweep) -> Result<crate::Algorithm> {
+fn take_values(mut choice: Choice, sweep: &mut jobs::Sweep) -> Result<crate::Algorithm> {
     let is_list = |(_, value): &mut (String, Option<String>)| value.as_ref().is_some_and(|value| value.contains(','));
     let mut lists: Vec<_> = choice.settings.extract_if(.., is_list).collect();
     let algorithm = choice.algorithm()?;
     if lists.is_empty() {
-        let main = pipeline::Sweep::main_setting(&algorithm);
+        let main = jobs::Sweep::main_setting(&algorithm);
         lists.extend(choice.settings.into_iter().filter(|(name, _)| Some(name.as_str()) == main));
     }
     if let [(first, _), (second, _), ..] = &lists[..] {
@@ -124,7 +128,7 @@ pub(super) struct Robustness {
     #[command(flatten)]
     source: Source,
     #[command(flatten)]
-    job: pipeline::Robustness,
+    job: jobs::Robustness,
     #[command(flatten)]
     findings: Findings,
     #[command(flatten)]
@@ -144,7 +148,7 @@ impl Robustness {
 #[group(skip)]
 pub(super) struct Modules {
     #[command(flatten)]
-    job: pipeline::Modules,
+    job: jobs::Modules,
     #[command(flatten)]
     local: Local,
     #[command(flatten)]

@@ -11,7 +11,7 @@ use super::transform::{HUGE, Transform, single};
 use crate::error::{Error, Result};
 use crate::formats::read_by_rule;
 use crate::graph::Graph;
-use crate::pipeline::Log;
+use crate::log::Log;
 use crate::runtime::Context;
 
 /// What is done to the weight of each line.

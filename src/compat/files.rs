@@ -5,11 +5,12 @@ use std::path::Path;
 
 use super::arcs::transpose;
 use super::transform::Transform;
+use crate::engine::Resources;
 use crate::error::{Error, Result};
 use crate::formats::native::{DEFAULT_DIGITS, Matrix, Tab, push_integer};
-use crate::formats::{Bytes, Output, Text};
+use crate::formats::{Bytes, OutputFile, Text};
 use crate::graph::Threads;
-use crate::pipeline::{Log, Resources};
+use crate::log::Log;
 
 /// How messages name an input.
 pub(super) fn name(path: &Path) -> String {
@@ -63,10 +64,9 @@ pub(super) fn digits() -> usize {
 }
 
 pub(super) fn write_matrix(path: Option<&Path>, matrix: &Matrix, is_binary: bool) -> Result<()> {
-    Output::write_with(
-        path,
-        |out| if is_binary { matrix.write_binary(out) } else { matrix.write_text(out, Some(digits())) },
-    )
+    OutputFile::write_with(path, |out| {
+        if is_binary { matrix.write_binary(out) } else { matrix.write_text(out, Some(digits())) }
+    })
 }
 
 /// Appends an id's label: the id itself without a tab file, and `?_` and the id if the file lacks it.

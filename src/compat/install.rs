@@ -7,7 +7,7 @@ use std::path::Path;
 
 use super::TOOLS;
 use crate::error::{Error, Result};
-use crate::pipeline::Log;
+use crate::log::Log;
 
 /// Links each tool's name in `folder` to this program. It replaces nothing but links to flowclust.
 pub(crate) fn install(folder: &Path, log: Log) -> Result<()> {

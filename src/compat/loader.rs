@@ -6,12 +6,13 @@ use std::path::Path;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
-use super::abc::{self, Weights};
+use super::abc;
+use super::abc::Weights;
 use super::transform::single;
 use crate::error::Result;
 use crate::formats::native::{Domain, MAX_ID, Matrix, Tab};
 use crate::graph::{Lists, Rows};
-use crate::pipeline::Log;
+use crate::log::Log;
 
 /// What becomes of a label that has no id yet.
 #[derive(Clone, Copy, Debug, Default)]

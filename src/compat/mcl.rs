@@ -13,11 +13,12 @@ use command::{Command, Question};
 use input::Input;
 
 use crate::algorithms::{Algorithm, cluster_share};
+use crate::engine::{Resources, Stats};
 use crate::error::Result;
-use crate::formats::Output;
+use crate::formats::OutputFile;
 use crate::graph::Share;
-use crate::pipeline::{Log, Resources, Stats};
-use crate::runtime::{Context, Terms};
+use crate::log::Log;
+use crate::runtime::{Context, JobFingerprint};
 
 pub(super) const USAGE: &str = "\
 Usage: mcl FILE [options]
@@ -60,12 +61,12 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
             Question::OutputName => command.output().into(),
             Question::Suffix => command.suffix(),
         };
-        return Output::write_with(None, |out| out.write_all(answer.as_encoded_bytes()));
+        return OutputFile::write_with(None, |out| out.write_all(answer.as_encoded_bytes()));
     }
-    Output::check(Some(&command.output()))?;
+    OutputFile::check(Some(&command.output()))?;
     let log = Log { quiet: log.quiet || command.is_quiet };
     let resources = Resources { threads: command.threads, ..Resources::default() };
-    resources.run(&Terms::default(), log, |context| {
+    resources.run(&JobFingerprint::default(), log, |context| {
         let stats = log.watch(&context.progress, || cluster(&command, arguments, context, log))?;
         stats.tell(log, context);
         log.note(format!("the clusters are in {}", command.output().display()));
@@ -91,7 +92,7 @@ fn cluster(command: &Command, arguments: &[OsString], context: &Arc<Context>, lo
         let unsplit = result::into_matrix(arrange(std::mem::replace(&mut clusters, parts)), nodes.clone());
         command
             .unsplit_output()
-            .map_or(Ok(()), |path| Output::write_with(Some(&path), |out| unsplit.write_text(out, None)))?;
+            .map_or(Ok(()), |path| OutputFile::write_with(Some(&path), |out| unsplit.write_text(out, None)))?;
     }
     let clusters = arrange(clusters);
     let first_tied = found.tied.iter().map(|&node| nodes.id(positions[node as usize])).min();
@@ -100,8 +101,9 @@ fn cluster(command: &Command, arguments: &[OsString], context: &Arc<Context>, lo
         super::files::push_label(&mut label, tab.as_ref(), id);
         (found.tied.len(), String::from_utf8_lossy(&label).into_owned())
     });
-    let stats = Stats { nodes: nodes.len(), edges, clusters: clusters.len(), tally: found.tally, cut: None, tied };
-    Output::write_with(Some(&command.output()), |out| match &tab {
+    let stats =
+        Stats { nodes: nodes.len(), edges, clusters: clusters.len(), counters: found.counters, cut: None, tied };
+    OutputFile::write_with(Some(&command.output()), |out| match &tab {
         Some(tab) => result::write_labels(out, &clusters, &nodes, tab),
         None => echo(out, arguments).and_then(|()| result::into_matrix(clusters, nodes).write_text(out, None)),
     })?;

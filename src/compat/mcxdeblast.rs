@@ -8,9 +8,9 @@ use std::path::PathBuf;
 use super::files;
 use super::options::Options;
 use crate::error::{Error, Result};
-use crate::formats::Output;
+use crate::formats::OutputFile;
 use crate::formats::native::push_general;
-use crate::pipeline::Log;
+use crate::log::Log;
 
 pub(super) const USAGE: &str = "\
 Usage: mcxdeblast --m9 --line-mode=abc [options] FILE
@@ -44,7 +44,7 @@ struct Command {
 
 pub(super) fn run(arguments: &[OsString], _: Log) -> Result<()> {
     let command = Command::parse(arguments)?;
-    let (mut output, mut text) = (Output::create(command.output.as_deref())?, Vec::new());
+    let (mut output, mut text) = (OutputFile::create(command.output.as_deref())?, Vec::new());
     files::for_each_line(&command.input, |line, number| {
         text.clear();
         command.convert(line, &mut text).map_err(|cause| Error::input(files::name(&command.input), number, cause))?;

@@ -5,13 +5,14 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::files::{self, push_label};
+use super::files;
+use super::files::push_label;
 use super::options::Options;
 use super::transform::Transform;
 use crate::error::{Error, Result};
-use crate::formats::Output;
+use crate::formats::OutputFile;
 use crate::formats::native::{Domain, Matrix, Tab, push_general};
-use crate::pipeline::Log;
+use crate::log::Log;
 
 pub(super) const USAGE: &str = "\
 Usage: mcxdump -imx MATRIX | -icl CLUSTERING [options]
@@ -72,7 +73,7 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
     }
     let digits = command.digits.unwrap_or_else(files::digits);
     let digits = (!command.omits_values && !command.is_clustering).then_some(digits);
-    Output::write_with(command.output.as_deref(), |out| command.write(out, &matrix, tabs, digits))
+    OutputFile::write_with(command.output.as_deref(), |out| command.write(out, &matrix, tabs, digits))
 }
 
 impl Command {

@@ -10,8 +10,8 @@ use super::loader::{Loader, Numbering, Unknown};
 use super::options::Options;
 use super::transform::Transform;
 use crate::error::{Error, Result};
-use crate::formats::Output;
-use crate::pipeline::Log;
+use crate::formats::OutputFile;
+use crate::log::Log;
 
 pub(super) const USAGE: &str = "\
 Usage: mcxload -abc FILE [options]
@@ -60,7 +60,7 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
     let command = Command::parse(arguments)?;
     let Command { mut loader, output, tab, column_tab, row_tab, .. } = command;
     let input = command.input.ok_or_else(|| Error::Setting("mcxload needs -abc FILE".into()))?;
-    [&output, &tab, &column_tab, &row_tab].into_iter().try_for_each(|path| Output::check(path.as_deref()))?;
+    [&output, &tab, &column_tab, &row_tab].into_iter().try_for_each(|path| OutputFile::check(path.as_deref()))?;
     if let Some((path, unknown)) = &command.given_tab {
         loader.columns = Numbering::starting_from(&files::read_tab(path)?, *unknown);
     }
@@ -75,7 +75,7 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
     files::write_matrix(output.as_deref(), &matrix, command.is_binary)?;
     for (axis, path) in [(Some(loader.columns), tab.or(column_tab)), (loader.rows, row_tab)] {
         if let Some((axis, path)) = axis.zip(path) {
-            Output::write_with(Some(&path), |out| axis.into_tab().write(out))?;
+            OutputFile::write_with(Some(&path), |out| axis.into_tab().write(out))?;
         }
     }
     let (rows, columns, entries) = (matrix.rows.len(), matrix.columns.len(), matrix.entries.entry_count());

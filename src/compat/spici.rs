@@ -4,12 +4,13 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::abc::{self, Weights};
-use super::files;
+use super::abc::Weights;
 use super::options::Options;
+use super::{abc, files};
+use crate::engine::Resources;
 use crate::error::{Error, Result};
-use crate::formats::{ClusterWriter, Output, OutputFormat};
-use crate::pipeline::{Log, Resources};
+use crate::formats::{ClusterWriter, OutputFile, OutputFormat};
+use crate::log::Log;
 use crate::{Algorithm, Spici, SpiciRules};
 
 pub(super) const USAGE: &str = "\
@@ -27,7 +28,7 @@ FILE has two labels and a weight above 0 and at most 1 on each line.
 pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
     let (input, output, settings) = parse(arguments)?;
     Algorithm::Spici(settings.clone()).check()?;
-    Output::check(output.as_deref())?;
+    OutputFile::check(output.as_deref())?;
     let skipped = AtomicU64::new(0);
     let graph =
         abc::read_graph(&input, &Weights::default(), &Resources::default().context()?, log, |(a, b, weight)| {
@@ -41,7 +42,7 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
         log.warn(format!("{}: skipped {count} line(s) with a loop or a weight outside (0, 1]", files::name(&input)));
     }
     let clusters = settings.in_order_of_discovery(&graph.network)?;
-    Output::write_with(output.as_deref(), |out| {
+    OutputFile::write_with(output.as_deref(), |out| {
         let mut writer = ClusterWriter::begin(out, OutputFormat::Lines, graph.node_count(), clusters.len(), false)?;
         for (members, id) in clusters.iter().zip(1..) {
             writer.cluster(id, 0.0, members.iter().map(|&node| (node, &graph.labels[node as usize])))?;

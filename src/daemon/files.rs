@@ -16,8 +16,8 @@ use super::{Complaint, Daemon};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
 use crate::formats::{Bytes, ReadOptions};
-use crate::pipeline::Log;
-use crate::pipeline::live::{Commit, Gathering, read_file};
+use crate::live::{Commit, CommitBuilder, read_file};
+use crate::log::Log;
 
 /// A file is taken once it is the same at two looks, this far apart.
 const POLL: Duration = Duration::from_millis(500);
@@ -37,7 +37,7 @@ fn content(path: &Path) -> Result<Vec<u8>> {
 }
 
 fn parse(path: &Path, content: Vec<u8>, algorithm: &Algorithm, options: &ReadOptions, log: Log) -> Result<Commit> {
-    let mut gathering = Gathering::new(algorithm);
+    let mut gathering = CommitBuilder::new(algorithm);
     read_file(&mut gathering, Bytes::new(path.display(), Cursor::new(content))?, options, log)?;
     Ok(gathering.take())
 }

@@ -17,7 +17,7 @@ use super::lines::Lines;
 use super::{Complaint, Daemon};
 use crate::error::{Error, Result};
 use crate::formats::parse_update;
-use crate::pipeline::live::{Commit, Gathering};
+use crate::live::{Commit, CommitBuilder};
 
 const POLL: Duration = Duration::from_millis(100);
 /// A file of the wrong kind must not flood the log.
@@ -126,7 +126,7 @@ impl Follower<'_> {
             return Ok(false);
         }
         file.seek(SeekFrom::Start(position.offset)).map_err(|error| self.failure(error))?;
-        let (mut lines, mut gathering) = (Lines::new(file), Gathering::new(&daemon.client.algorithm));
+        let (mut lines, mut gathering) = (Lines::new(file), CommitBuilder::new(&daemon.client.algorithm));
         let (mut unfinished, mut skipped, mut is_full) = (0, 0, false);
         while !is_full && let Some(line) = lines.next().map_err(|error| self.failure(error))? {
             if !line.is_whole {

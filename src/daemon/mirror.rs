@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use super::{Complaint, Daemon};
 use crate::error::Result;
-use crate::formats::{Output, OutputFormat};
-use crate::pipeline::live::Wanted;
+use crate::formats::{OutputFile, OutputFormat};
+use crate::live::Wanted;
 
 /// The pause after a write is this many times the write, and at least [`LEAST_PAUSE`].
 const PAUSE_PER_WRITE: u32 = 4;
@@ -59,7 +59,7 @@ impl Mirror {
         if epoch >= *next_epoch {
             let listing = snapshot.listing(self.format)?;
             drop(snapshot);
-            Output::write_with(Some(&self.path), |out| listing.write(out))?;
+            OutputFile::write_with(Some(&self.path), |out| listing.write(out))?;
             *next_epoch = epoch + 1;
         }
         Ok(())

@@ -7,10 +7,11 @@ use serde::Deserialize;
 
 use super::limits::Allowance;
 use crate::algorithms::Algorithm;
+use crate::engine::Resources;
 use crate::error::{Error, Result};
 use crate::formats::{OutputFormat, ReadOptions};
-use crate::pipeline::live::{Pace, check_options};
-use crate::pipeline::{Resources, check_apart, parse_with_tables};
+use crate::jobs::{check_apart, parse_with_tables};
+use crate::live::{Pace, check_options};
 use crate::runtime::Size;
 
 const DEFAULT_HTTP: &str = "127.0.0.1:7878";

@@ -11,12 +11,12 @@ use super::access::TOKEN_BYTES;
 use super::limits::{CLIENT_PATIENCE, Claim};
 use super::lines::Lines;
 use crate::formats::{UpdateLine, parse_update};
-use crate::pipeline::live::{Gathering, Receipt};
+use crate::live::{CommitBuilder, Receipt};
 
 /// One sender's commits.
 struct Conversation<'a> {
     daemon: &'a Daemon,
-    gathering: Gathering<'a>,
+    gathering: CommitBuilder<'a>,
     claim: Claim,
     line: u64,
     /// Why the lines since the last commit will be refused.
@@ -75,7 +75,7 @@ fn is_http_request(first_line: &[u8]) -> bool {
 
 impl<'a> Conversation<'a> {
     fn new(daemon: &'a Daemon) -> Self {
-        let (gathering, claim) = (Gathering::new(&daemon.client.algorithm), daemon.allowance.claim());
+        let (gathering, claim) = (CommitBuilder::new(&daemon.client.algorithm), daemon.allowance.claim());
         Self { daemon, gathering, claim, line: 0, fault: None, unanswered: Vec::new() }
     }
 

@@ -10,14 +10,14 @@ use draft::Draft;
 
 use crate::error::{Error, Result};
 
-/// Standard output, or a file that takes its name only at [`Output::finish`].
-pub(crate) struct Output {
+/// Standard output, or a file that takes its name only at [`OutputFile::finish`].
+pub(crate) struct OutputFile {
     name: String,
     writer: BufWriter<Box<dyn Write + Send>>,
     draft: Option<Draft>,
 }
 
-impl Output {
+impl OutputFile {
     /// Opens `path`; none, or `-`, is standard output.
     pub fn create(path: Option<&Path>) -> Result<Self> {
         let path = path.filter(|path| path.as_os_str() != "-");
@@ -72,7 +72,7 @@ impl Output {
     }
 }
 
-impl Write for Output {
+impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.writer.write(bytes)
     }

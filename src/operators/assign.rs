@@ -13,7 +13,7 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::vec::Map;
 
-use super::plan::Commons;
+use super::plan::Shared;
 use super::{Part, Plan, Work};
 use crate::graph::{Components, Network, NodeId, Rows, Slice};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
@@ -58,7 +58,7 @@ pub(crate) struct Assignment {
     pub components: Arc<Components>,
     pub indices: Vec<usize>,
     pub team: Team,
-    pub commons: Arc<Commons>,
+    pub shared_state: Arc<Shared>,
     pub plan: Arc<Plan>,
     pub(super) ticket: Ticket,
 }
@@ -76,19 +76,19 @@ pub(crate) fn assign<'scope>(
             parts.for_each(|time, parts| waiting.extend(parts.drain(..).map(|part| (time.retain_stamp(0), part))));
             copies.for_each(|_, copies| arrived.extend(copies.drain(..)));
             while let Some((time, Part { work, plan, ticket })) = waiting.front() {
-                let (components, indices, size, commons) = match work.clone() {
+                let (components, indices, size, shared_state) = match work.clone() {
                     Work::Alone(components, indices) => (components, indices, 1, Arc::default()),
-                    Work::Shared(components, index, commons) => (components, vec![index], threads, commons),
-                    Work::Spread(_, commons) => {
+                    Work::Shared(components, index, shared_state) => (components, vec![index], threads, shared_state),
+                    Work::Spread(_, shared_state) => {
                         let Some(network) = arrived.remove(&next_number) else { break };
                         next_number += 1;
-                        let made = commons.get_or_make(|| (Arc::new(Components::of(network)), Arc::default()));
-                        (Arc::clone(&made.0), vec![0], workers, Arc::<Commons>::clone(&made.1))
+                        let made = shared_state.get_or_make(|| (Arc::new(Components::of(network)), Arc::default()));
+                        (Arc::clone(&made.0), vec![0], workers, Arc::<Shared>::clone(&made.1))
                     }
                 };
                 let team = Team::of(worker, size);
                 let (plan, ticket) = (Arc::clone(plan), ticket.clone());
-                output.session(time).give(Assignment { components, indices, team, commons, plan, ticket });
+                output.session(time).give(Assignment { components, indices, team, shared_state, plan, ticket });
                 waiting.pop_front();
             }
         }

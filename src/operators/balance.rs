@@ -4,11 +4,11 @@ use timely::dataflow::operators::vec::Map;
 
 use super::flow::Flow;
 use super::level::{Below, Level};
-use crate::runtime::RoundStream;
+use crate::runtime::LoopStream;
 
 /// Readies each whole flow for [`regularise`](super::regularise), and gives it its last change as its
 /// chaos. Only a flow on the input graph can converge.
-pub(crate) fn balance<'scope>(flows: RoundStream<'scope, Flow>, exponent: f64) -> RoundStream<'scope, Flow> {
+pub(crate) fn balance<'scope>(flows: LoopStream<'scope, Flow>, exponent: f64) -> LoopStream<'scope, Flow> {
     flows.map(move |flow| {
         let level = Level::of(&flow);
         let change = level.measure(&flow, exponent);

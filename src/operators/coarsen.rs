@@ -9,12 +9,12 @@ use std::sync::Arc;
 
 use timely::dataflow::operators::vec::Map;
 
-use super::Tally;
+use super::Counters;
 use super::assign::Assignment;
-use super::flow::{Flow, Seat};
+use super::flow::{Flow, WorkerContext};
 use super::level::{Below, Level};
 use crate::graph::Components;
-use crate::kernel::regular::{Coarsening, Tier, Transition};
+use crate::kernel::rmcl::{Coarsening, Tier, Transition};
 use crate::runtime::{Context, EpochStream};
 
 /// Gives every member of a component's team the first flow of its coarsest level.
@@ -25,14 +25,14 @@ pub(crate) fn coarsen<'scope>(
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Flow> {
     let context = Arc::clone(context);
-    assignments.flat_map(move |Assignment { components, indices, team, commons, plan, ticket }| {
+    assignments.flat_map(move |Assignment { components, indices, team, shared_state, plan, ticket }| {
         let (worker, sharers) = (team.leader + team.rank, team.size.min(context.threads));
         let (process, processes) = (team.rank / sharers, team.size / sharers);
         let start = |component: usize| {
             let make = || coarsest(&components, component, &rules, process, processes);
-            let level = if team.size == 1 { Arc::new(make()) } else { commons.get_or_make(make) };
+            let level = if team.size == 1 { Arc::new(make()) } else { shared_state.get_or_make(make) };
             let matrix = level.first.get_or_init(|| level.transition.first_flow(context.simd)).clone();
-            let seat = Seat {
+            let seat = WorkerContext {
                 layout: Arc::clone(&level.layout),
                 level: Some(level),
                 worker,
@@ -42,7 +42,7 @@ pub(crate) fn coarsen<'scope>(
                 past: RefCell::default(),
                 _ticket: ticket.clone(),
             };
-            Flow { seat: Rc::new(seat), matrix, iteration: 0, chaos: f32::INFINITY, tally: Tally::default() }
+            Flow { seat: Rc::new(seat), matrix, iteration: 0, chaos: f32::INFINITY, counters: Counters::default() }
         };
         Vec::from_iter(indices.into_iter().map(start))
     })

@@ -3,20 +3,20 @@
 use timely::dataflow::operators::OkErr;
 
 use super::flow::Flow;
-use crate::runtime::RoundStream;
+use crate::runtime::LoopStream;
 
 /// Splits flows into those that go on and those that have converged or reached the iteration limit.
 pub(crate) fn until_converged<'scope>(
-    flows: RoundStream<'scope, Flow>,
+    flows: LoopStream<'scope, Flow>,
     has_converged: impl Fn(f32) -> bool + 'static,
     max_iterations: u32,
-) -> (RoundStream<'scope, Flow>, RoundStream<'scope, Flow>) {
+) -> (LoopStream<'scope, Flow>, LoopStream<'scope, Flow>) {
     flows.ok_err(move |mut flow| {
         let converged = has_converged(flow.chaos);
         if !converged && flow.iteration < max_iterations {
             return Ok(flow);
         }
-        flow.tally.unconverged = u64::from(!converged && flow.seat.worker == flow.seat.team.start);
+        flow.counters.unconverged = u64::from(!converged && flow.seat.worker == flow.seat.team.start);
         Err(flow)
     })
 }

@@ -11,12 +11,12 @@ use timely::dataflow::operators::vec::Map;
 use super::fetch::Task;
 use super::flow::{Computed, Flow, Report};
 use super::level::Level;
-use crate::kernel::flow::{
+use crate::kernel::mcl::{
     Advancer, Block, BlockBuilder, Column, Entries, Expander, Matrix, Packer, Precision, Pruning,
 };
-use crate::kernel::regular::WeightBuffers;
+use crate::kernel::rmcl::WeightBuffers;
 use crate::kernel::simd::Path;
-use crate::runtime::{Context, RoundStream};
+use crate::runtime::{Context, LoopStream};
 
 /// A component of this many nodes takes long enough for its iterations to be shown as progress.
 const SHOWN_NODES: usize = 2048;
@@ -26,7 +26,7 @@ pub(super) type Step = Box<dyn Fn(Path, &mut Column, u32)>;
 
 /// The columns of a power of each flow matrix, not yet computed.
 pub(crate) struct Expanded<'scope> {
-    tasks: RoundStream<'scope, Task>,
+    tasks: LoopStream<'scope, Task>,
     power: u32,
     precision: Precision,
     steps: Vec<Step>,
@@ -36,7 +36,7 @@ pub(crate) struct Expanded<'scope> {
 }
 
 /// Raises each task's flow matrix to `power`. A power of 1 lets `prune` or `inflate` act alone.
-pub(crate) fn expand<'scope>(tasks: RoundStream<'scope, Task>, power: u32, context: &Arc<Context>) -> Expanded<'scope> {
+pub(crate) fn expand<'scope>(tasks: LoopStream<'scope, Task>, power: u32, context: &Arc<Context>) -> Expanded<'scope> {
     Expanded {
         tasks,
         power,
@@ -48,7 +48,7 @@ pub(crate) fn expand<'scope>(tasks: RoundStream<'scope, Task>, power: u32, conte
 }
 
 /// Multiplies each whole flow matrix by the balanced transition matrix of its level, in place of squaring it.
-pub(crate) fn regularise<'scope>(flows: RoundStream<'scope, Flow>, context: &Arc<Context>) -> Expanded<'scope> {
+pub(crate) fn regularise<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc<Context>) -> Expanded<'scope> {
     expand(flows.map(|flow| Task { flow, phase: None }), 2, context)
 }
 
@@ -69,7 +69,7 @@ impl<'scope> Expanded<'scope> {
     }
 
     /// Computes the columns, and gives each worker's blocks once its last phase is done.
-    pub fn store(self) -> RoundStream<'scope, Computed> {
+    pub fn store(self) -> LoopStream<'scope, Computed> {
         let Self { tasks, power, precision, steps, pruning, context } = self;
         let mut worker = BlockWorker {
             expander: Expander::new(context.simd),
@@ -92,7 +92,7 @@ impl<'scope> Expanded<'scope> {
             };
             worker.compute(&flow, sources, end, &mut report);
             is_last.then(|| {
-                flow.tally.products += std::mem::take(&mut worker.expander.products);
+                flow.counters.products += std::mem::take(&mut worker.expander.products);
                 Computed { flow, report: std::mem::take(&mut report) }
             })
         })

@@ -12,16 +12,16 @@ use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use holding::{Holding, excerpt};
+use holding::{RemoteCache, excerpt};
 use timely::container::CapacityContainerBuilder;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::vec::Map;
 use timely::dataflow::operators::{CapabilitySet, Concat, OkErr, Operator};
 
 use super::flow::{Flow, Report};
-use crate::kernel::flow::Matrix;
+use crate::kernel::mcl::Matrix;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
-use crate::runtime::{Arrival, Context, Gate, Met, Round, RoundStream, Ticket, meet};
+use crate::runtime::{Arrival, Context, Gate, LoopStream, LoopTime, Met, Ticket, meet};
 
 /// A reply is cut into messages of about this size.
 const MESSAGE_BYTES: usize = 1 << 17;
@@ -56,10 +56,10 @@ pub(crate) enum Sources {
 
 /// Turns each flow into tasks whose source columns are all in this process.
 pub(crate) fn fetch<'scope>(
-    flows: RoundStream<'scope, Flow>,
+    flows: LoopStream<'scope, Flow>,
     sources: Sources,
     context: &Arc<Context>,
-) -> RoundStream<'scope, Task> {
+) -> LoopStream<'scope, Task> {
     let (local, spread) = flows.ok_err::<Vec<_>, _, Vec<_>, _, _>(|flow| {
         if flow.seat.is_spread() { Err(flow) } else { Ok(Task { flow, phase: None }) }
     });
@@ -74,10 +74,7 @@ pub(crate) fn fetch<'scope>(
 }
 
 /// Gives each process every column of each flow, for flows that are small beside their graphs.
-pub(crate) fn fetch_whole<'scope>(
-    flows: RoundStream<'scope, Flow>,
-    context: &Arc<Context>,
-) -> RoundStream<'scope, Flow> {
+pub(crate) fn fetch_whole<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc<Context>) -> LoopStream<'scope, Flow> {
     fetch(flows, Sources::All, context).map(|Task { flow, phase }| match phase {
         Some((phase, _ticket)) => Flow { matrix: phase.sources, ..flow },
         None => flow,
@@ -88,7 +85,7 @@ pub(crate) fn fetch_whole<'scope>(
 struct Fetching {
     flow: Flow,
     /// Only a process's leader has one.
-    holding: Option<RefCell<Holding>>,
+    holding: Option<RefCell<RemoteCache>>,
     /// Tells `ask` that the iteration needs no further phase.
     finished: Cell<bool>,
 }
@@ -109,19 +106,19 @@ const MORE_PHASES: u64 = 2;
 
 /// Asks for a helping whenever the last one has come and, if it completed a phase, been computed from.
 fn ask<'scope>(
-    flows: RoundStream<'scope, Flow>,
+    flows: LoopStream<'scope, Flow>,
     sources: Sources,
     context: Arc<Context>,
-) -> RoundStream<'scope, Arrival<Turn, Request>> {
+) -> LoopStream<'scope, Arrival<Turn, Request>> {
     let scope = flows.scope();
     flows.unary::<CapacityContainerBuilder<_>, _, _, _>(Pipeline, "Ask", move |_, info| {
         let mut gate = Gate::new(scope.activator_for(info.address));
-        let mut current: Option<(CapabilitySet<Round>, Rc<Fetching>)> = None;
+        let mut current: Option<(CapabilitySet<LoopTime>, Rc<Fetching>)> = None;
         move |input, output| {
             current.take_if(|(_, fetching)| fetching.finished.get());
             input.for_each(|time, flows| {
                 current = flows.pop().map(|flow| {
-                    let holding = flow.seat.leads().then(|| Holding::new(&flow.matrix).into());
+                    let holding = flow.seat.leads().then(|| RemoteCache::new(&flow.matrix).into());
                     (time.retain_stamp(0), Rc::new(Fetching { flow, holding, finished: Cell::new(false) }))
                 });
             });
@@ -136,7 +133,7 @@ fn ask<'scope>(
 }
 
 /// Asks each owner for its part of the next helping.
-fn requests(flow: &Flow, holding: &mut Holding, sources: Sources, context: &Context) -> Vec<(usize, Request)> {
+fn requests(flow: &Flow, holding: &mut RemoteCache, sources: Sources, context: &Context) -> Vec<(usize, Request)> {
     let (seat, helping) = (&flow.seat, holding.next_helping(flow, sources, context));
     let more = u64::from(holding.lacks_columns()) * MORE_HELPINGS
         + u64::from(holding.end < seat.layout.blocks.len()) * MORE_PHASES;

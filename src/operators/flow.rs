@@ -10,9 +10,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::histories::{Histories, Past};
 use super::level::Level;
 use super::snapshot::Saving;
-use super::{Plan, Tally};
+use super::{Counters, Plan};
 use crate::graph::{NodeId, Stripes};
-use crate::kernel::flow::{Block, Matrix, Words};
+use crate::kernel::mcl::{Block, Matrix, Words};
 use crate::runtime::Ticket;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 
@@ -71,7 +71,7 @@ impl Layout {
 
 /// One worker's place in the team that computes a component.
 #[derive(Clone, Debug)]
-pub(crate) struct Seat {
+pub(crate) struct WorkerContext {
     pub layout: Arc<Layout>,
     /// The graph that the flow is regularised by, unless it is MCL's.
     pub level: Option<Arc<Level>>,
@@ -85,7 +85,7 @@ pub(crate) struct Seat {
     pub(super) _ticket: Ticket,
 }
 
-impl Seat {
+impl WorkerContext {
     pub fn leads(&self) -> bool {
         self.worker == self.local.start
     }
@@ -124,13 +124,13 @@ impl Seat {
 /// A component's flow after some iterations. Every member of its team has one.
 #[derive(Clone, Debug)]
 pub(crate) struct Flow {
-    pub seat: Rc<Seat>,
+    pub seat: Rc<WorkerContext>,
     pub matrix: Matrix,
     pub iteration: u32,
     /// The largest chaos of any column.
     pub chaos: f32,
     /// This worker's work so far.
-    pub tally: Tally,
+    pub counters: Counters,
 }
 
 /// One worker's part of the next matrix. `flow` has that matrix's iteration but still the last one's blocks.

@@ -7,7 +7,7 @@ use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 
 /// Some whole clusters, in any order, and the work that went into them.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Found {
+pub(crate) struct Output {
     /// Each cluster's members, ascending.
     pub clusters: Lists<NodeId>,
     /// A score for each cluster, from algorithms that rank them; otherwise empty.
@@ -22,7 +22,7 @@ pub(crate) struct Found {
     pub dendrograms: Vec<Dendrogram>,
     /// Set when they have been cut. It is neither merged nor sent.
     pub cut: Option<Cut>,
-    pub tally: Tally,
+    pub counters: Counters,
 }
 
 /// Where dendrograms were cut.
@@ -35,7 +35,7 @@ pub(crate) struct Cut {
 
 /// Counts that merge across components and workers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Tally {
+pub(crate) struct Counters {
     /// The most iterations that any component took.
     pub iterations: u64,
     /// Multiplications of matrix entries that expansion stands for.
@@ -48,7 +48,7 @@ pub(crate) struct Tally {
     pub restless: u64,
 }
 
-impl Tally {
+impl Counters {
     pub fn merge(&mut self, other: Self) {
         self.iterations = self.iterations.max(other.iterations);
         self.products = self.products.saturating_add(other.products);
@@ -58,7 +58,7 @@ impl Tally {
     }
 }
 
-impl Found {
+impl Output {
     /// Adds a cluster, given as positions in a component in any order.
     pub fn add_cluster(&mut self, components: &Components, component: usize, positions: &[u32]) {
         let (members, start) = (&components.members[component], self.clusters.items.len());
@@ -74,12 +74,12 @@ impl Found {
         self.strays.extend(&other.strays);
         self.provisional.extend(&other.provisional);
         self.dendrograms.extend_from_slice(&other.dendrograms);
-        self.tally.merge(other.tally);
+        self.counters.merge(other.counters);
     }
 }
 
 /// Checkpoints store this encoding, so it changes only with their format version.
-impl Wire for Found {
+impl Wire for Output {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
         self.clusters.encode(out)?;
         out.array(&self.scores)?;
@@ -87,18 +87,27 @@ impl Wire for Found {
         out.array(&self.strays)?;
         out.array(&self.provisional)?;
         out.records(&self.dendrograms)?;
-        self.tally.encode(out)
+        self.counters.encode(out)
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
         let (clusters, scores, tied) = (Lists::decode(input)?, input.array()?, input.array()?);
         ensure(scores.is_empty() || scores.len() == clusters.len(), "scores and clusters differ in number")?;
         let (strays, provisional, dendrograms) = (input.array()?, input.array()?, input.records()?);
-        Ok(Self { clusters, scores, tied, strays, provisional, dendrograms, cut: None, tally: Tally::decode(input)? })
+        Ok(Self {
+            clusters,
+            scores,
+            tied,
+            strays,
+            provisional,
+            dendrograms,
+            cut: None,
+            counters: Counters::decode(input)?,
+        })
     }
 }
 
-impl Wire for Tally {
+impl Wire for Counters {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
         let Self { iterations, products, unconverged, oscillating, restless } = *self;
         [iterations, products, unconverged, oscillating, restless].into_iter().try_for_each(|count| out.number(count))
@@ -140,7 +149,7 @@ mod tests {
     #[test]
     fn the_stored_encoding_is_fixed() {
         let removal = Removal { ends: [0, 1], weight: 1.5, betweenness: 2.5, initial: 3.5 };
-        let found = Found {
+        let found = Output {
             clusters: Lists::from_iter([[11, 12, 13]]),
             scores: vec![0.5],
             tied: vec![14],
@@ -148,7 +157,7 @@ mod tests {
             provisional: vec![16],
             dendrograms: vec![Dendrogram { nodes: vec![17, 18], removals: vec![removal] }],
             cut: None,
-            tally: Tally { iterations: 21, products: 22, unconverged: 23, oscillating: 24, restless: 25 },
+            counters: Counters { iterations: 21, products: 22, unconverged: 23, oscillating: 24, restless: 25 },
         };
         let (pair, bits) = (|low: u64, high: u64| high << 32 | low, f64::to_bits);
         let words: [&[u64]; 5] = [
@@ -160,6 +169,6 @@ mod tests {
         ];
         let bytes: Vec<u8> = words.concat().into_iter().flat_map(u64::to_le_bytes).collect();
         assert_eq!(encoded(&found), bytes);
-        assert_eq!(Found::decode(&mut Decoder::new(&bytes)), Ok(found));
+        assert_eq!(Output::decode(&mut Decoder::new(&bytes)), Ok(found));
     }
 }

@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use timely::dataflow::operators::vec::Map;
 
-use super::flow::{Computed, Flow, Report, Seat};
-use crate::runtime::{Arrival, RoundStream, meet};
+use super::flow::{Computed, Flow, Report, WorkerContext};
+use crate::runtime::{Arrival, LoopStream, meet};
 
 /// Outlines go to another process this many at a time, about a megabyte.
 const OUTLINES_PER_MESSAGE: usize = 4096;
 
 /// Gives every member of a team the new matrix, once all have computed their part.
 /// Workers in one process share the blocks themselves; other processes learn only their outlines.
-pub(crate) fn gather<'scope>(computed: RoundStream<'scope, Computed>) -> RoundStream<'scope, Flow> {
+pub(crate) fn gather<'scope>(computed: LoopStream<'scope, Computed>) -> LoopStream<'scope, Flow> {
     let arrivals = computed.map(|Computed { flow, report }| Arrival {
         team: flow.seat.team.clone(),
         mail: address(report, &flow.seat),
@@ -32,7 +32,7 @@ pub(crate) fn gather<'scope>(computed: RoundStream<'scope, Computed>) -> RoundSt
     })
 }
 
-fn address(report: Report, seat: &Seat) -> Vec<(usize, Report)> {
+fn address(report: Report, seat: &WorkerContext) -> Vec<(usize, Report)> {
     let mut mail = Vec::with_capacity(seat.team.len());
     let without_blocks = || Report { blocks: Vec::new(), ..report };
     for member in seat.team.clone().filter(|member| !seat.local.contains(member)) {

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use foldhash::HashMap;
 
 use super::flow::Layout;
-use crate::kernel::flow::{History, Matrix};
+use crate::kernel::mcl::{History, Matrix};
 
 /// A smaller component is recomputed about as quickly as it could be replayed.
 pub(super) const LEAST_REMEMBERED_NODES: usize = 256;

@@ -1,7 +1,7 @@
 //! Inflation, which strengthens strong flow and weakens weak flow.
 
 use super::expand::Expanded;
-use crate::kernel::flow::{Inflation, inflate};
+use crate::kernel::mcl::{Inflation, inflate};
 
 impl Expanded<'_> {
     /// Raises each column's values to the iteration's power, and normalises the column.

@@ -9,17 +9,17 @@ use std::sync::Arc;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Operator;
 
-use super::{Found, Plan};
+use super::{Output, Plan};
 use crate::error::Result;
 use crate::graph::NodeId;
 use crate::runtime::checkpoint::{Checkpoint, Journal};
 use crate::runtime::{Context, Epoch, EpochStream, route};
 
 /// The least node of each of some components, and all that was found in them.
-pub(super) type Finished = (Vec<NodeId>, Found);
+pub(super) type Finished = (Vec<NodeId>, Output);
 
 /// Writes each stage of `plan` to the journal once it is complete, if the plan has a checkpoint.
-pub(crate) fn journal(found: &EpochStream<'_, Found>, plan: &Plan, context: &Arc<Context>) -> Result<()> {
+pub(crate) fn journal(found: &EpochStream<'_, Output>, plan: &Plan, context: &Arc<Context>) -> Result<()> {
     let Some(resumed) = plan.resumed() else { return Ok(()) };
     let (leader, spread_stages) = (context.process * context.threads, resumed.spread.len() as Epoch);
     let addressed = found.clone().unary(Pipeline, "Address stage", |_, _| {
@@ -38,7 +38,7 @@ pub(crate) fn journal(found: &EpochStream<'_, Found>, plan: &Plan, context: &Arc
         for (stage, components) in plan.stages().filter(|&(stage, _)| stage >= spread_stages || leader == 0) {
             stages.entry(stage).or_default().0.extend(components);
         }
-        keeper = Some(Keeper {
+        keeper = Some(CheckpointWriter {
             stages,
             journal: resumed.checkpoint.start_journal(context.process)?,
             checkpoint: Arc::clone(&resumed.checkpoint),
@@ -58,14 +58,14 @@ pub(crate) fn journal(found: &EpochStream<'_, Found>, plan: &Plan, context: &Arc
     Ok(())
 }
 
-struct Keeper {
+struct CheckpointWriter {
     stages: BTreeMap<Epoch, Finished>,
     journal: Journal,
     checkpoint: Arc<Checkpoint>,
 }
 
-impl Keeper {
-    fn add(&mut self, stage: Epoch, found: &Found) {
+impl CheckpointWriter {
+    fn add(&mut self, stage: Epoch, found: &Output) {
         self.stages.get_mut(&stage).expect("results come at the epoch of their part").1.merge(found);
     }
 

@@ -10,18 +10,18 @@ use foldhash::HashMap;
 use timely::dataflow::operators::vec::Map;
 use timely::dataflow::operators::{Concat, OkErr};
 
-use super::Found;
+use super::Output;
 use super::flow::Flow;
 use crate::graph::{Lists, UnionFind};
-use crate::kernel::flow::{Links, Overlap, ReadOut, read_out};
+use crate::kernel::mcl::{Links, Overlap, ReadOut, read_out};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 use crate::runtime::{Arrival, EpochStream, Met, meet};
 
 /// Nodes go to another process this many at a time, a few megabytes.
 const NODES_PER_MESSAGE: usize = 1 << 16;
 
-/// Gives each finished flow's clusters, each whole and once, and every worker's tally.
-pub(crate) fn label<'scope>(flows: EpochStream<'scope, Flow>, overlap: Overlap) -> EpochStream<'scope, Found> {
+/// Gives each finished flow's clusters, each whole and once, and every worker's counters.
+pub(crate) fn label<'scope>(flows: EpochStream<'scope, Flow>, overlap: Overlap) -> EpochStream<'scope, Output> {
     let (local, spread) = flows.ok_err::<Vec<_>, _, Vec<_>, _, _>(move |flow| {
         if flow.seat.is_spread() {
             return Err(flow);
@@ -35,12 +35,17 @@ pub(crate) fn label<'scope>(flows: EpochStream<'scope, Flow>, overlap: Overlap) 
     local.concat(basins.map(move |(flow, nodes)| found(&flow, read_out(&renumbered(&nodes), overlap))))
 }
 
-fn found(flow: &Flow, read: ReadOut) -> Found {
+fn found(flow: &Flow, read: ReadOut) -> Output {
     flow.seat.keep_history();
-    let mut found =
-        Found { clusters: read.clusters, tied: read.tied, strays: read.strays, tally: flow.tally, ..Found::default() };
-    found.tally.iterations = flow.iteration.into();
-    found.tally.oscillating = read.oscillates.into();
+    let mut found = Output {
+        clusters: read.clusters,
+        tied: read.tied,
+        strays: read.strays,
+        counters: flow.counters,
+        ..Output::default()
+    };
+    found.counters.iterations = flow.iteration.into();
+    found.counters.oscillating = read.oscillates.into();
     found
 }
 

@@ -4,8 +4,8 @@ use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
 use super::flow::{Flow, Layout};
 use crate::graph::{NodeId, Stripes};
-use crate::kernel::flow::{Block, Matrix};
-use crate::kernel::regular::{Balance, Transition, WeightBuffers};
+use crate::kernel::mcl::{Block, Matrix};
+use crate::kernel::rmcl::{Balance, Transition, WeightBuffers};
 
 /// A graph, and what is needed to compute its flow. Every process of the team has the whole of it.
 #[derive(Debug)]

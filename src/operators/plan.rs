@@ -28,9 +28,9 @@ pub(crate) enum Work {
     /// Components for the one worker that receives them, as indices into the first field.
     Alone(Arc<Components>, Vec<usize>),
     /// One component, given to every worker of this process.
-    Shared(Arc<Components>, usize, Arc<Commons>),
+    Shared(Arc<Components>, usize, Arc<Shared>),
     /// One component, given to every worker of every process.
-    Spread(Arc<Slice>, Arc<Commons>),
+    Spread(Arc<Slice>, Arc<Shared>),
 }
 
 impl Work {
@@ -46,9 +46,9 @@ impl Work {
 
 /// State that the workers of one process share while they compute one component.
 #[derive(Debug, Default)]
-pub(crate) struct Commons(OnceLock<Arc<dyn Any + Send + Sync>>);
+pub(crate) struct Shared(OnceLock<Arc<dyn Any + Send + Sync>>);
 
-impl Commons {
+impl Shared {
     /// The first worker to ask makes the state, and the others wait for it. All must ask for one type.
     pub fn get_or_make<T: Any + Send + Sync>(&self, make: impl FnOnce() -> T) -> Arc<T> {
         let state = Arc::clone(self.0.get_or_init(|| Arc::new(make())));

@@ -1,8 +1,8 @@
 //! Pruning: threshold, selection and recovery.
 
 use super::expand::Expanded;
-use crate::kernel::flow::{Pruning, prune};
-use crate::kernel::regular::Thinning;
+use crate::kernel::mcl::{Pruning, prune};
+use crate::kernel::rmcl::Thinning;
 
 impl Expanded<'_> {
     /// Drops each column's small entries, and measures its chaos.

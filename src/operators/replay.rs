@@ -4,9 +4,9 @@ use timely::dataflow::operators::OkErr;
 use timely::dataflow::operators::vec::Map;
 
 use super::histories::Recall;
-use super::{Found, Part, Work};
+use super::{Output, Part, Work};
 use crate::graph::{Components, NodeId, Rows};
-use crate::kernel::flow::{Column, Expander, History, Links, Rules, read_out};
+use crate::kernel::mcl::{Column, Expander, History, Links, Rules, read_out};
 use crate::runtime::{Context, EpochStream};
 
 /// When the arcs of more than one node in this many have changed, recomputing is as quick as replaying.
@@ -20,7 +20,7 @@ pub(crate) fn replay<'scope>(
     parts: EpochStream<'scope, Part>,
     rules: Rules,
     context: &Context,
-) -> (EpochStream<'scope, Found>, EpochStream<'scope, Part>) {
+) -> (EpochStream<'scope, Output>, EpochStream<'scope, Part>) {
     let mut expander = Expander::new(context.simd);
     let outcomes = parts.flat_map(move |mut part| {
         let mut outcomes = Vec::new();
@@ -42,7 +42,7 @@ fn replay_component(
     recall: &Recall,
     rules: &Rules,
     expander: &mut Expander,
-) -> Option<Found> {
+) -> Option<Output> {
     let members = &components.members[component];
     let mut shelved = recall.histories.take(members, &recall.keys)?;
     let history = &mut shelved.history;
@@ -72,20 +72,20 @@ fn replay_component(
 
     let mut found = read(history, &names, rules);
     found.provisional.push(components.network.nodes[members[0] as usize]);
-    found.tally.products = std::mem::take(&mut expander.products);
+    found.counters.products = std::mem::take(&mut expander.products);
     recall.histories.put_back(shelved);
     Some(found)
 }
 
-fn read(history: &History, names: &[(NodeId, u64)], rules: &Rules) -> Found {
+fn read(history: &History, names: &[(NodeId, u64)], rules: &Rules) -> Output {
     let mut links = Links::default();
     (0..)
         .zip(names)
         .for_each(|(position, &(id, rank))| links.push(id, rank, position, history.last().column(position)));
-    let mut found = Found::default();
+    let mut found = Output::default();
     for members in read_out(&links, rules.overlap).clusters.iter().filter(|members| members[0] != GONE) {
         found.clusters.push(members.iter().copied().take_while(|&id| id != GONE));
     }
-    found.tally.iterations = history.iterations() as u64;
+    found.counters.iterations = history.iterations() as u64;
     found
 }

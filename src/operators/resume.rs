@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::Found;
+use super::Output;
 use super::journal::Finished;
 use crate::error::{Error, Result};
 use crate::graph::{NodeId, Share, Slice};
@@ -37,12 +37,12 @@ pub(crate) fn resume(
     share: &Share,
     arrival_use: ArrivalUse,
     context: &Arc<Context>,
-) -> Result<(Resumed, Found)> {
+) -> Result<(Resumed, Output)> {
     let named = share.spread.iter().map(|slice| Ok((Arc::clone(slice), all_nodes(slice, context)?)));
     let mut spread = named.collect::<Result<Vec<_>>>()?;
     let checkpoint = folder.open(&describe_graph(share, &spread, arrival_use, context)?)?;
 
-    let (mut finished, mut found, mut view, mut records) = (HashSet::default(), Found::default(), Xxh3::new(), 0);
+    let (mut finished, mut found, mut view, mut records) = (HashSet::default(), Output::default(), Xxh3::new(), 0);
     checkpoint.read_journals(|(components, theirs): Finished| {
         if components.iter().all(|component| !finished.contains(component)) {
             view.update(bytemuck::cast_slice(&components));
@@ -54,7 +54,7 @@ pub(crate) fn resume(
         }
     })?;
     // The count of products is of this run's work.
-    found.tally.products = 0;
+    found.counters.products = 0;
     let begun: Vec<[u64; 2]> = Vec::from_iter(
         checkpoint.saved_steps().filter(|(each, _)| !finished.contains(each)).map(|(each, step)| [each.into(), step]),
     );

@@ -10,10 +10,10 @@ use super::flow::{Flow, Layout, Report};
 use super::resume::least;
 use crate::error::{Error, Result};
 use crate::graph::{Lists, NodeId, Slice};
-use crate::kernel::flow::{BlockBuilder, Column, Entries, Matrix};
+use crate::kernel::mcl::{BlockBuilder, Column, Entries, Matrix};
 use crate::runtime::checkpoint::{Checkpoint, Piece};
 use crate::runtime::wire::ensure;
-use crate::runtime::{Context, RoundStream};
+use crate::runtime::{Context, LoopStream};
 
 /// A smaller component is computed again in a fraction of a second.
 const LEAST_SAVED_NODES: usize = 1024;
@@ -34,7 +34,7 @@ pub(crate) struct Saving {
 }
 
 /// Saves each flow that passes, before any column of the next is reported.
-pub(crate) fn snapshot<'scope>(flows: RoundStream<'scope, Flow>, context: &Arc<Context>) -> RoundStream<'scope, Flow> {
+pub(crate) fn snapshot<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc<Context>) -> LoopStream<'scope, Flow> {
     if context.checkpoint.get().is_none() {
         return flows;
     }

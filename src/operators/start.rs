@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use timely::dataflow::operators::vec::Map;
 
-use super::flow::{Computed, Flow, Layout, Report, Seat};
+use super::flow::{Computed, Flow, Layout, Report, WorkerContext};
 use super::snapshot::Saving;
-use super::{Part, Plan, Tally, Work};
+use super::{Counters, Part, Plan, Work};
 use crate::graph::{Components, Slice, Stripes};
-use crate::kernel::flow::{BlockBuilder, Column, Entries, Matrix, Rules, Start, locality_order, signatures};
+use crate::kernel::mcl::{BlockBuilder, Column, Entries, Matrix, Rules, Start, locality_order, signatures};
 use crate::runtime::{Context, EpochStream};
 
 /// Makes the first matrix of each component.
@@ -32,7 +32,7 @@ pub(crate) fn start<'scope>(
     parts.flat_map(move |Part { work, plan, ticket }| {
         let seat = |layout: Arc<Layout>, team, local, report| {
             let (matrix, iteration) = (Matrix::empty(layout.stripes.columns), layout.resumed_at);
-            let seat = Seat {
+            let seat = WorkerContext {
                 layout,
                 level: None,
                 worker,
@@ -42,7 +42,8 @@ pub(crate) fn start<'scope>(
                 past: RefCell::default(),
                 _ticket: ticket.clone(),
             };
-            let flow = Flow { seat: Rc::new(seat), matrix, iteration, chaos: f32::INFINITY, tally: Tally::default() };
+            let flow =
+                Flow { seat: Rc::new(seat), matrix, iteration, chaos: f32::INFINITY, counters: Counters::default() };
             Computed { flow, report }
         };
         // In a team, whichever worker comes first makes the process's blocks and reports them.
@@ -52,12 +53,12 @@ pub(crate) fn start<'scope>(
                 let layout = starter.whole(&components, component, &plan, &mut report);
                 seat(Arc::new(layout), worker..worker + 1, worker..worker + 1, std::mem::take(&mut report))
             })),
-            Work::Shared(components, component, commons) => {
-                let layout = commons.get_or_make(|| starter.whole(&components, component, &plan, &mut report));
+            Work::Shared(components, component, shared_state) => {
+                let layout = shared_state.get_or_make(|| starter.whole(&components, component, &plan, &mut report));
                 vec![seat(layout, local.clone(), local.clone(), report)]
             }
-            Work::Spread(slice, commons) => {
-                let layout = commons.get_or_make(|| starter.slice(&slice, process, &plan, &mut report));
+            Work::Spread(slice, shared_state) => {
+                let layout = shared_state.get_or_make(|| starter.slice(&slice, process, &plan, &mut report));
                 vec![seat(layout, 0..workers, local.clone(), report)]
             }
         }

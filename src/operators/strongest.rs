@@ -4,16 +4,16 @@ use timely::dataflow::operators::vec::Map;
 
 use super::flow::Flow;
 use super::level::{Below, Level};
-use super::{Found, Tally};
-use crate::kernel::regular::clusters;
+use super::{Counters, Output};
+use crate::kernel::rmcl::clusters;
 use crate::runtime::EpochStream;
 
-/// Groups each component's nodes by where most of their flow goes, and gives every worker's tally.
-pub(crate) fn label_by_strongest(flows: EpochStream<'_, Flow>) -> EpochStream<'_, Found> {
+/// Groups each component's nodes by where most of their flow goes, and gives every worker's counters.
+pub(crate) fn label_by_strongest(flows: EpochStream<'_, Flow>) -> EpochStream<'_, Output> {
     flows.map(|flow| {
-        let Tally { products, unconverged: restless, .. } = flow.tally;
-        let tally = Tally { iterations: flow.iteration.into(), products, restless, ..Tally::default() };
-        let mut found = Found { tally, ..Found::default() };
+        let Counters { products, unconverged: restless, .. } = flow.counters;
+        let counters = Counters { iterations: flow.iteration.into(), products, restless, ..Counters::default() };
+        let mut found = Output { counters, ..Output::default() };
         if let Below::Nodes(ids) = &Level::of(&flow).below
             && flow.seat.worker == flow.seat.team.start
         {

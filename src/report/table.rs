@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::summary::printable;
 use crate::error::Result;
 use crate::evaluate;
-use crate::formats::{Output, write_cell};
+use crate::formats::{OutputFile, write_cell};
 
 /// On a terminal, a list is cut to this many items.
 const SHOWN_ITEMS: usize = 8;
@@ -109,7 +109,7 @@ impl Table {
 
     /// Makes the table and writes it to `path`, if there is one.
     pub fn save<T: Borrow<Self>>(path: Option<&Path>, make: impl FnOnce() -> T) -> Result<()> {
-        path.map_or(Ok(()), |path| Output::write_with(Some(path), |out| make().borrow().write_tsv(out)))
+        path.map_or(Ok(()), |path| OutputFile::write_with(Some(path), |out| make().borrow().write_tsv(out)))
     }
 }
 

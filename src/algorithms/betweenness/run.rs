@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use crate::error::{Error, Result};
 use crate::graph::{Dendrogram, NodeId, Removal};
 use crate::kernel::betweenness::{Division, Sampling};
-use crate::operators::{Assignment, Found, Member, Tally, Team};
+use crate::operators::{Assignment, Counters, Member, Output, Team};
 use crate::runtime::checkpoint::{Checkpoint, Piece};
 use crate::runtime::wire::ensure;
 use crate::runtime::{Arrival, Context, Met};
@@ -113,7 +113,7 @@ impl Run {
     }
 
     /// The leader makes the dendrogram, unless the work was dropped.
-    pub fn conclude((run, mut shares): Met<Self, Removed>) -> Option<Found> {
+    pub fn conclude((run, mut shares): Met<Self, Removed>) -> Option<Output> {
         let components = &run.assignment.components;
         let edges: Vec<_> = components.edges(run.component).collect();
         // The leader's share begins with the removals that made the others' pieces.
@@ -125,9 +125,9 @@ impl Run {
         };
         let nodes = components.members[run.component].iter().map(|&node| components.network.nodes[node as usize]);
         let dendrogram = Dendrogram { nodes: nodes.collect(), removals: removed.map(removal).collect() };
-        let tally = Tally { iterations: edges.len() as u64, ..Tally::default() };
+        let counters = Counters { iterations: edges.len() as u64, ..Counters::default() };
         let is_whole = run.assignment.team.leads() && dendrogram.removals.len() == edges.len();
-        is_whole.then(|| Found { dendrograms: vec![dendrogram], tally, ..Found::default() })
+        is_whole.then(|| Output { dendrograms: vec![dendrogram], counters, ..Output::default() })
     }
 
     fn should_stop(&self) -> bool {

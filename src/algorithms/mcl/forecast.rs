@@ -12,7 +12,7 @@ use foldhash::HashMap;
 use super::Mcl;
 use crate::error::Result;
 use crate::graph::Components;
-use crate::kernel::flow::{BlockBuilder, Column, Entries, Expander, Matrix, Rules, inflate, prune, stored_bytes};
+use crate::kernel::mcl::{BlockBuilder, Column, Entries, Expander, Matrix, Rules, inflate, prune, stored_bytes};
 use crate::kernel::simd::Path;
 use crate::operators::most_working_bytes;
 use crate::runtime::{Context, resident_bytes};

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::kernel::flow::{Inflation, Loops, Overlap, Precision, Pruning, Rules, Start};
+use crate::kernel::mcl::{Inflation, Loops, Overlap, Precision, Pruning, Rules, Start};
 use crate::kernel::simd::Path;
 
 /// Settings for Markov clustering. The defaults are those of the `mcl` program.

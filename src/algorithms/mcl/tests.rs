@@ -12,7 +12,7 @@ use super::{Mcl, Overlap, oracle};
 use crate::algorithms::Algorithm;
 use crate::algorithms::batch::cluster_plan;
 use crate::graph::{Graph, GraphBuilder, Share};
-use crate::operators::{Found, Histories, Plan, Recall, Sources, expand, fetch, gather, partition, start};
+use crate::operators::{Histories, Output, Plan, Recall, Sources, expand, fetch, gather, partition, start};
 use crate::runtime::{Context, Epoch, execute, step_until};
 
 type Edges = Vec<(usize, usize, f64)>;
@@ -40,11 +40,12 @@ fn share_of(graph: &Graph) -> Share {
     Share { whole: Arc::clone(&graph.network), spread: Vec::new() }
 }
 
-fn run(plan: Plan, settings: &Mcl, threads: usize) -> Found {
-    cluster_plan(plan, &Algorithm::Mcl(settings.clone()), Found::default(), &Arc::new(Context::local(threads))).unwrap()
+fn run(plan: Plan, settings: &Mcl, threads: usize) -> Output {
+    cluster_plan(plan, &Algorithm::Mcl(settings.clone()), Output::default(), &Arc::new(Context::local(threads)))
+        .unwrap()
 }
 
-fn clusters_of(found: &Found, graph: &Graph) -> BTreeSet<Vec<usize>> {
+fn clusters_of(found: &Output, graph: &Graph) -> BTreeSet<Vec<usize>> {
     found.clusters.iter().map(|members| members.iter().map(|&node| number_of(graph, node)).collect()).collect()
 }
 
@@ -112,7 +113,7 @@ fn fused_operators_equal_the_same_operators_one_after_another() {
 }
 
 /// Changes a large component step by step, and gives each step's replayed and fresh results.
-fn replayed_and_fresh(tolerance: f64) -> Vec<(Found, Found, Graph)> {
+fn replayed_and_fresh(tolerance: f64) -> Vec<(Output, Output, Graph)> {
     let (mut random, settings) = (Rng::with_seed(3), Mcl::default());
     let mut edges = random_edges(&mut random, 400, 500);
     let histories = Arc::new(Histories::new(1 << 28));
@@ -146,8 +147,8 @@ fn replay_within_a_tolerance_does_a_fraction_of_the_work_and_places_every_node()
     for (replayed, fresh, graph) in replayed_and_fresh(0.003) {
         assert_eq!(replayed.clusters.items.len(), graph.node_count());
         assert!(clusters_of(&fresh, &graph).difference(&clusters_of(&replayed, &graph)).count() <= 2);
-        replayed_products += replayed.tally.products;
-        fresh_products += fresh.tally.products;
+        replayed_products += replayed.counters.products;
+        fresh_products += fresh.counters.products;
     }
     assert!(replayed_products * 3 < fresh_products, "{replayed_products} of {fresh_products}");
 }

@@ -10,7 +10,7 @@ use crate::compat::{abc, files};
 use crate::error::Result;
 use crate::formats::native::{Domain, Tab};
 use crate::graph::{Graph, Network};
-use crate::pipeline::Log;
+use crate::log::Log;
 use crate::runtime::Context;
 
 /// A graph for the engine, and what mcl calls its nodes.

@@ -14,7 +14,7 @@ use tokio::sync::oneshot;
 use crate::daemon::limits::Excess;
 use crate::error::Error;
 use crate::formats::OutputFormat;
-use crate::pipeline::live::{Client, Wanted};
+use crate::live::{Client, Wanted};
 use crate::store::{Published, Snapshot};
 
 pub(super) const JSON: &str = "application/json";

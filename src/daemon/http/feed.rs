@@ -12,7 +12,7 @@ use futures_util::stream::try_unfold;
 use super::answer::{Answer, Parameters, Refusal, View, aside, typed};
 use super::{Shared, text};
 use crate::error::{Error, Result};
-use crate::pipeline::live::{Client, Wanted};
+use crate::live::{Client, Wanted};
 
 const LINES: &str = "application/x-ndjson";
 const EVENTS: &str = "text/event-stream";

@@ -59,7 +59,7 @@ pub(super) async fn metrics(State(daemon): Shared) -> Answer {
         ("rounds_total", "Reclusterings published.", work.rounds),
         ("reclustered_components_total", "Components reclustered.", work.components),
         ("reclustered_nodes_total", "Nodes in the components reclustered.", work.nodes),
-        ("products_total", "Matrix products that reclustering stood for.", work.tally.products),
+        ("products_total", "Matrix products that reclustering stood for.", work.counters.products),
         ("unconverged_components_total", "Reclustered components that did not converge.", work.unconverged()),
     ];
     let text = all.map(|(name, help, value)| {

@@ -14,7 +14,7 @@ use super::answer::{Answer, Parameters, Refusal, aside, object};
 use crate::daemon::Daemon;
 use crate::daemon::limits::{CLIENT_PATIENCE, Claim};
 use crate::formats::Bytes;
-use crate::pipeline::live::{Commit, Gathering, placements};
+use crate::live::{Commit, CommitBuilder, placements};
 
 /// A body that has been read. It holds its claim on memory until it is dropped.
 struct Parsed {
@@ -31,7 +31,7 @@ pub(super) async fn commit(State(daemon): Shared, uri: Uri, body: Body) -> Answe
     }
     let (bytes, claim) = receive(&daemon, body).await.inspect_err(|_| daemon.count_refusal())?;
     aside(move || {
-        let gathering = Gathering::new(&daemon.client.algorithm);
+        let gathering = CommitBuilder::new(&daemon.client.algorithm);
         let parsed = parse(&daemon, gathering, bytes, claim).inspect_err(|_| daemon.count_refusal())?;
         let mut answer = json!({ "epoch": daemon.client.commit(parsed.commit)? });
         if !parsed.warnings.is_empty() {
@@ -44,7 +44,7 @@ pub(super) async fn commit(State(daemon): Shared, uri: Uri, body: Body) -> Answe
 
 pub(super) async fn assign(State(daemon): Shared, parameters: Parameters, body: Body) -> Answer {
     let ((bytes, claim), own) = (receive(&daemon, body).await?, Arc::clone(&daemon));
-    let parsed = aside(move || parse(&own, Gathering::for_assigning(&own.client.algorithm), bytes, claim)).await?;
+    let parsed = aside(move || parse(&own, CommitBuilder::for_assigning(&own.client.algorithm), bytes, claim)).await?;
     let view = parameters.view(&daemon.client).await?;
     aside(move || {
         let parsed = parsed;
@@ -69,7 +69,12 @@ async fn receive(daemon: &Daemon, body: Body) -> Result<(Vec<u8>, Claim), Refusa
 }
 
 /// The claim grows to cover the updates, which a compressed body can make much larger than itself.
-fn parse(daemon: &Daemon, mut gathering: Gathering<'_>, bytes: Vec<u8>, mut claim: Claim) -> Result<Parsed, Refusal> {
+fn parse(
+    daemon: &Daemon,
+    mut gathering: CommitBuilder<'_>,
+    bytes: Vec<u8>,
+    mut claim: Claim,
+) -> Result<Parsed, Refusal> {
     let mut excess = None;
     let admit = |size| claim.grow_to(size).map_err(|found| excess.insert(found).to_string());
     let outcome = gathering.read(Bytes::new("the body", Cursor::new(bytes))?, &daemon.options, admit);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Sources;
 use crate::graph::BLOCK_COLUMNS;
-use crate::kernel::flow::{Block, Entries, Matrix, Packer};
+use crate::kernel::mcl::{Block, Entries, Matrix, Packer};
 use crate::operators::flow::Flow;
 use crate::runtime::Context;
 
@@ -17,7 +17,7 @@ const HELPINGS: usize = 16;
 /// A bit for each column of a block.
 type Columns = u64;
 
-pub(super) struct Holding {
+pub(super) struct RemoteCache {
     /// The flow, with the remote columns that have come.
     sources: Matrix,
     /// The remote columns that have come or are on their way, by block.
@@ -32,7 +32,7 @@ pub(super) struct Holding {
     pub end: usize,
 }
 
-impl Holding {
+impl RemoteCache {
     pub fn new(matrix: &Matrix) -> Self {
         let held = vec![0; matrix.blocks.len()];
         Self { sources: matrix.clone(), held, held_bytes: 0, lacking: None, helping_bytes: 0, packer: None, end: 0 }

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use super::GRAPH_TERM;
 use crate::error::{Error, Result};
-use crate::runtime::Terms;
+use crate::runtime::JobFingerprint;
 use crate::runtime::wire::{Decoder, Encoder, Wire};
 
 const SIGNATURE: &[u8; 12] = b"flowclust-ck";
@@ -23,7 +23,7 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub(super) fn create(path: PathBuf, terms: &Terms) -> Result<Self> {
+    pub(super) fn create(path: PathBuf, terms: &JobFingerprint) -> Result<Self> {
         let file = File::create(&path).map_err(|error| unwritable(&path, error))?;
         let mut writer = Self { path, file: BufWriter::new(file), record: Vec::new() };
         let head = writer.file.write_all(&[SIGNATURE, &FORMAT_VERSION.to_ne_bytes()[..]].concat());
@@ -86,7 +86,7 @@ impl Reader {
     ///
     /// # Errors
     /// If the file is of another format version or another job.
-    pub fn open(path: &Path, terms: &Terms) -> Result<Option<Self>> {
+    pub fn open(path: &Path, terms: &JobFingerprint) -> Result<Option<Self>> {
         let unreadable = |error| Error::io(format!("cannot read the checkpoint {}", path.display()), error);
         let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
         let (size, mut head) = (file.get_ref().metadata().map_err(unreadable)?.len(), [0; 16]);
@@ -142,7 +142,7 @@ mod tests {
     #[test]
     fn any_cut_or_flipped_byte_leaves_a_true_prefix_and_no_seal() {
         let folder = tempfile::tempdir().unwrap();
-        let (path, terms) = (folder.path().join("file"), Terms::default().with("a", 1));
+        let (path, terms) = (folder.path().join("file"), JobFingerprint::default().with("a", 1));
         let mut writer = Writer::create(path.clone(), &terms).unwrap();
         (0..3_u64).for_each(|number| writer.append(&number).unwrap());
         writer.seal().and_then(|()| writer.flush(false)).unwrap();

@@ -11,8 +11,8 @@ use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
 use super::handshake::random_bytes;
-use super::roster::read_secret;
-use super::{Roster, SECRET_VARIABLE};
+use super::hosts::read_secret;
+use super::{Hosts, SECRET_VARIABLE};
 use crate::error::{Error, Result};
 
 /// Holds a child's rank and then every address, separated by spaces.
@@ -24,11 +24,11 @@ pub(crate) struct Children(Vec<Child>);
 
 impl Children {
     /// Starts all processes but this one, which becomes process 0.
-    pub fn start(processes: usize) -> Result<(Self, Roster)> {
+    pub fn start(processes: usize) -> Result<(Self, Hosts)> {
         Self::try_start(processes).map_err(|error| Error::io(format!("cannot start {processes} processes"), error))
     }
 
-    fn try_start(processes: usize) -> io::Result<(Self, Roster)> {
+    fn try_start(processes: usize) -> io::Result<(Self, Hosts)> {
         let bind = |_| TcpListener::bind((Ipv4Addr::LOCALHOST, 0));
         let mut listeners = (0..processes).map(bind).collect::<io::Result<Vec<_>>>()?;
         let addresses = listeners.iter().map(|listener| Ok(listener.local_addr()?.to_string()));
@@ -43,7 +43,7 @@ impl Children {
             command.stdin(OwnedFd::from(listener)).stdout(Stdio::null()).stderr(Stdio::null());
             children.0.push(command.spawn()?);
         }
-        Ok((children, Roster { hosts, process: 0, listener: listeners.remove(0), secret: secret.into_bytes() }))
+        Ok((children, Hosts { hosts, process: 0, listener: listeners.remove(0), secret: secret.into_bytes() }))
     }
 
     /// A child that has ended, and how.
@@ -65,7 +65,7 @@ pub(crate) fn is_child() -> bool {
 }
 
 /// The roster that a child was started with.
-pub(crate) fn inherited_roster() -> Result<Roster> {
+pub(crate) fn inherited_roster() -> Result<Hosts> {
     // A closed connection tells of the parent's death too, but a stopped child would not notice it.
     #[cfg(target_os = "linux")]
     let _ = rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL));
@@ -75,7 +75,7 @@ pub(crate) fn inherited_roster() -> Result<Roster> {
     let process = rank.parse().ok().filter(|&process| process < hosts.len());
     match (process, stdin().as_fd().try_clone_to_owned()) {
         (Some(process), Ok(socket)) => {
-            Ok(Roster { hosts, process, listener: socket.into(), secret: read_secret(None)? })
+            Ok(Hosts { hosts, process, listener: socket.into(), secret: read_secret(None)? })
         }
         _ => Err(Error::Setting(format!("{PLACE_VARIABLE} is for flowclust's own use; unset it"))),
     }

@@ -9,11 +9,11 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::handshake::{Credentials, Introduction, Lane};
+use super::hosts::resolve;
 use super::link::open;
-use super::roster::resolve;
-use super::{Children, Roster};
+use super::{Children, Hosts};
 use crate::error::{Error, Result};
-use crate::runtime::{Context, Terms};
+use crate::runtime::{Context, JobFingerprint};
 
 /// Raised whenever the messages between processes change within one version of the program.
 const PROTOCOL: u32 = 1;
@@ -46,8 +46,8 @@ enum Event {
 /// Joins the run, and returns when every other process has been admitted.
 pub(crate) fn connect(
     context: &Arc<Context>,
-    roster: Roster,
-    terms: &Terms,
+    roster: Hosts,
+    terms: &JobFingerprint,
     patience: Patience,
     children: &mut Children,
 ) -> Result<()> {
@@ -82,7 +82,7 @@ pub(crate) fn connect(
 
 struct Meeting<'a> {
     context: &'a Arc<Context>,
-    roster: Roster,
+    roster: Hosts,
     patience: Patience,
     /// Connections that wait for the other of their pair.
     halves: HashMap<usize, (Lane, TcpStream)>,
@@ -95,7 +95,7 @@ impl Meeting<'_> {
         (0..self.context.processes).filter(|&other| other != self.roster.process && !self.context.links.has(other))
     }
 
-    fn handle(&mut self, event: Event, terms: &Terms) -> Result<()> {
+    fn handle(&mut self, event: Event, terms: &JobFingerprint) -> Result<()> {
         match event {
             Event::Met(peer, socket) => return self.admit(&peer, socket, terms),
             Event::Refused(process) => {
@@ -110,7 +110,7 @@ impl Meeting<'_> {
         Ok(())
     }
 
-    fn admit(&mut self, peer: &Introduction, socket: TcpStream, terms: &Terms) -> Result<()> {
+    fn admit(&mut self, peer: &Introduction, socket: TcpStream, terms: &JobFingerprint) -> Result<()> {
         let process = peer.process;
         let name =
             if process < self.context.processes { self.roster.name(process) } else { format!("process {process}") };
@@ -144,7 +144,7 @@ impl Meeting<'_> {
     }
 }
 
-fn start_threads(roster: &Roster, credentials: &Arc<Credentials>, events: &Sender<Event>) -> io::Result<()> {
+fn start_threads(roster: &Hosts, credentials: &Arc<Credentials>, events: &Sender<Event>) -> io::Result<()> {
     for (process, host) in roster.hosts[..roster.process].iter().cloned().enumerate() {
         let (credentials, events) = (Arc::clone(credentials), events.clone());
         thread::Builder::new().spawn(move || call_until_met(process, &host, &credentials, &events))?;

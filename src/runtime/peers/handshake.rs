@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use sha2::Sha256;
 
 use super::frame::{Inbox, send};
-use crate::runtime::Terms;
+use crate::runtime::JobFingerprint;
 
 /// How long the other end has for the whole exchange.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -31,7 +31,7 @@ pub(super) enum Lane {
 pub(super) struct Introduction {
     pub process: usize,
     pub lane: Lane,
-    pub terms: Terms,
+    pub terms: JobFingerprint,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -50,7 +50,7 @@ enum Role {
 pub(super) struct Credentials {
     pub process: usize,
     pub secret: Vec<u8>,
-    pub terms: Terms,
+    pub terms: JobFingerprint,
 }
 
 impl Credentials {
@@ -104,7 +104,8 @@ mod tests {
 
     #[test]
     fn a_signature_holds_only_for_its_secret_role_challenges_and_text() {
-        let knowing = |secret: &str| Credentials { process: 1, secret: secret.into(), terms: Terms::default() };
+        let knowing =
+            |secret: &str| Credentials { process: 1, secret: secret.into(), terms: JobFingerprint::default() };
         let (ours, challenges) = (knowing("right"), [[1; 32], [2; 32]]);
         let mut signed = ours.sign(Role::Caller, &challenges, Lane::Data).unwrap();
         assert_eq!(ours.verify(Role::Caller, &challenges, &signed).unwrap().process, 1);

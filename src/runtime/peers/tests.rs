@@ -12,16 +12,16 @@ use timely::worker::Worker;
 
 use super::*;
 use crate::error::Result;
-use crate::runtime::{Context, Epoch, Terms, execute, route, step_until};
+use crate::runtime::{Context, Epoch, JobFingerprint, execute, route, step_until};
 
 fn run_all<T: Send>(processes: usize, work: impl Fn(&Arc<Context>) -> Result<T> + Sync) -> Vec<Result<T>> {
     let listeners: Vec<_> = (0..processes).map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).collect();
     let hosts: Vec<_> = listeners.iter().map(|listener| listener.local_addr().unwrap().to_string()).collect();
     let run = &|listener, process| {
         let context = Arc::new(Context::new(2, processes, process));
-        let roster = Roster { hosts: hosts.clone(), process, listener, secret: b"secret".to_vec() };
+        let roster = Hosts { hosts: hosts.clone(), process, listener, secret: b"secret".to_vec() };
         let patience = Patience { start: Duration::from_secs(60), silence: Duration::from_secs(60) };
-        connect(&context, roster, &Terms::default(), patience, &mut Children::default())?;
+        connect(&context, roster, &JobFingerprint::default(), patience, &mut Children::default())?;
         let result = work(&context)?;
         finish(&context).map(|()| result)
     };

@@ -1,0 +1,131 @@
+//! The algorithms, each a dataflow from parts of a graph to clusters.
+
+mod batch;
+pub(crate) mod betweenness;
+mod crew;
+pub(crate) mod mcl;
+pub(crate) mod rmcl;
+pub(crate) mod rrw;
+pub(crate) mod spici;
+mod station;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use batch::cluster_share;
+pub(crate) use crew::Crew;
+pub use mcl::Mcl;
+pub(crate) use station::Task;
+
+use crate::error::{Error, Result};
+use crate::kernel::simd::Path;
+use crate::operators::{ArrivalUse, Output, Part};
+use crate::runtime::{Context, EpochStream};
+
+/// A clustering method with its settings.
+// Checkpoints compare the serialised settings, so one that is added must be left out while it has its default.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "name", rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// Markov clustering.
+    Mcl(Mcl),
+    /// Regularised MCL.
+    Rmcl(rmcl::Rmcl),
+    /// Multi-level regularised MCL, with heavy-edge matching.
+    Mlrmcl(rmcl::Mlrmcl),
+    /// PS-MCL: multi-level regularised MCL with shotgun coarsening.
+    Psmcl(rmcl::Psmcl),
+    /// SPICi: dense clusters grown greedily from seeds.
+    Spici(spici::Spici),
+    /// Girvan-Newman: divisive clustering by edge betweenness.
+    Betweenness(betweenness::Betweenness),
+    /// Repeated random walks: small, ranked clusters that may overlap.
+    Rrw(rrw::Rrw),
+}
+
+impl Algorithm {
+    /// Refuses settings that are out of range.
+    pub(crate) fn check(&self) -> Result<()> {
+        Path::chosen()?;
+        match self {
+            Self::Mcl(settings) => settings.check(),
+            Self::Rmcl(settings) => settings.rules().check(),
+            Self::Mlrmcl(settings) => settings.rules().check(),
+            Self::Psmcl(settings) => settings.rules().check(),
+            Self::Spici(settings) => settings.check(),
+            Self::Betweenness(settings) => settings.check(),
+            Self::Rrw(settings) => settings.check(),
+        }
+    }
+
+    /// The settings as TOML, which unlike our JSON gives every number back to the last bit.
+    pub(crate) fn to_text(&self) -> Result<Vec<u8>> {
+        toml::to_string(self).map(String::into_bytes).map_err(|error| Error::Internal(error.to_string()))
+    }
+
+    pub(crate) fn from_text(text: &[u8]) -> Result<Self, String> {
+        toml::from_slice(text).map_err(|error| error.message().to_owned())
+    }
+
+    /// Refuses an edge weight that the algorithm cannot take.
+    pub(crate) fn check_weight(&self, weight: f64) -> Result<()> {
+        if matches!(self, Self::Spici(_)) { spici::check_weight(weight) } else { Ok(()) }
+    }
+
+    /// Whether the algorithm must be given label hashes in place of its network's arrivals.
+    pub(crate) fn is_randomised(&self) -> bool {
+        matches!(self, Self::Rmcl(_) | Self::Mlrmcl(_) | Self::Psmcl(_))
+    }
+
+    /// Whether spreading a component over the processes spreads its work.
+    pub(crate) fn takes_spread(&self) -> bool {
+        !matches!(self, Self::Spici(_))
+    }
+
+    fn arrival_use(&self) -> ArrivalUse {
+        match self {
+            Self::Mcl(settings) if settings.ties == mcl::Ties::InputOrder => ArrivalUse::Order,
+            _ if self.is_randomised() => ArrivalUse::Value,
+            _ => ArrivalUse::None,
+        }
+    }
+
+    /// Whether the dataflow gives no clusters until [`Algorithm::finish`] has seen every component.
+    pub(crate) fn has_global_finish(&self) -> bool {
+        matches!(self, Self::Betweenness(_))
+    }
+
+    /// The last step, on what was found in all components together.
+    pub(crate) fn finish(&self, found: &mut Output) {
+        if let Self::Betweenness(settings) = self {
+            settings.cut(found);
+        }
+    }
+
+    /// Builds the algorithm's dataflow on one worker. A part's clusters come out at the part's epoch.
+    pub(crate) fn dataflow<'scope>(
+        &self,
+        parts: EpochStream<'scope, Part>,
+        context: &Arc<Context>,
+    ) -> EpochStream<'scope, Output> {
+        match self {
+            Self::Mcl(settings) => mcl::dataflow(parts, settings, context),
+            Self::Rmcl(settings) => rmcl::dataflow(parts, settings.rules(), context),
+            Self::Mlrmcl(settings) => rmcl::dataflow(parts, settings.rules(), context),
+            Self::Psmcl(settings) => rmcl::dataflow(parts, settings.rules(), context),
+            Self::Spici(settings) => spici::dataflow(parts, settings, context),
+            Self::Betweenness(settings) => betweenness::dataflow(parts, settings, context),
+            Self::Rrw(settings) => rrw::dataflow(parts, settings, context),
+        }
+    }
+}
+
+/// Refuses the first `(name, value, holds, range)` that does not hold.
+fn check_ranges<const N: usize>(rules: [(&str, f64, bool, &str); N]) -> Result<()> {
+    match rules.into_iter().find(|&(_, _, holds, _)| !holds) {
+        Some((name, value, _, range)) => Err(Error::Setting(format!("{name} must be {range}, not {value}"))),
+        None => Ok(()),
+    }
+}

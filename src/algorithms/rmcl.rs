@@ -1,0 +1,59 @@
+//! Regularised MCL and its multi-level forms: R-MCL, MLR-MCL and PS-MCL (Lim et al., 2019).
+//!
+//! Where MCL squares the flow, these multiply it by the graph's own transition matrix, so that
+//! neighbours keep drawing each other's flow together. The multi-level forms begin on a coarsened
+//! graph. An iteration costs the number of edges times the length of a column, which is a few entries.
+
+#[cfg(test)]
+mod oracle;
+mod settings;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use timely::dataflow::operators::{Concat, ConnectLoop, Enter, Leave, LoopVariable};
+
+pub(super) use settings::Rules;
+pub use settings::{Mlrmcl, Psmcl, Rmcl};
+
+use crate::kernel::mcl::Inflation;
+use crate::kernel::rmcl::Thinning;
+use crate::operators::{
+    Output, Part, assign, balance, coarsen, fetch_whole, gather, label_by_strongest, project, regularise,
+    until_converged,
+};
+use crate::runtime::{Context, EpochStream};
+
+/// Iterations on each coarse level.
+const COARSE_ITERATIONS: u32 = 4;
+
+/// The most iterations on the input graph. Balance keeps some flow moving, so many runs end here.
+const MOST_ITERATIONS: u32 = 30;
+
+/// A flow that changes by less than this in an iteration has converged.
+const CONVERGED_CHANGE: f32 = 1e-3;
+
+pub(super) fn dataflow<'scope>(
+    parts: EpochStream<'scope, Part>,
+    rules: Rules,
+    context: &Arc<Context>,
+) -> EpochStream<'scope, Output> {
+    let scope = parts.scope();
+    let first = coarsen(assign(parts, context), rules.coarsening, context);
+
+    let limit = scope.iterative::<u32, _, _>(|iterations| {
+        let (feedback, next) = iterations.loop_variable(1);
+        let flow = balance(project(first.enter(iterations).concat(next), COARSE_ITERATIONS), rules.balance);
+        let (moving, limit) = until_converged(flow, |change| change < CONVERGED_CHANGE, MOST_ITERATIONS);
+
+        let computed = regularise(moving, context)
+            .thin(Thinning::before(rules.inflation))
+            .inflate(Inflation(rules.inflation))
+            .store();
+        fetch_whole(gather(computed), context).connect_loop(feedback);
+
+        limit.leave(scope)
+    });
+    label_by_strongest(limit)
+}

@@ -1,0 +1,53 @@
+//! The flags of `flowclust rmcl`, `mlrmcl` and `psmcl`.
+
+use super::cluster::AlgorithmFlags;
+use crate::algorithms::Algorithm;
+use crate::algorithms::rmcl::{Mlrmcl, Psmcl, Rmcl};
+use crate::error::Result;
+
+#[derive(Debug, clap::Args)]
+struct FamilyFlags {
+    /// The power that flow is raised to; higher gives smaller clusters [default: 2]
+    #[arg(short = 'I', long, value_name = "POWER")]
+    inflation: Option<f64>,
+    /// How hard large clusters are held back; 0 lets one take most of the graph [default: 1.5]
+    #[arg(long, value_name = "POWER")]
+    balance: Option<f64>,
+    /// Coarsen the graph N times; more gives larger clusters [default: 3, but 0 for rmcl]
+    #[arg(long, value_name = "N")]
+    levels: Option<u32>,
+    /// The chance that a node seeks no partner at a level; higher gives smaller clusters
+    /// [default: 0.5 for psmcl, otherwise 0]
+    #[arg(long, value_name = "CHANCE")]
+    skip: Option<f64>,
+    /// Decides the random choices; the same seed gives the same clusters [default: 0]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+}
+
+macro_rules! member_flags {
+    ($flags:ident, $member:ident) => {
+        #[derive(Debug, clap::Args)]
+        pub(super) struct $flags {
+            #[command(flatten)]
+            family: FamilyFlags,
+        }
+
+        impl AlgorithmFlags for $flags {
+            fn algorithm(&self) -> Result<Algorithm> {
+                let (flags, preset) = (&self.family, $member::default());
+                Ok(Algorithm::$member($member {
+                    inflation: flags.inflation.unwrap_or(preset.inflation),
+                    balance: flags.balance.unwrap_or(preset.balance),
+                    levels: flags.levels.unwrap_or(preset.levels),
+                    skip: flags.skip.unwrap_or(preset.skip),
+                    seed: flags.seed.unwrap_or(preset.seed),
+                }))
+            }
+        }
+    };
+}
+
+member_flags!(RmclFlags, Rmcl);
+member_flags!(MlrmclFlags, Mlrmcl);
+member_flags!(PsmclFlags, Psmcl);

@@ -1,0 +1,150 @@
+//! `flowclust serve`: keeps a state current from any number of sources, and answers queries about it.
+//!
+//! Each socket connection and each followed or watched path has a thread that parses and commits.
+//! HTTP and signals share one asynchronous thread.
+
+mod access;
+mod files;
+mod follow;
+mod http;
+mod limits;
+mod lines;
+mod listeners;
+mod mirror;
+mod settings;
+mod socket;
+
+use std::fmt::Display;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use tokio::runtime::Runtime;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::oneshot;
+
+use self::access::Access;
+use self::limits::Allowance;
+use self::listeners::Listeners;
+use self::mirror::Mirror;
+pub(crate) use self::settings::Settings;
+use crate::algorithms::Algorithm;
+use crate::error::{Error, Result};
+use crate::formats::{OutputFile, ReadOptions};
+use crate::jobs::lead;
+use crate::live::{Client, Opening, Wanted};
+use crate::log::Log;
+use crate::runtime::Context;
+use crate::runtime::peers::is_child;
+
+/// Time for the last answers to reach their clients.
+const FAREWELL: Duration = Duration::from_millis(50);
+
+/// What all sources and routes share.
+struct Daemon {
+    client: Client,
+    options: ReadOptions,
+    access: Access,
+    allowance: Allowance,
+    log: Log,
+    /// Commits, lines of followed files and watched files that were refused.
+    refusals: AtomicU64,
+}
+
+impl Daemon {
+    fn count_refusal(&self) {
+        self.refusals.fetch_add(1, Relaxed);
+    }
+
+    /// Reports bad input that has no sender to answer.
+    fn refuse(&self, cause: impl Display, consequence: &str) {
+        self.count_refusal();
+        self.log.warn(format!("{cause}; {consequence}"));
+    }
+
+    /// Runs `work` on a thread that the daemon does not wait for.
+    fn spawn(self: &Arc<Self>, work: impl FnOnce(&Arc<Self>) + Send + 'static) -> Result<()> {
+        let daemon = Arc::clone(self);
+        let thread = std::thread::Builder::new().spawn(move || work(&daemon));
+        thread.map(drop).map_err(|error| Error::io("cannot start a thread", error))
+    }
+}
+
+/// Runs until a signal or a failure. `wanted` is the algorithm that the flags name, if any.
+pub(crate) fn serve(flags: Settings, wanted: Option<Algorithm>, log: Log) -> Result<()> {
+    let settings = flags.completed(wanted)?;
+    let failed = |error| Error::io("cannot start the daemon", error);
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
+    let catch = || {
+        let _entered = runtime.enter();
+        Ok([signal(SignalKind::terminate()).map_err(failed)?, signal(SignalKind::interrupt()).map_err(failed)?])
+    };
+    // A terminal or a service manager signals every local process, and process 0 stops the others in order.
+    let _ignored = is_child().then(catch).transpose()?;
+    let outcome = lead(&settings.resources, log, |context| run(&settings, context, &runtime, catch, log));
+    runtime.shutdown_background();
+    outcome
+}
+
+fn run(
+    settings: &Settings,
+    context: &Arc<Context>,
+    runtime: &Runtime,
+    catch_signals: impl FnOnce() -> Result<[Signal; 2]>,
+    log: Log,
+) -> Result<()> {
+    let (access, folder) = (Access::new(settings)?, settings.folder()?);
+    let opening = Opening::new(folder, settings.algorithm.clone())?;
+    settings.doubt().inspect(|doubt| log.warn(doubt));
+    OutputFile::check(settings.output.as_deref())?;
+    let mut listeners = Listeners::bind(settings, &access)?;
+    let graphs = files::read_graphs(&settings.graphs, &opening.algorithm, &settings.input, log)?;
+
+    context.progress.begin("cluster");
+    let [mut terminate, mut interrupt] = catch_signals()?;
+    let mut live = opening.start(settings.pace(), context)?;
+    let (client, options, allowance) =
+        (live.client.clone(), settings.input.clone(), settings.allowance(context.memory));
+    let daemon = Arc::new(Daemon { client, options, access, allowance, log, refusals: AtomicU64::new(0) });
+    files::apply_graphs(&daemon, graphs)?;
+    let mirror =
+        settings.output.as_ref().map(|path| Mirror::start(&daemon, path, settings.output_format)).transpose()?;
+    start_sources(&daemon, settings)?;
+    listeners.start(&daemon, runtime)?;
+    log.note(format!("ready at epoch {}", daemon.client.snapshot()?.head()?.epoch));
+
+    // No state reaches this epoch, so the sender is dropped only when the keeper fails.
+    let (alive, failed) = oneshot::channel::<()>();
+    let _interest = daemon.client.when(Wanted { epoch: u64::MAX, settled: false }, move |_| drop(alive));
+    runtime.block_on(async {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+            _ = failed => {}
+        }
+    });
+    mirror.inspect(|mirror| mirror.finish(&daemon));
+    let outcome = live.close();
+    runtime.block_on(async { tokio::time::sleep(FAREWELL).await });
+    outcome.map(|()| log.note("stopped"))
+}
+
+fn start_sources(daemon: &Arc<Daemon>, settings: &Settings) -> Result<()> {
+    settings.follow.iter().try_for_each(|path| follow::start(daemon, path.clone()))?;
+    settings.watch.iter().try_for_each(|folder| files::start_watching(daemon, folder.clone()))?;
+    if settings.stdin { daemon.spawn(|daemon| socket::read_standard_input(daemon)) } else { Ok(()) }
+}
+
+/// Warns once of a fault that a source meets each time it looks.
+#[derive(Default)]
+struct Complaint(Option<String>);
+
+impl Complaint {
+    fn note(&mut self, log: Log, outcome: Result<()>) {
+        let fault = outcome.err().map(|error| error.to_string());
+        if fault != self.0 {
+            fault.iter().for_each(|fault| log.warn(fault));
+            self.0 = fault;
+        }
+    }
+}

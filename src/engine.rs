@@ -1,0 +1,7 @@
+//! The driver.
+
+mod resources;
+mod stats;
+
+pub(crate) use resources::Resources;
+pub(crate) use stats::Stats;

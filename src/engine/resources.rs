@@ -1,0 +1,168 @@
+//! The threads, processes and memory that a job may use.
+
+use std::path::PathBuf;
+use std::process::exit;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::error::{Error, Result};
+use crate::formats::OutputFile;
+use crate::log::Log;
+use crate::runtime::peers::{Children, Hosts, MAX_PROCESSES, Patience};
+use crate::runtime::{Context, JobFingerprint, Size, installed_bytes, peers, supervise};
+
+const MAX_THREADS: usize = 1024;
+const MEBIBYTE: u64 = 1 << 20;
+const CONNECT_SECONDS: u32 = 25;
+const SILENCE_SECONDS: u32 = 20;
+
+/// The program and its buffers take this much before any graph is read.
+const LEAST_MEMORY: Size = Size(24 * MEBIBYTE);
+
+/// What a job may use.
+#[derive(Clone, Debug, Default, clap::Args, serde::Deserialize)]
+#[command(next_help_heading = "Resources")]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub(crate) struct Resources {
+    /// Worker threads in each process [default: the cores available, shared among --processes]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<usize>,
+    /// The most memory for each process, such as 512M or 16G [default: from the machine or its cgroup]
+    #[arg(long, value_name = "SIZE")]
+    pub memory: Option<Size>,
+    /// Save progress in this folder, and resume from it when run again
+    #[arg(long, value_name = "DIR")]
+    pub checkpoint: Option<PathBuf>,
+    /// Run as this many processes on this machine
+    #[arg(long, value_name = "N")]
+    pub processes: Option<usize>,
+    /// Join a run across machines; the file has a host:port a line, one for each process
+    #[arg(long, value_name = "FILE")]
+    pub hosts: Option<PathBuf>,
+    /// This process's line in the hosts file, counted from 0 [default: the rank that Slurm or MPI sets]
+    #[arg(long, value_name = "I")]
+    pub process: Option<usize>,
+    /// Read the secret that the hosts share from this file [default: the value of FLOWCLUST_SECRET]
+    #[arg(long, value_name = "FILE")]
+    pub secret_file: Option<PathBuf>,
+    /// How long to wait for the other processes to start [default: 25]
+    #[arg(long, value_name = "SECONDS")]
+    pub connect_timeout: Option<u32>,
+    /// How long another process may stay silent before the run fails [default: 20]
+    #[arg(long, value_name = "SECONDS")]
+    pub peer_timeout: Option<u32>,
+}
+
+impl Resources {
+    /// The context for work that stays inside this process.
+    pub fn context(&self) -> Result<Context> {
+        self.check()?;
+        if self.is_distributed() {
+            return Err(Error::Setting("this command runs as one process; leave out --processes and --hosts".into()));
+        }
+        self.refuse_checkpoint()?;
+        Ok(self.context_at(1, 0))
+    }
+
+    /// For commands that would otherwise ignore `--checkpoint`.
+    pub fn refuse_checkpoint(&self) -> Result<()> {
+        match self.checkpoint {
+            Some(_) => Err(Error::Setting("this command keeps no checkpoint; leave out --checkpoint".into())),
+            None => Ok(()),
+        }
+    }
+
+    pub fn is_distributed(&self) -> bool {
+        self.hosts.is_some() || self.processes.is_some_and(|processes| processes > 1)
+    }
+
+    /// Starts or joins the processes, which must agree on `terms`, and runs `work` in each within its memory.
+    ///
+    /// Only process 0 returns a result; the others exit once it has one. `--processes` runs this
+    /// command line again, so a command may call this only once.
+    pub fn run<T>(&self, terms: &JobFingerprint, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<T>) -> Result<T> {
+        self.check()?;
+        let (mut children, roster) = self.gather()?;
+        let (processes, process) = roster.as_ref().map_or((1, 0), |roster| (roster.hosts.len(), roster.process));
+        let context = Arc::new(self.context_at(processes, process));
+        let abort = |cause: &str| {
+            OutputFile::discard_unfinished();
+            log.error(cause);
+            exit(1)
+        };
+        let outcome = supervise(&context, abort, || {
+            if let Some(roster) = roster {
+                context.progress.begin("connect");
+                peers::connect(&context, roster, terms, self.patience(), &mut children)?;
+            }
+            work(&context)
+        });
+        let result = outcome.map_err(|error| context.first_failure(error))?;
+        peers::finish(&context)?;
+        if process > 0 {
+            exit(0);
+        }
+        Ok(result)
+    }
+
+    /// Runs `work` in this process alone, within its threads and memory, and shows its progress.
+    pub fn run_alone(&self, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<()>) -> Result<()> {
+        let alone = Self { threads: self.threads, memory: self.memory, ..Self::default() };
+        alone.run(&JobFingerprint::default(), log, |context| log.watch(&context.progress, || work(context)))
+    }
+
+    pub fn check(&self) -> Result<()> {
+        let outside = |count: Option<usize>, most| count.filter(|count| !(1..=most).contains(count));
+        let cause = if let Some(threads) = outside(self.threads, MAX_THREADS) {
+            format!("threads must be from 1 to {MAX_THREADS}, not {threads}")
+        } else if let Some(processes) = outside(self.processes, MAX_PROCESSES) {
+            format!("processes must be from 1 to {MAX_PROCESSES}, not {processes}")
+        } else if self.hosts.is_some() && self.processes.is_some() {
+            "--processes cannot be used with --hosts, whose lines are the processes".into()
+        } else if self.hosts.is_none() && self.process.is_some() {
+            "--process needs --hosts; --processes N starts local processes".into()
+        } else if self.connect_timeout == Some(0) || self.peer_timeout == Some(0) {
+            "a time-out must be at least 1 second".into()
+        } else if let Some(Size(bytes @ ..MEBIBYTE)) = self.memory {
+            format!("{bytes} bytes is too little memory for any job; give a unit, as in --memory 512M or 16G")
+        } else if let Some(memory) = self.memory.filter(|&memory| memory < LEAST_MEMORY) {
+            return Err(Error::Memory(format!(
+                "out of memory: any job needs at least {LEAST_MEMORY}, and the budget is {memory}; raise --memory"
+            )));
+        } else {
+            return Ok(());
+        };
+        Err(Error::Setting(cause))
+    }
+
+    fn gather(&self) -> Result<(Children, Option<Hosts>)> {
+        let roster = match (&self.hosts, self.processes) {
+            (Some(hosts), _) => Some(Hosts::from_file(hosts, self.process, self.secret_file.as_deref())?),
+            (None, Some(2..)) if peers::is_child() => Some(peers::inherited_roster()?),
+            (None, Some(processes @ 2..)) => {
+                return Children::start(processes).map(|(children, roster)| (children, Some(roster)));
+            }
+            (None, _) => None,
+        };
+        Ok((Children::default(), roster))
+    }
+
+    fn context_at(&self, processes: usize, process: usize) -> Context {
+        let neighbours = self.processes.unwrap_or(1);
+        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get() / neighbours);
+        let threads = self.threads.unwrap_or_else(|| cores().clamp(1, MAX_THREADS));
+        let mut context = Context::new(threads, processes, process);
+        // The budget may be passed by a tenth, which must still be short of a kill.
+        let share = || installed_bytes().map(|bytes| bytes / 10 * 9 / neighbours as u64);
+        context.memory = self.memory.map(|size| size.0).or_else(share);
+        context
+    }
+
+    fn patience(&self) -> Patience {
+        let seconds = |given: Option<u32>, default| Duration::from_secs(given.unwrap_or(default).into());
+        Patience {
+            start: seconds(self.connect_timeout, CONNECT_SECONDS),
+            silence: seconds(self.peer_timeout, SILENCE_SECONDS),
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! `flowclust update`: applies files of updates to a state, settles it and writes it.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use serde_json::json;
+
+use crate::algorithms::{Algorithm, Crew};
+use crate::engine::Resources;
+use crate::error::Result;
+use crate::formats::{Bytes, OutputFile, OutputFormat, ReadOptions};
+use crate::live::Work;
+use crate::live::{CommitBuilder, Opening, Pace, read_file};
+use crate::log::Log;
+use crate::runtime::{Context, JobFingerprint, peak_resident_bytes};
+use crate::store::{Published, Snapshot, Store};
+
+#[derive(Clone, Debug, clap::Args)]
+pub(crate) struct Update {
+    /// The state folder; it is made if it holds no state
+    #[arg(long, value_name = "DIR")]
+    pub state: PathBuf,
+    /// The graph files that a state starts from. They are passed over once it has had a commit.
+    #[arg(skip)]
+    pub start: Vec<PathBuf>,
+    /// Files of update lines or graphs, or - for standard input; with none, the state is only written
+    #[arg(value_name = "UPDATES")]
+    pub paths: Vec<PathBuf>,
+    /// Write the clusters to this file, whole or not at all [default: standard output]
+    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    pub output: Option<PathBuf>,
+    /// How the clusters are written; table and json give their stable ids
+    #[arg(long, value_enum, default_value_t, value_name = "FORMAT", help_heading = "Output")]
+    pub output_format: OutputFormat,
+    /// Write the clusters born, dissolved, merged and split and the nodes moved to this file, as JSON lines
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub changes: Option<PathBuf>,
+    /// Write counts, times, peak memory and the settings to this file, as JSON
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub stats: Option<PathBuf>,
+    #[command(flatten)]
+    pub options: ReadOptions,
+    #[command(flatten)]
+    pub resources: Resources,
+}
+
+/// Runs `work` in process 0, which holds the state. The other processes lend it their workers.
+pub(crate) fn lead(resources: &Resources, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<()>) -> Result<()> {
+    resources.refuse_checkpoint()?;
+    let terms = JobFingerprint::default().with("the kind of job", "incremental");
+    resources.run(&terms, log, |context| if context.process == 0 { work(context) } else { Crew::follow(context) })
+}
+
+impl Update {
+    /// `wanted` is the algorithm that the user named, if any.
+    pub fn run(&self, wanted: Option<Algorithm>, log: Log) -> Result<()> {
+        lead(&self.resources, log, |context| log.watch(&context.progress, || self.update(wanted, context, log)))
+    }
+
+    fn update(&self, wanted: Option<Algorithm>, context: &Arc<Context>, log: Log) -> Result<()> {
+        if self.paths.is_empty() && wanted.is_none() {
+            // There is nothing to make a state of, so a missing one is a mistake in its name.
+            Store::require(&self.state)?;
+        }
+        let opening = Opening::new(&self.state, wanted)?;
+        let algorithm = opening.algorithm.clone();
+        [&self.output, &self.changes, &self.stats]
+            .into_iter()
+            .try_for_each(|path| OutputFile::check(path.as_deref()))?;
+        context.progress.begin("read");
+        let read = |paths: &[PathBuf]| {
+            let mut gathering = CommitBuilder::new(&algorithm);
+            let mut read = |path: &PathBuf| read_file(&mut gathering, Bytes::open(path)?, &self.options, log);
+            paths.iter().try_for_each(&mut read).map(|()| gathering.take())
+        };
+        let updates = read(&self.paths)?;
+
+        context.progress.begin("cluster");
+        let mut live = opening.start(Pace::default(), context)?;
+        if !self.start.is_empty() && live.client.settled()?.head()?.published.epoch == 0 {
+            live.client.commit(read(&self.start)?)?;
+        }
+        // What an interrupted run left undone comes first, so that it is not taken for this run's doing.
+        let since = live.client.settled()?.head()?.published.epoch;
+        live.client.commit(updates)?;
+        let snapshot = live.client.settled()?;
+
+        context.progress.begin("write");
+        let published = snapshot.head()?.published;
+        self.changes.as_deref().map_or(Ok(()), |path| write_changes(path, &snapshot, since))?;
+        let listing = snapshot.listing(self.output_format)?;
+        drop(snapshot);
+        live.close()?;
+        OutputFile::write_with(self.output.as_deref(), |out| listing.write(out))?;
+        self.tell(&algorithm, &published, live.client.work(), context, log)
+    }
+
+    fn tell(
+        &self,
+        algorithm: &Algorithm,
+        published: &Published,
+        work: Work,
+        context: &Context,
+        log: Log,
+    ) -> Result<()> {
+        let Published { epoch, nodes, edges, clusters, .. } = *published;
+        let unconverged = work.unconverged();
+        if unconverged > 0 {
+            log.warn(format!("the flow did not converge in {unconverged} component(s); it was read as it stood"));
+        }
+        let mut seconds = context.progress.seconds();
+        let total: f64 = seconds.iter().map(|(_, seconds)| seconds).sum();
+        log.note(format!(
+            "epoch {epoch}: {clusters} clusters from {nodes} nodes and {edges} edges; {} nodes reclustered in {total:.2} s",
+            work.nodes
+        ));
+        let Some(path) = &self.stats else { return Ok(()) };
+        seconds.push(("total", total));
+        let stats = json!({
+            "version": env!("CARGO_PKG_VERSION"),
+            "epoch": epoch,
+            "nodes": nodes,
+            "edges": edges,
+            "clusters": clusters,
+            "updates": work.updates,
+            "reclustered_components": work.components,
+            "reclustered_nodes": work.nodes,
+            "iterations": work.counters.iterations,
+            "converged": unconverged == 0,
+            "products": work.counters.products,
+            "bytes_sent": context.bytes_sent.load(Relaxed),
+            "peak_memory_bytes": peak_resident_bytes(),
+            "simd": context.simd.name(),
+            "threads": context.threads,
+            "processes": context.processes,
+            "seconds": seconds.into_iter().collect::<std::collections::BTreeMap<_, _>>(),
+            "settings": algorithm,
+            "input_settings": self.options,
+        });
+        OutputFile::write_with(Some(path), |out| writeln!(out, "{stats:#}"))
+    }
+}
+
+/// One run is one round, and the feed always keeps the latest.
+fn write_changes(path: &Path, snapshot: &Snapshot, since: u64) -> Result<()> {
+    let (_, lines) = snapshot.changes_after(since)?.unwrap_or_default();
+    OutputFile::write_with(Some(path), |out| out.write_all(&lines))
+}

@@ -1,9 +1,0 @@
-//! Arithmetic on columns and adjacency lists: no dataflow, no I/O. All SIMD is here.
-
-pub(crate) mod betweenness;
-pub(crate) mod flow;
-mod pages;
-pub(crate) mod regular;
-pub(crate) mod rrw;
-pub(crate) mod simd;
-pub(crate) mod spici;

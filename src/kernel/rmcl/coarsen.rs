@@ -1,0 +1,188 @@
+//! Merging nodes into super nodes, by heavy-edge matching or by shotgun coarsening.
+
+use std::cmp::Reverse;
+
+use super::Order;
+use super::lots::Lot;
+use crate::graph::{Lists, Rows, UnionFind};
+use crate::kernel::mcl::locality_order;
+
+/// A level with fewer nodes is not made: its flow would have too few rows to tell clusters apart.
+const LEAST_NODES: usize = 8;
+
+/// Shotgun coarsening puts at most this many nodes in one of the first level, and twice as many at each
+/// next. Otherwise a dense graph's hubs would gather most of it.
+const FIRST_MOST_SIZE: u64 = 8;
+
+/// A node whose best neighbours have no room takes another only at more than this share of their weight.
+const LEAST_SHARE_OF_BEST: f64 = 0.5;
+
+/// Whom a node may choose to merge with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Scheme {
+    /// A neighbour that has no partner yet, so that a super node has at most two members.
+    Matching,
+    /// Any neighbour, so that many nodes merge at once.
+    Shotgun,
+}
+
+/// How one level is made from another.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Coarsening {
+    pub scheme: Scheme,
+    /// The most levels above the input graph.
+    pub levels: u32,
+    /// The probability that a node makes no choice.
+    pub skip: f64,
+    pub seed: u64,
+}
+
+/// A component at one level.
+#[derive(Debug)]
+pub(crate) struct Tier {
+    /// Each edge both ways, with no loops.
+    arcs: Rows,
+    nodes: Vec<Node>,
+    /// How many times the input has been coarsened.
+    depth: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Node {
+    /// One over the number of input nodes inside.
+    lightness: f64,
+    size: u32,
+    /// The weight of the edges inside, each counted once.
+    inner: f64,
+    lot: Lot,
+}
+
+impl Node {
+    fn new(size: u32, inner: f64, lot: Lot) -> Self {
+        Self { lightness: f64::from(size).recip(), size, inner, lot }
+    }
+}
+
+impl Tier {
+    /// The input level.
+    pub fn new(mut arcs: Rows, label_hashes: impl Iterator<Item = u64>, seed: u64) -> Self {
+        // Weights may have any scale, so they are made relative before they are summed. The floor
+        // keeps them above zero when they are divided by sizes.
+        let heaviest = arcs.weights.iter().copied().fold(0.0, f64::max);
+        arcs.weights.iter_mut().for_each(|weight| *weight = (*weight / heaviest).max(1e-200));
+        Self { arcs, nodes: label_hashes.map(|hash| Node::new(1, 0.0, Lot::of_node(hash, seed))).collect(), depth: 0 }
+    }
+
+    /// An order of the nodes that keeps neighbours close.
+    pub fn locality_order(&self) -> Order {
+        Order::new(locality_order(&self.arcs))
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// A node's arcs after the weight transformation, which weakens the edges of large super nodes.
+    pub(super) fn transformed_arcs(&self, node: usize) -> impl Iterator<Item = (u32, f64)> + Clone {
+        let own = self.nodes[node].lightness;
+        self.arcs.row(node).map(move |(other, weight)| (other, weight * (own + self.nodes[other as usize].lightness)))
+    }
+
+    /// A node's loop, likewise: the edges inside it or, if there are none, its heaviest edge.
+    pub(super) fn transformed_loop(&self, node: usize) -> f64 {
+        let Node { inner, lightness, .. } = self.nodes[node];
+        let heaviest = || self.arcs.weights(node).iter().copied().reduce(f64::max).unwrap_or(1.0);
+        2.0 * lightness * if inner > 0.0 { inner } else { heaviest() }
+    }
+
+    /// The next level and each node's parent in it, unless it would be too small or no smaller.
+    pub fn coarsened(&self, rules: &Coarsening) -> Option<(Self, Vec<u32>)> {
+        if self.len() <= LEAST_NODES {
+            return None;
+        }
+        let (count, parents) = self.merges(rules).into_numbers();
+        (LEAST_NODES..self.len()).contains(&count).then(|| (self.contracted(count, &parents), parents))
+    }
+
+    fn merges(&self, rules: &Coarsening) -> UnionFind {
+        let mut choosers: Vec<u32> = (0..self.len() as u32).filter(|&node| self.chooses(node, rules.skip)).collect();
+        // Nodes with few neighbours go first, while those still have room.
+        choosers.sort_by_cached_key(|&node| (self.arcs.targets(node as usize).len(), self.nodes[node as usize].lot));
+        let (loads, most) = match rules.scheme {
+            Scheme::Matching => (vec![1; self.len()], 2),
+            Scheme::Shotgun => {
+                (self.nodes.iter().map(|node| node.size.into()).collect(), FIRST_MOST_SIZE << self.depth)
+            }
+        };
+        let mut groups = Groups { sets: UnionFind::new(self.len()), loads, most };
+        for node in choosers {
+            if let Some(partner) = self.best_neighbour(node as usize, |other| groups.has_room(node, other)) {
+                groups.merge(node, partner);
+            }
+        }
+        groups.sets
+    }
+
+    /// A super node with more weight inside than leaving it is a cluster already, and seeks no partner.
+    fn chooses(&self, node: u32, skip: f64) -> bool {
+        let Node { inner, lot, .. } = self.nodes[node as usize];
+        !lot.falls_within(skip) && inner <= self.arcs.weights(node as usize).iter().sum()
+    }
+
+    /// The open neighbour at the heaviest transformed edge; in a tie the smallest, and then one by lot.
+    fn best_neighbour(&self, node: usize, mut is_open: impl FnMut(u32) -> bool) -> Option<u32> {
+        let rank = |(other, weight): (u32, f64)| {
+            let Node { size, lot, .. } = self.nodes[other as usize];
+            // The bits of positive numbers are ordered as the numbers are.
+            (weight.to_bits(), Reverse(size), Lot::of_group([self.nodes[node].lot, lot]), other)
+        };
+        let arcs = self.transformed_arcs(node);
+        let floor = LEAST_SHARE_OF_BEST * arcs.clone().map(|(_, weight)| weight).fold(0.0, f64::max);
+        let free = arcs.filter(|&(other, weight)| weight > floor && is_open(other));
+        free.map(rank).max().map(|(.., other)| other)
+    }
+
+    fn contracted(&self, count: usize, parents: &[u32]) -> Self {
+        let groups: Lists<usize> = Lists::grouped(count, parents.iter().map(|&parent| parent as usize).zip(0..));
+        let mut coarse = Self { arcs: Rows::default(), nodes: Vec::with_capacity(count), depth: self.depth + 1 };
+        let (mut sums, mut touched) = (vec![0.0; count], Vec::new());
+        for (group, members) in groups.iter().enumerate() {
+            for (other, weight) in members.iter().flat_map(|&member| self.arcs.row(member)) {
+                let parent = parents[other as usize];
+                if sums[parent as usize] == 0.0 && parent as usize != group {
+                    touched.push(parent);
+                }
+                sums[parent as usize] += weight;
+            }
+            let members = members.iter().map(|&member| self.nodes[member]);
+            let inner =
+                members.clone().map(|member| member.inner).sum::<f64>() + std::mem::take(&mut sums[group]) / 2.0;
+            let size = members.clone().map(|member| member.size).sum();
+            coarse.nodes.push(Node::new(size, inner, Lot::of_group(members.map(|member| member.lot))));
+            coarse.arcs.push(touched.drain(..).map(|other| (other, std::mem::take(&mut sums[other as usize]))));
+        }
+        coarse
+    }
+}
+
+/// The super nodes that are forming, none of which may have more than the `most` load.
+struct Groups {
+    sets: UnionFind,
+    loads: Vec<u64>,
+    most: u64,
+}
+
+impl Groups {
+    fn has_room(&mut self, a: u32, b: u32) -> bool {
+        let (a, b) = (self.sets.find(a), self.sets.find(b));
+        a == b || self.loads[a as usize] + self.loads[b as usize] <= self.most
+    }
+
+    fn merge(&mut self, a: u32, b: u32) {
+        let (a, b) = (self.sets.find(a), self.sets.find(b));
+        if a != b {
+            self.sets.union(a, b);
+            self.loads[a.min(b) as usize] += self.loads[a.max(b) as usize];
+        }
+    }
+}

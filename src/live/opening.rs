@@ -1,0 +1,105 @@
+//! Opens a state for updates, and closes it.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, channel};
+use std::thread::{self, JoinHandle};
+
+use super::Client;
+use super::session::Session;
+use super::store_writer::{Message, Pace, StoreWriter};
+use crate::algorithms::{Algorithm, Crew, Mcl};
+use crate::error::{Error, Result};
+use crate::operators::Output;
+use crate::runtime::Context;
+use crate::store::{Head, Store};
+
+/// A state's settings, against which input can be checked before a byte of the state changes.
+pub(crate) struct Opening<'a> {
+    pub algorithm: Algorithm,
+    folder: &'a Path,
+}
+
+/// An open state. Dropping it closes it.
+pub(crate) struct Live {
+    pub client: Client,
+    keeper: Option<JoinHandle<Result<()>>>,
+}
+
+impl<'a> Opening<'a> {
+    /// `wanted` is the algorithm that the user named, if any. A state that has another is refused.
+    pub fn new(folder: &'a Path, wanted: Option<Algorithm>) -> Result<Self> {
+        let algorithm = if Store::exists(folder) {
+            stored_algorithm(&Store::open_to_read(folder)?, folder, wanted.as_ref())?
+        } else {
+            wanted.unwrap_or(Algorithm::Mcl(Mcl::default()))
+        };
+        algorithm.check()?;
+        Ok(Self { algorithm, folder })
+    }
+
+    /// Makes the state if there is none, locks it, and starts its keeper.
+    pub fn start(self, pace: Pace, context: &Arc<Context>) -> Result<Live> {
+        if !Store::exists(self.folder) {
+            Store::create(self.folder, &self.algorithm)?;
+        }
+        let store = Arc::new(Store::open(self.folder)?);
+        // Another process may have made it meanwhile.
+        let algorithm = stored_algorithm(&store, self.folder, Some(&self.algorithm))?;
+        let head = store.snapshot()?.head()?;
+        let ((keeper, inbox), meters, failure) = (channel(), Arc::default(), Arc::default());
+        let client = Client { algorithm: Arc::new(algorithm), keeper, store: Arc::downgrade(&store), meters, failure };
+        let (own, context) = (client.clone(), Arc::clone(context));
+        let keeper =
+            thread::Builder::new().name("keeper".into()).spawn(move || keep(&own, inbox, store, head, pace, context));
+        Ok(Live { client, keeper: Some(keeper.map_err(|error| Error::io("cannot start a thread", error))?) })
+    }
+}
+
+fn stored_algorithm(store: &Store, folder: &Path, wanted: Option<&Algorithm>) -> Result<Algorithm> {
+    let stored = store.snapshot()?.algorithm()?;
+    if wanted.is_none_or(|wanted| *wanted == stored) {
+        return Ok(stored);
+    }
+    Err(Error::Setting(format!(
+        "the settings of a state are fixed when it is made; leave them out, or use a new folder. Those in {} are: {}",
+        folder.display(),
+        String::from_utf8_lossy(&stored.to_text()?).trim_end().replace('\n', ", ")
+    )))
+}
+
+fn keep(
+    client: &Client,
+    inbox: Receiver<Message>,
+    store: Arc<Store>,
+    head: Head,
+    pace: Pace,
+    context: Arc<Context>,
+) -> Result<()> {
+    let sender = client.keeper.clone();
+    let report = move |found: Result<Output>| drop(sender.send(Message::Output(found.map(Box::new))));
+    // The cause is on record before any client finds its answer missing.
+    let record = |error: &Error| drop(client.failure.set(error.to_string()));
+    let crew = Crew::start(&context, &client.algorithm, Arc::new(report)).inspect_err(record)?;
+    let mut keeper = StoreWriter::new(Session::new(Arc::clone(&store), head, crew, context, client), store, pace);
+    let outcome = keeper.run(&inbox).inspect_err(record);
+    drop(inbox);
+    keeper.into_crew().stop();
+    outcome
+}
+
+impl Live {
+    /// Saves and closes the state. Gives the failure that stopped it, if one did.
+    pub fn close(&mut self) -> Result<()> {
+        let _ = self.client.keeper.send(Message::Stop);
+        let outcome = self.keeper.take().map_or(Ok(Ok(())), JoinHandle::join);
+        outcome.unwrap_or_else(|_| Err(Error::Internal("the keeper of the state stopped early".into())))
+    }
+}
+
+impl Drop for Live {
+    fn drop(&mut self) {
+        // All that was acknowledged is durable already.
+        let _ = self.close();
+    }
+}

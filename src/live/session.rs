@@ -1,0 +1,262 @@
+//! The steps that keep a state folder's graph and clusters current. The keeper decides when to take them.
+
+use std::sync::Arc;
+
+use super::client::{Client, Commit, Meters};
+use super::cut::{cut, widen};
+use super::edge_set::{Dirty, EdgeSet};
+use super::memberships::{Before, Memberships};
+use super::reclustering::Reclustering;
+use crate::algorithms::{Algorithm, Crew};
+use crate::error::Result;
+use crate::operators::Output;
+use crate::runtime::Context;
+use crate::store::{Dendrograms, Head, Store, Updates};
+
+/// The journal is emptied into the components when it passes this size and 2 bytes for each edge.
+const LEAST_JOURNAL_BYTES: u64 = 1 << 20;
+/// What an entry is taken to cost beyond its updates.
+const ENTRY_BYTES: u64 = 256;
+
+/// The round that the workers have.
+struct Running {
+    round: Reclustering,
+    before: Option<Before>,
+    /// The stored ones, if the round ends in a cut.
+    dendrograms: Option<Dendrograms>,
+    /// Whether provisional components were left out of it.
+    is_partial: bool,
+    is_cancelled: bool,
+}
+
+pub(super) struct Session {
+    pub head: Head,
+    pub crew: Crew,
+    store: Arc<Store>,
+    context: Arc<Context>,
+    algorithm: Arc<Algorithm>,
+    meters: Arc<Meters>,
+    edges: EdgeSet,
+    memberships: Memberships,
+    /// Durable, and not yet in `edges`.
+    pending: Updates,
+    journal_bytes: u64,
+    /// Whether a checkpoint would leave the store as it is.
+    is_saved: bool,
+    running: Option<Running>,
+}
+
+impl Session {
+    pub fn new(store: Arc<Store>, head: Head, crew: Crew, context: Arc<Context>, client: &Client) -> Self {
+        let (algorithm, meters) = (Arc::clone(&client.algorithm), Arc::clone(&client.meters));
+        let (edges, memberships, pending) = (EdgeSet::new(head.saved), Memberships::new(), Updates::new());
+        let is_saved = head.journal_entries == 0;
+        Self {
+            head,
+            crew,
+            store,
+            context,
+            algorithm,
+            meters,
+            edges,
+            memberships,
+            pending,
+            journal_bytes: 0,
+            is_saved,
+            running: None,
+        }
+    }
+
+    /// Takes up what the last process left undone. Unless the clusters reflect the whole journal they may
+    /// be from any point of it, so all that it touches is owed, even where its updates cancel.
+    pub fn recover(&mut self) -> Result<()> {
+        if self.is_saved {
+            return Ok(());
+        }
+        let snapshot = self.store.snapshot()?;
+        let journal = snapshot.journal(&self.head)?;
+        self.journal_bytes = journal.bytes() + ENTRY_BYTES * self.head.journal_entries;
+        self.edges.apply(&snapshot, &journal, true)?;
+        if !self.is_behind() {
+            self.edges.gone.clear();
+            self.edges.owed.retain(|_, _| self.head.published.provisional);
+            self.edges.owed.values_mut().for_each(|(_, debt)| *debt = Dirty::Provisional);
+        } else if self.head.published.provisional {
+            // The last epoch may have been answered provisionally, so its exact clusters take the next.
+            self.head.epoch += 1;
+        }
+        Ok(())
+    }
+
+    /// Whether there are commits that the clusters do not reflect.
+    pub fn is_behind(&self) -> bool {
+        self.head.published.epoch < self.head.epoch
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.running.is_some()
+    }
+
+    pub fn is_saved(&self) -> bool {
+        self.is_saved
+    }
+
+    /// Makes commits durable, together. `meanwhile` may start the workers on them, as nothing is published yet.
+    pub fn commit(&mut self, commits: Vec<Commit>, meanwhile: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let (mut updates, mut marks, epoch) = (Updates::new(), Vec::new(), self.head.epoch);
+        for commit in commits {
+            self.head.epoch += commit.epochs;
+            updates.append(commit.updates);
+            marks.extend(commit.mark);
+        }
+        if self.head.epoch == epoch && marks.is_empty() {
+            return Ok(());
+        }
+        self.meters.count_commits(self.head.epoch - epoch, updates.len());
+        if self.head.epoch > epoch {
+            self.interrupt_settling();
+            self.is_saved = false;
+        }
+        self.journal_bytes += ENTRY_BYTES + updates.bytes();
+        let fits_journal = self.journal_bytes <= LEAST_JOURNAL_BYTES.max(2 * self.edges.counts.edges);
+        let entry = (fits_journal && !updates.is_empty()).then(|| updates.clone());
+        self.pending.append(updates);
+        meanwhile(self)?;
+        if !fits_journal {
+            return self.checkpoint(&marks);
+        }
+        self.store.write(true, |writer| {
+            entry.map_or(Ok(()), |entry| writer.append_to_journal(&mut self.head, &entry))?;
+            marks.iter().try_for_each(|(name, position)| writer.put_mark(name, position.as_ref()))?;
+            writer.put_head(&self.head)
+        })
+    }
+
+    /// A round with no new commit in it takes the next epoch if it changes anything, so a commit ends it.
+    fn interrupt_settling(&mut self) {
+        let is_settling = |running: &&mut Running| running.round.epoch == self.head.published.epoch;
+        if let Some(running) = self.running.as_mut().filter(is_settling).filter(|running| !running.is_cancelled) {
+            running.is_cancelled = true;
+            self.crew.cancel();
+        }
+    }
+
+    fn fold_pending(&mut self) -> Result<()> {
+        let pending = std::mem::take(&mut self.pending);
+        if pending.is_empty() { Ok(()) } else { self.edges.apply(&self.store.snapshot()?, &pending, false) }
+    }
+
+    /// Gives the workers the components that have changed, and the provisional ones too if it `settles`.
+    pub fn start_round(&mut self, settles: bool, tolerance: Option<f64>) -> Result<()> {
+        self.fold_pending()?;
+        let (components, gone) = (self.edges.start_owed(settles), std::mem::take(&mut self.edges.gone));
+        let is_partial = components.len() < self.edges.owed.len();
+        let mut round = Reclustering { epoch: self.head.epoch, counts: self.edges.counts, components, kept: 0, gone };
+        let mut dendrograms = None;
+        if self.algorithm.has_global_finish() && !(round.components.is_empty() && round.gone.is_empty()) {
+            let snapshot = self.store.snapshot()?;
+            widen(&mut round, self.edges.all(&snapshot)?, dendrograms.insert(snapshot.dendrograms()?));
+        }
+        let tolerance = tolerance.map(|given| if settles { 0.0 } else { given });
+        self.crew.dispatch(round.tasks(&self.algorithm, self.context.processes, tolerance));
+        self.running = Some(Running { round, before: None, dendrograms, is_partial, is_cancelled: false });
+        Ok(())
+    }
+
+    /// Reads the running round's old clusters, which is best done while the workers are busy.
+    pub fn prepare(&mut self) -> Result<()> {
+        if let Some(running @ Running { before: None, .. }) = &mut self.running {
+            running.before = Some(self.memberships.before(&self.store.snapshot()?, &running.round)?);
+        }
+        Ok(())
+    }
+
+    /// Publishes what the workers found, unless the round was cancelled.
+    pub fn finish_round(&mut self, mut found: Output) -> Result<()> {
+        self.prepare()?;
+        let Some(Running { round, before: Some(before), dendrograms, is_partial, is_cancelled }) = self.running.take()
+        else {
+            return Ok(());
+        };
+        for (first, id, _) in round.numbered() {
+            // A component that has changed since is no longer `Running`.
+            let Some((_, debt @ Dirty::Running)) = self.edges.owed.get_mut(&id) else { continue };
+            if is_cancelled || found.provisional.contains(&first) {
+                *debt = Dirty::Provisional;
+            } else {
+                self.edges.owed.remove(&id);
+            }
+        }
+        if !is_cancelled {
+            self.meters.count_round(&round, &found);
+            let is_provisional = is_partial || !found.provisional.is_empty();
+            let in_use = dendrograms.map(|known| cut(&round, &self.algorithm, &known, &mut found)).transpose()?;
+            self.publish(&round, before, &found, is_provisional, in_use.as_ref())?;
+        }
+        if self.edges.resident_bytes() > self.context.cache_bytes() {
+            self.checkpoint(&[])?;
+            self.edges.evict();
+            self.memberships = Memberships::new();
+        }
+        Ok(())
+    }
+
+    fn publish(
+        &mut self,
+        round: &Reclustering,
+        before: Before,
+        found: &Output,
+        is_provisional: bool,
+        dendrograms: Option<&Dendrograms>,
+    ) -> Result<()> {
+        let Head { epoch, published, .. } = &mut self.head;
+        let is_settling = round.epoch == published.epoch;
+        let was_provisional = std::mem::replace(&mut published.provisional, is_provisional);
+        published.epoch = round.epoch + u64::from(is_settling);
+        (published.nodes, published.edges) = (round.counts.nodes, round.counts.edges);
+        let revision = self.memberships.revise(round, before, found, published);
+        let has_changes = !revision.changes.lines.is_empty();
+        published.epoch -= u64::from(is_settling && !has_changes);
+        *epoch = published.epoch.max(*epoch);
+        self.is_saved = false;
+        // Ids and changes must not be seen and then lost, nor that answers have turned provisional.
+        // The rest can be worked out again from the journal.
+        self.store.write(has_changes || (is_provisional && !was_provisional), |writer| {
+            revision.write(writer, &mut self.head.published)?;
+            dendrograms.map_or(Ok(()), |in_use| writer.keep_dendrograms(in_use))?;
+            writer.put_head(&self.head)
+        })
+    }
+
+    /// Writes the changed components. The journal is left naming a node of each whose clusters are owed.
+    pub fn checkpoint(&mut self, marks: &[(String, Option<serde_json::Value>)]) -> Result<()> {
+        self.fold_pending()?;
+        let mut owed = Updates::new();
+        let components = self.edges.owed.values().map(|(component, _)| &component.labels[0]);
+        let leaving = self.running.iter().flat_map(|running| running.round.gone.keys());
+        for label in components.chain(leaving.chain(self.edges.gone.keys()).map(Vec::as_slice)) {
+            owed.mention(label);
+        }
+        (self.journal_bytes, self.is_saved) = (0, true);
+        self.store.write(true, |writer| {
+            self.edges.save(writer, &mut self.head)?;
+            writer.clear_journal(&mut self.head)?;
+            if !owed.is_empty() {
+                writer.append_to_journal(&mut self.head, &owed)?;
+            }
+            marks.iter().try_for_each(|(name, position)| writer.put_mark(name, position.as_ref()))?;
+            writer.put_head(&self.head)
+        })
+    }
+
+    /// Leaves the store as small, and as quick to open, as it can be.
+    pub fn rest(&mut self) -> Result<()> {
+        if !self.is_saved {
+            self.checkpoint(&[])?;
+        }
+        self.store.shrink(&self.head)
+    }
+}
+
+#[cfg(test)]
+mod tests;

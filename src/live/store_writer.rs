@@ -1,0 +1,167 @@
+//! The one thread that writes a state. It never waits for the workers, so commits are taken while they compute.
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
+use std::time::{Duration, Instant};
+
+use super::client::{Commit, Waiter};
+use super::session::Session;
+use crate::algorithms::Crew;
+use crate::error::Result;
+use crate::operators::Output;
+use crate::store::Store;
+
+/// Under a steady stream, settling is put off for at most this long beyond its delay.
+const PATIENCE: Duration = Duration::from_secs(5);
+/// After this long with nothing to do, the journal is emptied.
+const REST_DELAY: Duration = Duration::from_secs(1);
+/// The most messages that are taken at once, and so the most commits that share a write.
+const MESSAGES_A_TURN: usize = 8192;
+
+/// When answers may be provisional, and for how long.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Pace {
+    /// With 0, every answer is exact and no history is kept.
+    pub tolerance: f64,
+    /// Settling begins when no commit has come for this long.
+    pub settle_delay: Duration,
+}
+
+pub(super) enum Message {
+    /// Is answered with its epoch, once durable.
+    Commit(Box<Commit>, Sender<u64>),
+    Wait(Waiter),
+    Output(Result<Box<Output>>),
+    Stop,
+}
+
+pub(super) struct StoreWriter {
+    session: Session,
+    store: Arc<Store>,
+    pace: Pace,
+    /// Commits being written, with the epochs that each counts as.
+    unanswered: Vec<(Sender<u64>, u64)>,
+    waiters: Vec<Waiter>,
+    last_commit: Instant,
+    provisional_since: Option<Instant>,
+}
+
+impl StoreWriter {
+    pub fn new(session: Session, store: Arc<Store>, pace: Pace) -> Self {
+        let (unanswered, waiters) = (Vec::new(), Vec::new());
+        Self { session, store, pace, unanswered, waiters, last_commit: Instant::now(), provisional_since: None }
+    }
+
+    /// Works until it is told to stop. After a failure the store takes no more writes, so that ends it too.
+    pub fn run(&mut self, inbox: &Receiver<Message>) -> Result<()> {
+        self.session.recover()?;
+        loop {
+            self.answer_waiters()?;
+            self.start_due_round()?;
+            self.session.prepare()?;
+            let pause = self.next_duty().map_or(Duration::MAX, |due| due.saturating_duration_since(Instant::now()));
+            let first = match inbox.recv_timeout(pause) {
+                Ok(message) => message,
+                Err(RecvTimeoutError::Timeout) if self.session.head.published.provisional => continue,
+                Err(RecvTimeoutError::Timeout) => {
+                    self.session.rest()?;
+                    continue;
+                }
+                Err(RecvTimeoutError::Disconnected) => Message::Stop,
+            };
+            if !self.take(std::iter::once(first).chain(inbox.try_iter().take(MESSAGES_A_TURN)))? {
+                return self.session.rest();
+            }
+        }
+    }
+
+    /// Closes the state, and lets go of all who wait on it.
+    pub fn into_crew(self) -> Crew {
+        self.session.crew
+    }
+
+    /// Handles messages, and says whether to go on.
+    fn take(&mut self, messages: impl Iterator<Item = Message>) -> Result<bool> {
+        let (mut commits, mut goes_on) = (Vec::new(), true);
+        for message in messages {
+            match message {
+                Message::Commit(commit, answer) => {
+                    self.unanswered.push((answer, commit.epochs));
+                    commits.push(*commit);
+                }
+                Message::Wait(waiter) => self.waiters.push(waiter),
+                Message::Output(found) => {
+                    self.session.finish_round(*found?)?;
+                    self.answer_waiters()?;
+                }
+                Message::Stop => goes_on = false,
+            }
+        }
+        if !commits.is_empty() {
+            self.commit(commits)?;
+        }
+        Ok(goes_on)
+    }
+
+    fn commit(&mut self, commits: Vec<Commit>) -> Result<()> {
+        let (mut epoch, settles, tolerance) = (self.session.head.epoch, self.must_settle(), self.tolerance());
+        self.session.commit(commits, |session| {
+            if session.is_behind() && !session.is_running() { session.start_round(settles, tolerance) } else { Ok(()) }
+        })?;
+        if self.session.head.epoch > epoch {
+            self.last_commit = Instant::now();
+        }
+        for (answer, epochs) in self.unanswered.drain(..) {
+            epoch += epochs;
+            // A sender that has gone no longer cares.
+            let _ = answer.send(epoch);
+        }
+        Ok(())
+    }
+
+    fn start_due_round(&mut self) -> Result<()> {
+        if self.session.is_running() {
+            return Ok(());
+        }
+        let is_quiet = self.last_commit.elapsed() >= self.pace.settle_delay;
+        if self.session.is_behind() {
+            self.session.start_round(self.must_settle(), self.tolerance())
+        } else if self.session.head.published.provisional && (is_quiet || self.must_settle()) {
+            self.session.start_round(true, self.tolerance())
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Whether the next round is to be exact: someone is waiting for that, or it has been put off too long.
+    fn must_settle(&self) -> bool {
+        let is_overdue = |since: Instant| since.elapsed() >= self.pace.settle_delay + PATIENCE;
+        let is_awaited = |waiter: &Waiter| waiter.wanted.settled && waiter.wanted.epoch <= self.session.head.epoch;
+        self.provisional_since.is_some_and(is_overdue) || self.waiters.iter().any(is_awaited)
+    }
+
+    fn tolerance(&self) -> Option<f64> {
+        (self.pace.tolerance > 0.0).then_some(self.pace.tolerance)
+    }
+
+    /// When to settle or to rest, if no message comes first.
+    fn next_duty(&self) -> Option<Instant> {
+        if self.session.is_running() {
+            None
+        } else if self.session.head.published.provisional {
+            Some(self.last_commit + self.pace.settle_delay)
+        } else {
+            (!self.session.is_saved()).then(|| self.last_commit + REST_DELAY)
+        }
+    }
+
+    fn answer_waiters(&mut self) -> Result<()> {
+        let published = &self.session.head.published;
+        self.provisional_since = published.provisional.then(|| self.provisional_since.unwrap_or_else(Instant::now));
+        self.waiters.retain(|waiter| waiter.interest.strong_count() > 0);
+        for waiter in self.waiters.extract_if(.., |waiter| waiter.wanted.is_met_by(published)) {
+            (waiter.answer)(self.store.snapshot()?);
+        }
+        Ok(())
+    }
+}

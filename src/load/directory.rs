@@ -1,0 +1,116 @@
+//! Values about nodes, kept at each node's home and read or written from anywhere.
+
+use std::ops::Range;
+
+use abomonation::Abomonation;
+use bytemuck::Pod;
+
+use super::mesh::Mesh;
+use crate::error::Result;
+use crate::graph::{Lists, NodeId};
+use crate::runtime::wire::Wire;
+
+/// Gives each process a range of node ids, of which it is the home.
+#[derive(Clone, Debug)]
+pub(super) struct Homes {
+    /// Each process's first id, and then the number of nodes.
+    pub starts: Vec<NodeId>,
+    /// The ids at home in this process.
+    pub own: Range<NodeId>,
+}
+
+impl Homes {
+    pub fn new(starts: Vec<NodeId>, process: usize) -> Self {
+        Self { own: starts[process]..starts[process + 1], starts }
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.starts[self.starts.len() - 1] as usize
+    }
+
+    pub fn of(&self, node: NodeId) -> usize {
+        self.starts.partition_point(|&start| start <= node) - 1
+    }
+
+    /// Where each home's items begin in `items`, which ascend by node, and where the last ends.
+    pub fn cuts<T>(&self, items: &[T], node: impl Fn(&T) -> NodeId) -> Vec<usize> {
+        self.starts.iter().map(|&start| items.partition_point(|item| node(item) < start)).collect()
+    }
+}
+
+/// Joins each process's ascending list of nodes to their homes, so that ids need cross only once.
+pub(super) struct NodeDirectory {
+    /// Where each home's nodes begin in this process's list.
+    pub cuts: Vec<usize>,
+    /// For each process, the nodes of its list that are at home here, counted from the first such.
+    pub wanted: Vec<Vec<u32>>,
+}
+
+impl NodeDirectory {
+    pub fn new(mesh: &mut Mesh<'_>, homes: &Homes, nodes: &[NodeId]) -> Result<Self> {
+        let cuts = homes.cuts(nodes, |&node| node);
+        let wanted = mesh.exchange(|home| {
+            nodes[cuts[home]..cuts[home + 1]].iter().map(|node| node - homes.starts[home]).collect()
+        })?;
+        Ok(Self { cuts, wanted })
+    }
+
+    pub fn len(&self) -> usize {
+        self.cuts[self.cuts.len() - 1]
+    }
+
+    /// What each home makes of the nodes that this process listed there.
+    fn ask<T: Wire>(&self, mesh: &mut Mesh<'_>, answer: impl Fn(&[u32]) -> T) -> Result<Vec<T>> {
+        mesh.exchange(|process| answer(&self.wanted[process]))
+    }
+
+    /// For each listed node, the `value` that its home gives it.
+    pub fn fetch<T: Pod + Abomonation>(&self, mesh: &mut Mesh<'_>, value: impl Fn(usize) -> T) -> Result<Vec<T>> {
+        Ok(self.ask(mesh, |wanted| Vec::from_iter(wanted.iter().map(|&own| value(own as usize))))?.concat())
+    }
+
+    /// For each listed node, its list among the `lists` of its home.
+    pub fn fetch_lists(&self, mesh: &mut Mesh<'_>, lists: &Lists<u8>) -> Result<Lists<u8>> {
+        let pick = |wanted: &[u32]| Lists::from_iter(wanted.iter().map(|&own| lists[own as usize].iter().copied()));
+        Ok(self.ask(mesh, pick)?.iter().flat_map(Lists::iter).map(|list| list.iter().copied()).collect())
+    }
+
+    /// Sends the `value` of each listed node to its home, where `take` is given it.
+    pub fn report<T: Pod + Abomonation>(
+        &self,
+        mesh: &mut Mesh<'_>,
+        value: impl Fn(usize) -> T,
+        mut take: impl FnMut(usize, T),
+    ) -> Result<()> {
+        let letters = mesh.exchange(|home| Vec::from_iter((self.cuts[home]..self.cuts[home + 1]).map(&value)))?;
+        for (wanted, values) in self.wanted.iter().zip(letters) {
+            wanted.iter().zip(values).for_each(|(&own, value)| take(own as usize, value));
+        }
+        Ok(())
+    }
+}
+
+/// The distinct ids among `nodes`, ascending. Each of `nodes` is replaced by its index in them.
+pub(super) fn renumber(nodes: &mut [NodeId]) -> Vec<NodeId> {
+    // A bit for every id up to the greatest is far quicker than sorting or hashing, and small beside the nodes.
+    let mut marks = vec![0u64; nodes.iter().max().map_or(0, |&greatest| greatest as usize / 64 + 1)];
+    nodes.iter().for_each(|&node| marks[node as usize / 64] |= 1 << (node % 64));
+    let (mut distinct, mut before) = (Vec::new(), Vec::with_capacity(marks.len()));
+    for (mut bits, word) in marks.iter().copied().zip(0..) {
+        before.push(distinct.len() as u32);
+        while bits != 0 {
+            distinct.push(64 * word + bits.trailing_zeros());
+            bits &= bits - 1;
+        }
+    }
+    for node in nodes {
+        let word = *node as usize / 64;
+        *node = before[word] + (marks[word] & ((1 << (*node % 64)) - 1)).count_ones();
+    }
+    distinct
+}
+
+/// Where each of several ranges begins, if they have these `lengths` and lie end to end.
+pub(super) fn starts_of(lengths: &[usize]) -> Vec<usize> {
+    lengths.iter().scan(0, |next, length| Some(std::mem::replace(next, *next + length))).collect()
+}

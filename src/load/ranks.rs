@@ -1,0 +1,101 @@
+//! Sorts byte strings across processes (sample sort), and finds the repeated ones on the way.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+use std::ops::Range;
+
+use super::directory::{Homes, NodeDirectory};
+use super::mesh::Mesh;
+use crate::error::{Error, Result};
+use crate::graph::{Lists, NodeId};
+
+/// Keys that each process offers as candidates for the bounds between homes.
+const SAMPLES: usize = 128;
+
+/// All processes' distinct keys in byte order, dealt to homes in ranges of about equal length.
+pub(super) struct Ranking {
+    pub homes: Homes,
+    /// Lists the keys that this process brought.
+    pub roster: NodeDirectory,
+    /// The keys at home here.
+    pub keys: Lists<u8>,
+    /// The rank of each key that this process brought.
+    pub ranks: Vec<NodeId>,
+}
+
+/// Ranks `keys`, which are sorted and distinct within each process.
+pub(super) fn rank(mesh: &mut Mesh<'_>, keys: Lists<u8>) -> Result<Ranking> {
+    let cuts = choose_cuts(mesh, &keys)?;
+    let runs = mesh.exchange(|home| excerpt(&keys, cuts[home]..cuts[home + 1]))?;
+    drop(keys);
+    let (keys, wanted) = merge(&runs);
+    drop(runs);
+
+    let mut starts: Vec<NodeId> = vec![0];
+    for count in mesh.gather(keys.len() as u64)? {
+        let end = NodeId::try_from(u64::from(starts[starts.len() - 1]) + count);
+        starts.push(end.map_err(|_| Error::input("the graph", None, format!("more than {} nodes", NodeId::MAX)))?);
+    }
+    let homes = Homes::new(starts, mesh.process());
+    let roster = NodeDirectory { cuts, wanted };
+    let ranks = roster.fetch(mesh, |own| homes.own.start + own as NodeId)?;
+    Ok(Ranking { homes, roster, keys, ranks })
+}
+
+/// Where each home's range begins in `keys`, and where the last ends.
+fn choose_cuts(mesh: &mut Mesh<'_>, keys: &Lists<u8>) -> Result<Vec<usize>> {
+    let (processes, stride) = (mesh.processes(), keys.len().div_ceil(SAMPLES).max(1));
+    // Processes tend to hold the same keys, so each starts at another point of the stride.
+    let own: Lists<u8> =
+        keys.iter().skip(stride * mesh.process() / processes).step_by(stride).map(|key| key.iter().copied()).collect();
+    let offered = mesh.gather((own, stride as u64))?;
+    let mut samples: Vec<(&[u8], u64)> =
+        offered.iter().flat_map(|(keys, stride)| keys.iter().map(|key| (key, *stride))).collect();
+    samples.sort_unstable();
+
+    let total: u64 = samples.iter().map(|&(_, weight)| weight).sum();
+    let (mut cuts, mut before) = (vec![0], 0);
+    for (key, weight) in samples {
+        while before * processes as u64 >= total * cuts.len() as u64 {
+            cuts.push(keys.search(key).unwrap_or_else(|after| after));
+        }
+        before += weight;
+    }
+    cuts.resize(processes + 1, keys.len());
+    Ok(cuts)
+}
+
+fn excerpt(keys: &Lists<u8>, range: Range<usize>) -> Lists<u8> {
+    let offsets = &keys.offsets[range.start..=range.end];
+    let items = keys.items[offsets[0]..offsets[range.len()]].to_vec();
+    Lists { offsets: offsets.iter().map(|offset| offset - offsets[0]).collect(), items }
+}
+
+/// The distinct keys of sorted `runs`, and where each key of each run is among them.
+fn merge(runs: &[Lists<u8>]) -> (Lists<u8>, Vec<Vec<u32>>) {
+    let mut merged = Lists::default();
+    let mut places: Vec<Vec<u32>> = runs.iter().map(|run| Vec::with_capacity(run.len())).collect();
+    let head = |run: usize, index: usize| {
+        (index < runs[run].len()).then(|| Reverse((prefix(&runs[run][index]), &runs[run][index], run)))
+    };
+    let mut heads: BinaryHeap<_> = (0..runs.len()).filter_map(|run| head(run, 0)).collect();
+    let mut last = None;
+    while let Some(mut least) = heads.peek_mut() {
+        let Reverse((prefix, key, run)) = *least;
+        if last.replace((prefix, key)) != Some((prefix, key)) {
+            merged.push(key.iter().copied());
+        }
+        places[run].push(merged.len() as u32 - 1);
+        match head(run, places[run].len()) {
+            Some(next) => *least = next,
+            None => drop(PeekMut::pop(least)),
+        }
+    }
+    (merged, places)
+}
+
+/// A number that orders keys by their first bytes, which settles most comparisons.
+fn prefix(key: &[u8]) -> u64 {
+    key.iter().zip((0..8).rev()).fold(0, |prefix, (&byte, place)| prefix | u64::from(byte) << (8 * place))
+}

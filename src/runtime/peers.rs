@@ -1,0 +1,25 @@
+//! The processes of one run: finding them, admitting them, and noticing when one is lost.
+//!
+//! Each pair of processes has two connections. One carries timely's messages. The other carries
+//! heartbeats and last words, which therefore never queue behind data.
+
+mod buffers;
+mod children;
+mod connect;
+mod frame;
+mod handshake;
+mod hosts;
+mod link;
+#[cfg(test)]
+mod tests;
+mod transport;
+
+pub(crate) use children::{Children, inherited_roster, is_child};
+pub(crate) use connect::{Patience, connect};
+pub(crate) use hosts::{Hosts, MAX_PROCESSES};
+pub(super) use link::Links;
+pub(crate) use link::finish;
+pub(super) use transport::allocators;
+
+/// The environment variable that holds the shared secret.
+pub(crate) const SECRET_VARIABLE: &str = "FLOWCLUST_SECRET";
