@@ -1,26 +1,28 @@
-//! The algorithms, each a dataflow from parts of a graph to clusters.
+//! The algorithms. Each has its settings, a dataflow from parts of a graph to clusters, and a slow oracle.
+//!
+//! A dataflow only composes `operators`; `engine` builds and runs it, the same way for a batch run and an update.
+//!
+//! The trap: a component's clusters may depend on that component alone, never on the workers or on the rest of
+//! the graph, or an update would not equal a fresh run. A step that needs all components is [`Algorithm::finish`].
 
-mod batch;
 pub(crate) mod betweenness;
-mod crew;
 pub(crate) mod mcl;
+mod ranges;
 pub(crate) mod rmcl;
 pub(crate) mod rrw;
 pub(crate) mod spici;
-mod station;
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use batch::cluster_share;
-pub(crate) use crew::Crew;
 pub use mcl::Mcl;
-pub(crate) use station::Task;
 
+use crate::blocks::Part;
+use crate::blocks::checkpoint::NodeInput;
 use crate::error::{Error, Result};
+use crate::graph::Output;
 use crate::kernel::simd::Path;
-use crate::operators::{ArrivalUse, Output, Part};
 use crate::runtime::{Context, EpochStream};
 
 /// A clustering method with its settings.
@@ -74,21 +76,22 @@ impl Algorithm {
         if matches!(self, Self::Spici(_)) { spici::check_weight(weight) } else { Ok(()) }
     }
 
-    /// Whether the algorithm must be given label hashes in place of its network's arrivals.
+    /// Whether the algorithm makes random choices, for which its network needs label hashes.
     pub(crate) fn is_randomised(&self) -> bool {
         matches!(self, Self::Rmcl(_) | Self::Mlrmcl(_) | Self::Psmcl(_))
     }
 
     /// Whether spreading a component over the processes spreads its work.
-    pub(crate) fn takes_spread(&self) -> bool {
+    pub(crate) fn can_spread(&self) -> bool {
         !matches!(self, Self::Spici(_))
     }
 
-    fn arrival_use(&self) -> ArrivalUse {
+    /// What the clusters depend on besides the edges.
+    pub(crate) fn node_input(&self) -> NodeInput {
         match self {
-            Self::Mcl(settings) if settings.ties == mcl::Ties::InputOrder => ArrivalUse::Order,
-            _ if self.is_randomised() => ArrivalUse::Value,
-            _ => ArrivalUse::None,
+            Self::Mcl(settings) if settings.ties == mcl::Ties::InputOrder => NodeInput::ArrivalOrder,
+            _ if self.is_randomised() => NodeInput::LabelHashes,
+            _ => NodeInput::None,
         }
     }
 
@@ -97,7 +100,7 @@ impl Algorithm {
         matches!(self, Self::Betweenness(_))
     }
 
-    /// The last step, on what was found in all components together.
+    /// The last step, on the output of all components together.
     pub(crate) fn finish(&self, found: &mut Output) {
         if let Self::Betweenness(settings) = self {
             settings.cut(found);
@@ -119,13 +122,5 @@ impl Algorithm {
             Self::Betweenness(settings) => betweenness::dataflow(parts, settings, context),
             Self::Rrw(settings) => rrw::dataflow(parts, settings, context),
         }
-    }
-}
-
-/// Refuses the first `(name, value, holds, range)` that does not hold.
-fn check_ranges<const N: usize>(rules: [(&str, f64, bool, &str); N]) -> Result<()> {
-    match rules.into_iter().find(|&(_, _, holds, _)| !holds) {
-        Some((name, value, _, range)) => Err(Error::Setting(format!("{name} must be {range}, not {value}"))),
-        None => Ok(()),
     }
 }

@@ -3,16 +3,17 @@
 use std::io::{self, Cursor};
 use std::sync::Arc;
 
-use crate::algorithms::Task;
+use crate::blocks::checkpoint::{Checkpoint, Folder, StateFile};
+use crate::blocks::{NewBlocks, SliceChunk};
+use crate::engine::Task;
 use crate::formats::{
     Bytes, Decimal, Delimiter, Format, KnnEnds, ReadOptions, Repeats, UpdateLine, can_share, parse_update, read_graph,
     read_share, read_updates, stream_edges,
 };
-use crate::graph::{Components, GraphBuilder, Lists, Network, NodeId};
-use crate::operators::{Nodes, Output, Phase, Piece, Report};
+use crate::graph::{Components, GraphBuilder, Lists, Network, NodeId, Output};
+use crate::operators::Nodes;
 use crate::progress::Progress;
 use crate::runtime::JobFingerprint;
-use crate::runtime::checkpoint::{self, Folder};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, encoded};
 use crate::store::{Cluster, Component, Updates};
 
@@ -101,9 +102,8 @@ pub fn wire(data: &[u8]) {
     for bytes in [data, &widened(data)] {
         round_trip::<Network>(bytes).map(|network| Components::of(Arc::new(network)));
         round_trip::<Output>(bytes).inspect(|found| Output::default().merge(found));
-        round_trip::<Report>(bytes);
-        round_trip::<Phase>(bytes);
-        round_trip::<Piece>(bytes);
+        round_trip::<NewBlocks>(bytes);
+        round_trip::<SliceChunk>(bytes);
         round_trip::<Nodes>(bytes);
         round_trip::<Task>(bytes);
         round_trip::<Cluster>(bytes);
@@ -125,16 +125,18 @@ impl Wire for Raw {
     }
 }
 
-/// Writes a journal and a snapshot of arbitrary records, damages them as the first eight bytes say, and reads them.
+/// Writes a journal and a state file of arbitrary records, damages them as the first eight bytes say, and reads them.
 pub fn checkpoint(data: &[u8]) {
     let Some((damage, records)) = data.split_first_chunk::<8>() else { return };
     let records = || records.split(|&byte| byte == b'|').take(4).map(|record| Raw(widened(record)));
     let path = tempfile::tempdir().unwrap();
-    let open = || Folder::claim(path.path(), JobFingerprint::default().with("job", 1), false, drop)?.open("graph");
+    let open = || {
+        Checkpoint::open(&Folder::claim(path.path(), JobFingerprint::default().with("job", 1), false, drop)?, "graph")
+    };
     let written = open().unwrap();
     let mut journal = written.start_journal(0).unwrap();
     records().for_each(|record| journal.append(&record).unwrap());
-    written.save(checkpoint::Piece::whole(0, 1), records()).unwrap();
+    written.save(StateFile::whole(0, 1), records()).unwrap();
 
     let [cut, changes @ ..] = damage;
     for file in path.path().read_dir().unwrap().map(|entry| entry.unwrap().path()) {

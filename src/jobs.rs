@@ -1,6 +1,13 @@
-//! One typed description of a job, and its runner.
+//! What a user asks for: a batch run, an update, a sweep, a robustness trial, scores, a TOML pipeline.
+//!
+//! Each job is a typed description with a runner. Flags, pipeline files and the library all build these, and
+//! they hand the work to `load`, `engine`, `live` and `evaluate`.
+//!
+//! The trap: the doc comments of a struct that derives `clap::Args` are its `--help`, and its fields are flags
+//! and keys that users' scripts rely on.
 
 mod assess;
+mod assign;
 mod batch;
 mod findings;
 mod forecast;
@@ -14,6 +21,7 @@ mod sweep;
 mod update;
 
 pub(crate) use assess::{Compare, Subject};
+pub(crate) use assign::Assign;
 pub(crate) use batch::Job;
 pub(crate) use findings::{Findings, ReportSinks, ScoreSinks};
 pub(crate) use forecast::forecast_peak;

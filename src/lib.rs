@@ -44,6 +44,7 @@
 //! `flowclust` program, which this crate also builds.
 
 mod algorithms;
+mod blocks;
 mod cli;
 mod compat;
 mod daemon;

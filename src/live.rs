@@ -1,19 +1,23 @@
 //! A clustering that follows its graph, epoch by epoch, and outlives the process.
 //!
-//! The `keeper` thread takes commits and queries from any number of clients, and decides when its
-//! `session` reclusters. The session journals each commit, and `fold`s the commits that have gathered
-//! into the `edge_set`. The components that changed form a `round` for the workers, and what those find
-//! goes into the `memberships`, whose differences are the change feed.
+//! Clients send commits to the one `store_writer` thread, which decides when its `session` reclusters. The
+//! session makes each commit durable in the store's journal, and `fold`s it into the `edge_set`. The components
+//! that changed form a `reclustering` for the engine. Its output goes through `identity`, where clusters keep their
+//! ids, into the `memberships`, whose differences are the change feed.
+//!
+//! The trap: commits go on arriving while the workers compute, so a component may be dirty again, or gone, by the
+//! time that its clusters come back.
 
 mod assign;
 mod changes;
 mod client;
 mod commit_builder;
-mod cut;
+mod dendrograms;
 mod edge_set;
 mod fold;
 mod identity;
 mod memberships;
+mod message;
 mod opening;
 mod recent;
 mod reclustering;
@@ -22,9 +26,10 @@ mod session;
 mod state;
 mod store_writer;
 
-pub(crate) use assign::{Assign, placements};
-pub(crate) use client::{Client, Commit, Receipt, Wanted, Work};
+pub(crate) use assign::{Placement, placements};
+pub(crate) use client::{Client, Receipt, Totals};
 pub(crate) use commit_builder::{CommitBuilder, check_options, read_file};
+pub(crate) use message::{Commit, Wanted};
 pub(crate) use opening::Opening;
 pub use state::State;
 pub(crate) use store_writer::Pace;

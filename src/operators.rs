@@ -1,49 +1,42 @@
-//! The dataflow operators, a file each.
+//! The dataflow operators: functions from streams to streams, and nothing else.
+//!
+//! `algorithms` composes them. Their records are defined in `blocks`, and their arithmetic is in `kernel`.
+//!
+//! The trap: a record is a component's whole flow or a run of its blocks, never a matrix entry, and every member
+//! of a team gets one. An operator that drops a record on only some members leaves the rest at a barrier.
 
+mod assemble;
 mod assign;
 mod balance;
 mod coarsen;
 mod converge;
 mod expand;
 mod fetch;
-mod flow;
-mod found;
-mod gather;
-mod histories;
 mod inflate;
 mod journal;
 mod label;
-mod level;
 mod partition;
-mod plan;
 mod project;
 mod prune;
 mod replay;
-mod resume;
-mod rounds;
-mod snapshot;
+mod save;
 mod start;
 mod strongest;
 
-pub(crate) use assign::{Assignment, Team, assign};
+pub(crate) use assemble::assemble;
+pub(crate) use assign::assign;
 pub(crate) use balance::balance;
 pub(crate) use coarsen::coarsen;
 pub(crate) use converge::until_converged;
 pub(crate) use expand::{expand, regularise};
-pub(crate) use fetch::{Sources, fetch, fetch_whole};
-pub(crate) use found::{Counters, Cut, Output};
-pub(crate) use gather::gather;
-pub(crate) use histories::{Histories, Recall};
+pub(crate) use fetch::{fetch, fetch_whole};
 pub(crate) use journal::journal;
+#[cfg(fuzzing)]
+pub(crate) use label::Nodes;
 pub(crate) use label::label;
-pub(crate) use partition::{Part, partition};
-pub(crate) use plan::{LEAST_SHARED_COST, Plan, Work, cost, most_working_bytes};
+pub(crate) use partition::partition;
 pub(crate) use project::project;
 pub(crate) use replay::replay;
-pub(crate) use resume::{ArrivalUse, resume};
-pub(crate) use rounds::{Member, in_rounds};
-pub(crate) use snapshot::snapshot;
+pub(crate) use save::save;
 pub(crate) use start::start;
 pub(crate) use strongest::label_by_strongest;
-#[cfg(fuzzing)]
-pub(crate) use {assign::Piece, fetch::Phase, flow::Report, label::Nodes};

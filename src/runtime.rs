@@ -1,41 +1,42 @@
-//! Starting workers, connecting peers, the wire format, the memory budget and checkpoints.
+//! Runs timely workers in one process or many, and moves records between them.
+//!
+//! Every record that leaves a worker goes through [`exchange`]. A step that involves all workers waits for
+//! timely's frontier: see [`Sink`] and [`Communicator`]. Only a team that loops at its own pace counts
+//! messages, at a [`barrier`]. Nothing here knows an algorithm.
+//!
+//! The trap: all workers must build the same dataflows, and all processes must call the same collectives, in
+//! the same order. One that skips a step hangs the rest, so report a fault with [`Context::fail`].
 
-pub(crate) mod checkpoint;
+mod barrier;
+mod collective;
 mod context;
+mod ends;
+mod exchange;
 mod failure;
 mod fingerprint;
-mod gather;
-mod meet;
 mod memory;
+mod operator;
 pub(crate) mod peers;
-mod route;
+mod stream;
+mod team;
 mod ticket;
+mod time;
 mod watchdog;
 pub(crate) mod wire;
 mod workers;
 
-use timely::dataflow::StreamVec;
-use timely::order::Product;
-
+pub(crate) use barrier::{Arrival, Member, Released, barrier, in_rounds};
+pub(crate) use collective::{Communicator, ROUND_BYTES, all_gather, communicate};
 pub(crate) use context::Context;
+pub(crate) use ends::{Input, Sink};
+pub(crate) use exchange::{InProcess, exchange};
 pub(crate) use failure::lock;
 pub(crate) use fingerprint::JobFingerprint;
-pub(crate) use gather::from_every_process;
-pub(crate) use meet::{Arrival, Met, meet};
 pub(crate) use memory::{Size, installed_bytes, peak_resident_bytes, resident_bytes};
-pub(crate) use route::route;
+pub(crate) use operator::Operator;
+pub(crate) use stream::{EpochStream, LoopStream};
+pub(crate) use team::Team;
 pub(crate) use ticket::{Gate, Ticket};
+pub(crate) use time::{Epoch, LoopTime};
 pub(crate) use watchdog::supervise;
-pub(crate) use workers::{execute, execute_on, report_panics_briefly, step_until};
-
-/// Counts the batches of input that a dataflow has been given. A batch run has only epoch 0.
-pub(crate) type Epoch = u64;
-
-/// The time inside a loop: (epoch, iteration).
-pub(crate) type LoopTime = Product<Epoch, u32>;
-
-/// A stream outside any loop.
-pub(crate) type EpochStream<'scope, D> = StreamVec<'scope, Epoch, D>;
-
-/// A stream inside a loop.
-pub(crate) type LoopStream<'scope, D> = StreamVec<'scope, LoopTime, D>;
+pub(crate) use workers::{execute, report_panics_briefly, step_until};

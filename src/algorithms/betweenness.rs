@@ -1,22 +1,22 @@
 //! Girvan and Newman's divisive clustering, in parallel as Yang and Lonardi describe it.
 //!
 //! Every worker of a team holds the component and searches from its share of the sources. The leader
-//! adds up their counts and broadcasts the top edge, which all remove. Once no piece is large enough
-//! to repay those messages, the pieces are dealt out whole.
+//! adds up their counts and broadcasts the top edge, which all remove. Once no fragment is large enough
+//! to repay those messages, the fragments go whole to one worker each.
 
 mod run;
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use timely::dataflow::operators::vec::Map;
 
-use super::check_ranges;
+use super::ranges::check_ranges;
+use crate::blocks::Part;
 use crate::error::Result;
-use crate::graph::Hierarchy;
+use crate::graph::{Cut, Hierarchy, Output};
 use crate::kernel::betweenness::Sampling;
-use crate::operators::{Cut, Output, Part, assign, in_rounds};
-use crate::runtime::{Context, EpochStream, meet};
+use crate::operators::assign;
+use crate::runtime::{Context, EpochStream, barrier, in_rounds};
 use run::Run;
 
 /// Settings for Girvan-Newman clustering, which removes the edge of highest betweenness until none is left.
@@ -56,6 +56,6 @@ pub(super) fn dataflow<'scope>(
     let sampling = settings.approximate_sources.map(|count| Sampling { sources: count as usize, seed: settings.seed });
     let shared = Arc::clone(context);
     let whole = assign(parts, context).flat_map(move |assignment| Run::all(assignment, sampling, &shared));
-    let in_small_pieces = in_rounds(whole);
-    meet(in_small_pieces.map(Run::divide_own_pieces)).flat_map(Run::conclude)
+    let in_small_fragments = in_rounds(whole);
+    barrier(in_small_fragments.map(Run::divide_own_fragments)).flat_map(Run::conclude)
 }

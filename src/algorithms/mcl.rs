@@ -13,14 +13,14 @@ mod tests;
 
 use std::sync::Arc;
 
-use timely::dataflow::operators::{Concat, ConnectLoop, Enter, Leave, LoopVariable};
-
 pub(crate) use forecast::{check_room, forecast};
 pub use settings::{Mcl, Ties};
 
+use crate::blocks::{Part, Sources};
+use crate::graph::Output;
 pub(crate) use crate::kernel::mcl::Loops;
 pub use crate::kernel::mcl::Overlap;
-use crate::operators::{Output, Part, Sources, expand, fetch, gather, label, replay, snapshot, start, until_converged};
+use crate::operators::{assemble, expand, fetch, label, replay, save, start, until_converged};
 use crate::runtime::{Context, EpochStream};
 
 pub(super) fn dataflow<'scope>(
@@ -28,25 +28,20 @@ pub(super) fn dataflow<'scope>(
     settings: &Mcl,
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Output> {
-    let (scope, rules) = (parts.scope(), settings.rules());
+    let rules = settings.rules();
     let (provisional, parts) = replay(parts, rules, context);
-    let first = start(parts, &rules, context);
 
-    let limit = scope.iterative::<u32, _, _>(|iterations| {
-        let (feedback, next) = iterations.loop_variable(1);
-        let flow = gather(first.enter(iterations).concat(next));
+    let limit = start(parts, &rules, context).iterate(|first, next| {
+        let flow = assemble(first.concat(next));
         let (moving, limit) = until_converged(flow, move |chaos| rules.has_converged(chaos), rules.max_iterations);
-        let moving = snapshot(moving, context);
 
         let sources = if rules.expansion == 2 { Sources::OneStep } else { Sources::All };
-        expand(fetch(moving, sources, context), rules.expansion, context)
+        let next = expand(fetch(save(moving, context), sources, context), rules.expansion, context)
             .rounded(rules.precision)
             .prune(rules.pruning)
             .inflate(rules.inflation)
-            .store()
-            .connect_loop(feedback);
-
-        limit.leave(scope)
+            .store();
+        (next, limit)
     });
     label(limit, rules.overlap).concat(provisional)
 }

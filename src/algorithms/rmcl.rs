@@ -12,16 +12,15 @@ mod tests;
 
 use std::sync::Arc;
 
-use timely::dataflow::operators::{Concat, ConnectLoop, Enter, Leave, LoopVariable};
-
 pub(super) use settings::Rules;
 pub use settings::{Mlrmcl, Psmcl, Rmcl};
 
+use crate::blocks::Part;
+use crate::graph::Output;
 use crate::kernel::mcl::Inflation;
 use crate::kernel::rmcl::Thinning;
 use crate::operators::{
-    Output, Part, assign, balance, coarsen, fetch_whole, gather, label_by_strongest, project, regularise,
-    until_converged,
+    assemble, assign, balance, coarsen, fetch_whole, label_by_strongest, project, regularise, until_converged,
 };
 use crate::runtime::{Context, EpochStream};
 
@@ -39,21 +38,15 @@ pub(super) fn dataflow<'scope>(
     rules: Rules,
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Output> {
-    let scope = parts.scope();
-    let first = coarsen(assign(parts, context), rules.coarsening, context);
-
-    let limit = scope.iterative::<u32, _, _>(|iterations| {
-        let (feedback, next) = iterations.loop_variable(1);
-        let flow = balance(project(first.enter(iterations).concat(next), COARSE_ITERATIONS), rules.balance);
+    let limit = coarsen(assign(parts, context), rules.coarsening, context).iterate(|first, next| {
+        let flow = balance(project(first.concat(next), COARSE_ITERATIONS), rules.balance);
         let (moving, limit) = until_converged(flow, |change| change < CONVERGED_CHANGE, MOST_ITERATIONS);
 
         let computed = regularise(moving, context)
             .thin(Thinning::before(rules.inflation))
             .inflate(Inflation(rules.inflation))
             .store();
-        fetch_whole(gather(computed), context).connect_loop(feedback);
-
-        limit.leave(scope)
+        (fetch_whole(assemble(computed), context), limit)
     });
     label_by_strongest(limit)
 }

@@ -4,15 +4,16 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use timely::dataflow::operators::vec::Map;
 
-use super::check_ranges;
+use super::ranges::check_ranges;
+use crate::blocks::{Assignment, Part};
 use crate::error::Result;
+use crate::graph::Output;
 use crate::kernel::rrw::{Grower, Growths, Rules, Walks, select};
-use crate::operators::{Assignment, Output, Part, assign};
-use crate::runtime::{Arrival, Context, EpochStream, Met, meet};
+use crate::operators::assign;
+use crate::runtime::{Arrival, Context, EpochStream, Released, barrier};
 
-/// Seeds are dealt, and their clusters sent, in batches of this many.
+/// Seeds are assigned, and their clusters sent, in batches of this many.
 const BATCH: usize = 128;
 
 const MOST_MEMBERS: u32 = 1000;
@@ -62,7 +63,7 @@ impl Rrw {
 }
 
 /// A component of an assignment.
-type Task = (Rc<Assignment>, usize);
+type Component = (Rc<Assignment>, usize);
 
 pub(super) fn dataflow<'scope>(
     parts: EpochStream<'scope, Part>,
@@ -70,35 +71,35 @@ pub(super) fn dataflow<'scope>(
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Output> {
     let (rules, shared) = (settings.rules(), Arc::clone(context));
-    let tasks = assign(parts, context).flat_map(move |assignment| large_components(assignment, rules));
-    let grown = meet(tasks.map(move |task| grow(task, rules, &shared)));
+    let components = assign(parts, context).flat_map(move |assignment| large_components(assignment, rules));
+    let grown = barrier(components.map(move |own| grow(own, rules, &shared)));
     grown.map(move |grown| rank(grown, rules))
 }
 
-fn large_components(assignment: Assignment, rules: Rules) -> Vec<Task> {
+fn large_components(assignment: Assignment, rules: Rules) -> Vec<Component> {
     let assignment = Rc::new(assignment);
     let is_large = |&&component: &&usize| assignment.components.members[component].len() >= rules.min_size;
     assignment.indices.iter().filter(is_large).map(|&component| (Rc::clone(&assignment), component)).collect()
 }
 
-fn grow(task: Task, rules: Rules, context: &Context) -> Arrival<Task, Growths> {
-    let ((assignment, component), team) = (&task, task.0.team);
+fn grow(own: Component, rules: Rules, context: &Context) -> Arrival<Component, Growths> {
+    let ((assignment, component), team) = (&own, own.0.team);
     let make = || Walks::new(assignment.components.adjacency(*component));
     let walks = if team.size > 1 { assignment.shared_state.get_or_make(make) } else { Arc::new(make()) };
     let (size, mut grower) = (assignment.components.members[*component].len(), Grower::new(&walks, rules));
     let batches = (0..size).step_by(BATCH).skip(team.rank).step_by(team.size);
     let wanted = batches.take_while(|_| !assignment.plan.is_cancelled() && !context.has_failed());
-    let mail = wanted.map(|first| {
+    let messages = wanted.map(|first| {
         if team.leads() && size > BATCH {
             context.progress.step(format!("{size} seeds"), size as u64);
             context.progress.advance(first as u64);
         }
         (team.leader, grower.grow(first as u32..size.min(first + BATCH) as u32))
     });
-    Arrival { mail: mail.collect(), team: team.workers(), state: task }
+    Arrival { messages: messages.collect(), team, state: own }
 }
 
-fn rank(((assignment, component), grown): Met<Task, Growths>, rules: Rules) -> Output {
+fn rank(((assignment, component), grown): Released<Component, Growths>, rules: Rules) -> Output {
     let (components, mut found) = (&assignment.components, Output::default());
     for (score, members) in select(grown.iter().map(|(_, growths)| growths), components.members[component].len(), rules)
     {

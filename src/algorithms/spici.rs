@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use timely::dataflow::operators::vec::{Filter, Map};
 
-use super::check_ranges;
+use super::ranges::check_ranges;
+use crate::blocks::{Assignment, Part};
 use crate::error::{Error, Result};
-use crate::graph::{Components, Lists, Network, NodeId};
+use crate::graph::{Components, Lists, Network, NodeId, Output};
 use crate::kernel::spici::{Neighbours, Rules, clusters};
-use crate::operators::{Assignment, Output, Part, assign};
+use crate::operators::assign;
 use crate::runtime::{Context, EpochStream};
 
 /// Settings for SPICi, which grows dense clusters and leaves the other nodes out.
@@ -98,8 +98,11 @@ pub(super) fn dataflow<'scope>(
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Output> {
     let (rules, shared) = (settings.kernel_rules(), Arc::clone(context));
-    let own = assign(parts, context).filter(in_turns());
-    own.flat_map(move |assignment| {
+    let mut is_own = in_turns();
+    assign(parts, context).flat_map(move |assignment| {
+        if !is_own(&assignment) {
+            return None;
+        }
         let mut found = Output::default();
         let mut indices = assignment.indices.iter();
         let outcome = indices.try_for_each(|&index| cluster(&assignment.components, index, rules, &mut found));

@@ -5,7 +5,6 @@ use clap::{Arg, Args};
 use super::choice::Choice;
 use crate::algorithms::Algorithm;
 use crate::error::Result;
-use crate::live;
 use crate::log::Log;
 
 /// These need the whole graph in one run. They are parsed only so that the refusal can say why.
@@ -20,7 +19,7 @@ fn hide_batch_flag(flag: Arg) -> Arg {
 #[command(mut_args = hide_batch_flag)]
 pub(super) struct Assign {
     #[command(flatten)]
-    command: live::Assign,
+    command: crate::jobs::Assign,
 }
 
 impl Assign {

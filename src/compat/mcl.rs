@@ -12,11 +12,10 @@ use std::sync::Arc;
 use command::{Command, Question};
 use input::Input;
 
-use crate::algorithms::{Algorithm, cluster_share};
-use crate::engine::{Resources, Stats};
+use crate::algorithms::Algorithm;
+use crate::engine::{self, Resources, Stats};
 use crate::error::Result;
 use crate::formats::OutputFile;
-use crate::graph::Share;
 use crate::log::Log;
 use crate::runtime::{Context, JobFingerprint};
 
@@ -81,8 +80,12 @@ fn cluster(command: &Command, arguments: &[OsString], context: &Arc<Context>, lo
 
     context.progress.begin("cluster");
     let for_parts = command.forces_connected.then(|| Arc::clone(&network));
-    let share = Share { whole: network, ..Share::default() };
-    let found = cluster_share(share, &Algorithm::Mcl(command.settings.clone()), context)?;
+    let found = engine::cluster(network.into(), &Algorithm::Mcl(command.settings.clone()), None, context)?;
+    let stats = Stats::of(&found, |tied| {
+        let (first, mut label) = (tied.iter().map(|&node| nodes.id(positions[node as usize])).min(), Vec::new());
+        first.inspect(|&id| super::files::push_label(&mut label, tab.as_ref(), id));
+        label
+    });
 
     context.progress.begin("write");
     let arrange = |clusters| result::arrange(clusters, &positions, command.order);
@@ -95,14 +98,7 @@ fn cluster(command: &Command, arguments: &[OsString], context: &Arc<Context>, lo
             .map_or(Ok(()), |path| OutputFile::write_with(Some(&path), |out| unsplit.write_text(out, None)))?;
     }
     let clusters = arrange(clusters);
-    let first_tied = found.tied.iter().map(|&node| nodes.id(positions[node as usize])).min();
-    let tied = first_tied.map(|id| {
-        let mut label = Vec::new();
-        super::files::push_label(&mut label, tab.as_ref(), id);
-        (found.tied.len(), String::from_utf8_lossy(&label).into_owned())
-    });
-    let stats =
-        Stats { nodes: nodes.len(), edges, clusters: clusters.len(), counters: found.counters, cut: None, tied };
+    let stats = Stats { nodes: nodes.len(), edges, clusters: clusters.len(), ..stats };
     OutputFile::write_with(Some(&command.output()), |out| match &tab {
         Some(tab) => result::write_labels(out, &clusters, &nodes, tab),
         None => echo(out, arguments).and_then(|()| result::into_matrix(clusters, nodes).write_text(out, None)),

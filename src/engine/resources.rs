@@ -8,7 +8,7 @@ use std::time::Duration;
 use crate::error::{Error, Result};
 use crate::formats::OutputFile;
 use crate::log::Log;
-use crate::runtime::peers::{Children, Hosts, MAX_PROCESSES, Patience};
+use crate::runtime::peers::{Children, Hosts, MAX_PROCESSES, Timeouts};
 use crate::runtime::{Context, JobFingerprint, Size, installed_bytes, peers, supervise};
 
 const MAX_THREADS: usize = 1024;
@@ -76,14 +76,19 @@ impl Resources {
         self.hosts.is_some() || self.processes.is_some_and(|processes| processes > 1)
     }
 
-    /// Starts or joins the processes, which must agree on `terms`, and runs `work` in each within its memory.
+    /// Starts or joins the processes, which must agree on `fingerprint`, and runs `work` in each within its memory.
     ///
     /// Only process 0 returns a result; the others exit once it has one. `--processes` runs this
     /// command line again, so a command may call this only once.
-    pub fn run<T>(&self, terms: &JobFingerprint, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<T>) -> Result<T> {
+    pub fn run<T>(
+        &self,
+        fingerprint: &JobFingerprint,
+        log: Log,
+        work: impl FnOnce(&Arc<Context>) -> Result<T>,
+    ) -> Result<T> {
         self.check()?;
-        let (mut children, roster) = self.gather()?;
-        let (processes, process) = roster.as_ref().map_or((1, 0), |roster| (roster.hosts.len(), roster.process));
+        let (mut children, hosts) = self.find_hosts()?;
+        let (processes, process) = hosts.as_ref().map_or((1, 0), |hosts| (hosts.addresses.len(), hosts.process));
         let context = Arc::new(self.context_at(processes, process));
         let abort = |cause: &str| {
             OutputFile::discard_unfinished();
@@ -91,9 +96,9 @@ impl Resources {
             exit(1)
         };
         let outcome = supervise(&context, abort, || {
-            if let Some(roster) = roster {
+            if let Some(hosts) = hosts {
                 context.progress.begin("connect");
-                peers::connect(&context, roster, terms, self.patience(), &mut children)?;
+                peers::connect(&context, hosts, fingerprint, self.timeouts(), &mut children)?;
             }
             work(&context)
         });
@@ -135,32 +140,32 @@ impl Resources {
         Err(Error::Setting(cause))
     }
 
-    fn gather(&self) -> Result<(Children, Option<Hosts>)> {
-        let roster = match (&self.hosts, self.processes) {
+    fn find_hosts(&self) -> Result<(Children, Option<Hosts>)> {
+        let hosts = match (&self.hosts, self.processes) {
             (Some(hosts), _) => Some(Hosts::from_file(hosts, self.process, self.secret_file.as_deref())?),
             (None, Some(2..)) if peers::is_child() => Some(peers::inherited_roster()?),
             (None, Some(processes @ 2..)) => {
-                return Children::start(processes).map(|(children, roster)| (children, Some(roster)));
+                return Children::start(processes).map(|(children, hosts)| (children, Some(hosts)));
             }
             (None, _) => None,
         };
-        Ok((Children::default(), roster))
+        Ok((Children::default(), hosts))
     }
 
     fn context_at(&self, processes: usize, process: usize) -> Context {
-        let neighbours = self.processes.unwrap_or(1);
-        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get() / neighbours);
+        let local_processes = self.processes.unwrap_or(1);
+        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get() / local_processes);
         let threads = self.threads.unwrap_or_else(|| cores().clamp(1, MAX_THREADS));
         let mut context = Context::new(threads, processes, process);
         // The budget may be passed by a tenth, which must still be short of a kill.
-        let share = || installed_bytes().map(|bytes| bytes / 10 * 9 / neighbours as u64);
+        let share = || installed_bytes().map(|bytes| bytes / 10 * 9 / local_processes as u64);
         context.memory = self.memory.map(|size| size.0).or_else(share);
         context
     }
 
-    fn patience(&self) -> Patience {
+    fn timeouts(&self) -> Timeouts {
         let seconds = |given: Option<u32>, default| Duration::from_secs(given.unwrap_or(default).into());
-        Patience {
+        Timeouts {
             start: seconds(self.connect_timeout, CONNECT_SECONDS),
             silence: seconds(self.peer_timeout, SILENCE_SECONDS),
         }

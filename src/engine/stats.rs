@@ -1,17 +1,17 @@
 //! The figures of a finished job.
 
-use std::path::Path;
+use std::io;
 use std::sync::atomic::Ordering;
 
 use serde_json::{Map, Value, json};
 
 use crate::algorithms::Algorithm;
-use crate::error::Result;
-use crate::formats::OutputFile;
 use crate::formats::ReadOptions;
+use crate::graph::{Counters, Cut};
+use crate::graph::{NodeId, Output};
 use crate::log::Log;
-use crate::operators::{Counters, Cut};
 use crate::runtime::Context;
+use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
 
 /// What a job found, over all its processes.
 #[derive(Clone, Debug, Default)]
@@ -22,10 +22,25 @@ pub(crate) struct Stats {
     pub counters: Counters,
     pub cut: Option<Cut>,
     /// How many nodes several clusters drew equally, and the least of their labels.
-    pub tied: Option<(usize, String)>,
+    pub tied: Option<(u64, Vec<u8>)>,
 }
 
 impl Stats {
+    /// The figures of one process's output. `least_label` is given its tied nodes, if there are any.
+    /// The caller counts nodes and edges.
+    pub fn of(output: &Output, least_label: impl FnOnce(&[NodeId]) -> Vec<u8>) -> Self {
+        let tied = (!output.tied.is_empty()).then(|| (output.tied.len() as u64, least_label(&output.tied)));
+        Self { clusters: output.clusters.len(), counters: output.counters, cut: output.cut, tied, ..Self::default() }
+    }
+
+    /// Adds another process's figures.
+    pub fn merge(mut self, other: Self) -> Self {
+        self.clusters += other.clusters;
+        self.counters.merge(other.counters);
+        self.tied = self.tied.into_iter().chain(other.tied).reduce(|a, b| (a.0 + b.0, a.1.min(b.1)));
+        self
+    }
+
     /// Tells the user how the job went.
     pub fn tell(&self, log: Log, context: &Context) {
         let Counters { iterations, unconverged, oscillating, .. } = self.counters;
@@ -45,6 +60,7 @@ impl Stats {
             ));
         }
         if let Some((count, label)) = &self.tied {
+            let label = String::from_utf8_lossy(label);
             log.note(format!(
                 "{count} node(s), such as {label}, are drawn equally by several clusters; \
                  no action is needed (--overlap decides where they go)"
@@ -62,12 +78,12 @@ impl Stats {
         log.note(format!("{clusters} from {nodes} and {edges} in {seconds:.2} s"));
     }
 
-    pub fn write(&self, path: &Path, algorithm: &Algorithm, options: &ReadOptions, context: &Context) -> Result<()> {
+    /// What every `--stats` file holds.
+    pub fn json(&self, algorithm: &Algorithm, options: &ReadOptions, context: &Context) -> Value {
         let stages = context.progress.seconds();
         let total = ("total", stages.iter().map(|(_, seconds)| seconds).sum());
         let seconds: Map<String, Value> =
             stages.into_iter().chain([total]).map(|(stage, seconds)| (stage.into(), seconds.into())).collect();
-        let peaks = context.peak_memory();
         let mut stats = json!({
             "version": env!("CARGO_PKG_VERSION"),
             "nodes": self.nodes,
@@ -77,8 +93,7 @@ impl Stats {
             "converged": self.counters.unconverged == 0 && self.counters.oscillating == 0 && self.counters.restless == 0,
             "products": self.counters.products,
             "bytes_sent": context.bytes_sent.load(Ordering::Relaxed),
-            "peak_memory_bytes": peaks.iter().flatten().max(),
-            "process_peak_memory_bytes": peaks,
+            "peak_memory_bytes": context.peak_memory().into_iter().flatten().max(),
             "simd": context.simd.name(),
             "threads": context.threads,
             "processes": context.processes,
@@ -89,6 +104,24 @@ impl Stats {
         if let Some(cut) = self.cut {
             stats["modularity"] = cut.modularity.into();
         }
-        OutputFile::write_with(Some(path), |out| writeln!(out, "{stats:#}"))
+        stats
+    }
+}
+
+/// What [`Stats::merge`] adds up.
+impl Wire for Stats {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.number(self.clusters as u64)?;
+        self.counters.encode(out)?;
+        self.tied.encode(out)
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        Ok(Self {
+            clusters: input.narrow()?,
+            counters: Wire::decode(input)?,
+            tied: Wire::decode(input)?,
+            ..Self::default()
+        })
     }
 }

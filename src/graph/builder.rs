@@ -135,7 +135,7 @@ impl<R: Repeat> Collector<R> {
     pub fn finish(self, threads: &Threads) -> Graph {
         let labels::Sorted { labels, arrival, ranks } = labels::sort(self.labels.into_inner(), threads);
         let edges = edges::into_rows(self.edges, ranks, labels.len(), threads);
-        let network = Network { nodes: (0..labels.len() as u32).collect(), arrival, edges, directed: false };
+        let network = Network { nodes: (0..labels.len() as u32).collect(), arrival, edges, ..Network::default() };
         Graph { labels: Arc::new(labels), network: Arc::new(network) }
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Network, NodeId, Rows};
 
-/// Columns are stored, sent and dealt out in blocks of this many.
+/// Columns are stored, sent and assigned in blocks of this many.
 pub(crate) const BLOCK_COLUMNS: usize = 64;
 
 /// One process's part of a graph. With a single process, `whole` is all of it.
@@ -17,6 +17,12 @@ pub(crate) struct Share {
     pub spread: Vec<Arc<Slice>>,
 }
 
+impl From<Arc<Network>> for Share {
+    fn from(whole: Arc<Network>) -> Self {
+        Self { whole, spread: Vec::new() }
+    }
+}
+
 /// The nodes that one process owns of a component spread over all processes.
 ///
 /// The component's nodes have positions `0..stripes.columns`, in an order that keeps neighbours close.
@@ -27,11 +33,13 @@ pub(crate) struct Slice {
     pub nodes: Vec<NodeId>,
     /// As [`Network::arrival`], for each owned node.
     pub arrival: Vec<u64>,
+    /// As [`Network::label_hashes`], for each owned node.
+    pub label_hashes: Vec<u64>,
     /// All the arcs that leave each owned node; targets are positions, in any order.
     pub arcs: Rows,
 }
 
-/// Deals a component's blocks of columns to processes, in stripes of neighbouring blocks.
+/// Assigns a component's blocks of columns to processes, in stripes of neighbouring blocks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Stripes {
     pub columns: usize,

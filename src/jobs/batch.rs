@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use super::library::cluster_graph;
 use crate::algorithms::Algorithm;
-use crate::engine::{Resources, Stats};
+use crate::blocks::checkpoint::{Folder, Notice};
+use crate::engine::{self, Resources, Stats};
 use crate::error::Result;
-use crate::formats::{OutputFile, write_clustering};
-use crate::load;
-use crate::load::{Sinks, Source, sampled};
+use crate::formats::OutputFile;
+use crate::load::{self, Sinks, Source, sampled};
 use crate::log::Log;
-use crate::runtime::checkpoint::{Folder, Notice};
 use crate::runtime::{Context, JobFingerprint};
 
 /// Everything that a batch run needs to know.
@@ -25,66 +23,57 @@ pub(crate) struct Job {
 impl Job {
     pub fn run(&self, log: Log) -> Result<()> {
         self.algorithm.check()?;
-        let (stats, context) = self.resources.run(&self.terms()?, log, |context| {
+        // The checkpoint stays locked until every process has ended.
+        let (stats, (context, _checkpoint)) = self.resources.run(&self.fingerprint()?, log, |context| {
             if context.process == 0 {
                 OutputFile::check(self.sinks.output.as_deref())?;
                 OutputFile::check(self.sinks.stats.as_deref())?;
                 self.sinks.extras.check()?;
             }
             let log = Log { quiet: log.quiet || context.process > 0 };
-            self.claim_checkpoint(context, log)?;
-            Ok((log.watch(&context.progress, || self.cluster(context, log))?, Arc::clone(context)))
+            let checkpoint = self.claim_checkpoint(context, log)?;
+            Ok((
+                log.watch(&context.progress, || self.cluster(checkpoint.as_ref(), context, log))?,
+                (Arc::clone(context), checkpoint),
+            ))
         })?;
         stats.tell(log, &context);
-        self.sinks
-            .stats
-            .as_deref()
-            .map_or(Ok(()), |path| stats.write(path, &self.algorithm, &self.source.options, &context))
+        let Some(path) = &self.sinks.stats else { return Ok(()) };
+        let mut json = stats.json(&self.algorithm, &self.source.options, &context);
+        json["process_peak_memory_bytes"] = context.peak_memory().into();
+        OutputFile::write_with(Some(path), |out| writeln!(out, "{json:#}"))
     }
 
     /// What the processes of this job must agree on.
-    fn terms(&self) -> Result<JobFingerprint> {
-        let terms = JobFingerprint::default().with_fields(&self.algorithm).with_fields(&self.source.options);
-        let terms = terms.with("--output-format", format!("{:?}", self.sinks.output_format));
-        let terms = terms.with("--checkpoint", self.resources.checkpoint.is_some());
-        let terms = terms.with("whether further files are written", !self.sinks.extras.is_empty());
+    fn fingerprint(&self) -> Result<JobFingerprint> {
+        let fingerprint = JobFingerprint::default().with_fields(&self.algorithm).with_fields(&self.source.options);
+        let fingerprint = fingerprint.with("--output-format", format!("{:?}", self.sinks.output_format));
+        let fingerprint = fingerprint.with("--checkpoint", self.resources.checkpoint.is_some());
+        let fingerprint = fingerprint.with("whether further files are written", !self.sinks.extras.is_empty());
         // Local processes open the very same files.
-        Ok(if self.resources.hosts.is_some() { terms.with("the input", sampled(&self.source.paths)?) } else { terms })
+        Ok(if self.resources.hosts.is_some() {
+            fingerprint.with("the input", sampled(&self.source.paths)?)
+        } else {
+            fingerprint
+        })
     }
 
-    fn claim_checkpoint(&self, context: &Context, log: Log) -> Result<()> {
-        let Some(path) = &self.resources.checkpoint else { return Ok(()) };
+    fn claim_checkpoint(&self, context: &Context, log: Log) -> Result<Option<Folder>> {
         let tell = move |notice| match notice {
             Notice::Resumed(text) => log.note(text),
             Notice::Damaged(text) => log.warn(text),
         };
-        // The options for reading need no terms of their own: the graph that they give is one.
-        let folder =
-            Folder::claim(path, JobFingerprint::default().with_fields(&self.algorithm), context.process == 0, tell)?;
-        context.checkpoint.get_or_init(|| folder);
-        Ok(())
+        // The options for reading need not be in it: the graph that they give is.
+        let fingerprint = JobFingerprint::default().with_fields(&self.algorithm);
+        let claim = |path| Folder::claim(path, fingerprint, context.process == 0, tell);
+        self.resources.checkpoint.as_deref().map(claim).transpose()
     }
 
-    fn cluster(&self, context: &Arc<Context>, log: Log) -> Result<Stats> {
-        if context.processes > 1 {
-            return load::run(&self.source, &self.algorithm, &self.sinks, context, log);
-        }
-        let graph = self.source.read(context, log)?;
+    fn cluster(&self, checkpoint: Option<&Folder>, context: &Arc<Context>, log: Log) -> Result<Stats> {
+        let (share, loaded) = load::load(&self.source, &self.algorithm, context, log)?;
         context.progress.begin("cluster");
-        let (clustering, found) = cluster_graph(&graph, &self.algorithm, context)?;
+        let output = engine::cluster(share, &self.algorithm, checkpoint, context)?;
         context.progress.begin("write");
-        self.sinks.extras.write(&graph.labels, &found)?;
-        OutputFile::write_with(self.sinks.output.as_deref(), |out| {
-            write_clustering(out, self.sinks.output_format, &clustering)
-        })?;
-        let least_tied = found.tied.iter().min().map(|&node| String::from_utf8_lossy(&graph.labels[node as usize]));
-        Ok(Stats {
-            nodes: graph.node_count(),
-            edges: graph.edge_count(),
-            clusters: clustering.len(),
-            counters: found.counters,
-            cut: found.cut,
-            tied: least_tied.map(|label| (found.tied.len(), label.into_owned())),
-        })
+        load::write(output, loaded, &self.sinks, context)
     }
 }

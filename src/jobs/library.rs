@@ -3,13 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::algorithms::{Algorithm, cluster_share};
-use crate::engine::{Resources, Stats};
+use crate::algorithms::Algorithm;
+use crate::engine::{self, Resources, Stats};
 use crate::error::Result;
-use crate::graph::{Clustering, Graph, Share, label_hash};
+use crate::graph::{Clustering, Graph};
 use crate::live::State;
+use crate::load::{share_of, stats_of};
 use crate::log::Log;
-use crate::operators::Output;
 use crate::runtime::Context;
 
 /// Runs algorithms on this machine's threads. It holds only settings, so it is cheap to make and to clone.
@@ -51,18 +51,9 @@ impl Engine {
 }
 
 /// Clusters a graph that this process holds entirely.
-pub(crate) fn cluster_graph(
-    graph: &Graph,
-    algorithm: &Algorithm,
-    context: &Arc<Context>,
-) -> Result<(Clustering, Output)> {
-    let mut share = Share { whole: Arc::clone(&graph.network), spread: Vec::new() };
-    if algorithm.is_randomised() {
-        Arc::make_mut(&mut share.whole).arrival = graph.labels.iter().map(label_hash).collect();
-    }
-    let mut found = cluster_share(share, algorithm, context)?;
-    algorithm.finish(&mut found);
-    Ok((Clustering::new(Arc::clone(&graph.labels), &found.clusters, &found.scores), found))
+fn cluster_graph(graph: &Graph, algorithm: &Algorithm, context: &Arc<Context>) -> Result<(Clustering, Stats)> {
+    let output = engine::cluster(share_of(graph.clone(), algorithm), algorithm, None, context)?;
+    Ok((Clustering::new(Arc::clone(&graph.labels), &output.clusters, &output.scores), stats_of(&output, &graph.labels)))
 }
 
 /// As [`cluster_graph`], for a job of many runs: each tells the user only what went wrong.
@@ -72,8 +63,7 @@ pub(super) fn cluster_with_warnings(
     context: &Arc<Context>,
 ) -> Result<Clustering> {
     context.progress.begin("cluster");
-    let (clustering, found) = cluster_graph(graph, algorithm, context)?;
-    Stats { nodes: graph.node_count(), counters: found.counters, ..Stats::default() }
-        .tell(Log { quiet: true }, context);
+    let (clustering, stats) = cluster_graph(graph, algorithm, context)?;
+    Stats { cut: None, ..stats }.tell(Log { quiet: true }, context);
     Ok(clustering)
 }

@@ -2,18 +2,15 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
-use serde_json::json;
-
-use crate::algorithms::{Algorithm, Crew};
-use crate::engine::Resources;
+use crate::algorithms::Algorithm;
+use crate::engine::{self, Resources, Stats};
 use crate::error::Result;
 use crate::formats::{Bytes, OutputFile, OutputFormat, ReadOptions};
-use crate::live::Work;
+use crate::live::Totals;
 use crate::live::{CommitBuilder, Opening, Pace, read_file};
 use crate::log::Log;
-use crate::runtime::{Context, JobFingerprint, peak_resident_bytes};
+use crate::runtime::{Context, JobFingerprint};
 use crate::store::{Published, Snapshot, Store};
 
 #[derive(Clone, Debug, clap::Args)]
@@ -48,8 +45,12 @@ pub(crate) struct Update {
 /// Runs `work` in process 0, which holds the state. The other processes lend it their workers.
 pub(crate) fn lead(resources: &Resources, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<()>) -> Result<()> {
     resources.refuse_checkpoint()?;
-    let terms = JobFingerprint::default().with("the kind of job", "incremental");
-    resources.run(&terms, log, |context| if context.process == 0 { work(context) } else { Crew::follow(context) })
+    let fingerprint = JobFingerprint::default().with("the kind of job", "incremental");
+    resources.run(
+        &fingerprint,
+        log,
+        |context| if context.process == 0 { work(context) } else { engine::follow(context) },
+    )
 }
 
 impl Update {
@@ -70,9 +71,9 @@ impl Update {
             .try_for_each(|path| OutputFile::check(path.as_deref()))?;
         context.progress.begin("read");
         let read = |paths: &[PathBuf]| {
-            let mut gathering = CommitBuilder::new(&algorithm);
-            let mut read = |path: &PathBuf| read_file(&mut gathering, Bytes::open(path)?, &self.options, log);
-            paths.iter().try_for_each(&mut read).map(|()| gathering.take())
+            let mut builder = CommitBuilder::new(&algorithm);
+            let mut read = |path: &PathBuf| read_file(&mut builder, Bytes::open(path)?, &self.options, log);
+            paths.iter().try_for_each(&mut read).map(|()| builder.take())
         };
         let updates = read(&self.paths)?;
 
@@ -93,14 +94,14 @@ impl Update {
         drop(snapshot);
         live.close()?;
         OutputFile::write_with(self.output.as_deref(), |out| listing.write(out))?;
-        self.tell(&algorithm, &published, live.client.work(), context, log)
+        self.tell(&algorithm, &published, live.client.totals(), context, log)
     }
 
     fn tell(
         &self,
         algorithm: &Algorithm,
         published: &Published,
-        work: Work,
+        work: Totals,
         context: &Context,
         log: Log,
     ) -> Result<()> {
@@ -109,40 +110,25 @@ impl Update {
         if unconverged > 0 {
             log.warn(format!("the flow did not converge in {unconverged} component(s); it was read as it stood"));
         }
-        let mut seconds = context.progress.seconds();
-        let total: f64 = seconds.iter().map(|(_, seconds)| seconds).sum();
+        let seconds: f64 = context.progress.seconds().iter().map(|(_, seconds)| seconds).sum();
         log.note(format!(
-            "epoch {epoch}: {clusters} clusters from {nodes} nodes and {edges} edges; {} nodes reclustered in {total:.2} s",
+            "epoch {epoch}: {clusters} clusters from {nodes} nodes and {edges} edges; {} nodes reclustered in {seconds:.2} s",
             work.nodes
         ));
         let Some(path) = &self.stats else { return Ok(()) };
-        seconds.push(("total", total));
-        let stats = json!({
-            "version": env!("CARGO_PKG_VERSION"),
-            "epoch": epoch,
-            "nodes": nodes,
-            "edges": edges,
-            "clusters": clusters,
-            "updates": work.updates,
-            "reclustered_components": work.components,
-            "reclustered_nodes": work.nodes,
-            "iterations": work.counters.iterations,
-            "converged": unconverged == 0,
-            "products": work.counters.products,
-            "bytes_sent": context.bytes_sent.load(Relaxed),
-            "peak_memory_bytes": peak_resident_bytes(),
-            "simd": context.simd.name(),
-            "threads": context.threads,
-            "processes": context.processes,
-            "seconds": seconds.into_iter().collect::<std::collections::BTreeMap<_, _>>(),
-            "settings": algorithm,
-            "input_settings": self.options,
-        });
-        OutputFile::write_with(Some(path), |out| writeln!(out, "{stats:#}"))
+        let [nodes, edges, clusters] = [nodes, edges, clusters].map(|count| count as usize);
+        let stats = Stats { nodes, edges, clusters, counters: work.counters, ..Stats::default() };
+        let mut json = stats.json(algorithm, &self.options, context);
+        json["epoch"] = epoch.into();
+        json["updates"] = work.updates.into();
+        json["reclustered_components"] = work.components.into();
+        json["reclustered_nodes"] = work.nodes.into();
+        json["converged"] = (unconverged == 0).into();
+        OutputFile::write_with(Some(path), |out| writeln!(out, "{json:#}"))
     }
 }
 
-/// One run is one round, and the feed always keeps the latest.
+/// One run is one reclustering, and the feed always keeps the latest.
 fn write_changes(path: &Path, snapshot: &Snapshot, since: u64) -> Result<()> {
     let (_, lines) = snapshot.changes_after(since)?.unwrap_or_default();
     OutputFile::write_with(Some(path), |out| out.write_all(&lines))

@@ -1,62 +1,27 @@
-//! Talks to the keeper of a state, from any thread.
+//! Talks to the writer of a state, from any thread.
 
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
+use super::message::{Commit, Message, Waiter, Wanted};
 use super::reclustering::Reclustering;
-use super::store_writer::Message;
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
-use crate::operators::{Counters, Output};
-use crate::store::{Published, Snapshot, Store, Updates};
-
-/// Updates that become durable together.
-#[derive(Debug, Default)]
-pub(crate) struct Commit {
-    pub updates: Updates,
-    /// The epochs that they count as: 0 if there are none, more than 1 if their source held several commits.
-    pub epochs: u64,
-    /// A source's name, and its position after these updates or none to forget it.
-    pub mark: Option<(String, Option<serde_json::Value>)>,
-}
-
-impl From<Updates> for Commit {
-    fn from(updates: Updates) -> Self {
-        Self { epochs: u64::from(!updates.is_empty()), updates, mark: None }
-    }
-}
-
-/// The clusters that a query will accept.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Wanted {
-    pub epoch: u64,
-    pub settled: bool,
-}
-
-impl Wanted {
-    pub fn is_met_by(self, published: &Published) -> bool {
-        published.epoch >= self.epoch && !(self.settled && published.provisional)
-    }
-}
-
-pub(super) struct Waiter {
-    pub wanted: Wanted,
-    pub interest: Weak<()>,
-    pub answer: Box<dyn FnOnce(Snapshot) + Send>,
-}
+use crate::graph::{Counters, Output};
+use crate::store::{Snapshot, Store};
 
 /// The work done since the state was opened.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Work {
+pub(crate) struct Totals {
     pub commits: u64,
     pub updates: u64,
-    pub rounds: u64,
+    pub reclusterings: u64,
     pub components: u64,
     pub nodes: u64,
     pub counters: Counters,
 }
 
-impl Work {
+impl Totals {
     /// The components that met the iteration limit or oscillated.
     pub fn unconverged(&self) -> u64 {
         self.counters.unconverged + self.counters.oscillating
@@ -64,24 +29,24 @@ impl Work {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Meters(Mutex<Work>);
+pub(super) struct Meters(Mutex<Totals>);
 
 impl Meters {
     pub fn count_commits(&self, commits: u64, updates: usize) {
-        let mut work = self.work();
-        work.commits += commits;
-        work.updates += updates as u64;
+        let mut totals = self.totals();
+        totals.commits += commits;
+        totals.updates += updates as u64;
     }
 
-    pub fn count_round(&self, round: &Reclustering, found: &Output) {
-        let mut work = self.work();
-        work.rounds += 1;
-        work.components += round.computed().count() as u64;
-        work.nodes += round.computed().map(|(.., component)| component.len() as u64).sum::<u64>();
-        work.counters.merge(found.counters);
+    pub fn count_reclustering(&self, reclustering: &Reclustering, found: &Output) {
+        let mut totals = self.totals();
+        totals.reclusterings += 1;
+        totals.components += reclustering.computed().count() as u64;
+        totals.nodes += reclustering.computed().map(|(.., component)| component.len() as u64).sum::<u64>();
+        totals.counters.merge(found.counters);
     }
 
-    fn work(&self) -> MutexGuard<'_, Work> {
+    fn totals(&self) -> MutexGuard<'_, Totals> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -90,7 +55,7 @@ impl Meters {
 #[derive(Clone)]
 pub(crate) struct Client {
     pub algorithm: Arc<Algorithm>,
-    pub(super) keeper: Sender<Message>,
+    pub(super) writer: Sender<Message>,
     pub(super) store: Weak<Store>,
     pub(super) meters: Arc<Meters>,
     pub(super) failure: Arc<OnceLock<String>>,
@@ -108,8 +73,8 @@ impl Client {
     /// Commits that are submitted together can share a write. They apply in order.
     pub fn submit(&self, commit: Commit) -> Receipt {
         let (answer, receipt) = channel();
-        // If the keeper has stopped, the receipt says so.
-        let _ = self.keeper.send(Message::Commit(Box::new(commit), answer));
+        // If the writer has stopped, the receipt says so.
+        let _ = self.writer.send(Message::Commit(Box::new(commit), answer));
         Receipt(receipt)
     }
 
@@ -126,7 +91,7 @@ impl Client {
     pub fn when(&self, wanted: Wanted, answer: impl FnOnce(Snapshot) + Send + 'static) -> Arc<()> {
         let interest = Arc::new(());
         let waiter = Waiter { wanted, interest: Arc::downgrade(&interest), answer: Box::new(answer) };
-        let _ = self.keeper.send(Message::Wait(waiter));
+        let _ = self.writer.send(Message::Wait(waiter));
         interest
     }
 
@@ -141,11 +106,11 @@ impl Client {
         self.wait(Wanted { epoch: self.snapshot()?.head()?.epoch, settled: true })
     }
 
-    pub fn work(&self) -> Work {
-        *self.meters.work()
+    pub fn totals(&self) -> Totals {
+        *self.meters.totals()
     }
 
-    /// Why the keeper no longer answers.
+    /// Why the writer no longer answers.
     pub fn stopped(&self) -> Error {
         Error::Stored(self.failure.get().map_or("the state is closed", String::as_str).to_owned())
     }

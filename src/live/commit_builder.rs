@@ -97,13 +97,8 @@ pub(crate) fn check_options(options: &ReadOptions) -> Result<()> {
 }
 
 /// Reads one of the user's own files, which may be of any size.
-pub(crate) fn read_file(
-    gathering: &mut CommitBuilder<'_>,
-    bytes: Bytes,
-    options: &ReadOptions,
-    log: Log,
-) -> Result<()> {
-    let report = gathering.read(bytes, options, |_| Ok(()))?;
+pub(crate) fn read_file(builder: &mut CommitBuilder<'_>, bytes: Bytes, options: &ReadOptions, log: Log) -> Result<()> {
+    let report = builder.read(bytes, options, |_| Ok(()))?;
     log.note(&report.summary);
     report.warnings.iter().for_each(|warning| log.warn(warning));
     Ok(())

@@ -54,7 +54,7 @@ pub(super) enum Dirty {
 pub(super) struct EdgeSet {
     pub counts: Counts,
     /// The components whose clusters are not final.
-    pub owed: BTreeMap<ComponentId, (Arc<Component>, Dirty)>,
+    pub dirty: BTreeMap<ComponentId, (Arc<Component>, Dirty)>,
     /// The keys of nodes that have left the graph, until their clusters are told.
     pub gone: BTreeMap<Vec<u8>, u64>,
     resident: Relation<Version>,
@@ -69,7 +69,7 @@ impl EdgeSet {
     pub fn new(counts: Counts) -> Self {
         Self {
             counts,
-            owed: BTreeMap::new(),
+            dirty: BTreeMap::new(),
             gone: BTreeMap::new(),
             resident: Relation::new(Some(MERGE_EFFORT)),
             resident_bytes: 0,
@@ -89,8 +89,8 @@ impl EdgeSet {
         (self.resident, self.resident_bytes) = (Relation::new(Some(MERGE_EFFORT)), 0);
     }
 
-    /// Applies updates. A component that they leave as it was owes nothing, unless `owe_all` is set.
-    pub fn apply(&mut self, snapshot: &Snapshot, updates: &Updates, owe_all: bool) -> Result<()> {
+    /// Applies updates. A component that they leave as it was owes nothing, unless `dirty_all` is set.
+    pub fn apply(&mut self, snapshot: &Snapshot, updates: &Updates, dirty_all: bool) -> Result<()> {
         let labels: Vec<&[u8]> = updates.labels().iter().collect();
         let saved_homes = snapshot.look_up(Index::Homes, &labels)?;
         let (mut ids, mut fresh) = (BTreeSet::new(), Vec::new());
@@ -102,7 +102,7 @@ impl EdgeSet {
         }
         let old = self.load(snapshot, &ids)?;
         let touched: Vec<_> = old.iter().map(|(_, version)| Arc::clone(&version.component)).collect();
-        self.replace(&old, fold(&touched, &fresh, updates), owe_all);
+        self.replace(&old, fold(&touched, &fresh, updates), dirty_all);
 
         let mut differences = self.resident.step();
         differences.sort_by_key(|&(_, change)| change);
@@ -110,19 +110,20 @@ impl EdgeSet {
             self.count(&component, change as i64);
             self.unsaved.insert(id, (change > 0).then(|| Arc::clone(&component)));
             if change > 0 {
-                self.owed.insert(id, (component, Dirty::Changed));
+                self.dirty.insert(id, (component, Dirty::Changed));
             } else {
-                self.owed.remove(&id);
+                self.dirty.remove(&id);
             }
         }
         Ok(())
     }
 
     /// Marks as running, and gives, the components that have changed, and the provisional ones too if it `settles`.
-    pub fn start_owed(&mut self, settles: bool) -> Vec<(ComponentId, Arc<Component>)> {
+    pub fn start_dirty(&mut self, settles: bool) -> Vec<(ComponentId, Arc<Component>)> {
         let mut started = Vec::new();
-        for (&id, (component, debt)) in self.owed.iter_mut().filter(|(_, owed)| settles || owed.1 == Dirty::Changed) {
-            *debt = Dirty::Running;
+        for (&id, (component, state)) in self.dirty.iter_mut().filter(|(_, dirty)| settles || dirty.1 == Dirty::Changed)
+        {
+            *state = Dirty::Running;
             started.push((id, Arc::clone(component)));
         }
         started
@@ -158,7 +159,7 @@ impl EdgeSet {
     }
 
     /// Retracts the `old` components and inserts what became of them.
-    fn replace(&mut self, old: &[(ComponentId, Version)], folded: Folded<'_>, owe_all: bool) {
+    fn replace(&mut self, old: &[(ComponentId, Version)], folded: Folded<'_>, dirty_all: bool) {
         let Folded { nodes, mut components, gone } = folded;
         old.iter().for_each(|(id, version)| self.resident.update(*id, version.clone(), -1));
         let origin = |node: u32| nodes[node as usize].origin.map(|(index, _)| index);
@@ -173,7 +174,7 @@ impl EdgeSet {
             for &node in members.iter().filter(|&&node| parent.is_none() || origin(node) != parent) {
                 self.moved.insert(nodes[node as usize].label.to_vec(), Some(id));
             }
-            let same = parent.map(|index| &old[index].1).filter(|old| !owe_all && *old.component == component);
+            let same = parent.map(|index| &old[index].1).filter(|old| !dirty_all && *old.component == component);
             let version = same.cloned().unwrap_or_else(|| self.version(component));
             self.resident.update(id, version, 1);
         }

@@ -6,17 +6,16 @@ use super::recent::Recent;
 use super::reclustering::Reclustering;
 use super::relation::Relation;
 use crate::error::Result;
-use crate::graph::{Lists, NodeId};
-use crate::operators::Output;
+use crate::graph::{Lists, NodeId, Output};
 use crate::store::{Cluster, ClusterId, Index, NO_CLUSTER, Published, Snapshot, Writer};
 
 pub(super) struct Memberships {
-    /// Rows of (node's key, cluster). A node enters from the store when a round first holds it.
+    /// Rows of (node's key, cluster). A node enters from the store when a reclustering first holds it.
     relation: Relation<ClusterId>,
     recent: Recent,
 }
 
-/// What was published for a round's nodes.
+/// What was published for a reclustering's nodes.
 #[derive(Debug)]
 pub(super) struct Before {
     keys: Vec<u64>,
@@ -34,7 +33,7 @@ struct Moves {
     ids: Lists<ClusterId>,
 }
 
-/// What a round changed.
+/// What a reclustering changed.
 #[derive(Debug)]
 pub(super) struct Revision<'a> {
     pub changes: Changes,
@@ -49,25 +48,25 @@ impl Memberships {
         Self { relation: Relation::new(None), recent: Recent::default() }
     }
 
-    pub fn before(&mut self, snapshot: &Snapshot, round: &Reclustering) -> Result<Before> {
-        let keys: Vec<u64> = round.keys().collect();
+    pub fn before(&mut self, snapshot: &Snapshot, reclustering: &Reclustering) -> Result<Before> {
+        let keys: Vec<u64> = reclustering.keys().collect();
         let recalled = self.recent.recall(&keys);
         let unknown = keys.iter().copied().zip(0..).filter(|&(_, node)| recalled[node].is_none());
-        let loaded = load(&mut self.relation, snapshot, &round.labels(), unknown.collect())?;
+        let loaded = load(&mut self.relation, snapshot, &reclustering.labels(), unknown.collect())?;
         let lists = recalled.iter().zip(loaded.iter()).map(|(recalled, loaded)| recalled.unwrap_or(loaded));
         let ids = lists.map(|ids| ids.iter().copied()).collect();
         Ok(Before { ancestry: Ancestry::new(&ids), keys, ids })
     }
 
-    /// Replaces the clusters of a round's nodes, and counts the new ones in `published`.
+    /// Replaces the clusters of a reclustering's nodes, and counts the new ones in `published`.
     pub fn revise<'a>(
         &mut self,
-        round: &'a Reclustering,
+        reclustering: &'a Reclustering,
         before: Before,
         found: &Output,
         published: &mut Published,
     ) -> Revision<'a> {
-        let labels = round.labels();
+        let labels = reclustering.labels();
         let members = |cluster: usize| found.clusters[cluster].iter().map(|&node| labels[node as usize]);
         let score = |cluster: usize| found.scores.get(cluster).copied();
         let size = |cluster: usize| found.clusters[cluster].len();
@@ -79,7 +78,7 @@ impl Memberships {
         lineage.changed.iter().for_each(|&cluster| published.count_cluster(size(cluster), 1));
         lineage.replaced_sizes.iter().for_each(|&size| published.count_cluster(size, -1));
 
-        let moves = Moves::between(&before.ids, &found.clusters, &lineage, round.present());
+        let moves = Moves::between(&before.ids, &found.clusters, &lineage, reclustering.present());
         let differences = self.replace(&before.keys, &before.ids, &moves);
         let mut changes = Changes { epoch: published.epoch, lines: Vec::new() };
         lineage.fates.iter().for_each(|&(cluster, size, fate)| changes.fate(cluster, size, fate));

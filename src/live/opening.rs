@@ -6,11 +6,13 @@ use std::sync::mpsc::{Receiver, channel};
 use std::thread::{self, JoinHandle};
 
 use super::Client;
+use super::message::Message;
 use super::session::Session;
-use super::store_writer::{Message, Pace, StoreWriter};
-use crate::algorithms::{Algorithm, Crew, Mcl};
+use super::store_writer::{Pace, StoreWriter};
+use crate::algorithms::{Algorithm, Mcl};
+use crate::engine::DriverThread;
 use crate::error::{Error, Result};
-use crate::operators::Output;
+use crate::graph::Output;
 use crate::runtime::Context;
 use crate::store::{Head, Store};
 
@@ -23,7 +25,7 @@ pub(crate) struct Opening<'a> {
 /// An open state. Dropping it closes it.
 pub(crate) struct Live {
     pub client: Client,
-    keeper: Option<JoinHandle<Result<()>>>,
+    writer: Option<JoinHandle<Result<()>>>,
 }
 
 impl<'a> Opening<'a> {
@@ -38,7 +40,7 @@ impl<'a> Opening<'a> {
         Ok(Self { algorithm, folder })
     }
 
-    /// Makes the state if there is none, locks it, and starts its keeper.
+    /// Makes the state if there is none, locks it, and starts its writer.
     pub fn start(self, pace: Pace, context: &Arc<Context>) -> Result<Live> {
         if !Store::exists(self.folder) {
             Store::create(self.folder, &self.algorithm)?;
@@ -47,12 +49,12 @@ impl<'a> Opening<'a> {
         // Another process may have made it meanwhile.
         let algorithm = stored_algorithm(&store, self.folder, Some(&self.algorithm))?;
         let head = store.snapshot()?.head()?;
-        let ((keeper, inbox), meters, failure) = (channel(), Arc::default(), Arc::default());
-        let client = Client { algorithm: Arc::new(algorithm), keeper, store: Arc::downgrade(&store), meters, failure };
+        let ((writer, inbox), meters, failure) = (channel(), Arc::default(), Arc::default());
+        let client = Client { algorithm: Arc::new(algorithm), writer, store: Arc::downgrade(&store), meters, failure };
         let (own, context) = (client.clone(), Arc::clone(context));
-        let keeper =
-            thread::Builder::new().name("keeper".into()).spawn(move || keep(&own, inbox, store, head, pace, context));
-        Ok(Live { client, keeper: Some(keeper.map_err(|error| Error::io("cannot start a thread", error))?) })
+        let writer =
+            thread::Builder::new().name("writer".into()).spawn(move || write(&own, inbox, store, head, pace, context));
+        Ok(Live { client, writer: Some(writer.map_err(|error| Error::io("cannot start a thread", error))?) })
     }
 }
 
@@ -68,7 +70,7 @@ fn stored_algorithm(store: &Store, folder: &Path, wanted: Option<&Algorithm>) ->
     )))
 }
 
-fn keep(
+fn write(
     client: &Client,
     inbox: Receiver<Message>,
     store: Arc<Store>,
@@ -76,24 +78,24 @@ fn keep(
     pace: Pace,
     context: Arc<Context>,
 ) -> Result<()> {
-    let sender = client.keeper.clone();
+    let sender = client.writer.clone();
     let report = move |found: Result<Output>| drop(sender.send(Message::Output(found.map(Box::new))));
     // The cause is on record before any client finds its answer missing.
     let record = |error: &Error| drop(client.failure.set(error.to_string()));
-    let crew = Crew::start(&context, &client.algorithm, Arc::new(report)).inspect_err(record)?;
-    let mut keeper = StoreWriter::new(Session::new(Arc::clone(&store), head, crew, context, client), store, pace);
-    let outcome = keeper.run(&inbox).inspect_err(record);
+    let driver = DriverThread::start(&context, &client.algorithm, report).inspect_err(record)?;
+    let mut writer = StoreWriter::new(Session::new(Arc::clone(&store), head, driver, context, client), store, pace);
+    let outcome = writer.run(&inbox).inspect_err(record);
     drop(inbox);
-    keeper.into_crew().stop();
+    writer.into_driver().stop();
     outcome
 }
 
 impl Live {
     /// Saves and closes the state. Gives the failure that stopped it, if one did.
     pub fn close(&mut self) -> Result<()> {
-        let _ = self.client.keeper.send(Message::Stop);
-        let outcome = self.keeper.take().map_or(Ok(Ok(())), JoinHandle::join);
-        outcome.unwrap_or_else(|_| Err(Error::Internal("the keeper of the state stopped early".into())))
+        let _ = self.client.writer.send(Message::Stop);
+        let outcome = self.writer.take().map_or(Ok(Ok(())), JoinHandle::join);
+        outcome.unwrap_or_else(|_| Err(Error::Internal("the writer of the state stopped early".into())))
     }
 }
 

@@ -1,4 +1,4 @@
-//! The memberships that the last round began with, for a round on nearly the same nodes.
+//! The memberships that the last reclustering began with, for a reclustering on nearly the same nodes.
 //!
 //! Updates to a large component come one after another, and seeking each of its nodes in the relation
 //! would cost more than the update itself.
@@ -9,12 +9,12 @@ use crate::store::ClusterId;
 /// So many nodes in a row may have left. After more, the rest are not recognised, and are sought.
 const LOOKAHEAD: usize = 8;
 
-/// Nodes in a round's order.
+/// Nodes in a reclustering's order.
 #[derive(Debug, Default)]
 pub(super) struct Recent {
     pub keys: Vec<u64>,
     pub ids: Lists<ClusterId>,
-    /// The nodes whose `ids` that round changed, ascending.
+    /// The nodes whose `ids` that reclustering changed, ascending.
     pub moved: Vec<usize>,
 }
 

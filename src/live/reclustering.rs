@@ -3,7 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::algorithms::{Algorithm, Task};
+use crate::algorithms::Algorithm;
+use crate::blocks::LEAST_RECORDED_NODES;
+use crate::blocks::placement::{Size, place_whole};
+use crate::engine::{HistoryUse, Task};
 use crate::graph::{NodeId, label_hash};
 use crate::store::{Component, ComponentId, Counts};
 
@@ -18,7 +21,9 @@ pub(super) struct Reclustering {
     pub components: Vec<(ComponentId, Arc<Component>)>,
     /// The last so many components are not given to the workers.
     pub kept: usize,
-    /// Labels and keys.
+    /// The id that the engine is given for each node, if not its number here.
+    pub engine_ids: Option<Vec<NodeId>>,
+    /// The labels and keys of the nodes that have left the graph.
     pub gone: BTreeMap<Vec<u8>, u64>,
 }
 
@@ -50,22 +55,36 @@ impl Reclustering {
         present.chain(self.gone.values().copied())
     }
 
-    /// A task for each process. A component goes by its id, so it returns to the process that has its history.
+    /// The ids under which the engine knows the nodes of the component that begins at `first`.
+    pub fn engine_ids_of(&self, first: NodeId, component: &Component) -> impl Iterator<Item = NodeId> {
+        let nodes = first..first + component.len() as NodeId;
+        nodes.map(|node| self.engine_ids.as_ref().map_or(node, |ids| ids[node as usize]))
+    }
+
+    /// A task for each process.
     pub fn tasks(&self, algorithm: &Algorithm, processes: usize, tolerance: Option<f64>) -> Vec<Task> {
         let tolerance = tolerance.filter(|_| matches!(algorithm, Algorithm::Mcl(_)));
-        let mut tasks: Vec<Task> = (0..processes).map(|_| Task { tolerance, ..Task::default() }).collect();
-        for (first, id, component) in self.computed() {
-            let network = &mut tasks[(id % processes as u64) as usize].network;
+        let sizes = Vec::from_iter(self.computed().map(|(_, id, component)| {
+            let size = Size { nodes: component.len() as u64, edges: component.edges.entry_count() as u64 };
+            (size, tolerance.filter(|_| component.len() >= LEAST_RECORDED_NODES).map(|_| id))
+        }));
+        let history = || tolerance.map(|tolerance| HistoryUse { keys: Vec::new(), tolerance });
+        let mut tasks = Vec::from_iter((0..processes).map(|_| Task { history: history(), ..Task::default() }));
+        for ((first, _, component), process) in self.computed().zip(place_whole(&sizes, processes)) {
+            let Task { network, history } = &mut tasks[process];
             let (shift, edges) = (network.len() as u32, &mut network.edges);
             let entries = edges.entry_count();
             edges.offsets.extend(component.edges.offsets[1..].iter().map(|offset| entries + offset));
             edges.targets.extend(component.edges.targets.iter().map(|target| shift + target));
             edges.weights.extend(&component.edges.weights);
-            network.nodes.extend(first..first + component.len() as NodeId);
+            network.nodes.extend(self.engine_ids_of(first, component));
+            // The store hands out keys in order of arrival.
+            network.arrival.extend(&component.keys);
+            if let Some(history) = history {
+                history.keys.extend(&component.keys);
+            }
             if algorithm.is_randomised() {
-                network.arrival.extend(component.labels.iter().map(label_hash));
-            } else {
-                network.arrival.extend(&component.keys);
+                network.label_hashes.extend(component.labels.iter().map(label_hash));
             }
         }
         tasks

@@ -1,15 +1,17 @@
-//! The steps that keep a state folder's graph and clusters current. The keeper decides when to take them.
+//! The steps that keep a state folder's graph and clusters current. The writer decides when to take them.
 
 use std::sync::Arc;
 
-use super::client::{Client, Commit, Meters};
-use super::cut::{cut, widen};
+use super::client::{Client, Meters};
+use super::dendrograms::{narrow, widen};
 use super::edge_set::{Dirty, EdgeSet};
 use super::memberships::{Before, Memberships};
+use super::message::Commit;
 use super::reclustering::Reclustering;
-use crate::algorithms::{Algorithm, Crew};
+use crate::algorithms::Algorithm;
+use crate::engine::DriverThread;
 use crate::error::Result;
-use crate::operators::Output;
+use crate::graph::Output;
 use crate::runtime::Context;
 use crate::store::{Dendrograms, Head, Store, Updates};
 
@@ -18,12 +20,10 @@ const LEAST_JOURNAL_BYTES: u64 = 1 << 20;
 /// What an entry is taken to cost beyond its updates.
 const ENTRY_BYTES: u64 = 256;
 
-/// The round that the workers have.
+/// The reclustering that the workers have.
 struct Running {
-    round: Reclustering,
+    reclustering: Reclustering,
     before: Option<Before>,
-    /// The stored ones, if the round ends in a cut.
-    dendrograms: Option<Dendrograms>,
     /// Whether provisional components were left out of it.
     is_partial: bool,
     is_cancelled: bool,
@@ -31,7 +31,7 @@ struct Running {
 
 pub(super) struct Session {
     pub head: Head,
-    pub crew: Crew,
+    pub driver: DriverThread,
     store: Arc<Store>,
     context: Arc<Context>,
     algorithm: Arc<Algorithm>,
@@ -41,19 +41,19 @@ pub(super) struct Session {
     /// Durable, and not yet in `edges`.
     pending: Updates,
     journal_bytes: u64,
-    /// Whether a checkpoint would leave the store as it is.
+    /// Whether a flush would leave the store as it is.
     is_saved: bool,
     running: Option<Running>,
 }
 
 impl Session {
-    pub fn new(store: Arc<Store>, head: Head, crew: Crew, context: Arc<Context>, client: &Client) -> Self {
+    pub fn new(store: Arc<Store>, head: Head, driver: DriverThread, context: Arc<Context>, client: &Client) -> Self {
         let (algorithm, meters) = (Arc::clone(&client.algorithm), Arc::clone(&client.meters));
         let (edges, memberships, pending) = (EdgeSet::new(head.saved), Memberships::new(), Updates::new());
         let is_saved = head.journal_entries == 0;
         Self {
             head,
-            crew,
+            driver,
             store,
             context,
             algorithm,
@@ -68,7 +68,7 @@ impl Session {
     }
 
     /// Takes up what the last process left undone. Unless the clusters reflect the whole journal they may
-    /// be from any point of it, so all that it touches is owed, even where its updates cancel.
+    /// be from any point of it, so all that it touches is dirty, even where its updates cancel.
     pub fn recover(&mut self) -> Result<()> {
         if self.is_saved {
             return Ok(());
@@ -79,8 +79,8 @@ impl Session {
         self.edges.apply(&snapshot, &journal, true)?;
         if !self.is_behind() {
             self.edges.gone.clear();
-            self.edges.owed.retain(|_, _| self.head.published.provisional);
-            self.edges.owed.values_mut().for_each(|(_, debt)| *debt = Dirty::Provisional);
+            self.edges.dirty.retain(|_, _| self.head.published.provisional);
+            self.edges.dirty.values_mut().for_each(|(_, state)| *state = Dirty::Provisional);
         } else if self.head.published.provisional {
             // The last epoch may have been answered provisionally, so its exact clusters take the next.
             self.head.epoch += 1;
@@ -123,7 +123,7 @@ impl Session {
         self.pending.append(updates);
         meanwhile(self)?;
         if !fits_journal {
-            return self.checkpoint(&marks);
+            return self.flush(&marks);
         }
         self.store.write(true, |writer| {
             entry.map_or(Ok(()), |entry| writer.append_to_journal(&mut self.head, &entry))?;
@@ -132,12 +132,12 @@ impl Session {
         })
     }
 
-    /// A round with no new commit in it takes the next epoch if it changes anything, so a commit ends it.
+    /// A reclustering with no new commit in it takes the next epoch if it changes anything, so a commit ends it.
     fn interrupt_settling(&mut self) {
-        let is_settling = |running: &&mut Running| running.round.epoch == self.head.published.epoch;
+        let is_settling = |running: &&mut Running| running.reclustering.epoch == self.head.published.epoch;
         if let Some(running) = self.running.as_mut().filter(is_settling).filter(|running| !running.is_cancelled) {
             running.is_cancelled = true;
-            self.crew.cancel();
+            self.driver.cancel();
         }
     }
 
@@ -147,54 +147,59 @@ impl Session {
     }
 
     /// Gives the workers the components that have changed, and the provisional ones too if it `settles`.
-    pub fn start_round(&mut self, settles: bool, tolerance: Option<f64>) -> Result<()> {
+    pub fn start_reclustering(&mut self, settles: bool, tolerance: Option<f64>) -> Result<()> {
         self.fold_pending()?;
-        let (components, gone) = (self.edges.start_owed(settles), std::mem::take(&mut self.edges.gone));
-        let is_partial = components.len() < self.edges.owed.len();
-        let mut round = Reclustering { epoch: self.head.epoch, counts: self.edges.counts, components, kept: 0, gone };
-        let mut dendrograms = None;
-        if self.algorithm.has_global_finish() && !(round.components.is_empty() && round.gone.is_empty()) {
+        let (components, gone) = (self.edges.start_dirty(settles), std::mem::take(&mut self.edges.gone));
+        let is_partial = components.len() < self.edges.dirty.len();
+        let mut reclustering = Reclustering {
+            epoch: self.head.epoch,
+            counts: self.edges.counts,
+            components,
+            gone,
+            ..Reclustering::default()
+        };
+        let mut known = Output::default();
+        if self.algorithm.has_global_finish() && !(reclustering.components.is_empty() && reclustering.gone.is_empty()) {
             let snapshot = self.store.snapshot()?;
-            widen(&mut round, self.edges.all(&snapshot)?, dendrograms.insert(snapshot.dendrograms()?));
+            known = widen(&mut reclustering, self.edges.all(&snapshot)?, &snapshot.dendrograms()?);
         }
         let tolerance = tolerance.map(|given| if settles { 0.0 } else { given });
-        self.crew.dispatch(round.tasks(&self.algorithm, self.context.processes, tolerance));
-        self.running = Some(Running { round, before: None, dendrograms, is_partial, is_cancelled: false });
+        self.driver.submit(reclustering.tasks(&self.algorithm, self.context.processes, tolerance), known);
+        self.running = Some(Running { reclustering, before: None, is_partial, is_cancelled: false });
         Ok(())
     }
 
-    /// Reads the running round's old clusters, which is best done while the workers are busy.
+    /// Reads the running reclustering's old clusters, which is best done while the workers are busy.
     pub fn prepare(&mut self) -> Result<()> {
         if let Some(running @ Running { before: None, .. }) = &mut self.running {
-            running.before = Some(self.memberships.before(&self.store.snapshot()?, &running.round)?);
+            running.before = Some(self.memberships.before(&self.store.snapshot()?, &running.reclustering)?);
         }
         Ok(())
     }
 
-    /// Publishes what the workers found, unless the round was cancelled.
-    pub fn finish_round(&mut self, mut found: Output) -> Result<()> {
+    /// Publishes what the workers found, unless the reclustering was cancelled.
+    pub fn finish_reclustering(&mut self, mut found: Output) -> Result<()> {
         self.prepare()?;
-        let Some(Running { round, before: Some(before), dendrograms, is_partial, is_cancelled }) = self.running.take()
-        else {
+        let Some(Running { reclustering, before: Some(before), is_partial, is_cancelled }) = self.running.take() else {
             return Ok(());
         };
-        for (first, id, _) in round.numbered() {
+        for (first, id, _) in reclustering.numbered() {
             // A component that has changed since is no longer `Running`.
-            let Some((_, debt @ Dirty::Running)) = self.edges.owed.get_mut(&id) else { continue };
+            let Some((_, state @ Dirty::Running)) = self.edges.dirty.get_mut(&id) else { continue };
             if is_cancelled || found.provisional.contains(&first) {
-                *debt = Dirty::Provisional;
+                *state = Dirty::Provisional;
             } else {
-                self.edges.owed.remove(&id);
+                self.edges.dirty.remove(&id);
             }
         }
         if !is_cancelled {
-            self.meters.count_round(&round, &found);
+            self.meters.count_reclustering(&reclustering, &found);
             let is_provisional = is_partial || !found.provisional.is_empty();
-            let in_use = dendrograms.map(|known| cut(&round, &self.algorithm, &known, &mut found)).transpose()?;
-            self.publish(&round, before, &found, is_provisional, in_use.as_ref())?;
+            let in_use = narrow(&reclustering, &mut found)?;
+            self.publish(&reclustering, before, &found, is_provisional, in_use.as_ref())?;
         }
         if self.edges.resident_bytes() > self.context.cache_bytes() {
-            self.checkpoint(&[])?;
+            self.flush(&[])?;
             self.edges.evict();
             self.memberships = Memberships::new();
         }
@@ -203,18 +208,18 @@ impl Session {
 
     fn publish(
         &mut self,
-        round: &Reclustering,
+        reclustering: &Reclustering,
         before: Before,
         found: &Output,
         is_provisional: bool,
         dendrograms: Option<&Dendrograms>,
     ) -> Result<()> {
         let Head { epoch, published, .. } = &mut self.head;
-        let is_settling = round.epoch == published.epoch;
+        let is_settling = reclustering.epoch == published.epoch;
         let was_provisional = std::mem::replace(&mut published.provisional, is_provisional);
-        published.epoch = round.epoch + u64::from(is_settling);
-        (published.nodes, published.edges) = (round.counts.nodes, round.counts.edges);
-        let revision = self.memberships.revise(round, before, found, published);
+        published.epoch = reclustering.epoch + u64::from(is_settling);
+        (published.nodes, published.edges) = (reclustering.counts.nodes, reclustering.counts.edges);
+        let revision = self.memberships.revise(reclustering, before, found, published);
         let has_changes = !revision.changes.lines.is_empty();
         published.epoch -= u64::from(is_settling && !has_changes);
         *epoch = published.epoch.max(*epoch);
@@ -228,21 +233,21 @@ impl Session {
         })
     }
 
-    /// Writes the changed components. The journal is left naming a node of each whose clusters are owed.
-    pub fn checkpoint(&mut self, marks: &[(String, Option<serde_json::Value>)]) -> Result<()> {
+    /// Writes the changed components. The journal is left naming a node of each that is dirty.
+    pub fn flush(&mut self, marks: &[(String, Option<serde_json::Value>)]) -> Result<()> {
         self.fold_pending()?;
-        let mut owed = Updates::new();
-        let components = self.edges.owed.values().map(|(component, _)| &component.labels[0]);
-        let leaving = self.running.iter().flat_map(|running| running.round.gone.keys());
+        let mut dirty = Updates::new();
+        let components = self.edges.dirty.values().map(|(component, _)| &component.labels[0]);
+        let leaving = self.running.iter().flat_map(|running| running.reclustering.gone.keys());
         for label in components.chain(leaving.chain(self.edges.gone.keys()).map(Vec::as_slice)) {
-            owed.mention(label);
+            dirty.mention(label);
         }
         (self.journal_bytes, self.is_saved) = (0, true);
         self.store.write(true, |writer| {
             self.edges.save(writer, &mut self.head)?;
             writer.clear_journal(&mut self.head)?;
-            if !owed.is_empty() {
-                writer.append_to_journal(&mut self.head, &owed)?;
+            if !dirty.is_empty() {
+                writer.append_to_journal(&mut self.head, &dirty)?;
             }
             marks.iter().try_for_each(|(name, position)| writer.put_mark(name, position.as_ref()))?;
             writer.put_head(&self.head)
@@ -252,7 +257,7 @@ impl Session {
     /// Leaves the store as small, and as quick to open, as it can be.
     pub fn rest(&mut self) -> Result<()> {
         if !self.is_saved {
-            self.checkpoint(&[])?;
+            self.flush(&[])?;
         }
         self.store.shrink(&self.head)
     }

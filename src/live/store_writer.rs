@@ -4,19 +4,18 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
-use super::client::{Commit, Waiter};
+use super::message::{Commit, Message, Waiter};
 use super::session::Session;
-use crate::algorithms::Crew;
+use crate::engine::DriverThread;
 use crate::error::Result;
-use crate::operators::Output;
 use crate::store::Store;
 
 /// Under a steady stream, settling is put off for at most this long beyond its delay.
-const PATIENCE: Duration = Duration::from_secs(5);
+const MOST_SETTLING_DELAY: Duration = Duration::from_secs(5);
 /// After this long with nothing to do, the journal is emptied.
 const REST_DELAY: Duration = Duration::from_secs(1);
 /// The most messages that are taken at once, and so the most commits that share a write.
-const MESSAGES_A_TURN: usize = 8192;
+const MOST_MESSAGES_AT_ONCE: usize = 8192;
 
 /// When answers may be provisional, and for how long.
 #[derive(Clone, Copy, Debug, Default)]
@@ -25,14 +24,6 @@ pub(crate) struct Pace {
     pub tolerance: f64,
     /// Settling begins when no commit has come for this long.
     pub settle_delay: Duration,
-}
-
-pub(super) enum Message {
-    /// Is answered with its epoch, once durable.
-    Commit(Box<Commit>, Sender<u64>),
-    Wait(Waiter),
-    Output(Result<Box<Output>>),
-    Stop,
 }
 
 pub(super) struct StoreWriter {
@@ -57,9 +48,9 @@ impl StoreWriter {
         self.session.recover()?;
         loop {
             self.answer_waiters()?;
-            self.start_due_round()?;
+            self.start_if_due()?;
             self.session.prepare()?;
-            let pause = self.next_duty().map_or(Duration::MAX, |due| due.saturating_duration_since(Instant::now()));
+            let pause = self.next_deadline().map_or(Duration::MAX, |due| due.saturating_duration_since(Instant::now()));
             let first = match inbox.recv_timeout(pause) {
                 Ok(message) => message,
                 Err(RecvTimeoutError::Timeout) if self.session.head.published.provisional => continue,
@@ -69,15 +60,15 @@ impl StoreWriter {
                 }
                 Err(RecvTimeoutError::Disconnected) => Message::Stop,
             };
-            if !self.take(std::iter::once(first).chain(inbox.try_iter().take(MESSAGES_A_TURN)))? {
+            if !self.take(std::iter::once(first).chain(inbox.try_iter().take(MOST_MESSAGES_AT_ONCE)))? {
                 return self.session.rest();
             }
         }
     }
 
     /// Closes the state, and lets go of all who wait on it.
-    pub fn into_crew(self) -> Crew {
-        self.session.crew
+    pub fn into_driver(self) -> DriverThread {
+        self.session.driver
     }
 
     /// Handles messages, and says whether to go on.
@@ -91,7 +82,7 @@ impl StoreWriter {
                 }
                 Message::Wait(waiter) => self.waiters.push(waiter),
                 Message::Output(found) => {
-                    self.session.finish_round(*found?)?;
+                    self.session.finish_reclustering(*found?)?;
                     self.answer_waiters()?;
                 }
                 Message::Stop => goes_on = false,
@@ -106,7 +97,11 @@ impl StoreWriter {
     fn commit(&mut self, commits: Vec<Commit>) -> Result<()> {
         let (mut epoch, settles, tolerance) = (self.session.head.epoch, self.must_settle(), self.tolerance());
         self.session.commit(commits, |session| {
-            if session.is_behind() && !session.is_running() { session.start_round(settles, tolerance) } else { Ok(()) }
+            if session.is_behind() && !session.is_running() {
+                session.start_reclustering(settles, tolerance)
+            } else {
+                Ok(())
+            }
         })?;
         if self.session.head.epoch > epoch {
             self.last_commit = Instant::now();
@@ -119,23 +114,23 @@ impl StoreWriter {
         Ok(())
     }
 
-    fn start_due_round(&mut self) -> Result<()> {
+    fn start_if_due(&mut self) -> Result<()> {
         if self.session.is_running() {
             return Ok(());
         }
         let is_quiet = self.last_commit.elapsed() >= self.pace.settle_delay;
         if self.session.is_behind() {
-            self.session.start_round(self.must_settle(), self.tolerance())
+            self.session.start_reclustering(self.must_settle(), self.tolerance())
         } else if self.session.head.published.provisional && (is_quiet || self.must_settle()) {
-            self.session.start_round(true, self.tolerance())
+            self.session.start_reclustering(true, self.tolerance())
         } else {
             Ok(())
         }
     }
 
-    /// Whether the next round is to be exact: someone is waiting for that, or it has been put off too long.
+    /// Whether the next reclustering is to be exact: someone is waiting for that, or it has been put off too long.
     fn must_settle(&self) -> bool {
-        let is_overdue = |since: Instant| since.elapsed() >= self.pace.settle_delay + PATIENCE;
+        let is_overdue = |since: Instant| since.elapsed() >= self.pace.settle_delay + MOST_SETTLING_DELAY;
         let is_awaited = |waiter: &Waiter| waiter.wanted.settled && waiter.wanted.epoch <= self.session.head.epoch;
         self.provisional_since.is_some_and(is_overdue) || self.waiters.iter().any(is_awaited)
     }
@@ -145,7 +140,7 @@ impl StoreWriter {
     }
 
     /// When to settle or to rest, if no message comes first.
-    fn next_duty(&self) -> Option<Instant> {
+    fn next_deadline(&self) -> Option<Instant> {
         if self.session.is_running() {
             None
         } else if self.session.head.published.provisional {

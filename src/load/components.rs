@@ -5,9 +5,9 @@
 //! So there are at most as many rounds as processes, whatever the diameter, and links never multiply.
 
 use super::directory::{Homes, NodeDirectory, renumber};
-use super::mesh::Mesh;
 use crate::error::Result;
 use crate::graph::{Network, NodeId, UnionFind};
+use crate::runtime::Communicator;
 
 /// Two connected nodes, the greater first.
 pub(super) type Link = [NodeId; 2];
@@ -23,20 +23,20 @@ pub(super) fn contract(network: &Network) -> Vec<Link> {
 }
 
 /// For each node at home here, the least node that any process's links connect it to.
-pub(super) fn least_connected(mesh: &mut Mesh<'_>, homes: &Homes, mut links: Vec<Link>) -> Result<Vec<NodeId>> {
+pub(super) fn least_connected(comm: &mut Communicator<'_>, homes: &Homes, mut links: Vec<Link>) -> Result<Vec<NodeId>> {
     let mut forest = Forest { first: homes.own.start, parents: homes.own.clone().collect() };
-    for _ in 0..mesh.processes() {
+    for _ in 0..comm.processes() {
         links.sort_unstable();
         links.dedup();
         let cuts = homes.cuts(&links, |link| link[0]);
-        let letters = cuts.windows(2).map(|ends| links[ends[0]..ends[1]].to_vec()).collect();
-        let (arrived, any) = mesh.deliver_flagged(letters, !links.is_empty())?;
+        let messages = cuts.windows(2).map(|ends| links[ends[0]..ends[1]].to_vec()).collect();
+        let (arrived, any) = comm.all_to_all_flagged(messages, !links.is_empty())?;
         if !any {
             break;
         }
         links = arrived.into_iter().flatten().filter_map(|link| forest.join(link)).collect();
     }
-    forest.into_roots(mesh, homes)
+    forest.into_roots(comm, homes)
 }
 
 /// The parents of the nodes at home here, which begin at `first`.
@@ -70,16 +70,16 @@ impl Forest {
     }
 
     /// Follows parents to the roots. Each round doubles the number of processes that a pointer spans.
-    fn into_roots(mut self, mesh: &mut Mesh<'_>, homes: &Homes) -> Result<Vec<NodeId>> {
+    fn into_roots(mut self, comm: &mut Communicator<'_>, homes: &Homes) -> Result<Vec<NodeId>> {
         for own in 0..self.parents.len() {
             self.parents[own] = self.parent(self.parents[own]);
         }
         let mut indices = self.parents;
         let mut ancestors = renumber(&mut indices);
-        for _ in 0..mesh.processes().next_power_of_two().ilog2() {
+        for _ in 0..comm.processes().next_power_of_two().ilog2() {
             let mut places = ancestors.clone();
-            let roster = NodeDirectory::new(mesh, homes, &renumber(&mut places))?;
-            let further = roster.fetch(mesh, |own| ancestors[indices[own] as usize])?;
+            let directory = NodeDirectory::new(comm, homes, &renumber(&mut places))?;
+            let further = directory.fetch(comm, |own| ancestors[indices[own] as usize])?;
             ancestors = places.into_iter().map(|place| further[place as usize]).collect();
         }
         Ok(indices.into_iter().map(|index| ancestors[index as usize]).collect())

@@ -5,9 +5,9 @@ use std::ops::Range;
 use abomonation::Abomonation;
 use bytemuck::Pod;
 
-use super::mesh::Mesh;
 use crate::error::Result;
-use crate::graph::{Lists, NodeId};
+use crate::graph::{Lists, Network, NodeId};
+use crate::runtime::Communicator;
 use crate::runtime::wire::Wire;
 
 /// Gives each process a range of node ids, of which it is the home.
@@ -38,7 +38,8 @@ impl Homes {
     }
 }
 
-/// Joins each process's ascending list of nodes to their homes, so that ids need cross only once.
+/// A lookup of some nodes at their homes. Each process lists its nodes once, ascending, and after that only values
+/// cross the network, in the order of those lists.
 pub(super) struct NodeDirectory {
     /// Where each home's nodes begin in this process's list.
     pub cuts: Vec<usize>,
@@ -47,9 +48,9 @@ pub(super) struct NodeDirectory {
 }
 
 impl NodeDirectory {
-    pub fn new(mesh: &mut Mesh<'_>, homes: &Homes, nodes: &[NodeId]) -> Result<Self> {
+    pub fn new(comm: &mut Communicator<'_>, homes: &Homes, nodes: &[NodeId]) -> Result<Self> {
         let cuts = homes.cuts(nodes, |&node| node);
-        let wanted = mesh.exchange(|home| {
+        let wanted = comm.all_to_all_with(|home| {
             nodes[cuts[home]..cuts[home + 1]].iter().map(|node| node - homes.starts[home]).collect()
         })?;
         Ok(Self { cuts, wanted })
@@ -60,34 +61,47 @@ impl NodeDirectory {
     }
 
     /// What each home makes of the nodes that this process listed there.
-    fn ask<T: Wire>(&self, mesh: &mut Mesh<'_>, answer: impl Fn(&[u32]) -> T) -> Result<Vec<T>> {
-        mesh.exchange(|process| answer(&self.wanted[process]))
+    fn ask<T: Wire>(&self, comm: &mut Communicator<'_>, answer: impl Fn(&[u32]) -> T) -> Result<Vec<T>> {
+        comm.all_to_all_with(|process| answer(&self.wanted[process]))
     }
 
     /// For each listed node, the `value` that its home gives it.
-    pub fn fetch<T: Pod + Abomonation>(&self, mesh: &mut Mesh<'_>, value: impl Fn(usize) -> T) -> Result<Vec<T>> {
-        Ok(self.ask(mesh, |wanted| Vec::from_iter(wanted.iter().map(|&own| value(own as usize))))?.concat())
+    pub fn fetch<T: Pod + Abomonation>(
+        &self,
+        comm: &mut Communicator<'_>,
+        value: impl Fn(usize) -> T,
+    ) -> Result<Vec<T>> {
+        Ok(self.ask(comm, |wanted| Vec::from_iter(wanted.iter().map(|&own| value(own as usize))))?.concat())
     }
 
     /// For each listed node, its list among the `lists` of its home.
-    pub fn fetch_lists(&self, mesh: &mut Mesh<'_>, lists: &Lists<u8>) -> Result<Lists<u8>> {
+    pub fn fetch_lists(&self, comm: &mut Communicator<'_>, lists: &Lists<u8>) -> Result<Lists<u8>> {
         let pick = |wanted: &[u32]| Lists::from_iter(wanted.iter().map(|&own| lists[own as usize].iter().copied()));
-        Ok(self.ask(mesh, pick)?.iter().flat_map(Lists::iter).map(|list| list.iter().copied()).collect())
+        Ok(self.ask(comm, pick)?.iter().flat_map(Lists::iter).map(|list| list.iter().copied()).collect())
     }
 
     /// Sends the `value` of each listed node to its home, where `take` is given it.
     pub fn report<T: Pod + Abomonation>(
         &self,
-        mesh: &mut Mesh<'_>,
+        comm: &mut Communicator<'_>,
         value: impl Fn(usize) -> T,
         mut take: impl FnMut(usize, T),
     ) -> Result<()> {
-        let letters = mesh.exchange(|home| Vec::from_iter((self.cuts[home]..self.cuts[home + 1]).map(&value)))?;
-        for (wanted, values) in self.wanted.iter().zip(letters) {
+        let messages =
+            comm.all_to_all_with(|home| Vec::from_iter((self.cuts[home]..self.cuts[home + 1]).map(&value)))?;
+        for (wanted, values) in self.wanted.iter().zip(messages) {
             wanted.iter().zip(values).for_each(|(&own, value)| take(own as usize, value));
         }
         Ok(())
     }
+}
+
+/// The edges that this process has read. Another process may have the same pair, and the larger weight counts.
+pub(super) struct ReadEdges {
+    /// Its arrivals have gone to the nodes' homes.
+    pub network: Network,
+    /// Lists the network's nodes.
+    pub directory: NodeDirectory,
 }
 
 /// The distinct ids among `nodes`, ascending. Each of `nodes` is replaced by its index in them.

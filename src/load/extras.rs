@@ -5,8 +5,7 @@ use std::path::PathBuf;
 
 use crate::error::Result;
 use crate::formats::{OutputFile, write_newick, write_removals};
-use crate::graph::{Hierarchy, Labels};
-use crate::operators::Output;
+use crate::graph::{Hierarchy, Labels, Output};
 
 /// Where to write what an algorithm found besides its clusters.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -31,12 +30,15 @@ impl Extras {
             .try_for_each(|path| OutputFile::check(path.as_deref()))
     }
 
-    /// Writes the files from all that was found, once it is finished.
-    pub fn write(&self, labels: &Labels, found: &Output) -> Result<()> {
-        if let Some(path) = &self.unclustered {
-            OutputFile::write_with(Some(path), |out| out.write_all(&unclustered_lines(labels, &found.clusters.items)))?;
-        }
-        let hierarchy = LazyCell::new(|| Hierarchy::of(&found.dendrograms));
+    /// Writes the nodes that are in no cluster. `labels` and `output` must be the whole graph's.
+    pub(super) fn write_unclustered(&self, labels: &Labels, output: &Output) -> Result<()> {
+        let Some(path) = &self.unclustered else { return Ok(()) };
+        OutputFile::write_with(Some(path), |out| out.write_all(&unclustered_lines(labels, &output.clusters.items)))
+    }
+
+    /// Writes the dendrogram and the removals. `labels` and `output` must be the whole graph's.
+    pub(super) fn write_hierarchy(&self, labels: &Labels, output: &Output) -> Result<()> {
+        let hierarchy = LazyCell::new(|| Hierarchy::of(&output.dendrograms));
         if let Some(path) = &self.dendrogram {
             OutputFile::write_with(Some(path), |out| write_newick(out, &hierarchy, labels))?;
         }

@@ -1,24 +1,24 @@
 //! Keeps each node's nearest neighbours, when its edges are scattered over processes.
 
+use super::directory::ReadEdges;
 use super::directory::{Homes, NodeDirectory, renumber};
-use super::mesh::Mesh;
-use super::read::ReadEdges;
 use super::ship::{Destination, ship};
 use crate::error::Result;
 use crate::formats::KnnEnds;
 use crate::graph::{Network, Rows, is_near, kth_heaviest};
+use crate::runtime::Communicator;
 
 /// Brings each node's edges to its home, and keeps those among the `count` heaviest of their `ends`.
 pub(super) fn keep_nearest(
-    mesh: &mut Mesh<'_>,
+    comm: &mut Communicator<'_>,
     homes: &Homes,
     network: Network,
     count: usize,
     ends: KnnEnds,
 ) -> Result<ReadEdges> {
-    let seats: Vec<Destination> =
+    let destinations: Vec<Destination> =
         network.nodes.into_iter().map(|node| Destination::at_home(homes, node, true)).collect();
-    let mut arcs = ship(mesh, network.edges, &seats, &[homes.own.len()])?.remove(0);
+    let mut arcs = ship(comm, network.edges, &destinations, &[homes.own.len()])?.remove(0);
     let own_floors: Vec<f64> =
         (0..arcs.len()).map(|row| kth_heaviest(&mut arcs.weights(row).to_vec(), count)).collect();
 
@@ -26,8 +26,8 @@ pub(super) fn keep_nearest(
     arcs.targets.extend(homes.own.clone());
     let nodes = renumber(&mut arcs.targets);
     let first = nodes.partition_point(|&node| node < homes.own.start);
-    let roster = NodeDirectory::new(mesh, homes, &nodes)?;
-    let floors = roster.fetch(mesh, |own| own_floors[own])?;
+    let directory = NodeDirectory::new(comm, homes, &nodes)?;
+    let floors = directory.fetch(comm, |own| own_floors[own])?;
 
     let mut edges = Rows { offsets: vec![0; first + 1], ..Rows::default() };
     for row in first..first + arcs.len() {
@@ -37,5 +37,5 @@ pub(super) fn keep_nearest(
         edges.push(arcs.row(row - first).filter(is_kept));
     }
     edges.offsets.resize(nodes.len() + 1, edges.entry_count());
-    Ok(ReadEdges { network: Network { nodes, arrival: Vec::new(), edges, directed: false }, roster })
+    Ok(ReadEdges { network: Network { nodes, edges, ..Network::default() }, directory })
 }

@@ -6,18 +6,18 @@ use std::collections::binary_heap::PeekMut;
 use std::ops::Range;
 
 use super::directory::{Homes, NodeDirectory};
-use super::mesh::Mesh;
 use crate::error::{Error, Result};
 use crate::graph::{Lists, NodeId};
+use crate::runtime::Communicator;
 
 /// Keys that each process offers as candidates for the bounds between homes.
 const SAMPLES: usize = 128;
 
-/// All processes' distinct keys in byte order, dealt to homes in ranges of about equal length.
+/// All processes' distinct keys in byte order, given to homes in ranges of about equal length.
 pub(super) struct Ranking {
     pub homes: Homes,
     /// Lists the keys that this process brought.
-    pub roster: NodeDirectory,
+    pub directory: NodeDirectory,
     /// The keys at home here.
     pub keys: Lists<u8>,
     /// The rank of each key that this process brought.
@@ -25,31 +25,31 @@ pub(super) struct Ranking {
 }
 
 /// Ranks `keys`, which are sorted and distinct within each process.
-pub(super) fn rank(mesh: &mut Mesh<'_>, keys: Lists<u8>) -> Result<Ranking> {
-    let cuts = choose_cuts(mesh, &keys)?;
-    let runs = mesh.exchange(|home| excerpt(&keys, cuts[home]..cuts[home + 1]))?;
+pub(super) fn rank(comm: &mut Communicator<'_>, keys: Lists<u8>) -> Result<Ranking> {
+    let cuts = choose_cuts(comm, &keys)?;
+    let runs = comm.all_to_all_with(|home| excerpt(&keys, cuts[home]..cuts[home + 1]))?;
     drop(keys);
     let (keys, wanted) = merge(&runs);
     drop(runs);
 
     let mut starts: Vec<NodeId> = vec![0];
-    for count in mesh.gather(keys.len() as u64)? {
+    for count in comm.all_gather(keys.len() as u64)? {
         let end = NodeId::try_from(u64::from(starts[starts.len() - 1]) + count);
         starts.push(end.map_err(|_| Error::input("the graph", None, format!("more than {} nodes", NodeId::MAX)))?);
     }
-    let homes = Homes::new(starts, mesh.process());
-    let roster = NodeDirectory { cuts, wanted };
-    let ranks = roster.fetch(mesh, |own| homes.own.start + own as NodeId)?;
-    Ok(Ranking { homes, roster, keys, ranks })
+    let homes = Homes::new(starts, comm.process());
+    let directory = NodeDirectory { cuts, wanted };
+    let ranks = directory.fetch(comm, |own| homes.own.start + own as NodeId)?;
+    Ok(Ranking { homes, directory, keys, ranks })
 }
 
 /// Where each home's range begins in `keys`, and where the last ends.
-fn choose_cuts(mesh: &mut Mesh<'_>, keys: &Lists<u8>) -> Result<Vec<usize>> {
-    let (processes, stride) = (mesh.processes(), keys.len().div_ceil(SAMPLES).max(1));
+fn choose_cuts(comm: &mut Communicator<'_>, keys: &Lists<u8>) -> Result<Vec<usize>> {
+    let (processes, stride) = (comm.processes(), keys.len().div_ceil(SAMPLES).max(1));
     // Processes tend to hold the same keys, so each starts at another point of the stride.
     let own: Lists<u8> =
-        keys.iter().skip(stride * mesh.process() / processes).step_by(stride).map(|key| key.iter().copied()).collect();
-    let offered = mesh.gather((own, stride as u64))?;
+        keys.iter().skip(stride * comm.process() / processes).step_by(stride).map(|key| key.iter().copied()).collect();
+    let offered = comm.all_gather((own, stride as u64))?;
     let mut samples: Vec<(&[u8], u64)> =
         offered.iter().flat_map(|(keys, stride)| keys.iter().map(|key| (key, *stride))).collect();
     samples.sort_unstable();

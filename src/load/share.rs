@@ -3,42 +3,43 @@
 use std::sync::Arc;
 
 use super::components::{contract, least_connected};
+use super::directory::ReadEdges;
 use super::locality::order;
-use super::mesh::Mesh;
-use super::placement::{Placement, place};
-use super::read::{HomeNodes, ReadEdges};
+use super::read::HomeNodes;
 use super::ship::{Destination, ship};
+use super::sizes::{Placement, place};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Network, NodeId, Rows, Share, Slice, Stripes};
+use crate::runtime::Communicator;
 
 /// Finds the components, places them, and moves their nodes and edges there.
 pub(super) fn distribute(
-    mesh: &mut Mesh<'_>,
-    directory: &HomeNodes,
+    comm: &mut Communicator<'_>,
+    home_nodes: &HomeNodes,
     part: ReadEdges,
     can_spread: bool,
 ) -> Result<Share> {
-    let ReadEdges { network, roster } = part;
-    let homes = &directory.homes;
-    let roots = least_connected(mesh, homes, contract(&network))?;
+    let ReadEdges { network, directory } = part;
+    let homes = &home_nodes.homes;
+    let roots = least_connected(comm, homes, contract(&network))?;
     let mut degrees = vec![0u32; homes.own.len()];
     let degree = |row| network.edges.targets(row).len() as u32;
-    roster.report(mesh, degree, |own, degree| degrees[own] = degrees[own].saturating_add(degree))?;
-    let placement = place(mesh, homes, roots, &degrees, can_spread)?;
-    let positions = order(mesh, homes, &network.edges, &roster, &placement)?;
+    directory.report(comm, degree, |own, degree| degrees[own] = degrees[own].saturating_add(degree))?;
+    let placement = place(comm, homes, roots, &degrees, can_spread)?;
+    let positions = order(comm, homes, &network.edges, &directory, &placement)?;
 
-    let seating = Seating::new(mesh, &placement)?;
-    let own_seats = seating.seats(&placement, &positions);
-    let (nodes, arrival) = move_nodes(mesh, directory, &own_seats, seating.heights.iter().sum())?;
-    let seats: Vec<Destination> =
-        roster.fetch(mesh, |own| own_seats[own].pack())?.into_iter().map(Destination::unpack).collect();
-    drop((network.nodes, roster, own_seats, placement, positions, degrees));
-    let tables = ship(mesh, network.edges, &seats, &seating.heights)?;
-    Ok(assemble(&seating.stripes, nodes, arrival, tables))
+    let layout = RowLayout::new(comm, &placement)?;
+    let own_destinations = layout.destinations(&placement, &positions);
+    let nodes = move_nodes(comm, home_nodes, &own_destinations, layout.heights.iter().sum())?;
+    let destinations: Vec<Destination> =
+        directory.fetch(comm, |own| own_destinations[own].pack())?.into_iter().map(Destination::unpack).collect();
+    drop((network.nodes, directory, own_destinations, placement, positions, degrees));
+    let tables = ship(comm, network.edges, &destinations, &layout.heights)?;
+    Ok(assemble(&layout.stripes, &nodes, tables))
 }
 
 /// The rows of each process: a table for its slice of each spread component, then one for whole components.
-struct Seating {
+struct RowLayout {
     stripes: Vec<Stripes>,
     /// For each spread component, the row of each block's first node in the process that owns it.
     block_rows: Vec<Vec<u32>>,
@@ -50,9 +51,9 @@ struct Seating {
     heights: Vec<usize>,
 }
 
-impl Seating {
-    fn new(mesh: &mut Mesh<'_>, placement: &Placement) -> Result<Self> {
-        let (process, processes) = (mesh.process(), mesh.processes());
+impl RowLayout {
+    fn new(comm: &mut Communicator<'_>, placement: &Placement) -> Result<Self> {
+        let (process, processes) = (comm.process(), comm.processes());
         let stripes: Vec<Stripes> = placement.spread.iter().map(|&columns| Stripes { columns, processes }).collect();
         let (mut block_rows, mut whole_rows, mut heights) = (Vec::new(), vec![0; processes], Vec::new());
         for &stripes in &stripes {
@@ -67,17 +68,17 @@ impl Seating {
 
         let mut counts = vec![0u32; processes + stripes.len()];
         placement.places.iter().for_each(|&place| counts[place as usize] += 1);
-        let counts = mesh.gather(counts)?;
+        let counts = comm.all_gather(counts)?;
         let from = |homes: &[Vec<u32>], to: usize| homes.iter().map(|counts| counts[to]).sum::<u32>();
         heights.push(from(&counts, process) as usize);
         let preceding = (0..processes).map(|to| from(&counts[..process], to)).collect();
         Ok(Self { stripes, block_rows, whole_rows, preceding, heights })
     }
 
-    /// The seat of each node at home here. Whole components keep their nodes in order of id.
-    fn seats(&self, placement: &Placement, positions: &[u32]) -> Vec<Destination> {
+    /// The destination of each node at home here. Whole components keep their nodes in order of id.
+    fn destinations(&self, placement: &Placement, positions: &[u32]) -> Vec<Destination> {
         let mut next = self.preceding.clone();
-        let seat = |(own, &place): (usize, &u32)| match (place as usize).checked_sub(next.len()) {
+        let destination = |(own, &place): (usize, &u32)| match (place as usize).checked_sub(next.len()) {
             Some(component) => {
                 let (name, block) = (positions[own], positions[own] as usize / BLOCK_COLUMNS);
                 let row = self.block_rows[component][block] + name % BLOCK_COLUMNS as u32;
@@ -89,38 +90,57 @@ impl Seating {
                 Destination { process: place, row: self.whole_rows[place as usize] + name, name, mirrored: false }
             }
         };
-        placement.places.iter().enumerate().map(seat).collect()
+        placement.places.iter().enumerate().map(destination).collect()
     }
 }
 
-/// The id and the arrival of the node in each of this process's rows.
+/// The nodes of this process's rows.
+struct RowNodes {
+    ids: Vec<NodeId>,
+    arrival: Vec<u64>,
+    /// Empty unless the algorithm is randomised.
+    label_hashes: Vec<u64>,
+}
+
+/// Some nodes: each one's row and id, its arrival, and perhaps its label hash.
+type MovedNodes = (Vec<[u32; 2]>, (Vec<u64>, Vec<u64>));
+
 fn move_nodes(
-    mesh: &mut Mesh<'_>,
-    directory: &HomeNodes,
-    seats: &[Destination],
+    comm: &mut Communicator<'_>,
+    home_nodes: &HomeNodes,
+    destinations: &[Destination],
     rows: usize,
-) -> Result<(Vec<NodeId>, Vec<u64>)> {
-    let mut letters: Vec<(Vec<[u32; 2]>, Vec<u64>)> = mesh.blank_letters();
-    for ((seat, node), &arrival) in seats.iter().zip(directory.homes.own.clone()).zip(&directory.arrival) {
-        letters[seat.process as usize].0.push([seat.row, node]);
-        letters[seat.process as usize].1.push(arrival);
+) -> Result<RowNodes> {
+    let mut messages: Vec<MovedNodes> = comm.empty_messages();
+    for (own, (destination, node)) in destinations.iter().zip(home_nodes.homes.own.clone()).enumerate() {
+        let (pairs, (arrival, label_hashes)) = &mut messages[destination.process as usize];
+        pairs.push([destination.row, node]);
+        arrival.push(home_nodes.arrival[own]);
+        label_hashes.extend(home_nodes.label_hashes.get(own));
     }
-    let (mut nodes, mut arrivals) = (vec![0; rows], vec![0; rows]);
-    for (pairs, arrived) in mesh.deliver(letters)? {
-        for ([row, node], arrival) in pairs.into_iter().zip(arrived) {
-            (nodes[row as usize], arrivals[row as usize]) = (node, arrival);
+    let mut nodes = RowNodes { ids: vec![0; rows], arrival: vec![0; rows], label_hashes: Vec::new() };
+    for (pairs, (arrival, label_hashes)) in comm.all_to_all(messages)? {
+        for (&[row, id], arrival) in pairs.iter().zip(arrival) {
+            (nodes.ids[row as usize], nodes.arrival[row as usize]) = (id, arrival);
+        }
+        for (&[row, _], hash) in pairs.iter().zip(label_hashes) {
+            nodes.label_hashes.resize(rows, 0);
+            nodes.label_hashes[row as usize] = hash;
         }
     }
-    Ok((nodes, arrivals))
+    Ok(nodes)
 }
 
-fn assemble(stripes: &[Stripes], nodes: Vec<NodeId>, arrival: Vec<u64>, tables: Vec<Rows>) -> Share {
-    let (mut nodes, mut arrival, mut share) = (nodes.into_iter(), arrival.into_iter(), Share::default());
-    for (index, rows) in tables.into_iter().enumerate() {
-        let (nodes, arrival) = (nodes.by_ref().take(rows.len()).collect(), arrival.by_ref().take(rows.len()).collect());
+fn assemble(stripes: &[Stripes], all: &RowNodes, tables: Vec<Rows>) -> Share {
+    let (mut share, mut end) = (Share::default(), 0);
+    for (index, table) in tables.into_iter().enumerate() {
+        let rows = end..end + table.len();
+        end = rows.end;
+        let (nodes, arrival) = (all.ids[rows.clone()].to_vec(), all.arrival[rows.clone()].to_vec());
+        let label_hashes = all.label_hashes.get(rows).unwrap_or_default().to_vec();
         match stripes.get(index) {
-            Some(&stripes) => share.spread.push(Arc::new(Slice { stripes, nodes, arrival, arcs: rows })),
-            None => share.whole = Arc::new(Network { nodes, arrival, edges: rows, directed: false }),
+            Some(&stripes) => share.spread.push(Arc::new(Slice { stripes, nodes, arrival, label_hashes, arcs: table })),
+            None => share.whole = Arc::new(Network { nodes, arrival, label_hashes, edges: table, directed: false }),
         }
     }
     share

@@ -4,9 +4,9 @@
 //! the source is cut back from its end, and the two together take little more memory than one.
 
 use super::directory::{Homes, starts_of};
-use super::mesh::{Mesh, ROUND_BYTES};
 use crate::error::Result;
 use crate::graph::{NodeId, Rows};
+use crate::runtime::{Communicator, ROUND_BYTES};
 
 /// Rows with their targets, and weights.
 type Entries = (Vec<[u32; 2]>, Vec<f64>);
@@ -14,8 +14,8 @@ type Entries = (Vec<[u32; 2]>, Vec<f64>);
 const SENT_ENTRY_BYTES: usize = 16;
 const STORED_ENTRY_BYTES: u64 = 12;
 
-/// With many processes a round grows, so that a letter is still worth sending.
-const LEAST_LETTER_ENTRIES: usize = 1024;
+/// With many processes a round grows, so that a message is still worth sending.
+const LEAST_MESSAGE_ENTRIES: usize = 1024;
 
 /// The source gives memory back whenever this many entries have left it.
 const RELEASE_ENTRIES: usize = 1 << 17;
@@ -48,59 +48,59 @@ impl Destination {
     }
 }
 
-/// Sends `edges` to their `seats`, and returns this process's tables, which have `heights` rows.
+/// Sends `edges` to their `destinations`, and returns this process's tables, which have `heights` rows.
 /// Targets ascend in each row, and a repeated one keeps its largest weight.
 pub(super) fn ship(
-    mesh: &mut Mesh<'_>,
+    comm: &mut Communicator<'_>,
     mut edges: Rows,
-    seats: &[Destination],
+    destinations: &[Destination],
     heights: &[usize],
 ) -> Result<Vec<Rows>> {
-    let counts = announce(mesh, &edges, seats)?;
+    let counts = announce(comm, &edges, destinations)?;
     let coming: u64 = counts.iter().flatten().map(|&[_, count]| u64::from(count)).sum();
     let growth = coming.saturating_sub(edges.entry_count() as u64) * STORED_ENTRY_BYTES;
-    mesh.context.require(growth, "this process's share of the edges")?;
-    let mut landing = Landing::new(heights, counts);
-    let quota = (ROUND_BYTES / SENT_ENTRY_BYTES).max(LEAST_LETTER_ENTRIES * mesh.processes());
+    comm.context.require(growth, "this process's share of the edges")?;
+    let mut receiver = Receiver::new(heights, counts);
+    let quota = (ROUND_BYTES / SENT_ENTRY_BYTES).max(LEAST_MESSAGE_ENTRIES * comm.processes());
     let mut more = true;
     while more {
-        let mut letters = mesh.blank_letters();
-        take_last(&mut edges, quota, seats, &mut letters);
-        (letters, more) = mesh.deliver_flagged(letters, edges.entry_count() > 0)?;
-        letters.iter().for_each(|entries| landing.take(entries));
+        let mut messages = comm.empty_messages();
+        take_last(&mut edges, quota, destinations, &mut messages);
+        (messages, more) = comm.all_to_all_flagged(messages, edges.entry_count() > 0)?;
+        messages.iter().for_each(|entries| receiver.take(entries));
     }
-    landing.tables.iter_mut().for_each(merge_repeats);
-    Ok(landing.tables)
+    receiver.tables.iter_mut().for_each(merge_repeats);
+    Ok(receiver.tables)
 }
 
 /// Tells each process how many entries its rows will get: `[row, count]` from each sender.
-fn announce(mesh: &mut Mesh<'_>, edges: &Rows, seats: &[Destination]) -> Result<Vec<Vec<[u32; 2]>>> {
+fn announce(comm: &mut Communicator<'_>, edges: &Rows, destinations: &[Destination]) -> Result<Vec<Vec<[u32; 2]>>> {
     let mut counts: Vec<u32> = (0..edges.len()).map(|row| edges.targets(row).len() as u32).collect();
-    for row in (0..edges.len()).filter(|&row| seats[row].mirrored) {
+    for row in (0..edges.len()).filter(|&row| destinations[row].mirrored) {
         edges.targets(row).iter().for_each(|&target| counts[target as usize] += 1);
     }
-    let mut letters: Vec<Vec<[u32; 2]>> = mesh.blank_letters();
-    for (seat, count) in seats.iter().zip(counts).filter(|&(_, count)| count > 0) {
-        letters[seat.process as usize].push([seat.row, count]);
+    let mut messages: Vec<Vec<[u32; 2]>> = comm.empty_messages();
+    for (destination, count) in destinations.iter().zip(counts).filter(|&(_, count)| count > 0) {
+        messages[destination.process as usize].push([destination.row, count]);
     }
-    mesh.deliver(letters)
+    comm.all_to_all(messages)
 }
 
-/// Moves up to `quota` entries from the end of `edges` into `letters`, the last first.
-fn take_last(edges: &mut Rows, quota: usize, seats: &[Destination], letters: &mut [Entries]) {
+/// Moves up to `quota` entries from the end of `edges` into `messages`, the last first.
+fn take_last(edges: &mut Rows, quota: usize, destinations: &[Destination], messages: &mut [Entries]) {
     let mut post = |from: Destination, to: Destination, weight: f64| {
-        let (pairs, weights) = &mut letters[from.process as usize];
+        let (pairs, weights) = &mut messages[from.process as usize];
         pairs.push([from.row, to.name]);
         weights.push(weight);
     };
     let kept = edges.entry_count().saturating_sub(quota);
     while edges.entry_count() > kept {
-        let (row, seat) = (edges.len() - 1, seats[edges.len() - 1]);
+        let (row, destination) = (edges.len() - 1, destinations[edges.len() - 1]);
         let start = edges.offsets[row].max(kept);
         for (target, weight) in edges.targets.drain(start..).zip(edges.weights.drain(start..)).rev() {
-            post(seat, seats[target as usize], weight);
-            if seat.mirrored {
-                post(seats[target as usize], seat, weight);
+            post(destination, destinations[target as usize], weight);
+            if destination.mirrored {
+                post(destinations[target as usize], destination, weight);
             }
         }
         edges.offsets[row + 1] = start;
@@ -114,21 +114,21 @@ fn take_last(edges: &mut Rows, quota: usize, seats: &[Destination], letters: &mu
 }
 
 /// Tables that are being filled. A row's offset starts at its end and moves to its start.
-struct Landing {
+struct Receiver {
     /// The first row of each table.
     firsts: Vec<usize>,
     tables: Vec<Rows>,
 }
 
-impl Landing {
+impl Receiver {
     fn new(heights: &[usize], counts: Vec<Vec<[u32; 2]>>) -> Self {
         let tables = heights.iter().map(|height| Rows { offsets: vec![0; height + 1], ..Rows::default() }).collect();
-        let mut landing = Self { firsts: starts_of(heights), tables };
+        let mut receiver = Self { firsts: starts_of(heights), tables };
         for [row, count] in counts.into_iter().flatten() {
-            let (table, row) = landing.locate(row);
+            let (table, row) = receiver.locate(row);
             table.offsets[row] += count as usize;
         }
-        for table in &mut landing.tables {
+        for table in &mut receiver.tables {
             let mut total = 0;
             for offset in &mut table.offsets {
                 total += *offset;
@@ -136,7 +136,7 @@ impl Landing {
             }
             (table.targets, table.weights) = (vec![0; total], vec![0.0; total]);
         }
-        landing
+        receiver
     }
 
     fn locate(&mut self, row: u32) -> (&mut Rows, usize) {

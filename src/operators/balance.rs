@@ -1,17 +1,15 @@
-//! Measures how crowded each node's cluster is, for regularisation to hold against it.
+//! Measures how crowded each node's cluster is, so that regularisation can penalise large clusters.
 
-use timely::dataflow::operators::vec::Map;
-
-use super::flow::Flow;
-use super::level::{Below, Level};
+use crate::blocks::Below;
+use crate::blocks::Flow;
 use crate::runtime::LoopStream;
 
 /// Readies each whole flow for [`regularise`](super::regularise), and gives it its last change as its
 /// chaos. Only a flow on the input graph can converge.
 pub(crate) fn balance<'scope>(flows: LoopStream<'scope, Flow>, exponent: f64) -> LoopStream<'scope, Flow> {
     flows.map(move |flow| {
-        let level = Level::of(&flow);
-        let change = level.measure(&flow, exponent);
+        let level = flow.level();
+        let change = level.measure(&flow.matrix, flow.iteration, exponent);
         Flow { chaos: if matches!(level.below, Below::Nodes(_)) { change } else { f32::INFINITY }, ..flow }
     })
 }

@@ -3,22 +3,15 @@
 //! A node's choice of partner depends on the seed, its label and its component alone. So when edges
 //! change, only the components that hold them are coarsened again, and get the levels of a fresh run.
 
-use std::cell::RefCell;
-use std::rc::Rc;
 use std::sync::Arc;
 
-use timely::dataflow::operators::vec::Map;
-
-use super::Counters;
-use super::assign::Assignment;
-use super::flow::{Flow, WorkerContext};
-use super::level::{Below, Level};
+use crate::blocks::{Assignment, Below, Flow, Level, WorkerContext};
 use crate::graph::Components;
 use crate::kernel::rmcl::{Coarsening, Tier, Transition};
 use crate::runtime::{Context, EpochStream};
 
 /// Gives every member of a component's team the first flow of its coarsest level.
-/// The networks must hold label hashes in place of arrivals.
+/// The networks must hold label hashes.
 pub(crate) fn coarsen<'scope>(
     assignments: EpochStream<'scope, Assignment>,
     rules: Coarsening,
@@ -26,23 +19,14 @@ pub(crate) fn coarsen<'scope>(
 ) -> EpochStream<'scope, Flow> {
     let context = Arc::clone(context);
     assignments.flat_map(move |Assignment { components, indices, team, shared_state, plan, ticket }| {
-        let (worker, sharers) = (team.leader + team.rank, team.size.min(context.threads));
+        let sharers = team.size.min(context.threads);
         let (process, processes) = (team.rank / sharers, team.size / sharers);
         let start = |component: usize| {
             let make = || coarsest(&components, component, &rules, process, processes);
             let level = if team.size == 1 { Arc::new(make()) } else { shared_state.get_or_make(make) };
             let matrix = level.first.get_or_init(|| level.transition.first_flow(context.simd)).clone();
-            let seat = WorkerContext {
-                layout: Arc::clone(&level.layout),
-                level: Some(level),
-                worker,
-                team: team.leader..team.leader + team.size,
-                local: team.leader + process * sharers..team.leader + (process + 1) * sharers,
-                plan: Arc::clone(&plan),
-                past: RefCell::default(),
-                _ticket: ticket.clone(),
-            };
-            Flow { seat: Rc::new(seat), matrix, iteration: 0, chaos: f32::INFINITY, counters: Counters::default() }
+            let worker = WorkerContext::new(Arc::clone(&level.layout), team, context.threads, &plan, &ticket);
+            Flow::new(worker.on_level(&level), matrix, 0)
         };
         Vec::from_iter(indices.into_iter().map(start))
     })
@@ -50,7 +34,7 @@ pub(crate) fn coarsen<'scope>(
 
 fn coarsest(components: &Components, component: usize, rules: &Coarsening, process: usize, processes: usize) -> Level {
     let (network, members) = (&components.network, &components.members[component]);
-    let label_hashes = members.iter().map(|&node| network.arrival[node as usize]);
+    let label_hashes = members.iter().map(|&node| network.label_hashes[node as usize]);
     let mut tier = Tier::new(components.adjacency(component), label_hashes, rules.seed);
     let mut order = tier.locality_order();
     let ids = order.nodes.iter().map(|&member| network.nodes[members[member as usize] as usize]);

@@ -6,11 +6,9 @@
 
 use std::sync::Arc;
 
-use timely::dataflow::operators::vec::Map;
-
-use super::fetch::Task;
-use super::flow::{Computed, Flow, Report};
-use super::level::Level;
+use super::fetch::Fetched;
+use crate::blocks::Level;
+use crate::blocks::{Computed, Flow, NewBlocks};
 use crate::kernel::mcl::{
     Advancer, Block, BlockBuilder, Column, Entries, Expander, Matrix, Packer, Precision, Pruning,
 };
@@ -26,7 +24,7 @@ pub(super) type Step = Box<dyn Fn(Path, &mut Column, u32)>;
 
 /// The columns of a power of each flow matrix, not yet computed.
 pub(crate) struct Expanded<'scope> {
-    tasks: LoopStream<'scope, Task>,
+    fetched: LoopStream<'scope, Fetched>,
     power: u32,
     precision: Precision,
     steps: Vec<Step>,
@@ -35,10 +33,14 @@ pub(crate) struct Expanded<'scope> {
     context: Arc<Context>,
 }
 
-/// Raises each task's flow matrix to `power`. A power of 1 lets `prune` or `inflate` act alone.
-pub(crate) fn expand<'scope>(tasks: LoopStream<'scope, Task>, power: u32, context: &Arc<Context>) -> Expanded<'scope> {
+/// Raises each flow matrix to `power`. A power of 1 lets `prune` or `inflate` act alone.
+pub(crate) fn expand<'scope>(
+    fetched: LoopStream<'scope, Fetched>,
+    power: u32,
+    context: &Arc<Context>,
+) -> Expanded<'scope> {
     Expanded {
-        tasks,
+        fetched,
         power,
         precision: Precision::Fine,
         steps: Vec::new(),
@@ -49,7 +51,7 @@ pub(crate) fn expand<'scope>(tasks: LoopStream<'scope, Task>, power: u32, contex
 
 /// Multiplies each whole flow matrix by the balanced transition matrix of its level, in place of squaring it.
 pub(crate) fn regularise<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc<Context>) -> Expanded<'scope> {
-    expand(flows.map(|flow| Task { flow, phase: None }), 2, context)
+    expand(flows.map(|flow| Fetched { flow, phase: None }), 2, context)
 }
 
 impl<'scope> Expanded<'scope> {
@@ -70,7 +72,7 @@ impl<'scope> Expanded<'scope> {
 
     /// Computes the columns, and gives each worker's blocks once its last phase is done.
     pub fn store(self) -> LoopStream<'scope, Computed> {
-        let Self { tasks, power, precision, steps, pruning, context } = self;
+        let Self { fetched, power, precision, steps, pruning, context } = self;
         let mut worker = BlockWorker {
             expander: Expander::new(context.simd),
             advancer: Advancer::default(),
@@ -83,17 +85,17 @@ impl<'scope> Expanded<'scope> {
         };
         (worker.expander.precision, worker.expander.pruning) = (precision, pruning);
         // Only a spread component has several phases, and a worker computes one of those at a time.
-        let mut report = Report::default();
-        tasks.flat_map(move |Task { mut flow, phase }| {
+        let mut new = NewBlocks::default();
+        fetched.flat_map(move |Fetched { mut flow, phase }| {
             flow.iteration += 1;
             let (sources, end, is_last) = match &phase {
                 Some((phase, _ticket)) => (&phase.sources, phase.end, phase.is_last),
-                None => (&flow.matrix, flow.seat.layout.blocks.len(), true),
+                None => (&flow.matrix, flow.worker.layout.blocks.len(), true),
             };
-            worker.compute(&flow, sources, end, &mut report);
+            worker.compute(&flow, sources, end, &mut new);
             is_last.then(|| {
                 flow.counters.products += std::mem::take(&mut worker.expander.products);
-                Computed { flow, report: std::mem::take(&mut report) }
+                Computed { flow, new: std::mem::take(&mut new) }
             })
         })
     }
@@ -112,24 +114,24 @@ struct BlockWorker {
 }
 
 impl BlockWorker {
-    /// Computes blocks until the process's workers have between them taken all before `end`.
-    fn compute(&mut self, flow: &Flow, sources: &Matrix, end: usize, report: &mut Report) {
-        let (layout, is_shown) = (&flow.seat.layout, sources.size >= SHOWN_NODES);
+    /// Computes blocks until the process's workers have between them claimed all before `end`.
+    fn compute(&mut self, flow: &Flow, sources: &Matrix, end: usize, new: &mut NewBlocks) {
+        let (layout, is_shown) = (&flow.worker.layout, sources.size >= SHOWN_NODES);
         // A history replaces blocks one by one, and packed ones would go on taking memory that it does not count.
         let mut packer = Packer::new(if layout.keys.is_empty() { layout.blocks.len() } else { 0 });
-        while let Some(blocks) = layout.take_blocks(flow.iteration, end) {
+        while let Some(blocks) = layout.claim_blocks(flow.iteration, end) {
             if is_shown && blocks[0] == layout.blocks[0] {
                 let detail = format!("iteration {} on a component of {} nodes", flow.iteration, sources.size);
                 self.context.progress.step(detail, layout.blocks.len() as u64);
             }
             for &index in blocks {
-                if flow.seat.plan.is_cancelled() || self.context.has_failed() {
-                    report.abandoned = true;
+                if flow.worker.plan.is_cancelled() || self.context.has_failed() {
+                    new.abandoned = true;
                     return;
                 }
-                let block = match &flow.seat.level {
+                let block = match &flow.worker.level {
                     Some(level) => Some(self.regularised_block(sources, level, index, flow.iteration)),
-                    None => self.next_block(sources, index, flow.iteration, &mut report.chaos),
+                    None => self.next_block(sources, index, flow.iteration, &mut new.chaos),
                 };
                 block.into_iter().for_each(|block| packer.push(index as u64, block));
                 if is_shown {
@@ -137,7 +139,7 @@ impl BlockWorker {
                 }
             }
         }
-        report.blocks.extend(packer.finish());
+        new.blocks.extend(packer.finish());
     }
 
     /// The block's next value, unless it is as it was.

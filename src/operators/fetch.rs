@@ -3,34 +3,26 @@
 //! An iteration runs in phases. In each, a process takes as many of its blocks as it has room for the
 //! remote columns of, fetches those that the last phase did not leave it, once for all its workers, and
 //! computes. More phases need less memory, and fetch a much-used column more often. A phase's columns
-//! come in several helpings, so that the transport's buffers stay small beside them.
-
-mod holding;
+//! come in several chunks, so that the transport's buffers stay small beside them.
 
 use std::cell::{Cell, RefCell};
-use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use holding::{RemoteCache, excerpt};
-use timely::container::CapacityContainerBuilder;
-use timely::dataflow::channels::pact::Pipeline;
-use timely::dataflow::operators::vec::Map;
-use timely::dataflow::operators::{CapabilitySet, Concat, OkErr, Operator};
+use timely::dataflow::operators::CapabilitySet;
 
-use super::flow::{Flow, Report};
+use crate::blocks::{Flow, NewBlocks, RemoteCache, Sources, excerpt};
 use crate::kernel::mcl::Matrix;
-use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
-use crate::runtime::{Arrival, Context, Gate, LoopStream, LoopTime, Met, Ticket, meet};
+use crate::runtime::{Arrival, Context, Gate, InProcess, LoopStream, LoopTime, Operator, Released, Ticket, barrier};
 
 /// A reply is cut into messages of about this size.
 const MESSAGE_BYTES: usize = 1 << 17;
 
 /// A run of a process's blocks, ready to be computed.
 #[derive(Clone, Debug)]
-pub(crate) struct Task {
+pub(crate) struct Fetched {
     pub flow: Flow,
-    /// For a spread component; otherwise the task is all the blocks, and the flow has their sources.
+    /// For a spread component; otherwise all blocks are computed, and the flow has their sources.
     pub phase: Option<(Phase, Ticket)>,
 }
 
@@ -45,37 +37,27 @@ pub(crate) struct Phase {
     pub is_last: bool,
 }
 
-/// Which columns a process's blocks are computed from.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Sources {
-    /// Those that their own unsettled columns flow to, as in squaring.
-    OneStep,
-    /// Any, as for a higher power.
-    All,
-}
-
-/// Turns each flow into tasks whose source columns are all in this process.
+/// Turns each flow into runs of blocks whose source columns are all in this process.
 pub(crate) fn fetch<'scope>(
     flows: LoopStream<'scope, Flow>,
     sources: Sources,
     context: &Arc<Context>,
-) -> LoopStream<'scope, Task> {
-    let (local, spread) = flows.ok_err::<Vec<_>, _, Vec<_>, _, _>(|flow| {
-        if flow.seat.is_spread() { Err(flow) } else { Ok(Task { flow, phase: None }) }
-    });
-    let asked = meet(ask(spread, sources, Arc::clone(context)));
-    let answered = meet(asked.map(answer));
-    let shared = meet(answered.map(share));
-    local.concat(shared.flat_map(|(turn, mut phases): Met<Turn, Phase>| {
-        let (_, phase) = phases.pop()?;
-        turn.fetching.finished.set(phase.is_last);
-        Some(Task { flow: turn.fetching.flow.clone(), phase: Some((phase, turn.ticket)) })
+) -> LoopStream<'scope, Fetched> {
+    let (local, spread) =
+        flows.split(|flow| if flow.worker.is_spread() { Err(flow) } else { Ok(Fetched { flow, phase: None }) });
+    let asked = barrier(ask(spread, sources, Arc::clone(context)));
+    let answered = barrier(asked.map(answer));
+    let shared = barrier(answered.map(share));
+    local.concat(shared.flat_map(|(chunk_fetch, mut phases): Released<ChunkFetch, InProcess<Phase>>| {
+        let (_, InProcess(phase)) = phases.pop()?;
+        chunk_fetch.fetching.finished.set(phase.is_last);
+        Some(Fetched { flow: chunk_fetch.fetching.flow.clone(), phase: Some((phase, chunk_fetch.ticket)) })
     }))
 }
 
 /// Gives each process every column of each flow, for flows that are small beside their graphs.
 pub(crate) fn fetch_whole<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc<Context>) -> LoopStream<'scope, Flow> {
-    fetch(flows, Sources::All, context).map(|Task { flow, phase }| match phase {
+    fetch(flows, Sources::All, context).map(|Fetched { flow, phase }| match phase {
         Some((phase, _ticket)) => Flow { matrix: phase.sources, ..flow },
         None => flow,
     })
@@ -85,13 +67,13 @@ pub(crate) fn fetch_whole<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc
 struct Fetching {
     flow: Flow,
     /// Only a process's leader has one.
-    holding: Option<RefCell<RemoteCache>>,
+    cache: Option<RefCell<RemoteCache>>,
     /// Tells `ask` that the iteration needs no further phase.
     finished: Cell<bool>,
 }
 
-/// A worker's state while one helping is being fetched.
-struct Turn {
+/// A worker's state while one chunk is being fetched.
+struct ChunkFetch {
     fetching: Rc<Fetching>,
     /// What any process has still to ask for, as in a [`Request`].
     more: u64,
@@ -101,94 +83,80 @@ struct Turn {
 /// For each wanted block, its index and a bit for each wanted column; and what more the asker will want.
 type Request = (Vec<u64>, u64);
 
-const MORE_HELPINGS: u64 = 1;
+const MORE_CHUNKS: u64 = 1;
 const MORE_PHASES: u64 = 2;
 
-/// Asks for a helping whenever the last one has come and, if it completed a phase, been computed from.
+/// Asks for a chunk whenever the last one has come and, if it completed a phase, been computed from.
 fn ask<'scope>(
     flows: LoopStream<'scope, Flow>,
     sources: Sources,
     context: Arc<Context>,
-) -> LoopStream<'scope, Arrival<Turn, Request>> {
-    let scope = flows.scope();
-    flows.unary::<CapacityContainerBuilder<_>, _, _, _>(Pipeline, "Ask", move |_, info| {
-        let mut gate = Gate::new(scope.activator_for(info.address));
-        let mut current: Option<(CapabilitySet<LoopTime>, Rc<Fetching>)> = None;
-        move |input, output| {
-            current.take_if(|(_, fetching)| fetching.finished.get());
-            input.for_each(|time, flows| {
-                current = flows.pop().map(|flow| {
-                    let holding = flow.seat.leads().then(|| RemoteCache::new(&flow.matrix).into());
-                    (time.retain_stamp(0), Rc::new(Fetching { flow, holding, finished: Cell::new(false) }))
-                });
-            });
-            let Some((time, fetching)) = current.as_ref().filter(|_| gate.is_open()) else { return };
-            let Fetching { flow, holding, .. } = &**fetching;
-            let mail = holding.iter().flat_map(|holding| requests(flow, &mut holding.borrow_mut(), sources, &context));
-            let state = Turn { fetching: Rc::clone(fetching), more: 0, ticket: gate.close() };
-            let arrival = Arrival { state, team: flow.seat.team.clone(), mail: mail.collect() };
-            output.session(time).give_container(&mut vec![arrival]);
-        }
-    })
+) -> LoopStream<'scope, Arrival<ChunkFetch, Request>> {
+    let mut operator = Operator::new("Ask", flows.scope());
+    let (mut input, (mut output, arrivals)) = (operator.input(flows), operator.output());
+    let mut gate = Gate::new(operator.activator());
+    let mut current: Option<(CapabilitySet<LoopTime>, Rc<Fetching>)> = None;
+    operator.build(move || {
+        current.take_if(|(_, fetching)| fetching.finished.get());
+        input.for_each(|time, flows| {
+            for flow in flows {
+                assert!(current.is_none(), "a worker fetches for two iterations at once");
+                let cache = flow.worker.local.leads().then(|| RemoteCache::new(&flow.matrix).into());
+                current = Some((time.retain_stamp(0), Rc::new(Fetching { flow, cache, finished: Cell::new(false) })));
+            }
+        });
+        let Some((time, fetching)) = current.as_ref().filter(|_| gate.is_open()) else { return };
+        let Fetching { flow, cache, .. } = &**fetching;
+        let messages = cache.iter().flat_map(|cache| requests(flow, &mut cache.borrow_mut(), sources, &context));
+        let state = ChunkFetch { fetching: Rc::clone(fetching), more: 0, ticket: gate.close() };
+        output.give(time, vec![Arrival { state, team: flow.worker.team, messages: messages.collect() }]);
+    });
+    arrivals
 }
 
-/// Asks each owner for its part of the next helping.
-fn requests(flow: &Flow, holding: &mut RemoteCache, sources: Sources, context: &Context) -> Vec<(usize, Request)> {
-    let (seat, helping) = (&flow.seat, holding.next_helping(flow, sources, context));
-    let more = u64::from(holding.lacks_columns()) * MORE_HELPINGS
-        + u64::from(holding.end < seat.layout.blocks.len()) * MORE_PHASES;
+/// Asks each owner for its part of the next chunk.
+fn requests(flow: &Flow, cache: &mut RemoteCache, sources: Sources, context: &Context) -> Vec<(usize, Request)> {
+    let (worker, chunk) = (&flow.worker, cache.next_chunk(flow, sources, context));
+    let more = u64::from(cache.lacks_columns()) * MORE_CHUNKS
+        + u64::from(cache.end < worker.layout.blocks.len()) * MORE_PHASES;
     let request = |leader: usize| {
-        let owned = helping.iter().filter(|&&(block, _)| seat.leader_of(block) == leader);
+        let owned = chunk.iter().filter(|&&(block, _)| worker.leader_of(block) == leader);
         (owned.flat_map(|&(block, columns)| [block as u64, columns]).collect(), more)
     };
-    seat.leaders().map(|leader| (leader, request(leader))).collect()
+    worker.leaders().map(|leader| (leader, request(leader))).collect()
 }
 
-fn answer((mut turn, requests): Met<Turn, Request>) -> Arrival<Turn, Report> {
-    let (flow, mut mail) = (&turn.fetching.flow, Vec::new());
+fn answer((mut chunk_fetch, requests): Released<ChunkFetch, Request>) -> Arrival<ChunkFetch, NewBlocks> {
+    let (flow, mut messages) = (&chunk_fetch.fetching.flow, Vec::new());
     for (asker, (wanted, more)) in requests {
-        turn.more |= more;
-        let (mut reply, mut bytes) = (Report::default(), 0);
+        chunk_fetch.more |= more;
+        let (mut reply, mut bytes) = (NewBlocks::default(), 0);
         for &[index, columns] in wanted.as_chunks().0 {
             let block = excerpt(&flow.matrix.blocks[index as usize], columns);
             bytes += block.bytes();
             reply.blocks.push((index, block));
             if bytes >= MESSAGE_BYTES {
-                mail.push((asker, std::mem::take(&mut reply)));
+                messages.push((asker, std::mem::take(&mut reply)));
                 bytes = 0;
             }
         }
-        mail.extend((bytes > 0).then_some((asker, reply)));
+        messages.extend((bytes > 0).then_some((asker, reply)));
     }
-    Arrival { team: flow.seat.team.clone(), state: turn, mail }
+    Arrival { team: flow.worker.team, state: chunk_fetch, messages }
 }
 
-/// The leader takes in a helping. Once no process wants another, it hands the phase to its workers:
+/// The leader takes in a chunk. Once no process wants another, it hands the phase to its workers:
 /// a process that began sooner would not answer the others until it had finished.
-fn share((turn, replies): Met<Turn, Report>) -> Arrival<Turn, Phase> {
-    let (seat, mut mail) = (&turn.fetching.flow.seat, Vec::new());
-    if let Some(mut holding) = turn.fetching.holding.as_ref().map(RefCell::borrow_mut) {
+fn share((chunk_fetch, replies): Released<ChunkFetch, NewBlocks>) -> Arrival<ChunkFetch, InProcess<Phase>> {
+    let (worker, mut messages) = (&chunk_fetch.fetching.flow.worker, Vec::new());
+    if let Some(mut cache) = chunk_fetch.fetching.cache.as_ref().map(RefCell::borrow_mut) {
         for (index, block) in replies.into_iter().flat_map(|(_, reply)| reply.blocks) {
-            holding.add(index as usize, block);
+            cache.add(index as usize, block);
         }
-        if turn.more & MORE_HELPINGS == 0 {
-            let phase = Phase { sources: holding.end_phase(), end: holding.end, is_last: turn.more == 0 };
-            mail.extend(seat.local.clone().zip(std::iter::repeat_n(phase, seat.local.len())));
+        if chunk_fetch.more & MORE_CHUNKS == 0 {
+            let phase = Phase { sources: cache.end_phase(), end: cache.end, is_last: chunk_fetch.more == 0 };
+            messages.extend(worker.local.workers().zip(std::iter::repeat_n(InProcess(phase), worker.local.size)));
         }
     }
-    Arrival { team: seat.local.clone(), state: turn, mail }
-}
-
-impl Wire for Phase {
-    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
-        out.number(self.sources.size as u64)?;
-        out.records(&self.sources.blocks)?;
-        out.number(self.end as u64)?;
-        out.number(self.is_last.into())
-    }
-
-    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
-        let sources = Matrix { size: input.narrow()?, blocks: input.records()? };
-        Ok(Self { sources, end: input.narrow()?, is_last: input.number()? != 0 })
-    }
+    Arrival { team: worker.local, state: chunk_fetch, messages }
 }

@@ -1,80 +1,58 @@
 //! Records finished components in a checkpoint.
 //!
 //! A checkpointed plan gives its work in stages, an epoch each. When the frontier passes a stage, all
-//! that its components gave has arrived, whatever the algorithm, and is written as one record.
+//! its output has arrived, whatever the algorithm, and is written as one record.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use timely::dataflow::channels::pact::Pipeline;
-use timely::dataflow::operators::Operator;
-
-use super::{Output, Plan};
+use crate::blocks::Plan;
+use crate::blocks::checkpoint::CheckpointWriter;
 use crate::error::Result;
-use crate::graph::NodeId;
-use crate::runtime::checkpoint::{Checkpoint, Journal};
-use crate::runtime::{Context, Epoch, EpochStream, route};
+use crate::graph::Output;
+use crate::runtime::{Context, Epoch, EpochStream, Operator, exchange};
 
-/// The least node of each of some components, and all that was found in them.
-pub(super) type Finished = (Vec<NodeId>, Output);
+/// Passes output on, and writes each stage of `plan` to the journal once it is complete, if the plan has a checkpoint.
+pub(crate) fn journal<'scope>(
+    outputs: EpochStream<'scope, Output>,
+    plan: &Plan,
+    context: &Arc<Context>,
+) -> Result<EpochStream<'scope, Output>> {
+    let Some(resumed) = plan.resumed() else { return Ok(outputs) };
+    // A spread component's output comes from every process, and is written by the first.
+    let (leader, spread_stages) = (context.first_worker(), resumed.spread.len() as Epoch);
+    let writer_of = move |stage: Epoch| if stage < spread_stages { 0 } else { leader };
+    let own_stages = plan.stages().filter(|&(stage, _)| writer_of(stage) == leader);
+    let writes = outputs.scope().index() == leader;
+    let mut writer =
+        writes.then(|| CheckpointWriter::new(&resumed.checkpoint, context.process, own_stages)).transpose()?;
 
-/// Writes each stage of `plan` to the journal once it is complete, if the plan has a checkpoint.
-pub(crate) fn journal(found: &EpochStream<'_, Output>, plan: &Plan, context: &Arc<Context>) -> Result<()> {
-    let Some(resumed) = plan.resumed() else { return Ok(()) };
-    let (leader, spread_stages) = (context.process * context.threads, resumed.spread.len() as Epoch);
-    let addressed = found.clone().unary(Pipeline, "Address stage", |_, _| {
-        move |input, output| {
-            input.for_each(|time, found| {
-                let Some(stage) = time.retain_least(0) else { return };
-                let keeper = if *stage.time() < spread_stages { 0 } else { leader };
-                let letters = found.drain(..).map(|found| (keeper, (*stage.time(), found)));
-                output.session(&stage).give_iterator(letters);
-            });
-        }
-    });
-    let mut keeper = None;
-    if found.scope().index() == leader {
-        let mut stages = BTreeMap::<Epoch, Finished>::new();
-        for (stage, components) in plan.stages().filter(|&(stage, _)| stage >= spread_stages || leader == 0) {
-            stages.entry(stage).or_default().0.extend(components);
-        }
-        keeper = Some(CheckpointWriter {
-            stages,
-            journal: resumed.checkpoint.start_journal(context.process)?,
-            checkpoint: Arc::clone(&resumed.checkpoint),
-        });
-    }
-    let context = Arc::clone(context);
-    route(addressed).sink(Pipeline, "Journal", move |(input, frontier)| {
-        let Some(keeper) = &mut keeper else { return };
-        input.for_each(|_, letters| letters.drain(..).for_each(|(stage, found)| keeper.add(stage, &found)));
+    let (outputs, copies) = outputs.tee(|output| Some(output.clone()));
+    let mut operator = Operator::new("Journal", outputs.scope());
+    let (mut input, context) = (operator.input(exchange(address(copies, writer_of))), Arc::clone(context));
+    operator.build_with_frontiers(move |frontiers| {
+        let Some(writer) = &mut writer else { return };
+        input.for_each(|_, outputs| outputs.iter().for_each(|(stage, output)| writer.add(*stage, output)));
         // Workers drop their work when a run fails, so its last stages only look complete.
         if !context.has_failed()
-            && let Err(error) = keeper.write(|stage| !frontier.less_equal(&stage))
+            && let Err(error) = writer.write(|stage| !frontiers[0].less_equal(&stage))
         {
             context.fail(error);
         }
     });
-    Ok(())
+    Ok(outputs)
 }
 
-struct CheckpointWriter {
-    stages: BTreeMap<Epoch, Finished>,
-    journal: Journal,
-    checkpoint: Arc<Checkpoint>,
-}
-
-impl CheckpointWriter {
-    fn add(&mut self, stage: Epoch, found: &Output) {
-        self.stages.get_mut(&stage).expect("results come at the epoch of their part").1.merge(found);
-    }
-
-    fn write(&mut self, is_complete: impl Fn(Epoch) -> bool) -> Result<()> {
-        while let Some(stage) = self.stages.first_entry().filter(|stage| is_complete(*stage.key())) {
-            let finished = stage.remove();
-            self.journal.append(&finished)?;
-            self.checkpoint.forget(|component| finished.0.contains(&component))?;
-        }
-        Ok(())
-    }
+fn address(
+    outputs: EpochStream<'_, Output>,
+    writer_of: impl Fn(Epoch) -> usize + 'static,
+) -> EpochStream<'_, (usize, (Epoch, Output))> {
+    let mut operator = Operator::new("Address stage", outputs.scope());
+    let (mut input, (mut output, addressed)) = (operator.input(outputs), operator.output());
+    operator.build(move || {
+        input.for_each(|time, outputs| {
+            let stage = time.least().copied().unwrap_or_default();
+            output.give(&time, outputs.into_iter().map(|each| (writer_of(stage), (stage, each))).collect());
+        });
+    });
+    addressed
 }

@@ -7,36 +7,33 @@
 use std::io;
 
 use foldhash::HashMap;
-use timely::dataflow::operators::vec::Map;
-use timely::dataflow::operators::{Concat, OkErr};
 
-use super::Output;
-use super::flow::Flow;
-use crate::graph::{Lists, UnionFind};
+use crate::blocks::Flow;
+use crate::graph::{Lists, Output, UnionFind};
 use crate::kernel::mcl::{Links, Overlap, ReadOut, read_out};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
-use crate::runtime::{Arrival, EpochStream, Met, meet};
+use crate::runtime::{Arrival, EpochStream, Released, barrier};
 
 /// Nodes go to another process this many at a time, a few megabytes.
 const NODES_PER_MESSAGE: usize = 1 << 16;
 
 /// Gives each finished flow's clusters, each whole and once, and every worker's counters.
 pub(crate) fn label<'scope>(flows: EpochStream<'scope, Flow>, overlap: Overlap) -> EpochStream<'scope, Output> {
-    let (local, spread) = flows.ok_err::<Vec<_>, _, Vec<_>, _, _>(move |flow| {
-        if flow.seat.is_spread() {
+    let (local, spread) = flows.split(move |flow| {
+        if flow.worker.is_spread() {
             return Err(flow);
         }
         let Owned { flow, links } = Owned::of(flow);
         Ok(found(&flow, read_out(&links, overlap)))
     });
-    let targets = meet(spread.map(|flow| tell_targets(Owned::of(flow))));
-    let joins = meet(targets.map(tell_joins));
-    let basins = meet(joins.map(send_to_basins));
+    let targets = barrier(spread.map(|flow| send_targets(Owned::of(flow))));
+    let joins = barrier(targets.map(send_joins));
+    let basins = barrier(joins.map(send_to_basins));
     local.concat(basins.map(move |(flow, nodes)| found(&flow, read_out(&renumbered(&nodes), overlap))))
 }
 
 fn found(flow: &Flow, read: ReadOut) -> Output {
-    flow.seat.keep_history();
+    flow.worker.keep_history();
     let mut found = Output {
         clusters: read.clusters,
         tied: read.tied,
@@ -57,7 +54,7 @@ struct Owned {
 
 impl Owned {
     fn of(flow: Flow) -> Self {
-        let (mut links, layout) = (Links::default(), &flow.seat.layout);
+        let (mut links, layout) = (Links::default(), &flow.worker.layout);
         for ((position, &id), &rank) in positions(&flow).zip(&layout.ids).zip(&layout.ranks) {
             links.push(id, rank, position, flow.matrix.column(position));
         }
@@ -68,17 +65,18 @@ impl Owned {
         positions(&self.flow).zip(self.links.targets.iter())
     }
 
-    fn tell_leaders(self, numbers: &[u32]) -> Arrival<Self, Vec<u32>> {
-        let seat = &self.flow.seat;
-        let mail =
-            numbers.chunks(2 * NODES_PER_MESSAGE).flat_map(|some| seat.leaders().map(|leader| (leader, some.to_vec())));
-        Arrival { team: seat.team.clone(), mail: mail.collect(), state: self }
+    fn send_to_leaders(self, numbers: &[u32]) -> Arrival<Self, Vec<u32>> {
+        let worker = &self.flow.worker;
+        let messages = numbers
+            .chunks(2 * NODES_PER_MESSAGE)
+            .flat_map(|some| worker.leaders().map(|leader| (leader, some.to_vec())));
+        Arrival { team: worker.team, messages: messages.collect(), state: self }
     }
 }
 
-/// The positions of the nodes that this worker speaks for: its process's if it leads, otherwise none.
+/// The positions of the nodes that this worker reads out: its process's if it leads, otherwise none.
 fn positions(flow: &Flow) -> impl Iterator<Item = u32> {
-    let blocks = if flow.seat.leads() { &flow.seat.layout.blocks[..] } else { &[] };
+    let blocks = if flow.worker.local.leads() { &flow.worker.layout.blocks[..] } else { &[] };
     blocks.iter().flat_map(|&block| flow.matrix.nodes_in(block))
 }
 
@@ -88,13 +86,13 @@ fn distinct<T: Ord>(mut items: Vec<T>) -> Vec<T> {
     items
 }
 
-fn tell_targets(owned: Owned) -> Arrival<Owned, Vec<u32>> {
+fn send_targets(owned: Owned) -> Arrival<Owned, Vec<u32>> {
     let targets = distinct(owned.links.targets.items.clone());
-    owned.tell_leaders(&targets)
+    owned.send_to_leaders(&targets)
 }
 
 /// Tells which pairs of targets are in one basin, because one node links to both or one to the other.
-fn tell_joins((owned, targets): Met<Owned, Vec<u32>>) -> Arrival<Owned, Vec<u32>> {
+fn send_joins((owned, targets): Released<Owned, Vec<u32>>) -> Arrival<Owned, Vec<u32>> {
     let all_targets = distinct(targets.into_iter().flat_map(|(_, targets)| targets).collect());
     let mut joins: Vec<[u32; 2]> = Vec::new();
     for (position, targets) in owned.nodes() {
@@ -102,16 +100,16 @@ fn tell_joins((owned, targets): Met<Owned, Vec<u32>>) -> Arrival<Owned, Vec<u32>
         joins.extend(others.iter().map(|&other| [first, other]));
         joins.extend((first != position && all_targets.binary_search(&position).is_ok()).then_some([first, position]));
     }
-    owned.tell_leaders(distinct(joins).as_flattened())
+    owned.send_to_leaders(distinct(joins).as_flattened())
 }
 
-fn send_to_basins((owned, joins): Met<Owned, Vec<u32>>) -> Arrival<Flow, Nodes> {
+fn send_to_basins((owned, joins): Released<Owned, Vec<u32>>) -> Arrival<Flow, Nodes> {
     let Owned { flow, links } = &owned;
-    let mut basins = UnionFind::new(if flow.seat.leads() { flow.matrix.size } else { 0 });
+    let mut basins = UnionFind::new(if flow.worker.local.leads() { flow.matrix.size } else { 0 });
     joins.iter().flat_map(|(_, joins)| joins.as_chunks().0).for_each(|&[a, b]| basins.union(a, b));
 
-    let leaders: Vec<usize> = flow.seat.leaders().collect();
-    let (mut open, mut mail) = (vec![Nodes::default(); leaders.len()], Vec::new());
+    let leaders: Vec<usize> = flow.worker.leaders().collect();
+    let (mut open, mut messages) = (vec![Nodes::default(); leaders.len()], Vec::new());
     for (index, (position, targets)) in owned.nodes().enumerate() {
         let process = basins.find(targets.first().copied().unwrap_or(position)) as usize % leaders.len();
         let nodes = &mut open[process];
@@ -120,11 +118,11 @@ fn send_to_basins((owned, joins): Met<Owned, Vec<u32>>) -> Arrival<Flow, Nodes> 
         nodes.links.ranks.push(links.ranks[index]);
         nodes.links.targets.push(targets.iter().copied());
         if nodes.positions.len() == NODES_PER_MESSAGE {
-            mail.push((leaders[process], std::mem::take(nodes)));
+            messages.push((leaders[process], std::mem::take(nodes)));
         }
     }
-    mail.extend(leaders.into_iter().zip(open).filter(|(_, nodes)| !nodes.positions.is_empty()));
-    Arrival { team: flow.seat.team.clone(), state: owned.flow, mail }
+    messages.extend(leaders.into_iter().zip(open).filter(|(_, nodes)| !nodes.positions.is_empty()));
+    Arrival { team: flow.worker.team, state: owned.flow, messages }
 }
 
 /// Nodes whose links are positions in their component.

@@ -1,11 +1,8 @@
 //! Answers a changed component from its history, within a tolerance.
 
-use timely::dataflow::operators::OkErr;
-use timely::dataflow::operators::vec::Map;
-
-use super::histories::Recall;
-use super::{Output, Part, Work};
-use crate::graph::{Components, NodeId, Rows};
+use crate::blocks::Replay;
+use crate::blocks::{Part, Work};
+use crate::graph::{Components, NodeId, Output, Rows};
 use crate::kernel::mcl::{Column, Expander, History, Links, Rules, read_out};
 use crate::runtime::{Context, EpochStream};
 
@@ -24,34 +21,34 @@ pub(crate) fn replay<'scope>(
     let mut expander = Expander::new(context.simd);
     let outcomes = parts.flat_map(move |mut part| {
         let mut outcomes = Vec::new();
-        if let (Work::Alone(components, list), Some(recall)) = (&mut part.work, part.plan.tolerant_recall()) {
+        if let (Work::Alone(components, list), Some(replay)) = (&mut part.work, part.plan.tolerant_replay()) {
             list.retain(|&component| {
-                let found = replay_component(components, component, recall, &rules, &mut expander);
+                let found = replay_component(components, component, replay, &rules, &mut expander);
                 found.map(|found| outcomes.push(Ok(found))).is_none()
             });
         }
         outcomes.push(Err(part));
         outcomes
     });
-    outcomes.ok_err(|outcome| outcome)
+    outcomes.split(|outcome| outcome)
 }
 
 fn replay_component(
     components: &Components,
     component: usize,
-    recall: &Recall,
+    replay: &Replay,
     rules: &Rules,
     expander: &mut Expander,
 ) -> Option<Output> {
     let members = &components.members[component];
-    let mut shelved = recall.histories.take(members, &recall.keys)?;
-    let history = &mut shelved.history;
-    let positions = history.place(members.iter().map(|&node| recall.keys[node as usize]));
+    let mut entry = replay.histories.take(members, &replay.keys)?;
+    let history = &mut entry.history;
+    let positions = history.place(members.iter().map(|&node| replay.keys[node as usize]));
     let edges =
         components.edges(component).map(|(a, b, weight)| (positions[a as usize], positions[b as usize], weight));
     let changed = history.compare(edges.clone());
     if changed.iter().filter(|&&changed| changed).count() > members.len() / MOST_CHANGED {
-        recall.histories.forget(&shelved);
+        replay.histories.forget(&entry);
         return None;
     }
 
@@ -68,12 +65,12 @@ fn replay_component(
         rules.start.column(expander.path, position as u32, arcs.row(position), &mut column);
         column
     }));
-    history.replay(&start, recall.tolerance as f32, rules, expander);
+    history.replay(&start, replay.tolerance as f32, rules, expander);
 
     let mut found = read(history, &names, rules);
     found.provisional.push(components.network.nodes[members[0] as usize]);
     found.counters.products = std::mem::take(&mut expander.products);
-    recall.histories.put_back(shelved);
+    replay.histories.put_back(entry);
     Some(found)
 }
 

@@ -1,10 +1,8 @@
 //! Reads clusters from the last matrix of a regularised flow.
 
-use timely::dataflow::operators::vec::Map;
-
-use super::flow::Flow;
-use super::level::{Below, Level};
-use super::{Counters, Output};
+use crate::blocks::Below;
+use crate::blocks::Flow;
+use crate::graph::{Counters, Output};
 use crate::kernel::rmcl::clusters;
 use crate::runtime::EpochStream;
 
@@ -14,8 +12,8 @@ pub(crate) fn label_by_strongest(flows: EpochStream<'_, Flow>) -> EpochStream<'_
         let Counters { products, unconverged: restless, .. } = flow.counters;
         let counters = Counters { iterations: flow.iteration.into(), products, restless, ..Counters::default() };
         let mut found = Output { counters, ..Output::default() };
-        if let Below::Nodes(ids) = &Level::of(&flow).below
-            && flow.seat.worker == flow.seat.team.start
+        if let Below::Nodes(ids) = &flow.level().below
+            && flow.worker.team.leads()
         {
             found.clusters = clusters(&flow.matrix, ids);
         }

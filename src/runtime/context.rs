@@ -1,11 +1,11 @@
 //! What the workers of one process share.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
 
-use super::checkpoint::Folder;
 use super::failure::Failure;
-use super::memory::{self, Size};
+use super::memory;
+use super::memory::Size;
 use super::peers::Links;
 use crate::error::{Error, Result};
 use crate::kernel::simd::Path;
@@ -24,9 +24,7 @@ pub(crate) struct Context {
     pub progress: Arc<Progress>,
     /// What this process has sent to others. When the run has ended, process 0 holds the sum over all.
     pub bytes_sent: AtomicU64,
-    /// Where a batch run saves its progress, if anywhere.
-    pub checkpoint: OnceLock<Folder>,
-    /// The peak that this process is foreseen to need, or 0.
+    /// The peak that this process is forecast to need, or 0.
     expected: AtomicU64,
     pub(super) links: Links,
     pub(super) failure: Failure,
@@ -48,11 +46,15 @@ impl Context {
             simd: Path::default(),
             progress: Arc::default(),
             bytes_sent: AtomicU64::new(0),
-            checkpoint: OnceLock::new(),
             expected: AtomicU64::new(0),
             links: Links::new(processes),
             failure: Failure::default(),
         }
+    }
+
+    /// The index, among all workers, of this process's first.
+    pub fn first_worker(&self) -> usize {
+        self.process * self.threads
     }
 
     /// Stops the run, in every process. Only the first failure is kept.
@@ -93,7 +95,7 @@ impl Context {
         Err(self.shortage(memory::resident_bytes().unwrap_or(0).saturating_add(bytes), purpose))
     }
 
-    /// Notes the peak that this process is foreseen to need, to be told if memory runs out.
+    /// Notes the peak that this process is forecast to need, to be told if memory runs out.
     pub fn expect(&self, bytes: u64) {
         self.expected.store(bytes, Ordering::Relaxed);
     }

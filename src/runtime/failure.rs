@@ -45,8 +45,8 @@ impl Failure {
         lock(&self.error).take().map_or(Ok(()), Err)
     }
 
-    /// Waits until there is a failure, but no longer than `patience`.
-    pub fn wait(&self, patience: Duration) {
-        drop(self.raised.wait_timeout_while(lock(&self.error), patience, |_| !self.is_raised()));
+    /// Waits until there is a failure, but no longer than `timeout`.
+    pub fn wait(&self, timeout: Duration) {
+        drop(self.raised.wait_timeout_while(lock(&self.error), timeout, |_| !self.is_raised()));
     }
 }

@@ -33,7 +33,7 @@ impl JobFingerprint {
 
     /// Takes the term `name` from `other`, unless these have it already.
     #[must_use]
-    pub(super) fn or_from(mut self, other: &Self, name: &str) -> Self {
+    pub fn or_from(mut self, other: &Self, name: &str) -> Self {
         if let Some(value) = other.0.get(name) {
             self.0.entry(name.to_owned()).or_insert_with(|| value.clone());
         }

@@ -1,13 +1,14 @@
 //! The processes of one run: finding them, admitting them, and noticing when one is lost.
 //!
 //! Each pair of processes has two connections. One carries timely's messages. The other carries
-//! heartbeats and last words, which therefore never queue behind data.
+//! heartbeats and failure reports, which therefore never queue behind data.
 
 mod buffers;
 mod children;
 mod connect;
 mod frame;
 mod handshake;
+mod heartbeat;
 mod hosts;
 mod link;
 #[cfg(test)]
@@ -15,10 +16,10 @@ mod tests;
 mod transport;
 
 pub(crate) use children::{Children, inherited_roster, is_child};
-pub(crate) use connect::{Patience, connect};
+pub(crate) use connect::{Timeouts, connect};
+pub(crate) use heartbeat::finish;
 pub(crate) use hosts::{Hosts, MAX_PROCESSES};
 pub(super) use link::Links;
-pub(crate) use link::finish;
 pub(super) use transport::allocators;
 
 /// The environment variable that holds the shared secret.

@@ -1,17 +1,18 @@
 //! The flat format in which records cross a process boundary. Checkpoints and state folders store it too,
-//! so the encodings in this file are kept for good.
+//! so the encodings here are kept for good.
 //!
 //! A number is 8 bytes. An array is its length, then its elements, padded to a multiple of 8 bytes.
 //! All is in the machine's byte order. abomonation writes the elements; its decoder is unsound
 //! (RUSTSEC-2021-0120), so [`Decoder`] reads them, checking every length against the bytes left.
+
+mod graph;
+mod output;
 
 use std::io::{self, Write};
 use std::sync::Arc;
 
 use abomonation::Abomonation;
 use bytemuck::Pod;
-
-use crate::graph::{Lists, Network, Rows};
 
 /// Bytes that no [`Wire::encode`] wrote.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -124,11 +125,6 @@ impl<'a> Decoder<'a> {
     }
 }
 
-/// Checks that `offsets` cut exactly `items` items into lists.
-fn ensure_offsets(offsets: &[usize], items: usize) -> Result<(), Malformed> {
-    ensure(offsets.first() == Some(&0) && offsets.last() == Some(&items) && offsets.is_sorted(), "offsets are wrong")
-}
-
 impl<T: Wire> Wire for Arc<T> {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
         T::encode(self, out)
@@ -136,6 +132,16 @@ impl<T: Wire> Wire for Arc<T> {
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
         T::decode(input).map(Arc::new)
+    }
+}
+
+impl<T: Wire> Wire for Option<T> {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.records(self.as_slice())
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        Ok(input.records()?.pop())
     }
 }
 
@@ -167,52 +173,5 @@ impl<T: Pod + Abomonation> Wire for Vec<T> {
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
         input.array()
-    }
-}
-
-impl<T: Pod + Abomonation> Wire for Lists<T> {
-    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
-        out.array(&self.offsets)?;
-        out.array(&self.items)
-    }
-
-    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
-        let lists = Self { offsets: input.array()?, items: input.array()? };
-        ensure_offsets(&lists.offsets, lists.items.len())?;
-        Ok(lists)
-    }
-}
-
-impl Wire for Rows {
-    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
-        out.array(&self.offsets)?;
-        out.array(&self.targets)?;
-        out.array(&self.weights)
-    }
-
-    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
-        let rows = Self { offsets: input.array()?, targets: input.array()?, weights: input.array()? };
-        ensure_offsets(&rows.offsets, rows.targets.len())?;
-        ensure(rows.weights.len() == rows.targets.len(), "weights and targets differ in number")?;
-        ensure(rows.weights.iter().all(|weight| weight.is_finite() && *weight > 0.0), "a weight is not positive")?;
-        Ok(rows)
-    }
-}
-
-impl Wire for Network {
-    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
-        out.array(&self.nodes)?;
-        out.array(&self.arrival)?;
-        self.edges.encode(out)?;
-        out.number(self.directed.into())
-    }
-
-    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
-        let (nodes, arrival, edges) = (input.array()?, input.array()?, Rows::decode(input)?);
-        let network = Self { nodes, arrival, edges, directed: input.number()? != 0 };
-        let size = network.len();
-        ensure(network.arrival.len() == size && network.edges.len() == size, "a network's arrays differ in length")?;
-        ensure(network.edges.targets.iter().all(|&target| (target as usize) < size), "an edge leaves its network")?;
-        Ok(network)
     }
 }

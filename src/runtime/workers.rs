@@ -22,43 +22,49 @@ thread_local! {
     static IS_CONTAINED: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Runs `work` on each of this process's workers and returns their results in worker order.
+/// Runs `first` on this process's first worker, which is the calling thread, and `others` on the rest.
 ///
-/// With several processes, each must call this equally often, and their workers run as one set.
+/// With several processes, each must call this equally often, and their workers run as one set. A lone process
+/// may ask for fewer `workers` than it has threads, since n workers take time and memory as n squared.
 ///
 /// # Errors
 /// The first failure of any worker, panics included.
-pub(crate) fn execute<T: Send>(
+pub(crate) fn execute<T>(
     context: &Arc<Context>,
-    work: impl Fn(&mut Worker, &Arc<Context>) -> Result<T> + Sync,
-) -> Result<Vec<T>> {
-    execute_on(context.threads, context, work)
+    workers: usize,
+    first: impl FnOnce(&mut Worker) -> Result<T>,
+    others: impl Fn(&mut Worker) -> Result<()> + Sync,
+) -> Result<T> {
+    let mut result = None;
+    run_all(context, workers, Box::new(|worker| first(worker).map(|value| result = Some(value))), &others)?;
+    result.ok_or_else(stopped)
 }
 
-/// As [`execute`], but a lone process starts only `workers`, since n workers take time and memory as n squared.
-/// With fewer than the context's, they must form no team.
-pub(crate) fn execute_on<T: Send>(
-    workers: usize,
+type Job<'a> = Box<dyn FnOnce(&mut Worker) -> Result<()> + 'a>;
+
+fn run_all(
     context: &Arc<Context>,
-    work: impl Fn(&mut Worker, &Arc<Context>) -> Result<T> + Sync,
-) -> Result<Vec<T>> {
+    workers: usize,
+    first: Job<'_>,
+    others: &(dyn Fn(&mut Worker) -> Result<()> + Sync),
+) -> Result<()> {
     let (mut allocators, transport) = match (context.processes, workers) {
         (1, 1) => CommunicationConfig::Thread.try_build(),
         (1, _) => CommunicationConfig::Process(workers).try_build(),
         _ => peers::allocators(context).map_err(|error| error.to_string()),
     }
     .map_err(Error::Internal)?;
-    let run = &|allocator| run(context, allocator, &work);
-    let results: Vec<Option<T>> = thread::scope(|scope| {
+    let all_ended = thread::scope(|scope| {
         let start = |(allocator, index)| {
             let thread = thread::Builder::new().name(format!("worker-{index}"));
-            let started = thread.spawn_scoped(scope, move || run(allocator));
+            let started = thread.spawn_scoped(scope, move || run(context, allocator, Box::new(others)));
             started.map_err(|error| context.fail(Error::io("cannot start the workers", error))).ok()
         };
-        let others: Vec<_> = allocators.drain(1..).zip(1..).map(start).collect();
-        // The calling thread is the first worker, so its heap reuses the memory that earlier stages have freed.
-        let first = run(allocators.remove(0));
-        [first].into_iter().chain(others.into_iter().map(|thread| thread?.join().ok()?)).collect()
+        let threads: Vec<_> = allocators.drain(1..).zip(1..).map(start).collect();
+        // On the calling thread, the first worker's heap reuses the memory that earlier stages have freed.
+        let first = run(context, allocators.remove(0), first);
+        let ends = Vec::from_iter(threads.into_iter().map(|thread| thread?.join().ok()?));
+        first.is_some() && ends.iter().all(Option::is_some)
     });
     // timely's network threads panic when a peer is lost, and joining them panics in turn.
     contain(context, || {
@@ -66,26 +72,22 @@ pub(crate) fn execute_on<T: Send>(
         Ok(())
     });
     context.failure.take()?;
-    results.into_iter().map(|result| result.ok_or_else(stopped)).collect()
+    if all_ended { Ok(()) } else { Err(stopped()) }
 }
 
-fn run<T>(
-    context: &Arc<Context>,
-    allocator: AllocatorBuilder,
-    work: &impl Fn(&mut Worker, &Arc<Context>) -> Result<T>,
-) -> Option<T> {
+fn run(context: &Context, allocator: AllocatorBuilder, job: Job<'_>) -> Option<()> {
     contain(context, || {
         let mut worker = Worker::new(WorkerConfig::default(), build(allocator), Some(Instant::now()));
         // The worker outlives a panic, so that the cause is recorded before its channels close.
-        let result = contain(context, || {
-            let result = work(&mut worker, context)?;
+        let ended = contain(context, || {
+            job(&mut worker)?;
             // Other workers may still need this one's operators.
             while worker.has_dataflows() {
                 step(&mut worker, context)?;
             }
-            Ok(result)
+            Ok(())
         });
-        result.ok_or_else(stopped)
+        ended.ok_or_else(stopped)
     })
 }
 

@@ -4,15 +4,15 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use crate::blocks::Assignment;
+use crate::blocks::checkpoint::{Checkpoint, StateFile};
 use crate::error::{Error, Result};
-use crate::graph::{Dendrogram, NodeId, Removal};
+use crate::graph::{Counters, Dendrogram, NodeId, Output, Removal};
 use crate::kernel::betweenness::{Division, Sampling};
-use crate::operators::{Assignment, Counters, Member, Output, Team};
-use crate::runtime::checkpoint::{Checkpoint, Piece};
 use crate::runtime::wire::ensure;
-use crate::runtime::{Arrival, Context, Met};
+use crate::runtime::{Arrival, Context, Member, Released, Team};
 
-/// Below this many nodes times edges, a count is over before a team could have met.
+/// Below this many nodes times edges, a count is over before a team could pass a barrier.
 const LEAST_SHARED_COST: usize = 1 << 16;
 
 /// Smaller components are divided too soon to show on the progress line.
@@ -28,7 +28,7 @@ pub(super) struct Run {
     component: usize,
     context: Arc<Context>,
     division: Division,
-    /// The leader's has the team's removals; the others', only those from their own pieces.
+    /// The leader's has the team's removals; the others', only those from their own fragments.
     removed: Removed,
     /// Each edge's betweenness before the first removal.
     initial: Vec<f64>,
@@ -39,7 +39,7 @@ pub(super) struct Run {
 
 impl Member for Run {
     type Report = Vec<u64>;
-    type Order = Removed;
+    type Decision = Removed;
 
     fn team(&self) -> Team {
         self.assignment.team
@@ -57,17 +57,17 @@ impl Member for Run {
         let Some((edge, betweenness)) = self.division.top(&sums).filter(|_| !self.should_stop()) else {
             return Removed::default();
         };
-        let mut order = (vec![edge], vec![betweenness]);
+        let mut decision = (vec![edge], vec![betweenness]);
         if self.initial.is_empty() {
             self.initial = self.division.betweenness().to_vec();
-            order = self.restore().map_err(|error| self.fail(error)).ok().flatten().unwrap_or(order);
+            decision = self.restore().map_err(|error| self.fail(error)).ok().flatten().unwrap_or(decision);
         }
-        self.record(&order.0, &order.1);
-        order
+        self.record(&decision.0, &decision.1);
+        decision
     }
 
-    /// Removes those edges, and goes on while a piece is worth sharing.
-    fn obey(&mut self, (edges, _): Removed) -> bool {
+    /// Removes those edges, and goes on while a fragment is worth sharing.
+    fn apply(&mut self, (edges, _): Removed) -> bool {
         match edges[..] {
             [] => self.is_dropped = true,
             [top] => self.division.remove(top),
@@ -97,8 +97,8 @@ impl Run {
         assignment.indices.iter().map(start).collect()
     }
 
-    /// Divides this worker's share of the pieces to the end, and sends the removals to the leader.
-    pub fn divide_own_pieces(mut self) -> Arrival<Self, Removed> {
+    /// Divides this worker's share of the fragments to the end, and sends the removals to the leader.
+    pub fn divide_own_fragments(mut self) -> Arrival<Self, Removed> {
         let team = self.assignment.team;
         self.division.keep_share(team.rank, team.size);
         while !self.division.is_done() && !self.should_stop() {
@@ -109,14 +109,14 @@ impl Run {
             }
         }
         let removed = std::mem::take(&mut self.removed);
-        team.to_leader(self, removed)
+        Arrival { state: self, team, messages: vec![(team.leader, removed)] }
     }
 
     /// The leader makes the dendrogram, unless the work was dropped.
-    pub fn conclude((run, mut shares): Met<Self, Removed>) -> Option<Output> {
+    pub fn conclude((run, mut shares): Released<Self, Removed>) -> Option<Output> {
         let components = &run.assignment.components;
         let edges: Vec<_> = components.edges(run.component).collect();
-        // The leader's share begins with the removals that made the others' pieces.
+        // The leader's share begins with the removals that made the others' fragments.
         shares.sort_unstable_by_key(|&(worker, _)| worker);
         let removed = shares.into_iter().flat_map(|(_, (edges, values))| edges.into_iter().zip(values));
         let removal = |(edge, betweenness): (u32, f64)| {
@@ -170,7 +170,7 @@ impl Run {
 
     fn save(&self) -> Result<()> {
         let Some((checkpoint, node)) = self.checkpoint() else { return Ok(()) };
-        checkpoint.save(Piece::whole(node, self.removed.0.len() as u64), [self.removed.clone()])
+        checkpoint.save(StateFile::whole(node, self.removed.0.len() as u64), [self.removed.clone()])
     }
 
     fn restore(&self) -> Result<Option<Removed>> {

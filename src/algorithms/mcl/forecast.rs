@@ -1,4 +1,4 @@
-//! Foresees the memory that Markov clustering will take, from a sample of columns.
+//! Forecasts the memory that Markov clustering will take, from a sample of columns.
 //!
 //! An iteration holds two matrices, and the largest pair comes in the first few. A sampled column's first
 //! iteration is exact. Each later one mixes a draw of first-iteration columns, which is right on average
@@ -10,11 +10,11 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::Mcl;
+use crate::blocks::most_working_bytes;
 use crate::error::Result;
 use crate::graph::Components;
 use crate::kernel::mcl::{BlockBuilder, Column, Entries, Expander, Matrix, Rules, inflate, prune, stored_bytes};
 use crate::kernel::simd::Path;
-use crate::operators::most_working_bytes;
 use crate::runtime::{Context, resident_bytes};
 
 const SAMPLED_COLUMNS: usize = 48;

@@ -131,6 +131,6 @@ impl Mcl {
                 "from 1 to 1000000",
             ),
         ];
-        crate::algorithms::check_ranges(rules)
+        crate::algorithms::ranges::check_ranges(rules)
     }
 }

@@ -1,19 +1,17 @@
 //! The dataflow against its oracle, against its own unfused form, and replay against recomputation.
 
-use std::cell::RefCell;
 use std::collections::BTreeSet;
-use std::rc::Rc;
 use std::sync::Arc;
 
 use fastrand::Rng;
-use timely::dataflow::operators::{Enter, Inspect, ToStream};
 
 use super::{Mcl, Overlap, oracle};
 use crate::algorithms::Algorithm;
-use crate::algorithms::batch::cluster_plan;
-use crate::graph::{Graph, GraphBuilder, Share};
-use crate::operators::{Histories, Output, Plan, Recall, Sources, expand, fetch, gather, partition, start};
-use crate::runtime::{Context, Epoch, execute, step_until};
+use crate::blocks::{Histories, Plan, Replay, Sources};
+use crate::engine::cluster_plan;
+use crate::graph::{Graph, GraphBuilder, Output, Share};
+use crate::operators::{assemble, expand, fetch, partition, start};
+use crate::runtime::{Context, Epoch, Input, Sink, execute, step_until};
 
 type Edges = Vec<(usize, usize, f64)>;
 
@@ -37,7 +35,7 @@ fn number_of(graph: &Graph, node: u32) -> usize {
 }
 
 fn share_of(graph: &Graph) -> Share {
-    Share { whole: Arc::clone(&graph.network), spread: Vec::new() }
+    Arc::clone(&graph.network).into()
 }
 
 fn run(plan: Plan, settings: &Mcl, threads: usize) -> Output {
@@ -79,33 +77,35 @@ fn fused_operators_equal_the_same_operators_one_after_another() {
     let graph = graph_of(&random_edges(&mut Rng::with_seed(7), 200, 900));
     let rules = Mcl { inflation: 1.7, prune: 300, select: 40, recover: 50, ..Mcl::default() }.rules();
     let matrix_after = |fused: bool| {
-        let plan = Arc::new(Plan::new(share_of(&graph), 1));
-        let matrices = execute(&Arc::new(Context::local(1)), move |worker, context| {
-            let entries = Rc::new(RefCell::new(BTreeSet::new()));
-            let sink = Rc::clone(&entries);
-            worker.dataflow::<Epoch, _, _>(|scope| {
-                let first = start(partition([Arc::clone(&plan)].to_stream(scope), context), &rules, context);
-                scope.iterative::<u32, _, _>(|inner| {
+        let context = &Arc::new(Context::local(1));
+        let work = |worker: &mut timely::worker::Worker| {
+            let (mut plans, entries) = worker.dataflow::<Epoch, _, _>(|scope| {
+                let (input, plans) = Input::new(scope);
+                let flows = start(partition(plans, context), &rules, context).iterate(|first, nothing| {
                     let power =
-                        |stored, power| expand(fetch(gather(stored), Sources::OneStep, context), power, context);
-                    let square = power(first.enter(inner), 2);
+                        |stored, power| expand(fetch(assemble(stored), Sources::OneStep, context), power, context);
+                    let square = power(first, 2);
                     let next = if fused {
                         square.prune(rules.pruning).inflate(rules.inflation).store()
                     } else {
                         let pruned = power(square.store(), 1).prune(rules.pruning).store();
                         power(pruned, 1).inflate(rules.inflation).store()
                     };
-                    gather(next).inspect(move |flow| {
-                        for node in 0..flow.matrix.size as u32 {
-                            let column = flow.matrix.column(node).iter();
-                            sink.borrow_mut().extend(column.map(|(row, value)| (node, row, value.to_bits())));
-                        }
-                    });
+                    (nothing.map(|()| ()), assemble(next))
                 });
+                let add = |entries: &mut BTreeSet<_>, flow: crate::blocks::Flow| {
+                    for node in 0..flow.matrix.size as u32 {
+                        entries
+                            .extend(flow.matrix.column(node).iter().map(|(row, value)| (node, row, value.to_bits())));
+                    }
+                };
+                (input, Sink::new(flows, add))
             });
-            step_until(worker, context, || !entries.borrow().is_empty()).map(|()| entries.take())
-        });
-        matrices.unwrap().remove(0)
+            plans.send(vec![Arc::new(Plan::new(share_of(&graph), 1))]);
+            drop(plans);
+            step_until(worker, context, || entries.has_reached(1)).map(|()| entries.take_before(1).next().unwrap())
+        };
+        execute(context, 1, work, |_| Ok(())).unwrap()
     };
     let fused = matrix_after(true);
     assert!(fused.len() > 200 * 20);
@@ -126,8 +126,8 @@ fn replayed_and_fresh(tolerance: f64) -> Vec<(Output, Output, Graph)> {
         }
         let graph = graph_of(&edges);
         let keys = (0..graph.node_count() as u32).map(|node| number_of(&graph, node) as u64).collect();
-        let recall = Recall { histories: Arc::clone(&histories), keys, tolerance };
-        let replayed = run(Plan::recalling(share_of(&graph), 2, recall), &settings, 2);
+        let replay = Replay { histories: Arc::clone(&histories), keys, tolerance };
+        let replayed = run(Plan::replaying(share_of(&graph), 2, replay), &settings, 2);
         (replayed, run(Plan::new(share_of(&graph), 1), &settings, 1), graph)
     });
     steps.skip(1).collect()

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::algorithms::check_ranges;
+use crate::algorithms::ranges::check_ranges;
 use crate::error::Result;
 use crate::kernel::rmcl::{Coarsening, Scheme};
 

@@ -77,7 +77,8 @@ impl Input {
         rewrite(&mut matrix.entries, |_, _, weight| admit(weight));
         let positions: Vec<u32> = (0..matrix.columns.len() as u32).collect();
         let arrival = positions.iter().map(|&position| position.into()).collect();
-        let network = Network { nodes: positions.clone(), arrival, edges: matrix.entries, directed: true };
+        let network =
+            Network { nodes: positions.clone(), arrival, edges: matrix.entries, directed: true, ..Network::default() };
         Ok(Self { network: Arc::new(network), nodes: matrix.columns, positions, tab })
     }
 }

@@ -40,7 +40,7 @@ pub(super) async fn status(State(daemon): Shared, parameters: Parameters) -> Ans
 }
 
 pub(super) async fn metrics(State(daemon): Shared) -> Answer {
-    let (head, work) = (daemon.client.snapshot()?.head()?, daemon.client.work());
+    let (head, work) = (daemon.client.snapshot()?.head()?, daemon.client.totals());
     let all = [
         ("epoch", "The latest durable epoch.", head.epoch),
         ("clustered_epoch", "The epoch that the clusters reflect.", head.published.epoch),
@@ -56,7 +56,7 @@ pub(super) async fn metrics(State(daemon): Shared) -> Answer {
         ("commits_total", "Commits taken.", work.commits),
         ("updates_total", "Updates taken.", work.updates),
         ("refusals_total", "Commits, followed lines and watched files refused.", daemon.refusals.load(Relaxed)),
-        ("rounds_total", "Reclusterings published.", work.rounds),
+        ("rounds_total", "Reclusterings published.", work.reclusterings),
         ("reclustered_components_total", "Components reclustered.", work.components),
         ("reclustered_nodes_total", "Nodes in the components reclustered.", work.nodes),
         ("products_total", "Matrix products that reclustering stood for.", work.counters.products),

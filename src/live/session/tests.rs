@@ -18,31 +18,31 @@ fn random_commit(random: &mut fastrand::Rng) -> Vec<Commit> {
     vec![updates.into()]
 }
 
-/// The clusters after each round of one stream of updates, and the number of rounds that left nothing resident.
+/// The clusters after each reclustering of one stream of updates, and the number of reclusterings that left nothing resident.
 fn follow_stream(memory: Option<u64>) -> (Vec<Vec<Cluster>>, usize) {
     let (folder, algorithm) = (tempfile::tempdir().unwrap(), Arc::new(Algorithm::Mcl(Mcl::default())));
     Store::create(folder.path(), &algorithm).unwrap();
     let store = Arc::new(Store::open(folder.path()).unwrap());
     let (report, reports) = channel();
-    let report = Arc::new(move |found: Result<Output>| drop(report.send(found)));
+    let report = move |found: Result<Output>| drop(report.send(found));
     // The workers have a context of their own, so that the budget binds only the cache.
-    let crew = Crew::start(&Arc::new(Context::local(1)), &algorithm, report).unwrap();
+    let driver = DriverThread::start(&Arc::new(Context::local(1)), &algorithm, report).unwrap();
     let mut context = Context::local(1);
     context.memory = memory;
-    let (keeper, meters, failure) = (channel().0, Arc::default(), Arc::default());
-    let client = Client { algorithm, keeper, store: Arc::downgrade(&store), meters, failure };
-    let mut session = Session::new(Arc::clone(&store), Head::default(), crew, Arc::new(context), &client);
+    let (writer, meters, failure) = (channel().0, Arc::default(), Arc::default());
+    let client = Client { algorithm, writer, store: Arc::downgrade(&store), meters, failure };
+    let mut session = Session::new(Arc::clone(&store), Head::default(), driver, Arc::new(context), &client);
 
     let (mut random, mut history, mut evictions) = (fastrand::Rng::with_seed(1), Vec::new(), 0);
     for _ in 0..40 {
-        session.commit(random_commit(&mut random), |session| session.start_round(true, None)).unwrap();
-        // This one comes while the workers are busy, so an eviction finds components that owe clusters.
+        session.commit(random_commit(&mut random), |session| session.start_reclustering(true, None)).unwrap();
+        // This one comes while the workers are busy, so an eviction finds dirty components.
         session.commit(random_commit(&mut random), |_| Ok(())).unwrap();
-        session.finish_round(reports.recv().unwrap().unwrap()).unwrap();
+        session.finish_reclustering(reports.recv().unwrap().unwrap()).unwrap();
         evictions += usize::from(session.edges.resident_bytes() == 0);
         history.push(store.snapshot().unwrap().clusters().unwrap());
     }
-    session.crew.stop();
+    session.driver.stop();
     (history, evictions)
 }
 

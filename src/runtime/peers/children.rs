@@ -43,7 +43,10 @@ impl Children {
             command.stdin(OwnedFd::from(listener)).stdout(Stdio::null()).stderr(Stdio::null());
             children.0.push(command.spawn()?);
         }
-        Ok((children, Hosts { hosts, process: 0, listener: listeners.remove(0), secret: secret.into_bytes() }))
+        Ok((
+            children,
+            Hosts { addresses: hosts, process: 0, listener: listeners.remove(0), secret: secret.into_bytes() },
+        ))
     }
 
     /// A child that has ended, and how.
@@ -75,7 +78,7 @@ pub(crate) fn inherited_roster() -> Result<Hosts> {
     let process = rank.parse().ok().filter(|&process| process < hosts.len());
     match (process, stdin().as_fd().try_clone_to_owned()) {
         (Some(process), Ok(socket)) => {
-            Ok(Hosts { hosts, process, listener: socket.into(), secret: read_secret(None)? })
+            Ok(Hosts { addresses: hosts, process, listener: socket.into(), secret: read_secret(None)? })
         }
         _ => Err(Error::Setting(format!("{PLACE_VARIABLE} is for flowclust's own use; unset it"))),
     }

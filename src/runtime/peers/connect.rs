@@ -9,8 +9,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::handshake::{Credentials, Introduction, Lane};
+use super::heartbeat::open;
 use super::hosts::resolve;
-use super::link::open;
 use super::{Children, Hosts};
 use crate::error::{Error, Result};
 use crate::runtime::{Context, JobFingerprint};
@@ -26,7 +26,7 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(200);
 
 /// How long to wait for other processes.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Patience {
+pub(crate) struct Timeouts {
     /// For all of them to appear.
     pub start: Duration,
     /// For a sign of life from each, afterwards.
@@ -48,7 +48,7 @@ pub(crate) fn connect(
     context: &Arc<Context>,
     roster: Hosts,
     terms: &JobFingerprint,
-    patience: Patience,
+    timeouts: Timeouts,
     children: &mut Children,
 ) -> Result<()> {
     let terms = terms
@@ -61,8 +61,8 @@ pub(crate) fn connect(
     let (events, arrivals) = channel();
     start_threads(&roster, &credentials, &events).map_err(|error| Error::io("cannot wait for peers", error))?;
 
-    let mut meeting = Meeting { context, roster, patience, halves: HashMap::new(), hints: HashMap::new() };
-    let deadline = Instant::now() + patience.start;
+    let mut meeting = Meeting { context, roster, timeouts, halves: HashMap::new(), hints: HashMap::new() };
+    let deadline = Instant::now() + timeouts.start;
     while meeting.missing().next().is_some() {
         match arrivals.recv_timeout(LONGEST_PAUSE) {
             Ok(event) => meeting.handle(event, &credentials.terms)?,
@@ -83,7 +83,7 @@ pub(crate) fn connect(
 struct Meeting<'a> {
     context: &'a Arc<Context>,
     roster: Hosts,
-    patience: Patience,
+    timeouts: Timeouts,
     /// Connections that wait for the other of their pair.
     halves: HashMap<usize, (Lane, TcpStream)>,
     /// What may explain a process's absence.
@@ -123,7 +123,7 @@ impl Meeting<'_> {
         }
         match (self.halves.remove(&process), peer.lane, socket) {
             (Some((Lane::Control, control)), Lane::Data, data) | (Some((Lane::Data, data)), Lane::Control, control) => {
-                open(self.context, process, name, [control, data], self.patience.silence)
+                open(self.context, process, name, [control, data], self.timeouts.silence)
                     .map_err(|error| Error::io("cannot keep a connection", error))
             }
             (_, lane, socket) => {
@@ -139,13 +139,13 @@ impl Meeting<'_> {
             None => self.roster.name(process),
         };
         let missing: Vec<String> = self.missing().map(describe).collect();
-        let seconds = self.patience.start.as_secs_f64();
+        let seconds = self.timeouts.start.as_secs_f64();
         Error::Peer(format!("still missing after {seconds} s (see --connect-timeout): {}", missing.join("; ")))
     }
 }
 
 fn start_threads(roster: &Hosts, credentials: &Arc<Credentials>, events: &Sender<Event>) -> io::Result<()> {
-    for (process, host) in roster.hosts[..roster.process].iter().cloned().enumerate() {
+    for (process, host) in roster.addresses[..roster.process].iter().cloned().enumerate() {
         let (credentials, events) = (Arc::clone(credentials), events.clone());
         thread::Builder::new().spawn(move || call_until_met(process, &host, &credentials, &events))?;
     }

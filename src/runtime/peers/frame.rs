@@ -25,8 +25,8 @@ impl Inbox {
     pub fn receive<T: DeserializeOwned>(&mut self, mut socket: &TcpStream, deadline: Instant) -> io::Result<T> {
         let mut chunk = [0; 1024];
         while let missing @ 1.. = self.missing()? {
-            let patience = deadline.checked_duration_since(Instant::now()).filter(|left| !left.is_zero());
-            socket.set_read_timeout(Some(patience.ok_or(ErrorKind::TimedOut)?))?;
+            let timeouts = deadline.checked_duration_since(Instant::now()).filter(|left| !left.is_zero());
+            socket.set_read_timeout(Some(timeouts.ok_or(ErrorKind::TimedOut)?))?;
             match socket.read(&mut chunk[..missing.min(1024)]) {
                 Ok(0) => return Err(io::Error::new(ErrorKind::UnexpectedEof, "the connection was closed")),
                 Ok(length) => self.bytes.extend(&chunk[..length]),

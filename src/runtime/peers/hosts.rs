@@ -18,7 +18,7 @@ const RANK_VARIABLES: [&str; 5] =
 /// Every process's address, and this one's place among them.
 pub(crate) struct Hosts {
     /// Each process's `host:port`.
-    pub hosts: Vec<String>,
+    pub addresses: Vec<String>,
     pub process: usize,
     pub(super) listener: TcpListener,
     pub(super) secret: Vec<u8>,
@@ -40,12 +40,12 @@ impl Hosts {
             )));
         }
         let listener = listen(own, private).map_err(|error| Error::io(format!("cannot listen on {own}"), error))?;
-        Ok(Self { hosts, process, listener, secret })
+        Ok(Self { addresses: hosts, process, listener, secret })
     }
 
     /// How messages name a process.
     pub(super) fn name(&self, process: usize) -> String {
-        format!("process {process} ({})", self.hosts[process])
+        format!("process {process} ({})", self.addresses[process])
     }
 }
 

@@ -1,24 +1,19 @@
-//! The standing connections to other processes: heartbeats, failures and the end of a run.
+//! The standing connections to other processes.
 
-use std::io::{self, BufReader, ErrorKind};
+use std::io::BufReader;
 use std::net::{Shutdown, TcpStream};
-use std::sync::atomic::Ordering;
 use std::sync::{Arc, Condvar, Mutex, OnceLock};
-use std::thread;
-use std::time::{Duration, Instant};
 
-use rustix::net::sockopt;
 use serde::{Deserialize, Serialize};
 
-use super::frame::{Inbox, send};
-use crate::error::{Error, Result};
-use crate::runtime::{Context, lock, peak_resident_bytes};
+use super::frame::send;
+use crate::error::Error;
+use crate::runtime::lock;
 
-const HEARTBEAT: Duration = Duration::from_millis(250);
 const MAX_CAUSE_CHARS: usize = 4096;
 
 #[derive(Debug, Serialize, Deserialize)]
-enum Signal {
+pub(super) enum Signal {
     Alive,
     /// The sender has done its part, and may hang up.
     Done(Usage),
@@ -29,9 +24,9 @@ enum Signal {
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Usage {
-    bytes_sent: u64,
-    peak_memory: u64,
+pub(super) struct Usage {
+    pub bytes_sent: u64,
+    pub peak_memory: u64,
 }
 
 /// The connections to one other process.
@@ -41,13 +36,13 @@ pub(super) struct Link {
     pub data: TcpStream,
     /// Reads `data`. It outlives a dataflow, since it may hold the start of the next one's messages.
     pub incoming: Mutex<BufReader<TcpStream>>,
-    control: Mutex<TcpStream>,
-    done: OnceLock<Usage>,
+    pub control: Mutex<TcpStream>,
+    pub done: OnceLock<Usage>,
 }
 
 impl Link {
     /// A signal that cannot be sent needs no report: the watcher will find the connection broken.
-    fn signal(&self, signal: &Signal) {
+    pub fn signal(&self, signal: &Signal) {
         let _ = send(&lock(&self.control), signal);
     }
 }
@@ -55,8 +50,9 @@ impl Link {
 /// A place for the link to each process; this process's own stays empty.
 #[derive(Debug)]
 pub(crate) struct Links {
-    links: Vec<OnceLock<Arc<Link>>>,
-    news: (Mutex<()>, Condvar),
+    pub(super) links: Vec<OnceLock<Arc<Link>>>,
+    /// Notified when a process says that it is done.
+    pub(super) news: (Mutex<()>, Condvar),
 }
 
 impl Links {
@@ -86,90 +82,7 @@ impl Links {
         self.by_process().map(|link| link.map_or(own, told)).collect()
     }
 
-    fn usages(&self) -> impl Iterator<Item = &Usage> {
+    pub(super) fn usages(&self) -> impl Iterator<Item = &Usage> {
         self.by_process().flatten().filter_map(|link| link.done.get())
     }
-}
-
-/// Adds the link to `process`, and watches over it from now on.
-pub(super) fn open(
-    context: &Arc<Context>,
-    process: usize,
-    name: String,
-    [control, data]: [TcpStream; 2],
-    silence: Duration,
-) -> io::Result<()> {
-    control.set_write_timeout(Some(HEARTBEAT))?;
-    data.set_read_timeout(None)?;
-    // Data may pause for hours, and firewalls forget idle connections.
-    sockopt::set_socket_keepalive(&data, true)?;
-    sockopt::set_tcp_keepidle(&data, Duration::from_secs(60))?;
-    let (signals, incoming) = (control.try_clone()?, BufReader::with_capacity(1 << 15, data.try_clone()?));
-    let link = Link { name, data, incoming: incoming.into(), control: control.into(), done: OnceLock::new() };
-    let link = Arc::clone(context.links.links[process].get_or_init(|| Arc::new(link)));
-    let context = Arc::clone(context);
-    let watcher = move || {
-        if let Err(cause) = watch(&context, &link, &signals, silence) {
-            context.fail(Error::Peer(cause));
-        }
-    };
-    thread::Builder::new().spawn(watcher).map(drop)
-}
-
-/// Exchanges heartbeats until the peer leaves, and says why if it should not have.
-fn watch(context: &Context, link: &Link, signals: &TcpStream, silence: Duration) -> Result<(), String> {
-    let (name, mut inbox) = (&link.name, Inbox::default());
-    // Beats are counted instead of seconds, so a job that was suspended as a whole can go on.
-    let (mut silent_beats, mut next_beat) = (0, Instant::now() + HEARTBEAT);
-    while HEARTBEAT * silent_beats <= silence {
-        match inbox.receive(signals, next_beat) {
-            Ok(Signal::Alive) => silent_beats = 0,
-            Ok(Signal::Done(usage)) => {
-                let _guard = lock(&context.links.news.0);
-                let _ = link.done.set(usage);
-                context.links.news.1.notify_all();
-            }
-            Ok(Signal::Failed(cause)) => return Err(format!("{name} failed: {cause}")),
-            Ok(Signal::Lost(cause)) => return Err(cause),
-            Err(error) if error.kind() == ErrorKind::TimedOut => {
-                link.signal(&Signal::Alive);
-                (silent_beats, next_beat) = (silent_beats + 1, Instant::now() + HEARTBEAT);
-            }
-            Err(_) if link.done.get().is_some() => return Ok(()),
-            Err(error) => return Err(format!("{name} was lost: {error}")),
-        }
-    }
-    let seconds = silence.as_secs_f64();
-    Err(format!("{name} has been silent for {seconds} s: it is frozen or cut off (see --peer-timeout)"))
-}
-
-/// Ends a run in which this process has done its part.
-///
-/// # Errors
-/// In processes other than 0, if the run fails before process 0 has written its results.
-pub(crate) fn finish(context: &Context) -> Result<()> {
-    let (links, bytes_sent) = (&context.links, &context.bytes_sent);
-    let say_done = || {
-        let peak_memory = peak_resident_bytes().unwrap_or(0);
-        let done = Signal::Done(Usage { bytes_sent: bytes_sent.load(Ordering::Relaxed), peak_memory });
-        links.by_process().flatten().for_each(|link| link.signal(&done));
-    };
-    let wait_for = |processes: usize| {
-        let all_done = || links.by_process().take(processes).flatten().all(|link| link.done.get().is_some());
-        while !all_done() && !context.has_failed() {
-            drop(links.news.1.wait_timeout_while(lock(&links.news.0), HEARTBEAT, |()| !all_done()));
-        }
-        all_done()
-    };
-    if context.process > 0 {
-        say_done();
-        return if wait_for(1) { Ok(()) } else { context.failure.take() };
-    }
-    if context.processes > 1 {
-        // The results are whole by now, so a process lost this late costs only its figures.
-        wait_for(context.processes);
-        say_done();
-        bytes_sent.fetch_add(links.usages().map(|usage| usage.bytes_sent).sum(), Ordering::Relaxed);
-    }
-    Ok(())
 }

@@ -1,27 +1,24 @@
 //! Whole runs whose "processes" are threads of the test, joined over loopback.
 
-use std::cell::Cell;
 use std::net::TcpListener;
-use std::rc::Rc;
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use timely::dataflow::operators::{Inspect, Probe, ToStream};
 use timely::worker::Worker;
 
 use super::*;
 use crate::error::Result;
-use crate::runtime::{Context, Epoch, JobFingerprint, execute, route, step_until};
+use crate::runtime::{Context, Epoch, Input, JobFingerprint, Sink, communicate, exchange, step_until};
 
 fn run_all<T: Send>(processes: usize, work: impl Fn(&Arc<Context>) -> Result<T> + Sync) -> Vec<Result<T>> {
     let listeners: Vec<_> = (0..processes).map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).collect();
     let hosts: Vec<_> = listeners.iter().map(|listener| listener.local_addr().unwrap().to_string()).collect();
     let run = &|listener, process| {
         let context = Arc::new(Context::new(2, processes, process));
-        let roster = Hosts { hosts: hosts.clone(), process, listener, secret: b"secret".to_vec() };
-        let patience = Patience { start: Duration::from_secs(60), silence: Duration::from_secs(60) };
-        connect(&context, roster, &JobFingerprint::default(), patience, &mut Children::default())?;
+        let roster = Hosts { addresses: hosts.clone(), process, listener, secret: b"secret".to_vec() };
+        let timeouts = Timeouts { start: Duration::from_secs(60), silence: Duration::from_secs(60) };
+        connect(&context, roster, &JobFingerprint::default(), timeouts, &mut Children::default())?;
         let result = work(&context)?;
         finish(&context).map(|()| result)
     };
@@ -35,14 +32,48 @@ fn run_all<T: Send>(processes: usize, work: impl Fn(&Arc<Context>) -> Result<T> 
 /// Every worker sends every worker `length` copies of its index; gives the sum of what came.
 fn all_to_all(worker: &mut Worker, context: &Context, length: usize) -> Result<u64> {
     let records: Vec<_> = (0..worker.peers()).map(|peer| (peer, vec![worker.index() as u64; length])).collect();
-    let sum = Rc::new(Cell::new(0));
-    let sink = Rc::clone(&sum);
-    let probe = worker.dataflow::<Epoch, _, _>(|scope| {
-        let add = move |numbers: &Vec<u64>| sink.set(sink.get() + numbers.iter().sum::<u64>());
-        route(records.to_stream(scope)).inspect(add).probe().0
+    let (mut input, sum) = worker.dataflow::<Epoch, _, _>(|scope| {
+        let (input, records) = Input::new(scope);
+        (input, Sink::new(exchange(records), |sum: &mut u64, numbers: Vec<u64>| *sum += numbers.iter().sum::<u64>()))
     });
-    step_until(worker, context, || probe.done())?;
-    Ok(sum.get())
+    input.send(records);
+    drop(input);
+    step_until(worker, context, || sum.has_reached(1))?;
+    Ok(sum.take_before(1).sum())
+}
+
+/// The result of `work` on each of this process's workers.
+fn execute(context: &Arc<Context>, work: impl Fn(&mut Worker, &Context) -> Result<u64> + Sync) -> Result<Vec<u64>> {
+    let results = Mutex::new(Vec::new());
+    let each = |worker: &mut Worker| work(worker, context).map(|result| results.lock().unwrap().push(result));
+    crate::runtime::execute(context, context.threads, each, each)?;
+    Ok(results.into_inner().unwrap())
+}
+
+#[test]
+fn collectives_keep_their_epochs_apart_at_any_size() {
+    let runs = run_all(3, |context| {
+        communicate(context, |comm| {
+            let own = comm.process() as u64;
+            for length in [0, 1, 100_000, 3] {
+                let came = comm.all_to_all_with(|to| vec![10 * own + to as u64; length])?;
+                assert_eq!(came, [0, 10, 20].map(|from| vec![from + own; length]));
+                assert_eq!(comm.gather(own)?, if own == 0 { vec![0, 1, 2] } else { vec![] });
+                assert_eq!(comm.broadcast(own + 7)?, 7);
+            }
+            Ok(())
+        })
+    });
+    runs.into_iter().for_each(Result::unwrap);
+}
+
+#[test]
+fn a_process_that_skips_a_collective_is_an_error_and_no_hang() {
+    let skipping = |context: &Arc<Context>| {
+        communicate(context, |comm| if comm.process() == 1 { Ok(Vec::new()) } else { comm.all_gather(1) })
+    };
+    let message = run_all(2, skipping).remove(0).unwrap_err().to_string();
+    assert!(message.contains("out of step"), "{message}");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! timely's cluster transport over our connections.
 //!
-//! timely trusts every header that it reads and closes its sockets with its workers. [`Session`] checks
+//! timely trusts every header that it reads and closes its sockets with its workers. [`LinkStream`] checks
 //! the headers first, and leaves the connection open for the next set of workers.
 
 use std::any::Any;
@@ -27,20 +27,20 @@ const MAX_MESSAGE_BYTES: u64 = 1 << 30;
 const HEADER_BYTES: usize = 48;
 
 /// How long a broken data connection waits for the control connection to tell the real cause.
-const LAST_WORDS: Duration = Duration::from_secs(2);
+const FAILURE_REPORT_WAIT: Duration = Duration::from_secs(2);
 
 /// An allocator for each of this process's workers, and a guard that joins the network threads.
 pub(crate) fn allocators(context: &Arc<Context>) -> io::Result<(Vec<AllocatorBuilder>, Box<dyn Any + Send>)> {
     let hooks = Hooks { refill: refill(), ..Hooks::default() };
     let local = ProcessBuilder::new_typed_vector(context.threads, hooks.refill.clone(), None);
-    let sessions = context.links.by_process().map(|link| link.map(|link| Session::new(context, link))).collect();
+    let streams = context.links.by_process().map(|link| link.map(|link| LinkStream::new(context, link))).collect();
     let (builders, guard) =
-        initialize_networking_from_sockets(local, sessions, context.process, context.threads, hooks)?;
+        initialize_networking_from_sockets(local, streams, context.process, context.threads, hooks)?;
     Ok((builders.into_iter().map(AllocatorBuilder::Tcp).collect(), Box::new(guard)))
 }
 
 /// One set of workers' use of a link. It ends with a header of length 0.
-struct Session {
+struct LinkStream {
     context: Arc<Context>,
     link: Arc<Link>,
     header: [u8; HEADER_BYTES],
@@ -50,7 +50,7 @@ struct Session {
     ended: bool,
 }
 
-impl Session {
+impl LinkStream {
     fn new(context: &Arc<Context>, link: &Arc<Link>) -> Self {
         let (context, link) = (Arc::clone(context), Arc::clone(link));
         Self { context, link, header: [0; HEADER_BYTES], header_left: 0, body_left: 0, ended: false }
@@ -84,7 +84,7 @@ impl Session {
     }
 
     fn report(&self, error: &io::Error) {
-        self.context.failure.wait(LAST_WORDS);
+        self.context.failure.wait(FAILURE_REPORT_WAIT);
         self.context.fail(Error::Peer(format!("{} was lost: {error}", self.link.name)));
     }
 }
@@ -100,13 +100,13 @@ fn body_length(header: &[u8; HEADER_BYTES], workers: Range<u64>) -> io::Result<u
     Ok(length as usize)
 }
 
-impl Read for Session {
+impl Read for LinkStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.fill(buffer).inspect_err(|error| self.report(error))
     }
 }
 
-impl Write for Session {
+impl Write for LinkStream {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         (&self.link.data).write_all(bytes).inspect_err(|error| self.report(error))?;
         self.context.bytes_sent.fetch_add(bytes.len() as u64, Ordering::Relaxed);
@@ -118,7 +118,7 @@ impl Write for Session {
     }
 }
 
-impl Stream for Session {
+impl Stream for LinkStream {
     fn try_clone(&self) -> io::Result<Self> {
         Ok(Self::new(&self.context, &self.link))
     }

@@ -1,0 +1,142 @@
+//! Matches a checkpoint with the graph, and finds what is left to do.
+
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+
+use super::Finished;
+use super::{Checkpoint, Folder, Notice};
+use crate::error::{Error, Result};
+use crate::graph::{NodeId, Output, Share, Slice};
+use crate::runtime::{Context, all_gather};
+
+/// A checkpoint, and what a plan needs to know of it.
+#[derive(Debug)]
+pub(crate) struct Resumed {
+    pub checkpoint: Arc<Checkpoint>,
+    /// The least node of each finished component.
+    pub finished: HashSet<NodeId>,
+    /// Each unfinished spread component's slice, with the node at every position of the component.
+    pub spread: Vec<(Arc<Slice>, Arc<[NodeId]>)>,
+}
+
+/// What the clusters depend on besides the edges, which makes it part of the graph's hash.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum NodeInput {
+    None,
+    /// Only the order counts: the numbers vary with how the input was read.
+    ArrivalOrder,
+    LabelHashes,
+}
+
+/// Opens the checkpoint in every process, and gives each a part of the results that it holds.
+pub(crate) fn resume(
+    folder: &Folder,
+    share: &Share,
+    node_input: NodeInput,
+    context: &Arc<Context>,
+) -> Result<(Resumed, Output)> {
+    let named = share.spread.iter().map(|slice| Ok((Arc::clone(slice), all_nodes(slice, context)?)));
+    let mut spread = named.collect::<Result<Vec<_>>>()?;
+    let checkpoint = Checkpoint::open(folder, &describe_graph(share, &spread, node_input, context)?)?;
+
+    let (mut finished, mut found, mut view, mut records) = (HashSet::default(), Output::default(), Xxh3::new(), 0);
+    checkpoint.read_journals(|(components, theirs): Finished| {
+        if components.iter().all(|component| !finished.contains(component)) {
+            view.update(bytemuck::cast_slice(&components));
+            finished.extend(components);
+            records += 1;
+            if records % context.processes == context.process {
+                found.merge(&theirs);
+            }
+        }
+    })?;
+    // The count of products is of this run's work.
+    found.counters.products = 0;
+    let begun: Vec<[u64; 2]> = Vec::from_iter(
+        checkpoint.saved_steps().filter(|(each, _)| !finished.contains(each)).map(|(each, step)| [each.into(), step]),
+    );
+    view.update(bytemuck::cast_slice(&begun));
+    // This is also what keeps any process from writing before all have read.
+    if all_gather(context, view.digest())?.iter().any(|theirs| *theirs != view.digest()) {
+        let cause = "the processes see different files in the checkpoint folder; it must be on a shared file system";
+        return Err(Error::Stored(cause.into()));
+    }
+    if !(finished.is_empty() && begun.is_empty()) {
+        checkpoint.tell(Notice::Resumed(describe_progress(finished.len(), &begun)));
+    }
+    checkpoint.forget(|component| finished.contains(&component))?;
+    spread.retain(|(_, nodes)| !finished.contains(&least(nodes)));
+    Ok((Resumed { checkpoint: Arc::new(checkpoint), finished, spread }, found))
+}
+
+/// The node that a component is known by.
+pub(crate) fn least(nodes: &[NodeId]) -> NodeId {
+    nodes.iter().copied().min().unwrap_or_default()
+}
+
+fn all_nodes(slice: &Slice, context: &Arc<Context>) -> Result<Arc<[NodeId]>> {
+    let (stripes, mut nodes) = (slice.stripes, vec![0; slice.stripes.columns]);
+    for (process, owned) in all_gather(context, slice.nodes.clone())?.iter().enumerate() {
+        let positions = stripes.blocks_of(process).flat_map(|block| stripes.columns_in(block));
+        positions.zip(owned.iter()).for_each(|(position, &node)| nodes[position] = node);
+    }
+    Ok(nodes.into())
+}
+
+/// Counts and a sum of hashes, so the same however the graph is ordered or shared out.
+fn describe_graph(
+    share: &Share,
+    spread: &[(Arc<Slice>, Arc<[NodeId]>)],
+    node_input: NodeInput,
+    context: &Arc<Context>,
+) -> Result<String> {
+    let whole = &share.whole;
+    let is_hashed = node_input == NodeInput::LabelHashes;
+    let nodes = whole.nodes.iter().zip(if is_hashed { &whole.label_hashes } else { &whole.arrival });
+    let nodes =
+        nodes.chain(spread.iter().flat_map(|(slice, _)| {
+            slice.nodes.iter().zip(if is_hashed { &slice.label_hashes } else { &slice.arrival })
+        }));
+    let edges = whole.edges.entries().map(|(a, b, weight)| (whole.nodes[a as usize], whole.nodes[b as usize], weight));
+    let arcs = spread.iter().flat_map(|(slice, nodes)| {
+        slice
+            .arcs
+            .entries()
+            .map(|(own, position, weight)| (slice.nodes[own as usize], nodes[position as usize], weight))
+    });
+
+    let mut order: Vec<u64> = Vec::new();
+    if node_input == NodeInput::ArrivalOrder {
+        let own = Vec::from_iter(nodes.clone().map(|(_, &arrival)| arrival));
+        all_gather(context, own)?.iter().for_each(|theirs| order.extend(theirs.iter()));
+        order.sort_unstable();
+    }
+    let counted = |number: u64| match node_input {
+        NodeInput::None => 0,
+        NodeInput::ArrivalOrder => order.partition_point(|&other| other < number) as u64,
+        NodeInput::LabelHashes => number,
+    };
+
+    let mut sums = vec![0_u64; 3];
+    let mut add = |kind: usize, words: [u64; 2]| {
+        sums[kind] += 1;
+        sums[2] = sums[2].wrapping_add(xxh3_64(bytemuck::bytes_of(&words)));
+    };
+    nodes.for_each(|(&node, &number)| add(0, [node.into(), counted(number)]));
+    edges
+        .chain(arcs.filter(|&(a, b, _)| a < b || whole.directed))
+        .for_each(|(a, b, weight)| add(1, [u64::from(a) << 32 | u64::from(b), weight.to_bits()]));
+    let all = all_gather(context, sums)?;
+    let [nodes, edges, hash] = [0, 1, 2].map(|sum| all.iter().fold(0_u64, |total, each| total.wrapping_add(each[sum])));
+    Ok(format!("{nodes} nodes and {edges} edges with hash {hash:016x}"))
+}
+
+fn describe_progress(finished: usize, begun: &[[u64; 2]]) -> String {
+    let text = format!("resuming from the checkpoint: {finished} component(s) are finished");
+    match begun.iter().map(|&[_, step]| step).max() {
+        Some(step) => format!("{text}, and {} have come as far as iteration {step}", begun.len()),
+        None => text,
+    }
+}

@@ -1,0 +1,143 @@
+//! The records that go round the Markov loop.
+
+use std::cell::RefCell;
+use std::io;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::histories::{Histories, Recording};
+use super::layout::Layout;
+use super::level::Level;
+use super::plan::Plan;
+use crate::graph::Counters;
+use crate::kernel::mcl::{Block, Matrix, Words};
+use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
+use crate::runtime::{Team, Ticket};
+
+/// One worker's place in the team that computes a component.
+#[derive(Clone, Debug)]
+pub(crate) struct WorkerContext {
+    pub layout: Arc<Layout>,
+    /// The graph that the flow is regularised by, unless it is MCL's.
+    pub level: Option<Arc<Level>>,
+    pub team: Team,
+    /// The members that are in this process.
+    pub local: Team,
+    pub plan: Arc<Plan>,
+    /// On the leader of a component whose history is kept.
+    recording: RefCell<Recording>,
+    _ticket: Ticket,
+}
+
+impl WorkerContext {
+    /// For a member of `team`, in a run with `threads` workers in each process.
+    pub fn new(layout: Arc<Layout>, team: Team, threads: usize, plan: &Arc<Plan>, ticket: &Ticket) -> Self {
+        let (local, plan) = (Team::of(team.worker(), team.size.min(threads)), Arc::clone(plan));
+        Self { layout, level: None, team, local, plan, recording: RefCell::default(), _ticket: ticket.clone() }
+    }
+
+    /// The same worker on a level of a regularised flow.
+    pub fn on_level(&self, level: &Arc<Level>) -> Self {
+        Self { layout: Arc::clone(&level.layout), level: Some(Arc::clone(level)), ..self.clone() }
+    }
+
+    /// Whether the component is spread over several processes.
+    pub fn is_spread(&self) -> bool {
+        self.team.size > self.local.size
+    }
+
+    /// Where the component's history is to be kept, if it is and this worker keeps it.
+    fn histories(&self) -> Option<&Histories> {
+        self.plan.replay_for(self.layout.keys.len()).filter(|_| self.local.leads()).map(|replay| &*replay.histories)
+    }
+
+    /// Adds an iteration's matrix to the component's history.
+    pub fn record(&self, matrix: &Matrix) {
+        self.histories().inspect(|histories| histories.extend(&mut self.recording.borrow_mut(), matrix));
+    }
+
+    /// Hands the finished component's history to the process.
+    pub fn keep_history(&self) {
+        let Layout { keys, signatures, .. } = &*self.layout;
+        self.histories().inspect(|histories| histories.insert(keys, signatures, self.recording.take()));
+    }
+
+    /// The leader of each process.
+    pub fn leaders(&self) -> impl Iterator<Item = usize> + Clone + use<> {
+        self.team.workers().step_by(self.local.size)
+    }
+
+    /// The leader of the process that computes a block.
+    pub fn leader_of(&self, block: usize) -> usize {
+        self.team.leader + self.layout.stripes.block_owner(block) * self.local.size
+    }
+}
+
+/// A component's flow after some iterations. Every member of its team has one.
+#[derive(Clone, Debug)]
+pub(crate) struct Flow {
+    pub worker: Rc<WorkerContext>,
+    pub matrix: Matrix,
+    pub iteration: u32,
+    /// The largest chaos of any column.
+    pub chaos: f32,
+    /// This worker's work so far.
+    pub counters: Counters,
+}
+
+impl Flow {
+    /// A flow that has had `iteration` iterations, none of them in this run.
+    pub fn new(worker: WorkerContext, matrix: Matrix, iteration: u32) -> Self {
+        Self { worker: Rc::new(worker), matrix, iteration, chaos: f32::INFINITY, counters: Counters::default() }
+    }
+
+    /// The level that a regularised flow is on.
+    pub fn level(&self) -> &Arc<Level> {
+        self.worker.level.as_ref().expect("`coarsen` gives each flow a level")
+    }
+}
+
+/// One worker's part of the next matrix. `flow` has that matrix's iteration but still the last one's blocks.
+#[derive(Clone, Debug)]
+pub(crate) struct Computed {
+    pub flow: Flow,
+    pub new: NewBlocks,
+}
+
+/// Blocks with their indices. A block that no worker lists is unchanged.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct NewBlocks {
+    pub blocks: Vec<(u64, Arc<Block>)>,
+    pub chaos: f32,
+    /// Set when the epoch was cancelled, so that the whole team leaves the loop together.
+    pub abandoned: bool,
+}
+
+impl Wire for NewBlocks {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.records(&self.blocks)?;
+        out.number(self.chaos.to_bits().into())?;
+        out.number(self.abandoned.into())
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        Ok(Self { blocks: input.records()?, chaos: f32::from_bits(input.narrow()?), abandoned: input.number()? != 0 })
+    }
+}
+
+impl Wire for Block {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.number(self.moving)?;
+        out.slice(&self.offsets)?;
+        out.slice(&self.words)
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let moving = input.number()?;
+        let offsets =
+            input.array::<u32>()?.try_into().map_err(|_| Malformed("a block has the wrong number of columns"))?;
+        let block = Self { moving, offsets, words: Words::new(input.array()?) };
+        ensure(block.is_sound(), "a block's offsets are wrong")?;
+        Ok(block)
+    }
+}

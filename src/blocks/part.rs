@@ -1,0 +1,27 @@
+//! Work that has been admitted to a worker.
+
+use std::sync::Arc;
+
+use super::plan::Plan;
+use super::work::{SharedState, Work};
+use crate::graph::Components;
+use crate::runtime::{Team, Ticket};
+
+/// A unit of work on its worker. Keep the ticket for as long as the work holds memory.
+#[derive(Clone, Debug)]
+pub(crate) struct Part {
+    pub work: Work,
+    pub plan: Arc<Plan>,
+    pub ticket: Ticket,
+}
+
+/// A part whose components every member of the team has whole. A team of several workers has just one component.
+#[derive(Clone, Debug)]
+pub(crate) struct Assignment {
+    pub components: Arc<Components>,
+    pub indices: Vec<usize>,
+    pub team: Team,
+    pub shared_state: Arc<SharedState>,
+    pub plan: Arc<Plan>,
+    pub ticket: Ticket,
+}

@@ -1,0 +1,215 @@
+//! Decides which of a process's workers compute which of its components.
+
+use std::cmp::Reverse;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use super::checkpoint::{Resumed, least};
+use super::cost::{LEAST_SHARED_COST, cost, most_working_bytes};
+use super::histories::{LEAST_RECORDED_NODES, Replay};
+use super::work::Work;
+use crate::graph::{Components, NodeId, Share};
+use crate::runtime::{Context, Epoch, lock};
+
+/// A bundle of small components is closed at this many nodes and edges, so that it stays in cache.
+const BUNDLE_SIZE: usize = 4096;
+
+/// A component goes to one worker only if that worker's fair share is this many times its cost.
+const BALANCE_MARGIN: u64 = 3;
+
+/// A checkpoint records a process's own components in about this many stages of equal cost.
+const STAGES: u128 = 256;
+
+/// One epoch's work for one process. Every worker of the process is given the same plan.
+#[derive(Debug, Default)]
+pub(crate) struct Plan {
+    components: Arc<Components>,
+    /// Work for a team. Every worker takes all of it, in this order, which rules out a deadlock.
+    together: Vec<Work>,
+    /// Bundles, costliest first. Whichever worker is idle takes the next.
+    alone: Vec<Work>,
+    waves: Mutex<Waves>,
+    resumed: Option<Resumed>,
+    /// With a checkpoint, the stage of each unit of `together` and then of `alone`; otherwise empty.
+    stages: Vec<Epoch>,
+    replay: Option<Replay>,
+    cancelled: AtomicBool,
+}
+
+/// How many bundles have been taken, and the most memory that the unfinished ones can need.
+#[derive(Debug, Default)]
+struct Waves {
+    taken: usize,
+    reserved: u64,
+}
+
+/// A plan's answer to an idle worker.
+pub(crate) enum Next {
+    /// Work, its stage, and the bytes to [`Plan::release`] after it.
+    Work(Work, Epoch, u64),
+    /// The next bundle might not fit beside those that other workers hold.
+    Wait,
+    Finished,
+}
+
+impl Plan {
+    pub fn new(share: Share, threads: usize) -> Self {
+        Self::with(share, threads, None, None)
+    }
+
+    /// A plan under which large components are replayed from their histories, or have them recorded.
+    pub fn replaying(share: Share, threads: usize, replay: Replay) -> Self {
+        Self::with(share, threads, Some(replay), None)
+    }
+
+    /// A plan for what a checkpoint lacks. Each of its stages takes an epoch.
+    pub fn resuming(mut share: Share, threads: usize, resumed: Resumed) -> Self {
+        share.spread = resumed.spread.iter().map(|(slice, _)| Arc::clone(slice)).collect();
+        let spread_stages = share.spread.len() as Epoch;
+        let mut plan = Self::with(share, threads, None, Some(resumed));
+        let cost_of = |&each: &usize| cost(plan.components.members[each].len(), plan.components.edge_count(each));
+        let own = plan.works().skip(spread_stages as usize);
+        let costs: Vec<u128> = own.map(|work| work.whole().iter().map(cost_of).sum::<u64>().into()).collect();
+        // Stages follow the share of work done, so that all processes pass them at about the same time.
+        let (total, mut done) = (costs.iter().sum::<u128>().max(1), 0);
+        let own_stages = costs.into_iter().map(|cost| {
+            done += cost;
+            spread_stages + (done * STAGES / total) as Epoch
+        });
+        plan.stages = (0..spread_stages).chain(own_stages).collect();
+        plan
+    }
+
+    fn with(share: Share, threads: usize, replay: Option<Replay>, resumed: Option<Resumed>) -> Self {
+        let components = Arc::new(Components::of(share.whole));
+        let sizes = (0..components.len()).map(|each| (components.members[each].len(), components.edge_count(each)));
+        let mut order: Vec<(u64, usize, usize)> =
+            sizes.enumerate().map(|(each, (nodes, edges))| (cost(nodes, edges), nodes + edges, each)).collect();
+        if let Some(Resumed { finished, .. }) = &resumed {
+            order.retain(|&(.., each)| !finished.contains(&components.least_node(each)));
+        }
+        order.sort_by_key(|&(cost, ..)| Reverse(cost));
+        let fair_share = order.iter().map(|&(cost, ..)| cost).sum::<u64>() / threads as u64;
+
+        let mut plan = Self { components: Arc::clone(&components), replay, resumed, ..Self::default() };
+        plan.together.extend(share.spread.into_iter().map(|slice| Work::Spread(slice, Arc::default())));
+        let (mut bundle, mut bundle_size, mut shared) = (Vec::new(), 0, 0);
+        for (cost, size, component) in order {
+            let is_replayed = |replay: &Replay| replay.histories.knows(&components.members[component], &replay.keys);
+            let is_heavy = cost > fair_share / BALANCE_MARGIN && repays_sharing(cost, threads, shared);
+            if is_heavy && !plan.tolerant_replay().is_some_and(is_replayed) {
+                plan.together.push(Work::Shared(Arc::clone(&components), component, Arc::default()));
+                shared += 1;
+                continue;
+            }
+            bundle.push(component);
+            bundle_size += size;
+            if bundle_size >= BUNDLE_SIZE {
+                plan.alone.push(Work::Alone(Arc::clone(&components), std::mem::take(&mut bundle)));
+                bundle_size = 0;
+            }
+        }
+        plan.alone.extend((!bundle.is_empty()).then_some(Work::Alone(components, bundle)));
+        plan
+    }
+
+    /// How many of `threads` workers would get any work.
+    pub fn busy_workers(&self, threads: usize) -> usize {
+        if self.together.is_empty() { self.alone.len().clamp(1, threads) } else { threads }
+    }
+
+    /// How many epochs the plan takes. All processes of a run agree on it.
+    pub fn epochs(&self) -> Epoch {
+        self.resumed.as_ref().map_or(1, |resumed| resumed.spread.len() as Epoch + STAGES as Epoch + 1)
+    }
+
+    /// Makes the workers drop what is left of the epoch. Its output is then incomplete.
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Ordering::Relaxed)
+    }
+
+    /// Where a component of this many nodes has its history kept, if anywhere.
+    pub fn replay_for(&self, nodes: usize) -> Option<&Replay> {
+        self.replay.as_ref().filter(|_| nodes >= LEAST_RECORDED_NODES)
+    }
+
+    pub fn tolerant_replay(&self) -> Option<&Replay> {
+        self.replay.as_ref().filter(|replay| replay.tolerance > 0.0)
+    }
+
+    pub fn components(&self) -> &Components {
+        &self.components
+    }
+
+    pub fn resumed(&self) -> Option<&Resumed> {
+        self.resumed.as_ref()
+    }
+
+    /// The stage of each unit of work in a checkpointed plan, and the least node of each of its components.
+    pub fn stages(&self) -> impl Iterator<Item = (Epoch, Vec<NodeId>)> {
+        let spread = self.resumed.iter().flat_map(|resumed| &resumed.spread).map(|(_, nodes)| vec![least(nodes)]);
+        let whole = self.works().map(Work::whole).filter(|whole| !whole.is_empty());
+        let whole = whole.map(|whole| whole.iter().map(|&each| self.components.least_node(each)).collect());
+        self.stages.iter().copied().zip(spread.chain(whole))
+    }
+
+    fn works(&self) -> impl Iterator<Item = &Work> {
+        self.together.iter().chain(&self.alone)
+    }
+
+    /// What a worker that has had `had` units of work is to do now.
+    pub fn next(&self, had: usize, context: &Context) -> Next {
+        let stage = |index: usize| self.stages.get(index).copied().unwrap_or(0);
+        if let Some(work) = self.together.get(had) {
+            return Next::Work(work.clone(), stage(had), 0);
+        }
+        let mut waves = lock(&self.waves);
+        let Waves { taken, reserved } = *waves;
+        let Some(work) = self.alone.get(taken).filter(|_| !self.is_cancelled()) else { return Next::Finished };
+        let bytes = work.whole().iter().map(|&each| most_working_bytes(self.components.members[each].len())).sum();
+        if reserved > 0 && reserved + bytes > context.room() {
+            return Next::Wait;
+        }
+        *waves = Waves { taken: taken + 1, reserved: reserved + bytes };
+        context.progress.step(format!("{} waves of components", self.alone.len()), self.alone.len() as u64);
+        context.progress.advance(taken as u64);
+        Next::Work(work.clone(), stage(self.together.len() + taken), bytes)
+    }
+
+    pub fn release(&self, bytes: u64) {
+        lock(&self.waves).reserved -= bytes;
+    }
+}
+
+/// Barriers cost more in a larger team. A team also takes its components one at a time, so the more that are
+/// `shared` already, the likelier it is that one worker would finish the next one sooner.
+fn repays_sharing(cost: u64, threads: usize, shared: u64) -> bool {
+    threads > 1 && cost >= LEAST_SHARED_COST * threads.div_ceil(4) as u64 * (shared + 1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::graph::{Network, Rows};
+
+    /// A plan for `count` paths of `size` nodes.
+    fn paths(count: u32, size: u32, threads: usize) -> Plan {
+        let nodes = Vec::from_iter(0..count * size);
+        let edges = (1..count * size).filter(|node| node % size != 0).map(|node| (node - 1, node, 1.0));
+        let network = Network { edges: Rows::grouped(nodes.len(), edges), nodes, ..Network::default() };
+        Plan::new(Arc::new(network).into(), threads)
+    }
+
+    #[test]
+    fn many_workers_meet_only_for_work_that_repays_it() {
+        let shape = |plan: Plan, threads| (plan.together.len(), plan.busy_workers(threads));
+        assert_eq!(shape(paths(1, 200, 2), 2), (1, 2));
+        assert_eq!(shape(paths(1, 200, 128), 128), (0, 1));
+        assert_eq!(shape(paths(100, 200, 128), 128), (0, 10));
+        assert_eq!(shape(paths(1, 5000, 128), 128), (1, 128));
+    }
+}

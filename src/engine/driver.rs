@@ -1,0 +1,91 @@
+//! The driver's loop: take a submission, give it to the workers, wait for the frontier, finish, report.
+//!
+//! It takes the next submission only when the last is complete, so two can never overlap.
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, TryRecvError};
+
+use timely::worker::Worker;
+
+use super::dataflow::{Dataflow, Ends};
+use super::task::Order;
+use crate::blocks::Plan;
+use crate::error::Result;
+use crate::graph::Output;
+use crate::runtime::{execute, step_until};
+
+/// Work that one process hands to the driver.
+pub(super) struct Submission {
+    /// This process's own part. Cancelling it cancels the others' too.
+    pub plan: Arc<Plan>,
+    /// For each other process that is given work by this one, the orders that make up its task.
+    pub remote: Vec<(usize, Vec<Order>)>,
+    /// Output that need not be computed again, from a checkpoint or a state.
+    pub known: Output,
+}
+
+/// Runs `dataflow` on `workers` in this process until `submissions` is closed, and reports each one's output.
+///
+/// The calling thread parks while it waits, so unpark it after sending a submission or cancelling its plan.
+pub(super) fn drive(
+    dataflow: &Dataflow<'_>,
+    workers: usize,
+    submissions: &Receiver<Submission>,
+    mut report: impl FnMut(Output),
+) -> Result<()> {
+    let lead = |worker: &mut Worker| {
+        let mut driver = Driver { ends: dataflow.build(worker)?, worker, dataflow };
+        while let Some(submission) = driver.next(submissions)? {
+            report(driver.run(submission)?);
+        }
+        Ok(())
+    };
+    execute(dataflow.context, workers, lead, |worker| dataflow.build(worker).map(drop))
+}
+
+struct Driver<'a> {
+    worker: &'a mut Worker,
+    dataflow: &'a Dataflow<'a>,
+    ends: Ends,
+}
+
+impl Driver<'_> {
+    fn next(&mut self, submissions: &Receiver<Submission>) -> Result<Option<Submission>> {
+        let mut next = Err(TryRecvError::Empty);
+        step_until(self.worker, self.dataflow.context, || {
+            next = submissions.try_recv();
+            !matches!(next, Err(TryRecvError::Empty))
+        })?;
+        Ok(next.ok())
+    }
+
+    /// The output of a cancelled submission is incomplete, and is not finished.
+    fn run(&mut self, Submission { plan, remote, known }: Submission) -> Result<Output> {
+        let (Ends { plans, orders, known: known_input, outputs }, context) = (&mut self.ends, self.dataflow.context);
+        let (end, mut busy) = (plans.epoch() + plan.epochs(), Vec::new());
+        for (process, task) in remote {
+            busy.push(process * context.threads);
+            orders.send(task.into_iter().map(|order| (process * context.threads, order)).collect());
+        }
+        plans.send(vec![Arc::clone(&plan)]);
+        known_input.send(vec![known]);
+        plans.advance_to(end);
+        orders.advance_to(end);
+        known_input.advance_to(end);
+
+        step_until(self.worker, context, || {
+            if plan.is_cancelled() && !busy.is_empty() {
+                orders.send(busy.drain(..).map(|worker| (worker, Order::Cancel)).collect());
+            }
+            outputs.has_reached(end)
+        })?;
+
+        let mut stages = outputs.take_before(end);
+        let mut output = stages.next().unwrap_or_default();
+        stages.for_each(|stage| output.merge(&stage));
+        if self.worker.index() == self.dataflow.collector() && !plan.is_cancelled() {
+            self.dataflow.algorithm.finish(&mut output);
+        }
+        Ok(output)
+    }
+}

@@ -1,0 +1,51 @@
+//! What is sent to the thread that writes a state.
+
+use std::sync::Weak;
+use std::sync::mpsc::Sender;
+
+use crate::error::Result;
+use crate::graph::Output;
+use crate::store::{Published, Snapshot, Updates};
+
+pub(super) enum Message {
+    /// Is answered with its epoch, once durable.
+    Commit(Box<Commit>, Sender<u64>),
+    Wait(Waiter),
+    Output(Result<Box<Output>>),
+    Stop,
+}
+
+/// Updates that become durable together.
+#[derive(Debug, Default)]
+pub(crate) struct Commit {
+    pub updates: Updates,
+    /// The epochs that they count as: 0 if there are none, more than 1 if their source held several commits.
+    pub epochs: u64,
+    /// A source's name, and its position after these updates or none to forget it.
+    pub mark: Option<(String, Option<serde_json::Value>)>,
+}
+
+impl From<Updates> for Commit {
+    fn from(updates: Updates) -> Self {
+        Self { epochs: u64::from(!updates.is_empty()), updates, mark: None }
+    }
+}
+
+/// The clusters that a query will accept.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Wanted {
+    pub epoch: u64,
+    pub settled: bool,
+}
+
+impl Wanted {
+    pub fn is_met_by(self, published: &Published) -> bool {
+        published.epoch >= self.epoch && !(self.settled && published.provisional)
+    }
+}
+
+pub(super) struct Waiter {
+    pub wanted: Wanted,
+    pub interest: Weak<()>,
+    pub answer: Box<dyn FnOnce(Snapshot) + Send>,
+}

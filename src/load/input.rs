@@ -1,0 +1,77 @@
+//! Reads a graph into the share that this process clusters.
+
+use std::sync::Arc;
+
+use super::read::{HomeNodes, read_edges};
+use super::share::distribute;
+use super::source::Source;
+use crate::algorithms::Algorithm;
+use crate::error::Result;
+use crate::graph::{Graph, Labels, Share, label_hash};
+use crate::log::Log;
+use crate::runtime::{Communicator, Context, communicate};
+
+/// What a process keeps of the input, to name its clusters with.
+pub(crate) struct Loaded {
+    pub(super) labels: HeldLabels,
+    /// In the whole graph; only process 0 knows.
+    pub(super) edges: usize,
+}
+
+pub(super) enum HeldLabels {
+    /// The run has one process.
+    All(Arc<Labels>),
+    AtHome(HomeNodes),
+}
+
+/// Reads `source` for `algorithm`. Every process of the run must call it.
+pub(crate) fn load(
+    source: &Source,
+    algorithm: &Algorithm,
+    context: &Arc<Context>,
+    log: Log,
+) -> Result<(Share, Loaded)> {
+    if context.processes > 1 {
+        context.progress.begin("read");
+        return communicate(context, |comm| load_together(comm, source, algorithm, log));
+    }
+    let graph = source.read(context, log)?;
+    let loaded = Loaded { labels: HeldLabels::All(Arc::clone(&graph.labels)), edges: graph.edge_count() };
+    Ok((share_of(graph, algorithm), loaded))
+}
+
+/// The share of a process that holds the whole graph.
+pub(crate) fn share_of(Graph { labels, mut network }: Graph, algorithm: &Algorithm) -> Share {
+    if algorithm.is_randomised() {
+        Arc::make_mut(&mut network).label_hashes = labels.iter().map(label_hash).collect();
+    }
+    network.into()
+}
+
+fn load_together(
+    comm: &mut Communicator<'_>,
+    source: &Source,
+    algorithm: &Algorithm,
+    log: Log,
+) -> Result<(Share, Loaded)> {
+    let (mut home_nodes, read, mut report) = read_edges(comm, source)?;
+    if algorithm.is_randomised() {
+        home_nodes.label_hashes = home_nodes.labels.iter().map(label_hash).collect();
+    }
+    comm.context.progress.begin("place");
+    let share = distribute(comm, &home_nodes, read, algorithm.can_spread())?;
+    (home_nodes.arrival, home_nodes.label_hashes) = Default::default();
+
+    let spread: usize = share.spread.iter().map(|slice| slice.arcs.entry_count()).sum();
+    let heaviest = share.whole.edges.weights.iter().copied().fold(0.0, f64::max);
+    let sizes = comm.gather(((2 * share.whole.edges.entry_count() + spread) as u64, vec![heaviest]))?;
+    let edges = sizes.iter().map(|(arcs, _)| *arcs as usize).sum::<usize>() / 2;
+    if comm.process() == 0 {
+        report.finish(Some((home_nodes.homes.node_count(), edges)));
+        log.note(&report.summary);
+        report.warnings.iter().for_each(|warning| log.warn(warning));
+        // A refusal names the factor that would scale the weights down, so it needs the heaviest of all.
+        algorithm.check_weight(sizes.iter().flat_map(|(_, heaviest)| heaviest).copied().fold(0.0, f64::max))?;
+    }
+    Ok((share, Loaded { labels: HeldLabels::AtHome(home_nodes), edges }))
+}

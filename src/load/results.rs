@@ -1,0 +1,72 @@
+//! Names the clusters that each process found, writes them, and adds up the figures.
+
+use std::sync::Arc;
+
+use super::directory::{NodeDirectory, renumber};
+use super::input::{HeldLabels, Loaded};
+use super::merge::{self, Named};
+use super::read::HomeNodes;
+use super::sinks::Sinks;
+use crate::engine::Stats;
+use crate::error::Result;
+use crate::formats::{OutputFile, write_clustering};
+use crate::graph::{Clustering, Labels, NodeId, Output};
+use crate::runtime::{Communicator, Context, communicate};
+
+/// Writes every process's `output` from process 0, where the figures are complete. Every process must call it.
+pub(crate) fn write(output: Output, loaded: Loaded, sinks: &Sinks, context: &Arc<Context>) -> Result<Stats> {
+    let stats = match loaded.labels {
+        HeldLabels::All(labels) => write_alone(&output, labels, sinks)?,
+        HeldLabels::AtHome(nodes) => communicate(context, |comm| write_together(comm, output, &nodes, sinks))?,
+    };
+    Ok(Stats { edges: loaded.edges, ..stats })
+}
+
+/// The figures of a whole graph's output, but for its edges.
+pub(crate) fn stats_of(output: &Output, labels: &Labels) -> Stats {
+    Stats { nodes: labels.len(), ..Stats::of(output, |tied| labels[least(tied) as usize].to_vec()) }
+}
+
+/// Ids follow the order of labels, so this node has the least label.
+fn least(nodes: &[NodeId]) -> NodeId {
+    nodes.iter().copied().min().unwrap_or_default()
+}
+
+fn write_alone(output: &Output, labels: Arc<Labels>, sinks: &Sinks) -> Result<Stats> {
+    sinks.extras.write_unclustered(&labels, output)?;
+    sinks.extras.write_hierarchy(&labels, output)?;
+    let (stats, clustering) = (stats_of(output, &labels), Clustering::new(labels, &output.clusters, &output.scores));
+    OutputFile::write_with(sinks.output.as_deref(), |out| write_clustering(out, sinks.output_format, &clustering))?;
+    Ok(stats)
+}
+
+fn write_together(
+    comm: &mut Communicator<'_>,
+    mut output: Output,
+    home_nodes: &HomeNodes,
+    sinks: &Sinks,
+) -> Result<Stats> {
+    // Process 0 has all the dendrograms, if there are any, and names every node in them.
+    if comm.broadcast(output.cut.is_some() as u64)? == 1 {
+        let all = comm.gather(home_nodes.labels.clone())?;
+        if comm.process() == 0 {
+            let labels = all.iter().flat_map(Labels::iter).map(|label| label.iter().copied());
+            sinks.extras.write_hierarchy(&labels.collect(), &output)?;
+        }
+    }
+    let nodes = renumber(&mut output.clusters.items);
+    let directory = NodeDirectory::new(comm, &home_nodes.homes, &nodes)?;
+    if let Some(path) = &sinks.extras.unclustered {
+        merge::write_unclustered(comm, &home_nodes.labels, &directory, path)?;
+    }
+    let labels = directory.fetch_lists(comm, &home_nodes.labels)?;
+
+    // A tied node is in a cluster of the process that found the tie.
+    let own = Stats::of(&output, |tied| nodes.binary_search(&least(tied)).map_or(Vec::new(), |at| labels[at].to_vec()));
+    let stats = comm.gather(own)?.into_iter().reduce(Stats::merge).unwrap_or_default();
+
+    let named = Named::new(Clustering::new(Arc::new(labels), &output.clusters, &output.scores), nodes);
+    drop(output);
+    let nodes = home_nodes.homes.node_count();
+    merge::write(comm, named, nodes, sinks).map(|()| Stats { nodes, ..stats })
+}

@@ -1,0 +1,87 @@
+//! A barrier at which the workers of a team exchange messages.
+//!
+//! Components go round a loop at their own pace, so a frontier cannot tell when one of them has finished an
+//! iteration. Its team counts instead: each member marks its last message to each other member.
+
+mod mailbox;
+mod rounds;
+#[cfg(test)]
+mod tests;
+
+use timely::dataflow::operators::CapabilitySet;
+use timely::progress::Timestamp;
+
+use mailbox::{Letter, Mailbox, letters};
+pub(crate) use rounds::{Member, in_rounds};
+
+use super::exchange::exchange;
+use super::operator::{Operator, Stream};
+use super::team::Team;
+use super::wire::Wire;
+
+/// What one worker brings to a barrier.
+pub(crate) struct Arrival<S, M> {
+    /// Stays on this worker.
+    pub state: S,
+    pub team: Team,
+    /// Each with the member that it is for.
+    pub messages: Vec<(usize, M)>,
+}
+
+/// A worker's state, and the messages for it, each with its sender.
+pub(crate) type Released<S, M> = (S, Vec<(usize, M)>);
+
+/// Gives back each arrival's state once every member of its team has arrived.
+///
+/// # Panics
+/// If a worker arrives with a team of several while it still waits for another. `partition` admits one part at a
+/// time, and in the same order on every worker, so that this cannot happen.
+pub(crate) fn barrier<'scope, T: Timestamp, S: 'static, M: Wire + Send + 'static>(
+    arrivals: Stream<'scope, T, Arrival<S, M>>,
+) -> Stream<'scope, T, Released<S, M>> {
+    let mut mailbox = Mailbox::new(arrivals.scope().peers());
+    let mut operator = Operator::new("Barrier", arrivals.scope());
+    let (arrivals, letters) = post(arrivals);
+    let (mut arrivals, mut letters) = (operator.input(arrivals), operator.input(exchange(letters)));
+    let (mut output, released) = operator.output();
+    let mut waiting: Option<(CapabilitySet<T>, S, Team)> = None;
+    operator.build(move || {
+        letters.for_each(|_, letters| letters.into_iter().for_each(|letter| mailbox.receive(letter)));
+        arrivals.for_each(|time, arrivals| {
+            let mut alone = Vec::with_capacity(arrivals.len());
+            for Arrival { state, team, messages } in arrivals {
+                if team.size == 1 {
+                    alone.push((state, messages));
+                } else {
+                    assert!(waiting.is_none(), "a worker is at one barrier twice");
+                    waiting = Some((time.retain_stamp(0), state, team));
+                }
+            }
+            output.give(&time, alone);
+        });
+        if let Some((time, state, team)) = waiting.take_if(|(.., team)| mailbox.has_all_from(team.workers())) {
+            output.give(&time, vec![(state, mailbox.take_from(team.workers()))]);
+        }
+    });
+    released
+}
+
+type Posted<'scope, T, S, M> = (Stream<'scope, T, Arrival<S, M>>, Stream<'scope, T, (usize, Letter<M>)>);
+
+/// Takes the messages out of arrivals and addresses them. A team of one keeps its own.
+fn post<'scope, T: Timestamp, S: 'static, M: 'static>(
+    arrivals: Stream<'scope, T, Arrival<S, M>>,
+) -> Posted<'scope, T, S, M> {
+    let mut operator = Operator::new("Post", arrivals.scope());
+    let mut input = operator.input(arrivals);
+    let ((mut kept, kept_stream), (mut sent, sent_stream)) = (operator.output(), operator.output());
+    operator.build(move || {
+        input.for_each(|time, mut arrivals| {
+            for Arrival { team, messages, .. } in arrivals.iter_mut().filter(|arrival| arrival.team.size > 1) {
+                sent.give(&time, letters(*team, std::mem::take(messages)));
+            }
+            kept.give(&time, arrivals);
+        });
+    });
+    (kept_stream, sent_stream)
+}

@@ -1,0 +1,160 @@
+//! Collective operations between processes, named as in MPI.
+//!
+//! Each is one epoch of a dataflow that only exchanges: the processes send, advance their inputs, and wait for
+//! the frontier. All must call the same collectives in the same order. A process's first worker speaks for it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use timely::worker::Worker;
+
+use super::context::Context;
+use super::ends::{Input, Sink};
+use super::exchange::exchange;
+use super::time::Epoch;
+use super::wire::{Decoder, Wire, encoded};
+use super::workers::{execute, step_until};
+use crate::error::{Error, Result};
+
+/// A message is cut into chunks of this many bytes, which fit the transport's smallest buffers.
+const CHUNK_BYTES: usize = 1 << 17;
+
+/// What a process should send in one collective when it moves bulk data in several.
+pub(crate) const ROUND_BYTES: usize = 1 << 19;
+
+/// The sender, and some bytes of its message.
+type Chunk = (u64, Vec<u8>);
+
+/// The bytes that each sender has sent.
+type Received = BTreeMap<u64, Vec<u8>>;
+
+/// A process's connection to all processes.
+pub(crate) struct Communicator<'a> {
+    worker: &'a mut Worker,
+    pub context: &'a Context,
+    input: Input<(usize, Chunk)>,
+    sink: Sink<Received>,
+}
+
+/// Runs `work` in every process, with a communicator between them.
+pub(crate) fn communicate<T>(
+    context: &Arc<Context>,
+    work: impl FnOnce(&mut Communicator<'_>) -> Result<T>,
+) -> Result<T> {
+    // The other workers must build the dataflow too, and send nothing.
+    let silent = |worker: &mut Worker| {
+        Communicator::new(worker, context);
+        Ok(())
+    };
+    execute(context, context.threads, |worker| work(&mut Communicator::new(worker, context)), silent)
+}
+
+/// Every process's `value`, in order, for a caller that has no communicator. One process alone starts no workers.
+pub(crate) fn all_gather<T: Wire + Clone>(context: &Arc<Context>, value: T) -> Result<Vec<T>> {
+    if context.processes == 1 { Ok(vec![value]) } else { communicate(context, |comm| comm.all_gather(value)) }
+}
+
+impl<'a> Communicator<'a> {
+    fn new(worker: &'a mut Worker, context: &'a Context) -> Self {
+        let append = |received: &mut Received, (sender, bytes): Chunk| {
+            let message = received.entry(sender).or_default();
+            if message.is_empty() { *message = bytes } else { message.extend(bytes) }
+        };
+        let (input, sink) = worker.dataflow::<Epoch, _, _>(|scope| {
+            let (input, chunks) = Input::new(scope);
+            (input, Sink::new(exchange(chunks), append))
+        });
+        Self { worker, context, input, sink }
+    }
+
+    pub fn process(&self) -> usize {
+        self.context.process
+    }
+
+    pub fn processes(&self) -> usize {
+        self.context.processes
+    }
+
+    /// Sends `write(p)` to each process `p` for which it is some. Returns what came, in the order of the senders.
+    pub fn some_to_some<T: Wire>(&mut self, mut write: impl FnMut(usize) -> Option<T>) -> Result<Vec<T>> {
+        let (process, processes) = (self.process(), self.processes());
+        let own = write(process);
+        // Each begins with its next neighbour, so that all do not send to one process at once.
+        for to in (process + 1..processes).chain(0..process) {
+            write(to).into_iter().for_each(|message| self.send(to, &encoded(&message)));
+        }
+        let mut messages = BTreeMap::from_iter(own.map(|own| (process as u64, own)));
+        for (from, bytes) in self.complete()? {
+            let message = T::decode(&mut Decoder::new(&bytes));
+            messages.insert(from, message.map_err(|error| Error::Peer(format!("process {from} sent {error}")))?);
+        }
+        Ok(messages.into_values().collect())
+    }
+
+    /// Sends `write(p)` to each process `p`, itself included, and returns what each sent to this one.
+    pub fn all_to_all_with<T: Wire>(&mut self, mut write: impl FnMut(usize) -> T) -> Result<Vec<T>> {
+        let messages = self.some_to_some(|to| Some(write(to)))?;
+        expect_count(messages, self.processes())
+    }
+
+    /// As [`Self::all_to_all_with`], with the messages written beforehand.
+    pub fn all_to_all<T: Wire + Default>(&mut self, mut messages: Vec<T>) -> Result<Vec<T>> {
+        self.all_to_all_with(|to| std::mem::take(&mut messages[to]))
+    }
+
+    /// As [`Self::all_to_all`], and tells whether `flag` was set in any process.
+    pub fn all_to_all_flagged<T: Wire + Default>(&mut self, messages: Vec<T>, flag: bool) -> Result<(Vec<T>, bool)> {
+        let flagged = messages.into_iter().map(|message| (message, u64::from(flag))).collect();
+        let (messages, flags): (Vec<T>, Vec<u64>) = self.all_to_all(flagged)?.into_iter().unzip();
+        Ok((messages, flags.contains(&1)))
+    }
+
+    /// Every process's `value`.
+    pub fn all_gather<T: Wire + Clone>(&mut self, value: T) -> Result<Vec<T>> {
+        self.all_to_all_with(|_| value.clone())
+    }
+
+    /// Every process's `value` in process 0, and nothing in the others.
+    pub fn gather<T: Wire>(&mut self, value: T) -> Result<Vec<T>> {
+        let mut value = Some(value);
+        let messages = self.some_to_some(|to| value.take_if(|_| to == 0))?;
+        expect_count(messages, if self.process() == 0 { self.processes() } else { 0 })
+    }
+
+    /// Process 0's `value`, in every process.
+    pub fn broadcast<T: Wire + Clone>(&mut self, value: T) -> Result<T> {
+        let value = (self.process() == 0).then_some(value);
+        Ok(expect_count(self.some_to_some(|_| value.clone())?, 1)?.remove(0))
+    }
+
+    /// For an error that process 0 knows of: the others wait for it to end the run, so that it is told once.
+    pub fn leave_to_first(&mut self, error: Error) -> Error {
+        let waited = step_until(self.worker, self.context, || self.context.process == 0);
+        waited.err().unwrap_or(error)
+    }
+
+    /// An empty message for each process.
+    pub fn empty_messages<T: Default>(&self) -> Vec<T> {
+        (0..self.processes()).map(|_| T::default()).collect()
+    }
+
+    fn send(&mut self, to: usize, bytes: &[u8]) {
+        for chunk in bytes.chunks(CHUNK_BYTES) {
+            self.input.send(vec![(to * self.context.threads, (self.process() as u64, chunk.to_vec()))]);
+            // This hands the chunk to the transport, so that chunks do not pile up here.
+            self.worker.step();
+        }
+    }
+
+    /// Ends this collective's epoch, and waits until every process has.
+    fn complete(&mut self) -> Result<Received> {
+        let end = self.input.epoch() + 1;
+        self.input.advance_to(end);
+        step_until(self.worker, self.context, || self.sink.has_reached(end))?;
+        Ok(self.sink.take_before(end).next().unwrap_or_default())
+    }
+}
+
+fn expect_count<T>(messages: Vec<T>, count: usize) -> Result<Vec<T>> {
+    if messages.len() == count { Ok(messages) } else { Err(Error::Peer("the processes are out of step".into())) }
+}
