@@ -1,43 +1,36 @@
-//! Bytes to edges, and clusterings to bytes.
+//! Bytes to edges and clusterings, and back. Nothing here knows about workers or algorithms.
+//!
+//! A graph file goes through `text` (compression, encoding, lines, fields), then `detect`, then a parser in
+//! `graphs`; `read` drives the three. `clusters` reads cluster files and annotations, and `output` writes results.
+//! `native` has mcl's own matrices, which hold graphs and clusterings alike.
+//!
+//! Input that is ambiguous is refused or warned of, and an option that a format cannot use is refused.
+//!
+//! # Adding a format
+//! - **Any graph format:** name it in [`Format`], and add the name to `cli/promises.txt`.
+//! - **If it is delimited text,** recognise it and choose its columns in `detect/columns.rs`. It needs no parser.
+//! - **Otherwise** write its parser in `graphs/`, recognise it in `detect/signature.rs`, and call it in `read/input.rs`.
+//! - **A cluster file to read:** `clusters/cluster_file.rs`.
+//! - **An output format:** [`OutputFormat`] and its writer, in `output/clusters.rs`.
 
-mod blast;
-mod bytes;
-mod cells;
 mod clusters;
 mod detect;
-mod encoding;
-mod fields;
-mod gml;
-mod groups;
-mod hierarchy;
-mod input;
-mod market;
-mod mci;
+mod graphs;
 pub(crate) mod native;
 mod options;
 mod output;
-mod plain;
 mod read;
-mod report;
-mod share;
-mod sink;
-mod stream;
-mod table;
-#[cfg(test)]
-mod tests;
 mod text;
-mod updates;
-mod weights;
 
-pub(crate) use bytes::Bytes;
-pub(crate) use clusters::{ClusterWriter, OutputFormat, write_cell, write_clustering};
-pub(crate) use groups::{AnnotationOptions, Aspect, Ontology, read_annotations, read_clusters};
-pub(crate) use hierarchy::{write_newick, write_removals};
+pub(crate) use clusters::{AnnotationOptions, Aspect, Ontology, read_annotations, read_clusters};
+pub(crate) use graphs::update_lines::{MAX_UPDATE_LINE, UpdateLine, parse_update};
 pub(crate) use options::{Decimal, Delimiter, Format, KnnEnds, ReadOptions, Repeats};
-pub(crate) use output::{OutputFile, is_closed_pipe};
-pub(crate) use read::{MAX_FILES, OFFSET_BITS, read_by_rule, read_graph};
-pub(crate) use report::ReadReport;
-pub(crate) use share::{can_share, read_share};
-pub(crate) use stream::{EdgeBatch, stream_edges};
-pub(crate) use text::Text;
-pub(crate) use updates::{MAX_UPDATE_LINE, UpdateLine, parse_update, read_updates};
+pub(crate) use output::{
+    ClusterWriter, OutputFile, OutputFormat, is_closed_pipe, write_cell, write_clustering, write_newick, write_removals,
+};
+pub(crate) use read::{
+    EdgeBatch, MAX_FILES, OFFSET_BITS, ReadReport, can_share, read_by_rule, read_graph, read_share, read_updates,
+    stream_edges,
+};
+pub(crate) use text::bytes::Bytes;
+pub(crate) use text::lines::Text;

@@ -1,22 +1,19 @@
 //! Recognises delimited text from its first rows. What is ambiguous is refused or warned of, never guessed silently.
 
+mod columns;
 mod header;
 mod names;
 mod sample;
-mod table;
+pub(super) mod signature;
 
-use names::Names;
-use sample::{Sample, SampleRow, is_numeric, notation};
-use table::Columns;
-
-use super::table::{Ends, Table, Weight};
-use super::weights::{Cause, quoted};
+use self::columns::Columns;
+use self::names::Names;
+use self::sample::{Sample, SampleRow, is_numeric, notation};
+use super::graphs::table::{Ends, Table, Weight};
+use super::text::cause::{Cause, quoted};
 use super::{Decimal, Delimiter, Format, ReadOptions};
 
-/// How many rows may stand above a header.
-const TITLE_ROWS: usize = 20;
-
-pub(super) struct Detected {
+pub(crate) struct Detected {
     pub table: Table,
     pub format: Format,
     /// The lines before the data.
@@ -27,7 +24,7 @@ pub(super) struct Detected {
 }
 
 /// Recognises the table whose first lines are `head`.
-pub(super) fn detect(head: &[u8], options: &ReadOptions) -> Result<Detected, Cause> {
+pub(crate) fn detect(head: &[u8], options: &ReadOptions) -> Result<Detected, Cause> {
     let sample = Sample::of(head, options);
     let heading = header::find(&sample, options);
     let (above, rows) = sample.rows.split_at(heading.rows);

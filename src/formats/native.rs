@@ -2,6 +2,7 @@
 
 mod binary;
 mod columns;
+mod matrix;
 mod number;
 mod scanner;
 mod tab;
@@ -12,33 +13,14 @@ mod writer;
 
 use std::io::{Cursor, Read};
 
+pub(crate) use matrix::{Domain, MAX_ID, Matrix};
 pub(crate) use number::{push_general, push_integer};
 pub(crate) use tab::Tab;
 pub(crate) use writer::DEFAULT_DIGITS;
 
+use self::matrix::unreadable;
 use crate::error::{Error, Result};
-use crate::graph::{Rows, Threads};
-
-/// The highest id that mcl's files can hold.
-pub(crate) const MAX_ID: u32 = i32::MAX as u32;
-
-/// A sparse matrix. In a graph, column j holds the arcs that leave node j; in a clustering, cluster j's members.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Matrix {
-    pub rows: Domain,
-    pub columns: Domain,
-    /// For each column, ascending positions in `rows`. Values are finite singles and may be negative; 0 is never read.
-    pub entries: Rows,
-}
-
-/// The ids along one axis of a matrix.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Domain {
-    /// The ids from 0 up to this count.
-    Counted(usize),
-    /// Any other ids, ascending.
-    Listed(Vec<u32>),
-}
+use crate::graph::Threads;
 
 /// Whether a file that starts with `head` is a matrix in the binary form.
 pub(super) fn is_binary(head: &[u8]) -> bool {
@@ -76,55 +58,4 @@ impl Matrix {
         let size = format!("{}x{}", self.rows.len(), self.columns.len());
         Err(Error::input(name, None, format!("this {size} matrix is not a graph: its rows and columns differ")))
     }
-}
-
-impl Domain {
-    /// The domain of distinct ids given in any order.
-    pub fn of(mut ids: Vec<u32>) -> Self {
-        ids.sort_unstable();
-        ids.dedup();
-        if ids.last().is_none_or(|&last| last as usize + 1 == ids.len()) {
-            Self::Counted(ids.len())
-        } else {
-            Self::Listed(ids)
-        }
-    }
-
-    pub fn len(&self) -> usize {
-        match self {
-            Self::Counted(count) => *count,
-            Self::Listed(ids) => ids.len(),
-        }
-    }
-
-    pub fn id(&self, position: u32) -> u32 {
-        match self {
-            Self::Counted(_) => position,
-            Self::Listed(ids) => ids[position as usize],
-        }
-    }
-
-    pub fn ids(&self) -> impl ExactSizeIterator<Item = u32> + DoubleEndedIterator {
-        (0..self.len() as u32).map(|position| self.id(position))
-    }
-
-    pub fn position(&self, id: u32) -> Option<u32> {
-        match self {
-            Self::Counted(count) => ((id as usize) < *count).then_some(id),
-            Self::Listed(ids) => ids.binary_search(&id).ok().map(|position| position as u32),
-        }
-    }
-}
-
-fn unreadable(name: &str, error: std::io::Error) -> Error {
-    Error::io(format!("cannot read {name}"), error)
-}
-
-/// Checks the number of rows or columns that a header claims.
-fn dimension(claimed: u64) -> Result<usize, String> {
-    let limit = u64::from(MAX_ID) + 1;
-    if claimed > limit {
-        return Err(format!("the header claims {claimed} nodes, and a native matrix holds at most {limit}"));
-    }
-    Ok(claimed as usize)
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::encoding::Charset;
+use super::text::encoding::Charset;
 use crate::error::{Error, Result};
 
 /// How files are read, and what is done to their weights.

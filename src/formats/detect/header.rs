@@ -1,10 +1,9 @@
 //! Finds a table's header, and any title above it.
 
-use super::TITLE_ROWS;
+use super::columns::edge_name_column;
 use super::names::{Names, are_siblings};
-use super::sample::{Fields, Sample, SampleRow, is_number, is_numeric, split};
-use super::table::edge_name_column;
-use crate::formats::fields::{Dialect, is_spreadsheet_error, named};
+use super::sample::{Fields, Sample, SampleRow, TITLE_ROWS, is_number, is_numeric, split};
+use crate::formats::text::fields::{Dialect, is_spreadsheet_error, named};
 use crate::formats::{Delimiter, Format, ReadOptions};
 
 /// What stands where a number should, without being a column's name.

@@ -1,7 +1,7 @@
 //! What the names in a header mean.
 
 use super::sample::Fields;
-use crate::formats::fields::simplified;
+use crate::formats::text::fields::simplified;
 
 /// Words that name an edge's two ends.
 const PAIRS: [(&str, &str); 16] = [

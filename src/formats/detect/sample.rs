@@ -1,9 +1,12 @@
 //! The first rows of a table, and the dialect that they are written in.
 
-use crate::formats::fields::{Dialect, Splitter, is_skipped};
-use crate::formats::text::lines;
-use crate::formats::weights::number;
+use crate::formats::text::fields::{Dialect, Splitter, is_skipped};
+use crate::formats::text::lines::lines;
+use crate::formats::text::numbers::number;
 use crate::formats::{Decimal, Delimiter, Format, ReadOptions};
+
+/// How many rows may stand above a header.
+pub(super) const TITLE_ROWS: usize = 20;
 
 const SAMPLE_ROWS: usize = 200;
 const SAMPLE_FIELDS: usize = 256;
@@ -90,7 +93,7 @@ fn declared_delimiter(line: &[u8]) -> Option<Delimiter> {
 /// The delimiter that cuts the most rows in two or more, and then the one that leaves numbers after the labels.
 fn likeliest(data: &[(usize, &[u8])], is_abc: bool, dialect: impl Fn(Delimiter) -> Dialect) -> Delimiter {
     // Titles are at the top.
-    let body = &data[(data.len() / 2).min(super::TITLE_ROWS)..];
+    let body = &data[(data.len() / 2).min(TITLE_ROWS)..];
     let with =
         |bytes: &[u8]| body.iter().filter(|(_, line)| memchr::memmem::find(line.trim_ascii(), bytes).is_some()).count();
     if 2 * with(b"\t") >= body.len() || (with(b"\t") > 0 && with(b",") + with(b";") < body.len()) {

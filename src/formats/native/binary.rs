@@ -6,7 +6,8 @@
 use std::io::{self, BufReader, ErrorKind, Read, Write};
 
 use super::columns::Columns;
-use super::{Domain, MAX_ID, Matrix, dimension, unreadable};
+use super::matrix::{dimension, unreadable};
+use super::{Domain, MAX_ID, Matrix};
 use crate::error::{Error, Result};
 
 pub(super) const MAGIC: [u8; 4] = [0x1B, 0xC2, 0x4D, 0xE8];

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use memchr::{memchr, memchr_iter};
 
-use super::unreadable;
+use super::matrix::unreadable;
 use crate::error::{Error, Result};
 
 /// The size of a piece, and so the limit on a word. Tests use one that puts cuts everywhere.

@@ -2,8 +2,9 @@
 
 use std::io::{self, BufRead, Read, Write};
 
+use super::matrix::unreadable;
 use super::number::leading_id;
-use super::{Domain, MAX_ID, unreadable};
+use super::{Domain, MAX_ID};
 use crate::error::{Error, Result};
 use crate::graph::Lists;
 

@@ -1,6 +1,7 @@
 use std::io::{self, Read};
 
 use super::*;
+use crate::graph::Rows;
 
 fn text_of(dimensions: &str, body: &str) -> String {
     format!("(mclheader\nmcltype matrix\ndimensions {dimensions}\n)\n(mclmatrix\nbegin\n{body}")

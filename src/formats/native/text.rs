@@ -6,9 +6,10 @@
 use std::io::Read;
 
 use super::columns::Columns;
+use super::matrix::dimension;
 use super::number::leading_id;
 use super::scanner::{Piece, Scanner, ends_word};
-use super::{Domain, MAX_ID, dimension};
+use super::{Domain, MAX_ID};
 use crate::error::{Error, Result};
 use crate::graph::Threads;
 

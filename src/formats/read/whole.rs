@@ -1,0 +1,172 @@
+//! Reads graph files into a [`Graph`], in parallel.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::input::{Body, Input};
+use super::report::ReadReport;
+use crate::error::{Error, Result};
+use crate::formats::graphs::sink::{Intake, Sink};
+use crate::formats::graphs::weights::Counts;
+use crate::formats::text::bytes::Bytes;
+use crate::formats::text::cause::Cause;
+use crate::formats::text::lines::{BLOCK_BYTES, Block, Text, lines};
+use crate::formats::{KnnEnds, ReadOptions, Repeats};
+use crate::graph::{Batch, Collector, First, Graph, Largest, Last, Mean, Repeat, Smallest, Sum, Threads, keep_nearest};
+use crate::progress::Progress;
+
+/// A position in the input is a file's index, then this many bits for a place in the file.
+pub(crate) const OFFSET_BITS: u32 = 45;
+/// The places of what follows a file's lines, or is not made of lines, start here.
+pub(super) const AFTER_LINES: u64 = 1 << (OFFSET_BITS - 1);
+pub(crate) const MAX_FILES: usize = 1 << (63 - OFFSET_BITS);
+
+/// Reads files (`-` is standard input) as one graph, on at most `threads` threads.
+pub(crate) fn read_graph(
+    paths: &[PathBuf],
+    options: &ReadOptions,
+    threads: usize,
+    progress: &Progress,
+) -> Result<(Graph, ReadReport)> {
+    let reading = Reading::new(paths, options, threads, progress)?;
+    match options.repeats {
+        Repeats::Max => reading.whole::<Largest>(paths),
+        Repeats::Min => reading.whole::<Smallest>(paths),
+        Repeats::Sum => reading.whole::<Sum>(paths),
+        Repeats::Mean => reading.whole::<Mean>(paths),
+        Repeats::First => reading.whole::<First>(paths),
+        Repeats::Last => reading.whole::<Last>(paths),
+    }
+}
+
+/// Reads a file with nothing detected and labels left as their bytes. For each line, `rule` gives an edge, whose
+/// weight is finite and not negative, or nothing, or a cause to refuse it.
+pub(crate) fn read_by_rule(
+    path: &Path,
+    threads: usize,
+    progress: &Progress,
+    rule: impl Fn(&[u8]) -> Result<Option<(&[u8], &[u8], f64)>, Cause> + Sync,
+) -> Result<Graph> {
+    let options = ReadOptions::default();
+    let reading = Reading::new(&[path.to_owned()], &options, threads, progress)?;
+    let (mut text, collector) = (Text::open(path, Some("bytes"))?, Collector::<Largest>::default());
+    let name = text.name.clone();
+    reading.parse(&mut text, 0, &collector, |block, intake| {
+        lines(&block.bytes).zip(block.lines_before + 1..).try_for_each(|(line, number)| {
+            let added = rule(line).and_then(|edge| edge.map_or(Ok(()), |(a, b, w)| intake.edge(a, b, Some(w))));
+            added.map_err(|cause| Error::input(&name, number, cause))
+        })
+    })?;
+    Ok(collector.finish(&reading.threads))
+}
+
+/// Where the file with this index starts among the positions in the input.
+pub(super) fn file_position(index: usize) -> u64 {
+    (index as u64) << OFFSET_BITS
+}
+
+/// Checks what was asked for and starts the count of bytes, a share of which is to be read. Gives that share, if known.
+pub(super) fn begin(paths: &[PathBuf], options: &ReadOptions, shares: u64, progress: &Progress) -> Result<Option<u64>> {
+    options.check()?;
+    if paths.len() > MAX_FILES {
+        return Err(Error::Setting(format!("at most {MAX_FILES} graph files can be read at once")));
+    }
+    let size = |path: &PathBuf| path.metadata().ok().filter(|file| file.is_file()).map(|file| file.len());
+    let total = paths.iter().map(size).sum::<Option<u64>>().map(|total| total / shares);
+    progress.step(String::new(), total.unwrap_or(0));
+    Ok(total)
+}
+
+/// What the files of one graph are read with.
+pub(super) struct Reading<'a> {
+    pub options: &'a ReadOptions,
+    pub threads: Threads,
+    pub progress: &'a Progress,
+}
+
+struct Collecting<'a, R>(&'a Collector<R>, Batch<R>);
+
+impl<R: Repeat> Sink for Collecting<'_, R> {
+    #[inline(always)]
+    fn add(&mut self, a: &[u8], b: &[u8], weight: Option<f64>) {
+        self.1.add(a, b, weight);
+    }
+
+    fn flush(&mut self, position: u64) -> Result<()> {
+        self.0.merge(&mut self.1, position);
+        self.0.check()
+    }
+}
+
+impl<'a> Reading<'a> {
+    fn new(paths: &[PathBuf], options: &'a ReadOptions, threads: usize, progress: &'a Progress) -> Result<Self> {
+        Ok(Self::of_size(begin(paths, options, 1, progress)?, options, threads, progress))
+    }
+
+    pub fn of_size(size: Option<u64>, options: &'a ReadOptions, threads: usize, progress: &'a Progress) -> Self {
+        let blocks = size.map_or(usize::MAX, |size| (size as usize).div_ceil(BLOCK_BYTES));
+        Self { options, threads: Threads::new(threads.min(blocks)), progress }
+    }
+
+    fn whole<R: Repeat>(&self, paths: &[PathBuf]) -> Result<(Graph, ReadReport)> {
+        let (collector, mut report) = (Collector::<R>::default(), ReadReport::default());
+        for (index, path) in paths.iter().enumerate() {
+            let mut input = Input::new(Bytes::open(path)?, self.options)?;
+            let counts = self.collect(&mut input, file_position(index), &collector)?;
+            report.add_file(&input, counts);
+        }
+        let mut graph = collector.finish(&self.threads);
+        if let Some(k) = self.options.knn {
+            keep_nearest(&mut Arc::make_mut(&mut graph.network).edges, k, self.options.knn_ends == KnnEnds::Both);
+        }
+        report.finish_with(&graph);
+        Ok((graph, report))
+    }
+
+    pub fn collect<R: Repeat>(&self, input: &mut Input, position: u64, collector: &Collector<R>) -> Result<Counts> {
+        let mut intake = Intake::new(Collecting(collector, Batch::default()), self.options);
+        if let Body::Lines(text, grammar) = &mut input.body {
+            let name = &input.name;
+            intake.counts =
+                self.parse(text, position, collector, |block, intake| grammar.parse_block(name, block, intake))?;
+        }
+        intake.position = position + AFTER_LINES;
+        input.finish(intake.counts.read, self.options, &self.threads, &mut intake)?;
+        Ok(intake.counts)
+    }
+
+    /// Each thread takes the next block until none is left. Of several faults, the earliest is reported.
+    fn parse<R: Repeat>(
+        &self,
+        text: &mut Text,
+        position: u64,
+        collector: &Collector<R>,
+        parse: impl Fn(&Block, &mut Intake<Collecting<R>>) -> Result<()> + Sync,
+    ) -> Result<Counts> {
+        let shared = Mutex::new(Some(text));
+        let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let next = |block: &mut Block| {
+            let mut guard = lock();
+            let Some(text) = guard.as_mut() else { return Ok(false) };
+            let more = text.next_block(block);
+            self.progress.advance(text.take_consumed());
+            more.inspect_err(|_| *guard = None)
+        };
+        let work = |block: &mut Block| -> Result<Counts> {
+            let mut intake = Intake::new(Collecting(collector, Batch::default()), self.options);
+            while next(block)? {
+                parse(block, &mut intake)?;
+                intake.sink.flush(position + block.offset)?;
+            }
+            Ok(intake.counts)
+        };
+        let mut outcomes = self.threads.map(vec![(); self.threads.count()], |()| {
+            let mut block = Block::default();
+            (work(&mut block).inspect_err(|_| *lock() = None), block.offset)
+        });
+        outcomes.sort_by_key(|&(_, offset)| offset);
+        let mut counts = Counts::default();
+        outcomes.into_iter().try_for_each(|(outcome, _)| outcome.map(|more| counts.add(more)))?;
+        Ok(counts)
+    }
+}
