@@ -24,8 +24,8 @@ mod spici;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
-use lazy::Lazy;
 
+use self::lazy::Lazy;
 use crate::compat::Tool;
 use crate::error::{Error, Result};
 use crate::formats::is_closed_pipe;
@@ -119,8 +119,8 @@ impl Command {
             Self::Report(Lazy(command)) => command.run(log),
             Self::Run(Lazy(command)) => command.run(log),
             Self::Compat(command) => command.run(log),
-            Self::Completions { shell } => reference::print_completions(shell),
-            Self::Manual => reference::print_manual(),
+            Self::Completions { shell } => reference::print_completions(Cli::command(), shell),
+            Self::Manual => reference::print_manual(Cli::command()),
         }
     }
 }

@@ -10,6 +10,7 @@ mod mcxdeblast;
 mod mcxdump;
 mod mcxload;
 mod options;
+mod precision;
 mod spici;
 mod transform;
 

@@ -12,11 +12,13 @@ mod lines;
 mod listeners;
 mod mirror;
 mod settings;
+mod shared;
 mod socket;
+mod tcp;
+mod warn_once;
 
-use std::fmt::Display;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use tokio::runtime::Runtime;
@@ -24,51 +26,21 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::oneshot;
 
 use self::access::Access;
-use self::limits::Allowance;
 use self::listeners::Listeners;
 use self::mirror::Mirror;
 pub(crate) use self::settings::Settings;
+use self::shared::Daemon;
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
-use crate::formats::{OutputFile, ReadOptions};
+use crate::formats::OutputFile;
 use crate::jobs::lead;
-use crate::live::{Client, Opening, Wanted};
+use crate::live::{Opening, Wanted};
 use crate::log::Log;
 use crate::runtime::Context;
 use crate::runtime::peers::is_child;
 
 /// Time for the last answers to reach their clients.
 const FAREWELL: Duration = Duration::from_millis(50);
-
-/// What all sources and routes share.
-struct Daemon {
-    client: Client,
-    options: ReadOptions,
-    access: Access,
-    allowance: Allowance,
-    log: Log,
-    /// Commits, lines of followed files and watched files that were refused.
-    refusals: AtomicU64,
-}
-
-impl Daemon {
-    fn count_refusal(&self) {
-        self.refusals.fetch_add(1, Relaxed);
-    }
-
-    /// Reports bad input that has no sender to answer.
-    fn refuse(&self, cause: impl Display, consequence: &str) {
-        self.count_refusal();
-        self.log.warn(format!("{cause}; {consequence}"));
-    }
-
-    /// Runs `work` on a thread that the daemon does not wait for.
-    fn spawn(self: &Arc<Self>, work: impl FnOnce(&Arc<Self>) + Send + 'static) -> Result<()> {
-        let daemon = Arc::clone(self);
-        let thread = std::thread::Builder::new().spawn(move || work(&daemon));
-        thread.map(drop).map_err(|error| Error::io("cannot start a thread", error))
-    }
-}
 
 /// Runs until a signal or a failure. `wanted` is the algorithm that the flags name, if any.
 pub(crate) fn serve(flags: Settings, wanted: Option<Algorithm>, log: Log) -> Result<()> {
@@ -133,18 +105,4 @@ fn start_sources(daemon: &Arc<Daemon>, settings: &Settings) -> Result<()> {
     settings.follow.iter().try_for_each(|path| follow::start(daemon, path.clone()))?;
     settings.watch.iter().try_for_each(|folder| files::start_watching(daemon, folder.clone()))?;
     if settings.stdin { daemon.spawn(|daemon| socket::read_standard_input(daemon)) } else { Ok(()) }
-}
-
-/// Warns once of a fault that a source meets each time it looks.
-#[derive(Default)]
-struct Complaint(Option<String>);
-
-impl Complaint {
-    fn note(&mut self, log: Log, outcome: Result<()>) {
-        let fault = outcome.err().map(|error| error.to_string());
-        if fault != self.0 {
-            fault.iter().for_each(|fault| log.warn(fault));
-            self.0 = fault;
-        }
-    }
 }

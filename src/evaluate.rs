@@ -13,17 +13,19 @@ mod recovery;
 mod semantic;
 mod sizes;
 mod specific;
+mod thresholds;
 
 pub(crate) use comparison::Comparison;
 pub(crate) use cuts::Cuts;
 pub(crate) use enrichment::Enriched;
 pub(crate) use figure::{Figure, Section, Value};
-pub(crate) use judge::{Evaluation, Judge, Thresholds, few_shared_labels};
+pub(crate) use judge::{Evaluation, Judge, few_shared_labels};
 pub(crate) use noise::{Noise, clique_network};
 pub(crate) use partitions::Distances;
 pub(crate) use recovery::Recovery;
 pub(crate) use sizes::{Bin, Sizes};
 pub(crate) use specific::{Candidates, Criteria, Module};
+pub(crate) use thresholds::Thresholds;
 
 /// A share that is 0 where there is nothing to share.
 fn ratio(part: f64, whole: f64) -> f64 {

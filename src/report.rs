@@ -11,7 +11,8 @@ mod table;
 
 pub(crate) use findings::{cluster_table, difference_table, enrichment_table};
 pub(crate) use graphml::write_graphml;
+pub(crate) use markup::printable;
 pub(crate) use page::write_page;
 pub(crate) use plot::write_plot;
-pub(crate) use summary::{json_of, printable, write_distribution, write_json, write_sections};
+pub(crate) use summary::{json_of, write_distribution, write_json, write_sections};
 pub(crate) use table::Table;

@@ -2,11 +2,10 @@
 
 use std::io::{self, Write};
 
-use clap::{Command, CommandFactory};
+use clap::Command;
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use super::Cli;
 use crate::error::Result;
 use crate::formats::OutputFile;
 
@@ -25,16 +24,16 @@ Forces an instruction set: avx512, avx2 or portable.
 0 on success, 1 for bad input or a failed run, 2 for bad usage.
 ";
 
-pub(super) fn print_completions(shell: Shell) -> Result<()> {
+pub(super) fn print_completions(mut program: Command, shell: Shell) -> Result<()> {
     // The generator panics on a failed write, so it writes to memory.
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Cli::command(), "flowclust", &mut script);
+    clap_complete::generate(shell, &mut program, "flowclust", &mut script);
     OutputFile::write_with(None, |out| out.write_all(&script))
 }
 
 /// Prints one page that holds every command.
-pub(super) fn print_manual() -> Result<()> {
-    let mut program = Cli::command().disable_help_subcommand(true);
+pub(super) fn print_manual(program: Command) -> Result<()> {
+    let mut program = program.disable_help_subcommand(true);
     program.build();
     let page = Man::new(program.clone()).manual("User Commands");
     OutputFile::write_with(None, |out| {

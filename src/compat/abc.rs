@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use memchr::memchr;
 
 use super::files;
-use super::transform::{HUGE, Transform, single};
+use super::precision::{HUGE, single};
+use super::transform::Transform;
 use crate::error::{Error, Result};
 use crate::formats::read_by_rule;
 use crate::graph::Graph;

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::transform::single;
+use super::precision::single;
 use crate::graph::Rows;
 
 #[derive(Clone, Copy, Debug)]

@@ -8,7 +8,7 @@ use hashbrown::HashTable;
 
 use super::abc;
 use super::abc::Weights;
-use super::transform::single;
+use super::precision::single;
 use crate::error::Result;
 use crate::formats::native::{Domain, MAX_ID, Matrix, Tab};
 use crate::graph::{Lists, Rows};

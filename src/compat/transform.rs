@@ -3,10 +3,8 @@
 use std::f64::consts::E;
 
 use super::arcs::GraphFunction;
+use super::precision::{HUGE, single};
 use crate::graph::Rows;
-
-/// What mcl gives where the true result would be infinite.
-pub(super) const HUGE: f64 = f32::MAX as f64;
 
 /// Functions to apply from left to right.
 #[derive(Clone, Debug, Default)]
@@ -92,11 +90,6 @@ fn parse_call(call: &str) -> Option<(&str, Option<f64>)> {
         number => Some(number.parse().ok().filter(|number: &f64| !number.is_nan()).map(single)?),
     };
     Some((name.trim(), argument))
-}
-
-/// The nearest value that mcl can store.
-pub(super) fn single(value: f64) -> f64 {
-    f64::from(value as f32)
 }
 
 fn apply_run(run: &[ValueFunction], mut value: f64) -> f64 {

@@ -12,7 +12,8 @@ use std::time::{Duration, Instant};
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Complaint, Daemon};
+use super::shared::Daemon;
+use super::warn_once::Complaint;
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
 use crate::formats::{Bytes, ReadOptions};

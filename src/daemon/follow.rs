@@ -14,7 +14,8 @@ use serde_json::json;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::lines::Lines;
-use super::{Complaint, Daemon};
+use super::shared::Daemon;
+use super::warn_once::Complaint;
 use crate::error::{Error, Result};
 use crate::formats::parse_update;
 use crate::live::{Commit, CommitBuilder};

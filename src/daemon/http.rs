@@ -3,6 +3,7 @@
 mod answer;
 mod feed;
 mod queries;
+mod request;
 mod status;
 mod updates;
 
@@ -11,7 +12,7 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::{Request, State};
-use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
@@ -23,11 +24,10 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 
 use self::answer::{JSON, Refusal, typed};
-use super::Daemon;
+use self::request::{Shared, text};
 use super::limits::{CLIENT_PATIENCE, MAX_CONNECTIONS};
-use super::listeners::{ACCEPT_PAUSE, tune_tcp};
-
-type Shared = State<Arc<Daemon>>;
+use super::shared::Daemon;
+use super::tcp::{ACCEPT_PAUSE, tune_tcp};
 
 const PAGE: &str = include_str!("http/page.html");
 const OPENAPI: &str = include_str!("http/openapi.json");
@@ -128,9 +128,4 @@ fn admit(daemon: &Daemon, request: &Request) -> Result<(), Refusal> {
         return Ok(());
     }
     Err(Refusal::new(StatusCode::UNAUTHORIZED, "send the daemon's token as \"Authorization: Bearer TOKEN\""))
-}
-
-/// A header's value; empty if it is not text.
-fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
-    headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }

@@ -7,7 +7,6 @@ use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 use std::{fs, thread};
 
 use rustix::net::sockopt::{self, Timeout};
@@ -17,11 +16,10 @@ use tokio::sync::Semaphore;
 
 use super::access::{Access, TOKEN_VARIABLE};
 use super::limits::{CLIENT_PATIENCE, MAX_CONNECTIONS};
-use super::{Daemon, Settings, http, socket};
+use super::shared::Daemon;
+use super::tcp::{ACCEPT_PAUSE, tune_tcp};
+use super::{Settings, http, socket};
 use crate::error::{Error, Result};
-
-/// The pause after a failure to accept, which is mostly for want of file descriptors.
-pub(super) const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 /// Bound before the state is opened, so that a wrong address changes nothing.
 pub(super) struct Listeners {
@@ -96,14 +94,6 @@ fn bind_unix(path: &Path) -> io::Result<UnixListener> {
     fs::set_permissions(path, fs::Permissions::from_mode(0o600))?;
     rustix::net::listen(&socket, MAX_CONNECTIONS as i32)?;
     Ok(socket.into())
-}
-
-/// Sends answers at once, and has the system drop a peer that has vanished or stopped reading.
-pub(super) fn tune_tcp(stream: &impl AsFd) {
-    let _ = sockopt::set_tcp_nodelay(stream, true);
-    let _ = sockopt::set_socket_keepalive(stream, true);
-    #[cfg(target_os = "linux")]
-    let _ = sockopt::set_tcp_user_timeout(stream, CLIENT_PATIENCE.as_millis() as u32);
 }
 
 fn accept<S: AsFd + Send + 'static>(daemon: &Arc<Daemon>, next: impl Fn() -> io::Result<S>, needs_token: bool)

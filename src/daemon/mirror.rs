@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::{Complaint, Daemon};
+use super::shared::Daemon;
+use super::warn_once::Complaint;
 use crate::error::Result;
 use crate::formats::{OutputFile, OutputFormat};
 use crate::live::Wanted;

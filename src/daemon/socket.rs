@@ -6,10 +6,10 @@ use std::time::Instant;
 
 use rustix::net::sockopt::{Timeout, set_socket_timeout};
 
-use super::Daemon;
 use super::access::TOKEN_BYTES;
 use super::limits::{CLIENT_PATIENCE, Claim};
 use super::lines::Lines;
+use super::shared::Daemon;
 use crate::formats::{UpdateLine, parse_update};
 use crate::live::{CommitBuilder, Receipt};
 

@@ -1,37 +1,13 @@
 //! All the scores that the evidence at hand allows.
 
 use super::function::Function;
-use super::{Cuts, Recovery, Section, Sizes};
-use crate::error::{Error, Result};
+use super::{Cuts, Recovery, Section, Sizes, Thresholds};
+use crate::error::Result;
 use crate::formats::Aspect;
 use crate::graph::{Graph, Groups, Labels, translate};
 
 /// Two files that share less than this part of the smaller one's labels probably name things differently.
 const FEW_LABELS: f64 = 0.3;
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Thresholds {
-    pub ignore_below: usize,
-    pub match_threshold: f64,
-    pub max_term_size: usize,
-    pub fdr: f64,
-}
-
-impl Default for Thresholds {
-    fn default() -> Self {
-        Self { ignore_below: 1, match_threshold: 0.25, max_term_size: 1000, fdr: 0.05 }
-    }
-}
-
-impl Thresholds {
-    pub fn check(&self) -> Result<()> {
-        let shares = [("match-threshold", self.match_threshold), ("fdr", self.fdr)];
-        match shares.into_iter().find(|&(_, share)| !(share > 0.0 && share <= 1.0)) {
-            Some((name, share)) => Err(Error::Setting(format!("{name} must be above 0 and at most 1, not {share}"))),
-            None => Ok(()),
-        }
-    }
-}
 
 /// What clusterings are judged by.
 #[derive(Debug, Default)]

@@ -16,6 +16,7 @@ mod ledger;
 mod locality;
 mod matrix;
 mod method;
+mod packer;
 mod power;
 mod prune;
 mod read_out;
@@ -39,6 +40,7 @@ pub(crate) use history::{History, signatures};
 pub(crate) use inflate::{Inflation, inflate};
 pub(crate) use locality::locality_order;
 pub(crate) use matrix::Matrix;
+pub(crate) use packer::Packer;
 pub(crate) use power::power;
 pub(crate) use prune::{Pruning, prune, prune_below};
 pub use read_out::Overlap;
@@ -46,7 +48,7 @@ pub(crate) use read_out::{Links, ReadOut, read_out};
 pub(crate) use rules::Rules;
 pub(crate) use start::{Loops, Start};
 pub(crate) use tile::Precision;
-pub(crate) use words::{Packer, Words};
+pub(crate) use words::Words;
 
 /// A flow of 1 in the integer units that masses are summed in.
 const UNIT_MASS: f32 = (1u32 << 30) as f32;

@@ -8,22 +8,16 @@ mod neighbours;
 #[cfg(test)]
 mod oracle;
 mod seeds;
+mod weights;
 
 use std::cmp::Reverse;
 
-use candidates::Candidates;
 pub(crate) use neighbours::Neighbours;
-use seeds::Seeds;
 
+use self::candidates::Candidates;
+use self::seeds::Seeds;
+use self::weights::{ONE, billionths};
 use crate::graph::Lists;
-
-/// A weight of 1.
-const ONE: u64 = 1_000_000_000;
-
-/// A number from 0 to 1, in billionths.
-fn billionths(fraction: f64) -> u32 {
-    (fraction * ONE as f64 + 0.5) as u32
-}
 
 /// The thresholds, and whose reading of them applies.
 #[derive(Clone, Copy, Debug)]

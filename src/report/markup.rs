@@ -1,4 +1,4 @@
-//! Users' text inside XML, SVG and HTML.
+//! Makes users' text safe inside XML, SVG and HTML, and on a terminal.
 
 use std::fmt::{self, Write};
 
@@ -14,4 +14,9 @@ impl fmt::Display for Escaped<'_> {
             _ => out.write_char(letter),
         })
     }
+}
+
+/// Users' text must not reach a terminal as commands, nor break a row.
+pub(crate) fn printable(text: &str) -> String {
+    text.replace(char::is_control, "\u{fffd}")
 }

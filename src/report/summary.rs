@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use serde_json::{Map, Value, json};
 
 use super::Table;
+use super::markup::printable;
 use crate::evaluate::{Bin, Section, Sizes};
 
 const BAR_WIDTH: usize = 40;
@@ -35,11 +36,6 @@ pub(crate) fn json_of(sections: &[Section]) -> Map<String, Value> {
 pub(crate) fn write_json(out: &mut dyn Write, value: &impl serde::Serialize) -> io::Result<()> {
     serde_json::to_writer_pretty(&mut *out, value)?;
     writeln!(out)
-}
-
-/// Users' text must not reach a terminal as commands, nor break a row.
-pub(crate) fn printable(text: &str) -> String {
-    text.replace(char::is_control, "\u{fffd}")
 }
 
 /// Writes a bar for each range of sizes, as long as the range has nodes.

@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::Value;
 
-use super::summary::printable;
+use super::markup::printable;
 use crate::error::Result;
 use crate::evaluate;
 use crate::formats::{OutputFile, write_cell};

@@ -10,7 +10,7 @@ use axum::http::{HeaderMap, StatusCode};
 use futures_util::stream::try_unfold;
 
 use super::answer::{Answer, Parameters, Refusal, View, aside, typed};
-use super::{Shared, text};
+use super::request::{Shared, text};
 use crate::error::{Error, Result};
 use crate::live::{Client, Wanted};
 

@@ -5,8 +5,8 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use serde_json::{Value, json};
 
-use super::Shared;
 use super::answer::{Answer, JSON, Parameters, Refusal, aside, typed};
+use super::request::Shared;
 use crate::error::Error;
 use crate::formats::OutputFormat;
 use crate::store::{Cluster, Index, NO_CLUSTER};

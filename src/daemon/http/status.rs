@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use axum::extract::State;
 use serde_json::json;
 
-use super::Shared;
 use super::answer::{Answer, Parameters, object, typed};
+use super::request::Shared;
 use crate::runtime::resident_bytes;
 use crate::store::Head;
 

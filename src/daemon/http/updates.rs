@@ -9,10 +9,10 @@ use axum::http::{StatusCode, Uri};
 use futures_util::StreamExt;
 use serde_json::json;
 
-use super::Shared;
 use super::answer::{Answer, Parameters, Refusal, aside, object};
-use crate::daemon::Daemon;
+use super::request::Shared;
 use crate::daemon::limits::{CLIENT_PATIENCE, Claim};
+use crate::daemon::shared::Daemon;
 use crate::formats::Bytes;
 use crate::live::{Commit, CommitBuilder, placements};
 

@@ -4,7 +4,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::LANES;
+pub(crate) const LANES: usize = 16;
 
 /// Sixteen lanes on a cache line of their own.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -1,6 +1,6 @@
 //! Both directions of each edge, without a second copy of the graph.
 
-use super::billionths;
+use super::weights::billionths;
 use crate::graph::{Lists, Rows};
 
 /// Some whole components of a graph whose weights are at most 1.

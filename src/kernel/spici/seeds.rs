@@ -1,6 +1,6 @@
 //! The paper's DegreeQ: unclustered nodes in buckets by rounded weighted degree.
 
-use super::ONE;
+use super::weights::ONE;
 
 const NONE: u32 = u32::MAX;
 

@@ -1,0 +1,69 @@
+//! Moves the blocks of a large matrix to huge pages, to save TLB misses.
+
+use std::sync::Arc;
+
+use super::Block;
+use super::words::Words;
+use crate::kernel::pages::{HUGE_PAGE, MOST_MAPS, Pages};
+
+/// The addresses of a smaller matrix are all cached, even on ordinary pages.
+const LEAST_PACKED_BYTES: usize = 10 << 20;
+
+/// Collects new blocks of a matrix, and moves those of a large one to huge pages as they fill them.
+#[derive(Debug)]
+pub(crate) struct Packer {
+    matrix_blocks: usize,
+    done: Vec<(u64, Arc<Block>)>,
+    waiting: Vec<(u64, Block)>,
+    waiting_bytes: usize,
+}
+
+impl Packer {
+    /// For a matrix of this many blocks. With 0, nothing is moved.
+    pub fn new(matrix_blocks: usize) -> Self {
+        Self { matrix_blocks, done: Vec::new(), waiting: Vec::new(), waiting_bytes: 0 }
+    }
+
+    pub fn push(&mut self, index: u64, block: Block) {
+        // A block at rest may outlive its neighbours.
+        if block.moving == 0 {
+            return self.done.push((index, Arc::new(block)));
+        }
+        self.waiting_bytes += size_of_val(&*block.words);
+        self.waiting.push((index, block));
+        let matrix_bytes = (self.waiting_bytes / self.waiting.len()).saturating_mul(self.matrix_blocks);
+        // A huge matrix takes longer runs of pages, so that it and the next two can all have some.
+        if self.waiting_bytes >= HUGE_PAGE.max(matrix_bytes / (MOST_MAPS / 4)) {
+            if let Some(pages) = (matrix_bytes >= LEAST_PACKED_BYTES).then(|| Pages::new(self.waiting_bytes)).flatten()
+            {
+                self.pack(pages);
+            }
+            self.release();
+        }
+    }
+
+    fn pack(&mut self, mut pages: Pages) {
+        let mut end = 0;
+        for (_, block) in &self.waiting {
+            pages.words_mut()[end..][..block.words.len()].copy_from_slice(&block.words);
+            end += block.words.len();
+        }
+        let pages = Arc::new(pages);
+        for (_, block) in self.waiting.iter_mut().rev() {
+            let words = end - block.words.len()..end;
+            end = words.start;
+            block.words = Words::packed(Arc::clone(&pages), words);
+        }
+    }
+
+    fn release(&mut self) {
+        self.done.extend(self.waiting.drain(..).map(|(index, block)| (index, Arc::new(block))));
+        self.waiting_bytes = 0;
+    }
+
+    /// The blocks, each with its index.
+    pub fn finish(mut self) -> Vec<(u64, Arc<Block>)> {
+        self.release();
+        self.done
+    }
+}
