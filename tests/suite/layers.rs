@@ -1,8 +1,9 @@
-//! The shape of the source: folders depend one way, and every dependency is used.
+//! The shape of the source: folders depend one way, files form no circle, and every dependency is used.
 
 use std::fs::read_to_string;
 use std::path::{Path, PathBuf};
 
+use crate::imports::{circles, imports};
 use crate::running::file_names;
 use crate::support::project;
 
@@ -67,5 +68,52 @@ fn every_dependency_is_used() {
     let code: String = sources(project("src")).iter().map(|file| code(file)).collect();
     for name in manifest["dependencies"].as_table().unwrap().keys() {
         assert!(code.contains(&format!("{}::", name.replace('-', "_"))), "{name} is not used");
+    }
+}
+
+#[test]
+fn no_files_import_each_other_in_a_circle() {
+    let circles = circles(&imports(&|file| read_to_string(project("src").join(file)).unwrap()));
+    assert!(circles.is_empty(), "move what these share to a file of its own:\n\n{}", circles.join("\n"));
+}
+
+#[test]
+fn a_planted_circle_is_found() {
+    let with_leaf = |leaf: &str| {
+        circles(&imports(&|file| match file {
+            "lib.rs" => "mod a; mod b; pub use a::Top;".into(),
+            "a.rs" => "mod inner; pub(crate) use inner::make; pub struct Top(inner::Inner);".into(),
+            "a/inner.rs" => "use crate::{b::{self, Other as Renamed}}; pub struct Inner; pub fn make() {}".into(),
+            "b.rs" => "mod leaf; pub(crate) use leaf::Leaf as Other; pub struct Plain;".into(),
+            "b/leaf.rs" => format!("pub struct Leaf; {leaf}"),
+            other => panic!("{other} is not part of the crate"),
+        }))
+    };
+    let circle = "a.rs uses a/inner.rs (inner::Inner)\n\
+                  a/inner.rs uses b/leaf.rs (crate::b::Other)\n\
+                  b/leaf.rs uses a.rs (crate::Top)\n";
+    assert_eq!(with_leaf("use crate::Top;"), [circle]);
+    for closing in [
+        "fn f() { super::super::a::make() }",
+        "use crate::a as other; fn f() { println!(\"{:?}\", other::make()) }",
+        "mod nested { use super::super::super::a::*; }",
+        "#[cfg(test)] mod tests; fn f(_: crate::a::Top) {}",
+    ] {
+        assert_eq!(with_leaf(closing).len(), 1, "{closing}");
+    }
+    for harmless in [
+        "use super::Plain; use crate::a;",
+        "pub(crate) use crate::Top;",
+        "/// [`crate::Top`]\nconst TEXT: &str = \"crate::Top\"; // crate::Top",
+        "#[cfg(test)] mod tests { use crate::Top; }",
+    ] {
+        assert_eq!(with_leaf(harmless), [""; 0], "{harmless}");
+    }
+}
+
+#[test]
+fn a_parent_is_a_file_beside_its_folder() {
+    for file in sources(project("src")) {
+        assert!(!file.ends_with("mod.rs"), "{} should be named after its folder, and stand beside it", file.display());
     }
 }

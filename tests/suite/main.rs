@@ -7,6 +7,7 @@ mod compat;
 mod compat_peers;
 mod distributed;
 mod formats;
+mod imports;
 mod layers;
 mod live;
 mod manual;
