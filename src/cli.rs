@@ -1,4 +1,7 @@
-//! The command line.
+//! The command line: it parses flags, calls a job, and turns errors into exit statuses.
+//!
+//! Doc comments on clap structs are the text of `--help`, here and in other folders. Scripts rely on every
+//! released flag and value, so a test holds them to `cli/promises.txt`.
 
 mod betweenness;
 mod choice;

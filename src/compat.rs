@@ -1,4 +1,9 @@
 //! Stands in for mcl and its companions in pipelines written for them: their command lines, on our engine.
+//!
+//! Each tool has a file, and an entry in [`TOOLS`]. The program acts as a tool when it is started under that name.
+//!
+//! Pipelines parse these tools' output, so their rounding, numbering and layout are kept even where ours differ.
+//! An option that is not supported is refused, never ignored.
 
 mod abc;
 mod arcs;

@@ -1,7 +1,9 @@
 //! `flowclust serve`: keeps a state current from any number of sources, and answers queries about it.
 //!
+//! It parses, limits and answers; `live` stores and reclusters, behind the `Client` in [`Daemon`].
+//!
 //! Each socket connection and each followed or watched path has a thread that parses and commits.
-//! HTTP and signals share one asynchronous thread.
+//! HTTP and signals share one asynchronous thread, so a route must do its slow work in `run_blocking`.
 
 mod access;
 mod files;
@@ -40,7 +42,7 @@ use crate::runtime::Context;
 use crate::runtime::peers::is_child;
 
 /// Time for the last answers to reach their clients.
-const FAREWELL: Duration = Duration::from_millis(50);
+const SHUTDOWN_GRACE: Duration = Duration::from_millis(50);
 
 /// Runs until a signal or a failure. `wanted` is the algorithm that the flags name, if any.
 pub(crate) fn serve(flags: Settings, wanted: Option<Algorithm>, log: Log) -> Result<()> {
@@ -67,7 +69,7 @@ fn run(
 ) -> Result<()> {
     let (access, folder) = (Access::new(settings)?, settings.folder()?);
     let opening = Opening::new(folder, settings.algorithm.clone())?;
-    settings.doubt().inspect(|doubt| log.warn(doubt));
+    settings.warning().inspect(|warning| log.warn(warning));
     OutputFile::check(settings.output.as_deref())?;
     let mut listeners = Listeners::bind(settings, &access)?;
     let graphs = files::read_graphs(&settings.graphs, &opening.algorithm, &settings.input, log)?;
@@ -75,9 +77,8 @@ fn run(
     context.progress.begin("cluster");
     let [mut terminate, mut interrupt] = catch_signals()?;
     let mut live = opening.start(settings.pace(), context)?;
-    let (client, options, allowance) =
-        (live.client.clone(), settings.input.clone(), settings.allowance(context.memory));
-    let daemon = Arc::new(Daemon { client, options, access, allowance, log, refusals: AtomicU64::new(0) });
+    let (client, options, budget) = (live.client.clone(), settings.input.clone(), settings.budget(context.memory));
+    let daemon = Arc::new(Daemon { client, options, access, budget, log, refusals: AtomicU64::new(0) });
     files::apply_graphs(&daemon, graphs)?;
     let mirror =
         settings.output.as_ref().map(|path| Mirror::start(&daemon, path, settings.output_format)).transpose()?;
@@ -85,7 +86,7 @@ fn run(
     listeners.start(&daemon, runtime)?;
     log.note(format!("ready at epoch {}", daemon.client.snapshot()?.head()?.epoch));
 
-    // No state reaches this epoch, so the sender is dropped only when the keeper fails.
+    // No state reaches this epoch, so the sender is dropped only when the `StoreWriter` fails.
     let (alive, failed) = oneshot::channel::<()>();
     let _interest = daemon.client.when(Wanted { epoch: u64::MAX, settled: false }, move |_| drop(alive));
     runtime.block_on(async {
@@ -97,7 +98,7 @@ fn run(
     });
     mirror.inspect(|mirror| mirror.finish(&daemon));
     let outcome = live.close();
-    runtime.block_on(async { tokio::time::sleep(FAREWELL).await });
+    runtime.block_on(async { tokio::time::sleep(SHUTDOWN_GRACE).await });
     outcome.map(|()| log.note("stopped"))
 }
 

@@ -1,4 +1,4 @@
-//! What can go wrong.
+//! The one error type of the library and the program. Its messages are shown to users as they are.
 
 use std::io;
 

@@ -1,4 +1,9 @@
 //! Scores of a clustering: by itself, on its graph, against what is known, and against another.
+//!
+//! [`Judge`] holds the evidence and gives each score as a [`Figure`], which `report` writes.
+//!
+//! Each file numbers its own labels, so ids from two files must be matched with `graph::translate`.
+//! Clusters may overlap, and may leave nodes out.
 
 mod comparison;
 mod cuts;
@@ -27,9 +32,9 @@ pub(crate) use sizes::{Bin, Sizes};
 pub(crate) use specific::{Candidates, Criteria, Module};
 pub(crate) use thresholds::Thresholds;
 
-/// A share that is 0 where there is nothing to share.
+/// A fraction that is 0 if the whole is 0.
 fn ratio(part: f64, whole: f64) -> f64 {
-    // An empty sum is -0, which adding 0 makes plain.
+    // An empty sum is -0, and adding 0 turns that into 0.
     if whole > 0.0 { part / whole + 0.0 } else { 0.0 }
 }
 

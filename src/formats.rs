@@ -9,7 +9,8 @@
 //! # Adding a format
 //! - **Any graph format:** name it in [`Format`], and add the name to `cli/promises.txt`.
 //! - **If it is delimited text,** recognise it and choose its columns in `detect/columns.rs`. It needs no parser.
-//! - **Otherwise** write its parser in `graphs/`, recognise it in `detect/signature.rs`, and call it in `read/input.rs`.
+//! - **Otherwise** write its parser in `graphs/`, recognise it in `detect/signature.rs`,
+//!   and call it in `read/input.rs`.
 //! - **A cluster file to read:** `clusters/cluster_file.rs`.
 //! - **An output format:** [`OutputFormat`] and its writer, in `output/clusters.rs`.
 

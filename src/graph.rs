@@ -1,4 +1,9 @@
-//! The vocabulary: labels, edges, components and clusterings.
+//! The vocabulary that every other folder uses: labels, edges, components and clusterings.
+//!
+//! Data is held in flat arrays ([`Lists`], [`Rows`]), with no allocation for each node.
+//!
+//! A node has three numbers, all `u32`: its [`NodeId`] in the whole graph, its index in a [`Network`], and its
+//! position in its component. They often coincide in a small test, so check which one a function takes.
 
 mod builder;
 mod clustering;

@@ -49,7 +49,7 @@ impl Log {
         let (running, finished) = channel::<()>();
         let (start, terminal) = (Instant::now(), stderr().is_terminal());
         if terminal {
-            progress.listener.get_or_init(|| make_way);
+            progress.listener.get_or_init(|| erase_bar_before);
         }
         std::thread::scope(|scope| {
             scope.spawn(move || {
@@ -76,14 +76,14 @@ fn shows_results(stage: &str) -> bool {
     stage == "write" && stdout().is_terminal()
 }
 
-fn make_way(stage: &str) {
+fn erase_bar_before(stage: &str) {
     if shows_results(stage) {
         let _ = write!(stderr(), "{ERASE_LINE}");
     }
 }
 
 fn draw_bar(progress: &Progress, elapsed: Duration) {
-    // Locking first keeps a bar of the stage before from being drawn after `make_way`.
+    // Lock before the snapshot, or the previous stage's bar could be drawn after `erase_bar_before`.
     let (mut terminal, now) = (stderr().lock(), progress.snapshot());
     if !shows_results(now.stage) {
         // Wrapping is off for the line, or a narrow window would scroll.

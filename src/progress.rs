@@ -1,4 +1,4 @@
-//! How far a run has come, and what it has to tell its user.
+//! How far a run has come. Workers count here, and `log` displays it.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
@@ -11,7 +11,7 @@ pub(crate) struct Progress {
     total: AtomicU64,
     stages: Mutex<Vec<(&'static str, Instant)>>,
     detail: Mutex<String>,
-    /// Is told each stage as it begins.
+    /// Called with each stage as it begins.
     pub listener: OnceLock<fn(&str)>,
 }
 
@@ -20,7 +20,7 @@ pub(crate) struct Progress {
 pub(crate) struct Snapshot {
     pub stage: &'static str,
     pub detail: String,
-    /// The share of the current step that is done, if its size is known.
+    /// The fraction of the current step that is done, if its size is known.
     pub fraction: Option<f64>,
 }
 

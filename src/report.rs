@@ -1,4 +1,8 @@
 //! Scores for people and for programs: text, tables, a plot, the HTML page and GraphML.
+//!
+//! `evaluate` computes the scores; this folder only lays them out.
+//!
+//! Labels are untrusted text. Pass them through `markup`, or `write_cell` for a spreadsheet.
 
 mod drawing;
 mod findings;

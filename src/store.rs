@@ -2,6 +2,8 @@
 //!
 //! A state folder holds one redb file. A commit goes into a short journal, and the components that
 //! it touches are written again only at a checkpoint, so a small change costs a small write.
+//! This folder only reads and writes records; `live` decides what goes in them.
+//! A commit becomes durable in [`Store::write`].
 //!
 //! Every later release must open a state of format 1, and `tests/fixtures/state-format-1` holds one for each
 //! algorithm. The format is all of these; a change to any that an older release would misread needs a new number.
@@ -9,7 +11,7 @@
 //! - redb's file format 3, with one table. A key is a `Space` and a name; a value ends in a CRC-32 of both.
 //! - The wire encodings of components, clusters, index blocks, updates and dendrograms.
 //! - The serde names in `Head`, in an algorithm's settings, in the change feed and in the daemon's marks.
-//! - XXH3 as the hash of a dendrogram's edges and of a source's content, and of the labels by which lots are drawn.
+//! - XXH3 as the hash of a dendrogram's edges and of a source's content, and of the labels that seed random choices.
 
 mod clusters;
 mod component;

@@ -1,4 +1,4 @@
-//! Flags that are made only for the command that is run. Making all takes longer than clustering a small graph.
+//! Builds a command's flags only if it is run. Building all of them takes longer than clustering a small graph.
 
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 

@@ -39,7 +39,7 @@ pub(super) fn parse(program: &mut Command, arguments: &[OsString]) -> Result<Arg
     if command.has_subcommands() {
         return outcome;
     }
-    // A line that parsed is searched too: `-overlap keep` passes for `-o verlap keep`.
+    // Check even a line that parsed: clap reads `-overlap keep` as `-o verlap keep`.
     if let Some(error) = words.take_while(|&word| word != "--").find_map(|word| foreign_option(command, word)) {
         return Err(error);
     }

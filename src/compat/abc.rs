@@ -52,12 +52,12 @@ pub(super) type Line<'a> = (&'a [u8], &'a [u8], f64);
 /// Parses lines, from any number of threads, and counts the weights that mcl would misread in silence.
 pub(super) struct Parser<'a> {
     weights: &'a Weights,
-    doubtful: AtomicU64,
+    malformed: AtomicU64,
 }
 
 impl<'a> Parser<'a> {
     pub fn new(weights: &'a Weights) -> Self {
-        Self { weights, doubtful: AtomicU64::new(0) }
+        Self { weights, malformed: AtomicU64::new(0) }
     }
 
     /// Nothing for a line that is skipped. The weight is not yet rounded to a single, but has a finite one.
@@ -76,13 +76,13 @@ impl<'a> Parser<'a> {
         let parsed = fast_float2::parse_partial(text).ok().filter(|&(weight, _)| weight <= HUGE);
         let (weight, length) = parsed.unwrap_or((1.0, 0));
         if text.get(length).is_some_and(|next| !next.is_ascii_whitespace()) {
-            self.doubtful.fetch_add(1, Relaxed);
+            self.malformed.fetch_add(1, Relaxed);
         }
         weight
     }
 
     pub fn warn(self, path: &Path, log: Log) {
-        if let count @ 1.. = self.doubtful.into_inner() {
+        if let count @ 1.. = self.malformed.into_inner() {
             log.warn(format!(
                 "{}: {count} weight(s) are not plain finite numbers; as in mcl, each counts as the number that it \
                  starts with, or as 1",
@@ -169,6 +169,6 @@ mod tests {
             assert_eq!(parse(line), Some((a.as_bytes(), b.as_bytes(), weight)), "{line}");
         }
         assert!(["", " # a b", "a", "a b\t", "\ta\tb"].into_iter().all(|line| parse(line).is_none()));
-        assert_eq!(parser.doubtful.into_inner(), 4);
+        assert_eq!(parser.malformed.into_inner(), 4);
     }
 }

@@ -88,7 +88,7 @@ fn combine_with_reverse(arcs: &Rows, combine: fn(f64, f64) -> f64) -> Rows {
     combined
 }
 
-/// The weight above which at most `count` of `weights` lie. A tie across that place goes entirely.
+/// The weight above which at most `count` of `weights` lie. Weights tied at the cut are all dropped.
 fn cut(mut weights: Vec<f64>, count: usize) -> f64 {
     if weights.len() <= count {
         return f64::NEG_INFINITY;
@@ -96,7 +96,7 @@ fn cut(mut weights: Vec<f64>, count: usize) -> f64 {
     *weights.select_nth_unstable_by(count, |a, b| b.total_cmp(a)).1
 }
 
-/// Cuts each node to `count` neighbours, busiest first, with the reverse arcs, so later nodes may need no cut.
+/// Cuts each node to `count` neighbours, highest degree first. Reverse arcs go too, so later nodes may need no cut.
 fn cap_neighbours(arcs: &mut Rows, count: usize) {
     let mut nodes: Vec<usize> = (0..arcs.len()).collect();
     nodes.sort_by_key(|&node| Reverse(arcs.targets(node).len()));

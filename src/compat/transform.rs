@@ -14,7 +14,7 @@ pub(super) struct Transform {
 
 #[derive(Clone, Debug)]
 enum Stage {
-    /// A value that passes through 0 within such a run is not lost.
+    /// Consecutive value functions, applied in one pass so that an intermediate 0 does not remove the entry.
     Values(Vec<ValueFunction>),
     Graph(GraphFunction),
 }

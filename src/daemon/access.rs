@@ -11,7 +11,7 @@ pub(super) const TOKEN_VARIABLE: &str = "FLOWCLUST_TOKEN";
 pub(super) const TOKEN_BYTES: std::ops::RangeInclusive<usize> = 16..=1024;
 
 pub(super) struct Access {
-    /// Tokens are compared by digest, so the time taken tells nothing about the right one.
+    /// Tokens are compared by digest, against timing attacks.
     token_digest: Option<[u8; 32]>,
     host_names: Vec<String>,
 }
@@ -42,8 +42,7 @@ impl Access {
         self.token_digest.is_none_or(|right| token.is_some_and(|token| Sha256::digest(token)[..] == right))
     }
 
-    /// Whether a Host header names this daemon, which was reached at `local`.
-    /// A page that points a name of its own at the daemon gives that name.
+    /// Whether a Host header names this daemon, which was reached at `local`. This defeats DNS rebinding.
     pub fn knows_host(&self, host: &str, local: IpAddr) -> bool {
         let name = without_port(host);
         name.parse().is_ok_and(|address: IpAddr| address.is_loopback() || address == local.to_canonical())

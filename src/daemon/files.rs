@@ -13,17 +13,17 @@ use std::time::{Duration, Instant};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::shared::Daemon;
-use super::warn_once::Complaint;
+use super::warn_once::WarnOnce;
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
 use crate::formats::{Bytes, ReadOptions};
 use crate::live::{Commit, CommitBuilder, read_file};
 use crate::log::Log;
 
-/// A file is taken once it is the same at two looks, this far apart.
+/// A file is applied once it is unchanged between two scans, this far apart.
 const POLL: Duration = Duration::from_millis(500);
-/// In a crowded folder the pause is this many times the look, which keeps an idle daemon idle.
-const PAUSE_PER_LOOK: u32 = 300;
+/// The pause is at least this many times a scan's duration, so that a large folder costs little CPU.
+const PAUSE_PER_SCAN: u32 = 300;
 /// What editors and downloads call a file that is not finished.
 const UNFINISHED: [&str; 6] = [".tmp", ".part", ".partial", ".crdownload", ".swp", "~"];
 
@@ -38,9 +38,9 @@ fn content(path: &Path) -> Result<Vec<u8>> {
 }
 
 fn parse(path: &Path, content: Vec<u8>, algorithm: &Algorithm, options: &ReadOptions, log: Log) -> Result<Commit> {
-    let mut gathering = CommitBuilder::new(algorithm);
-    read_file(&mut gathering, Bytes::new(path.display(), Cursor::new(content))?, options, log)?;
-    Ok(gathering.take())
+    let mut builder = CommitBuilder::new(algorithm);
+    read_file(&mut builder, Bytes::new(path.display(), Cursor::new(content))?, options, log)?;
+    Ok(builder.take())
 }
 
 /// Reads all the files before any is applied. Each comes with the name of its mark.
@@ -66,14 +66,14 @@ pub(super) fn apply_graphs(daemon: &Daemon, graphs: Vec<(String, Commit)>) -> Re
     Ok(())
 }
 
-/// A file's length, and the seconds and nanoseconds of its last change. A copy can set its time of writing, but not that.
+/// A file's length and ctime (seconds, nanoseconds). A copy can preserve mtime, but not ctime.
 type Stamp = (u64, i64, i64);
 
 struct Watcher<'a> {
     daemon: &'a Daemon,
     /// The hash of each file that the state has had, by the name of its mark.
     applied: BTreeMap<String, u64>,
-    /// The files at the last look, and whether each has been dealt with as it then was.
+    /// The files at the last scan, and whether each has been handled since it last changed.
     seen: BTreeMap<PathBuf, (Stamp, bool)>,
 }
 
@@ -83,17 +83,17 @@ pub(super) fn start_watching(daemon: &Arc<Daemon>, folder: PathBuf) -> Result<()
 }
 
 fn watch(mut watcher: Watcher<'_>, folder: &Path) {
-    let mut complaint = Complaint::default();
+    let mut warn_once = WarnOnce::default();
     loop {
         let start = Instant::now();
         let files = list(folder).map_err(|error| Error::io(format!("cannot watch {} yet", folder.display()), error));
-        let look = start.elapsed();
+        let scan_time = start.elapsed();
         match files.and_then(|files| watcher.take_finished(folder, files)) {
             // The state has closed.
             Err(Error::Stored(_)) => return,
-            outcome => complaint.note(watcher.daemon.log, outcome),
+            outcome => warn_once.note(watcher.daemon.log, outcome),
         }
-        std::thread::sleep((look * PAUSE_PER_LOOK).clamp(POLL, 20 * POLL));
+        std::thread::sleep((scan_time * PAUSE_PER_SCAN).clamp(POLL, 20 * POLL));
     }
 }
 

@@ -15,15 +15,15 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::lines::Lines;
 use super::shared::Daemon;
-use super::warn_once::Complaint;
+use super::warn_once::WarnOnce;
 use crate::error::{Error, Result};
 use crate::formats::parse_update;
 use crate::live::{Commit, CommitBuilder};
 
 const POLL: Duration = Duration::from_millis(100);
 /// A file of the wrong kind must not flood the log.
-const MOST_WARNINGS: u64 = 10;
-/// A file is known by this many bytes before the position, since inodes are reused and copies get new ones.
+const MAX_WARNINGS: u64 = 10;
+/// A file is identified by a hash of this many bytes before the position: inodes are reused, and copies get new ones.
 const TAIL_BYTES: u64 = 4096;
 
 /// The end of the last whole line that was committed.
@@ -64,12 +64,12 @@ pub(super) fn start(daemon: &Arc<Daemon>, path: PathBuf) -> Result<()> {
 }
 
 fn follow(mut follower: Follower<'_>) {
-    let mut complaint = Complaint::default();
+    let mut warn_once = WarnOnce::default();
     loop {
         match follower.poll() {
             // The state has closed.
             Err(Error::Stored(_)) => return,
-            outcome => complaint.note(follower.daemon.log, outcome),
+            outcome => warn_once.note(follower.daemon.log, outcome),
         }
         std::thread::sleep(POLL);
     }
@@ -81,7 +81,7 @@ impl Follower<'_> {
             Some(file) => file,
             None => self.locate().map_err(|error| self.failure(error))?,
         };
-        // A writer keeps to the old file until it begins the new, so look for that before the last read.
+        // A writer uses the old file until it starts the new one, so check for rotation before the last read.
         let is_replaced =
             fs::metadata(self.path).is_ok_and(|named| named.ino() != self.position.inode && named.len() > 0);
         while self.read(&file)? {}
@@ -89,7 +89,7 @@ impl Follower<'_> {
             self.file = Some(file);
             return Ok(());
         }
-        // rsync and editors put a longer copy in a file's place. Rotation leaves the old file a name.
+        // rsync and editors replace a file by a longer copy, which unlinks the old one. Rotation only renames it.
         let is_unlinked = file.metadata().is_ok_and(|old| old.nlink() == 0);
         if is_unlinked && open_regular(self.path).is_ok_and(|(new, _)| self.position.is_in(&new)) {
             return Ok(());
@@ -127,7 +127,7 @@ impl Follower<'_> {
             return Ok(false);
         }
         file.seek(SeekFrom::Start(position.offset)).map_err(|error| self.failure(error))?;
-        let (mut lines, mut gathering) = (Lines::new(file), CommitBuilder::new(&daemon.client.algorithm));
+        let (mut lines, mut builder) = (Lines::new(file), CommitBuilder::new(&daemon.client.algorithm));
         let (mut unfinished, mut skipped, mut is_full) = (0, 0, false);
         while !is_full && let Some(line) = lines.next().map_err(|error| self.failure(error))? {
             if !line.is_whole {
@@ -136,22 +136,22 @@ impl Follower<'_> {
             }
             (position.offset, position.line) = (position.offset + line.length, position.line + 1);
             let update = parse_update(line.text, &daemon.options);
-            if let Err(cause) = update.and_then(|update| update.map_or(Ok(()), |update| gathering.push(update))) {
+            if let Err(cause) = update.and_then(|update| update.map_or(Ok(()), |update| builder.push(update))) {
                 skipped += 1;
                 let error = Error::input(path.display(), position.line, cause);
                 match skipped {
-                    ..MOST_WARNINGS => daemon.refuse(error, "the line is skipped"),
-                    MOST_WARNINGS => daemon.refuse(error, "it is skipped, as are any more bad lines, until a pause"),
+                    ..MAX_WARNINGS => daemon.refuse(error, "the line is skipped"),
+                    MAX_WARNINGS => daemon.refuse(error, "it is skipped, as are any more bad lines, until a pause"),
                     _ => daemon.count_refusal(),
                 }
             }
-            is_full = gathering.bytes() >= daemon.allowance.largest;
+            is_full = builder.bytes() >= daemon.budget.largest;
         }
         if position.offset > self.position.offset {
             position.tail_hash = tail_hash(file, position.offset).map_err(|error| self.failure(error))?;
             daemon
                 .client
-                .commit(Commit { mark: Some((self.mark.clone(), Some(json!(position)))), ..gathering.take() })?;
+                .commit(Commit { mark: Some((self.mark.clone(), Some(json!(position)))), ..builder.take() })?;
         }
         (self.position, self.seen) = (position, position.offset + unfinished);
         Ok(is_full)

@@ -25,7 +25,7 @@ use tokio::sync::Semaphore;
 
 use self::answer::{JSON, Refusal, typed};
 use self::request::{Shared, text};
-use super::limits::{CLIENT_PATIENCE, MAX_CONNECTIONS};
+use super::limits::{CLIENT_TIMEOUT, MAX_CONNECTIONS};
 use super::shared::Daemon;
 use super::tcp::{ACCEPT_PAUSE, tune_tcp};
 
@@ -75,13 +75,13 @@ pub(super) async fn serve(daemon: Arc<Daemon>, listener: TcpListener) {
         };
         let routes = routes.clone();
         tokio::spawn(async move {
-            converse(stream, routes).await;
+            handle_connection(stream, routes).await;
             drop(slot);
         });
     }
 }
 
-async fn converse(stream: TcpStream, routes: Router) {
+async fn handle_connection(stream: TcpStream, routes: Router) {
     let Ok(local) = stream.local_addr() else { return };
     tune_tcp(&stream);
     let routes = TowerToHyperService::new(routes);
@@ -90,7 +90,7 @@ async fn converse(stream: TcpStream, routes: Router) {
         routes.call(request)
     });
     let mut server = http1::Builder::new();
-    server.timer(TokioTimer::new()).header_read_timeout(CLIENT_PATIENCE);
+    server.timer(TokioTimer::new()).header_read_timeout(CLIENT_TIMEOUT);
     // A connection that fails concerns only its client.
     let _ = server.serve_connection(TokioIo::new(stream), service).await;
 }

@@ -8,64 +8,64 @@ use crate::runtime::Size;
 
 /// Open connections on each listener. All three together stay under the usual limit of 1024 files.
 pub(super) const MAX_CONNECTIONS: usize = 256;
-/// How long a client may take over a request's head, or leave a body or an answer unmoved.
-pub(super) const CLIENT_PATIENCE: Duration = Duration::from_secs(30);
+/// How long a client may take to send a request's head, or stall in a body or an answer.
+pub(super) const CLIENT_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// All clients together may hold this many commits of the largest size.
 const LARGEST_AT_ONCE: u64 = 4;
-/// Claims grow by up to this much more, so that most lines do not touch the shared count.
+/// A reservation grows by up to this much extra, so that most lines do not touch the shared counter.
 const STEP: u64 = 1 << 10;
 
 /// The memory that updates may take before they are durable.
 #[derive(Clone)]
-pub(super) struct Allowance {
+pub(super) struct Budget {
     pub largest: u64,
     held: Arc<AtomicU64>,
 }
 
-/// One client's part of the [`Allowance`], given back when it is dropped.
-pub(super) struct Claim {
+/// One client's part of the [`Budget`], given back when it is dropped.
+pub(super) struct Reservation {
     bytes: u64,
-    of: Allowance,
+    of: Budget,
 }
 
 #[derive(Clone, Copy, Debug, thiserror::Error)]
-pub(super) enum Excess {
+pub(super) enum OverBudget {
     #[error("the commit is larger than {0}, which is the limit; send it in parts, or raise --max-commit")]
     TooLarge(Size),
     #[error("other clients hold too much that is uncommitted; try again")]
     Busy,
 }
 
-impl Allowance {
+impl Budget {
     pub fn new(largest: u64) -> Self {
         Self { largest, held: Arc::default() }
     }
 
-    /// Refuses at once a size that a client announces and could never claim.
-    pub fn check(&self, bytes: u64) -> Result<(), Excess> {
-        if bytes > self.largest { Err(Excess::TooLarge(Size(self.largest))) } else { Ok(()) }
+    /// Refuses at once a size that a client announces and could never reserve.
+    pub fn check(&self, bytes: u64) -> Result<(), OverBudget> {
+        if bytes > self.largest { Err(OverBudget::TooLarge(Size(self.largest))) } else { Ok(()) }
     }
 
-    pub fn claim(&self) -> Claim {
-        Claim { bytes: 0, of: self.clone() }
+    pub fn reserve(&self) -> Reservation {
+        Reservation { bytes: 0, of: self.clone() }
     }
 }
 
-impl Claim {
-    pub fn grow_to(&mut self, bytes: u64) -> Result<(), Excess> {
+impl Reservation {
+    pub fn grow_to(&mut self, bytes: u64) -> Result<(), OverBudget> {
         self.of.check(bytes)?;
         if bytes > self.bytes {
             let (more, most) = (bytes - self.bytes + STEP.min(bytes), self.of.largest.saturating_mul(LARGEST_AT_ONCE));
             let within = |held: u64| Some(held + more).filter(|&total| total <= most);
-            self.of.held.fetch_update(Relaxed, Relaxed, within).map_err(|_| Excess::Busy)?;
+            self.of.held.fetch_update(Relaxed, Relaxed, within).map_err(|_| OverBudget::Busy)?;
             self.bytes += more;
         }
         Ok(())
     }
 }
 
-impl Drop for Claim {
+impl Drop for Reservation {
     fn drop(&mut self) {
         self.of.held.fetch_sub(self.bytes, Relaxed);
     }
@@ -77,11 +77,11 @@ mod tests {
 
     #[test]
     fn clients_share_one_allowance_and_give_it_back() {
-        let allowance = Allowance::new(1 << 20);
-        let mut claims: Vec<Claim> = (0..5).map(|_| allowance.claim()).collect();
-        assert!(matches!(claims[0].grow_to(2 << 20), Err(Excess::TooLarge(_))));
-        assert!(claims[..4].iter_mut().all(|claim| claim.grow_to(1_000_000).is_ok()));
-        assert!(matches!(claims[4].grow_to(1_000_000), Err(Excess::Busy)));
+        let budget = Budget::new(1 << 20);
+        let mut claims: Vec<Reservation> = (0..5).map(|_| budget.reserve()).collect();
+        assert!(matches!(claims[0].grow_to(2 << 20), Err(OverBudget::TooLarge(_))));
+        assert!(claims[..4].iter_mut().all(|reservation| reservation.grow_to(1_000_000).is_ok()));
+        assert!(matches!(claims[4].grow_to(1_000_000), Err(OverBudget::Busy)));
         claims.remove(0);
         assert!(claims[3].grow_to(1_000_000).is_ok());
     }

@@ -15,7 +15,7 @@ use tokio::runtime::Runtime;
 use tokio::sync::Semaphore;
 
 use super::access::{Access, TOKEN_VARIABLE};
-use super::limits::{CLIENT_PATIENCE, MAX_CONNECTIONS};
+use super::limits::{CLIENT_TIMEOUT, MAX_CONNECTIONS};
 use super::shared::Daemon;
 use super::tcp::{ACCEPT_PAUSE, tune_tcp};
 use super::{Settings, http, socket};
@@ -106,14 +106,14 @@ where
             thread::sleep(ACCEPT_PAUSE);
             continue;
         };
-        let _ = sockopt::set_socket_timeout(&stream, Timeout::Send, Some(CLIENT_PATIENCE));
+        let _ = sockopt::set_socket_timeout(&stream, Timeout::Send, Some(CLIENT_TIMEOUT));
         let Ok(slot) = Arc::clone(&slots).try_acquire_owned() else {
             let _ = writeln!(&stream, "error: more than {MAX_CONNECTIONS} connections, which is the limit");
             continue;
         };
         // A connection that fails, or gets no thread, is closed, and its client sees that.
         let _ = daemon.spawn(move |daemon| {
-            let _ = socket::converse(daemon, stream.as_fd(), &mut &stream, &mut &stream, needs_token);
+            let _ = socket::handle_connection(daemon, stream.as_fd(), &mut &stream, &mut &stream, needs_token);
             drop(slot);
         });
     }

@@ -5,14 +5,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::shared::Daemon;
-use super::warn_once::Complaint;
+use super::warn_once::WarnOnce;
 use crate::error::Result;
 use crate::formats::{OutputFile, OutputFormat};
 use crate::live::Wanted;
 
-/// The pause after a write is this many times the write, and at least [`LEAST_PAUSE`].
+/// The pause after a write is this many times the write, and at least [`MIN_PAUSE`].
 const PAUSE_PER_WRITE: u32 = 4;
-const LEAST_PAUSE: Duration = Duration::from_millis(100);
+const MIN_PAUSE: Duration = Duration::from_millis(100);
 
 pub(super) struct Mirror {
     path: PathBuf,
@@ -23,7 +23,7 @@ pub(super) struct Mirror {
 
 impl Mirror {
     pub fn start(daemon: &Arc<Daemon>, path: &Path, format: Option<OutputFormat>) -> Result<Arc<Self>> {
-        // A file from an earlier run stays until there are clusters of all that the state holds.
+        // An earlier run's file stays until the clusters have caught up with the stored epoch.
         let first = daemon.client.snapshot()?.head()?.epoch;
         let (path, format) = (path.to_owned(), format.unwrap_or_default());
         let mirror = Arc::new(Self { path, format, next_epoch: Mutex::new(Some(first)) });
@@ -33,24 +33,24 @@ impl Mirror {
     }
 
     fn keep_current(&self, daemon: &Daemon, mut epoch: u64) {
-        let mut complaint = Complaint::default();
+        let mut warn_once = WarnOnce::default();
         while daemon.client.wait(Wanted { epoch, settled: false }).is_ok() {
             let start = Instant::now();
             match &mut *self.next_epoch.lock().unwrap_or_else(PoisonError::into_inner) {
                 Some(next) => {
-                    complaint.note(daemon.log, self.write(daemon, next));
+                    warn_once.note(daemon.log, self.write(daemon, next));
                     epoch = *next;
                 }
                 None => return,
             }
-            std::thread::sleep(LEAST_PAUSE.max(start.elapsed() * PAUSE_PER_WRITE));
+            std::thread::sleep(MIN_PAUSE.max(start.elapsed() * PAUSE_PER_WRITE));
         }
     }
 
     /// Writes the latest clusters, and no more after them.
     pub fn finish(&self, daemon: &Daemon) {
         if let Some(mut next) = self.next_epoch.lock().unwrap_or_else(PoisonError::into_inner).take() {
-            Complaint::default().note(daemon.log, self.write(daemon, &mut next));
+            WarnOnce::default().note(daemon.log, self.write(daemon, &mut next));
         }
     }
 

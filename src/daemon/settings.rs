@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::limits::Allowance;
+use super::limits::Budget;
 use crate::algorithms::Algorithm;
 use crate::engine::Resources;
 use crate::error::{Error, Result};
@@ -120,7 +120,7 @@ impl Settings {
     }
 
     fn fall_back_on(&mut self, file: Self) -> Result<()> {
-        // Settings are fixed for good, and the flags' defaults would quietly replace the rest of the table.
+        // A state's algorithm can never change, and the flags' defaults would silently override the file's values.
         if self.algorithm.as_ref().zip(file.algorithm.as_ref()).is_some_and(|(flags, file)| flags != file) {
             return Err(Error::Setting("the flags and [algorithm] disagree; set the algorithm in one place".into()));
         }
@@ -175,13 +175,13 @@ impl Settings {
     }
 
     /// Applying a commit takes several times its size, so by default one that cannot fit in `memory` is refused.
-    pub(super) fn allowance(&self, memory: Option<u64>) -> Allowance {
+    pub(super) fn budget(&self, memory: Option<u64>) -> Budget {
         let default = memory.map_or(DEFAULT_MAX_COMMIT, |memory| DEFAULT_MAX_COMMIT.min(memory / 4));
-        Allowance::new(self.max_commit.map_or(default, |size| size.0))
+        Budget::new(self.max_commit.map_or(default, |size| size.0))
     }
 
     /// A warning, if there are flags for the layout of a file and sources that they do not reach.
-    pub(super) fn doubt(&self) -> Option<&'static str> {
+    pub(super) fn warning(&self) -> Option<&'static str> {
         let takes_lines = self.tcp.is_some() || self.unix.is_some() || self.stdin || !self.follow.is_empty();
         let ReadOptions { decimal, neg_log10, neg_log, scale, ceiling, threshold, .. } = self.input;
         let of_lines = ReadOptions { decimal, neg_log10, neg_log, scale, ceiling, threshold, ..ReadOptions::default() };
@@ -192,7 +192,7 @@ impl Settings {
     }
 }
 
-/// The file's options, with each that the flags set in its place.
+/// The file's options, overridden by those that the flags set.
 fn overlaid(file: &ReadOptions, flags: &ReadOptions) -> Result<ReadOptions> {
     flags.check()?;
     let merge = || {

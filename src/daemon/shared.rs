@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::access::Access;
-use super::limits::Allowance;
+use super::limits::Budget;
 use crate::error::{Error, Result};
 use crate::formats::ReadOptions;
 use crate::live::Client;
@@ -16,7 +16,7 @@ pub(super) struct Daemon {
     pub client: Client,
     pub options: ReadOptions,
     pub access: Access,
-    pub allowance: Allowance,
+    pub budget: Budget,
     pub log: Log,
     /// Commits, lines of followed files and watched files that were refused.
     pub refusals: AtomicU64,

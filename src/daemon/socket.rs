@@ -7,59 +7,59 @@ use std::time::Instant;
 use rustix::net::sockopt::{Timeout, set_socket_timeout};
 
 use super::access::TOKEN_BYTES;
-use super::limits::{CLIENT_PATIENCE, Claim};
+use super::limits::{CLIENT_TIMEOUT, Reservation};
 use super::lines::Lines;
 use super::shared::Daemon;
 use crate::formats::{UpdateLine, parse_update};
 use crate::live::{CommitBuilder, Receipt};
 
 /// One sender's commits.
-struct Conversation<'a> {
+struct Connection<'a> {
     daemon: &'a Daemon,
-    gathering: CommitBuilder<'a>,
-    claim: Claim,
+    builder: CommitBuilder<'a>,
+    reservation: Reservation,
     line: u64,
     /// Why the lines since the last commit will be refused.
     fault: Option<String>,
-    /// Commits that came together go to the store together, and are answered before more is read.
-    unanswered: Vec<(Result<Receipt, String>, Claim)>,
+    /// Pipelined commits are submitted together, and answered before more is read.
+    unanswered: Vec<(Result<Receipt, String>, Reservation)>,
 }
 
-pub(super) fn converse(
+pub(super) fn handle_connection(
     daemon: &Daemon,
     socket: BorrowedFd<'_>,
     input: &mut dyn Read,
     output: &mut dyn Write,
     needs_token: bool,
 ) -> io::Result<()> {
-    let mut conversation = Conversation::new(daemon);
+    let mut connection = Connection::new(daemon);
     if needs_token {
-        conversation.line += 1;
-        set_socket_timeout(socket, Timeout::Recv, Some(CLIENT_PATIENCE))?;
-        if !daemon.access.accepts(read_greeting(input)?.trim_ascii_end().strip_prefix(b"auth ")) {
+        connection.line += 1;
+        set_socket_timeout(socket, Timeout::Recv, Some(CLIENT_TIMEOUT))?;
+        if !daemon.access.accepts(read_auth_line(input)?.trim_ascii_end().strip_prefix(b"auth ")) {
             return output.write_all(b"error line 1: the first line must be \"auth TOKEN\", with the daemon's token\n");
         }
         set_socket_timeout(socket, Timeout::Recv, None)?;
     }
-    conversation.listen(input, output)
+    connection.listen(input, output)
 }
 
 /// Like a file, standard input commits at its end. The daemon goes on without it.
 pub(super) fn read_standard_input(daemon: &Daemon) {
-    let mut conversation = Conversation::new(daemon);
-    let outcome = conversation.listen(&mut io::stdin(), &mut io::stdout()).and_then(|()| {
-        if conversation.gathering.bytes() > 0 || conversation.fault.is_some() {
-            conversation.commit();
+    let mut connection = Connection::new(daemon);
+    let outcome = connection.listen(&mut io::stdin(), &mut io::stdout()).and_then(|()| {
+        if connection.builder.bytes() > 0 || connection.fault.is_some() {
+            connection.commit();
         }
-        conversation.answer(&mut io::stdout())
+        connection.answer(&mut io::stdout())
     });
     outcome.unwrap_or_else(|error| daemon.log.warn(format!("no longer reading standard input: {error}")));
 }
 
-/// The first line, a byte at a time, so that a stranger is given neither a buffer nor much time.
-fn read_greeting(input: &mut dyn Read) -> io::Result<Vec<u8>> {
+/// Reads the first line a byte at a time, so that an unauthenticated client gets no buffer and little time.
+fn read_auth_line(input: &mut dyn Read) -> io::Result<Vec<u8>> {
     let (mut line, mut byte, start) = (Vec::new(), [0], Instant::now());
-    while line.len() < 2 * TOKEN_BYTES.end() && byte != *b"\n" && start.elapsed() < CLIENT_PATIENCE {
+    while line.len() < 2 * TOKEN_BYTES.end() && byte != *b"\n" && start.elapsed() < CLIENT_TIMEOUT {
         input.read_exact(&mut byte)?;
         line.extend(byte);
     }
@@ -73,10 +73,10 @@ fn is_http_request(first_line: &[u8]) -> bool {
     method.iter().all(u8::is_ascii_uppercase) && target.starts_with(b"/") && method.len() >= 3
 }
 
-impl<'a> Conversation<'a> {
+impl<'a> Connection<'a> {
     fn new(daemon: &'a Daemon) -> Self {
-        let (gathering, claim) = (CommitBuilder::new(&daemon.client.algorithm), daemon.allowance.claim());
-        Self { daemon, gathering, claim, line: 0, fault: None, unanswered: Vec::new() }
+        let (builder, reservation) = (CommitBuilder::new(&daemon.client.algorithm), daemon.budget.reserve());
+        Self { daemon, builder, reservation, line: 0, fault: None, unanswered: Vec::new() }
     }
 
     fn listen(&mut self, input: &mut dyn Read, output: &mut dyn Write) -> io::Result<()> {
@@ -99,25 +99,26 @@ impl<'a> Conversation<'a> {
     }
 
     fn take(&mut self, parsed: Result<Option<UpdateLine<'_>>, String>) {
-        let taken = parsed.and_then(|update| update.map_or(Ok(()), |update| self.gathering.push(update)));
-        let admitted =
-            taken.and_then(|()| self.claim.grow_to(self.gathering.bytes()).map_err(|excess| excess.to_string()));
+        let taken = parsed.and_then(|update| update.map_or(Ok(()), |update| self.builder.push(update)));
+        let admitted = taken.and_then(|()| {
+            self.reservation.grow_to(self.builder.bytes()).map_err(|over_budget| over_budget.to_string())
+        });
         if let Err(cause) = admitted {
             self.daemon.count_refusal();
             self.fault = Some(format!("error line {}: {}", self.line, cause.replace(char::is_control, " ")));
-            self.gathering.take();
-            self.claim = self.daemon.allowance.claim();
+            self.builder.take();
+            self.reservation = self.daemon.budget.reserve();
         }
     }
 
     fn commit(&mut self) {
-        let outcome = self.fault.take().map_or_else(|| Ok(self.daemon.client.submit(self.gathering.take())), Err);
-        self.unanswered.push((outcome, std::mem::replace(&mut self.claim, self.daemon.allowance.claim())));
+        let outcome = self.fault.take().map_or_else(|| Ok(self.daemon.client.submit(self.builder.take())), Err);
+        self.unanswered.push((outcome, std::mem::replace(&mut self.reservation, self.daemon.budget.reserve())));
     }
 
     fn answer(&mut self, output: &mut dyn Write) -> io::Result<()> {
         let mut answers = Vec::new();
-        for (outcome, _claim) in self.unanswered.drain(..) {
+        for (outcome, _reservation) in self.unanswered.drain(..) {
             match outcome.map(|receipt| self.daemon.client.redeem(&receipt)) {
                 Ok(Ok(epoch)) => writeln!(answers, "ok {epoch}")?,
                 Ok(Err(error)) => writeln!(answers, "error: {error}")?,

@@ -3,11 +3,11 @@
 use crate::error::Result;
 use crate::log::Log;
 
-/// Warns once of a fault that a source meets each time it looks.
+/// Warns of a fault once, though a source meets it at every poll.
 #[derive(Default)]
-pub(super) struct Complaint(Option<String>);
+pub(super) struct WarnOnce(Option<String>);
 
-impl Complaint {
+impl WarnOnce {
     pub fn note(&mut self, log: Log, outcome: Result<()>) {
         let fault = outcome.err().map(|error| error.to_string());
         if fault != self.0 {

@@ -15,12 +15,12 @@ pub(crate) struct Cut {
 }
 
 impl Cut {
-    /// The share of the members' edge weight that leaves the cluster; unknown if they have no edges.
+    /// The fraction of the members' edge weight that leaves the cluster; unknown if they have no edges.
     pub fn ncut(&self) -> Option<f64> {
         (self.volume > 0.0).then(|| (1.0 - 2.0 * self.inside / self.volume).max(0.0))
     }
 
-    /// The share of the pairs of members that an edge joins.
+    /// The fraction of the pairs of members that an edge joins.
     pub fn density(&self) -> Option<f64> {
         (self.size > 1).then(|| self.edges as f64 / pairs(self.size))
     }
@@ -48,7 +48,7 @@ impl Cuts {
     /// For modularity, a node in no cluster is a cluster by itself, and a node in `k` clusters belongs
     /// to each by `1 / k` (Shen et al. 2009), which for a partition is Newman and Girvan's measure.
     pub(super) fn of(clustering: &Clustering, graph: &Graph) -> Self {
-        let (homes, edges) = (clustering.homes_of(&graph.labels), &graph.network.edges);
+        let (memberships, edges) = (clustering.clusters_of(&graph.labels), &graph.network.edges);
         let heaviest = edges.weights.iter().copied().fold(0.0, f64::max);
         let mut clusters: Vec<Cut> =
             clustering.clusters.iter().map(|members| Cut { size: members.len(), ..Cut::default() }).collect();
@@ -57,24 +57,24 @@ impl Cuts {
         edges.entries().for_each(|(a, b, weight)| {
             let (a, b, weight) = (a as usize, b as usize, weight / heaviest);
             let mut common = 0;
-            for cluster in Self::common(&homes[a], &homes[b]) {
+            for cluster in Self::common(&memberships[a], &memberships[b]) {
                 clusters[cluster].edges += 1;
                 clusters[cluster].inside += weight;
                 common += 1;
             }
             if common > 0 {
                 covered += weight;
-                credited += weight * f64::from(common) / (homes[a].len() * homes[b].len()) as f64;
+                credited += weight * f64::from(common) / (memberships[a].len() * memberships[b].len()) as f64;
             }
             degrees[a] += weight;
             degrees[b] += weight;
             total += weight;
         });
-        let expected = spread_degrees(&degrees, &homes, &mut clusters) / (4.0 * total);
+        let expected = add_volumes(&degrees, &memberships, &mut clusters) / (4.0 * total);
         Self {
             clusters,
             graph_nodes: graph.node_count(),
-            unclustered: homes.iter().filter(|homes| homes.is_empty()).count(),
+            unclustered: memberships.iter().filter(|memberships| memberships.is_empty()).count(),
             graph_edges: graph.edge_count(),
             heaviest,
             modularity: (total > 0.0).then(|| (credited - expected) / total),
@@ -82,7 +82,7 @@ impl Cuts {
         }
     }
 
-    /// The clusters that hold both of two nodes, given the ascending homes of each.
+    /// The clusters that hold both of two nodes, given the ascending clusters of each.
     pub fn common<'a>(a: &'a [u32], b: &'a [u32]) -> impl Iterator<Item = usize> + 'a {
         let (few, many) = if a.len() <= b.len() { (a, b) } else { (b, a) };
         few.iter().filter(|cluster| many.binary_search(cluster).is_ok()).map(|&cluster| cluster as usize)
@@ -130,18 +130,18 @@ impl Cuts {
 }
 
 /// Adds each node's degree to its clusters' volumes, and returns the sum of squares that modularity expects.
-fn spread_degrees(degrees: &[f64], homes: &Lists<u32>, clusters: &mut [Cut]) -> f64 {
-    let (mut shares, mut alone) = (vec![0.0; clusters.len()], 0.0);
-    for (&degree, homes) in degrees.iter().zip(homes.iter()) {
-        if homes.is_empty() {
+fn add_volumes(degrees: &[f64], memberships: &Lists<u32>, clusters: &mut [Cut]) -> f64 {
+    let (mut fractions, mut alone) = (vec![0.0; clusters.len()], 0.0);
+    for (&degree, memberships) in degrees.iter().zip(memberships.iter()) {
+        if memberships.is_empty() {
             alone += degree * degree;
         }
-        for &cluster in homes {
+        for &cluster in memberships {
             clusters[cluster as usize].volume += degree;
-            shares[cluster as usize] += degree / homes.len() as f64;
+            fractions[cluster as usize] += degree / memberships.len() as f64;
         }
     }
-    alone + shares.iter().map(|share| share * share).sum::<f64>()
+    alone + fractions.iter().map(|fraction| fraction * fraction).sum::<f64>()
 }
 
 #[cfg(test)]

@@ -84,8 +84,9 @@ mod tests {
             let draws = (0u32..1 << population).filter(|genes| genes.count_ones() as usize == drawn);
             let outcomes: Vec<usize> = draws.map(|genes| (genes % (1 << marked)).count_ones() as usize).collect();
             for &hits in std::collections::BTreeSet::from_iter(&outcomes) {
-                let share = outcomes.iter().filter(|&&outcome| outcome >= hits).count() as f64 / outcomes.len() as f64;
-                assert_near(distribution.p_value(Draw { hits, drawn, marked, population }), share);
+                let fraction =
+                    outcomes.iter().filter(|&&outcome| outcome >= hits).count() as f64 / outcomes.len() as f64;
+                assert_near(distribution.p_value(Draw { hits, drawn, marked, population }), fraction);
             }
         }
     }

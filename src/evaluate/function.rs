@@ -17,7 +17,7 @@ const MEASURES: [(&str, &str, &str); 3] = [
 
 #[derive(Debug, Default)]
 pub(crate) struct Function {
-    /// The findings that stand, strongest first.
+    /// The significant findings, strongest first.
     pub enriched: Vec<Enriched>,
     /// Each cluster's strongest finding, as a position in `enriched`.
     pub strongest: Vec<Option<usize>>,
@@ -37,22 +37,22 @@ impl Function {
         aspects: &[Aspect],
         thresholds: &Thresholds,
     ) -> Result<Self> {
-        let homes = clustering.homes();
+        let memberships = clustering.memberships();
         // A node in several clusters takes the mean of their scores, and a singleton scores 0.
-        let weight = |members: &[u32]| members.iter().map(|&node| 1.0 / homes[node as usize].len() as f64).sum();
+        let weight = |members: &[u32]| members.iter().map(|&node| 1.0 / memberships[node as usize].len() as f64).sum();
         let weights: Vec<f64> =
             clustering.clusters.iter().map(|members| if members.len() > 1 { weight(members) } else { 0.0 }).collect();
         let average = |scores: Vec<f64>| ratio(scores.iter().zip(&weights).map(|(a, b)| a * b).sum(), nodes as f64);
 
         let mut function = Self::default();
-        let mut is_annotated = vec![false; homes.len()];
+        let mut is_annotated = vec![false; memberships.len()];
         for (index, aspect) in aspects.iter().enumerate() {
             let terms = &aspect.terms.sets;
             let tally = Tally {
                 clustering,
                 terms,
                 table: Overlaps::between(clustering, terms)?,
-                terms_of: terms.homes_of(&clustering.labels),
+                terms_of: terms.clusters_of(&clustering.labels),
                 thresholds,
             };
             clustering.clusters.items.iter().for_each(|&node| is_annotated[node as usize] |= tally.is_annotated(node));
@@ -141,10 +141,11 @@ impl Tally<'_> {
     /// Tests every cluster with two annotated genes against every specific term with two genes in the
     /// population. Adds the tests that could stand to `findings`, and returns the number of all.
     fn test(&self, aspect: usize, graph: Option<&Graph>, findings: &mut Vec<Enriched>) -> usize {
-        let homes = self.clustering.homes_of(&self.terms.labels);
+        let memberships = self.clustering.clusters_of(&self.terms.labels);
         let in_graph = graph.map(|graph| translate(&self.terms.labels, &graph.labels));
-        let counts = |gene: usize| !homes[gene].is_empty() || in_graph.as_ref().is_some_and(|ids| ids[gene].is_some());
-        let population = (0..homes.len()).filter(|&gene| counts(gene)).count();
+        let counts =
+            |gene: usize| !memberships[gene].is_empty() || in_graph.as_ref().is_some_and(|ids| ids[gene].is_some());
+        let population = (0..memberships.len()).filter(|&gene| counts(gene)).count();
         let marked =
             self.terms.clusters.iter().map(|genes| genes.iter().filter(|&&gene| counts(gene as usize)).count());
         let tested: Vec<Option<usize>> =

@@ -77,16 +77,16 @@ impl Evaluation<'_> {
         let warnings = [
             check("clusters and the reference", &reference),
             check("clusters and the annotations", &genes),
-            self.strangers(),
+            self.labels_not_in_graph(),
         ];
         warnings.into_iter().flatten().collect()
     }
 
-    fn strangers(&self) -> Option<String> {
+    fn labels_not_in_graph(&self) -> Option<String> {
         let (cuts, graph, sets) = (self.cuts.as_ref()?, self.judge.graph.as_ref()?, &self.clusters.sets);
         let count = self.sizes.nodes - (cuts.graph_nodes - cuts.unclustered);
-        let is_stranger = |&&node: &&u32| graph.labels.position(&sets.labels[node as usize]).is_none();
-        let example = (count > 0).then(|| sets.clusters.items.iter().find(is_stranger))??;
+        let is_absent = |&&node: &&u32| graph.labels.position(&sets.labels[node as usize]).is_none();
+        let example = (count > 0).then(|| sets.clusters.items.iter().find(is_absent))??;
         Some(format!(
             "{count} of the {} clustered labels, such as '{}', are not in the graph; they count as nodes without edges",
             self.sizes.nodes,

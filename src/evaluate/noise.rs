@@ -10,11 +10,11 @@ use crate::error::{Error, Result};
 use crate::graph::{Clustering, Graph, GraphBuilder, Network, Rows};
 
 /// The most edges that joining the members of complexes may make.
-const MOST_CLIQUE_EDGES: f64 = 1e8;
+const MAX_CLIQUE_EDGES: f64 = 1e8;
 
 type Edge = (u32, u32, f64);
 
-/// Shares of a graph's number of edges.
+/// Fractions of a graph's number of edges.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Noise {
     pub add: f64,
@@ -26,7 +26,8 @@ impl Noise {
     /// A new edge takes the weight of a random old one. The result depends only on the arguments.
     pub fn apply(self, graph: &Graph, seed: u64, trial: usize) -> Graph {
         let (old, mut random) = (&graph.network.edges, Random { seed, draws: (trial as u64) << 40 });
-        let [added, removed] = [self.add, self.remove].map(|share| (share * old.entry_count() as f64).round() as usize);
+        let [added, removed] =
+            [self.add, self.remove].map(|fraction| (fraction * old.entry_count() as f64).round() as usize);
         let mut edges: Vec<Edge> = old.entries().collect();
         let new = absent_pairs(old, added, &mut random);
         edges.extend(new.into_iter().map(|(a, b)| (a, b, old.weights[random.below(old.entry_count())])));
@@ -57,8 +58,8 @@ fn absent_pairs(edges: &Rows, count: usize, random: &mut Random) -> Vec<(u32, u3
 /// The test network of Brohée and van Helden: an edge of weight 1 between any two members of a complex.
 pub(crate) fn clique_network(complexes: &Clustering) -> Result<Graph> {
     let count: f64 = complexes.clusters.iter().map(|members| pairs(members.len())).sum();
-    if count > MOST_CLIQUE_EDGES {
-        return Err(Error::Memory(format!("the complexes make {count} edges, and the limit is {MOST_CLIQUE_EDGES}")));
+    if count > MAX_CLIQUE_EDGES {
+        return Err(Error::Memory(format!("the complexes make {count} edges, and the limit is {MAX_CLIQUE_EDGES}")));
     }
     let mut builder = GraphBuilder::new();
     for members in complexes.iter().map(Vec::from_iter) {

@@ -24,8 +24,8 @@ pub(super) struct Overlaps {
 
 impl Overlaps {
     pub fn between(first: &Clustering, second: &Clustering) -> Result<Self> {
-        let homes = second.homes_of(&first.labels);
-        let steps: usize = first.clusters.items.iter().map(|&node| homes[node as usize].len()).sum();
+        let memberships = second.clusters_of(&first.labels);
+        let steps: usize = first.clusters.items.iter().map(|&node| memberships[node as usize].len()).sum();
         let limit = FREE_STEPS + STEPS_PER_MEMBERSHIP * (first.clusters.items.len() + second.clusters.items.len());
         if steps > limit {
             return Err(Error::Memory(format!(
@@ -35,7 +35,7 @@ impl Overlaps {
         }
         let mut counter = Counter::new(second.len());
         let mut rows = Lists::default();
-        first.clusters.iter().for_each(|members| rows.push(counter.count(members, &homes)));
+        first.clusters.iter().for_each(|members| rows.push(counter.count(members, &memberships)));
         Ok(Self { rows, column_count: second.len() })
     }
 
@@ -110,9 +110,9 @@ impl Counter {
         Self { counts: vec![0; sets], touched: Vec::new() }
     }
 
-    /// The row of `members`, each of which is in the sets that `homes` lists. Take all of it.
-    pub fn count(&mut self, members: &[u32], homes: &Lists<u32>) -> impl Iterator<Item = Cell> {
-        for &set in members.iter().flat_map(|&node| &homes[node as usize]) {
+    /// The row of `members`, given the sets that each node is in. Drain the iterator: that resets the counts.
+    pub fn count(&mut self, members: &[u32], memberships: &Lists<u32>) -> impl Iterator<Item = Cell> {
+        for &set in members.iter().flat_map(|&node| &memberships[node as usize]) {
             if self.counts[set as usize] == 0 {
                 self.touched.push(set);
             }

@@ -40,7 +40,11 @@ impl Recovery {
         let closest = by_cluster.best(|row, cell| affinity(cell.sizes(row, clustering, reference)));
         Ok(Self {
             reference_nodes: reference.labels.len(),
-            shared_nodes: clustering.homes_of(&reference.labels).iter().filter(|homes| !homes.is_empty()).count(),
+            shared_nodes: clustering
+                .clusters_of(&reference.labels)
+                .iter()
+                .filter(|memberships| !memberships.is_empty())
+                .count(),
             reference_sets: reference.len(),
             sensitivity: ratio(best_total(&by_reference), reference.clusters.items.len() as f64),
             ppv: ratio(best_total(&by_cluster), cluster_sums.iter().sum()),

@@ -7,23 +7,23 @@ use crate::graph::{Clustering, Lists};
 
 /// In a cluster with more annotated genes than this, only so many, evenly spaced, are compared with
 /// all the others. The score is then an estimate, and its cost stays linear.
-const MOST_ANCHORS: usize = 2000;
+const MAX_ANCHORS: usize = 2000;
 
 /// The terms of some nodes.
 pub(super) struct Semantics {
-    /// Each term's `-ln p`, where `p` is the share of annotated genes that have it.
+    /// Each term's `-ln p`, where `p` is the fraction of annotated genes that have it.
     information: Vec<f64>,
     /// Each node's terms, rarest first.
     terms: Lists<u32>,
 }
 
 impl Semantics {
-    pub fn new(terms: &Clustering, mut homes: Lists<u32>) -> Self {
+    pub fn new(terms: &Clustering, mut memberships: Lists<u32>) -> Self {
         let information = terms.clusters.iter().map(|genes| (terms.labels.len() as f64 / genes.len() as f64).ln());
-        for ends in homes.offsets.windows(2) {
-            homes.items[ends[0]..ends[1]].sort_by_key(|&term| terms.clusters[term as usize].len());
+        for ends in memberships.offsets.windows(2) {
+            memberships.items[ends[0]..ends[1]].sort_by_key(|&term| terms.clusters[term as usize].len());
         }
-        Self { information: information.collect(), terms: homes }
+        Self { information: information.collect(), terms: memberships }
     }
 
     /// The mean, over pairs of annotated members, of twice the information in their rarest common
@@ -40,7 +40,7 @@ impl Semantics {
             terms.iter().for_each(|&term| holders.entry(term).or_default().push(gene));
         }
 
-        let anchors = genes.len().min(MOST_ANCHORS);
+        let anchors = genes.len().min(MAX_ANCHORS);
         let (mut met_by, mut sum) = (vec![usize::MAX; genes.len()], 0.0);
         for anchor in (0..anchors).map(|step| step * genes.len() / anchors) {
             met_by[anchor] = anchor;
@@ -84,7 +84,7 @@ mod tests {
             let mut word = || (0..random.usize(1..30)).map(|_| random.char('a'..='l')).collect::<String>();
             let terms = Clustering::of_letters(&[(); 7].map(|()| word()).join(" "));
             let members: Vec<u32> = (0..terms.labels.len() as u32).filter(|_| random.bool()).collect();
-            assert_near(Semantics::new(&terms, terms.homes()).density(&members), slow_density(&terms, &members));
+            assert_near(Semantics::new(&terms, terms.memberships()).density(&members), slow_density(&terms, &members));
         }
     }
 }

@@ -32,8 +32,8 @@ impl Sizes {
     pub(super) fn of(clustering: &Clustering) -> Self {
         let mut counts = BTreeMap::new();
         clustering.clusters.iter().for_each(|members| *counts.entry(members.len()).or_default() += 1);
-        let homes = clustering.homes();
-        let in_more_than = |least: usize| homes.iter().filter(|homes| homes.len() > least).count();
+        let memberships = clustering.memberships();
+        let in_more_than = |least: usize| memberships.iter().filter(|memberships| memberships.len() > least).count();
         Self { counts, nodes: in_more_than(0), overlapping: in_more_than(1) }
     }
 

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::graph::{Clustering, Graph, Memberships};
 
 /// The paper lets a module be dense in 9 of its 228 other networks.
-const TOLERATED_SHARE: f64 = 0.04;
+const TOLERATED_FRACTION: f64 = 0.04;
 
 /// What makes a cluster a module of its own network. The defaults are the paper's.
 #[derive(Clone, Debug, PartialEq, clap::Args)]
@@ -31,13 +31,13 @@ pub(crate) struct Criteria {
 
 impl Criteria {
     pub fn check(&self) -> Result<()> {
-        let shares = [
+        let fractions = [
             ("min-module-density", self.min_module_density),
             ("max-shared", self.max_shared),
             ("background-density", self.background_density),
         ];
-        match shares.into_iter().find(|(_, share)| !(0.0..=1.0).contains(share)) {
-            Some((name, share)) => Err(Error::Setting(format!("{name} must be from 0 to 1, not {share}"))),
+        match fractions.into_iter().find(|(_, fraction)| !(0.0..=1.0).contains(fraction)) {
+            Some((name, fraction)) => Err(Error::Setting(format!("{name} must be from 0 to 1, not {fraction}"))),
             None => Ok(()),
         }
     }
@@ -87,11 +87,11 @@ impl Candidates {
     ) -> Result<Vec<(Module, Vec<String>)>> {
         let (sets, mut modules) = (self.members.build(self.modules.len()), self.modules);
         let others = networks.len().saturating_sub(1);
-        let tolerated = criteria.max_dense_networks.unwrap_or((others as f64 * TOLERATED_SHARE) as usize);
+        let tolerated = criteria.max_dense_networks.unwrap_or((others as f64 * TOLERATED_FRACTION) as usize);
 
-        let (homes, mut counter) = (sets.homes(), Counter::new(sets.len()));
+        let (memberships, mut counter) = (sets.memberships(), Counter::new(sets.len()));
         for (index, members) in sets.clusters.iter().enumerate() {
-            let cells = counter.count(members, &homes);
+            let cells = counter.count(members, &memberships);
             let foreign = cells.filter(|cell| modules[cell.set as usize].network != modules[index].network);
             modules[index].most_shared = foreign.map(|cell| cell.shared as usize).max().unwrap_or(0);
         }

@@ -18,9 +18,11 @@ impl Default for Thresholds {
 
 impl Thresholds {
     pub fn check(&self) -> Result<()> {
-        let shares = [("match-threshold", self.match_threshold), ("fdr", self.fdr)];
-        match shares.into_iter().find(|&(_, share)| !(share > 0.0 && share <= 1.0)) {
-            Some((name, share)) => Err(Error::Setting(format!("{name} must be above 0 and at most 1, not {share}"))),
+        let fractions = [("match-threshold", self.match_threshold), ("fdr", self.fdr)];
+        match fractions.into_iter().find(|&(_, fraction)| !(fraction > 0.0 && fraction <= 1.0)) {
+            Some((name, fraction)) => {
+                Err(Error::Setting(format!("{name} must be above 0 and at most 1, not {fraction}")))
+            }
             None => Ok(()),
         }
     }

@@ -1,4 +1,7 @@
 //! Reads what clusterings are scored from: cluster files of any tool, annotations and ontologies.
+//!
+//! Unlike a graph, each file is held whole, as a `sheet`, since its layout is judged from all of it.
+//! To write clusters, see `output`.
 
 mod annotations;
 mod cluster_file;

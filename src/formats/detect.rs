@@ -1,4 +1,8 @@
-//! Recognises delimited text from its first rows. What is ambiguous is refused or warned of, never guessed silently.
+//! Recognises a graph file: by its `signature` if it has one, or else as delimited text, from its first rows.
+//!
+//! For delimited text, `sample` finds the delimiter, `header` the header, and `columns` the format and where
+//! its labels and weights are. The result is a [`Table`], which parses the rows.
+//! Only the first rows are seen. What is ambiguous there is refused or warned of, never guessed silently.
 
 mod columns;
 mod header;
@@ -20,7 +24,7 @@ pub(crate) struct Detected {
     pub header_lines: usize,
     /// What was decided, in words.
     pub details: Vec<String>,
-    pub doubts: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 /// Recognises the table whose first lines are `head`.
@@ -69,9 +73,9 @@ pub(crate) fn detect(head: &[u8], options: &ReadOptions) -> Result<Detected, Cau
         (None, _) => "a title".into(),
     }));
     details.extend(describe(&table, &columns));
-    let doubts = if options.format == Some(Format::Abc) { Vec::new() } else { doubts(&table, &columns)? };
+    let warnings = if options.format == Some(Format::Abc) { Vec::new() } else { warnings(&table, &columns)? };
     let header_lines = above.last().map_or(sample.preamble, |row| row.index + 1);
-    Ok(Detected { table, format, header_lines, details, doubts })
+    Ok(Detected { table, format, header_lines, details, warnings })
 }
 
 /// Whether each row starts with its number and the header does not, as R writes tables.
@@ -112,15 +116,15 @@ fn describe(table: &Table, columns: &Columns) -> impl Iterator<Item = String> {
 }
 
 /// Warnings about a table that can be read, but perhaps not as it was meant.
-fn doubts(table: &Table, columns: &Columns) -> Result<Vec<String>, Cause> {
-    let (rows, mut doubts) = (columns.rows, Vec::new());
+fn warnings(table: &Table, columns: &Columns) -> Result<Vec<String>, Cause> {
+    let (rows, mut warnings) = (columns.rows, Vec::new());
     if let Weight::Required(column) = table.weight
         && columns.names.0.get(column).is_some_and(|name| name.contains("distance") || name == "dist")
     {
-        doubts.push(format!("{} sounds like a distance, but weights are similarities", columns.titles([column])));
+        warnings.push(format!("{} sounds like a distance, but weights are similarities", columns.titles([column])));
     }
     if !matches!(table.weight, Weight::Third { .. }) || rows.is_empty() {
-        return Ok(doubts);
+        return Ok(warnings);
     }
     let all = |holds: &dyn Fn(&SampleRow) -> bool| rows.iter().all(holds);
     if columns.width() > 2
@@ -136,7 +140,7 @@ fn doubts(table: &Table, columns: &Columns) -> Result<Vec<String>, Cause> {
     if let Some(column) = (3..columns.width()).find(|&column| rows.iter().any(|row| sample::is_number(row.get(column))))
     {
         let hint = if table.dialect.delimiter == Delimiter::Comma { ", and quote decimal commas" } else { "" };
-        doubts.push(format!(
+        warnings.push(format!(
             "column {} has numbers too, but weights come from column 3; choose with --weight{hint}",
             column + 1
         ));
@@ -145,7 +149,7 @@ fn doubts(table: &Table, columns: &Columns) -> Result<Vec<String>, Cause> {
         label.rsplit(|&byte| byte == b' ').next().is_some_and(sample::is_number) && label.contains(&b' ')
     };
     if all(&|row| row.fields.len() == 2 && ends_in_number(row.get(1)) && !row.get(0).contains(&b' ')) {
-        doubts.push(format!(
+        warnings.push(format!(
             "labels such as {} end in a number that may be a weight; see --delimiter",
             quoted(rows[0].get(1))
         ));
@@ -156,9 +160,9 @@ fn doubts(table: &Table, columns: &Columns) -> Result<Vec<String>, Cause> {
         && rest.iter().all(|row| row.fields.len() == second.fields.len())
         && !header::recurs(rows, 0)
     {
-        doubts.push(
+        warnings.push(
             "the first row is unlike the others, but is read as an edge; if it is a title, see --skip-lines".into(),
         );
     }
-    Ok(doubts)
+    Ok(warnings)
 }

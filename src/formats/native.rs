@@ -1,4 +1,7 @@
 //! mcl's native matrices, text and binary, and the tab files that name their nodes.
+//!
+//! A matrix holds a graph or a clustering, and `compat` uses it directly.
+//! Its entries hold positions in a [`Domain`], which differ from the file's ids if those have gaps.
 
 mod binary;
 mod columns;
@@ -46,7 +49,7 @@ impl Matrix {
         } else {
             text::read(Cursor::new(head).chain(input), name, threads)?
         };
-        warnings.extend(columns.doubts().map(|doubt| format!("{name}: {doubt}")));
+        warnings.extend(columns.warnings().map(|warning| format!("{name}: {warning}")));
         columns.finish().map_err(|cause| Error::input(name, None, cause))
     }
 

@@ -1,7 +1,8 @@
-//! Collects labelled edges into a [`Graph`], from any number of threads, in memory that follows distinct edges.
+//! Collects labelled edges into a [`Graph`], from any number of threads. Memory grows with distinct edges, not lines.
 //!
 //! Each thread fills a [`Batch`], then merges it into the [`Collector`]'s shards of labels and of edges. Nodes have
 //! provisional ids until the end, when the labels are sorted and the edges become rows.
+//! Batches are merged in any order, so whatever depends on input order must use their positions.
 
 mod edges;
 mod key;
@@ -85,7 +86,7 @@ impl<R> Default for Batch<R> {
 }
 
 impl<R> Batch<R> {
-    /// Leaves out the lines that others hold: the next label is at this place in the batch, which is not behind.
+    /// Skips lines that other processes hold. `place` is the next label's in the batch, and must not go back.
     pub fn skip_to(&mut self, place: u32) {
         self.labels.count = place;
     }
@@ -113,7 +114,7 @@ impl<R> Default for Collector<R> {
 }
 
 impl<R: Repeat> Collector<R> {
-    /// Empties `batch`, whose labels take places in the input from `position` on, at most two an edge.
+    /// Merges and empties `batch`, which starts at `position` in the input and takes up to two positions an edge.
     pub fn merge(&self, batch: &mut Batch<R>, position: u64) {
         let ids = batch.labels.resolve(&self.labels, position);
         for (edge, place) in batch.edges.drain(..).zip(position..) {
@@ -125,7 +126,7 @@ impl<R: Repeat> Collector<R> {
 
     /// Refuses a graph that is about to run out of ids. Call it after each merge.
     pub fn check(&self) -> Result<(), Error> {
-        // Labels fall evenly on the shards, so one speaks for all.
+        // Labels hash evenly over the shards, so checking one is enough.
         if self.labels.lock(0).is_nearly_full() {
             return Err(Error::input("the graph", None, "it has over four billion nodes, which is the limit"));
         }

@@ -29,6 +29,6 @@ impl Removal {
 pub(crate) struct Dendrogram {
     /// Ascending.
     pub nodes: Vec<NodeId>,
-    /// Every edge once. Removals from pieces that have already parted may interleave in any way.
+    /// Every edge once. Removals in parts that are already disconnected may interleave in any way.
     pub removals: Vec<Removal>,
 }

@@ -41,7 +41,7 @@ impl Clustering {
     }
 
     /// For each of `labels`, the clusters that hold it, ascending.
-    pub(crate) fn homes_of(&self, labels: &Labels) -> Lists<u32> {
+    pub(crate) fn clusters_of(&self, labels: &Labels) -> Lists<u32> {
         let ids = translate(&self.labels, labels);
         let pairs = self.clusters.iter().zip(0..).flat_map(|(members, cluster)| {
             members.iter().filter_map(|&node| ids[node as usize]).map(move |node| (node as usize, cluster))
@@ -50,8 +50,8 @@ impl Clustering {
     }
 
     /// For each of this clustering's own labels, the clusters that hold it.
-    pub(crate) fn homes(&self) -> Lists<u32> {
-        self.homes_of(&self.labels)
+    pub(crate) fn memberships(&self) -> Lists<u32> {
+        self.clusters_of(&self.labels)
     }
 
     pub(crate) fn label(&self, node: NodeId) -> Cow<'_, str> {
@@ -131,6 +131,6 @@ mod tests {
         assert_eq!(sets.clusters.iter().collect::<Vec<_>>(), [&[1, 3][..], &[0, 1, 2]]);
         let other = Clustering::of_letters("bdz");
         assert_eq!(translate(&sets.labels, &other.labels), [None, Some(0), None, Some(1)]);
-        assert_eq!(sets.homes_of(&other.labels).iter().collect::<Vec<_>>(), [&[0, 1][..], &[0], &[]]);
+        assert_eq!(sets.clusters_of(&other.labels).iter().collect::<Vec<_>>(), [&[0, 1][..], &[0], &[]]);
     }
 }

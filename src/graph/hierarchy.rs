@@ -6,19 +6,19 @@ use std::collections::BinaryHeap;
 use super::{Dendrogram, Lists, NodeId, Removal, UnionFind};
 
 /// A later cut must beat an earlier one by more than rounding could.
-const LEAST_GAIN: f64 = 1e-12;
+const MIN_GAIN: f64 = 1e-12;
 
-/// A removal that parts a piece in two.
+/// A removal that cuts a connected part in two.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Split {
     /// An index into [`Hierarchy::removals`].
     pub step: usize,
     pub halves: [Branch; 2],
-    /// Of the pieces after this split, on the whole graph with its weights.
+    /// Of the parts after this split, on the whole graph with its weights.
     pub modularity: f64,
 }
 
-/// A piece of the graph: a node's position, or the index of the split that parts it.
+/// A subtree of the dendrogram: a node's position, or the index of the split at its root.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Branch {
     Node(u32),
@@ -60,7 +60,7 @@ impl Hierarchy {
 
     /// The fewest splits that give the highest modularity.
     pub fn best(&self) -> usize {
-        let better = |best, next| if self.modularity(next) > self.modularity(best) + LEAST_GAIN { next } else { best };
+        let better = |best, next| if self.modularity(next) > self.modularity(best) + MIN_GAIN { next } else { best };
         (1..=self.splits.len()).fold(0, better)
     }
 
@@ -69,7 +69,7 @@ impl Hierarchy {
         clusters.saturating_sub(self.components.len()).min(self.splits.len())
     }
 
-    /// The pieces after this many splits, each with ascending members.
+    /// The parts after this many splits, each with ascending members.
     pub fn cut(&self, splits: usize) -> Lists<NodeId> {
         let mut sets = UnionFind::new(self.nodes.len());
         let intact = self.splits[splits..].iter().map(|split| self.removals[split.step].ends);
@@ -78,16 +78,16 @@ impl Hierarchy {
         Lists::grouped(count, numbers.iter().zip(&self.nodes).map(|(&number, &node)| (number as usize, node)))
     }
 
-    /// Puts the edges back, last first: one that joins two pieces made a split.
+    /// Puts the edges back, last first: one that joins two parts made a split.
     fn find_splits(&mut self) {
         let (removals, size) = (&self.removals, self.nodes.len());
         let heaviest = removals.iter().map(|removal| removal.weight).fold(0.0, f64::max);
         let total: f64 = removals.iter().map(|removal| removal.weight / heaviest).sum();
-        let share = |removal: &Removal| removal.weight / heaviest / total;
-        // Each piece's share of the ends of edges.
+        let fraction = |removal: &Removal| removal.weight / heaviest / total;
+        // Each part's volume, as a fraction of the whole graph's.
         let mut volumes = vec![0.0; size];
         for removal in removals {
-            removal.ends.iter().for_each(|&end| volumes[end as usize] += share(removal) / 2.0);
+            removal.ends.iter().for_each(|&end| volumes[end as usize] += fraction(removal) / 2.0);
         }
 
         let mut forest = Forest::new(size);
@@ -105,7 +105,7 @@ impl Hierarchy {
             }
         }
         self.splits.reverse();
-        removals.iter().for_each(|removal| gains[forest.parting(removal.ends)] -= share(removal));
+        removals.iter().for_each(|removal| gains[forest.separating_split(removal.ends)] -= fraction(removal));
 
         let roots = (0..size).filter(|&node| forest.parents[node] == node);
         self.components = roots.clone().map(|root| branches[root]).collect();
@@ -125,9 +125,9 @@ fn components(size: usize, removals: &[Removal]) -> usize {
     sets.into_numbers().0
 }
 
-/// Orders removals as one run on the whole graph would: of each piece's next, the highest goes first.
+/// Orders removals as one run on the whole graph would: of each part's next, the highest goes first.
 fn interleave(nodes: &[NodeId], removals: &[Removal]) -> Vec<Removal> {
-    // Going backwards, `first` holds the first removal within each piece, and `then` those that each removal leaves.
+    // Going backwards, `first` holds each part's first removal, and `then` the ones that each removal unblocks.
     let (mut sets, mut first) = (UnionFind::new(nodes.len()), vec![None; nodes.len()]);
     let mut then = vec![[None; 2]; removals.len()];
     for (index, &Removal { ends, .. }) in removals.iter().enumerate().rev() {
@@ -152,7 +152,7 @@ fn interleave(nodes: &[NodeId], removals: &[Removal]) -> Vec<Removal> {
 struct Forest {
     parents: Vec<usize>,
     sizes: Vec<u32>,
-    /// Falls on the way to a root, which has none.
+    /// The split of each node's link to its parent. It decreases towards the root, which has none.
     splits: Vec<Option<usize>>,
 }
 
@@ -176,8 +176,8 @@ impl Forest {
         root
     }
 
-    /// The split that parts two nodes of one set: the earliest on the path between them.
-    fn parting(&self, ends: [u32; 2]) -> usize {
+    /// The split that separates two nodes of one set: the earliest on the path between them.
+    fn separating_split(&self, ends: [u32; 2]) -> usize {
         let ([mut a, mut b], mut split) = (ends.map(|end| end as usize), None);
         while a != b {
             let lower = if self.splits[a] > self.splits[b] { &mut a } else { &mut b };

@@ -47,7 +47,7 @@ impl<T: Copy + Default> Lists<T> {
 
 /// A counting sort: says where each item goes in a flat array of lists.
 pub(super) struct Placer {
-    /// The next place in each list, one step to the right. Once all items are placed, these are the lists' offsets.
+    /// `offsets[list + 1]` is that list's next free index. Once all items are placed, these are the lists' offsets.
     pub offsets: Vec<usize>,
     pub total: usize,
 }

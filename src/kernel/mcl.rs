@@ -1,5 +1,9 @@
 //! Arithmetic on flow matrices, whose columns say where each node's flow goes and sum to 1.
 //!
+//! An iteration takes each column through `expand`, `prune` and `inflate`; `advance` does that for a block.
+//! `start` makes the first matrix, and `read_out` turns the last into clusters. A column's *sources* are the
+//! columns that it flows to, and its expansion is their weighted sum.
+//!
 //! Values are `f32`, as in mcl. Every sum is of integers, each term rounded alone, so no result
 //! depends on the order of entries, the numbering of nodes, the SIMD path or who computes a column.
 
@@ -7,12 +11,13 @@ mod advance;
 mod aligned;
 mod block;
 mod column;
+mod duplicates;
 mod entries;
+mod error_bounds;
 mod expand;
-mod harvest;
+mod extract;
 mod history;
 mod inflate;
-mod ledger;
 mod locality;
 mod matrix;
 mod method;
@@ -22,13 +27,12 @@ mod prune;
 mod read_out;
 mod rules;
 mod scatter;
-mod spread;
 mod start;
 mod sums;
 #[cfg(test)]
 mod tests;
 mod tile;
-mod twins;
+mod tile_sums;
 mod words;
 
 pub(crate) use advance::Advancer;

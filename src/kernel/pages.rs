@@ -1,7 +1,7 @@
 //! Memory on huge pages.
 //!
-//! Expansion jumps about a matrix and its sums, and on ordinary pages most jumps also miss the cache of
-//! address translations. Many systems give huge pages only to memory that asks for them.
+//! Expansion reads a matrix and its sums at random, and on ordinary pages most reads also miss the TLB.
+//! Many systems give huge pages only to memory that asks with `madvise`.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -12,7 +12,7 @@ use memmap2::MmapMut;
 pub(super) const HUGE_PAGE: usize = 2 << 20;
 
 /// Each takes three of the 65,530 mappings that Linux allows a process by default, and the heap needs some too.
-pub(super) const MOST_MAPS: usize = 8192;
+pub(super) const MAX_MAPS: usize = 8192;
 
 static MAPS: AtomicUsize = AtomicUsize::new(0);
 
@@ -26,7 +26,7 @@ pub(super) struct Pages {
 impl Pages {
     /// As many whole huge pages as fit in `bytes`, and ordinary ones for the rest. None if there is no room.
     pub fn new(bytes: usize) -> Option<Self> {
-        if MAPS.load(Relaxed) >= MOST_MAPS {
+        if MAPS.load(Relaxed) >= MAX_MAPS {
             return None;
         }
         let map = MmapMut::map_anon(bytes + HUGE_PAGE).ok()?;

@@ -8,9 +8,9 @@
 
 mod balance;
 mod coarsen;
-mod lots;
 mod matrices;
 mod order;
+mod random;
 mod thin;
 mod transition;
 
@@ -22,7 +22,7 @@ pub(crate) use thin::Thinning;
 pub(crate) use transition::{Transition, WeightBuffers};
 
 #[cfg(test)]
-pub(crate) use lots::Lot;
+pub(crate) use random::RandomKey as Lot;
 
 /// No column of flow has more entries, so that a hub costs its neighbours a bounded amount.
-const MOST_ENTRIES: usize = 256;
+const MAX_ENTRIES: usize = 256;

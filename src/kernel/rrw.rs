@@ -12,7 +12,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 pub(crate) use walks::Walks;
-use walks::{CERTAIN, Walker};
+use walks::{UNIT_AFFINITY, Walker};
 
 use crate::graph::Lists;
 
@@ -27,8 +27,8 @@ pub(crate) struct Rules {
     pub epsilon: f64,
 }
 
-/// Clusters with their members in order of joining; and beside each member, the sum of the affinities
-/// between all ordered pairs of those up to it.
+/// Clusters with their members in order of joining, and for each member a running total: the affinities
+/// between all ordered pairs of the members up to it.
 pub(crate) type Growths = (Lists<u32>, Vec<u64>);
 
 /// Grows clusters, on one thread.
@@ -36,7 +36,7 @@ pub(crate) struct Grower<'a> {
     rules: Rules,
     walker: Walker<'a>,
     /// The sum of the members' affinities to each node in `reached`; 0 elsewhere.
-    pull: Vec<u64>,
+    affinity_sums: Vec<u64>,
     reached: Vec<u32>,
     is_member: Vec<bool>,
 }
@@ -44,7 +44,7 @@ pub(crate) struct Grower<'a> {
 impl<'a> Grower<'a> {
     pub fn new(walks: &'a Walks, rules: Rules) -> Self {
         let (walker, size) = (Walker::new(walks, rules.restart, rules.epsilon), walks.len());
-        Self { rules, walker, pull: vec![0; size], reached: Vec::new(), is_member: vec![false; size] }
+        Self { rules, walker, affinity_sums: vec![0; size], reached: Vec::new(), is_member: vec![false; size] }
     }
 
     /// The clusters of those seeds that reach the least size.
@@ -67,27 +67,27 @@ impl<'a> Grower<'a> {
             total += self.join(node);
             steps.push((node, total));
             let outside = self.reached.iter().copied().filter(|&node| !self.is_member[node as usize]);
-            next = outside.max_by_key(|&node| (self.pull[node as usize], Reverse(node))).filter(|&closest| {
-                let affinity = self.pull[closest as usize] as f64 / steps.len() as f64;
+            next = outside.max_by_key(|&node| (self.affinity_sums[node as usize], Reverse(node))).filter(|&closest| {
+                let affinity = self.affinity_sums[closest as usize] as f64 / steps.len() as f64;
                 let least = self.rules.cutoff * std::mem::replace(&mut last_affinity, affinity);
                 affinity >= least && steps.len() < self.rules.max_size
             });
         }
-        self.reached.drain(..).for_each(|node| self.pull[node as usize] = 0);
+        self.reached.drain(..).for_each(|node| self.affinity_sums[node as usize] = 0);
         steps.iter().for_each(|&(member, _)| self.is_member[member as usize] = false);
         steps
     }
 
     /// Adds a member, and returns the sum of its affinities to the others and theirs to it.
     fn join(&mut self, node: u32) -> u64 {
-        let mut mutual = self.pull[node as usize];
+        let mut mutual = self.affinity_sums[node as usize];
         self.is_member[node as usize] = true;
         for &(other, affinity) in self.walker.affinities(node) {
-            let pull = &mut self.pull[other as usize];
-            if *pull == 0 {
+            let sum = &mut self.affinity_sums[other as usize];
+            if *sum == 0 {
                 self.reached.push(other);
             }
-            *pull += u64::from(affinity);
+            *sum += u64::from(affinity);
             mutual += u64::from(affinity) * u64::from(self.is_member[other as usize]);
         }
         mutual
@@ -104,8 +104,9 @@ pub(crate) fn select<'a>(
     let mut candidates = Vec::new();
     for (clusters, totals) in grown {
         for (members, start) in clusters.iter().zip(&clusters.offsets) {
-            let score =
-                |size: usize| totals[start + size - 1] as f64 / CERTAIN / (size - 1) as f64 / (size as f64).sqrt();
+            let score = |size: usize| {
+                totals[start + size - 1] as f64 / UNIT_AFFINITY / (size - 1) as f64 / (size as f64).sqrt()
+            };
             candidates.extend((rules.min_size..=members.len()).map(|size| (score(size), &members[..size])));
         }
     }

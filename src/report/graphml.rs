@@ -22,12 +22,12 @@ const HEAD: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 /// A node's `cluster` is the first that holds it; if several do, `clusters` lists them all.
 pub(crate) fn write_graphml(out: &mut dyn Write, graph: &Graph, clusters: &Groups) -> io::Result<()> {
     out.write_all(HEAD.as_bytes())?;
-    let homes = clusters.sets.homes_of(&graph.labels);
-    for (node, (label, homes)) in graph.labels.iter().zip(homes.iter()).enumerate() {
+    let memberships = clusters.sets.clusters_of(&graph.labels);
+    for (node, (label, memberships)) in graph.labels.iter().zip(memberships.iter()).enumerate() {
         let label = Escaped(&String::from_utf8_lossy(label)).to_string();
         write!(out, r#"<node id="n{node}"><data key="name">{label}</data><data key="label">{label}</data>"#)?;
-        let ids: Vec<_> = homes.iter().map(|&cluster| clusters.id(cluster as usize)).collect();
-        if let Some(&first) = homes.first() {
+        let ids: Vec<_> = memberships.iter().map(|&cluster| clusters.id(cluster as usize)).collect();
+        if let Some(&first) = memberships.first() {
             let (id, size) = (Escaped(&ids[0]), clusters.sets.clusters[first as usize].len());
             write!(out, r#"<data key="cluster">{id}</data><data key="size">{size}</data>"#)?;
         }
@@ -37,7 +37,7 @@ pub(crate) fn write_graphml(out: &mut dyn Write, graph: &Graph, clusters: &Group
         writeln!(out, "</node>")?;
     }
     for (a, b, weight) in graph.network.edges.entries() {
-        let inside = Cuts::common(&homes[a as usize], &homes[b as usize]).next().is_some();
+        let inside = Cuts::common(&memberships[a as usize], &memberships[b as usize]).next().is_some();
         write!(out, r#"<edge source="n{a}" target="n{b}"><data key="weight">{weight:?}</data>"#)?;
         writeln!(out, r#"<data key="inside">{inside}</data></edge>"#)?;
     }

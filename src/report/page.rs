@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde_json::json;
 
 use super::cluster_table;
-use super::drawing::{Draughtsman, Drawing, neighbours};
+use super::drawing::{Drawing, DrawingBuilder, neighbours};
 use super::markup::Escaped;
 use crate::evaluate::Evaluation;
 
@@ -40,11 +40,11 @@ fn write_data(out: &mut impl Write, title: &str, evaluation: &Evaluation<'_>) ->
         "columns": table.header,
     });
     write!(out, "[{summary},[")?;
-    let mut draughtsman = graph.map(|graph| Draughtsman::new(graph, sets));
+    let mut builder = graph.map(|graph| DrawingBuilder::new(graph, sets));
     let neighbours = graph.map(|graph| neighbours(graph, sets));
     for (cluster, (members, row)) in sets.clusters.iter().zip(table.rows()).enumerate() {
-        let Drawing { members, nodes, edges } = match &mut draughtsman {
-            Some(draughtsman) => draughtsman.draw(members),
+        let Drawing { members, nodes, edges } = match &mut builder {
+            Some(builder) => builder.draw(members),
             None => Drawing { members: members.to_vec(), ..Drawing::default() },
         };
         let labels: Vec<_> = members.into_iter().map(|node| sets.label(node)).collect();
@@ -60,9 +60,9 @@ struct InScript<'a>(&'a mut dyn Write);
 
 impl Write for InScript<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        for (index, piece) in bytes.split(|&byte| byte == b'<').enumerate() {
+        for (index, chunk) in bytes.split(|&byte| byte == b'<').enumerate() {
             self.0.write_all(if index > 0 { br"\u003c" } else { b"" })?;
-            self.0.write_all(piece)?;
+            self.0.write_all(chunk)?;
         }
         Ok(bytes.len())
     }

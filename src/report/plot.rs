@@ -15,7 +15,7 @@ const RIGHT: f64 = 286.0;
 const TOP: f64 = 58.0;
 const BOTTOM: f64 = 170.0;
 /// More points than this are not all labelled.
-const MOST_LABELS: usize = 7;
+const MAX_LABELS: usize = 7;
 
 const STYLE: &str = "text{font:11px system-ui,sans-serif;fill:#4a5568;text-anchor:middle}\
     .title{font-size:14px;font-weight:600;fill:#1a202c;text-anchor:start}\
@@ -58,7 +58,7 @@ fn write_chart(out: &mut dyn Write, table: &Table, column: usize) -> io::Result<
     text(out, (LEFT + RIGHT) / 2.0, BOTTOM + 34.0, &table.header[0])?;
     let mut points = String::new();
     for (row, (setting, cell)) in table.column(0).zip(table.column(column)).enumerate() {
-        let is_labelled = row % table.len().div_ceil(MOST_LABELS) == 0;
+        let is_labelled = row % table.len().div_ceil(MAX_LABELS) == 0;
         if is_labelled {
             text(out, x(row), BOTTOM + 17.0, &exact(setting))?;
         }

@@ -5,14 +5,14 @@ use std::io;
 use crate::graph::{Labels, Lists, Rows};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 
-/// Names a component for as long as it is the largest heir of its earlier self.
+/// A stable component id. After a split or merge, the largest part keeps it.
 pub(crate) type ComponentId = u64;
 
 /// A connected component. Its nodes are numbered from 0 in label order, and there is at least one.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Component {
     pub labels: Labels,
-    /// A number for each node, given in order of arrival and never again.
+    /// A stable key for each node, given in order of arrival and never reused.
     pub keys: Vec<u64>,
     /// 1 for a node with a self loop, which keeps it when its last edge goes; otherwise 0.
     pub loops: Vec<u8>,

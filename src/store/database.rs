@@ -57,7 +57,7 @@ impl Store {
         Self { access: RwLock::new(Access::Write(database)), folder }.write(true, |writer| writer.begin(algorithm))?;
         name.persist_noclobber(path.join(FILE_NAME)).map_err(|refusal| refused(refusal.error))?;
         let sync = |folder: PathBuf| File::open(folder)?.sync_all();
-        // The parent may be one that we cannot read, and then we did not make this folder in it.
+        // Ignore a failure: if the parent cannot be read, this folder was not just made in it.
         let _ = sync(path.join(".."));
         sync(path.to_owned()).map_err(refused)
     }

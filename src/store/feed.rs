@@ -6,7 +6,7 @@ use crate::error::Result;
 
 /// The feed keeps this many bytes for each node, so that its size too follows the graph.
 const BYTES_PER_NODE: u64 = 256;
-const LEAST_BYTES: u64 = 1 << 20;
+const MIN_BYTES: u64 = 1 << 20;
 
 impl Snapshot {
     /// The first epoch after `since` that has changes, and its lines.
@@ -36,7 +36,7 @@ impl Writer<'_> {
     pub fn put_changes(&mut self, published: &mut Published, lines: &[u8]) -> Result<()> {
         self.put_long(Space::Changes, published.epoch, lines)?;
         published.feed_bytes += lines.len() as u64;
-        while published.feed_bytes > LEAST_BYTES.max(BYTES_PER_NODE * published.nodes) {
+        while published.feed_bytes > MIN_BYTES.max(BYTES_PER_NODE * published.nodes) {
             let Some(oldest) = self.before.epoch_after(published.feed_horizon)? else { break };
             let dropped = self.remove_long(Space::Changes, oldest)?;
             published.feed_bytes = published.feed_bytes.saturating_sub(dropped as u64);

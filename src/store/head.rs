@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 
 const FORMAT: u32 = 1;
 
-/// What every transaction brings up to date.
+/// The root record, which every transaction rewrites.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Head {
     /// The latest epoch that is durable.
@@ -22,7 +22,7 @@ pub(crate) struct Head {
     pub published: Published,
 }
 
-/// A graph's size, and the numbers that it has given out.
+/// A graph's size, and how many node keys and component ids it has given out.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Counts {
     pub nodes: u64,
@@ -81,7 +81,7 @@ impl Snapshot {
         })
     }
 
-    /// The positions whose names begin with `prefix`.
+    /// The marks whose names begin with `prefix`. A mark records how far a source has been read.
     pub fn marks<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<(String, T)>> {
         let mut marks = Vec::new();
         self.scan(Space::Marks, prefix.as_bytes(), &mut |name, position| {

@@ -1,7 +1,7 @@
 //! Maps from labels to short lists of numbers, stored in sorted blocks.
 //!
-//! A record for each label would make a bulk load wait on the tree. A block also says where the
-//! next begins, so "no such label" is an answer under a checksum, not a damaged key's accident.
+//! A record for each label would make bulk loads slow. A block also stores where the next begins, so that a
+//! label's absence is covered by a checksum, and a damaged key cannot pass for a missing label.
 
 use std::io;
 
@@ -118,7 +118,8 @@ impl Writer<'_> {
         [Index::Homes, Index::Members].into_iter().try_for_each(|index| self.put_blocks(index, &[], &Block::default()))
     }
 
-    /// Gives distinct labels new lists; an empty one removes its label. Once a transaction for each index.
+    /// Gives distinct labels new lists; an empty one removes its label. Call it at most once for each index in a
+    /// transaction, since it reads the state before the transaction.
     pub fn revise(&mut self, index: Index, mut revisions: Vec<(&[u8], &[u64])>) -> Result<()> {
         revisions.sort_unstable_by_key(|&(label, _)| label);
         let mut revisions = revisions.into_iter().peekable();
@@ -135,7 +136,7 @@ impl Writer<'_> {
                     revised.push(revision);
                 }
                 entries.for_each(|entry| revised.push(entry));
-                // A block that has dwindled takes in the next, so that the index shrinks with the graph.
+                // A small block is merged with the next, so that the index shrinks with the graph.
                 if revised.labels.len() >= BLOCK_LABELS / 4 || block.end.is_empty() {
                     break;
                 }

@@ -58,7 +58,7 @@ impl Folder {
         Error::Stored(format!("the state in {} is damaged ({cause}); restore it from a copy", self.0.display()))
     }
 
-    /// Runs calls into redb, which panics on some damaged pages, and words their failures.
+    /// Runs calls into redb, and turns its errors, and its panics on some damaged pages, into ours.
     pub fn guard<T>(&self, work: impl FnOnce() -> Result<T, redb::Error>) -> Result<T> {
         let was_guarded = IS_GUARDED.replace(true);
         let outcome = catch_unwind(AssertUnwindSafe(work));
@@ -117,8 +117,8 @@ impl Snapshot {
         Ok(found.map(|(key, value)| (key[1..].to_vec(), value)))
     }
 
-    /// As [`Self::floor`], in the whole table. A search that a damaged key misleads ends beside that key,
-    /// so a record is only taken to be absent if both its neighbours are sound.
+    /// As [`Self::floor`], in the whole table. A damaged key can mislead a search, which then ends beside it.
+    /// So a record only counts as absent if both its neighbours pass their checksums.
     fn below(&self, key: &[u8]) -> Result<Option<Record>> {
         let below = self.checked(|| copied(self.table.range(..=key)?.next_back()))?;
         if below.as_ref().is_some_and(|(found, _)| found == key) {
@@ -209,7 +209,7 @@ impl Writer<'_> {
         self.before.folder.guard(|| Ok(self.table.remove(&space.key(key)[..])?.map(length)))
     }
 
-    /// Writes a value of any length, where there is none.
+    /// Writes a value of any length, in chunks. Any earlier value must have been removed.
     pub(super) fn put_long(&mut self, space: Space, number: u64, value: &[u8]) -> Result<()> {
         let mut chunks = value.chunks(CHUNK_BYTES).enumerate();
         chunks.try_for_each(|(index, chunk)| self.put(space, &chunk_key(number, index), chunk))

@@ -28,12 +28,12 @@ pub(super) fn join_strays(clusters: Lists<u32>, mut strays: Vec<u32>) -> Lists<u
 
 /// Splits disjoint clusters into their connected parts.
 pub(super) fn connected_parts(clusters: &Lists<u32>, network: &Network) -> Lists<u32> {
-    let mut homes = vec![0; network.len()];
+    let mut cluster_of = vec![0; network.len()];
     for (cluster, members) in clusters.iter().enumerate() {
-        members.iter().for_each(|&node| homes[node as usize] = cluster);
+        members.iter().for_each(|&node| cluster_of[node as usize] = cluster);
     }
     let mut parts = UnionFind::new(network.len());
-    let inner = network.edges.entries().filter(|&(a, b, _)| homes[a as usize] == homes[b as usize]);
+    let inner = network.edges.entries().filter(|&(a, b, _)| cluster_of[a as usize] == cluster_of[b as usize]);
     inner.for_each(|(a, b, _)| parts.union(a, b));
     let (count, numbers) = parts.into_numbers();
     Lists::grouped(count, numbers.iter().map(|&part| part as usize).zip(0..))

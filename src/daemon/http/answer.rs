@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::sync::oneshot;
 
-use crate::daemon::limits::Excess;
+use crate::daemon::limits::OverBudget;
 use crate::error::Error;
 use crate::formats::OutputFormat;
 use crate::live::{Client, Wanted};
@@ -48,11 +48,11 @@ impl From<Error> for Refusal {
     }
 }
 
-impl From<Excess> for Refusal {
-    fn from(excess: Excess) -> Self {
-        match excess {
-            Excess::TooLarge(_) => Self::new(StatusCode::PAYLOAD_TOO_LARGE, excess),
-            Excess::Busy => Self::new(StatusCode::TOO_MANY_REQUESTS, excess),
+impl From<OverBudget> for Refusal {
+    fn from(over_budget: OverBudget) -> Self {
+        match over_budget {
+            OverBudget::TooLarge(_) => Self::new(StatusCode::PAYLOAD_TOO_LARGE, over_budget),
+            OverBudget::Busy => Self::new(StatusCode::TOO_MANY_REQUESTS, over_budget),
         }
     }
 }
@@ -78,8 +78,8 @@ pub(super) fn object(body: &Value) -> Response {
     typed(JSON, format!("{body}\n"))
 }
 
-/// Runs work that would hold up other requests.
-pub(super) async fn aside<T: Send + 'static>(
+/// Runs slow work on the blocking pool, so that it does not hold up other requests.
+pub(super) async fn run_blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
 ) -> Result<T, Refusal> {
     tokio::task::spawn_blocking(work).await.map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error))?
@@ -141,11 +141,11 @@ impl Parameters {
 }
 
 impl View {
-    /// None if `patience` runs out first.
-    pub async fn awaited(client: &Client, wanted: Wanted, patience: Duration) -> Result<Option<Self>, Error> {
+    /// None if `timeout` runs out first.
+    pub async fn awaited(client: &Client, wanted: Wanted, timeout: Duration) -> Result<Option<Self>, Error> {
         let (answer, answered) = oneshot::channel();
         let _interest = client.when(wanted, move |snapshot| drop(answer.send(snapshot)));
-        let Ok(snapshot) = tokio::time::timeout(patience, answered).await else { return Ok(None) };
+        let Ok(snapshot) = tokio::time::timeout(timeout, answered).await else { return Ok(None) };
         let snapshot = snapshot.map_err(|_| client.stopped())?;
         Ok(Some(Self { published: snapshot.head()?.published, snapshot }))
     }

@@ -1,6 +1,6 @@
 //! The change feed, as JSON lines or as server-sent events.
 //!
-//! Each piece is read from the store when the client is ready for it, so a slow reader holds nothing up.
+//! Each chunk is read from the store when the client is ready for it, so a slow reader holds nothing up.
 
 use std::time::Duration;
 
@@ -9,7 +9,7 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use futures_util::stream::try_unfold;
 
-use super::answer::{Answer, Parameters, Refusal, View, aside, typed};
+use super::answer::{Answer, Parameters, Refusal, View, run_blocking, typed};
 use super::request::{Shared, text};
 use crate::error::{Error, Result};
 use crate::live::{Client, Wanted};
@@ -36,14 +36,14 @@ pub(super) async fn changes(State(daemon): Shared, headers: HeaderMap, parameter
         return Err(Refusal::new(StatusCode::GONE, expired(horizon)));
     }
     if let Some(count) = parameters.last {
-        return aside(move || Ok(view.stamp(typed(LINES, latest(&view, since, count.into())?)))).await;
+        return run_blocking(move || Ok(view.stamp(typed(LINES, latest(&view, since, count.into())?)))).await;
     }
     let wants_events = text(&headers, "accept").is_some_and(|accepted| accepted.contains(EVENTS));
     let reader =
         Reader { client: daemon.client.clone(), since, until: (!wants_events).then_some(view.published.epoch) };
-    let pieces =
-        try_unfold(reader, async |mut reader| Ok::<_, Error>(reader.next().await?.map(|piece| (piece, reader))));
-    Ok(view.stamp(typed(if wants_events { EVENTS } else { LINES }, Body::from_stream(pieces))))
+    let chunks =
+        try_unfold(reader, async |mut reader| Ok::<_, Error>(reader.next().await?.map(|chunk| (chunk, reader))));
+    Ok(view.stamp(typed(if wants_events { EVENTS } else { LINES }, Body::from_stream(chunks))))
 }
 
 fn expired(horizon: u64) -> Error {
@@ -52,17 +52,17 @@ fn expired(horizon: u64) -> Error {
 
 /// The last `count` lines after `since`.
 fn latest(view: &View, since: u64, mut count: usize) -> Result<Vec<u8>> {
-    let (mut pieces, mut until) = (Vec::new(), u64::MAX);
+    let (mut chunks, mut until) = (Vec::new(), u64::MAX);
     while count > 0
         && let Some((epoch, mut lines)) = view.snapshot.changes_before(until)?.filter(|&(epoch, _)| epoch > since)
     {
         let start = memchr::memrchr_iter(b'\n', &lines).nth(count).map_or(0, |end| end + 1);
         count -= memchr::memchr_iter(b'\n', &lines[start..]).count();
-        pieces.push(lines.split_off(start));
+        chunks.push(lines.split_off(start));
         until = epoch;
     }
-    pieces.reverse();
-    Ok(pieces.concat())
+    chunks.reverse();
+    Ok(chunks.concat())
 }
 
 impl Reader {

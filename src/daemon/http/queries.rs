@@ -5,7 +5,7 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use serde_json::{Value, json};
 
-use super::answer::{Answer, JSON, Parameters, Refusal, aside, typed};
+use super::answer::{Answer, JSON, Parameters, Refusal, run_blocking, typed};
 use super::request::Shared;
 use crate::error::Error;
 use crate::formats::OutputFormat;
@@ -16,7 +16,7 @@ type Segment = Result<Path<String>, PathRejection>;
 pub(super) async fn clusters(State(daemon): Shared, parameters: Parameters) -> Answer {
     let view = parameters.view(&daemon.client).await?;
     let format = parameters.format.unwrap_or(OutputFormat::Json);
-    aside(move || {
+    run_blocking(move || {
         let mut body = Vec::new();
         view.snapshot
             .listing(format)?

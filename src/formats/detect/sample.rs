@@ -109,7 +109,7 @@ fn likeliest(data: &[(usize, &[u8])], is_abc: bool, dialect: impl Fn(Delimiter) 
         let rows = if with(&[delimiter.byte()]) > 0 { split(body, dialect(delimiter)) } else { Vec::new() };
         let cut = rows.iter().filter(|row| row.fields.len() > 1).count();
         let numbered = rows.iter().filter(|row| row.fields.iter().skip(2).any(|field| is_number(field))).count();
-        // Only where most rows agree, lest one label that ends in a number decide.
+        // Most rows must agree, so that one label that ends in a number does not decide.
         (cut, 2 * numbered > body.len(), cut == 0 && delimiter == Delimiter::Space)
     };
     // Of equals, the last wins.
@@ -149,7 +149,7 @@ pub(super) fn notation<'a>(values: impl Iterator<Item = &'a [u8]>, delimiter: De
         only_point += usize::from(point && !comma);
         grouped += usize::from(point && (!comma || !value.contains(&b',')) && number(value, None).is_none());
     }
-    // One comma among whole numbers may be a slip, except where the delimiter shows that the writer uses them.
+    // A single comma may be a typo, unless the delimiter suggests a locale with decimal commas.
     let is_habit = commas > 1 || commas == count || matches!(delimiter, Delimiter::Semicolon | Delimiter::Comma);
     if only_comma > 0 && only_point == 0 && is_habit {
         Some(Decimal::Comma)

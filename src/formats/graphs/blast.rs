@@ -63,7 +63,7 @@ pub(crate) struct Hits {
 impl Hits {
     pub fn new(columns: [Option<usize>; 4], options: &ReadOptions) -> Result<Self, Cause> {
         let has = |field: Field| columns[field as usize].is_some();
-        // One who asks for the logarithm must not get it twice.
+        // If the options take the logarithm, it must not be taken here too.
         let evalue = if options.neg_log || options.neg_log10 { Score::Field(Field::Evalue) } else { Score::LogEvalue };
         let score = match options.weight.as_deref().map(str::to_ascii_lowercase).as_deref() {
             None if !has(Field::Evalue) && has(Field::Bitscore) => Score::Field(Field::Bitscore),

@@ -1,4 +1,4 @@
-//! The quick path for the commonest line: two labels and perhaps a weight, with one separator between them.
+//! The fast path for the commonest line: two labels and perhaps a weight, with one separator between them.
 
 use super::sink::{Intake, Sink};
 use super::weights::is_weight;
@@ -9,12 +9,12 @@ use crate::graph::MAX_LABEL;
 const ONES: u64 = u64::MAX / 0xff;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Plain {
+pub(crate) struct FastPath {
     pub separator: u8,
     pub needs_weight: bool,
 }
 
-impl Plain {
+impl FastPath {
     /// Takes the plain lines at the start of `text`, and gives what is left.
     #[inline(never)]
     pub fn take_lines<'a>(self, mut text: &'a [u8], intake: &mut Intake<impl Sink>) -> &'a [u8] {
@@ -29,7 +29,7 @@ impl Plain {
 type Line<'a> = (&'a [u8], &'a [u8], f64, &'a [u8]);
 
 #[inline(always)]
-fn line(text: &[u8], Plain { separator, needs_weight }: Plain) -> Option<Line<'_>> {
+fn line(text: &[u8], FastPath { separator, needs_weight }: FastPath) -> Option<Line<'_>> {
     let (a, after_a, rest) = label(text, separator)?;
     let (b, after_b, rest) = label(rest, separator)?;
     if after_a != separator {
@@ -52,7 +52,7 @@ fn label(text: &[u8], separator: u8) -> Option<(&[u8], u8, &[u8])> {
     let mut length = 0;
     while length < MAX_LABEL {
         let word = u64::from_le_bytes(*text.get(length..)?.first_chunk()?);
-        // Exact up to the first such byte, which is all that matters.
+        // Flags bytes up to a space. Borrows may flag others, but only after the first true match.
         let blanks = word.wrapping_sub(ONES * u64::from(b' ' + 1)) & !word & (ONES << 7);
         let ends = blanks | matches_in(word, separator);
         if ends != 0 {

@@ -51,7 +51,7 @@ struct Parser<'a> {
     edges: Vec<Edge>,
 }
 
-/// Reads the file's one graph, and gives any doubt about it.
+/// Reads the file's one graph, and gives any warning about it.
 pub(crate) fn read(text: &mut Text, options: &ReadOptions, intake: &mut Intake<impl Sink>) -> Result<Option<String>> {
     let name = text.name.clone();
     let tokens = Tokens::new(text);
@@ -64,14 +64,14 @@ pub(crate) fn read(text: &mut Text, options: &ReadOptions, intake: &mut Intake<i
     let label = |node: usize| nodes[node].label.as_ref().filter(|_| shared.is_none()).unwrap_or(&nodes[node].id);
     for (number, node) in nodes.iter().enumerate() {
         intake.node(label(number)).map_err(|cause| Error::input(&name, node.line, cause))?;
-        intake.pace()?;
+        intake.flush_if_full()?;
     }
     for Edge { ends: [a, b], weight, line } in edges {
         if let Some(unknown) = [&nodes[a], &nodes[b]].into_iter().find(|node| node.line.is_none()) {
             return Err(Error::input(name, line, format!("no node has the id {}", quoted(&unknown.id))));
         }
         intake.checked_edge(label(a), label(b), Some(weight));
-        intake.pace()?;
+        intake.flush_if_full()?;
     }
     Ok(shared.map(|label| format!("{name}: several nodes have the label {}, so all are named by id", quoted(label))))
 }

@@ -83,7 +83,7 @@ impl Market {
         }
         (1..=self.nodes).try_for_each(|node| {
             intake.node(node.to_string().as_bytes()).map_err(|cause| Error::input(name, None, cause))?;
-            intake.pace()
+            intake.flush_if_full()
         })
     }
 }

@@ -10,26 +10,26 @@ use crate::formats::native::{Matrix, Tab};
 use crate::formats::text::lines::Text;
 use crate::graph::{Lists, Threads};
 
-/// Nodes are named by their ids, or by the tab file in `options`. Doubts are added to `doubts`.
+/// Nodes are named by their ids, or by the tab file in `options`. Warnings are added to `warnings`.
 pub(crate) fn read(
     source: impl Read,
     name: &str,
     options: &ReadOptions,
     threads: &Threads,
     intake: &mut Intake<impl Sink>,
-    doubts: &mut Vec<String>,
+    warnings: &mut Vec<String>,
 ) -> Result<()> {
-    let matrix = Matrix::read(threads, source, name, doubts).map_err(unwrap_cause)?;
+    let matrix = Matrix::read(threads, source, name, warnings).map_err(unwrap_cause)?;
     matrix.check_is_graph(name)?;
     let labels = match &options.tab {
-        Some(path) => labels_from(path, &matrix, options, doubts)?,
+        Some(path) => labels_from(path, &matrix, options, warnings)?,
         None => matrix.rows.ids().map(|id| id.to_string().into_bytes()).collect(),
     };
     let blame = |cause| Error::input(name, None, cause);
     // Declared first, so that they arrive in the order of their ids, as in mcl.
     for label in labels.iter() {
         intake.node(label).map_err(blame)?;
-        intake.pace()?;
+        intake.flush_if_full()?;
     }
     for (column, row, value) in matrix.entries.entries() {
         if value < 0.0 && options.weight.is_none() {
@@ -38,7 +38,7 @@ pub(crate) fn read(
         }
         let weight = if options.weight.is_none() { value } else { 1.0 };
         intake.checked_edge(&labels[column as usize], &labels[row as usize], Some(weight));
-        intake.pace()?;
+        intake.flush_if_full()?;
     }
     Ok(())
 }
@@ -48,12 +48,12 @@ pub(crate) fn labels_from(
     path: &Path,
     matrix: &Matrix,
     options: &ReadOptions,
-    doubts: &mut Vec<String>,
+    warnings: &mut Vec<String>,
 ) -> Result<Lists<u8>> {
     let mut text = Text::open(path, options.encoding.as_deref())?;
     let name = text.name.clone();
     let tab = Tab::read(BufReader::new(&mut text), &name).map_err(unwrap_cause)?;
-    doubts.extend(text.warning());
+    warnings.extend(text.warning());
     let mut owners = foldhash::HashMap::default();
     let label = |id| {
         let label = tab.label(id).ok_or_else(|| Error::input(&name, None, format!("node {id} has no label")))?;

@@ -15,7 +15,7 @@ pub(crate) trait Sink {
     /// Declares two nodes and, given a weight, joins them.
     fn add(&mut self, a: &[u8], b: &[u8], weight: Option<f64>);
 
-    /// Ends a batch. It has two places in the input for each of its edges, from `position` on.
+    /// Ends a batch that starts at `position` in the input. Each edge takes two positions, one for each label.
     fn flush(&mut self, position: u64) -> Result<()>;
 }
 
@@ -26,24 +26,24 @@ pub(crate) struct Intake<S> {
     pub counts: Counts,
     /// Where the current batch starts in the input.
     pub position: u64,
-    /// How often [`Self::pace`] was called in this batch.
-    paced: u64,
+    /// How often [`Self::flush_if_full`] was called in this batch.
+    pending: u64,
 }
 
 impl<S: Sink> Intake<S> {
     pub fn new(sink: S, options: &ReadOptions) -> Self {
-        Self { sink, transform: Transform::new(options), counts: Counts::default(), position: 0, paced: 0 }
+        Self { sink, transform: Transform::new(options), counts: Counts::default(), position: 0, pending: 0 }
     }
 
     /// Keeps batches small for a parser that has no blocks of lines. Call it after each edge or node.
-    pub fn pace(&mut self) -> Result<()> {
-        self.paced += 1;
-        if self.paced < BATCH_EDGES { Ok(()) } else { self.flush() }
+    pub fn flush_if_full(&mut self) -> Result<()> {
+        self.pending += 1;
+        if self.pending < BATCH_EDGES { Ok(()) } else { self.flush() }
     }
 
     pub fn flush(&mut self) -> Result<()> {
         self.sink.flush(self.position)?;
-        self.position += 2 * std::mem::take(&mut self.paced);
+        self.position += 2 * std::mem::take(&mut self.pending);
         Ok(())
     }
 

@@ -3,7 +3,7 @@
 use memchr::memmem;
 
 use super::blast::Hits;
-use super::fast_path::Plain;
+use super::fast_path::FastPath;
 use super::sink::{Intake, Sink, check_label};
 use super::weights::weight;
 use crate::formats::Decimal;
@@ -57,8 +57,8 @@ pub(crate) enum Weight {
 }
 
 impl Table {
-    /// The quick path, if it reads a plain line as [`Self::parse_line`] would.
-    pub fn plain(&self) -> Option<Plain> {
+    /// The fast path, if it reads a plain line as [`Self::parse_line`] would.
+    pub fn plain(&self) -> Option<FastPath> {
         let needs_weight = match self.weight {
             Weight::Third { .. } => false,
             Weight::Required(2) => true,
@@ -68,7 +68,7 @@ impl Table {
             && self.decimal != Some(Decimal::Comma)
             && self.width >= 3
             && self.negation.is_none();
-        fits.then(|| Plain { separator: self.dialect.delimiter.byte(), needs_weight })
+        fits.then(|| FastPath { separator: self.dialect.delimiter.byte(), needs_weight })
     }
 
     #[inline]

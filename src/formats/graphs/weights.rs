@@ -42,7 +42,7 @@ type Logarithm = fn(f64) -> f64;
 /// What is done to each line's weight.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Transform {
-    /// A logarithm, and what stands for its negative at 0: just above that of the least positive number.
+    /// The logarithm, and the result for a weight of 0: just above that of the least positive number.
     neg_log: Option<(Logarithm, f64)>,
     scale: f64,
     ceiling: f64,

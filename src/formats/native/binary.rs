@@ -1,7 +1,7 @@
 //! The binary form, as mcl writes it on a 64-bit little-endian machine.
 //!
 //! A head, the domains that are not `0..n`, a table of offsets, then a vector for each column.
-//! Nothing is allocated on the word of a count: memory grows only with the bytes that arrive.
+//! Counts in the file are not trusted: memory grows only with the bytes that arrive.
 
 use std::io::{self, BufReader, ErrorKind, Read, Write};
 

@@ -60,14 +60,14 @@ impl Columns {
     }
 
     /// What was left out, in words.
-    pub fn doubts(&self) -> impl Iterator<Item = String> {
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
         [
             (self.outside, "id(s) lie outside the matrix and were left out"),
             (self.repeats, "row(s) are repeated within a column; the first value was kept"),
         ]
         .into_iter()
         .filter(|&(count, _)| count > 0)
-        .map(|(count, doubt)| format!("{count} {doubt}"))
+        .map(|(count, warning)| format!("{count} {warning}"))
     }
 
     pub fn finish(self) -> Result<Matrix, String> {

@@ -1,35 +1,35 @@
 //! Reads the text form.
 //!
-//! A column's id looks like an entry, so a piece of the text can be parsed without knowing what came before it.
-//! Pieces are parsed in parallel and then joined in order.
+//! A column's id looks like an entry, so a chunk of the text can be parsed without knowing what came before it.
+//! Chunks are parsed in parallel and then joined in order.
 
 use std::io::Read;
 
 use super::columns::Columns;
 use super::matrix::dimension;
 use super::number::leading_id;
-use super::scanner::{Piece, Scanner, ends_word};
+use super::scanner::{Chunk, Scanner, ends_word};
 use super::{Domain, MAX_ID};
 use crate::error::{Error, Result};
 use crate::graph::Threads;
 
 /// How far into a file its header may start.
 const MAX_WORDS_BEFORE_HEADER: usize = 100_000;
-const PIECES_PER_THREAD: usize = 8;
+const CHUNKS_PER_THREAD: usize = 8;
 
 pub(super) fn read(input: impl Read, name: &str, threads: &Threads) -> Result<Columns> {
     let mut scanner = Scanner::new(input, name);
     let mut columns = read_header(&mut scanner, name)?;
     let mut open = None;
     loop {
-        let pieces = std::iter::from_fn(|| scanner.piece().transpose());
-        let pieces: Vec<Piece> = pieces.take(PIECES_PER_THREAD * threads.count()).collect::<Result<_>>()?;
-        if pieces.is_empty() {
+        let chunks = std::iter::from_fn(|| scanner.chunk().transpose());
+        let chunks: Vec<Chunk> = chunks.take(CHUNKS_PER_THREAD * threads.count()).collect::<Result<_>>()?;
+        if chunks.is_empty() {
             return Err(Error::input(name, None, "the matrix has no closing `)`; is the file cut short?"));
         }
-        let parsed = threads.map(pieces.iter().collect(), |piece| Parsed::of(&piece.text));
-        for (parsed, piece) in parsed.into_iter().zip(&pieces) {
-            let refuse = |(offset, cause)| Error::input(name, piece.line_at(offset), cause);
+        let parsed = threads.map(chunks.iter().collect(), |chunk| Parsed::of(&chunk.text));
+        for (parsed, chunk) in parsed.into_iter().zip(&chunks) {
+            let refuse = |(offset, cause)| Error::input(name, chunk.line_at(offset), cause);
             let parsed = parsed.map_err(refuse)?;
             parsed.join(&mut columns, &mut open);
             match (parsed.closing, open) {
@@ -119,7 +119,7 @@ fn expect(scanner: &mut Scanner<impl Read>, word: &str) -> Result<()> {
     if scanner.word()? == word.as_bytes() { Ok(()) } else { Err(scanner.error(format!("expected `{word}`"))) }
 }
 
-/// The content of one piece.
+/// The content of one chunk.
 #[derive(Default)]
 struct Parsed {
     /// Entries and column ids alike.
@@ -131,7 +131,7 @@ struct Parsed {
 }
 
 impl Parsed {
-    /// Parses a piece. An error holds the offset at fault.
+    /// Parses a chunk. An error holds the offset at fault.
     fn of(text: &[u8]) -> Result<Self, (usize, String)> {
         let mut parsed = Self { items: Vec::with_capacity(text.len() / 8), ..Self::default() };
         let mut rest = text.trim_ascii_start();

@@ -17,7 +17,7 @@ static TEMPORARIES: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 /// Leaves nothing behind if it is dropped.
 pub(super) struct Draft {
     pub file: File,
-    /// None where the system has files without a name, of which not even a killed process leaves a trace.
+    /// None with `O_TMPFILE`, whose file has no name and so vanishes even if the process is killed.
     temporary: Option<TempPath>,
     target: PathBuf,
 }
@@ -49,7 +49,7 @@ impl Draft {
     pub fn publish(self) -> io::Result<()> {
         let link = |path: &Path| Ok(rustix::fs::linkat(CWD, entry_of(&self.file), CWD, path, AtFlags::SYMLINK_FOLLOW)?);
         let temporary = match self.temporary {
-            // Network file systems are of this kind, and may tell of a full disk no sooner.
+            // Network file systems lack `O_TMPFILE`, and may report a full disk only on a sync.
             Some(temporary) => self.file.sync_data().map(|()| temporary)?,
             // A link cannot replace a file, but a renaming can.
             None => make_beside(&self.target, link)?.into_temp_path(),

@@ -23,7 +23,7 @@ pub(super) struct Input {
     pub format: Format,
     /// What was detected besides the format, in words.
     pub details: Vec<String>,
-    pub doubts: Vec<String>,
+    pub warnings: Vec<String>,
     pub body: Body,
 }
 
@@ -54,7 +54,7 @@ impl Input {
 
     fn recognise(bytes: Bytes, options: &ReadOptions, with_updates: bool) -> Result<Self> {
         let (name, compression) = (bytes.name.clone(), bytes.compression);
-        let input = |format, body| Self { name: name.clone(), format, details: Vec::new(), doubts: Vec::new(), body };
+        let input = |format, body| Self { name: name.clone(), format, details: Vec::new(), warnings: Vec::new(), body };
         let mut input = if native::is_binary(&bytes.head) {
             input(Format::Mci, Body::NativeBinary(bytes.into_reader()))
         } else {
@@ -89,9 +89,9 @@ impl Input {
         let detected = foreign.map_or_else(|| detect(head, options), |cause| Err(cause.into()));
         let detected = detected.map_err(|cause| Error::input(&name, None, cause))?;
         text.skip_lines(detected.header_lines as u64)?;
-        let doubts = detected.doubts.iter().map(|doubt| format!("{name}: {doubt}")).collect();
+        let warnings = detected.warnings.iter().map(|warning| format!("{name}: {warning}")).collect();
         let body = Body::Lines(text, Grammar::Table(detected.table));
-        Ok(Self { name, format: detected.format, details: detected.details, doubts, body })
+        Ok(Self { name, format: detected.format, details: detected.details, warnings, body })
     }
 
     /// An option that this format has no use for is refused, never ignored.
@@ -129,13 +129,13 @@ impl Input {
         threads: &Threads,
         intake: &mut Intake<impl Sink>,
     ) -> Result<()> {
-        let Self { name, doubts, .. } = self;
+        let Self { name, warnings, .. } = self;
         match &mut self.body {
             Body::Lines(_, Grammar::Table(_)) => {}
             Body::Lines(_, Grammar::Market(market)) => market.finish(name, read, intake)?,
-            Body::Gml(text) => doubts.extend(gml::read(text, options, intake)?),
-            Body::NativeText(text) => mci::read(text, name, options, threads, intake, doubts)?,
-            Body::NativeBinary(reader) => mci::read(reader, name, options, threads, intake, doubts)?,
+            Body::Gml(text) => warnings.extend(gml::read(text, options, intake)?),
+            Body::NativeText(text) => mci::read(text, name, options, threads, intake, warnings)?,
+            Body::NativeBinary(reader) => mci::read(reader, name, options, threads, intake, warnings)?,
         }
         intake.flush()
     }

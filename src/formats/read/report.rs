@@ -45,7 +45,7 @@ pub(super) struct OddLabels {
     all: u64,
 }
 
-/// Keeps the least few distinct items, which do not depend on the order in which they come.
+/// Keeps the few smallest distinct items, so that the choice does not depend on their order.
 fn keep_few(few: &mut Vec<String>, more: impl IntoIterator<Item = String>) {
     few.extend(more);
     few.sort_unstable();
@@ -130,14 +130,14 @@ impl ReadReport {
         let detected = vec![(input.format, input.details.join(", "))];
         let guesses =
             input.text().and_then(Text::warning).map(|guess| (input.name.clone(), guess)).into_iter().collect();
-        self.merge(Self { detected, counts, doubts: input.doubts.clone(), guesses, ..Self::default() });
+        self.merge(Self { detected, counts, doubts: input.warnings.clone(), guesses, ..Self::default() });
     }
 
     pub(super) fn add_labels(&mut self, labels: OddLabels) {
         self.labels.merge(labels);
     }
 
-    /// Adds what another process has read; [`Self::finish`] then renews the words.
+    /// Adds what another process has read. Call [`Self::finish`] afterwards, to renew the summary and warnings.
     pub fn merge(&mut self, other: Self) {
         for detected in other.detected {
             if !self.detected.contains(&detected) && self.detected.len() < SHOWN {

@@ -47,7 +47,7 @@ pub(crate) fn read_updates(
         let mut splitter = Splitter::default();
         while let Some((place, line)) = text.next_line()? {
             let blame = |cause| Error::input(&input.name, place, cause);
-            // A refusal by the taker is this line's fault too.
+            // An error from `take` gets this line's number too.
             let placed = |error| match error {
                 Error::Input { line: None, cause, .. } => blame(cause),
                 other => other,

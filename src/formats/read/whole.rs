@@ -15,9 +15,9 @@ use crate::formats::{KnnEnds, ReadOptions, Repeats};
 use crate::graph::{Batch, Collector, First, Graph, Largest, Last, Mean, Repeat, Smallest, Sum, Threads, keep_nearest};
 use crate::progress::Progress;
 
-/// A position in the input is a file's index, then this many bits for a place in the file.
+/// A position in the input is packed: the file's index in the high bits, an offset in this many low bits.
 pub(crate) const OFFSET_BITS: u32 = 45;
-/// The places of what follows a file's lines, or is not made of lines, start here.
+/// Offsets from here on are for what comes after a file's lines, and for formats that have no lines.
 pub(super) const AFTER_LINES: u64 = 1 << (OFFSET_BITS - 1);
 pub(crate) const MAX_FILES: usize = 1 << (63 - OFFSET_BITS);
 
@@ -65,7 +65,7 @@ pub(super) fn file_position(index: usize) -> u64 {
     (index as u64) << OFFSET_BITS
 }
 
-/// Checks what was asked for and starts the count of bytes, a share of which is to be read. Gives that share, if known.
+/// Checks the options and starts the progress count. Gives the bytes in one of `shares` equal parts, if known.
 pub(super) fn begin(paths: &[PathBuf], options: &ReadOptions, shares: u64, progress: &Progress) -> Result<Option<u64>> {
     options.check()?;
     if paths.len() > MAX_FILES {

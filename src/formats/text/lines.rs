@@ -144,7 +144,7 @@ impl Text {
         ))
     }
 
-    /// Makes the warning count lines from the top of a file of which this is a later part.
+    /// For a text that starts within a file: makes the warning's line number count from the file's top.
     pub(crate) fn renumber(&mut self, lines_before: u64) {
         self.first_guess = self.first_guess.map(|line| line + lines_before);
     }

@@ -22,7 +22,7 @@ pub(crate) fn leading_number(text: &[u8]) -> Option<(f64, usize)> {
     fast_float2::parse_partial(text).ok()
 }
 
-/// Up to seven digits and points that end in a blank, read without a branch for each. The digits and their power of
+/// Parses up to seven digits and points that end in a blank, all at once in a `u64`. The digits and their power of
 /// ten are exact as doubles, so one division rounds correctly.
 #[inline(always)]
 fn short_decimal(text: &[u8]) -> Option<(f64, usize)> {

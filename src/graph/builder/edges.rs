@@ -16,7 +16,7 @@ const REGISTERS: usize = 1 << REGISTER_BITS;
 const SMALL_SHARD: usize = 1 << 12;
 /// The rows are filled in at most this many waves, after each of which the shards give back their memory.
 const WAVES: usize = 16;
-const LEAST_WAVE: usize = 1 << 18;
+const MIN_WAVE: usize = 1 << 18;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Edge<V> {
@@ -162,17 +162,17 @@ pub(super) fn into_rows<R: Repeat>(
 
 /// Fills some rows before row `end`, and gives the first of them.
 fn fill_wave<R: Repeat>(rows: &mut Rows, mut end: usize, shards: &[Vec<Edge<R>>], threads: &Threads) -> usize {
-    let piece_edges = (rows.entry_count() / WAVES).max(LEAST_WAVE).div_ceil(threads.count());
+    let chunk_edges = (rows.entry_count() / WAVES).max(MIN_WAVE).div_ceil(threads.count());
     let Rows { offsets, targets, weights } = rows;
     let (mut targets, mut weights) = (&mut targets[..offsets[end]], &mut weights[..offsets[end]]);
-    let mut pieces = Vec::new();
-    while pieces.len() < threads.count() && offsets[end] > 0 {
-        let start = offsets.partition_point(|&offset| offset + piece_edges < offsets[end]).min(end - 1);
+    let mut chunks = Vec::new();
+    while chunks.len() < threads.count() && offsets[end] > 0 {
+        let start = offsets.partition_point(|&offset| offset + chunk_edges < offsets[end]).min(end - 1);
         let tails = targets.split_off_mut(offsets[start]..).zip(weights.split_off_mut(offsets[start]..));
-        pieces.extend(tails.map(|tails| (start..end, tails)));
+        chunks.extend(tails.map(|tails| (start..end, tails)));
         end = start;
     }
-    threads.map(pieces, |(range, (targets, weights))| {
+    threads.map(chunks, |(range, (targets, weights))| {
         for edges in shards {
             let find = |row: usize| edges.partition_point(|edge| (edge.row as usize) < row);
             let (mut row, mut next) = (usize::MAX, 0);

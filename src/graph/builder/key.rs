@@ -12,8 +12,8 @@ const LONG: u8 = u8::MAX;
 /// One for the process, so that a label is hashed once to find both its shard and its slot.
 pub(super) static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
 
-/// The bytes of a big-endian number. For a short label, that is its [`padded`] form. For a longer one: 32 bits of its
-/// hash, its length (32 bits) and start (56) in a text, and [`LONG`].
+/// A 128-bit number, stored big-endian. A short label is held inline, in its [`padded`] form. A long one is packed,
+/// from the high bits: hash (32), length (32), offset in a text buffer (56) and the tag [`LONG`] (8).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Key([u64; 2]);
 

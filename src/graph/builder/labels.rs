@@ -7,7 +7,7 @@ use super::shards::{SHARD_BITS, SHARDS, release, reserve};
 use crate::graph::lists::lengths_to_starts;
 use crate::graph::{Labels, NodeId, Threads};
 
-/// Nearly every label is within this many slots of its first.
+/// Nearly every label is found within this many probes.
 const WINDOW: usize = 4;
 
 /// A label that waits for its id.
@@ -19,11 +19,10 @@ pub(super) struct Request {
     pub number: u32,
 }
 
-/// A hash table with linear probing. It is not hashbrown's, since a look-up must come apart into its cache misses.
+/// A hash table with linear probing. Unlike hashbrown's, its look-up can be split into stages that prefetch.
 #[derive(Debug)]
 pub(super) struct LabelShard {
-    /// A power of two, under half of them used. The bits of [`Self::mask`] hold an id plus 1, and the others those of
-    /// its label's hash.
+    /// A power of two in number, under half full. Packed: id + 1 in the bits of [`Self::mask`], hash bits above.
     slots: Vec<u32>,
     keys: Vec<Key>,
     /// The long labels.
@@ -48,8 +47,8 @@ impl LabelShard {
         self.slots.len() as u32 - 1
     }
 
-    /// Each request's likely id. Looking one label up is a chain of cache misses; in these short loops, those of
-    /// many labels overlap.
+    /// Each request's likely id. A look-up is a chain of cache misses, so each stage runs over the whole batch
+    /// and the misses overlap. The `black_box` loops only prefetch.
     pub fn guess(&self, requests: &[Request], guesses: &mut Vec<u32>) {
         let (mask, slots) = (self.mask(), &self.slots[..]);
         black_box(requests.iter().fold(0, |touched, request| touched ^ slots[(request.hash & mask) as usize]));
@@ -163,7 +162,7 @@ pub(super) fn sort(mut shards: Vec<LabelShard>, threads: &Threads) -> Sorted {
     Sorted { labels: Labels { offsets, items }, arrival, ranks }
 }
 
-/// Eight bytes of a label, from `start` on, as a number that orders as they do. Halves keep the array of them small.
+/// Eight bytes of a label from `start`, as a sort key. Two `u32`s need less alignment padding than a `u64`.
 fn digits(label: &[u8], start: usize) -> [u32; 2] {
     let rest = label.get(start..).unwrap_or_default();
     let number = padded(&rest[..rest.len().min(8)]);

@@ -54,8 +54,8 @@ impl<const LAST: bool> Repeat for Placed<LAST> {
     }
 }
 
-/// A sum of base 2^32 digits on a grid common to all numbers. The three highest places are added separately,
-/// with no carry between them, so what is dropped below them does not depend on the order.
+/// An order-independent sum: three base-2^32 digits at a shared exponent. Digits are added without carry, so
+/// the low bits that are dropped do not depend on the order.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Total<const MEAN: bool> {
     digits: [u64; 3],

@@ -17,7 +17,7 @@ pub(super) struct Requests {
     ids: Vec<u32>,
     guesses: Vec<u32>,
     hasher: RandomState,
-    /// The request for the last first label, which sorted files repeat line after line.
+    /// Caches the request for the previous line's first label, which sorted files repeat line after line.
     recent: Option<(Key, u32)>,
 }
 

@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub(super) const SHARD_BITS: u32 = 6;
 pub(super) const SHARDS: usize = 1 << SHARD_BITS;
 
-/// The C allocator gives a block of this size pages of its own, which grow in place and go back to the system.
+/// malloc maps a block of this size by itself, so it grows in place and goes back to the system when freed.
 const MAPPED_BYTES: usize = 1 << 18;
 
 #[derive(Debug)]
@@ -55,7 +55,7 @@ pub(super) fn reserve<I>(items: &mut Vec<I>, more: usize) {
     }
 }
 
-/// Frees a large array. Freeing it whole would teach glibc to keep blocks of its size on the heap from then on.
+/// Frees a large array by shrinking it first. A plain free would raise glibc's mmap threshold to its size.
 pub(super) fn release<I>(mut items: Vec<I>) {
     items.clear();
     items.shrink_to(1);

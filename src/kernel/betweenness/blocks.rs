@@ -23,7 +23,7 @@ impl Subgraph {
         true
     }
 
-    /// Those that have edges.
+    /// The connected parts that have edges.
     pub fn connected_parts(&self) -> Vec<Self> {
         let mut sets = UnionFind::new(self.reach.len());
         self.ends.iter().for_each(|&[a, b]| sets.union(a, b));
@@ -71,8 +71,8 @@ impl Subgraph {
         blocks
     }
 
-    /// The edges at `places`, with nodes numbered as those edges first name them: so the result
-    /// does not depend on how it was come by. `numbers` is all `NONE`, before and after.
+    /// The edges at `places`, with nodes numbered by first appearance, so that the result does not depend
+    /// on the order of earlier removals. `numbers` is all `NONE`, before and after.
     fn select(&self, places: &[u32], numbers: &mut [u32], reach: impl Fn(usize) -> u32) -> Self {
         let mut nodes = Vec::new();
         let mut number = |node: u32| {
@@ -100,7 +100,7 @@ struct Tree {
     /// Each node's place in `order`.
     times: Vec<u32>,
     parents: Vec<u32>,
-    /// The earliest time of a node next to each subtree.
+    /// Tarjan's low point: the earliest time of a node next to each subtree.
     highest: Vec<u32>,
     /// The reach of each subtree.
     below: Vec<u32>,

@@ -15,7 +15,7 @@ pub(crate) struct Sampling {
 /// A node to search from, and how many nodes it stands for.
 pub(super) type Source = (u32, f64);
 
-/// A block with its nodes in order of degree, so that the processor foresees where loops end.
+/// A block with its nodes in order of degree, so that the branch predictor learns the loops' lengths.
 pub(super) struct Layout {
     pub neighbours: Lists<u32>,
     /// In the order of the block's edges.
@@ -62,7 +62,7 @@ fn by_closeness(neighbours: &Lists<u32>) -> impl Iterator<Item = u32> {
 }
 
 impl Sampling {
-    /// Draws at even steps through the nodes that the sources stand for, from a start that changes
+    /// Systematic sampling, weighted by the nodes that each source stands for, from a start that changes
     /// with the number of edges. Each source's expected weight is then its true one.
     fn draw(self, sources: &[Source], edges: usize) -> Vec<Source> {
         let step = sources.iter().map(|&(_, reach)| reach).sum::<f64>() / self.sources as f64;

@@ -28,28 +28,28 @@ fn shortest_paths(size: usize, edges: &[Edge], source: usize) -> Vec<Option<(usi
     found
 }
 
-/// For each edge, the sum over all pairs of the share of their shortest paths that cross it.
+/// For each edge, the sum over all pairs of the fraction of their shortest paths that cross it.
 fn betweenness(size: usize, edges: &[Edge]) -> Vec<f64> {
     let table: Vec<_> = (0..size).map(|source| shortest_paths(size, edges, source)).collect();
-    let share = |s: usize, a: u32, b: u32, t: usize| {
+    let fraction = |s: usize, a: u32, b: u32, t: usize| {
         let (before, after, whole) = (table[s][a as usize]?, table[b as usize][t]?, table[s][t]?);
         (before.0 + 1 + after.0 == whole.0).then(|| before.1 * after.1 / whole.1)
     };
     let pairs = (0..size).flat_map(|s| (0..size).map(move |t| (s, t)));
-    edges.iter().map(|&(a, b, _)| pairs.clone().filter_map(|(s, t)| share(s, a, b, t)).sum()).collect()
+    edges.iter().map(|&(a, b, _)| pairs.clone().filter_map(|(s, t)| fraction(s, a, b, t)).sum()).collect()
 }
 
-/// Each node's piece, given the edges that are left.
-fn pieces(size: usize, left: &[Edge]) -> (usize, Vec<u32>) {
+/// Each node's part, given the edges that are left.
+fn parts(size: usize, left: &[Edge]) -> (usize, Vec<u32>) {
     let mut sets = UnionFind::new(size);
     left.iter().for_each(|&(a, b, _)| sets.union(a, b));
     sets.into_numbers()
 }
 
-fn modularity(edges: &[Edge], (count, pieces): &(usize, Vec<u32>)) -> f64 {
+fn modularity(edges: &[Edge], (count, parts): &(usize, Vec<u32>)) -> f64 {
     let total: f64 = edges.iter().map(|edge| edge.2).sum();
-    let term = |piece: u32| {
-        let ends_inside = |&(a, b, _): &Edge| [a, b].iter().filter(|&&end| pieces[end as usize] == piece).count();
+    let term = |part: u32| {
+        let ends_inside = |&(a, b, _): &Edge| [a, b].iter().filter(|&&end| parts[end as usize] == part).count();
         let inner: f64 = edges.iter().filter(|edge| ends_inside(edge) == 2).map(|edge| edge.2).sum();
         let volume: f64 = edges.iter().map(|edge| ends_inside(edge) as f64 * edge.2).sum();
         inner / total - (volume / total / 2.0).powi(2)
@@ -98,15 +98,14 @@ fn removals_cuts_and_modularity_equal_the_oracles() {
         let (size, edges) = random_graph(seed, 22);
         let (hierarchy, mut left, mut scores) = (hierarchy(size, &edges), edges.clone(), Vec::new());
         for step in 0..=edges.len() {
-            let pieces = pieces(size, &left);
+            let parts = parts(size, &left);
             let splits = hierarchy.splits.iter().filter(|split| split.step < step).count();
             let cut = hierarchy.cut(splits);
-            assert_eq!((cut.len(), cut.items.len(), hierarchy.nearest(pieces.0)), (pieces.0, size, splits));
+            assert_eq!((cut.len(), cut.items.len(), hierarchy.nearest(parts.0)), (parts.0, size, splits));
             assert!(
-                cut.iter()
-                    .all(|nodes| nodes.iter().all(|&node| pieces.1[node as usize] == pieces.1[nodes[0] as usize]))
+                cut.iter().all(|nodes| nodes.iter().all(|&node| parts.1[node as usize] == parts.1[nodes[0] as usize]))
             );
-            scores.push(modularity(&edges, &pieces));
+            scores.push(modularity(&edges, &parts));
             assert!((hierarchy.modularity(splits) - scores[step]).abs() < 1e-12, "seed {seed}, step {step}");
 
             let values = betweenness(size, &left);

@@ -17,7 +17,7 @@ use crate::graph::Lists;
 use crate::kernel::simd::{Doubles, LANES, Line, Path, WideLine, with_simd};
 
 /// Beyond this, `onward` would leave the range in which floats keep their precision.
-const MOST_PATHS: f64 = 1e290;
+const MAX_PATHS: f64 = 1e290;
 
 /// A node, and a bit for each search that reaches it at some depth.
 type Visit = (u32, u16);
@@ -118,10 +118,10 @@ impl Search {
                 all = simd.plus(all, new);
             }
         }
-        if simd.total(all) <= MOST_PATHS {
+        if simd.total(all) <= MAX_PATHS {
             return Ok(());
         }
-        Err(Error::Unsuitable(format!("betweenness cannot count more than {MOST_PATHS:e} shortest paths")))
+        Err(Error::Unsuitable(format!("betweenness cannot count more than {MAX_PATHS:e} shortest paths")))
     }
 
     /// Fills `onward`, deepest first, scaled by each source's weight.
@@ -149,7 +149,7 @@ impl Search {
         simd.keep(simd.times(simd.read(&self.paths[a]), simd.read(&self.onward[b])), outward)
     }
 
-    /// Both directions, with each path counted by the share of its length that lies before the
+    /// Both directions, with each path counted by the fraction of its length that lies before the
     /// edge's middle. Otherwise the edges next to a drawn source would look the busiest.
     #[inline(always)]
     fn sampled_flow<S: Doubles>(&self, simd: S, a: usize, b: usize) -> S::Wide {

@@ -4,7 +4,7 @@ use super::entries::{PADDING, store};
 use super::{Column, Entries, Words};
 use crate::graph::BLOCK_COLUMNS;
 
-/// Up to [`BLOCK_COLUMNS`] columns. Without its words it is an outline: it knows the columns' sizes only.
+/// Up to [`BLOCK_COLUMNS`] columns. An *outline* is a block without its words: it has only the columns' sizes.
 #[derive(Clone, Debug)]
 pub(crate) struct Block {
     /// A bit for each column that differs from the last iteration's, or would under another inflation.
@@ -43,7 +43,7 @@ impl Block {
         self.moving |= 1 << index;
     }
 
-    /// Whether the offsets, the words and the columns' headers agree, as they need not in what a peer sends.
+    /// Whether the offsets, the words and the columns' headers agree. A block from a peer must be checked.
     pub fn is_sound(&self) -> bool {
         let is_whole = || {
             self.offsets[BLOCK_COLUMNS] as usize + PADDING == self.words.len()

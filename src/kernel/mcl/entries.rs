@@ -24,7 +24,7 @@ const SHORT_ENTRIES: usize = 32;
 const MAGNITUDES: usize = 28;
 
 const SHORT_HEADER: usize = 2;
-/// The end of a magnitude is a byte that counts vectors of entries. Its largest value means all.
+/// A long header adds a byte for each magnitude: where it ends, in vectors of entries. 255 means the whole column.
 const LONG_HEADER: usize = SHORT_HEADER + MAGNITUDES / size_of::<u32>();
 
 /// A stored column, borrowed.
@@ -44,7 +44,7 @@ pub(super) enum RowSlice<'a> {
     Wide(&'a [u32]),
 }
 
-/// The number of entries, above a bit that says whether rows take 32 bits.
+/// Packed: the number of entries in the high 31 bits; the low bit is set if rows take 32 bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Shape(u32);
 
@@ -151,28 +151,28 @@ impl<'a> Entries<'a> {
         select_unpredictable(is_known, self.len().min(usize::from(end) * LANES), self.len())
     }
 
-    /// Asks for the memory of the first vector of entries, and gives a cursor that asks for those after it.
+    /// Prefetches the first vector of entries, and gives a cursor that prefetches the rest.
     #[inline(always)]
-    pub(super) fn cursor(self, simd: impl Simd) -> Cursor {
+    pub(super) fn prefetcher(self, simd: impl Simd) -> Prefetcher {
         let at = |word: usize| self.words.as_ptr().wrapping_add(word);
         let (values, rows) = (at(self.shape.values_at()), at(self.shape.row_at(0)));
-        let mut cursor = Cursor { values, rows, row_words: LANES >> u32::from(!self.shape.is_wide()) };
+        let mut prefetcher = Prefetcher { values, rows, row_words: LANES >> u32::from(!self.shape.is_wide()) };
         simd.prefetch(values);
         simd.prefetch(rows);
-        cursor.advance(simd);
-        cursor
+        prefetcher.advance(simd);
+        prefetcher
     }
 }
 
-/// Runs along a column ahead of its reader. It reads nothing, so it may run past the end.
-pub(super) struct Cursor {
+/// A prefetch cursor. It dereferences nothing, so it may run past the column's end.
+pub(super) struct Prefetcher {
     values: *const u32,
     rows: *const u32,
     row_words: usize,
 }
 
-impl Cursor {
-    /// Asks for the next vector of entries.
+impl Prefetcher {
+    /// Prefetches the next vector of entries.
     #[inline(always)]
     pub fn advance(&mut self, simd: impl Simd) {
         (self.values, self.rows) = (self.values.wrapping_add(LANES), self.rows.wrapping_add(self.row_words));

@@ -112,8 +112,8 @@ impl Expander {
 fn add_together(path: Path, tile: &mut Tile<'_>, method: Method, sums: &mut SumBuffers) -> [f32; LANES] {
     let (sources, weights, scales) = with_simd!(path, |simd| tile.together(simd));
     match method {
-        Method::Compact => with_simd!(path, |simd| sums.spread::<_, true>(simd, sources, weights)),
-        _ => with_simd!(path, |simd| sums.spread::<_, false>(simd, sources, weights)),
+        Method::Compact => with_simd!(path, |simd| sums.add_to_lanes::<_, true>(simd, sources, weights)),
+        _ => with_simd!(path, |simd| sums.add_to_lanes::<_, false>(simd, sources, weights)),
     }
     scales
 }

@@ -1,8 +1,8 @@
 //! A component's flow at every iteration, replayed after its edges change.
 //!
-//! Exact replay is worthless in a small world, where a change soon reaches every column. So each
-//! (column, iteration) runs up a debt: the L1 change of its sources, weighted by its flow to them.
-//! It is recomputed when the debt passes a tolerance. Debt is never forgotten, so errors cannot pile up unseen.
+//! Exact replay saves nothing in a small-world graph, where a change soon reaches every column. So each
+//! (column, iteration) has an error bound: the L1 change of its sources, weighted by its flow to them.
+//! It is recomputed when the bound passes a tolerance. Nothing else resets a bound, so errors cannot pile up unseen.
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -10,11 +10,11 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
-use super::ledger::Ledger;
+use super::error_bounds::ErrorBounds;
 use super::{Block, Column, Entries, Expander, Matrix, Rules};
 use crate::graph::BLOCK_COLUMNS;
 
-/// A node's position and signature, with the slack of a hash table.
+/// The memory of a node's position and signature, with a hash table's overhead.
 const NODE_BYTES: usize = 32;
 
 /// Each iteration's matrix for one component, whose nodes are known by stable keys.
@@ -26,7 +26,7 @@ pub(crate) struct History {
     signatures: Vec<u64>,
     /// The start matrix, then one for each iteration.
     matrices: Vec<Matrix>,
-    ledgers: Vec<Ledger>,
+    error_bounds: Vec<ErrorBounds>,
 }
 
 /// Columns that have just been replaced, each with the L1 distance that it moved.
@@ -37,7 +37,7 @@ impl History {
         Self {
             positions: keys.iter().copied().zip(0..).collect(),
             signatures,
-            ledgers: vec![Ledger::default(); matrices.len()],
+            error_bounds: vec![ErrorBounds::default(); matrices.len()],
             matrices,
         }
     }
@@ -49,8 +49,8 @@ impl History {
     /// The memory held. A block that several iterations share counts once.
     pub fn bytes(&self) -> usize {
         let later: usize = self.matrices.windows(2).map(|pair| pair[1].bytes_beside(&pair[0])).sum();
-        let ledgers: usize = self.ledgers.iter().map(Ledger::bytes).sum();
-        self.matrices[0].bytes() + later + ledgers + NODE_BYTES * self.positions.len()
+        let error_bounds: usize = self.error_bounds.iter().map(ErrorBounds::bytes).sum();
+        self.matrices[0].bytes() + later + error_bounds + NODE_BYTES * self.positions.len()
     }
 
     pub fn last(&self) -> &Matrix {
@@ -68,10 +68,10 @@ impl History {
             *self.positions.entry(key).or_insert(next)
         }));
         let size = self.positions.len();
-        for (matrix, ledger) in self.matrices.iter_mut().zip(&mut self.ledgers) {
+        for (matrix, errors) in self.matrices.iter_mut().zip(&mut self.error_bounds) {
             matrix.size = size;
             matrix.blocks.resize_with(size.div_ceil(BLOCK_COLUMNS), || Arc::new(Block::EMPTY));
-            ledger.resize(size);
+            errors.resize(size);
         }
         positions
     }
@@ -88,14 +88,14 @@ impl History {
         let mut changes = replace(&mut self.matrices[0], start, &mut zeros);
         let mut iteration = 1;
         while iteration < self.matrices.len() {
-            let (before, ledger) = (&self.matrices[iteration - 1], &mut self.ledgers[iteration]);
-            ledger.charge(before, &changes, tolerance);
-            let due = ledger.collect_due(tolerance);
+            let (before, errors) = (&self.matrices[iteration - 1], &mut self.error_bounds[iteration]);
+            errors.add_changes(before, &changes, tolerance);
+            let due = errors.take_exceeded(tolerance);
             let mut columns = Vec::with_capacity(due.len());
             rules.iterate(expander, before, iteration as u32, &due, &mut |column| columns.push(column.trimmed()));
             changes = replace(&mut self.matrices[iteration], &columns, &mut zeros);
             if iteration == self.iterations() && iteration < rules.max_iterations as usize {
-                self.prolong(
+                self.add_iteration(
                     columns.iter().filter(|column| !rules.has_converged(column.chaos)).map(|column| column.node),
                 );
             }
@@ -104,12 +104,12 @@ impl History {
     }
 
     /// Adds an iteration if any nodes have yet to converge.
-    fn prolong(&mut self, chaotic: impl Iterator<Item = u32>) {
-        let mut ledger = Ledger::default();
-        ledger.resize(self.last().size);
-        if chaotic.map(|node| ledger.debts[node as usize] = f32::INFINITY).count() > 0 {
+    fn add_iteration(&mut self, chaotic: impl Iterator<Item = u32>) {
+        let mut errors = ErrorBounds::default();
+        errors.resize(self.last().size);
+        if chaotic.map(|node| errors.bounds[node as usize] = f32::INFINITY).count() > 0 {
             self.matrices.push(self.last().clone());
-            self.ledgers.push(ledger);
+            self.error_bounds.push(errors);
         }
     }
 }
@@ -126,7 +126,7 @@ pub(crate) fn signatures(size: usize, edges: impl Iterator<Item = (u32, u32, f64
     signatures
 }
 
-/// Puts columns into a matrix. `zeros` has one for each row, and is left so.
+/// Puts columns into a matrix. `zeros` is scratch space, a zero for each row before and after.
 fn replace(matrix: &mut Matrix, columns: &[Column], zeros: &mut [f32]) -> Changes {
     let changes = columns.iter().filter_map(|column| {
         let distance = distance(matrix.column(column.node), column, zeros);
@@ -139,7 +139,7 @@ fn replace(matrix: &mut Matrix, columns: &[Column], zeros: &mut [f32]) -> Change
     changes.collect()
 }
 
-/// The L1 distance between two columns. `zeros` has one for each row, and is left so.
+/// The L1 distance between two columns. `zeros` is as for [`replace`].
 fn distance(a: Entries<'_>, b: &Column, zeros: &mut [f32]) -> f32 {
     a.iter().for_each(|(row, value)| zeros[row as usize] = value);
     let in_b: f32 = b.iter().map(|(row, value)| (std::mem::take(&mut zeros[row as usize]) - value).abs()).sum();

@@ -5,7 +5,7 @@ use super::{Column, UNIT_MASS};
 use crate::kernel::simd::{LANES, Path, Simd, with_simd};
 
 /// Flow below this is dropped: it is under half a unit in the last place of any value that decides a cluster.
-const LEAST_FLOW: f32 = 1.0 / (1u32 << 27) as f32;
+const MIN_FLOW: f32 = 1.0 / (1u32 << 27) as f32;
 
 /// From this iteration on, mcl raises the inflation a little each time, which ends any stalemate.
 const LAST_STEADY_ITERATION: u32 = 40;
@@ -65,5 +65,5 @@ fn normalise<S: Simd>(simd: S, column: &mut Column) {
         masses = simd.add_wide(masses, simd.round(simd.mul(simd.load(values), simd.splat(UNIT_MASS))));
     }
     let factor = (f64::from(UNIT_MASS) / simd.wide_total(masses) as f64) as f32;
-    column.scale_and_keep(simd, factor, LEAST_FLOW.min(column.peak * factor));
+    column.scale_and_keep(simd, factor, MIN_FLOW.min(column.peak * factor));
 }

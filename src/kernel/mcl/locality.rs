@@ -34,10 +34,10 @@ struct Communities {
     last: Vec<u32>,
     /// The number of arcs that leave each community's nodes.
     volumes: Vec<f32>,
-    /// The arcs that merged nodes brought to a head whose turn is still to come.
+    /// The arcs of nodes that were merged into a head; none once that head has been visited.
     inherited: Vec<Option<Vec<(u32, f32)>>>,
-    /// The arcs from the community in hand to each other, and the communities that have any.
-    pulls: Vec<f32>,
+    /// The number of arcs from the current community to each other, and the communities that have any.
+    arcs_to: Vec<f32>,
     neighbours: Vec<u32>,
 }
 
@@ -50,7 +50,7 @@ impl Communities {
             last: alone,
             volumes: (0..size).map(|node| arcs.targets(node).len() as f32).collect(),
             inherited: vec![Some(Vec::new()); size],
-            pulls: vec![0.0; size],
+            arcs_to: vec![0.0; size],
             neighbours: Vec::new(),
         }
     }
@@ -69,16 +69,16 @@ impl Communities {
         let inherited = self.inherited[own].take().unwrap_or_default();
         for (target, count) in arcs.targets(own).iter().map(|&target| (target, 1.0)).chain(inherited) {
             let other = self.head_of(target);
-            if self.pulls[other as usize] == 0.0 && other != head {
+            if self.arcs_to[other as usize] == 0.0 && other != head {
                 self.neighbours.push(other);
             }
-            self.pulls[other as usize] += count;
+            self.arcs_to[other as usize] += count;
         }
-        let share = self.volumes[own] / arcs.entry_count() as f32;
+        let fraction = self.volumes[own] / arcs.entry_count() as f32;
         let gains = self
             .neighbours
             .iter()
-            .map(|&other| (self.pulls[other as usize] - share * self.volumes[other as usize], other));
+            .map(|&other| (self.arcs_to[other as usize] - fraction * self.volumes[other as usize], other));
         if let Some((_, best)) = gains.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|&(gain, _)| gain > 0.0) {
             self.parents[own] = best;
             let best = best as usize;
@@ -86,9 +86,9 @@ impl Communities {
             self.next[self.last[best] as usize] = head;
             self.last[best] = self.last[own];
             if let Some(inherited) = &mut self.inherited[best] {
-                inherited.extend(self.neighbours.iter().map(|&other| (other, self.pulls[other as usize])));
+                inherited.extend(self.neighbours.iter().map(|&other| (other, self.arcs_to[other as usize])));
             }
         }
-        self.neighbours.drain(..).chain([head]).for_each(|other| self.pulls[other as usize] = 0.0);
+        self.neighbours.drain(..).chain([head]).for_each(|other| self.arcs_to[other as usize] = 0.0);
     }
 }

@@ -26,7 +26,7 @@ impl Matrix {
         self.blocks[node as usize / BLOCK_COLUMNS].column(node as usize % BLOCK_COLUMNS)
     }
 
-    /// Asks for the memory that says where a column is.
+    /// Prefetches a column's offset.
     #[inline(always)]
     pub(super) fn prefetch_offset(&self, simd: impl Simd, node: u32) {
         let block = &self.blocks[node as usize / BLOCK_COLUMNS];
@@ -34,7 +34,7 @@ impl Matrix {
         simd.prefetch(&raw const block.offsets[node as usize % BLOCK_COLUMNS]);
     }
 
-    /// Asks for the memory of a column's header.
+    /// Prefetches a column's header.
     #[inline(always)]
     pub(super) fn prefetch_header(&self, simd: impl Simd, node: u32) {
         let block = &self.blocks[node as usize / BLOCK_COLUMNS];

@@ -3,25 +3,25 @@
 use crate::kernel::simd::LANES;
 
 /// The most rows that a tile's sums may have, at 64 bytes each.
-const MOST_TILE_ROWS: u64 = 1 << 16;
+const MAX_TILE_ROWS: u64 = 1 << 16;
 
 // Costs, in tenths of a cycle.
 /// One product added to one column's sums.
 const SCATTER: u64 = 12;
-/// What that costs besides, with a list and with marks.
+/// The extra cost of a product with [`Search::List`], and with [`Search::Marks`].
 const LISTING: u64 = 30;
 const MARKING: u64 = 4;
 /// One entry added to all lanes at once: by row, and by slot.
-const SPREAD: u64 = 28;
-const COMPACT_SPREAD: u64 = 34;
+const LANE_ADD: u64 = 28;
+const COMPACT_LANE_ADD: u64 = 34;
 /// Starting on a source: for one lane, and for all.
 const JOB: u64 = 250;
 const SOURCE: u64 = 300;
-/// Harvesting a vector of sums.
-const HARVEST: u64 = 32;
+/// Extracting a vector of sums.
+const EXTRACT: u64 = 32;
 /// Transposing a line.
 const TRANSPOSE: u64 = 40;
-/// Going through a column's marks, however few.
+/// The fixed cost of scanning a column's marks.
 const MARKS: u64 = 1500;
 
 /// How a tile's columns are summed.
@@ -38,7 +38,7 @@ pub(super) enum Method {
 /// How the rows that have a sum are found, when a column is summed apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Search {
-    /// By going through its products again.
+    /// By listing each row when it is first added to.
     List,
     /// By a mark for each vector of rows that is added to.
     Marks,
@@ -71,17 +71,17 @@ impl Load {
     /// The method of least estimated cost, for `lanes` columns of `size` rows.
     pub fn cheapest(&self, lanes: usize, size: usize) -> Method {
         let (lanes, rows) = (lanes as u64, size.next_multiple_of(LANES) as u64);
-        let together = |rows: u64, spread: u64| {
-            self.sources * SOURCE + self.entries * spread + rows * (TRANSPOSE + HARVEST * lanes / LANES as u64)
+        let together = |rows: u64, per_entry: u64| {
+            self.sources * SOURCE + self.entries * per_entry + rows * (TRANSPOSE + EXTRACT * lanes / LANES as u64)
         };
-        let fits = |rows: u64, cost: u64| if rows <= MOST_TILE_ROWS { cost } else { u64::MAX };
+        let fits = |rows: u64, cost: u64| if rows <= MAX_TILE_ROWS { cost } else { u64::MAX };
         let (search, _) = cheapest(Search::costs(self.products / lanes, size));
         let met = self.entries.min(rows);
         let costs = [
             (self.weights * JOB + self.products * SCATTER + lanes * search, Method::Apart),
-            (fits(rows, together(rows, SPREAD)), Method::Together),
+            (fits(rows, together(rows, LANE_ADD)), Method::Together),
             // Sources overlap, so far fewer rows are met than they have entries.
-            (fits(met / 4, together(met, COMPACT_SPREAD)), Method::Compact),
+            (fits(met / 4, together(met, COMPACT_LANE_ADD)), Method::Compact),
         ];
         cheapest(costs).1
     }
@@ -95,9 +95,9 @@ impl Search {
 
     fn costs(products: u64, size: usize) -> [(u64, Self); 3] {
         let vectors = size.div_ceil(LANES) as u64;
-        let scan = vectors * HARVEST;
-        // A vector holds 64 marks, and products fall on the same vectors of rows ever more often.
-        let marks = MARKS + vectors / 64 * HARVEST + products * MARKING + (products * HARVEST / 2).min(scan * 3 / 4);
+        let scan = vectors * EXTRACT;
+        // A vector holds 64 marks. The more products there are, the more of them hit rows that are already marked.
+        let marks = MARKS + vectors / 64 * EXTRACT + products * MARKING + (products * EXTRACT / 2).min(scan * 3 / 4);
         [(products * LISTING, Self::List), (marks, Self::Marks), (scan, Self::Scan)]
     }
 }

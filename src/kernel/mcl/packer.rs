@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::Block;
 use super::words::Words;
-use crate::kernel::pages::{HUGE_PAGE, MOST_MAPS, Pages};
+use crate::kernel::pages::{HUGE_PAGE, MAX_MAPS, Pages};
 
-/// The addresses of a smaller matrix are all cached, even on ordinary pages.
-const LEAST_PACKED_BYTES: usize = 10 << 20;
+/// A smaller matrix fits the TLB even on ordinary pages.
+const MIN_PACKED_BYTES: usize = 10 << 20;
 
 /// Collects new blocks of a matrix, and moves those of a large one to huge pages as they fill them.
 #[derive(Debug)]
@@ -25,17 +25,16 @@ impl Packer {
     }
 
     pub fn push(&mut self, index: u64, block: Block) {
-        // A block at rest may outlive its neighbours.
+        // A converged block may outlive its neighbours, and would pin their pages.
         if block.moving == 0 {
             return self.done.push((index, Arc::new(block)));
         }
         self.waiting_bytes += size_of_val(&*block.words);
         self.waiting.push((index, block));
         let matrix_bytes = (self.waiting_bytes / self.waiting.len()).saturating_mul(self.matrix_blocks);
-        // A huge matrix takes longer runs of pages, so that it and the next two can all have some.
-        if self.waiting_bytes >= HUGE_PAGE.max(matrix_bytes / (MOST_MAPS / 4)) {
-            if let Some(pages) = (matrix_bytes >= LEAST_PACKED_BYTES).then(|| Pages::new(self.waiting_bytes)).flatten()
-            {
+        // A huge matrix takes larger mappings, so that it and the next two stay within `MAX_MAPS`.
+        if self.waiting_bytes >= HUGE_PAGE.max(matrix_bytes / (MAX_MAPS / 4)) {
+            if let Some(pages) = (matrix_bytes >= MIN_PACKED_BYTES).then(|| Pages::new(self.waiting_bytes)).flatten() {
                 self.pack(pages);
             }
             self.release();

@@ -6,13 +6,13 @@ use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 const SHIFT: f64 = (3u64 << 51) as f64;
 
 /// Smaller results come out as this power of two, which is zero as an `f32`.
-const LEAST_EXPONENT: f64 = -200.0;
+const MIN_EXPONENT: f64 = -200.0;
 
 /// `base` to a positive `exponent`, for a base from 0 to about 1, to 9 digits.
 #[inline(always)]
 pub(crate) fn power(base: f64, exponent: f64) -> f64 {
     let logarithm = log2(base) * exponent;
-    exp2(if logarithm > LEAST_EXPONENT && base > 0.0 { logarithm } else { LEAST_EXPONENT })
+    exp2(if logarithm > MIN_EXPONENT && base > 0.0 { logarithm } else { MIN_EXPONENT })
 }
 
 #[inline(always)]

@@ -9,7 +9,7 @@ const EVERYTHING: f32 = f32::MIN_POSITIVE;
 /// A component has converged once no column's chaos reaches this.
 pub(super) const CONVERGED_CHAOS: f32 = 1e-4;
 
-/// Recovery seldom reaches values under this share of the threshold.
+/// Recovery seldom reaches values under this fraction of the threshold.
 const FLOOR: f32 = 1.0 / 8.0;
 
 /// The four pruning numbers.
@@ -38,7 +38,7 @@ impl Pruning {
         self.recover > 0 && self.least_mass > 0
     }
 
-    /// A value below which entries seldom have a say.
+    /// A value below which entries seldom affect pruning.
     pub(super) fn floor(&self) -> f32 {
         self.threshold * FLOOR
     }

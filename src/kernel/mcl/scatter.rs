@@ -7,16 +7,16 @@ use std::hint::black_box;
 
 use bytemuck::{bytes_of, pod_read_unaligned};
 
-use super::entries::{Cursor, Entries, RowSlice};
+use super::entries::{Entries, Prefetcher, RowSlice};
 use crate::kernel::simd::{LANES, Line, Simd};
 
-/// A source is asked for this many jobs before it is read, about the time that memory takes.
+/// Prefetch distance, in jobs: about one memory latency.
 const JOBS_AHEAD: usize = 8;
 
 /// There are sums for every 16-bit row, so that those need no check.
-pub(super) const LEAST_SUMS: usize = 1 << u16::BITS;
+pub(super) const MIN_SUMS: usize = 1 << u16::BITS;
 
-/// Zeros, then ones: a window on it masks a vector's first lanes.
+/// Zeros, then ones. Loading at an offset gives a mask that clears a vector's first lanes.
 static LAST_LANES: [[u32; LANES]; 2] = [[0; LANES], [u32::MAX; LANES]];
 
 /// The first entries of a source, and what to multiply them by.
@@ -38,13 +38,13 @@ pub(super) struct Jobs<'a> {
     pub scale: f32,
 }
 
-/// A way to note where a column's sums are.
-pub(super) trait Notes {
+/// Records which rows of a column have sums.
+pub(super) trait RowTracker {
     fn note(&mut self, row: usize, is_first: bool);
 }
 
-/// No notes: every row is scanned.
-impl Notes for () {
+/// No tracking: every row is scanned.
+impl RowTracker for () {
     #[inline(always)]
     fn note(&mut self, _: usize, _: bool) {}
 }
@@ -52,7 +52,7 @@ impl Notes for () {
 /// A mark for each vector of rows that has been added to.
 pub(super) struct Marks<'a>(pub &'a mut [u8]);
 
-impl Notes for Marks<'_> {
+impl RowTracker for Marks<'_> {
     #[inline(always)]
     fn note(&mut self, row: usize, _: bool) {
         self.0[row / LANES] = 1;
@@ -65,7 +65,7 @@ pub(super) struct List<'a> {
     pub count: usize,
 }
 
-impl Notes for List<'_> {
+impl RowTracker for List<'_> {
     #[inline(always)]
     fn note(&mut self, row: usize, is_first: bool) {
         // Written always and kept only when new, since a branch here would be unpredictable.
@@ -74,42 +74,42 @@ impl Notes for List<'_> {
     }
 }
 
-/// Adds the jobs to `sums`, which are at least [`LEAST_SUMS`], and as many as a power of two that is above every row.
+/// Adds the jobs to `sums`, whose length is a power of two, above every row and at least [`MIN_SUMS`].
 #[inline(always)]
-pub(super) fn scatter<S: Simd, N: Notes>(simd: S, jobs: Jobs<'_>, sums: &mut [u32], mut notes: N) -> N {
+pub(super) fn scatter<S: Simd, N: RowTracker>(simd: S, jobs: Jobs<'_>, sums: &mut [u32], mut tracker: N) -> N {
     let (Jobs { sources, jobs, .. }, wide_mask) = (jobs, ((1u64 << sums.len().ilog2()) - 1) as u32);
     for (index, job) in jobs.iter().enumerate() {
-        // Columns are too short for the processor to see them coming, so a later job is asked for in step.
+        // Columns are too short for the hardware prefetcher, so a later job is prefetched in step with this one.
         let later = jobs.get(index + JOBS_AHEAD).unwrap_or(job);
-        let coming = sources[later.source as usize].cursor(simd);
+        let ahead = sources[later.source as usize].prefetcher(simd);
         let (source, reach) = (sources[job.source as usize], job.reach as usize);
-        let (values, notes, weight) = (&source.values()[..reach], &mut notes, job.weight);
+        let (values, tracker, weight) = (&source.values()[..reach], &mut tracker, job.weight);
         match source.first_rows(reach) {
             RowSlice::Narrow(rows) => {
-                Adder::new(simd, sums, u16::MAX.into(), notes).add_all(rows, values, weight, coming)
+                Adder::new(simd, sums, u16::MAX.into(), tracker).add_all(rows, values, weight, ahead)
             }
-            RowSlice::Wide(rows) => Adder::new(simd, sums, wide_mask, notes).add_all(rows, values, weight, coming),
+            RowSlice::Wide(rows) => Adder::new(simd, sums, wide_mask, tracker).add_all(rows, values, weight, ahead),
         }
     }
-    notes
+    tracker
 }
 
 struct Adder<'a, S, N> {
     simd: S,
     sums: &'a mut [u32],
-    /// It changes no row, and is cheaper than a check.
+    /// Masking changes no row, and replaces a bounds check.
     mask: usize,
-    notes: &'a mut N,
+    tracker: &'a mut N,
 }
 
-impl<'a, S: Simd, N: Notes> Adder<'a, S, N> {
+impl<'a, S: Simd, N: RowTracker> Adder<'a, S, N> {
     #[inline(always)]
-    fn new(simd: S, sums: &'a mut [u32], mask: u32, notes: &'a mut N) -> Self {
-        Self { simd, sums: &mut sums[..mask as usize + 1], mask: mask as usize, notes }
+    fn new(simd: S, sums: &'a mut [u32], mask: u32, tracker: &'a mut N) -> Self {
+        Self { simd, sums: &mut sums[..mask as usize + 1], mask: mask as usize, tracker }
     }
 
     #[inline(always)]
-    fn add_all<R: Number>(mut self, rows: &[R], values: &[f32], weight: f32, mut coming: Cursor) {
+    fn add_all<R: Number>(mut self, rows: &[R], values: &[f32], weight: f32, mut ahead: Prefetcher) {
         let simd = self.simd;
         let (Some(last_rows), Some(last_values)) = (rows.last_chunk(), values.last_chunk::<LANES>()) else {
             for (&row, &value) in rows.iter().zip(values) {
@@ -118,7 +118,7 @@ impl<'a, S: Simd, N: Notes> Adder<'a, S, N> {
             return;
         };
         for (rows, values) in rows.as_chunks().0.iter().zip(values.as_chunks::<LANES>().0) {
-            coming.advance(simd);
+            ahead.advance(simd);
             self.add_vector(rows, simd.load(values), weight);
         }
         let rest = rows.len() % LANES;
@@ -146,14 +146,14 @@ impl<'a, S: Simd, N: Notes> Adder<'a, S, N> {
     #[inline(always)]
     fn add(&mut self, row: u32, product: u32) {
         let row = row as usize & self.mask;
-        self.notes.note(row, (self.sums[row] == 0) & (product != 0));
+        self.tracker.note(row, (self.sums[row] == 0) & (product != 0));
         self.sums[row] += product;
     }
 }
 
 /// A row or a product.
 trait Number: Copy + Into<u32> {
-    /// Two neighbours, by one load: loads are what limits the adding. Their order is the machine's.
+    /// Two neighbours in one load, since loads are the bottleneck. Their order depends on endianness.
     fn pair(numbers: &[Self; LANES], pair: usize) -> [u32; 2];
 }
 

@@ -1,9 +1,9 @@
 //! The sums of a tile, and the ways of turning them into columns.
 
 use super::aligned::{Aligned, Zeros};
-use super::harvest::{Harvest, LANE_NUMBERS, Sieve, drain};
-use super::scatter::{Jobs, LEAST_SUMS, List, Marks, scatter};
-use super::spread::{Slots, spread};
+use super::extract::{Extractor, FloorFilter, LANE_NUMBERS, drain};
+use super::scatter::{Jobs, List, MIN_SUMS, Marks, scatter};
+use super::tile_sums::{Slots, add_to_lanes};
 use super::{Column, Entries};
 use crate::kernel::simd::{LANES, Line, Simd};
 
@@ -23,7 +23,7 @@ pub(super) struct SumBuffers {
     marks: Aligned<u32>,
     /// The words of `marks` that are not zero, and the first row of each.
     marked: [Aligned<u32>; 2],
-    sieve: Sieve,
+    filter: FloorFilter,
     /// A tile's sums: a line for each row, then transposed in squares.
     lines: Zeros,
     /// How many lines are in use.
@@ -34,7 +34,7 @@ impl SumBuffers {
     /// Prepares for a tile of a matrix with this many rows.
     pub fn begin(&mut self, rows: usize) {
         self.size = rows.next_multiple_of(LANES);
-        let sums = self.size.next_power_of_two().max(LEAST_SUMS);
+        let sums = self.size.next_power_of_two().max(MIN_SUMS);
         self.by_row.grow(sums * size_of::<u32>());
         self.rows.grow(self.size + LANES);
         self.marks.grow(sums.div_ceil(MARKED_ROWS) * LANES);
@@ -44,12 +44,12 @@ impl SumBuffers {
     /// Adds the sources to all lanes at once. Afterwards line `16 * s + lane` holds one lane's
     /// sums for the 16 rows of square `s`.
     #[inline(always)]
-    pub fn spread<S: Simd, const COMPACT: bool>(&mut self, simd: S, sources: &[Entries<'_>], weights: &[Line]) {
+    pub fn add_to_lanes<S: Simd, const COMPACT: bool>(&mut self, simd: S, sources: &[Entries<'_>], weights: &[Line]) {
         let slots = Slots { slots: self.by_row.all(), rows: &mut self.rows, count: 0 };
         if !COMPACT {
             self.lines.grow(self.size * size_of::<Line>());
         }
-        let met = spread::<S, COMPACT>(simd, sources, weights, &mut self.lines, slots);
+        let met = add_to_lanes::<S, COMPACT>(simd, sources, weights, &mut self.lines, slots);
         self.line_count = if COMPACT { met.next_multiple_of(LANES) } else { self.size };
         if !COMPACT {
             self.rows[..self.size].iter_mut().zip(0..).for_each(|(row, number)| *row = number);
@@ -77,7 +77,7 @@ impl SumBuffers {
         scatter(simd, jobs, self.by_row.all(), Marks(bytemuck::cast_slice_mut(&mut self.marks)));
         let count = self.list_marked(simd);
         let (sums, firsts) = (self.by_row.all(), &self.rows[..count]);
-        self.sieve.sift(simd, sums, firsts.iter().copied(), floor, jobs.scale, column);
+        self.filter.extract(simd, sums, firsts.iter().copied(), floor, jobs.scale, column);
     }
 
     /// Clears the marks, puts the first row of each that was set in `rows`, and counts them.
@@ -113,18 +113,18 @@ impl SumBuffers {
     pub fn scanned_column<S: Simd>(&mut self, simd: S, jobs: Jobs<'_>, floor: f32, column: &mut Column) {
         scatter(simd, jobs, self.by_row.all(), ());
         let firsts = (0..(self.size / LANES) as u32).map(|vector| vector * LANES as u32);
-        self.sieve.sift(simd, self.by_row.all(), firsts, floor, jobs.scale, column);
+        self.filter.extract(simd, self.by_row.all(), firsts, floor, jobs.scale, column);
     }
 
-    /// One lane of what was spread.
+    /// One lane of what [`Self::add_to_lanes`] summed.
     #[inline(always)]
     pub fn lane_column<S: Simd>(&mut self, simd: S, lane: usize, scale: f32, column: &mut Column) {
         column.begin(column.node, self.line_count);
-        let mut harvest = Harvest::new(simd, column, 0.0, scale);
+        let mut extractor = Extractor::new(simd, column, 0.0, scale);
         let squares = self.lines.all::<Line>()[..self.line_count].as_chunks_mut::<LANES>().0;
         for (square, rows) in squares.iter_mut().zip(self.rows.as_chunks::<LANES>().0) {
-            harvest.take(simd.load(rows), drain(simd, &mut square[lane].0));
+            extractor.take(simd.load(rows), drain(simd, &mut square[lane].0));
         }
-        (column.len, column.peak) = harvest.finish();
+        (column.len, column.peak) = extractor.finish();
     }
 }

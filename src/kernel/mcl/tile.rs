@@ -5,7 +5,7 @@ use super::scatter::{Job, Jobs};
 use super::{Entries, Matrix, UNIT_MASS};
 use crate::kernel::simd::{LANES, Line, Simd};
 
-/// A source's header is asked for this many sources before it is read, and its place as many before that.
+/// Prefetch distance, in source columns: headers this far ahead, offsets twice as far.
 const SOURCES_AHEAD: usize = 24;
 
 /// How finely products are rounded: a column is scaled so that a bound on its largest sum has this
@@ -42,7 +42,7 @@ pub(super) struct TileBuffers {
     /// Each source's weight in each lane.
     weights: Vec<Line>,
     jobs: Vec<Job>,
-    /// Kept empty, for its memory alone.
+    /// Always empty: only its allocation is reused.
     sources: Vec<Entries<'static>>,
 }
 
@@ -71,8 +71,8 @@ impl<'a> Tile<'a> {
             if let Some(&later) = nodes.get(slot + 2 * SOURCES_AHEAD) {
                 matrix.prefetch_offset(simd, later);
             }
-            if let Some(&coming) = nodes.get(slot + SOURCES_AHEAD) {
-                matrix.prefetch_header(simd, coming);
+            if let Some(&ahead) = nodes.get(slot + SOURCES_AHEAD) {
+                matrix.prefetch_header(simd, ahead);
             }
             let source = matrix.column(node);
             load.add(source.len(), std::mem::replace(&mut slots[node as usize], slot as u32));
@@ -138,7 +138,7 @@ impl Drop for Tile<'_> {
     }
 }
 
-/// Lists the nodes that the columns flow to, and returns their number. Each one's slot says how many do.
+/// Lists the nodes that the columns flow to, and returns their number. Each one's slot counts its uses.
 #[inline(always)]
 fn count_uses(columns: &[Entries<'_>], size: usize, buffers: &mut TileBuffers) -> usize {
     if buffers.nodes.len() <= size {
@@ -157,7 +157,7 @@ fn count_uses(columns: &[Entries<'_>], size: usize, buffers: &mut TileBuffers) -
     count
 }
 
-/// Takes a vector's memory for elements of the same layout but another lifetime.
+/// Reuses a vector's allocation for elements of the same layout but another lifetime.
 fn emptied<T, U>(vector: &mut Vec<T>) -> Vec<U> {
     vector.clear();
     std::mem::take(vector).into_iter().filter_map(|_| None).collect()

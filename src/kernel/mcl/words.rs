@@ -21,7 +21,7 @@ impl Words {
         Self { own: Vec::new(), packed: Some((pages, words)) }
     }
 
-    /// Whether they hold on to other blocks' memory too.
+    /// Whether they are on huge pages shared with other blocks, which they keep alive.
     pub(super) fn are_packed(&self) -> bool {
         self.packed.is_some()
     }

@@ -3,7 +3,7 @@
 //! A row's mass is all the flow that it receives, and a node's crowding is the mean mass of the rows
 //! that it flows to: about the size of its cluster. Neighbours listen less to a crowded node.
 
-use super::MOST_ENTRIES;
+use super::MAX_ENTRIES;
 use super::matrices::strongest;
 use crate::kernel::mcl::{Matrix, power};
 
@@ -11,7 +11,7 @@ use crate::kernel::mcl::{Matrix, power};
 const UNIT: f64 = (1u32 << 30) as f64;
 
 /// A node's own flow crowds it at least this much.
-const LEAST_CROWDING: f64 = 1.0 / MOST_ENTRIES as f64;
+const MIN_CROWDING: f64 = 1.0 / MAX_ENTRIES as f64;
 
 /// What is remembered of one level's flow from one iteration to the next.
 #[derive(Debug, Default)]
@@ -42,8 +42,8 @@ impl Balance {
         for ((node, crowding), before) in (0..).zip(&mut self.crowding).zip(&mut self.strongest) {
             let column = flow.column(node);
             let terms = column.iter().map(|(row, value)| (f64::from(value) * masses[row as usize] as f64) as i64);
-            let present = (terms.sum::<i64>() as f64 / UNIT).max(LEAST_CROWDING);
-            // With the present crowding alone, nodes rush to and fro between clusters for ever.
+            let present = (terms.sum::<i64>() as f64 / UNIT).max(MIN_CROWDING);
+            // Damped: with the present crowding alone, nodes oscillate between clusters for ever.
             *crowding = if is_first { present } else { crowding.midpoint(present) };
 
             let now = strongest(column);
@@ -51,7 +51,7 @@ impl Balance {
             *before = now;
         }
         self.discounts.clear();
-        self.discounts.extend(self.crowding.iter().map(|crowding| power(LEAST_CROWDING / crowding, balance)));
+        self.discounts.extend(self.crowding.iter().map(|crowding| power(MIN_CROWDING / crowding, balance)));
         self.change = (change as f64 / UNIT / flow.size as f64) as f32;
         self.measured += 1;
     }

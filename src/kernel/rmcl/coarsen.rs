@@ -3,19 +3,19 @@
 use std::cmp::Reverse;
 
 use super::Order;
-use super::lots::Lot;
+use super::random::RandomKey;
 use crate::graph::{Lists, Rows, UnionFind};
 use crate::kernel::mcl::locality_order;
 
 /// A level with fewer nodes is not made: its flow would have too few rows to tell clusters apart.
-const LEAST_NODES: usize = 8;
+const MIN_NODES: usize = 8;
 
 /// Shotgun coarsening puts at most this many nodes in one of the first level, and twice as many at each
 /// next. Otherwise a dense graph's hubs would gather most of it.
-const FIRST_MOST_SIZE: u64 = 8;
+const FIRST_MAX_SIZE: u64 = 8;
 
-/// A node whose best neighbours have no room takes another only at more than this share of their weight.
-const LEAST_SHARE_OF_BEST: f64 = 0.5;
+/// A node whose best neighbours have no room takes another only at more than this fraction of their weight.
+const MIN_FRACTION_OF_BEST: f64 = 0.5;
 
 /// Whom a node may choose to merge with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,16 +50,16 @@ pub(crate) struct Tier {
 #[derive(Clone, Copy, Debug)]
 struct Node {
     /// One over the number of input nodes inside.
-    lightness: f64,
+    inverse_size: f64,
     size: u32,
     /// The weight of the edges inside, each counted once.
     inner: f64,
-    lot: Lot,
+    key: RandomKey,
 }
 
 impl Node {
-    fn new(size: u32, inner: f64, lot: Lot) -> Self {
-        Self { lightness: f64::from(size).recip(), size, inner, lot }
+    fn new(size: u32, inner: f64, key: RandomKey) -> Self {
+        Self { inverse_size: f64::from(size).recip(), size, inner, key }
     }
 }
 
@@ -70,7 +70,11 @@ impl Tier {
         // keeps them above zero when they are divided by sizes.
         let heaviest = arcs.weights.iter().copied().fold(0.0, f64::max);
         arcs.weights.iter_mut().for_each(|weight| *weight = (*weight / heaviest).max(1e-200));
-        Self { arcs, nodes: label_hashes.map(|hash| Node::new(1, 0.0, Lot::of_node(hash, seed))).collect(), depth: 0 }
+        Self {
+            arcs,
+            nodes: label_hashes.map(|hash| Node::new(1, 0.0, RandomKey::of_node(hash, seed))).collect(),
+            depth: 0,
+        }
     }
 
     /// An order of the nodes that keeps neighbours close.
@@ -84,35 +88,35 @@ impl Tier {
 
     /// A node's arcs after the weight transformation, which weakens the edges of large super nodes.
     pub(super) fn transformed_arcs(&self, node: usize) -> impl Iterator<Item = (u32, f64)> + Clone {
-        let own = self.nodes[node].lightness;
-        self.arcs.row(node).map(move |(other, weight)| (other, weight * (own + self.nodes[other as usize].lightness)))
+        let own = self.nodes[node].inverse_size;
+        self.arcs
+            .row(node)
+            .map(move |(other, weight)| (other, weight * (own + self.nodes[other as usize].inverse_size)))
     }
 
     /// A node's loop, likewise: the edges inside it or, if there are none, its heaviest edge.
     pub(super) fn transformed_loop(&self, node: usize) -> f64 {
-        let Node { inner, lightness, .. } = self.nodes[node];
+        let Node { inner, inverse_size, .. } = self.nodes[node];
         let heaviest = || self.arcs.weights(node).iter().copied().reduce(f64::max).unwrap_or(1.0);
-        2.0 * lightness * if inner > 0.0 { inner } else { heaviest() }
+        2.0 * inverse_size * if inner > 0.0 { inner } else { heaviest() }
     }
 
     /// The next level and each node's parent in it, unless it would be too small or no smaller.
     pub fn coarsened(&self, rules: &Coarsening) -> Option<(Self, Vec<u32>)> {
-        if self.len() <= LEAST_NODES {
+        if self.len() <= MIN_NODES {
             return None;
         }
         let (count, parents) = self.merges(rules).into_numbers();
-        (LEAST_NODES..self.len()).contains(&count).then(|| (self.contracted(count, &parents), parents))
+        (MIN_NODES..self.len()).contains(&count).then(|| (self.contracted(count, &parents), parents))
     }
 
     fn merges(&self, rules: &Coarsening) -> UnionFind {
         let mut choosers: Vec<u32> = (0..self.len() as u32).filter(|&node| self.chooses(node, rules.skip)).collect();
         // Nodes with few neighbours go first, while those still have room.
-        choosers.sort_by_cached_key(|&node| (self.arcs.targets(node as usize).len(), self.nodes[node as usize].lot));
+        choosers.sort_by_cached_key(|&node| (self.arcs.targets(node as usize).len(), self.nodes[node as usize].key));
         let (loads, most) = match rules.scheme {
             Scheme::Matching => (vec![1; self.len()], 2),
-            Scheme::Shotgun => {
-                (self.nodes.iter().map(|node| node.size.into()).collect(), FIRST_MOST_SIZE << self.depth)
-            }
+            Scheme::Shotgun => (self.nodes.iter().map(|node| node.size.into()).collect(), FIRST_MAX_SIZE << self.depth),
         };
         let mut groups = Groups { sets: UnionFind::new(self.len()), loads, most };
         for node in choosers {
@@ -125,19 +129,19 @@ impl Tier {
 
     /// A super node with more weight inside than leaving it is a cluster already, and seeks no partner.
     fn chooses(&self, node: u32, skip: f64) -> bool {
-        let Node { inner, lot, .. } = self.nodes[node as usize];
-        !lot.falls_within(skip) && inner <= self.arcs.weights(node as usize).iter().sum()
+        let Node { inner, key, .. } = self.nodes[node as usize];
+        !key.falls_within(skip) && inner <= self.arcs.weights(node as usize).iter().sum()
     }
 
-    /// The open neighbour at the heaviest transformed edge; in a tie the smallest, and then one by lot.
+    /// The open neighbour at the heaviest transformed edge; in a tie the smallest, and then one at random.
     fn best_neighbour(&self, node: usize, mut is_open: impl FnMut(u32) -> bool) -> Option<u32> {
         let rank = |(other, weight): (u32, f64)| {
-            let Node { size, lot, .. } = self.nodes[other as usize];
+            let Node { size, key, .. } = self.nodes[other as usize];
             // The bits of positive numbers are ordered as the numbers are.
-            (weight.to_bits(), Reverse(size), Lot::of_group([self.nodes[node].lot, lot]), other)
+            (weight.to_bits(), Reverse(size), RandomKey::of_group([self.nodes[node].key, key]), other)
         };
         let arcs = self.transformed_arcs(node);
-        let floor = LEAST_SHARE_OF_BEST * arcs.clone().map(|(_, weight)| weight).fold(0.0, f64::max);
+        let floor = MIN_FRACTION_OF_BEST * arcs.clone().map(|(_, weight)| weight).fold(0.0, f64::max);
         let free = arcs.filter(|&(other, weight)| weight > floor && is_open(other));
         free.map(rank).max().map(|(.., other)| other)
     }
@@ -158,7 +162,7 @@ impl Tier {
             let inner =
                 members.clone().map(|member| member.inner).sum::<f64>() + std::mem::take(&mut sums[group]) / 2.0;
             let size = members.clone().map(|member| member.size).sum();
-            coarse.nodes.push(Node::new(size, inner, Lot::of_group(members.map(|member| member.lot))));
+            coarse.nodes.push(Node::new(size, inner, RandomKey::of_group(members.map(|member| member.key))));
             coarse.arcs.push(touched.drain(..).map(|other| (other, std::mem::take(&mut sums[other as usize]))));
         }
         coarse

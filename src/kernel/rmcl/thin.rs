@@ -2,35 +2,35 @@
 
 use std::cmp::Reverse;
 
-use super::MOST_ENTRIES;
+use super::MAX_ENTRIES;
 use crate::kernel::mcl::{Column, power, prune_below};
 use crate::kernel::simd::Path;
 
-/// After inflation, an entry must be at least this share of its column's largest.
-const LEAST_SHARE: f64 = 0.3;
+/// After inflation, an entry must be at least this fraction of its column's largest.
+const MIN_FRACTION: f64 = 0.3;
 
 /// Drops, before inflation, the entries that would be too small after it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Thinning {
-    least_share: f32,
+    least_fraction: f32,
 }
 
 impl Thinning {
     pub fn before(inflation: f64) -> Self {
-        Self { least_share: power(LEAST_SHARE, inflation.recip()) as f32 }
+        Self { least_fraction: power(MIN_FRACTION, inflation.recip()) as f32 }
     }
 
     pub fn apply(self, path: Path, column: &mut Column) {
-        prune_below(path, column, column.peak * self.least_share);
+        prune_below(path, column, column.peak * self.least_fraction);
         keep_largest(column);
     }
 }
 
-/// Cuts a column to [`MOST_ENTRIES`]. Of equal values, those in the lowest rows stay.
+/// Cuts a column to [`MAX_ENTRIES`]. Of equal values, those in the lowest rows stay.
 pub(super) fn keep_largest(column: &mut Column) {
-    if column.rows().len() > MOST_ENTRIES {
+    if column.rows().len() > MAX_ENTRIES {
         let mut entries: Vec<_> = column.iter().collect();
-        entries.select_nth_unstable_by_key(MOST_ENTRIES, |&(row, value)| (Reverse(value.to_bits()), row));
-        column.set(column.node, entries[..MOST_ENTRIES].iter().copied());
+        entries.select_nth_unstable_by_key(MAX_ENTRIES, |&(row, value)| (Reverse(value.to_bits()), row));
+        column.set(column.node, entries[..MAX_ENTRIES].iter().copied());
     }
 }

@@ -1,6 +1,6 @@
 //! Repeated random walks on a full table of affinities, and the test against it.
 
-use super::walks::FAINTEST;
+use super::walks::MIN_FRACTION;
 use super::{Grower, Rules, Walks, select};
 use crate::graph::Rows;
 
@@ -17,7 +17,7 @@ fn affinities(arcs: &Rows, start: usize, restart: f64) -> Vec<f64> {
         visits = next;
     }
     visits[start] = 0.0;
-    let least = FAINTEST * visits.iter().copied().fold(0.0, f64::max);
+    let least = MIN_FRACTION * visits.iter().copied().fold(0.0, f64::max);
     visits.into_iter().map(|affinity| if affinity < least { 0.0 } else { affinity }).collect()
 }
 

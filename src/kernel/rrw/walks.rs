@@ -11,15 +11,15 @@ use std::sync::OnceLock;
 use crate::graph::Rows;
 
 /// An affinity of 1.
-pub(super) const CERTAIN: f64 = (1u64 << 32) as f64;
+pub(super) const UNIT_AFFINITY: f64 = (1u64 << 32) as f64;
 
-/// A node's affinities below this share of its strongest count as 0, which keeps their number near its degree.
-pub(super) const FAINTEST: f64 = 0.01;
+/// A node's affinities below this fraction of its strongest count as 0, which keeps their number near its degree.
+pub(super) const MIN_FRACTION: f64 = 0.01;
 
-/// A node keeps no more affinities, or each of a hub's neighbours would take time in proportion to them all.
-const MOST_AFFINITIES: usize = 2000;
+/// The most affinities that a node keeps. Otherwise each neighbour of a hub would pay for all the others.
+const MAX_AFFINITIES: usize = 2000;
 
-/// Other nodes, each with the share of its time that a walk spends there. None is 0.
+/// Other nodes, each with the fraction of its time that a walk spends there. None is 0.
 type Affinities = Box<[(u32, u32)]>;
 
 /// A component, and each node's affinities once some thread has needed them.
@@ -48,7 +48,7 @@ impl Walks {
 /// What one walk has brought to a node.
 #[derive(Clone, Copy)]
 struct Place {
-    /// All that has arrived. The restart's share of it stays.
+    /// All the probability that has arrived. The restart's fraction of it stays.
     arrived: f64,
     /// The part that has not been pushed on.
     waiting: f64,
@@ -84,12 +84,13 @@ impl<'a> Walker<'a> {
             self.push(node);
         }
         let others = self.visited.iter().map(|&node| (node, self.places[node as usize].arrived * self.restart));
-        let least = (FAINTEST * others.clone().map(|(_, affinity)| affinity).fold(0.0, f64::max)).max(1.0 / CERTAIN);
+        let least =
+            (MIN_FRACTION * others.clone().map(|(_, affinity)| affinity).fold(0.0, f64::max)).max(1.0 / UNIT_AFFINITY);
         let strong = others.filter(|&(_, affinity)| affinity >= least);
-        let mut affinities = Vec::from_iter(strong.map(|(node, affinity)| (node, (affinity * CERTAIN) as u32)));
-        if affinities.len() > MOST_AFFINITIES {
-            affinities.select_nth_unstable_by_key(MOST_AFFINITIES, |&(node, affinity)| (Reverse(affinity), node));
-            affinities.truncate(MOST_AFFINITIES);
+        let mut affinities = Vec::from_iter(strong.map(|(node, affinity)| (node, (affinity * UNIT_AFFINITY) as u32)));
+        if affinities.len() > MAX_AFFINITIES {
+            affinities.select_nth_unstable_by_key(MAX_AFFINITIES, |&(node, affinity)| (Reverse(affinity), node));
+            affinities.truncate(MAX_AFFINITIES);
         }
         for node in self.visited.drain(..).chain([start]) {
             let place = &mut self.places[node as usize];
@@ -101,15 +102,15 @@ impl<'a> Walker<'a> {
     fn push(&mut self, node: u32) {
         let moving = (1.0 - self.restart) * std::mem::take(&mut self.places[node as usize].waiting);
         for (next, chance) in self.walks.steps.row(node as usize) {
-            let (place, share) = (&mut self.places[next as usize], moving * chance);
-            if place.arrived == 0.0 && share > 0.0 {
+            let (place, fraction) = (&mut self.places[next as usize], moving * chance);
+            if place.arrived == 0.0 && fraction > 0.0 {
                 self.visited.push(next);
             }
-            if place.waiting < place.due && place.waiting + share >= place.due {
+            if place.waiting < place.due && place.waiting + fraction >= place.due {
                 self.queue.push_back(next);
             }
-            place.arrived += share;
-            place.waiting += share;
+            place.arrived += fraction;
+            place.waiting += fraction;
         }
     }
 }
@@ -120,11 +121,11 @@ mod tests {
 
     #[test]
     fn a_hub_keeps_only_its_strongest_affinities() {
-        let leaves = 2 * MOST_AFFINITIES as u32;
+        let leaves = 2 * MAX_AFFINITIES as u32;
         let arcs = (1..=leaves).flat_map(|leaf| [(0, leaf, f64::from(1 + leaf % 2)), (leaf, 0, 1.0)]);
         let walks = Walks::new(Rows::grouped(leaves as usize + 1, arcs));
         let affinities = Walker::new(&walks, 0.7, 1e-5).affinities(0);
-        assert_eq!(affinities.len(), MOST_AFFINITIES);
+        assert_eq!(affinities.len(), MAX_AFFINITIES);
         assert!(affinities.iter().all(|(leaf, _)| leaf % 2 == 1));
     }
 }

@@ -44,7 +44,7 @@ pub(crate) trait Simd: Copy {
     fn compress<T: Lane>(self, to: &mut [T], vector: Self::Vector, chosen: u16);
     fn transpose(self, square: &mut [Line; LANES]);
 
-    /// Asks for the cache line at an address, where the instruction set can. Any address will do.
+    /// Prefetches the cache line at an address, where the instruction set can. The address need not be valid.
     fn prefetch<T>(self, address: *const T);
 
     /// The sum of the totals that [`Simd::add_wide`] made.

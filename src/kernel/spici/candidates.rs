@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 const NONE: u32 = u32::MAX;
 
 /// A tree whose root has k children holds at least 1.618^k nodes, and nodes number under 2^32.
-const MOST_CHILDREN: usize = 48;
+const MAX_CHILDREN: usize = 48;
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -122,7 +122,7 @@ impl Candidates {
 
     /// Links roots until no two have equally many children.
     fn consolidate(&mut self) {
-        let mut by_children = [NONE; MOST_CHILDREN];
+        let mut by_children = [NONE; MAX_CHILDREN];
         while let Some(mut root) = self.roots.pop() {
             loop {
                 let slot = &mut by_children[usize::from(self.entry(root).children)];

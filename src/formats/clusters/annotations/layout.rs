@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::formats::clusters::sheet::{Cells, HEADER_ROWS, Sheet, cells, column_named, is_missing};
 use crate::graph::Labels;
 
-/// The columns are judged from about so many rows, spread over the file.
+/// The columns are judged from about so many rows, evenly spaced through the file.
 const SAMPLE_ROWS: usize = 2000;
 const MAX_COLUMNS: usize = 256;
 

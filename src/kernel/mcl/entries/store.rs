@@ -6,7 +6,7 @@ use super::{MAGNITUDES, SHORT_HEADER, Shape};
 use crate::kernel::mcl::Column;
 use crate::kernel::simd::LANES;
 
-/// A column whose values are all this share of its peak or more is left unordered, as little of it could be skipped.
+/// A column whose values are all this fraction of its peak or more is left unordered, as little of it could be skipped.
 const FLAT: f32 = 1.0 / 1024.0;
 
 /// The memory that a column would take in a block.

@@ -1,16 +1,16 @@
 //! Adding source columns to the sums of a whole tile: each entry goes to 16 lanes at once.
 
 use super::aligned::Zeros;
-use super::entries::{Cursor, Entries, RowSlice};
+use super::entries::{Entries, Prefetcher, RowSlice};
 use crate::kernel::simd::{LANES, Line, Simd};
 
-/// A source is asked for this many sources before it is read.
+/// Prefetch distance, in source columns.
 const SOURCES_AHEAD: usize = 3;
 
-/// Adds each source's entries, times its weights, to a line for each row. With `COMPACT`, only rows
-/// that are met have one, by slot, and their number is returned.
+/// Adds each source's entries, times its weights, to a line for each row. With `COMPACT`, only the rows
+/// that occur get a line, through `slots`, and their number is returned.
 #[inline(always)]
-pub(super) fn spread<S: Simd, const COMPACT: bool>(
+pub(super) fn add_to_lanes<S: Simd, const COMPACT: bool>(
     simd: S,
     sources: &[Entries<'_>],
     weights: &[Line],
@@ -23,12 +23,12 @@ pub(super) fn spread<S: Simd, const COMPACT: bool>(
         if COMPACT {
             lines.grow((slots.count + reach + LANES) * size_of::<Line>());
         }
-        let coming = sources.get(index + SOURCES_AHEAD).unwrap_or(source).cursor(simd);
+        let ahead = sources.get(index + SOURCES_AHEAD).unwrap_or(source).prefetcher(simd);
         let mut sums = TileSums::<S, COMPACT> { simd, lines: lines.all(), slots: &mut slots, weights };
         let values = &source.values()[..reach];
         match source.first_rows(reach) {
-            RowSlice::Narrow(rows) => sums.add_all(rows, values, coming),
-            RowSlice::Wide(rows) => sums.add_all(rows, values, coming),
+            RowSlice::Narrow(rows) => sums.add_all(rows, values, ahead),
+            RowSlice::Wide(rows) => sums.add_all(rows, values, ahead),
         }
     }
     slots.release()
@@ -44,10 +44,10 @@ struct TileSums<'a, 'b, S: Simd, const COMPACT: bool> {
 
 impl<S: Simd, const COMPACT: bool> TileSums<'_, '_, S, COMPACT> {
     #[inline(always)]
-    fn add_all<R: Copy + Into<u32>>(&mut self, rows: &[R], values: &[f32], mut coming: Cursor) {
+    fn add_all<R: Copy + Into<u32>>(&mut self, rows: &[R], values: &[f32], mut ahead: Prefetcher) {
         let ((rows, last_rows), (values, last_values)) = (rows.as_chunks::<LANES>(), values.as_chunks::<LANES>());
         for (rows, values) in rows.iter().zip(values) {
-            coming.advance(self.simd);
+            ahead.advance(self.simd);
             for entry in 0..LANES {
                 self.add(rows[entry].into(), values[entry]);
             }

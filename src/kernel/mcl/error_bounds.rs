@@ -1,43 +1,43 @@
-//! The debts that the columns of one iteration run up while they are not recomputed.
+//! Bounds on the error that one iteration's columns gather while they are not recomputed.
 
 use super::{Entries, Matrix};
 use crate::graph::Lists;
 
-/// Weak flow is charged for once in this many changes.
-const CHARGES_IN_A_BATCH: u32 = 8;
+/// Error that comes through weak flow is added once in this many updates.
+const UPDATES_IN_A_BATCH: u32 = 8;
 
 /// The index of strong flow is made again once more than one column in this many has been replaced.
-const MOST_STALE: usize = 8;
+const MAX_STALE: usize = 8;
 
-/// One matrix's debts.
+/// An error bound for each column of one matrix.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Ledger {
-    pub debts: Vec<f32>,
-    /// How far each column of the matrix before has moved since the weak flow to it was last charged.
+pub(super) struct ErrorBounds {
+    pub bounds: Vec<f32>,
+    /// How far each column of the previous matrix has moved since weak flow was last accounted for.
     deferred: Vec<f32>,
-    charges: u32,
+    updates: u32,
     /// For each row of the matrix before, the columns that flow strongly to it, and how much.
     strong: Lists<(u32, f32)>,
     /// The columns that have been replaced since `strong` was made.
     stale: Vec<bool>,
 }
 
-impl Ledger {
+impl ErrorBounds {
     pub fn resize(&mut self, size: usize) {
-        self.debts.resize(size, 0.0);
+        self.bounds.resize(size, 0.0);
         self.deferred.resize(size, 0.0);
         self.stale.resize(size, true);
     }
 
     pub fn bytes(&self) -> usize {
         let per_node = 2 * size_of::<f32>() + size_of::<usize>() + size_of::<bool>();
-        self.debts.len() * per_node + size_of_val(self.strong.items.as_slice())
+        self.bounds.len() * per_node + size_of_val(self.strong.items.as_slice())
     }
 
-    /// Charges for the changes in `before`, the matrix that this one is computed from. Most entries are
-    /// too weak for one change to bring a column near its tolerance, so they are charged in batches.
+    /// Raises the bounds for the changes in `before`, the matrix that this one is computed from. Most entries are
+    /// too weak for one change to bring a column near its tolerance, so those are added in batches.
     /// The tolerance must be the same in every call.
-    pub fn charge(&mut self, before: &Matrix, changes: &[(u32, f32)], tolerance: f32) {
+    pub fn add_changes(&mut self, before: &Matrix, changes: &[(u32, f32)], tolerance: f32) {
         if changes.is_empty() {
             return;
         }
@@ -46,24 +46,24 @@ impl Ledger {
             let node = node as usize;
             (moved[node], self.stale[node]) = (distance, true);
             self.deferred[node] += distance;
-            self.debts[node] += distance;
+            self.bounds[node] += distance;
         }
-        if self.stale.iter().filter(|&&stale| stale).count() > before.size / MOST_STALE {
+        if self.stale.iter().filter(|&&stale| stale).count() > before.size / MAX_STALE {
             self.index(before, tolerance);
         }
         for &(row, distance) in changes.iter().filter(|&&(row, _)| (row as usize) < self.strong.len()) {
             for &(node, flow) in self.strong[row as usize].iter().filter(|&&(node, _)| !self.stale[node as usize]) {
-                self.debts[node as usize] += distance * flow;
+                self.bounds[node as usize] += distance * flow;
             }
         }
-        for ((node, debt), _) in (0..).zip(&mut self.debts).zip(&self.stale).filter(|&(_, &stale)| stale) {
-            *debt += owed(strong_flow(before.column(node), tolerance), &moved);
+        for ((node, bound), _) in (0..).zip(&mut self.bounds).zip(&self.stale).filter(|&(_, &stale)| stale) {
+            *bound += error_through(strong_flow(before.column(node), tolerance), &moved);
         }
-        self.charges += 1;
-        if self.charges.is_multiple_of(CHARGES_IN_A_BATCH) {
-            for (node, debt) in (0..).zip(&mut self.debts) {
+        self.updates += 1;
+        if self.updates.is_multiple_of(UPDATES_IN_A_BATCH) {
+            for (node, bound) in (0..).zip(&mut self.bounds) {
                 let column = before.column(node);
-                *debt += owed(column.iter().skip(strong_flow(column, tolerance).len()), &self.deferred);
+                *bound += error_through(column.iter().skip(strong_flow(column, tolerance).len()), &self.deferred);
             }
             self.deferred.fill(0.0);
         }
@@ -77,10 +77,11 @@ impl Ledger {
         self.stale.fill(false);
     }
 
-    /// The columns whose debt has passed the tolerance, and is now cleared.
-    pub fn collect_due(&mut self, tolerance: f32) -> Vec<u32> {
-        let due = Vec::from_iter((0..).zip(&self.debts).filter(|&(_, &debt)| debt > tolerance).map(|(node, _)| node));
-        due.iter().for_each(|&node: &u32| self.debts[node as usize] = 0.0);
+    /// The columns whose bound has passed the tolerance. Their bounds are reset, so they must be recomputed.
+    pub fn take_exceeded(&mut self, tolerance: f32) -> Vec<u32> {
+        let due =
+            Vec::from_iter((0..).zip(&self.bounds).filter(|&(_, &bound)| bound > tolerance).map(|(node, _)| node));
+        due.iter().for_each(|&node: &u32| self.bounds[node as usize] = 0.0);
         due
     }
 }
@@ -90,6 +91,6 @@ fn strong_flow(column: Entries<'_>, tolerance: f32) -> impl ExactSizeIterator<It
     column.iter().take(column.reach(2.0 / tolerance))
 }
 
-fn owed(flows: impl Iterator<Item = (u32, f32)>, moved: &[f32]) -> f32 {
+fn error_through(flows: impl Iterator<Item = (u32, f32)>, moved: &[f32]) -> f32 {
     flows.map(|(row, flow)| moved[row as usize] * flow).sum()
 }

@@ -1,24 +1,24 @@
-//! Turns sums into a column's entries.
+//! Extracts a column's entries from its dense integer sums.
 
 use super::Column;
 use crate::kernel::simd::{LANES, Line, Simd};
 
 pub(super) const LANE_NUMBERS: [u32; LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
 
-/// Up to this many vectors are harvested directly: they are in cache, and most are needed.
+/// Up to this many vectors are extracted without filtering: they are in cache, and most are needed.
 const FEW_VECTORS: usize = 1024;
 
-/// Buffers for the vectors of sums that hold anything worth harvesting, and the first row of each.
+/// Buffers for the vectors of sums that may reach the floor, and the first row of each.
 #[derive(Debug, Default)]
-pub(super) struct Sieve {
+pub(super) struct FloorFilter {
     vectors: Vec<Line>,
     firsts: Vec<u32>,
 }
 
-impl Sieve {
-    /// Empties the vectors of `sums` that start at `firsts` into a column, but for the flow under `floor`.
+impl FloorFilter {
+    /// Moves the vectors of `sums` that start at `firsts` into a column, dropping flow under `floor`.
     #[inline(always)]
-    pub fn sift<S: Simd>(
+    pub fn extract<S: Simd>(
         &mut self,
         simd: S,
         sums: &mut [[u32; LANES]],
@@ -29,18 +29,18 @@ impl Sieve {
     ) {
         if firsts.len() <= FEW_VECTORS {
             column.begin(column.node, firsts.len() * LANES);
-            let mut harvest = Harvest::new(simd, column, floor, scale);
+            let mut extractor = Extractor::new(simd, column, floor, scale);
             for first in firsts {
-                harvest.take_run(first, drain(simd, &mut sums[first as usize / LANES]));
+                extractor.take_run(first, drain(simd, &mut sums[first as usize / LANES]));
             }
-            (column.len, column.peak) = harvest.finish();
+            (column.len, column.peak) = extractor.finish();
             return;
         }
         if self.firsts.len() < firsts.len() {
             self.vectors.resize(firsts.len(), Line::default());
             self.firsts.resize(firsts.len(), 0);
         }
-        // Setting a vector aside costs far less than harvesting it, and most are not needed.
+        // Filter first: copying a vector costs far less than extracting it, and most are under the floor.
         let least = ((floor * scale * 0.99) as u32).clamp(1, i32::MAX as u32);
         let (vectors, kept, mut count) = (&mut self.vectors[..firsts.len()], &mut self.firsts[..firsts.len()], 0);
         for first in firsts {
@@ -50,16 +50,16 @@ impl Sieve {
             count += usize::from(simd.at_least(vector, simd.splat(least)) != 0);
         }
         column.begin(column.node, count * LANES);
-        let mut harvest = Harvest::new(simd, column, floor, scale);
+        let mut extractor = Extractor::new(simd, column, floor, scale);
         for (vector, &first) in vectors[..count].iter().zip(&*kept) {
-            harvest.take_run(first, simd.load(&vector.0));
+            extractor.take_run(first, simd.load(&vector.0));
         }
-        (column.len, column.peak) = harvest.finish();
+        (column.len, column.peak) = extractor.finish();
     }
 }
 
 /// Turns a column's sums into its entries, a vector at a time.
-pub(super) struct Harvest<'a, S: Simd> {
+pub(super) struct Extractor<'a, S: Simd> {
     simd: S,
     rows: &'a mut [u32],
     values: &'a mut [f32],
@@ -69,7 +69,7 @@ pub(super) struct Harvest<'a, S: Simd> {
     peaks: S::Vector,
 }
 
-impl<'a, S: Simd> Harvest<'a, S> {
+impl<'a, S: Simd> Extractor<'a, S> {
     /// Flow under `floor` is left out, and `scale` is the sum that stands for a flow of 1.
     #[inline(always)]
     pub fn new(simd: S, column: &'a mut Column, floor: f32, scale: f32) -> Self {
@@ -94,7 +94,7 @@ impl<'a, S: Simd> Harvest<'a, S> {
     #[inline(always)]
     pub fn take(&mut self, rows: S::Vector, sums: S::Vector) {
         let simd = self.simd;
-        // Floats are compared, not sums, so that the floor never parts two entries that pruning would see as tied.
+        // Compare floats, not sums, so that the floor never separates two entries that pruning sees as tied.
         let values = simd.mul(simd.to_float(sums), self.unit);
         let present = simd.at_least(values, self.least);
         simd.compress(&mut self.rows[self.len..], rows, present);

@@ -1,20 +1,20 @@
 //! Random choices that depend on the seed and on labels alone.
 
-/// A node's random number at one level. Lots are ordered at random.
+/// A node's random number at one level. Sorting by it shuffles the nodes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Lot(u64);
+pub(crate) struct RandomKey(u64);
 
-impl Lot {
+impl RandomKey {
     pub fn of_node(label_hash: u64, seed: u64) -> Self {
         Self(mix(label_hash ^ mix(seed)))
     }
 
-    /// A fresh lot for a super node, or for a pair of nodes. It does not depend on their order.
+    /// A new key for a super node, or for a pair of nodes. It does not depend on their order.
     pub fn of_group(members: impl IntoIterator<Item = Self>) -> Self {
-        Self(mix(members.into_iter().fold(0, |sum, lot| sum.wrapping_add(lot.0))))
+        Self(mix(members.into_iter().fold(0, |sum, key| sum.wrapping_add(key.0))))
     }
 
-    /// True with the given probability, and independent of the lot's place in the order.
+    /// True with the given probability. It uses the low bits, so it is independent of the sort order.
     pub fn falls_within(self, probability: f64) -> bool {
         f64::from(self.0 as u32) < probability * (1u64 << 32) as f64
     }
@@ -30,13 +30,13 @@ fn mix(number: u64) -> u64 {
 
 #[cfg(test)]
 mod tests {
-    use super::Lot;
+    use super::RandomKey;
 
     #[test]
     fn lots_fall_as_often_as_asked() {
         for probability in [0.0, 0.1, 0.5, 0.9] {
-            let by_label = (0..10_000).filter(|&hash| Lot::of_node(hash, 1).falls_within(probability)).count();
-            let by_seed = (0..10_000).filter(|&seed| Lot::of_node(1, seed).falls_within(probability)).count();
+            let by_label = (0..10_000).filter(|&hash| RandomKey::of_node(hash, 1).falls_within(probability)).count();
+            let by_seed = (0..10_000).filter(|&seed| RandomKey::of_node(1, seed).falls_within(probability)).count();
             for count in [by_label, by_seed] {
                 assert!((count as f64 / 10_000.0 - probability).abs() < 0.02, "{count} at {probability}");
             }
