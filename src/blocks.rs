@@ -20,9 +20,9 @@ mod remote_cache;
 mod slice_chunk;
 mod work;
 
-pub(crate) use cost::most_working_bytes;
+pub(crate) use cost::max_working_bytes;
 pub(crate) use flow::{Computed, Flow, NewBlocks, WorkerContext};
-pub(crate) use histories::{Histories, LEAST_RECORDED_NODES, Replay};
+pub(crate) use histories::{Histories, MIN_RECORDED_NODES, Replay};
 pub(crate) use layout::Layout;
 pub(crate) use level::{Below, Level};
 pub(crate) use part::{Assignment, Part};

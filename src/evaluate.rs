@@ -1,6 +1,6 @@
 //! Scores of a clustering: by itself, on its graph, against what is known, and against another.
 //!
-//! [`Judge`] holds the evidence and gives each score as a [`Figure`], which `report` writes.
+//! [`Scorer`] holds the evidence and gives each score as a [`Figure`], which `report` writes.
 //!
 //! Each file numbers its own labels, so ids from two files must be matched with `graph::translate`.
 //! Clusters may overlap, and may leave nodes out.
@@ -10,11 +10,11 @@ mod cuts;
 mod enrichment;
 mod figure;
 mod function;
-mod judge;
 mod noise;
 mod overlaps;
 mod partitions;
 mod recovery;
+mod scorer;
 mod semantic;
 mod sizes;
 mod specific;
@@ -24,10 +24,10 @@ pub(crate) use comparison::Comparison;
 pub(crate) use cuts::Cuts;
 pub(crate) use enrichment::Enriched;
 pub(crate) use figure::{Figure, Section, Value};
-pub(crate) use judge::{Evaluation, Judge, few_shared_labels};
 pub(crate) use noise::{Noise, clique_network};
 pub(crate) use partitions::Distances;
 pub(crate) use recovery::Recovery;
+pub(crate) use scorer::{Evaluation, Scorer, few_shared_labels};
 pub(crate) use sizes::{Bin, Sizes};
 pub(crate) use specific::{Candidates, Criteria, Module};
 pub(crate) use thresholds::Thresholds;

@@ -18,7 +18,7 @@ pub use settings::{Mlrmcl, Psmcl, Rmcl};
 use crate::blocks::Part;
 use crate::graph::Output;
 use crate::kernel::mcl::Inflation;
-use crate::kernel::rmcl::Thinning;
+use crate::kernel::rmcl::RelativePruning;
 use crate::operators::{
     assemble, assign, balance, coarsen, fetch_whole, label_by_strongest, project, regularise, until_converged,
 };
@@ -28,7 +28,7 @@ use crate::runtime::{Context, EpochStream};
 const COARSE_ITERATIONS: u32 = 4;
 
 /// The most iterations on the input graph. Balance keeps some flow moving, so many runs end here.
-const MOST_ITERATIONS: u32 = 30;
+const MAX_ITERATIONS: u32 = 30;
 
 /// A flow that changes by less than this in an iteration has converged.
 const CONVERGED_CHANGE: f32 = 1e-3;
@@ -40,10 +40,10 @@ pub(super) fn dataflow<'scope>(
 ) -> EpochStream<'scope, Output> {
     let limit = coarsen(assign(parts, context), rules.coarsening, context).iterate(|first, next| {
         let flow = balance(project(first.concat(next), COARSE_ITERATIONS), rules.balance);
-        let (moving, limit) = until_converged(flow, |change| change < CONVERGED_CHANGE, MOST_ITERATIONS);
+        let (moving, limit) = until_converged(flow, |change| change < CONVERGED_CHANGE, MAX_ITERATIONS);
 
         let computed = regularise(moving, context)
-            .thin(Thinning::before(rules.inflation))
+            .prune_relative(RelativePruning::before(rules.inflation))
             .inflate(Inflation(rules.inflation))
             .store();
         (fetch_whole(assemble(computed), context), limit)

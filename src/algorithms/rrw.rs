@@ -16,7 +16,7 @@ use crate::runtime::{Arrival, Context, EpochStream, Released, barrier};
 /// Seeds are assigned, and their clusters sent, in batches of this many.
 const BATCH: usize = 128;
 
-const MOST_MEMBERS: u32 = 1000;
+const MAX_MEMBERS: u32 = 1000;
 
 /// Settings for repeated random walks, which give small, ranked clusters that may overlap.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -49,7 +49,7 @@ impl Rrw {
         check_ranges([
             ("restart", restart, (0.05..=0.99).contains(&restart), "from 0.05 to 0.99"),
             ("cutoff", cutoff, (0.0..=1.0).contains(&cutoff), "from 0 to 1"),
-            ("max-size", max_size.into(), (2..=MOST_MEMBERS).contains(&max_size), "from 2 to 1000"),
+            ("max-size", max_size.into(), (2..=MAX_MEMBERS).contains(&max_size), "from 2 to 1000"),
             ("min-size", min_size.into(), (2..=max_size).contains(&min_size), "from 2 to max-size"),
             ("max-overlap", max_overlap, (0.0..1.0).contains(&max_overlap), "at least 0 and below 1"),
             ("epsilon", epsilon, (1e-12..=0.01).contains(&epsilon), "from 1e-12 to 0.01"),

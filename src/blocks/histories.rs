@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use crate::kernel::mcl::{History, Matrix};
 
 /// A smaller component is recomputed about as quickly as it could be replayed.
-pub(crate) const LEAST_RECORDED_NODES: usize = 256;
+pub(crate) const MIN_RECORDED_NODES: usize = 256;
 
 /// A component's history is looked up by majority among this many of its nodes.
 const SAMPLED_NODES: usize = 16;

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::cost::{LEAST_SHARED_COST, cost};
+use super::cost::{MIN_SHARED_COST, cost};
 
 /// From this cost on, the barriers between processes take little time beside a component's work.
 const COSTLY: u64 = 1 << 28;
@@ -65,8 +65,8 @@ impl Placer {
     /// Whether a component is better spread over all processes than given to one.
     pub fn should_spread(&self, size: Size) -> bool {
         match size.cost() {
-            ..LEAST_SHARED_COST => false,
-            LEAST_SHARED_COST..COSTLY => self.weight(size) > 1.0,
+            ..MIN_SHARED_COST => false,
+            MIN_SHARED_COST..COSTLY => self.weight(size) > 1.0,
             _ => self.weight(size) > 0.5,
         }
     }

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use super::checkpoint::{Resumed, least};
-use super::cost::{LEAST_SHARED_COST, cost, most_working_bytes};
-use super::histories::{LEAST_RECORDED_NODES, Replay};
+use super::cost::{MIN_SHARED_COST, cost, max_working_bytes};
+use super::histories::{MIN_RECORDED_NODES, Replay};
 use super::work::Work;
 use crate::graph::{Components, NodeId, Share};
 use crate::runtime::{Context, Epoch, lock};
@@ -134,7 +134,7 @@ impl Plan {
 
     /// Where a component of this many nodes has its history kept, if anywhere.
     pub fn replay_for(&self, nodes: usize) -> Option<&Replay> {
-        self.replay.as_ref().filter(|_| nodes >= LEAST_RECORDED_NODES)
+        self.replay.as_ref().filter(|_| nodes >= MIN_RECORDED_NODES)
     }
 
     pub fn tolerant_replay(&self) -> Option<&Replay> {
@@ -170,7 +170,7 @@ impl Plan {
         let mut waves = lock(&self.waves);
         let Waves { taken, reserved } = *waves;
         let Some(work) = self.alone.get(taken).filter(|_| !self.is_cancelled()) else { return Next::Finished };
-        let bytes = work.whole().iter().map(|&each| most_working_bytes(self.components.members[each].len())).sum();
+        let bytes = work.whole().iter().map(|&each| max_working_bytes(self.components.members[each].len())).sum();
         if reserved > 0 && reserved + bytes > context.room() {
             return Next::Wait;
         }
@@ -188,7 +188,7 @@ impl Plan {
 /// Barriers cost more in a larger team. A team also takes its components one at a time, so the more that are
 /// `shared` already, the likelier it is that one worker would finish the next one sooner.
 fn repays_sharing(cost: u64, threads: usize, shared: u64) -> bool {
-    threads > 1 && cost >= LEAST_SHARED_COST * threads.div_ceil(4) as u64 * (shared + 1)
+    threads > 1 && cost >= MIN_SHARED_COST * threads.div_ceil(4) as u64 * (shared + 1)
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use crate::kernel::mcl::{Block, Entries, Matrix, Packer};
 use crate::runtime::Context;
 
 /// A phase may always hold this much, budget allowing, since smaller phases save little and cost much time.
-const LEAST_PHASE_BYTES: usize = 64 << 20;
+const MIN_PHASE_BYTES: usize = 64 << 20;
 
 /// A full phase comes in about this many chunks.
 const CHUNKS: usize = 16;
@@ -88,7 +88,7 @@ impl RemoteCache {
         let (matrix, own) = (&flow.matrix, &flow.worker.layout.blocks);
         // As much as the process holds anyway, but leaving room for the blocks that it will compute.
         let room = usize::try_from(context.room()).unwrap_or(usize::MAX).saturating_add(self.held_bytes);
-        let allowed_bytes = matrix.bytes().max(LEAST_PHASE_BYTES).min(room / 3);
+        let allowed_bytes = matrix.bytes().max(MIN_PHASE_BYTES).min(room / 3);
         self.chunk_bytes = allowed_bytes / CHUNKS;
 
         let mut wanted = vec![if matches!(sources, Sources::All) { Columns::MAX } else { 0 }; matrix.blocks.len()];

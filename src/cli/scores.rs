@@ -1,4 +1,4 @@
-//! The flags of the commands that judge clusters.
+//! The flags of the commands that score clusters.
 
 use std::path::PathBuf;
 use std::sync::Arc;

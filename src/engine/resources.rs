@@ -17,7 +17,7 @@ const CONNECT_SECONDS: u32 = 25;
 const SILENCE_SECONDS: u32 = 20;
 
 /// The program and its buffers take this much before any graph is read.
-const LEAST_MEMORY: Size = Size(24 * MEBIBYTE);
+const MIN_MEMORY: Size = Size(24 * MEBIBYTE);
 
 /// What a job may use.
 #[derive(Clone, Debug, Default, clap::Args, serde::Deserialize)]
@@ -130,9 +130,9 @@ impl Resources {
             "a time-out must be at least 1 second".into()
         } else if let Some(Size(bytes @ ..MEBIBYTE)) = self.memory {
             format!("{bytes} bytes is too little memory for any job; give a unit, as in --memory 512M or 16G")
-        } else if let Some(memory) = self.memory.filter(|&memory| memory < LEAST_MEMORY) {
+        } else if let Some(memory) = self.memory.filter(|&memory| memory < MIN_MEMORY) {
             return Err(Error::Memory(format!(
-                "out of memory: any job needs at least {LEAST_MEMORY}, and the budget is {memory}; raise --memory"
+                "out of memory: any job needs at least {MIN_MEMORY}, and the budget is {memory}; raise --memory"
             )));
         } else {
             return Ok(());

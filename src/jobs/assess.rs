@@ -14,7 +14,7 @@ use crate::report;
 use crate::report::Table;
 use crate::runtime::Context;
 
-/// Clusters in a file, and what to judge them by.
+/// Clusters in a file, and what to score them by.
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Subject {
     /// Any tool's clusters: a cluster a line, a table, JSON, or mcl's native form; - for standard input
@@ -60,8 +60,8 @@ impl Subject {
         let graph = (!self.graph.is_empty()).then(|| source.read(context, log)).transpose()?;
         context.progress.begin("score");
         let clusters = read_groups(&self.clusters, &self.options, graph.as_ref().map(|graph| &*graph.labels), log)?;
-        let judge = self.scoring.load(graph.as_ref(), &clusters.sets.labels, &self.options, log)?;
-        let evaluation = judge.evaluate(clusters)?;
+        let scorer = self.scoring.load(graph.as_ref(), &clusters.sets.labels, &self.options, log)?;
+        let evaluation = scorer.evaluate(clusters)?;
         evaluation.warnings().iter().for_each(|warning| log.warn(warning));
         context.progress.begin("write");
         write(&evaluation)

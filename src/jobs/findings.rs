@@ -133,7 +133,7 @@ impl ReportSinks {
 
     /// GraphML is left out if there is no graph, which the caller refuses beforehand.
     pub fn write(&self, evaluation: &Evaluation<'_>, default_title: &str, log: Log) -> Result<()> {
-        if let Some(graph) = &evaluation.judge.graph {
+        if let Some(graph) = &evaluation.scorer.graph {
             for path in self.graphml_paths() {
                 OutputFile::write_with(Some(path), |out| report::write_graphml(out, graph, &evaluation.clusters))?;
             }

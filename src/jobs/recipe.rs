@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 pub(crate) use self::parse::parse_with_tables;
-use super::paths::{check_apart, is_read_once, is_standard, make_folder};
+use super::paths::{is_read_once, is_standard, make_folder};
 use super::{Job, ReportSinks, ScoreSinks, Scoring, Subject, Sweep, Update};
 use crate::algorithms::Algorithm;
 use crate::engine::Resources;
@@ -46,14 +46,6 @@ struct Stream {
 }
 
 impl Recipe {
-    /// Reads and checks a pipeline file, whose paths are relative to its own folder.
-    pub fn read(path: &Path) -> Result<Self> {
-        let mut recipe = parse::parse(path)?;
-        let (inputs, outputs) = recipe.paths();
-        check_apart(inputs.iter().map(|input| input.as_path()).chain([path]), outputs)?;
-        Ok(recipe)
-    }
-
     fn start_paths_from(&mut self, folder: &Path) {
         let (inputs, outputs) = self.paths();
         for path in inputs.into_iter().chain(outputs).filter(|path| !is_standard(path)) {
@@ -167,7 +159,7 @@ impl Recipe {
             }
             Mode::Stream(stream) => self.stream(stream, log)?,
         }
-        if self.judges_output() { self.judge(log) } else { Ok(()) }
+        if self.judges_output() { self.scorer(log) } else { Ok(()) }
     }
 
     fn stream(&self, stream: &Stream, log: Log) -> Result<()> {
@@ -187,7 +179,7 @@ impl Recipe {
     }
 
     /// Scores the clusters as they were written, so that it makes no difference how many processes found them.
-    fn judge(&self, log: Log) -> Result<()> {
+    fn scorer(&self, log: Log) -> Result<()> {
         let subject = Subject {
             clusters: self.job.sinks.output.clone().unwrap_or_default(),
             graph: self.graph_files().to_vec(),

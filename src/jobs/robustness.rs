@@ -10,7 +10,7 @@ use super::scoring::read_reference;
 use super::{Findings, Scoring};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
-use crate::evaluate::{Comparison, Judge, Noise, Recovery, clique_network, mean};
+use crate::evaluate::{Comparison, Noise, Recovery, Scorer, clique_network, mean};
 use crate::graph::{Graph, Groups};
 use crate::load::Source;
 use crate::log::Log;
@@ -76,17 +76,17 @@ impl Robustness {
         Ok(adds.iter().flat_map(|&add| removes.iter().map(move |&remove| Noise { add, remove })).collect())
     }
 
-    fn load(&self, source: &Source, context: &Context, log: Log) -> Result<(Graph, Judge)> {
+    fn load(&self, source: &Source, context: &Context, log: Log) -> Result<(Graph, Scorer)> {
         match (self.from_complexes, &source.paths[..]) {
             (false, _) => {
                 let graph = source.read(context, log)?;
                 let scoring = Scoring { reference: self.reference.clone(), ..Scoring::default() };
-                let judge = scoring.load(None, &graph.labels, &source.options, log)?;
-                Ok((graph, judge))
+                let scorer = scoring.load(None, &graph.labels, &source.options, log)?;
+                Ok((graph, scorer))
             }
             (true, [path]) => {
                 let complexes = read_reference(path, &source.options, None, log)?;
-                Ok((clique_network(&complexes.sets)?, Judge { reference: Some(complexes), ..Judge::default() }))
+                Ok((clique_network(&complexes.sets)?, Scorer { reference: Some(complexes), ..Scorer::default() }))
             }
             (true, _) => Err(Error::Setting("--from-complexes takes one file".into())),
         }
@@ -103,9 +103,9 @@ impl Robustness {
         let levels = self.levels()?;
         algorithm.check()?;
         findings.check(&[&self.per_cluster])?;
-        let (graph, judge) = self.load(source, context, log)?;
+        let (graph, scorer) = self.load(source, context, log)?;
         let original = cluster_with_warnings(&graph, algorithm, context)?;
-        judge.evaluate(original.clone())?.warnings().iter().for_each(|warning| log.warn(warning));
+        scorer.evaluate(original.clone())?.warnings().iter().for_each(|warning| log.warn(warning));
 
         let (mut rows, mut held, mut altered_runs) = (Vec::new(), vec![0.0; original.len()], 0);
         for noise in levels {
@@ -118,7 +118,7 @@ impl Robustness {
                     held.iter_mut().zip(comparison.sides[0].scores()).for_each(|(sum, score)| *sum += score);
                     altered_runs += 1;
                 }
-                runs.push(measure(&comparison, judge.evaluate(clustering)?.recovery.as_ref()));
+                runs.push(measure(&comparison, scorer.evaluate(clustering)?.recovery.as_ref()));
             }
             log.note(format!("add {}, remove {}: {} run(s)", noise.add, noise.remove, runs.len()));
             let means = (0..runs[0].len()).map(|score| mean(runs.iter().filter_map(|run| run[score])));

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 use crate::error::{Error, Result};
-use crate::evaluate::{Judge, Thresholds};
+use crate::evaluate::{Scorer, Thresholds};
 use crate::formats::{AnnotationOptions, Aspect, Ontology, ReadOptions, read_annotations, read_clusters};
 use crate::graph::{Graph, Groups, Labels};
 use crate::log::Log;
@@ -76,10 +76,10 @@ impl Scoring {
     }
 
     /// Reads the files. `nodes` are the labels to be scored; of `options`, the encoding and the tab file count.
-    pub fn load(&self, graph: Option<&Graph>, nodes: &Labels, options: &ReadOptions, log: Log) -> Result<Judge> {
+    pub fn load(&self, graph: Option<&Graph>, nodes: &Labels, options: &ReadOptions, log: Log) -> Result<Scorer> {
         let reference = self.reference.as_deref().map(|path| read_reference(path, options, Some(nodes), log));
         let (reference, aspects) = (reference.transpose()?, self.aspects(nodes, options, log)?);
-        Ok(Judge { graph: graph.cloned(), reference, aspects, thresholds: self.thresholds() })
+        Ok(Scorer { graph: graph.cloned(), reference, aspects, thresholds: self.thresholds() })
     }
 
     fn aspects(&self, nodes: &Labels, options: &ReadOptions, log: Log) -> Result<Vec<Aspect>> {

@@ -135,7 +135,7 @@ impl Sweep {
         scoring.check()?;
         check_apart(source.paths.iter().chain(scoring.paths()), self.files(&trials))?;
         let graph = source.read(context, log)?;
-        let judge = scoring.load(Some(&graph), &graph.labels, &source.options, log)?;
+        let scorer = scoring.load(Some(&graph), &graph.labels, &source.options, log)?;
         if let Some(folder) = &self.output {
             make_folder(folder)?;
             OutputFile::check(Some(&folder.join(TABLE_FILE)))?;
@@ -149,7 +149,7 @@ impl Sweep {
             let write = |out: &mut dyn Write| write_clustering(out, self.output_format, &clustering);
             self.save(&self.cluster_file(&setting, &value), write)?;
             context.progress.begin("score");
-            let evaluation = judge.evaluate(clustering.clone())?;
+            let evaluation = scorer.evaluate(clustering.clone())?;
             if previous.is_none() {
                 evaluation.warnings().iter().for_each(|warning| log.warn(warning));
             }

@@ -136,14 +136,14 @@ impl Division {
     }
 
     /// Makes current a part that costs at least `least`, if there is one.
-    pub fn turn_to_costly(&mut self, least: usize) -> bool {
+    pub fn select_costly_part(&mut self, least: usize) -> bool {
         let place = self.parts.iter().rposition(|part| part.cost() >= least);
         let last = self.parts.len().saturating_sub(1);
         place.inspect(|&place| self.parts.swap(place, last)).is_some()
     }
 
     /// Deals the parts to a team, evenly by cost, and keeps one worker's.
-    pub fn keep_share(&mut self, rank: usize, workers: usize) {
+    pub fn keep_own_parts(&mut self, rank: usize, workers: usize) {
         let work = |part: &Part| (part.cost() + part.graph.edges.len()) * part.graph.edges.len();
         self.parts.sort_by_key(|part| Reverse(work(part)));
         let mut loads = vec![0; workers];

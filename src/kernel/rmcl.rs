@@ -15,14 +15,14 @@ mod thin;
 mod transition;
 
 pub(crate) use balance::Balance;
-pub(crate) use coarsen::{Coarsening, Scheme, Tier};
+pub(crate) use coarsen::{CoarseGraph, Coarsening, Scheme};
 pub(crate) use matrices::{clusters, project};
 pub(crate) use order::Order;
-pub(crate) use thin::Thinning;
+pub(crate) use thin::RelativePruning;
 pub(crate) use transition::{Transition, WeightBuffers};
 
 #[cfg(test)]
-pub(crate) use random::RandomKey as Lot;
+pub(crate) use random::RandomKey;
 
 /// No column of flow has more entries, so that a hub costs its neighbours a bounded amount.
 const MAX_ENTRIES: usize = 256;

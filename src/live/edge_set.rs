@@ -92,10 +92,10 @@ impl EdgeSet {
     /// Applies updates. A component that they leave as it was owes nothing, unless `dirty_all` is set.
     pub fn apply(&mut self, snapshot: &Snapshot, updates: &Updates, dirty_all: bool) -> Result<()> {
         let labels: Vec<&[u8]> = updates.labels().iter().collect();
-        let saved_homes = snapshot.look_up(Index::Homes, &labels)?;
+        let saved_ids = snapshot.look_up(Index::ComponentOf, &labels)?;
         let (mut ids, mut fresh) = (BTreeSet::new(), Vec::new());
-        for (label, saved_home) in labels.into_iter().zip(saved_homes.iter()) {
-            match self.moved.get(label).copied().unwrap_or(saved_home.first().copied()) {
+        for (label, saved_id) in labels.into_iter().zip(saved_ids.iter()) {
+            match self.moved.get(label).copied().unwrap_or(saved_id.first().copied()) {
                 Some(id) => drop(ids.insert(id)),
                 None => fresh.push((label, self.gone.remove(label).unwrap_or_else(|| next(&mut self.counts.keys)))),
             }
@@ -205,7 +205,7 @@ impl EdgeSet {
         }
         head.saved = self.counts;
         let moved = std::mem::take(&mut self.moved);
-        writer.revise(Index::Homes, moved.iter().map(|(label, home)| (&label[..], home.as_slice())).collect())
+        writer.revise(Index::ComponentOf, moved.iter().map(|(label, id)| (&label[..], id.as_slice())).collect())
     }
 }
 

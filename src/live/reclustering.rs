@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::algorithms::Algorithm;
-use crate::blocks::LEAST_RECORDED_NODES;
+use crate::blocks::MIN_RECORDED_NODES;
 use crate::blocks::placement::{Size, place_whole};
 use crate::engine::{HistoryUse, Task};
 use crate::graph::{NodeId, label_hash};
@@ -66,7 +66,7 @@ impl Reclustering {
         let tolerance = tolerance.filter(|_| matches!(algorithm, Algorithm::Mcl(_)));
         let sizes = Vec::from_iter(self.computed().map(|(_, id, component)| {
             let size = Size { nodes: component.len() as u64, edges: component.edges.entry_count() as u64 };
-            (size, tolerance.filter(|_| component.len() >= LEAST_RECORDED_NODES).map(|_| id))
+            (size, tolerance.filter(|_| component.len() >= MIN_RECORDED_NODES).map(|_| id))
         }));
         let history = || tolerance.map(|tolerance| HistoryUse { keys: Vec::new(), tolerance });
         let mut tasks = Vec::from_iter((0..processes).map(|_| Task { history: history(), ..Task::default() }));

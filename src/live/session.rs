@@ -16,7 +16,7 @@ use crate::runtime::Context;
 use crate::store::{Dendrograms, Head, Store, Updates};
 
 /// The journal is emptied into the components when it passes this size and 2 bytes for each edge.
-const LEAST_JOURNAL_BYTES: u64 = 1 << 20;
+const MIN_JOURNAL_BYTES: u64 = 1 << 20;
 /// What an entry is taken to cost beyond its updates.
 const ENTRY_BYTES: u64 = 256;
 
@@ -118,7 +118,7 @@ impl Session {
             self.is_saved = false;
         }
         self.journal_bytes += ENTRY_BYTES + updates.bytes();
-        let fits_journal = self.journal_bytes <= LEAST_JOURNAL_BYTES.max(2 * self.edges.counts.edges);
+        let fits_journal = self.journal_bytes <= MIN_JOURNAL_BYTES.max(2 * self.edges.counts.edges);
         let entry = (fits_journal && !updates.is_empty()).then(|| updates.clone());
         self.pending.append(updates);
         meanwhile(self)?;

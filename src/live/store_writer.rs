@@ -11,11 +11,11 @@ use crate::error::Result;
 use crate::store::Store;
 
 /// Under a steady stream, settling is put off for at most this long beyond its delay.
-const MOST_SETTLING_DELAY: Duration = Duration::from_secs(5);
+const MAX_SETTLING_DELAY: Duration = Duration::from_secs(5);
 /// After this long with nothing to do, the journal is emptied.
 const REST_DELAY: Duration = Duration::from_secs(1);
 /// The most messages that are taken at once, and so the most commits that share a write.
-const MOST_MESSAGES_AT_ONCE: usize = 8192;
+const MAX_MESSAGES_AT_ONCE: usize = 8192;
 
 /// When answers may be provisional, and for how long.
 #[derive(Clone, Copy, Debug, Default)]
@@ -60,7 +60,7 @@ impl StoreWriter {
                 }
                 Err(RecvTimeoutError::Disconnected) => Message::Stop,
             };
-            if !self.take(std::iter::once(first).chain(inbox.try_iter().take(MOST_MESSAGES_AT_ONCE)))? {
+            if !self.take(std::iter::once(first).chain(inbox.try_iter().take(MAX_MESSAGES_AT_ONCE)))? {
                 return self.session.rest();
             }
         }
@@ -130,7 +130,7 @@ impl StoreWriter {
 
     /// Whether the next reclustering is to be exact: someone is waiting for that, or it has been put off too long.
     fn must_settle(&self) -> bool {
-        let is_overdue = |since: Instant| since.elapsed() >= self.pace.settle_delay + MOST_SETTLING_DELAY;
+        let is_overdue = |since: Instant| since.elapsed() >= self.pace.settle_delay + MAX_SETTLING_DELAY;
         let is_awaited = |waiter: &Waiter| waiter.wanted.settled && waiter.wanted.epoch <= self.session.head.epoch;
         self.provisional_since.is_some_and(is_overdue) || self.waiters.iter().any(is_awaited)
     }

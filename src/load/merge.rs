@@ -18,7 +18,7 @@ use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 use crate::runtime::{Communicator, ROUND_BYTES};
 
 /// Process 0 holds a batch or two from every process, so with many processes they shrink to this.
-const LEAST_BATCH_BYTES: usize = 1 << 14;
+const MIN_BATCH_BYTES: usize = 1 << 14;
 
 /// The clusters that one process found, in output order.
 pub(super) struct Named {
@@ -36,7 +36,7 @@ impl Named {
     /// The next clusters; none at the end.
     fn next_batch(&mut self, processes: usize) -> Batch {
         let Clustering { labels, clusters, scores } = &self.clustering;
-        let limit = (ROUND_BYTES / processes).max(LEAST_BATCH_BYTES);
+        let limit = (ROUND_BYTES / processes).max(MIN_BATCH_BYTES);
         let mut batch = Batch::default();
         while let Some(cluster) = self.unsent.next_if(|_| batch.bytes() < limit) {
             batch.scores.push(scores.get(cluster).copied().unwrap_or_default());

@@ -15,7 +15,7 @@ const SENT_ENTRY_BYTES: usize = 16;
 const STORED_ENTRY_BYTES: u64 = 12;
 
 /// With many processes a round grows, so that a message is still worth sending.
-const LEAST_MESSAGE_ENTRIES: usize = 1024;
+const MIN_MESSAGE_ENTRIES: usize = 1024;
 
 /// The source gives memory back whenever this many entries have left it.
 const RELEASE_ENTRIES: usize = 1 << 17;
@@ -61,7 +61,7 @@ pub(super) fn ship(
     let growth = coming.saturating_sub(edges.entry_count() as u64) * STORED_ENTRY_BYTES;
     comm.context.require(growth, "this process's share of the edges")?;
     let mut receiver = Receiver::new(heights, counts);
-    let quota = (ROUND_BYTES / SENT_ENTRY_BYTES).max(LEAST_MESSAGE_ENTRIES * comm.processes());
+    let quota = (ROUND_BYTES / SENT_ENTRY_BYTES).max(MIN_MESSAGE_ENTRIES * comm.processes());
     let mut more = true;
     while more {
         let mut messages = comm.empty_messages();

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use crate::blocks::{Assignment, Below, Flow, Level, WorkerContext};
 use crate::graph::Components;
-use crate::kernel::rmcl::{Coarsening, Tier, Transition};
+use crate::kernel::rmcl::{CoarseGraph, Coarsening, Transition};
 use crate::runtime::{Context, EpochStream};
 
 /// Gives every member of a component's team the first flow of its coarsest level.
@@ -35,15 +35,15 @@ pub(crate) fn coarsen<'scope>(
 fn coarsest(components: &Components, component: usize, rules: &Coarsening, process: usize, processes: usize) -> Level {
     let (network, members) = (&components.network, &components.members[component]);
     let label_hashes = members.iter().map(|&node| network.label_hashes[node as usize]);
-    let mut tier = Tier::new(components.adjacency(component), label_hashes, rules.seed);
-    let mut order = tier.locality_order();
+    let mut graph = CoarseGraph::new(components.adjacency(component), label_hashes, rules.seed);
+    let mut order = graph.locality_order();
     let ids = order.nodes.iter().map(|&member| network.nodes[members[member as usize] as usize]);
-    let mut level = Level::new(Transition::of(&tier, &order), Below::Nodes(ids.collect()), process, processes);
+    let mut level = Level::new(Transition::of(&graph, &order), Below::Nodes(ids.collect()), process, processes);
     for _ in 0..rules.levels {
-        let Some((coarser, mut parents)) = tier.coarsened(rules) else { break };
-        (tier, (order, parents)) = (coarser, order.coarsened(&parents));
+        let Some((coarser, mut parents)) = graph.coarsened(rules) else { break };
+        (graph, (order, parents)) = (coarser, order.coarsened(&parents));
         let below = Below::Finer { level: Arc::new(level), parents };
-        level = Level::new(Transition::of(&tier, &order), below, process, processes);
+        level = Level::new(Transition::of(&graph, &order), below, process, processes);
     }
     level
 }

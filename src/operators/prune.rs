@@ -2,7 +2,7 @@
 
 use super::expand::Expanded;
 use crate::kernel::mcl::{Pruning, prune};
-use crate::kernel::rmcl::Thinning;
+use crate::kernel::rmcl::RelativePruning;
 
 impl Expanded<'_> {
     /// Drops each column's small entries, and measures its chaos.
@@ -11,7 +11,7 @@ impl Expanded<'_> {
     }
 
     /// Drops all but each column's largest entries, as regularised flow needs.
-    pub fn thin(self, thinning: Thinning) -> Self {
-        self.then(Box::new(move |path, column, _| thinning.apply(path, column)))
+    pub fn prune_relative(self, pruning: RelativePruning) -> Self {
+        self.then(Box::new(move |path, column, _| pruning.apply(path, column)))
     }
 }

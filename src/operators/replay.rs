@@ -7,7 +7,7 @@ use crate::kernel::mcl::{Column, Expander, History, Links, Rules, read_out};
 use crate::runtime::{Context, EpochStream};
 
 /// When the arcs of more than one node in this many have changed, recomputing is as quick as replaying.
-const MOST_CHANGED: usize = 8;
+const MAX_CHANGED: usize = 8;
 
 /// Stands for a node that has left the component but still has a place in its history.
 const GONE: NodeId = NodeId::MAX;
@@ -47,7 +47,7 @@ fn replay_component(
     let edges =
         components.edges(component).map(|(a, b, weight)| (positions[a as usize], positions[b as usize], weight));
     let changed = history.compare(edges.clone());
-    if changed.iter().filter(|&&changed| changed).count() > members.len() / MOST_CHANGED {
+    if changed.iter().filter(|&&changed| changed).count() > members.len() / MAX_CHANGED {
         replay.histories.forget(&entry);
         return None;
     }

@@ -8,7 +8,7 @@ use crate::graph::{Groups, translate};
 
 /// A row for each cluster, with the columns that the evidence allows.
 pub(crate) fn cluster_table(evaluation: &Evaluation<'_>) -> Table {
-    let Evaluation { judge, clusters, cuts, recovery, function, .. } = evaluation;
+    let Evaluation { scorer, clusters, cuts, recovery, function, .. } = evaluation;
     let header = [
         &["cluster", "size"][..],
         if cuts.is_some() { &["edges", "density", "ncut"] } else { &[] },
@@ -20,7 +20,7 @@ pub(crate) fn cluster_table(evaluation: &Evaluation<'_>) -> Table {
         if let Some(cut) = cuts.as_ref().map(|cuts| cuts.clusters[cluster]) {
             row.extend([json!(cut.edges), json!(cut.density()), json!(cut.ncut())]);
         }
-        if let Some((recovery, reference)) = recovery.as_ref().zip(judge.reference.as_ref()) {
+        if let Some((recovery, reference)) = recovery.as_ref().zip(scorer.reference.as_ref()) {
             let cells = recovery.closest[cluster].map(|best| {
                 let size = reference.sets.clusters[best.set].len();
                 [json!(reference.id(best.set)), json!(size), json!(best.shared), json!(best.score)]
@@ -30,7 +30,7 @@ pub(crate) fn cluster_table(evaluation: &Evaluation<'_>) -> Table {
         if let Some(function) = function {
             let cells = function.strongest[cluster].map(|position| {
                 let Enriched { aspect, term, q_value, .. } = function.enriched[position];
-                let aspect = &judge.aspects[aspect];
+                let aspect = &scorer.aspects[aspect];
                 [json!(aspect.terms.id(term)), json!(aspect.descriptions[term]), json!(q_value)]
             });
             row.extend(cells.unwrap_or_default());
@@ -56,7 +56,7 @@ pub(crate) fn enrichment_table(evaluation: &Evaluation<'_>) -> Table {
     ];
     let findings = evaluation.function.iter().flat_map(|function| &function.enriched);
     let rows = findings.map(|&Enriched { cluster, aspect, term, draw, p_value, q_value }| {
-        let aspect = &evaluation.judge.aspects[aspect];
+        let aspect = &evaluation.scorer.aspects[aspect];
         json!([
             evaluation.clusters.id(cluster),
             aspect.terms.id(term),

@@ -30,7 +30,7 @@ pub(crate) fn write_page(out: &mut dyn Write, title: &str, evaluation: &Evaluati
 
 /// Writes `[summary, clusters]`, a cluster as `[its table row, members, nodes, edges, neighbours]`.
 fn write_data(out: &mut impl Write, title: &str, evaluation: &Evaluation<'_>) -> io::Result<()> {
-    let (graph, sets, table) = (evaluation.judge.graph.as_ref(), &evaluation.clusters.sets, cluster_table(evaluation));
+    let (graph, sets, table) = (evaluation.scorer.graph.as_ref(), &evaluation.clusters.sets, cluster_table(evaluation));
     let summary = json!({
         "title": title,
         "version": env!("CARGO_PKG_VERSION"),

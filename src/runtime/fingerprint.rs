@@ -42,7 +42,7 @@ impl JobFingerprint {
 
     /// Says how `theirs` differ from these, if they do.
     pub fn difference(&self, theirs: &Self) -> Option<String> {
-        const MOST_NAMED: usize = 4;
+        const MAX_NAMED: usize = 4;
         // Fields that both sides have come first: the rest follow from them.
         let (shared, lone): (Vec<_>, Vec<_>) = self.0.keys().partition(|name| theirs.0.contains_key(*name));
         let names = shared.into_iter().chain(lone).chain(theirs.0.keys().filter(|name| !self.0.contains_key(*name)));
@@ -51,7 +51,7 @@ impl JobFingerprint {
                 let [here, there] = [self, theirs].map(|terms| terms.0.get(name).map_or("not set", String::as_str));
                 (!is_same(here, there)).then(|| format!("{name} is {there} there and {here} here"))
             })
-            .take(MOST_NAMED)
+            .take(MAX_NAMED)
             .collect();
         (!differences.is_empty()).then(|| differences.join("; "))
     }

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::runtime::wire::encoded;
 
 impl Snapshot {
-    /// A component, which must exist: its id comes from `Index::Homes`.
+    /// A component, which must exist: its id comes from `Index::ComponentOf`.
     pub fn component(&self, id: ComponentId) -> Result<Component> {
         self.decode(&self.get_long(Space::Components, id)?)
     }

@@ -18,7 +18,7 @@ const BLOCK_LABELS: usize = 100;
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Index {
     /// Each node's component, at the last checkpoint.
-    Homes,
+    ComponentOf,
     /// Each node's clusters, as published.
     Members,
 }
@@ -26,7 +26,7 @@ pub(crate) enum Index {
 impl Index {
     fn space(self) -> Space {
         match self {
-            Self::Homes => Space::Homes,
+            Self::ComponentOf => Space::ComponentOf,
             Self::Members => Space::Members,
         }
     }
@@ -115,7 +115,9 @@ impl Snapshot {
 
 impl Writer<'_> {
     pub(super) fn begin_indexes(&mut self) -> Result<()> {
-        [Index::Homes, Index::Members].into_iter().try_for_each(|index| self.put_blocks(index, &[], &Block::default()))
+        [Index::ComponentOf, Index::Members]
+            .into_iter()
+            .try_for_each(|index| self.put_blocks(index, &[], &Block::default()))
     }
 
     /// Gives distinct labels new lists; an empty one removes its label. Call it at most once for each index in a

@@ -24,7 +24,7 @@ type Bytes = &'static [u8];
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Space {
     Components = 1,
-    Homes = 2,
+    ComponentOf = 2,
     Clusters = 3,
     Members = 4,
     Changes = 5,

@@ -13,10 +13,10 @@ use crate::runtime::wire::ensure;
 use crate::runtime::{Arrival, Context, Member, Released, Team};
 
 /// Below this many nodes times edges, a count is over before a team could pass a barrier.
-const LEAST_SHARED_COST: usize = 1 << 16;
+const MIN_SHARED_COST: usize = 1 << 16;
 
 /// Smaller components are divided too soon to show on the progress line.
-const LEAST_SHOWN_EDGES: usize = 1000;
+const MIN_SHOWN_EDGES: usize = 1000;
 
 const CHECKPOINT_PERIOD: Duration = Duration::from_secs(1);
 
@@ -28,7 +28,7 @@ pub(super) struct Run {
     component: usize,
     context: Arc<Context>,
     division: Division,
-    /// The leader's has the team's removals; the others', only those from their own fragments.
+    /// The leader's has the team's removals; the others', only those from their own parts.
     removed: Removed,
     /// Each edge's betweenness before the first removal.
     initial: Vec<f64>,
@@ -66,14 +66,14 @@ impl Member for Run {
         decision
     }
 
-    /// Removes those edges, and goes on while a fragment is worth sharing.
+    /// Removes those edges, and goes on while a part is worth sharing.
     fn apply(&mut self, (edges, _): Removed) -> bool {
         match edges[..] {
             [] => self.is_dropped = true,
             [top] => self.division.remove(top),
             _ => self.division.resume(&edges),
         }
-        !edges.is_empty() && self.team().size > 1 && self.division.turn_to_costly(LEAST_SHARED_COST)
+        !edges.is_empty() && self.team().size > 1 && self.division.select_costly_part(MIN_SHARED_COST)
     }
 }
 
@@ -97,10 +97,10 @@ impl Run {
         assignment.indices.iter().map(start).collect()
     }
 
-    /// Divides this worker's share of the fragments to the end, and sends the removals to the leader.
-    pub fn divide_own_fragments(mut self) -> Arrival<Self, Removed> {
+    /// Divides this worker's share of the parts to the end, and sends the removals to the leader.
+    pub fn divide_own_parts(mut self) -> Arrival<Self, Removed> {
         let team = self.assignment.team;
-        self.division.keep_share(team.rank, team.size);
+        self.division.keep_own_parts(team.rank, team.size);
         while !self.division.is_done() && !self.should_stop() {
             let sums = self.count(0, 1);
             if let Some((edge, betweenness)) = self.division.top(&sums).filter(|_| !self.is_dropped) {
@@ -116,7 +116,7 @@ impl Run {
     pub fn conclude((run, mut shares): Released<Self, Removed>) -> Option<Output> {
         let components = &run.assignment.components;
         let edges: Vec<_> = components.edges(run.component).collect();
-        // The leader's share begins with the removals that made the others' fragments.
+        // The leader's share begins with the removals that made the others' parts.
         shares.sort_unstable_by_key(|&(worker, _)| worker);
         let removed = shares.into_iter().flat_map(|(_, (edges, values))| edges.into_iter().zip(values));
         let removal = |(edge, betweenness): (u32, f64)| {
@@ -153,7 +153,7 @@ impl Run {
             return;
         }
         let (done, total) = (self.removed.0.len(), self.initial.len());
-        if total >= LEAST_SHOWN_EDGES {
+        if total >= MIN_SHOWN_EDGES {
             self.context.progress.step(format!("{total} edges to remove ({done} are gone)"), total as u64);
             self.context.progress.advance(done as u64);
         }

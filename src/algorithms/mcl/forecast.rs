@@ -10,7 +10,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::Mcl;
-use crate::blocks::most_working_bytes;
+use crate::blocks::max_working_bytes;
 use crate::error::Result;
 use crate::graph::Components;
 use crate::kernel::mcl::{BlockBuilder, Column, Entries, Expander, Matrix, Rules, inflate, prune, stored_bytes};
@@ -19,7 +19,7 @@ use crate::runtime::{Context, resident_bytes};
 
 const SAMPLED_COLUMNS: usize = 48;
 const DRAWN_SOURCES: usize = 64;
-const MOST_ITERATIONS: u32 = 8;
+const MAX_ITERATIONS: u32 = 8;
 
 /// A worker's sums and tiles, for each node of the component in hand.
 const WORKER_BYTES_PER_NODE: u64 = 48;
@@ -40,7 +40,7 @@ pub(crate) fn forecast(components: &Components, settings: &Mcl, threads: usize) 
     // The first few decide; among thousands of equals, the rest would only take time.
     for component in largest_first.into_iter().take(16) {
         let nodes = components.members[component].len();
-        if most_working_bytes(nodes) > worst.likely {
+        if max_working_bytes(nodes) > worst.likely {
             let Forecast { likely, first } = sampler.sample(components, component);
             let likely = likely + (nodes * threads) as u64 * WORKER_BYTES_PER_NODE;
             worst = Forecast { likely: worst.likely.max(likely), first: worst.first.max(first) };
@@ -52,10 +52,10 @@ pub(crate) fn forecast(components: &Components, settings: &Mcl, threads: usize) 
 /// Refuses what clearly cannot fit, and otherwise notes the forecast for the message if it does not.
 pub(crate) fn check_room(components: &Components, settings: &Mcl, context: &Context) -> Result<()> {
     let largest = components.members.iter().map(<[u32]>::len).max().unwrap_or(0);
-    let Some(budget) = context.memory.filter(|_| most_working_bytes(largest) > context.room()) else { return Ok(()) };
+    let Some(budget) = context.memory.filter(|_| max_working_bytes(largest) > context.room()) else { return Ok(()) };
     let held = resident_bytes().unwrap_or(0);
     // Sampling lays out the first matrix, which is known to be needed.
-    context.expect(held + most_working_bytes(largest).min(components.network.edges.entry_count() as u64 * 40));
+    context.expect(held + max_working_bytes(largest).min(components.network.edges.entry_count() as u64 * 40));
     // glibc gives each thread its own heap, and hands that of a thread that has ended to the next: here, a worker.
     let sampled = std::thread::scope(|scope| scope.spawn(|| forecast(components, settings, context.threads)).join());
     let Forecast { likely, first } = sampled.unwrap_or_default();
@@ -88,7 +88,7 @@ impl Sampler {
         // The first matrix is made from lists of arcs, which are half as large again.
         let start = first.bytes() as u64 + before.max(first.bytes() as u64 / 2 * 3);
         let mut likely = start;
-        for iteration in 2..=MOST_ITERATIONS {
+        for iteration in 2..=MAX_ITERATIONS {
             sample.iter_mut().for_each(|column| self.advance(&first, column, iteration));
             let now = matrix_bytes(&sample);
             likely = likely.max(before + now);

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::Rules;
-use crate::kernel::rmcl::{Lot, Scheme};
+use crate::kernel::rmcl::{RandomKey, Scheme};
 
 /// Column `j` is `matrix[j]`.
 pub type Dense = Vec<Vec<f64>>;
@@ -16,12 +16,12 @@ pub type Groups = Vec<Vec<usize>>;
 pub struct Level {
     weights: Dense,
     sizes: Vec<u32>,
-    lots: Vec<Lot>,
+    lots: Vec<RandomKey>,
 }
 
 /// The coarsest level of a connected graph whose nodes are in label order, and each finer one with its groups.
 pub fn hierarchy(weights: Dense, label_hashes: &[u64], rules: &Rules) -> (Level, Vec<(Level, Groups)>) {
-    let lots = label_hashes.iter().map(|&hash| Lot::of_node(hash, rules.coarsening.seed)).collect();
+    let lots = label_hashes.iter().map(|&hash| RandomKey::of_node(hash, rules.coarsening.seed)).collect();
     let mut level = Level { sizes: vec![1; weights.len()], weights, lots };
     let mut finer = Vec::new();
     for depth in 0..rules.coarsening.levels {
@@ -76,7 +76,7 @@ impl Level {
             }
             let weight = |b: usize| self.transformed(a, b, self.weights[a][b]);
             let rank = |&b: &usize| {
-                let lot = Lot::of_group([self.lots[a], self.lots[b]]);
+                let lot = RandomKey::of_group([self.lots[a], self.lots[b]]);
                 (weight(b).to_bits(), Reverse(self.sizes[b]), lot)
             };
             let is_close = |&b: &usize| self.neighbours(a).all(|other| weight(b) > weight(other) / 2.0);
@@ -96,7 +96,7 @@ impl Level {
         Self {
             weights: groups.iter().map(|from| groups.iter().map(|to| between(from, to)).collect()).collect(),
             sizes: groups.iter().map(|group| group.iter().map(|&a| self.sizes[a]).sum()).collect(),
-            lots: groups.iter().map(|group| Lot::of_group(group.iter().map(|&a| self.lots[a]))).collect(),
+            lots: groups.iter().map(|group| RandomKey::of_group(group.iter().map(|&a| self.lots[a]))).collect(),
         }
     }
 

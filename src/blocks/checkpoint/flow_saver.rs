@@ -12,7 +12,7 @@ use crate::kernel::mcl::{Block, BlockBuilder, Column, Entries, Matrix};
 use crate::runtime::wire::ensure;
 
 /// A smaller component is computed again in a fraction of a second.
-const LEAST_SAVED_NODES: usize = 1024;
+const MIN_SAVED_NODES: usize = 1024;
 
 /// Some columns: each one's node and the nodes that it flows to, then all the flows.
 type Columns = ((Vec<NodeId>, Lists<NodeId>), Vec<f32>);
@@ -33,7 +33,7 @@ impl FlowSaver {
     /// For a component that this process holds whole, given the node at each position.
     pub fn of_whole(resumed: &Resumed, nodes: &[NodeId]) -> Option<Self> {
         let (checkpoint, file) = (Arc::clone(&resumed.checkpoint), StateFile::whole(least(nodes), 0));
-        (nodes.len() >= LEAST_SAVED_NODES).then(|| Self { checkpoint, nodes: nodes.into(), file })
+        (nodes.len() >= MIN_SAVED_NODES).then(|| Self { checkpoint, nodes: nodes.into(), file })
     }
 
     pub fn of_slice(resumed: &Resumed, slice: &Arc<Slice>, process: usize) -> Option<Self> {

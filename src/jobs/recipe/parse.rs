@@ -14,6 +14,7 @@ use crate::algorithms::{Algorithm, Mcl};
 use crate::engine::Resources;
 use crate::error::Result;
 use crate::formats::{OutputFormat, ReadOptions};
+use crate::jobs::paths::check_apart;
 use crate::jobs::{Job, ReportSinks, ScoreSinks, Scoring, Sweep};
 use crate::load::{Extras, Sinks, Source};
 
@@ -32,7 +33,17 @@ struct SinkTable {
     report: Option<ReportSinks>,
 }
 
-pub(super) fn parse(path: &Path) -> Result<Recipe> {
+impl Recipe {
+    /// Reads and checks a pipeline file, whose paths are relative to its own folder.
+    pub fn read(path: &Path) -> Result<Self> {
+        let mut recipe = parse(path)?;
+        let (inputs, outputs) = recipe.paths();
+        check_apart(inputs.iter().map(|input| input.as_path()).chain([path]), outputs)?;
+        Ok(recipe)
+    }
+}
+
+fn parse(path: &Path) -> Result<Recipe> {
     let document = Document::read(path)?;
     let mut root = document.root()?;
     document.allow_only(&root, &TABLES, "a pipeline")?;

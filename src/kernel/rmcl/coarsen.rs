@@ -39,7 +39,7 @@ pub(crate) struct Coarsening {
 
 /// A component at one level.
 #[derive(Debug)]
-pub(crate) struct Tier {
+pub(crate) struct CoarseGraph {
     /// Each edge both ways, with no loops.
     arcs: Rows,
     nodes: Vec<Node>,
@@ -63,7 +63,7 @@ impl Node {
     }
 }
 
-impl Tier {
+impl CoarseGraph {
     /// The input level.
     pub fn new(mut arcs: Rows, label_hashes: impl Iterator<Item = u64>, seed: u64) -> Self {
         // Weights may have any scale, so they are made relative before they are summed. The floor

@@ -11,11 +11,11 @@ const MIN_FRACTION: f64 = 0.3;
 
 /// Drops, before inflation, the entries that would be too small after it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Thinning {
+pub(crate) struct RelativePruning {
     least_fraction: f32,
 }
 
-impl Thinning {
+impl RelativePruning {
     pub fn before(inflation: f64) -> Self {
         Self { least_fraction: power(MIN_FRACTION, inflation.recip()) as f32 }
     }

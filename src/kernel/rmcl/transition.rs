@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::matrices::from_columns;
 use super::thin::keep_largest;
-use super::{Balance, Order, Tier};
+use super::{Balance, CoarseGraph, Order};
 use crate::graph::Lists;
 use crate::kernel::mcl::{Block, BlockBuilder, Column, Entries, Matrix, inflate};
 use crate::kernel::simd::Path;
@@ -26,7 +26,7 @@ pub(crate) struct WeightBuffers {
 }
 
 impl Transition {
-    pub fn of(tier: &Tier, order: &Order) -> Self {
+    pub fn of(tier: &CoarseGraph, order: &Order) -> Self {
         let fractions = |&node: &u32| {
             let arcs = tier.transformed_arcs(node as usize).chain([(node, tier.transformed_loop(node as usize))]);
             let total: f64 = arcs.clone().map(|(_, weight)| weight).sum();

@@ -11,7 +11,7 @@ use crate::runtime::lock;
 const USUAL_BYTES: usize = 1 << 20;
 
 /// Spares count against the memory budget, so the whole process keeps only enough for one link.
-const MOST_SPARES: usize = 2;
+const MAX_SPARES: usize = 2;
 
 static SPARES: Mutex<Vec<Vec<u8>>> = Mutex::new(Vec::new());
 
@@ -32,7 +32,7 @@ impl Buffer {
 impl Drop for Buffer {
     fn drop(&mut self) {
         let mut spares = lock(&SPARES);
-        if self.0.len() == USUAL_BYTES && spares.len() < MOST_SPARES {
+        if self.0.len() == USUAL_BYTES && spares.len() < MAX_SPARES {
             spares.push(std::mem::take(&mut self.0));
         }
     }

@@ -11,7 +11,7 @@ const FEW_LABELS: f64 = 0.3;
 
 /// What clusterings are judged by.
 #[derive(Debug, Default)]
-pub(crate) struct Judge {
+pub(crate) struct Scorer {
     pub graph: Option<Graph>,
     pub reference: Option<Groups>,
     /// Empty without annotations.
@@ -21,7 +21,7 @@ pub(crate) struct Judge {
 
 #[derive(Debug)]
 pub(crate) struct Evaluation<'a> {
-    pub judge: &'a Judge,
+    pub scorer: &'a Scorer,
     /// The clusters that were scored.
     pub clusters: Groups,
     pub sizes: Sizes,
@@ -30,7 +30,7 @@ pub(crate) struct Evaluation<'a> {
     pub function: Option<Function>,
 }
 
-impl Judge {
+impl Scorer {
     pub fn evaluate(&self, clusters: impl Into<Groups>) -> Result<Evaluation<'_>> {
         let (mut clusters, least): (Groups, _) = (clusters.into(), self.thresholds.ignore_below);
         if least > 1 {
@@ -44,13 +44,13 @@ impl Judge {
         let nodes = sizes.nodes + cuts.as_ref().map_or(0, |cuts| cuts.unclustered);
         let function =
             (!self.aspects.is_empty()).then(|| Function::of(sets, graph, nodes, &self.aspects, &self.thresholds));
-        Ok(Evaluation { judge: self, function: function.transpose()?, clusters, sizes, cuts, recovery })
+        Ok(Evaluation { scorer: self, function: function.transpose()?, clusters, sizes, cuts, recovery })
     }
 }
 
 impl Evaluation<'_> {
     pub fn sections(&self) -> Vec<Section> {
-        let function = |function: &Function| function.section(&self.judge.aspects, self.judge.thresholds.fdr);
+        let function = |function: &Function| function.section(&self.scorer.aspects, self.scorer.thresholds.fdr);
         let sections = [
             Some(self.sizes.section()),
             self.cuts.as_ref().map(Cuts::section),
@@ -62,7 +62,7 @@ impl Evaluation<'_> {
 
     /// Signs that the files do not belong together.
     pub fn warnings(&self) -> Vec<String> {
-        let (judge, labels) = (self.judge, &*self.clusters.sets.labels);
+        let (scorer, labels) = (self.scorer, &*self.clusters.sets.labels);
         if self.clusters.sets.is_empty() {
             return vec!["there are no clusters to score".into()];
         }
@@ -72,8 +72,8 @@ impl Evaluation<'_> {
             let shared = (0..labels.len()).filter(|&node| ids.iter().any(|ids| ids[node].is_some())).count();
             few_shared_labels(files, shared, [labels, theirs.iter().max_by_key(|theirs| theirs.len())?])
         };
-        let reference = Vec::from_iter(judge.reference.iter().map(|reference| &*reference.sets.labels));
-        let genes = Vec::from_iter(judge.aspects.iter().map(|aspect| &*aspect.terms.sets.labels));
+        let reference = Vec::from_iter(scorer.reference.iter().map(|reference| &*reference.sets.labels));
+        let genes = Vec::from_iter(scorer.aspects.iter().map(|aspect| &*aspect.terms.sets.labels));
         let warnings = [
             check("clusters and the reference", &reference),
             check("clusters and the annotations", &genes),
@@ -83,7 +83,7 @@ impl Evaluation<'_> {
     }
 
     fn labels_not_in_graph(&self) -> Option<String> {
-        let (cuts, graph, sets) = (self.cuts.as_ref()?, self.judge.graph.as_ref()?, &self.clusters.sets);
+        let (cuts, graph, sets) = (self.cuts.as_ref()?, self.scorer.graph.as_ref()?, &self.clusters.sets);
         let count = self.sizes.nodes - (cuts.graph_nodes - cuts.unclustered);
         let is_absent = |&&node: &&u32| graph.labels.position(&sets.labels[node as usize]).is_none();
         let example = (count > 0).then(|| sets.clusters.items.iter().find(is_absent))??;
