@@ -50,7 +50,7 @@ pub fn graph(data: &[u8]) {
         return;
     }
     let mut builder = GraphBuilder::new();
-    stream_edges(&paths, &options, &progress, |batch| {
+    stream_edges(&paths, &options, 1, &progress, |batch| {
         batch.iter().try_for_each(|edge| builder.add_edge(edge.a, edge.b, edge.weight))
     })
     .unwrap();

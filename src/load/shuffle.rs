@@ -45,7 +45,7 @@ impl<R: Repeat> Shuffle<R> {
     ) -> Result<Result<(Graph, ReadReport)>> {
         let (context, mut report) = (comm.context, Ok(ReadReport::default()));
         if files.shard.is_some() || comm.process() == 0 {
-            report = stream_edges(&files.paths, options, &context.progress, |batch| {
+            report = stream_edges(&files.paths, options, context.threads, &context.progress, |batch| {
                 let messages = partition(batch, files, comm.empty_messages());
                 self.round(comm, messages, true).map(drop)
             });

@@ -79,13 +79,14 @@ impl<F: FnMut(&EdgeBatch) -> Result<()>> Sink for Streaming<F> {
 pub(crate) fn stream_edges(
     paths: &[PathBuf],
     options: &ReadOptions,
+    threads: usize,
     progress: &Progress,
     mut take: impl FnMut(&EdgeBatch) -> Result<()>,
 ) -> Result<ReadReport> {
     begin(paths, options, 1, progress)?;
     let mut report = ReadReport::default();
     for (index, path) in paths.iter().enumerate() {
-        let mut input = Input::new(Bytes::open(path)?, options)?;
+        let mut input = Input::new(Bytes::open_for(path, threads)?, options)?;
         let sink = Streaming { batch: EdgeBatch::default(), labels: OddLabels::default(), take: &mut take };
         let (mut intake, mut block) = (Intake::new(sink, options), Block::default());
         if let Body::Lines(text, grammar) = &mut input.body {
@@ -96,7 +97,12 @@ pub(crate) fn stream_edges(
             }
         }
         intake.position = file_position(index) + AFTER_LINES;
-        input.finish(intake.counts.read, options, &Threads::new(1), &mut intake)?;
+        input.finish(
+            intake.counts.read,
+            options,
+            &Threads::new(if matches!(input.body, Body::Lines(..)) { 1 } else { threads }),
+            &mut intake,
+        )?;
         report.add_file(&input, intake.counts);
         report.add_labels(intake.sink.labels);
     }

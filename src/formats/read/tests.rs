@@ -59,7 +59,7 @@ fn shared(paths: &[PathBuf], count: usize) -> Result<Union> {
 
 fn streamed(paths: &[PathBuf]) -> Result<Union> {
     let mut union = Union::default();
-    stream_edges(paths, &ReadOptions::default(), &Progress::default(), |batch| {
+    stream_edges(paths, &ReadOptions::default(), 2, &Progress::default(), |batch| {
         for LabelledEdge { a, b, weight, arrival, .. } in batch.iter() {
             union.node(a, arrival);
             union.node(b, arrival + 1);

@@ -49,7 +49,8 @@ pub(crate) fn read_by_rule(
 ) -> Result<Graph> {
     let options = ReadOptions::default();
     let reading = Reading::new(&[path.to_owned()], &options, threads, progress)?;
-    let (mut text, collector) = (Text::open(path, Some("bytes"))?, Collector::<Largest>::default());
+    let mut text = Text::new(Bytes::open_for(path, reading.threads.count())?, Some("bytes"))?;
+    let collector = Collector::<Largest>::default();
     let name = text.name.clone();
     reading.parse(&mut text, 0, &collector, |block, intake| {
         lines(&block.bytes).zip(block.lines_before + 1..).try_for_each(|(line, number)| {
@@ -111,7 +112,7 @@ impl<'a> Reading<'a> {
     fn whole<R: Repeat>(&self, paths: &[PathBuf]) -> Result<(Graph, ReadReport)> {
         let (collector, mut report) = (Collector::<R>::default(), ReadReport::default());
         for (index, path) in paths.iter().enumerate() {
-            let mut input = Input::new(Bytes::open(path)?, self.options)?;
+            let mut input = Input::new(Bytes::open_for(path, self.threads.count())?, self.options)?;
             let counts = self.collect(&mut input, file_position(index), &collector)?;
             report.add_file(&input, counts);
         }
