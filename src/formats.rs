@@ -9,10 +9,11 @@
 //! # Adding a format
 //! - **Any graph format:** name it in [`Format`], and add the name to `cli/promises.txt`.
 //! - **If it is delimited text,** recognise it and choose its columns in `detect/columns.rs`. It needs no parser.
+//!   If it is only to be told from what it resembles, add a check in `detect/check/`.
 //! - **Otherwise** write its parser in `graphs/`, recognise it in `detect/signature.rs`,
 //!   and call it in `read/input.rs`.
 //! - **A cluster file to read:** `clusters/cluster_file.rs`.
-//! - **An output format:** [`OutputFormat`] and its writer, in `output/clusters.rs`.
+//! - **An output format:** [`OutputFormat`], and its writer in `output/clusters.rs`.
 
 mod clusters;
 mod detect;
@@ -23,11 +24,12 @@ mod output;
 mod read;
 mod text;
 
-pub(crate) use clusters::{AnnotationOptions, Aspect, Ontology, read_annotations, read_clusters};
+pub(crate) use clusters::{AnnotationOptions, Aspect, ClusterFile, Clusters, Ontology, read_annotations};
 pub(crate) use graphs::update_lines::{MAX_UPDATE_LINE, UpdateLine, parse_update};
-pub(crate) use options::{Decimal, Delimiter, Format, KnnEnds, ReadOptions, Repeats};
+pub(crate) use options::{Correlation, Decimal, Delimiter, Format, KnnEnds, ReadOptions, Repeats};
 pub(crate) use output::{
-    ClusterWriter, OutputFile, OutputFormat, is_closed_pipe, write_cell, write_clustering, write_newick, write_removals,
+    ClusterWriter, NodeIds, OutputFile, OutputFormat, is_closed_pipe, write_cell, write_clustering, write_newick,
+    write_removals,
 };
 pub(crate) use read::{
     EdgeBatch, MAX_FILES, OFFSET_BITS, ReadReport, can_share, read_by_rule, read_graph, read_share, read_updates,

@@ -9,7 +9,7 @@ use super::options::Options;
 use super::{abc, files};
 use crate::engine::Resources;
 use crate::error::{Error, Result};
-use crate::formats::{ClusterWriter, OutputFile, OutputFormat};
+use crate::formats::{ClusterWriter, NodeIds, OutputFile, OutputFormat};
 use crate::log::Log;
 use crate::{Algorithm, Spici, SpiciRules};
 
@@ -43,7 +43,8 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
     }
     let clusters = settings.in_order_of_discovery(&graph.network)?;
     OutputFile::write_with(output.as_deref(), |out| {
-        let mut writer = ClusterWriter::begin(out, OutputFormat::Lines, graph.node_count(), clusters.len(), false)?;
+        let ids = NodeIds::default();
+        let mut writer = ClusterWriter::begin(out, OutputFormat::Lines, &ids, clusters.len(), false)?;
         for (members, id) in clusters.iter().zip(1..) {
             writer.cluster(id, 0.0, members.iter().map(|&node| (node, &graph.labels[node as usize])))?;
         }

@@ -9,5 +9,5 @@ mod ontology;
 mod sheet;
 
 pub(crate) use annotations::{AnnotationOptions, Aspect, read_annotations};
-pub(crate) use cluster_file::read_clusters;
+pub(crate) use cluster_file::{ClusterFile, Clusters};
 pub(crate) use ontology::Ontology;

@@ -4,11 +4,14 @@
 //! Blocks of lines are parsed in parallel and in any order, so a line's parser must keep no state.
 
 pub(super) mod blast;
+pub(super) mod correlate;
 pub(super) mod fast_path;
 pub(super) mod gml;
 pub(super) mod market;
+pub(super) mod matrix;
 pub(super) mod mci;
 pub(super) mod sink;
 pub(super) mod table;
 pub(super) mod update_lines;
 pub(super) mod weights;
+pub(super) mod xml_graph;

@@ -19,7 +19,7 @@ use std::io::{Cursor, Read};
 pub(crate) use matrix::{Domain, MAX_ID, Matrix};
 pub(crate) use number::{push_general, push_integer};
 pub(crate) use tab::Tab;
-pub(crate) use writer::DEFAULT_DIGITS;
+pub(crate) use writer::{DEFAULT_DIGITS, write_domain};
 
 use self::matrix::unreadable;
 use crate::error::{Error, Result};
@@ -42,8 +42,13 @@ impl Matrix {
     ///
     /// What mcl tolerates with a warning, such as an id outside the domain, is added to `warnings`.
     pub fn read(threads: &Threads, mut input: impl Read, name: &str, warnings: &mut Vec<String>) -> Result<Self> {
+        Self::read_from(threads, &mut input, name, warnings)
+    }
+
+    /// Not generic, so that the parsers are compiled once.
+    fn read_from(threads: &Threads, input: &mut dyn Read, name: &str, warnings: &mut Vec<String>) -> Result<Self> {
         let mut head = Vec::new();
-        input.by_ref().take(4).read_to_end(&mut head).map_err(|error| unreadable(name, error))?;
+        input.take(4).read_to_end(&mut head).map_err(|error| unreadable(name, error))?;
         let columns = if is_binary(&head) {
             binary::read(input, name)?
         } else {

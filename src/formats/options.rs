@@ -12,6 +12,12 @@ pub(crate) struct ReadOptions {
     /// The format of the graph files [default: detected from their content]
     #[arg(long, value_enum, value_name = "FORMAT", help_heading = "Input")]
     pub format: Option<Format>,
+    /// The sheet of an xlsx workbook [default: the only one that holds anything]
+    #[arg(long, value_name = "NAME", help_heading = "Input")]
+    pub sheet: Option<String>,
+    /// Read a table of genes by samples, and join genes by their correlations; needs --threshold or --knn
+    #[arg(long, value_enum, value_name = "KIND", help_heading = "Input")]
+    pub correlate: Option<Correlation>,
     /// The text's encoding, such as windows-1251, or "bytes" to keep labels as they are [default: detected]
     #[arg(long, value_name = "NAME", help_heading = "Input")]
     pub encoding: Option<String>,
@@ -29,7 +35,7 @@ pub(crate) struct ReadOptions {
     #[arg(long, value_name = "A,B[,W]", value_delimiter = ',', help_heading = "Input")]
     #[serde(deserialize_with = "columns")]
     pub columns: Vec<String>,
-    /// Where weights come from: a column, a GML key, or "none"; for BLAST, evalue, bitscore, bitscore-per-length or
+    /// Where weights come from: a column, an attribute of the edges, or "none"; for BLAST, evalue, bitscore, bitscore-per-length or
     /// identity
     #[arg(long, value_name = "NAME", help_heading = "Input")]
     #[serde(deserialize_with = "optional_column")]
@@ -49,7 +55,13 @@ pub(crate) struct ReadOptions {
     /// Drop BLAST hits with a smaller percentage of identity
     #[arg(long, value_name = "PERCENT", help_heading = "Input")]
     pub min_identity: Option<f64>,
+    /// Drop BLAST hits that cover a smaller percentage of either sequence
+    #[arg(long, value_name = "PERCENT", help_heading = "Input")]
+    pub min_coverage: Option<f64>,
 
+    /// The weights are distances from 0 to 1; replace each by 1 - d
+    #[arg(long, help_heading = "Transforms, in this order")]
+    pub distance: bool,
     /// Replace each weight by minus its logarithm to base 10, as E-values need; 0 becomes 324
     #[arg(long, help_heading = "Transforms, in this order")]
     pub neg_log10: bool,
@@ -62,7 +74,7 @@ pub(crate) struct ReadOptions {
     /// Lower larger weights to this
     #[arg(long, value_name = "X", help_heading = "Transforms, in this order")]
     pub ceiling: Option<f64>,
-    /// Drop lines with a smaller weight; their nodes stay
+    /// Drop lines with a smaller weight, negative ones too; their nodes stay
     #[arg(long, value_name = "X", help_heading = "Transforms, in this order")]
     pub threshold: Option<f64>,
     /// The weight of a pair that is given more than once, in either direction
@@ -105,6 +117,23 @@ pub(crate) enum Format {
     Gml,
     /// mcl's native matrix, text or binary
     Mci,
+    /// A dense or triangular matrix, with or without labels
+    Matrix,
+    /// GraphML
+    Graphml,
+    /// XGMML, as Cytoscape and EFI-EST write it
+    Xgmml,
+    /// A sheet of an Excel workbook
+    Xlsx,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Correlation {
+    /// Of the values
+    Pearson,
+    /// Of their ranks
+    Spearman,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -187,6 +216,10 @@ impl Format {
             Self::Mtx => "Matrix Market matrix",
             Self::Gml => "GML graph",
             Self::Mci => "mcl matrix",
+            Self::Matrix => "matrix",
+            Self::Graphml => "GraphML graph",
+            Self::Xgmml => "XGMML graph",
+            Self::Xlsx => "edge list in a workbook",
         }
     }
 }
@@ -203,6 +236,7 @@ impl ReadOptions {
             ("max-evalue", self.max_evalue, true),
             ("min-bitscore", self.min_bitscore, true),
             ("min-identity", self.min_identity, true),
+            ("min-coverage", self.min_coverage, true),
         ] {
             if let Some(value) = value.filter(|&x| !(x.is_finite() && (x > 0.0 || (zero_allowed && x == 0.0)))) {
                 let range = if zero_allowed { "of at least 0" } else { "above 0" };
@@ -213,10 +247,22 @@ impl ReadOptions {
             1 | 4.. => refuse("--columns takes two or three columns, such as 1,2,5 or source,target,score"),
             3 if self.weight.is_some() => refuse("--weight and a third column in --columns cannot both be given"),
             _ if self.neg_log && self.neg_log10 => refuse("--neg-log and --neg-log10 cannot both be given"),
+            _ if self.min_coverage > Some(100.0) => refuse("--min-coverage is a percentage, so at most 100"),
+            _ if self.correlate.is_some() && self.threshold.is_none() && self.knn.is_none() => {
+                refuse("--correlate needs --threshold or --knn, since all pairs are too many")
+            }
+            _ if self.correlate.is_some() && (self.is_inverted() || self.repeats != Repeats::Max) => {
+                refuse("--correlate gives similarities, each once, so it takes no --distance, --neg-log or --repeats")
+            }
             _ if self.knn == Some(0) => refuse("--knn must be at least 1"),
             _ if self.knn.is_none() && self.knn_ends != KnnEnds::default() => refuse("--knn-ends needs --knn"),
             _ => Ok(()),
         }
+    }
+
+    /// Whether smaller numbers in the file mean more alike.
+    pub(super) fn is_inverted(&self) -> bool {
+        self.distance || self.neg_log || self.neg_log10
     }
 
     /// Whether a table's fields may be quoted.

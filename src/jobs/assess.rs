@@ -59,8 +59,11 @@ impl Subject {
         let source = Source { paths: self.graph.clone(), options: self.options.clone() };
         let graph = (!self.graph.is_empty()).then(|| source.read(context, log)).transpose()?;
         context.progress.begin("score");
-        let clusters = read_groups(&self.clusters, &self.options, graph.as_ref().map(|graph| &*graph.labels), log)?;
-        let scorer = self.scoring.load(graph.as_ref(), &clusters.sets.labels, &self.options, log)?;
+        let paths = Vec::from_iter([&*self.clusters].into_iter().chain(self.scoring.reference.as_deref()));
+        let (nodes, column) = (graph.as_ref().map(|graph| &*graph.labels), self.scoring.member_column.as_deref());
+        let mut read = read_groups(&paths, &self.options, nodes, column, log)?;
+        let (clusters, reference) = (read.remove(0), read.pop());
+        let scorer = self.scoring.load_with(reference, graph.as_ref(), &clusters.sets.labels, &self.options, log)?;
         let evaluation = scorer.evaluate(clusters)?;
         evaluation.warnings().iter().for_each(|warning| log.warn(warning));
         context.progress.begin("write");
@@ -78,6 +81,9 @@ pub(crate) struct Compare {
     /// The tab file that names the nodes of clusters in mcl's native form
     #[arg(long, value_name = "FILE", help_heading = "Input")]
     pub tab: Option<PathBuf>,
+    /// The column that holds the members, in a table that has it [default: detected]
+    #[arg(long, value_name = "NAME", help_heading = "Input")]
+    pub member_column: Option<String>,
     /// The text's encoding, such as windows-1251, or "bytes" to keep labels as they are [default: detected]
     #[arg(long, value_name = "NAME", help_heading = "Input")]
     pub encoding: Option<String>,
@@ -92,8 +98,8 @@ impl Compare {
     pub fn run(&self, log: Log) -> Result<()> {
         self.findings.check(&[&self.differences])?;
         let options = ReadOptions { tab: self.tab.clone(), encoding: self.encoding.clone(), ..ReadOptions::default() };
-        let a = read_groups(&self.a, &options, None, log)?;
-        let b = read_groups(&self.b, &options, None, log)?;
+        let mut read = read_groups(&[&self.a, &self.b], &options, None, self.member_column.as_deref(), log)?;
+        let (b, a) = (read.remove(1), read.remove(0));
         let comparison = Comparison::between(&a.sets, &b.sets)?;
 
         let shared = a.sets.labels.len() - comparison.distances.exclusive[0];

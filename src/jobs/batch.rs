@@ -6,7 +6,7 @@ use crate::algorithms::Algorithm;
 use crate::blocks::checkpoint::{Folder, Notice};
 use crate::engine::{self, Resources, Stats};
 use crate::error::Result;
-use crate::formats::OutputFile;
+use crate::formats::{NodeIds, OutputFile};
 use crate::load::{self, Sinks, Source, sampled};
 use crate::log::Log;
 use crate::runtime::{Context, JobFingerprint};
@@ -23,11 +23,13 @@ pub(crate) struct Job {
 impl Job {
     pub fn run(&self, log: Log) -> Result<()> {
         self.algorithm.check()?;
+        self.sinks.output_format.check_tab(self.sinks.write_tab.as_deref())?;
         // The checkpoint stays locked until every process has ended.
         let (stats, (context, _checkpoint)) = self.resources.run(&self.fingerprint()?, log, |context| {
             if context.process == 0 {
                 OutputFile::check(self.sinks.output.as_deref())?;
                 OutputFile::check(self.sinks.stats.as_deref())?;
+                OutputFile::check(self.sinks.write_tab.as_deref())?;
                 self.sinks.extras.check()?;
             }
             let log = Log { quiet: log.quiet || context.process > 0 };
@@ -74,6 +76,9 @@ impl Job {
         context.progress.begin("cluster");
         let output = engine::cluster(share, &self.algorithm, checkpoint, context)?;
         context.progress.begin("write");
-        load::write(output, loaded, &self.sinks, context)
+        let Sinks { output_format, write_tab, .. } = &self.sinks;
+        let ids_of =
+            |labels: &_| NodeIds::for_output(*output_format, labels, &self.source.options, write_tab.as_deref(), log);
+        load::write(output, loaded, &self.sinks, &ids_of, context)
     }
 }

@@ -55,13 +55,13 @@ impl Recipe {
 
     /// The paths that are read, and those that are written.
     fn paths(&mut self) -> (Vec<&mut PathBuf>, Vec<&mut PathBuf>) {
-        let Job { source, resources, sinks: Sinks { output, stats, extras, .. }, .. } = &mut self.job;
+        let Job { source, resources, sinks: Sinks { output, write_tab, stats, extras, .. }, .. } = &mut self.job;
         let Extras { unclustered, dendrogram, removals } = extras;
         let Resources { hosts, secret_file, checkpoint, .. } = resources;
         let mut inputs: Vec<_> = source.paths.iter_mut().chain(self.scoring.paths_mut()).collect();
         inputs.extend([&mut source.options.tab, hosts, secret_file].into_iter().flatten());
         let mut outputs: Vec<_> =
-            [output, stats, unclustered, dendrogram, removals, checkpoint].into_iter().flatten().collect();
+            [output, write_tab, stats, unclustered, dendrogram, removals, checkpoint].into_iter().flatten().collect();
         outputs.extend(self.scores.iter_mut().flat_map(ScoreSinks::paths_mut));
         outputs.extend(self.report.iter_mut().flat_map(ReportSinks::paths_mut));
         match &mut self.mode {
@@ -171,6 +171,7 @@ impl Recipe {
             output: sinks.output,
             output_format: sinks.output_format,
             changes: stream.changes.clone(),
+            write_tab: sinks.write_tab,
             stats: sinks.stats,
             options: source.options,
             resources,

@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use crate::error::{Error, Result};
 use crate::evaluate::{Scorer, Thresholds};
-use crate::formats::{AnnotationOptions, Aspect, Ontology, ReadOptions, read_annotations, read_clusters};
+use crate::formats::{AnnotationOptions, Aspect, ClusterFile, Clusters, Ontology, ReadOptions, read_annotations};
 use crate::graph::{Graph, Groups, Labels};
 use crate::log::Log;
 
@@ -18,6 +18,9 @@ pub(crate) struct Scoring {
     /// Known complexes or families, in any format that clusters can be in
     #[arg(long, value_name = "FILE")]
     pub reference: Option<PathBuf>,
+    /// The column that holds the members, in a table of clusters or reference sets that has it [default: detected]
+    #[arg(long, value_name = "NAME")]
+    pub member_column: Option<String>,
     /// A cluster matches a reference set from this overlap score, shared² / (size × size) [default: 0.25]
     #[arg(long, value_name = "SCORE")]
     pub match_threshold: Option<f64>,
@@ -77,8 +80,23 @@ impl Scoring {
 
     /// Reads the files. `nodes` are the labels to be scored; of `options`, the encoding and the tab file count.
     pub fn load(&self, graph: Option<&Graph>, nodes: &Labels, options: &ReadOptions, log: Log) -> Result<Scorer> {
-        let reference = self.reference.as_deref().map(|path| read_reference(path, options, Some(nodes), log));
-        let (reference, aspects) = (reference.transpose()?, self.aspects(nodes, options, log)?);
+        let column = self.member_column.as_deref();
+        let reference = self.reference.as_deref().map(|path| read_groups(&[path], options, Some(nodes), column, log));
+        self.load_with(reference.transpose()?.and_then(|mut read| read.pop()), graph, nodes, options, log)
+    }
+
+    /// The same, given the reference sets.
+    pub(super) fn load_with(
+        &self,
+        reference: Option<Groups>,
+        graph: Option<&Graph>,
+        nodes: &Labels,
+        options: &ReadOptions,
+        log: Log,
+    ) -> Result<Scorer> {
+        let reference =
+            reference.zip(self.reference.as_ref()).map(|(sets, path)| refuse_empty(sets, path)).transpose()?;
+        let aspects = self.aspects(nodes, options, log)?;
         Ok(Scorer { graph: graph.cloned(), reference, aspects, thresholds: self.thresholds() })
     }
 
@@ -106,13 +124,42 @@ fn warning_through<T>(log: Log, read: impl FnOnce(&mut Vec<String>) -> T) -> T {
     result
 }
 
-/// Reads a cluster file, and passes on any doubts about it.
-pub(super) fn read_groups(path: &Path, options: &ReadOptions, nodes: Option<&Labels>, log: Log) -> Result<Groups> {
-    warning_through(log, |warnings| read_clusters(path, options, nodes, warnings))
+/// Reads one cluster file or two, and passes on any doubts about them. The graph's `nodes`, or failing those the
+/// other file's labels, show which cells are members.
+pub(super) fn read_groups(
+    paths: &[&Path],
+    options: &ReadOptions,
+    nodes: Option<&Labels>,
+    member_column: Option<&str>,
+    log: Log,
+) -> Result<Vec<Groups>> {
+    let files = paths.iter().map(|path| ClusterFile::open(path, options, nodes)).collect::<Result<Vec<_>>>()?;
+    let mut read: Vec<Clusters> = Vec::new();
+    for file in &files {
+        let expected = nodes.or(read.first().map(|first| &*first.groups.sets.labels));
+        read.push(file.clusters(expected, member_column)?);
+    }
+    if let ([first, second], None) = (&mut read[..], nodes)
+        && first.groups.sets.labels != second.groups.sets.labels
+    {
+        *first = files[0].clusters(Some(&second.groups.sets.labels), member_column)?;
+    }
+    if let Some(name) = member_column.filter(|_| !read.iter().any(|clusters| clusters.is_column_chosen)) {
+        return Err(Error::Setting(format!("--member-column {name} is not in the header of any file of clusters")));
+    }
+    let tell = |Clusters { groups, note, warnings, .. }| {
+        note.inspect(|note| log.note(note));
+        warnings.iter().for_each(|warning| log.warn(warning));
+        groups
+    };
+    Ok(read.into_iter().map(tell).collect())
 }
 
-/// As [`read_groups`], for a file that is of no use if it is empty.
+/// Reads a file that is of no use if it is empty.
 pub(super) fn read_reference(path: &Path, options: &ReadOptions, nodes: Option<&Labels>, log: Log) -> Result<Groups> {
-    let groups = read_groups(path, options, nodes, log)?;
+    refuse_empty(read_groups(&[path], options, nodes, None, log)?.remove(0), path)
+}
+
+fn refuse_empty(groups: Groups, path: &Path) -> Result<Groups> {
     if groups.sets.is_empty() { Err(Error::input(path.display(), None, "it holds no sets")) } else { Ok(groups) }
 }

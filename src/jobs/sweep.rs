@@ -13,7 +13,7 @@ use super::{Findings, Scoring};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
 use crate::evaluate::{Distances, Figure};
-use crate::formats::{OutputFile, OutputFormat, write_clustering};
+use crate::formats::{NodeIds, OutputFile, OutputFormat, write_clustering};
 use crate::graph::Clustering;
 use crate::load::Source;
 use crate::log::Log;
@@ -25,6 +25,8 @@ const MAX_VALUES: usize = 1000;
 /// A larger whole number, such as a seed, would be rounded on its way through `f64`.
 const MAX_VALUE: f64 = 9e15;
 
+/// Names the nodes in mci files.
+const TAB_FILE: &str = "nodes.tab";
 const TABLE_FILE: &str = "scores.tsv";
 const JSON_FILE: &str = "scores.json";
 const PLOT_FILE: &str = "scores.svg";
@@ -140,13 +142,16 @@ impl Sweep {
             make_folder(folder)?;
             OutputFile::check(Some(&folder.join(TABLE_FILE)))?;
         }
+        let tab = self.output.as_ref().map(|folder| folder.join(TAB_FILE));
+        let format = if tab.is_some() { self.output_format } else { OutputFormat::Lines };
+        let ids = NodeIds::for_output(format, &graph.labels, &source.options, tab.as_deref(), log)?;
 
         let (mut rows, mut figures, mut previous) = (Vec::new(), Vec::new(), None);
         let Trials { setting, runs } = trials;
         for (value, algorithm) in runs {
             let clustering = cluster_with_warnings(&graph, &algorithm, context)?;
             log.note(format!("{setting} {value}: {} clusters", clustering.len()));
-            let write = |out: &mut dyn Write| write_clustering(out, self.output_format, &clustering);
+            let write = |out: &mut dyn Write| write_clustering(out, self.output_format, &ids, &clustering);
             self.save(&self.cluster_file(&setting, &value), write)?;
             context.progress.begin("score");
             let evaluation = scorer.evaluate(clustering.clone())?;
@@ -166,6 +171,7 @@ impl Sweep {
     fn files(&self, Trials { setting, runs }: &Trials) -> Vec<PathBuf> {
         let clusters = runs.iter().map(|(value, _)| self.cluster_file(setting, value));
         let names = clusters.chain([TABLE_FILE, JSON_FILE, PLOT_FILE].map(String::from));
+        let names = names.chain((self.output_format == OutputFormat::Mci).then(|| TAB_FILE.into()));
         names.filter_map(|name| Some(self.output.as_ref()?.join(name))).collect()
     }
 

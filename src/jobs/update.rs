@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::algorithms::Algorithm;
 use crate::engine::{self, Resources, Stats};
 use crate::error::Result;
-use crate::formats::{Bytes, OutputFile, OutputFormat, ReadOptions};
+use crate::formats::{Bytes, NodeIds, OutputFile, OutputFormat, ReadOptions};
 use crate::live::Totals;
 use crate::live::{CommitBuilder, Opening, Pace, read_file};
 use crate::log::Log;
@@ -30,6 +30,9 @@ pub(crate) struct Update {
     /// How the clusters are written; table and json give their stable ids
     #[arg(long, value_enum, default_value_t, value_name = "FORMAT", help_heading = "Output")]
     pub output_format: OutputFormat,
+    /// With mci, write the tab file that names the nodes' numbers
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub write_tab: Option<PathBuf>,
     /// Write the clusters born, dissolved, merged and split and the nodes moved to this file, as JSON lines
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub changes: Option<PathBuf>,
@@ -66,7 +69,8 @@ impl Update {
         }
         let opening = Opening::new(&self.state, wanted)?;
         let algorithm = opening.algorithm.clone();
-        [&self.output, &self.changes, &self.stats]
+        self.output_format.check_tab(self.write_tab.as_deref())?;
+        [&self.output, &self.write_tab, &self.changes, &self.stats]
             .into_iter()
             .try_for_each(|path| OutputFile::check(path.as_deref()))?;
         context.progress.begin("read");
@@ -90,7 +94,9 @@ impl Update {
         context.progress.begin("write");
         let published = snapshot.head()?.published;
         self.changes.as_deref().map_or(Ok(()), |path| write_changes(path, &snapshot, since))?;
-        let listing = snapshot.listing(self.output_format)?;
+        let mut listing = snapshot.listing(self.output_format)?;
+        listing.ids =
+            NodeIds::for_output(self.output_format, &listing.nodes, &self.options, self.write_tab.as_deref(), log)?;
         drop(snapshot);
         live.close()?;
         OutputFile::write_with(self.output.as_deref(), |out| listing.write(out))?;

@@ -12,7 +12,7 @@ use super::Sinks;
 use super::directory::NodeDirectory;
 use super::extras::unclustered_lines;
 use crate::error::{Error, Result};
-use crate::formats::{ClusterWriter, OutputFile};
+use crate::formats::{ClusterWriter, NodeIds, OutputFile};
 use crate::graph::{Clustering, Labels, Lists, NodeId, output_order};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 use crate::runtime::{Communicator, ROUND_BYTES};
@@ -115,7 +115,7 @@ impl PartialEq for Head {
 impl Eq for Head {}
 
 /// Writes all processes' clusters from process 0.
-pub(super) fn write(comm: &mut Communicator<'_>, mut named: Named, nodes: usize, sinks: &Sinks) -> Result<()> {
+pub(super) fn write(comm: &mut Communicator<'_>, mut named: Named, nodes: &NodeIds, sinks: &Sinks) -> Result<()> {
     let counts = comm.all_gather((named.clustering.len() as u64, named.clustering.scores.len() as u64))?;
     let clusters = counts.iter().map(|&(clusters, _)| clusters as usize).sum();
     let scored = counts.iter().any(|&(_, scores)| scores > 0);

@@ -27,8 +27,9 @@ pub(crate) struct HomeNodes {
 /// Reads the graph. The report is complete in process 0, but for the graph's size.
 pub(super) fn read_edges(comm: &mut Communicator<'_>, source: &Source) -> Result<(HomeNodes, ReadEdges, ReadReport)> {
     let files = Files::of(comm, &source.paths)?;
-    let outcome =
-        read(comm, &files, &ReadOptions { knn: None, knn_ends: Default::default(), ..source.options.clone() })?;
+    // Correlations are pruned as they are found, since all pairs would not fit.
+    let knn = source.options.knn.filter(|_| source.options.correlate.is_some());
+    let outcome = read(comm, &files, &ReadOptions { knn, knn_ends: Default::default(), ..source.options.clone() })?;
     let (graph, report) = agree(comm, &files, outcome)?;
     let mut network = Arc::unwrap_or_clone(graph.network);
     let Ranking { homes, directory, keys: labels, ranks } = rank(comm, Arc::unwrap_or_clone(graph.labels))?;

@@ -9,15 +9,24 @@ use super::read::HomeNodes;
 use super::sinks::Sinks;
 use crate::engine::Stats;
 use crate::error::Result;
-use crate::formats::{OutputFile, write_clustering};
+use crate::formats::{NodeIds, OutputFile, OutputFormat, write_clustering};
 use crate::graph::{Clustering, Labels, NodeId, Output};
 use crate::runtime::{Communicator, Context, communicate};
 
+/// Gives the numbers under which mci writes the nodes with these labels.
+type IdsOf<'a> = &'a (dyn Fn(&Labels) -> Result<NodeIds> + Sync);
+
 /// Writes every process's `output` from process 0, where the figures are complete. Every process must call it.
-pub(crate) fn write(output: Output, loaded: Loaded, sinks: &Sinks, context: &Arc<Context>) -> Result<Stats> {
+pub(crate) fn write(
+    output: Output,
+    loaded: Loaded,
+    sinks: &Sinks,
+    ids_of: IdsOf,
+    context: &Arc<Context>,
+) -> Result<Stats> {
     let stats = match loaded.labels {
-        HeldLabels::All(labels) => write_alone(&output, labels, sinks)?,
-        HeldLabels::AtHome(nodes) => communicate(context, |comm| write_together(comm, output, &nodes, sinks))?,
+        HeldLabels::All(labels) => write_alone(&output, labels, sinks, ids_of)?,
+        HeldLabels::AtHome(nodes) => communicate(context, |comm| write_together(comm, output, &nodes, sinks, ids_of))?,
     };
     Ok(Stats { edges: loaded.edges, ..stats })
 }
@@ -32,11 +41,14 @@ fn least(nodes: &[NodeId]) -> NodeId {
     nodes.iter().copied().min().unwrap_or_default()
 }
 
-fn write_alone(output: &Output, labels: Arc<Labels>, sinks: &Sinks) -> Result<Stats> {
+fn write_alone(output: &Output, labels: Arc<Labels>, sinks: &Sinks, ids_of: IdsOf) -> Result<Stats> {
     sinks.extras.write_unclustered(&labels, output)?;
     sinks.extras.write_hierarchy(&labels, output)?;
+    let ids = ids_of(&labels)?;
     let (stats, clustering) = (stats_of(output, &labels), Clustering::new(labels, &output.clusters, &output.scores));
-    OutputFile::write_with(sinks.output.as_deref(), |out| write_clustering(out, sinks.output_format, &clustering))?;
+    OutputFile::write_with(sinks.output.as_deref(), |out| {
+        write_clustering(out, sinks.output_format, &ids, &clustering)
+    })?;
     Ok(stats)
 }
 
@@ -45,6 +57,7 @@ fn write_together(
     mut output: Output,
     home_nodes: &HomeNodes,
     sinks: &Sinks,
+    ids_of: IdsOf,
 ) -> Result<Stats> {
     // Process 0 has all the dendrograms, if there are any, and names every node in them.
     if comm.broadcast(output.cut.is_some() as u64)? == 1 {
@@ -68,5 +81,9 @@ fn write_together(
     let named = Named::new(Clustering::new(Arc::new(labels), &output.clusters, &output.scores), nodes);
     drop(output);
     let nodes = home_nodes.homes.node_count();
-    merge::write(comm, named, nodes, sinks).map(|()| Stats { nodes, ..stats })
+    let all =
+        if sinks.output_format == OutputFormat::Mci { comm.gather(home_nodes.labels.clone())? } else { Vec::new() };
+    let all = all.iter().flat_map(Labels::iter).map(|label| label.iter().copied());
+    let ids = if comm.process() == 0 { ids_of(&all.collect())? } else { NodeIds::default() };
+    merge::write(comm, named, &ids, sinks).map(|()| Stats { nodes, ..stats })
 }

@@ -15,6 +15,9 @@ pub(crate) struct Sinks {
     /// How the clusters are written
     #[arg(long, value_enum, default_value_t, value_name = "FORMAT")]
     pub output_format: OutputFormat,
+    /// With mci, write the tab file that names the nodes' numbers
+    #[arg(long, value_name = "FILE")]
+    pub write_tab: Option<PathBuf>,
     /// Write counts, times, peak memory and the settings to this file, as JSON
     #[arg(long, value_name = "FILE")]
     pub stats: Option<PathBuf>,

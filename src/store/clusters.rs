@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use super::records::Space;
 use super::{Index, Snapshot, Writer};
 use crate::error::Result;
-use crate::formats::{ClusterWriter, OutputFormat};
+use crate::formats::{ClusterWriter, NodeIds, OutputFormat};
 use crate::graph::{Labels, Lists, NodeId};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, encoded};
 
@@ -58,13 +58,14 @@ pub(crate) struct Listing {
     clusters: Vec<Cluster>,
     format: OutputFormat,
     /// Every node, for the format that numbers them; otherwise empty.
-    nodes: Labels,
+    pub nodes: Labels,
+    pub ids: NodeIds,
 }
 
 impl Listing {
     pub fn write(&self, out: impl Write) -> io::Result<()> {
         let is_scored = self.clusters.iter().any(|cluster| cluster.score.is_some());
-        let mut writer = ClusterWriter::begin(out, self.format, self.nodes.len(), self.clusters.len(), is_scored)?;
+        let mut writer = ClusterWriter::begin(out, self.format, &self.ids, self.clusters.len(), is_scored)?;
         for cluster in &self.clusters {
             let members = cluster.members().map(|label| (self.nodes.position(label).unwrap_or(0) as NodeId, label));
             writer.cluster(cluster.id, cluster.score.unwrap_or(0.0), members)?;
@@ -98,7 +99,7 @@ impl Snapshot {
 
     pub fn listing(&self, format: OutputFormat) -> Result<Listing> {
         let nodes = if format == OutputFormat::Mci { self.labels(Index::Members)? } else { Labels::default() };
-        Ok(Listing { clusters: self.clusters()?, format, nodes })
+        Ok(Listing { clusters: self.clusters()?, format, ids: NodeIds::of(&nodes, None, None)?, nodes })
     }
 }
 

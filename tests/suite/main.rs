@@ -2,15 +2,21 @@
 
 mod betweenness;
 mod browser;
+mod cases;
 mod checkpoint;
+mod cluster_files;
 mod compat;
 mod compat_peers;
+mod correlate;
 mod distributed;
+mod documents;
 mod formats;
 mod imports;
 mod layers;
+mod layouts;
 mod live;
 mod manual;
+mod matrices;
 mod mcl;
 mod memory;
 mod messy;

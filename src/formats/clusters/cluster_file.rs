@@ -1,89 +1,103 @@
-//! Clusters as any tool writes them: a cluster a line, a table, JSON, or mcl's native matrix.
+//! Clusters as any tool writes them: a cluster a line, a table, JSON, mcl's native matrix, or CD-HIT's own form.
+//!
+//! Many layouts look alike, and the labels that the file is expected to hold tell them apart best.
 
+mod cdhit;
+mod columns;
+mod header;
+mod known;
 mod lines;
+mod table;
 
 use std::io::Read;
 use std::path::Path;
 
 use serde::Deserialize;
 
-use super::sheet::{HEADER_ROWS, Numbering, Sheet, cells, column_named, is_missing};
+use self::known::Known;
+use super::sheet::{HEADER_ROWS, Sheet};
 use crate::error::Result;
 use crate::formats::ReadOptions;
 use crate::formats::graphs::mci::labels_from;
 use crate::formats::native::{Matrix, is_binary, is_text};
 use crate::formats::text::bytes::Bytes;
+use crate::formats::text::fields::named;
 use crate::formats::text::lines::Text;
 use crate::graph::{Groups, Labels, Memberships, Threads};
 
-const NODE_COLUMNS: &[&str] =
-    &["node", "node_id", "label", "member", "vertex", "orf", "gene", "gene_id", "protein", "protein_id", "name", "id"];
-const CLUSTER_COLUMNS: &[&str] =
-    &["cluster", "cluster_id", "community", "module", "family", "complex", "group", "membership", "modularity_class"];
-
-/// Reads a file of clusters or of reference sets. Of `options`, only the encoding and the tab file count.
-/// `nodes` are the labels that it is expected to hold, if any are known.
-pub(crate) fn read_clusters(
-    path: &Path,
-    options: &ReadOptions,
-    nodes: Option<&Labels>,
-    warnings: &mut Vec<String>,
-) -> Result<Groups> {
-    let bytes = Bytes::open(path)?;
-    if is_binary(&bytes.head) {
-        return native(&bytes.name.clone(), bytes.into_reader(), options, nodes, warnings);
-    }
-    let sheet = Sheet::read_table(Text::new(bytes, options.encoding.as_deref())?, warnings)?;
-    if sheet.rows().take(HEADER_ROWS).any(|(_, row)| is_text(row)) {
-        return native(&sheet.name, &sheet.text()[..], options, nodes, warnings);
-    }
-    parse(&sheet, nodes, warnings)
+/// A file of clusters or of reference sets, which has been read but not yet understood.
+pub(crate) struct ClusterFile {
+    content: Content,
+    warnings: Vec<String>,
 }
 
-fn parse(sheet: &Sheet, nodes: Option<&Labels>, warnings: &mut Vec<String>) -> Result<Groups> {
-    let mut start = sheet.rows().flat_map(|(_, row)| row).filter(|byte| !byte.is_ascii_whitespace());
-    if (start.next(), start.next()) == (Some(&b'{'), Some(&b'"')) {
-        return json(sheet);
-    }
-    let separator = sheet.separator();
-    let header = sheet.rows().take(HEADER_ROWS).find_map(|(line, row)| {
-        let header = cells(row, separator);
-        Some((line, [column_named(&header, NODE_COLUMNS)?, column_named(&header, CLUSTER_COLUMNS)?]))
-    });
-    match header {
-        Some((line, columns)) => table(sheet, separator, line, columns),
-        None => Ok(lines::read(sheet, separator, nodes, warnings)),
-    }
+enum Content {
+    Native(Groups),
+    Text(Sheet),
 }
 
-fn table(sheet: &Sheet, separator: u8, header_line: u64, [node, cluster]: [usize; 2]) -> Result<Groups> {
-    let (mut memberships, mut ids) = (Memberships::default(), Numbering::default());
-    let mut rows =
-        sheet.rows().skip_while(|&(line, _)| line < header_line).map(|(line, row)| (line, cells(row, separator)));
-    let header = rows.next().map(|(_, header)| header).unwrap_or_default();
-    // Tables that were joined end to end repeat their header.
-    for (line, row) in rows.filter(|(_, row)| *row != header && row.iter().any(|cell| !cell.is_empty())) {
-        let (Some(label), Some(id)) = (row.get(node).filter(|label| !label.is_empty()), row.get(cluster)) else {
-            let cause = format!("expected a node in column {} and its cluster in column {}", node + 1, cluster + 1);
-            return Err(sheet.error(line, cause));
+/// What a cluster file was taken to hold.
+#[derive(Debug, Default)]
+pub(crate) struct Clusters {
+    pub groups: Groups,
+    /// Which columns were read, if it is a table.
+    pub note: Option<String>,
+    /// Whether the members' column is the one that the user named.
+    pub is_column_chosen: bool,
+    pub warnings: Vec<String>,
+}
+
+impl ClusterFile {
+    /// Of `options`, only the encoding and the tab file count. `nodes` are the graph's labels, if it is known.
+    pub fn open(path: &Path, options: &ReadOptions, nodes: Option<&Labels>) -> Result<Self> {
+        let (bytes, mut warnings) = (Bytes::open(path)?, Vec::new());
+        let content = if is_binary(&bytes.head) {
+            Content::Native(native(&bytes.name.clone(), &mut bytes.into_reader(), options, nodes, &mut warnings)?)
+        } else {
+            let sheet = Sheet::read_table(Text::new(bytes, options.encoding.as_deref())?, &mut warnings)?;
+            if sheet.rows().take(HEADER_ROWS).any(|(_, row)| is_text(row)) {
+                Content::Native(native(&sheet.name, &mut &sheet.text()[..], options, nodes, &mut warnings)?)
+            } else {
+                Content::Text(sheet)
+            }
         };
-        // scikit-learn puts unclustered points in cluster -1.
-        if !is_missing(id) && **id != *b"-1" {
-            memberships.add(ids.number(id), unguarded(label));
-        }
+        Ok(Self { content, warnings })
     }
-    Ok(Groups { sets: memberships.build(ids.names.len()), ids: ids.names })
-}
 
-/// Undoes [`write_cell`](crate::formats::write_cell).
-fn unguarded(cell: &[u8]) -> &[u8] {
-    match cell {
-        [b'\'', b'=' | b'+' | b'-' | b'@' | b'"' | b'\'', ..] => &cell[1..],
-        _ => cell,
+    /// `expected` are the labels that it should hold, if any are known, and `member_column` is a name in its header.
+    pub fn clusters(&self, expected: Option<&Labels>, member_column: Option<&str>) -> Result<Clusters> {
+        let mut clusters = match &self.content {
+            Content::Native(groups) => Clusters { groups: groups.clone(), ..Clusters::default() },
+            Content::Text(sheet) => parse(sheet, Known(expected), member_column)?,
+        };
+        clusters.warnings.splice(..0, self.warnings.iter().cloned());
+        Ok(clusters)
     }
 }
 
-fn json(sheet: &Sheet) -> Result<Groups> {
+fn parse(sheet: &Sheet, known: Known, member_column: Option<&str>) -> Result<Clusters> {
+    let (separator, mut clusters) = (sheet.separator(), Clusters::default());
+    let start = sheet.rows().flat_map(|(_, row)| row).filter(|byte| !byte.is_ascii_whitespace());
+    let start: Vec<u8> = start.take(2).copied().collect();
+    let table = || columns::detect(sheet, separator, known, member_column).filter(|_| !lines::is_gmt(sheet));
+    clusters.groups = if start == b"{\"" || start == b"[[" {
+        json(sheet, start == b"[[")?
+    } else if let Some(groups) = cdhit::read(sheet) {
+        groups?
+    } else if let Some(found) = table() {
+        let note = format!("{}: {}", sheet.name, found.layout.describe(&found.names));
+        clusters.warnings.extend(found.doubt.map(|doubt| format!("{note}; {doubt}")));
+        clusters.note = Some(note);
+        clusters.is_column_chosen = member_column.is_some_and(|name| named(&found.names, name).is_some());
+        found.layout.read(sheet, separator, known, &mut clusters.warnings)?
+    } else {
+        lines::read(sheet, separator, known, &mut clusters.warnings)
+    };
+    Ok(clusters)
+}
+
+/// `is_bare` says that the file is just a list of lists of labels.
+fn json(sheet: &Sheet, is_bare: bool) -> Result<Groups> {
     #[derive(Deserialize)]
     struct File {
         clusters: Vec<Cluster>,
@@ -94,7 +108,12 @@ fn json(sheet: &Sheet) -> Result<Groups> {
         members: Vec<String>,
     }
 
-    let file: File = serde_json::from_slice(&sheet.text()).map_err(|error| {
+    let text = sheet.text();
+    let bare = |lists: Vec<Vec<String>>| File {
+        clusters: lists.into_iter().map(|members| Cluster { id: None, members }).collect(),
+    };
+    let file = if is_bare { serde_json::from_slice(&text).map(bare) } else { serde_json::from_slice(&text) };
+    let file: File = file.map_err(|error| {
         sheet.error(error.line() as u64, format!(r#"expected {{"clusters":[{{"members":["a","b"]}}]}}: {error}"#))
     })?;
     let (mut memberships, mut ids) = (Memberships::default(), Vec::new());
@@ -112,7 +131,7 @@ fn json(sheet: &Sheet) -> Result<Groups> {
 /// unless the graph has other labels, which `--output-format mci` numbers in byte order.
 fn native(
     name: &str,
-    input: impl Read,
+    input: &mut dyn Read,
     options: &ReadOptions,
     nodes: Option<&Labels>,
     warnings: &mut Vec<String>,
@@ -148,8 +167,7 @@ mod tests {
     use crate::graph::Clustering;
 
     fn read(text: &str) -> Result<(Groups, Vec<String>)> {
-        let mut warnings = Vec::new();
-        Ok((parse(&Sheet::of(text), None, &mut warnings)?, warnings))
+        parse(&Sheet::of(text), Known(None), None).map(|clusters| (clusters.groups, clusters.warnings))
     }
 
     #[test]
@@ -188,17 +206,21 @@ mod tests {
         assert_eq!(groups.sets, Clustering::of_letters("abc d"));
         assert!(warnings[0].starts_with("test, line 1: \"My clusters\" was taken for a title"), "{warnings:?}");
         let (groups, warnings) = read("Clusters of run 7\np1 p2 p3 p4 p5 p6\np7 p8 p9 p10\n").unwrap();
+        assert!(groups.sets.len() == 2 && warnings[0].contains("taken for a title"), "{warnings:?}");
+        let (groups, warnings) = read("Saved on Monday\np1 p2 p3 p4 p5 p6\np7 p8 p9 p10\n").unwrap();
         assert!(groups.sets.len() == 3 && warnings[0].contains("may be a title"), "{warnings:?}");
-        let (nodes, mut warnings) = (Clustering::of_letters("abcd").labels, Vec::new());
-        parse(&Sheet::of("Clusters\na\tb\tc\nd\n"), Some(&nodes), &mut warnings).unwrap();
-        assert!(warnings[0].contains("may be a title"), "{warnings:?}");
+        let nodes = Clustering::of_letters("abcd").labels;
+        let with_nodes = |text| parse(&Sheet::of(text), Known(Some(&nodes)), None).unwrap();
+        assert_eq!(with_nodes("Clusters\na\tb\tc\nd\n").groups.sets, Clustering::of_letters("abc d"));
+        assert!(with_nodes("Yeast\na\tb\tc\nd\n").warnings[0].contains("may be a title"));
         let (groups, warnings) = read("heat shock\nb\tcold shock\n").unwrap();
         assert_eq!((groups.sets.len(), warnings.len()), (2, 0));
     }
 
     #[test]
     fn doubtful_and_damaged_files_are_named() {
-        assert!(read("a\t1\nb\t1\nc\t2\nd\t2\n").unwrap().1[0].contains("'node' and 'cluster'"));
+        assert_eq!(read("a\t1\nb\t1\nc\t2\nd\t2\n").unwrap().0.sets, Clustering::of_letters("ab cd"));
+        assert!(read("a\tb\nb\tc\nc\ta\nd\ta\n").unwrap().1[0].contains("'node' and 'cluster'"));
         assert!(read("node\tcluster\na\t1\nb\n").unwrap_err().to_string().starts_with("test, line 3: expected a node"));
         assert!(read("{\"clusters\":[\n{\"members\":7}]}").unwrap_err().to_string().starts_with("test, line 2"));
     }

@@ -4,7 +4,8 @@ use std::borrow::Cow;
 
 use crate::error::{Error, Result};
 use crate::formats::text::cells::BREAK;
-use crate::formats::text::fields::{is_spreadsheet_error, named, unquote, without_spaces};
+pub(super) use crate::formats::text::fields::is_missing;
+use crate::formats::text::fields::{named, unquote, without_spaces};
 use crate::formats::text::lines::Text;
 use crate::graph::Lists;
 
@@ -60,14 +61,28 @@ impl Sheet {
         lines.filter(|(_, line)| !line.trim_ascii().is_empty() && !is_comment(line))
     }
 
+    /// The comment just above the first row, without its `#`.
+    pub fn comment_above(&self) -> Option<(u64, &[u8])> {
+        let line = self.rows().next()?.0.checked_sub(1).filter(|&line| line > 0)?;
+        Some((line, self.lines[line as usize - 1].strip_prefix(b"#")?.trim_ascii()))
+    }
+
     /// A tab if any row has one; otherwise whichever of comma, semicolon and space is in the most rows.
     pub fn separator(&self) -> u8 {
         let rows_with = |byte| self.rows().filter(move |(_, row)| memchr::memchr(byte, row.trim_ascii()).is_some());
-        if rows_with(b'\t').next().is_some() {
+        // Roary has tabs between the members in a quoted cell.
+        let is_bare = |row: &[u8]| {
+            !row.starts_with(b"\"") || row.split(|&byte| byte == b'"').step_by(2).any(|part| part.contains(&b'\t'))
+        };
+        if rows_with(b'\t').any(|(_, row)| is_bare(row)) {
             return b'\t';
         }
         // The last of equals wins.
-        b" ,;\t".iter().copied().max_by_key(|&byte| rows_with(byte).count()).unwrap_or(b'\t')
+        b" ,;\t"
+            .iter()
+            .copied()
+            .max_by_key(|&byte| if byte == b'\t' { 0 } else { rows_with(byte).count() })
+            .unwrap_or(b'\t')
     }
 
     pub fn error(&self, line: impl Into<Option<u64>>, cause: impl ToString) -> Error {
@@ -80,12 +95,6 @@ fn is_comment(line: &[u8]) -> bool {
     let first = line.split(|&byte| byte == b'\t').next().unwrap_or_default().trim_ascii();
     first.starts_with(b"```")
         || first.starts_with(b"#") && (first.contains(&b' ') || first.iter().all(|&byte| byte == b'#'))
-}
-
-/// Whether a cell is empty, or says so as R, pandas or a spreadsheet would.
-pub(super) fn is_missing(cell: &[u8]) -> bool {
-    is_spreadsheet_error(cell)
-        || ["", "-", "NA", "N/A", "NaN", "None", "NULL"].iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 /// A row's cells, trimmed and out of their quotes. A run of spaces is one separator.

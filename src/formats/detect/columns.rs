@@ -2,12 +2,13 @@
 
 use memchr::memmem;
 
+use super::meanings::is_position;
 use super::names::Names;
-use super::sample::{Fields, SampleRow, is_number, is_numeric};
-use crate::formats::graphs::blast::{Field, Hits};
+use super::sample::{Fields, SampleRow, any_number, is_number, is_numeric};
+use crate::formats::graphs::blast::{Field, Hits, Places};
 use crate::formats::graphs::table::{Ends, Weight, ends_in_name, weight_suffix};
 use crate::formats::text::cause::{Cause, quoted};
-use crate::formats::text::fields::named;
+use crate::formats::text::fields::{is_missing, named};
 use crate::formats::text::numbers::number;
 use crate::formats::{Format, ReadOptions};
 
@@ -22,6 +23,22 @@ pub(super) struct Columns<'a> {
     pub names: Names,
     pub rows: &'a [SampleRow],
     pub options: &'a ReadOptions,
+}
+
+/// What most of a column's cells hold.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Kind {
+    Empty,
+    Text,
+    Whole,
+    /// Numbers, many of them not whole.
+    Fraction,
+}
+
+impl Kind {
+    pub fn is_number(self) -> bool {
+        matches!(self, Self::Whole | Self::Fraction)
+    }
 }
 
 /// The column that names each edge as Cytoscape does.
@@ -40,6 +57,42 @@ impl Columns<'_> {
 
     fn most(&self, holds: impl Fn(&SampleRow) -> bool) -> bool {
         2 * self.rows.iter().filter(|row| holds(row)).count() > self.rows.len()
+    }
+
+    pub fn value(&self, row: &SampleRow, column: usize) -> Option<f64> {
+        any_number(row.get(column)).filter(|value| value.is_finite())
+    }
+
+    pub fn values(&self, column: usize) -> impl Iterator<Item = f64> {
+        self.rows.iter().filter_map(move |row| self.value(row, column))
+    }
+
+    pub fn kind(&self, column: usize) -> Kind {
+        let count = |holds: fn(&[u8]) -> bool| self.rows.iter().filter(|row| holds(row.get(column))).count();
+        let given = self.rows.len() - count(|cell| is_missing(cell) || matches!(cell, b"." | b"*"));
+        let numbers = self.values(column).count();
+        // Labels such as 1.10 and 2.1 are numbers too, but few tables have them.
+        let fractions = count(|cell| {
+            cell.iter().any(|byte| b".,".contains(byte)) && is_number(cell) || cell.contains(&b'-') && is_number(cell)
+        });
+        match given {
+            0 => Kind::Empty,
+            _ if 2 * numbers <= given => Kind::Text,
+            _ if 4 * fractions > numbers => Kind::Fraction,
+            _ => Kind::Whole,
+        }
+    }
+
+    /// How many different things the rows have in these columns.
+    pub fn distinct(&self, columns: &[usize]) -> usize {
+        let cells = |row| [columns[0], columns[columns.len() - 1]].map(|column| SampleRow::get(row, column));
+        self.rows.iter().map(cells).collect::<foldhash::HashSet<_>>().len()
+    }
+
+    /// How many rows have a label in column `b` that some row has in column `a`.
+    pub fn shared(&self, a: usize, b: usize) -> usize {
+        let labels: foldhash::HashSet<&[u8]> = self.rows.iter().map(|row| row.get(a)).collect();
+        self.rows.iter().map(|row| row.get(b)).filter(|label| labels.contains(label) && !is_missing(label)).count()
     }
 
     pub fn format(&self) -> Format {
@@ -126,13 +179,24 @@ impl Columns<'_> {
             }
             (_, Format::Mitab) => self.names.ends().unwrap_or((0, 1)),
             (_, Format::Biogrid) => self.names.ends().unwrap_or((7, 8)),
-            _ => self.names.ends().map_or_else(|| self.first_columns(), Ok)?,
+            _ => self.named_ends().map_or_else(|| self.first_columns(), Ok)?,
         };
         match format {
             _ if a == b => Err("--columns must name two different columns".into()),
-            Format::Mitab | Format::Biogrid => Ok(Ends::Interactors(a, b)),
+            Format::Mitab => Ok(Ends::Identifiers(a, b)),
+            Format::Biogrid => Ok(Ends::Interactors(a, b)),
             _ => Ok(Ends::Columns(a, b)),
         }
+    }
+
+    /// The columns that are named as ends, unless they hold numbers beside two columns of labels: `ID1` and `ID2` may be
+    /// identities, and `from` and `to` positions.
+    pub fn named_ends(&self) -> Option<(usize, usize)> {
+        let has_labels_first = || [0, 1].iter().all(|&column| self.kind(column) == Kind::Text);
+        self.names.ends().filter(|&(a, b)| {
+            let is_placed = || self.kind(a) == Kind::Whole && self.shared(a, b) == 0 && self.shared(0, 1) > 0;
+            a.min(b) < 2 || !(has_labels_first() && (self.kind(a) == Kind::Fraction || is_placed()))
+        })
     }
 
     /// The first two columns, unless the header shows that the first numbers the rows or holds the weights.
@@ -140,7 +204,7 @@ impl Columns<'_> {
         if self.header.is_none() {
             return Ok((0, 1));
         }
-        let is_index = self.names.0[0].is_empty() && self.width() > 2;
+        let is_index = self.names.0[0].is_empty() && self.width() > 2 && self.names.0 != ["", "", "0"];
         let is_weight =
             self.width() == 3 && [0, 1, 2].map(|column| is_numeric(self.rows, column)) == [true, false, false];
         let first = usize::from(is_index || is_weight || self.names.weight() == Some(0));
@@ -150,7 +214,13 @@ impl Columns<'_> {
                 self.titles(0..self.width())
             ));
         }
-        Ok((first, first + 1))
+        // As in `query_name, query_md5, match_name`.
+        let is_better = |&(a, b): &(usize, usize)| {
+            let is_placed = self.names.0.get(first + 1).is_some_and(|name| is_position(name));
+            let is_alias = self.distinct(&[first, first + 1]) == self.distinct(&[first]);
+            a == first && !is_placed && is_alias && self.shared(first, first + 1) == 0 && self.kind(b) == Kind::Text
+        };
+        Ok(self.names.likely_ends().filter(is_better).unwrap_or((first, first + 1)))
     }
 
     /// Whether SIF rows have one target and then a number.
@@ -179,12 +249,19 @@ impl Columns<'_> {
         }
     }
 
-    pub fn weight(&self, format: Format, ends: Ends) -> Result<Weight, Cause> {
+    /// `ask` words the question if several columns could be the weight.
+    pub fn weight(&self, format: Format, ends: Ends, ask: &dyn Fn(Vec<usize>) -> Cause) -> Result<Weight, Cause> {
         let third = self.options.columns.get(2).map(String::as_str);
         let is_dictionary = self.header.is_none() && self.most(|row| row.get(2).starts_with(b"{"));
         Ok(match (format, third.or(self.options.weight.as_deref())) {
             _ if matches!(ends, Ends::Fan { .. }) => Weight::None,
-            (Format::Blast, _) if third.is_none() => Weight::Hits(Hits::new(self.hit_columns(), self.options)?),
+            (Format::Blast, _) if third.is_none() => {
+                let is_fraction = |column| match self.rows {
+                    [] => self.names.find(&["fident"]) == Some(column),
+                    _ => self.values(column).all(|value| value <= 1.0),
+                };
+                Weight::Hits(Hits::new(self.hit_columns(), &is_fraction, self.options)?)
+            }
             (_, Some("none")) | (Format::Mitab | Format::Biogrid, None) => Weight::None,
             (Format::Mitab, Some(name)) if third.is_none() => Weight::Confidence(
                 self.names.find(&["confidencevalues"]).unwrap_or(MITAB_CONFIDENCE),
@@ -196,7 +273,9 @@ impl Columns<'_> {
             (Format::Sif, None) if ends == Ends::Columns(0, 2) && self.options.columns.is_empty() => {
                 Weight::Required(3)
             }
-            (_, None) if self.header.is_some() => self.weight_in_header(ends)?.map_or(Weight::None, Weight::Required),
+            (_, None) if self.header.is_some() => {
+                self.weight_in_header(ends).map_err(ask)?.map_or(Weight::None, Weight::Required)
+            }
             (_, None) if self.options.columns.is_empty() => {
                 Weight::Third { usual: format != Format::Abc && is_numeric(self.rows, 2) }
             }
@@ -225,16 +304,31 @@ impl Columns<'_> {
         column.filter(|_| format == Format::Mitab)
     }
 
-    fn hit_columns(&self) -> [Option<usize>; 4] {
-        Field::ALL.map(|field| match self.header {
-            Some(_) => self.names.find(field.names()),
-            None => Some(field.standard_column()),
-        })
+    fn hit_columns(&self) -> Places {
+        if self.header.is_some() {
+            return Field::places(|names| self.names.find(names));
+        }
+        // A sequence's length is the same in all its hits, and none of them ends after it.
+        let length = |label: usize, end: usize, taken: Option<usize>| {
+            let holds_hits = |column| self.rows.iter().all(|row| self.value(row, column) >= self.value(row, end));
+            let is_constant = |column| self.distinct(&[label, column]) == self.distinct(&[label]);
+            let mut extras = (12..self.width()).filter(|&column| Some(column) != taken);
+            extras.find(|&column| self.kind(column) == Kind::Whole && holds_hits(column) && is_constant(column))
+        };
+        let mut places = Field::STANDARD;
+        if self.options.min_coverage.is_some() {
+            let query = length(0, 7, None);
+            let subject = length(1, 9, query);
+            (places[Field::QueryLength as usize], places[Field::SubjectLength as usize]) = (query, subject);
+        }
+        places
     }
 
-    /// The column that is named as weights are, or else the only other one of numbers.
-    fn weight_in_header(&self, ends: Ends) -> Result<Option<usize>, Cause> {
-        let Ends::Columns(a, b) = ends else { return Ok(self.names.weight()) };
+    /// The column that is named as weights are, or else the only other one of numbers. The error lists several.
+    fn weight_in_header(&self, ends: Ends) -> Result<Option<usize>, Vec<usize>> {
+        let is_score = |name: &String| name == "jaccard" || name.ends_with("dbscore");
+        let score = || self.names.0.iter().position(is_score).filter(|&column| is_numeric(self.rows, column));
+        let Ends::Columns(a, b) = ends else { return Ok(self.names.weight().or_else(score)) };
         if self.options.columns.len() == 2 {
             return Ok(None);
         }
@@ -243,13 +337,10 @@ impl Columns<'_> {
         };
         let others = (0..self.width()).filter(|&column| column != a && column != b && !is_serial(column));
         let numeric: Vec<usize> = others.filter(|&column| is_numeric(self.rows, column)).collect();
-        match (self.names.weight(), &numeric[..]) {
+        match (self.names.weight().or_else(score), &numeric[..]) {
             (Some(column), _) | (None, &[column]) => Ok(Some(column)),
             (None, []) => Ok(None),
-            _ => Err(format!(
-                "any of {} could be the weight; choose with --weight NAME or --weight none",
-                self.titles(numeric)
-            )),
+            _ => Err(numeric),
         }
     }
 }

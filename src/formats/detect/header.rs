@@ -3,6 +3,7 @@
 use super::columns::edge_name_column;
 use super::names::{Names, are_siblings};
 use super::sample::{Fields, Sample, SampleRow, TITLE_ROWS, is_number, is_numeric, split};
+use crate::formats::text::cause::quoted;
 use crate::formats::text::fields::{Dialect, is_spreadsheet_error, named};
 use crate::formats::{Delimiter, Format, ReadOptions};
 
@@ -106,13 +107,40 @@ fn is_title(rows: &[SampleRow], place: usize) -> bool {
 fn is_named_header(rows: &[SampleRow], place: usize) -> bool {
     let (row, below) = (&rows[place], &rows[place + 1..]);
     let names = Names::of(&row.fields);
+    // What pandas calls the columns of a stacked matrix.
+    if names.0 == ["", "", "0"] && row.get(0).is_empty() || names.0 == ["level0", "level1", "0"] {
+        return true;
+    }
     if row.fields.iter().any(|field| is_number(field)) {
         return false;
     }
-    let Some((a, b)) = names.ends() else { return edge_name_column(&names, below).is_some() };
+    let likely = || names.likely_ends().filter(|_| !recurs(rows, place) && !looks_like_labels(row, below));
+    let Some((a, b)) = names.ends().or_else(likely) else { return edge_name_column(&names, below).is_some() };
     let labels = below.iter().filter(|other| other.fields != row.fields).flat_map(|other| [other.get(a), other.get(b)]);
     let is_data = labels.into_iter().any(|label| are_siblings(row.get(a), label) || are_siblings(row.get(b), label));
     !is_data || names.weight().is_some()
+}
+
+/// A warning if no numbers show whether the first row is a header, and it could be what it was not taken for.
+pub(super) fn doubt(header: Option<&Fields>, rows: &[SampleRow]) -> Option<String> {
+    let shown = |fields: &Fields| quoted(&fields.join(&b' '));
+    if let Some(header) = header {
+        let is_terse = header.len() == 2 && header.iter().all(|name| name.len() == 2 && name[1].is_ascii_digit());
+        return (is_terse && !is_numeric(rows, 0))
+            .then(|| format!("{} was taken for a header; if it is an edge, say --header no", shown(header)));
+    }
+    let [first, below @ ..] = rows else { return None };
+    let [a, b] = &first.fields[..] else { return None };
+    let has_digit = |label: &[u8]| label.iter().any(u8::is_ascii_digit);
+    let labels = || below.iter().flat_map(|row| [row.get(0), row.get(1)]);
+    let is_wordy = !has_digit(a) && !has_digit(b) && labels().all(has_digit);
+    let is_pair = a.len() > 3
+        && [(b"1", b"2"), (b"A", b"B"), (b"a", b"b")].iter().any(|(one, two)| {
+            a.strip_suffix(*one).is_some_and(|stem| Some(stem) == b.strip_suffix(*two) && !has_digit(stem))
+        });
+    let is_unlike = !labels().any(|label| are_siblings(a, label)) && !looks_like_labels(first, below);
+    (below.len() > 2 && (is_wordy || is_pair) && is_unlike && !recurs(rows, 0))
+        .then(|| format!("{} is read as an edge; if it is a header, give `--header yes`", shown(&first.fields)))
 }
 
 /// Whether a row has only words, some of them above columns of numbers.

@@ -41,6 +41,30 @@ const STEMS: [&str; 16] = [
     "seq",
     "uniprot",
 ];
+/// More such words. They mark a header, but its first two columns stay the nodes unless their labels say otherwise.
+const LIKELY_PAIRS: [(&str, &str); 16] = [
+    ("query", "match"),
+    ("ref", "query"),
+    ("reference", "query"),
+    ("qname", "tname"),
+    ("ligand", "receptor"),
+    ("sender", "receiver"),
+    ("parent", "child"),
+    ("head", "tail"),
+    ("drug", "target"),
+    ("mirna", "target"),
+    ("gene", "disease"),
+    ("host", "virus"),
+    ("row", "col"),
+    ("row", "column"),
+    ("subject", "object"),
+    ("representative", "member"),
+];
+const LIKELY_STEMS: &[&str] = &[
+    "chrom", "chr", "contig", "entity", "genome", "sample", "species", "strain", "taxon", "otu", "cell", "feature",
+    "compound", "drug", "term", "author", "sequence", "snp", "partner", "member", "element", "variable", "var",
+    "column", "col", "level", "gene", "protein", "node", "name", "id", "v", "x",
+];
 /// What may stand beside such a word, as in `FromNodeId` or `query acc.ver`.
 const EXTRAS: [&str; 11] = ["", "id", "node", "nodeid", "name", "gene", "protein", "symbol", "acc", "accver", "seqid"];
 const WEIGHTS: [&str; 10] =
@@ -75,6 +99,20 @@ impl Names {
         PAIRS.iter().find_map(|(a, b)| both(a, b)).or_else(|| STEMS.iter().find_map(numbered))
     }
 
+    /// The columns whose names suggest it.
+    pub fn likely_ends(&self) -> Option<(usize, usize)> {
+        let both = |a: &str, b: &str| {
+            let named = |word: &str| self.find(&[&format!("{word}name")]).or_else(|| self.find_word(word));
+            named(a).zip(named(b)).map(|(a, b)| (a.min(b), a.max(b)))
+        };
+        let numbered = |stem: &&str| {
+            let endings = [("1", "2"), ("a", "b"), ("x", "y"), ("0", "1")];
+            let endings = &endings[..if stem.len() == 1 { 1 } else { endings.len() }];
+            endings.iter().find_map(|(a, b)| both(&format!("{stem}{a}"), &format!("{stem}{b}")))
+        };
+        LIKELY_PAIRS.iter().find_map(|(a, b)| both(a, b)).or_else(|| LIKELY_STEMS.iter().find_map(numbered))
+    }
+
     /// The column whose name says that it is the weight.
     pub fn weight(&self) -> Option<usize> {
         self.find(&WEIGHTS)
@@ -86,5 +124,7 @@ pub(super) fn are_siblings(name: &[u8], label: &[u8]) -> bool {
     let stem = &name[..name.len().saturating_sub(1)];
     let ending = label.strip_prefix(stem).filter(|ending| !ending.is_empty());
     name == label
-        || (stem.len() > 1 && ending.is_some_and(|ending| ending.len() == 1 || ending.iter().all(u8::is_ascii_digit)))
+        || (!stem.is_empty()
+            && ending
+                .is_some_and(|ending| (ending.len() == 1 && stem.len() > 1) || ending.iter().all(u8::is_ascii_digit)))
 }

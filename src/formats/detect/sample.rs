@@ -8,8 +8,8 @@ use crate::formats::{Decimal, Delimiter, Format, ReadOptions};
 /// How many rows may stand above a header.
 pub(super) const TITLE_ROWS: usize = 20;
 
-const SAMPLE_ROWS: usize = 200;
-const SAMPLE_FIELDS: usize = 256;
+pub(super) const SAMPLE_ROWS: usize = 200;
+pub(super) const SAMPLE_FIELDS: usize = 256;
 
 pub(super) type Fields = Vec<Vec<u8>>;
 
@@ -17,7 +17,9 @@ pub(super) type Fields = Vec<Vec<u8>>;
 pub(super) struct SampleRow {
     /// The number of lines before it in the sample.
     pub index: usize,
+    /// The first of its `width` fields.
     pub fields: Fields,
+    pub width: usize,
     /// Whether it is some words in a single cell.
     pub is_phrase: bool,
 }
@@ -38,7 +40,7 @@ pub(super) struct Sample<'a> {
 }
 
 impl<'a> Sample<'a> {
-    pub fn of(head: &'a [u8], options: &ReadOptions) -> Self {
+    pub fn of(head: &'a [u8], most_rows: usize, options: &ReadOptions) -> Self {
         let is_abc = options.format == Some(Format::Abc);
         let (mut data, mut comments, mut preamble, mut declared) = (Vec::new(), Vec::new(), 0, None);
         for (index, line) in lines(head).enumerate() {
@@ -46,7 +48,7 @@ impl<'a> Sample<'a> {
                 comments.extend(line.trim_ascii_start().strip_prefix(b"#").map(|text| (index, text)));
             } else if data.is_empty() && !is_abc && (is_percent_comment(line) || declared_delimiter(line).is_some()) {
                 (preamble, declared) = (index + 1, declared_delimiter(line).or(declared));
-            } else if data.len() < SAMPLE_ROWS {
+            } else if data.len() < most_rows {
                 data.push((index, line));
             } else {
                 break;
@@ -69,12 +71,17 @@ impl<'a> Sample<'a> {
 pub(super) fn split(lines: &[(usize, &[u8])], dialect: Dialect) -> Vec<SampleRow> {
     let mut splitter = Splitter::default();
     let row = |&(index, line): &(usize, &[u8])| {
-        let fields =
-            splitter.split(line, dialect).map(|row| row.iter().take(SAMPLE_FIELDS).map(<[u8]>::to_vec).collect());
-        let fields = fields.unwrap_or_else(|_| vec![line.to_vec()]);
+        let cut = splitter.split(line, dialect);
+        let cut = cut.map(|row| (row.iter().take(SAMPLE_FIELDS).map(<[u8]>::to_vec).collect(), row.len()));
+        let (fields, width) = cut.unwrap_or_else(|_| (vec![line.to_vec()], 1));
         let is_uncut =
             !line.contains(&dialect.delimiter.byte()) && !fields.get(2).is_some_and(|third| is_number(third));
-        SampleRow { index, is_phrase: line.trim_ascii().contains(&b' ') && (fields.len() == 1 || is_uncut), fields }
+        SampleRow {
+            index,
+            is_phrase: line.trim_ascii().contains(&b' ') && (fields.len() == 1 || is_uncut),
+            fields,
+            width,
+        }
     };
     lines.iter().map(row).collect()
 }
@@ -127,10 +134,15 @@ fn is_aligned(rows: &[SampleRow]) -> bool {
     is_even && filled(first) <= 3 && rows.iter().any(gapped) && !rows.iter().any(lacks_label)
 }
 
-/// Whether a field is a number in any notation.
+/// The number in a field, in any notation.
+pub(super) fn any_number(field: &[u8]) -> Option<f64> {
+    let regional = || [Decimal::Comma, Decimal::Point].iter().find_map(|&mark| number(field, Some(mark)));
+    number(field, None)
+        .or_else(|| field.first().filter(|first| b"0123456789-,".contains(first)).and_then(|_| regional()))
+}
+
 pub(super) fn is_number(field: &[u8]) -> bool {
-    let regional = || [Decimal::Point, Decimal::Comma].iter().any(|&mark| number(field, Some(mark)).is_some());
-    number(field, None).is_some() || (field.first().is_some_and(|first| b"0123456789-,".contains(first)) && regional())
+    any_number(field).is_some()
 }
 
 /// Whether most of the rows have a number in this column.

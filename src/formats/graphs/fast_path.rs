@@ -1,7 +1,6 @@
 //! The fast path for the commonest line: two labels and perhaps a weight, with one separator between them.
 
 use super::sink::{Intake, Sink};
-use super::weights::is_weight;
 use crate::formats::text::fields::matches_in;
 use crate::formats::text::numbers::leading_number;
 use crate::graph::MAX_LABEL;
@@ -18,7 +17,7 @@ impl FastPath {
     /// Takes the plain lines at the start of `text`, and gives what is left.
     #[inline(never)]
     pub fn take_lines<'a>(self, mut text: &'a [u8], intake: &mut Intake<impl Sink>) -> &'a [u8] {
-        while let Some((a, b, weight, rest)) = line(text, self) {
+        while let Some((a, b, weight, rest)) = line(text, self).filter(|line| intake.transform.accepts(line.2)) {
             intake.checked_edge(a, b, Some(weight));
             text = rest;
         }
@@ -39,7 +38,7 @@ fn line(text: &[u8], FastPath { separator, needs_weight }: FastPath) -> Option<L
         return (after_b == b'\n' && !needs_weight).then_some((a, b, 1.0, rest));
     }
     let (weight, length) = leading_number(rest)?;
-    (rest.get(length) == Some(&b'\n') && is_weight(weight)).then(|| (a, b, weight, &rest[length + 1..]))
+    (rest.get(length) == Some(&b'\n')).then(|| (a, b, weight, &rest[length + 1..]))
 }
 
 /// A label, the blank or separator that ends it, and the rest. Looks at eight bytes at a time.

@@ -5,24 +5,27 @@ mod tokens;
 use foldhash::{HashMap, HashSet};
 
 use self::tokens::{Token, Tokens, unescape};
-use super::sink::{Intake, Sink};
-use super::weights::weight;
+use super::sink::AnyIntake;
+use super::weights::Transform;
 use crate::error::{Error, Result};
 use crate::formats::ReadOptions;
 use crate::formats::text::cause::quoted;
 use crate::formats::text::fields::is_skipped;
 use crate::formats::text::lines::{Text, lines};
+use crate::formats::text::numbers::number;
 
 const MAX_DEPTH: usize = 64;
 
-/// Whether the text opens a `graph [`, after nothing but the keys that may come before it.
+/// Whether the text opens a `graph [`, after nothing but some keys with a string or a number each.
 pub(crate) fn is_gml(head: &[u8]) -> bool {
     let is_preamble = |line: &[u8]| {
-        let key = line.trim_ascii_start().split(u8::is_ascii_whitespace).next().unwrap_or_default();
+        let (key, value) =
+            line.split_at(line.iter().take_while(|byte| byte.is_ascii_alphanumeric() || **byte == b'_').count());
         let is_known = ["creator", "version", "comment"].iter().any(|known| key.eq_ignore_ascii_case(known.as_bytes()));
-        is_skipped(line) || is_known
+        let is_value = |value: &[u8]| value.starts_with(b"\"") || number(value, None).is_some();
+        is_skipped(line) || is_known || (!key.is_empty() && is_value(value.trim_ascii_start()))
     };
-    let mut lines = lines(head).filter(|line| !is_preamble(line)).map(<[u8]>::trim_ascii);
+    let mut lines = lines(head).map(<[u8]>::trim_ascii).filter(|line| !is_preamble(line));
     match lines.next().and_then(|line| line.strip_prefix(b"graph")).map(<[u8]>::trim_ascii) {
         Some([]) => lines.next().is_some_and(|line| line.starts_with(b"[")),
         rest => rest.is_some_and(|rest| rest.starts_with(b"[")),
@@ -46,16 +49,19 @@ struct Edge {
 struct Parser<'a> {
     tokens: Tokens<'a>,
     options: &'a ReadOptions,
+    transform: Transform,
     numbers: HashMap<Vec<u8>, usize>,
     nodes: Vec<Node>,
     edges: Vec<Edge>,
 }
 
 /// Reads the file's one graph, and gives any warning about it.
-pub(crate) fn read(text: &mut Text, options: &ReadOptions, intake: &mut Intake<impl Sink>) -> Result<Option<String>> {
+pub(crate) fn read(text: &mut Text, options: &ReadOptions, intake: &mut AnyIntake) -> Result<Option<String>> {
     let name = text.name.clone();
     let tokens = Tokens::new(text);
-    let mut parser = Parser { tokens, options, numbers: HashMap::default(), nodes: Vec::new(), edges: Vec::new() };
+    let transform = intake.transform;
+    let mut parser =
+        Parser { tokens, options, transform, numbers: HashMap::default(), nodes: Vec::new(), edges: Vec::new() };
     parser.file()?;
     let Parser { nodes, edges, .. } = parser;
 
@@ -123,7 +129,8 @@ impl Parser<'_> {
             Some("none") => None,
             Some(key) => Some(chosen.ok_or_else(|| self.tokens.fault(format!("the edge has no {key}")))?),
         };
-        let weight = field.map_or(Ok(1.0), |field| weight(&field, self.options.decimal));
+        let weight =
+            field.map_or_else(|| self.transform.absent(), |field| self.transform.read(&field, self.options.decimal));
         self.edges.push(Edge { ends, weight: weight.map_err(|cause| self.tokens.fault(cause))?, line });
         Ok(())
     }

@@ -1,7 +1,8 @@
-//! Reads Matrix Market files. Nodes are named by their numbers, from 1.
+//! Reads Matrix Market files. Nodes are named by their numbers: from 1, or from 0 if an entry has that index.
 
-use super::sink::{Intake, Sink};
-use super::weights::weight;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use super::sink::AnyIntake;
 use crate::error::{Error, Result};
 use crate::formats::text::cause::{Cause, quoted};
 use crate::formats::text::fields::is_skipped;
@@ -12,7 +13,7 @@ const MAX_NODES: u64 = 4_000_000_000;
 /// A node costs memory even if no entry names it, so a short file may not claim more of them than this.
 const MAX_UNNAMED_NODES: u64 = 1 << 22;
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) struct Market {
     nodes: u64,
     entries: u64,
@@ -20,10 +21,13 @@ pub(crate) struct Market {
     valued: bool,
     weighted: bool,
     decimal: Option<Decimal>,
+    /// Whether an entry has had the index 0, as HipMCL allows, and whether one has had the index `nodes`.
+    ends_seen: [AtomicBool; 2],
 }
 
 pub(crate) fn is_market(head: &[u8]) -> bool {
-    head.trim_ascii_start().get(..14).is_some_and(|banner| banner.eq_ignore_ascii_case(b"%%MatrixMarket"))
+    let banner = head.trim_ascii_start().strip_prefix(b"%").map(|rest| rest.strip_prefix(b"%").unwrap_or(rest));
+    banner.and_then(|banner| banner.get(..12)).is_some_and(|banner| banner.eq_ignore_ascii_case(b"MatrixMarket"))
 }
 
 fn fields(line: &[u8]) -> impl Iterator<Item = &[u8]> {
@@ -39,26 +43,42 @@ impl Market {
     /// Reads the banner and the line of sizes.
     pub fn read_header(text: &mut Text, options: &ReadOptions) -> Result<Self> {
         let name = text.name.clone();
-        let mut valued = true;
+        let (mut valued, mut has_banner) = (true, false);
         while let Some((number, line)) = text.next_line()? {
             let blame = |cause: Cause| Error::input(&name, number, cause);
-            if is_market(line) {
+            // A later comment may start as a banner with one % does.
+            if is_market(line) && !std::mem::replace(&mut has_banner, true) {
                 valued = is_valued(line).map_err(blame)?;
             } else if fields(line).next().is_some() {
                 let (nodes, entries) = sizes(line).map_err(blame)?;
                 let weighted = options.weight.is_none();
-                return Ok(Self { nodes, entries, valued, weighted, decimal: options.decimal });
+                return Ok(Self {
+                    nodes,
+                    entries,
+                    valued,
+                    weighted,
+                    decimal: options.decimal,
+                    ends_seen: Default::default(),
+                });
             }
         }
         Err(Error::input(name, None, "the matrix ends before its line of sizes"))
     }
 
-    pub fn parse_line(&self, line: &[u8], intake: &mut Intake<impl Sink>) -> Result<(), Cause> {
+    pub fn parse_line(&self, line: &[u8], intake: &mut AnyIntake) -> Result<(), Cause> {
         let mut fields = fields(line);
         match (fields.next(), fields.next(), fields.next()) {
             (None, ..) => Ok(()),
             (Some(row), Some(column), value) if value.is_some() == self.valued => {
-                let value = value.filter(|_| self.weighted).map_or(Ok(1.0), |value| weight(value, self.decimal))?;
+                let read = |value: &[u8]| intake.transform.read(value, self.decimal);
+                // Fortran writes 5.0D-01.
+                let fortran = |value: &[u8]| {
+                    read(&value.to_ascii_lowercase().split(|&byte| byte == b'd').collect::<Vec<_>>().join(&b'e'))
+                };
+                let value = match value.filter(|_| self.weighted) {
+                    Some(value) => read(value).or_else(|cause| fortran(value).map_err(|_| cause))?,
+                    None => intake.transform.absent()?,
+                };
                 intake.edge(self.label(row)?, self.label(column)?, Some(value))
             }
             _ => {
@@ -69,19 +89,30 @@ impl Market {
     }
 
     fn label<'a>(&self, index: &'a [u8]) -> Result<&'a [u8], Cause> {
-        if !integer(index).is_some_and(|index| (1..=self.nodes).contains(&index)) {
+        let Some(number) = integer(index).filter(|&number| number <= self.nodes) else {
             return Err(format!("index {} is not from 1 to {}", quoted(index), self.nodes));
+        };
+        for (seen, end) in self.ends_seen.iter().zip([0, self.nodes]) {
+            if number == end {
+                seen.store(true, Relaxed);
+            }
         }
-        Ok(&index[index.iter().take_while(|&&digit| digit == b'0').count()..])
+        Ok(&index[index.iter().take_while(|&&digit| digit == b'0').count().min(index.len() - 1)..])
     }
 
     /// Checks that all `read` entries were there, and declares the nodes that none of them names.
-    pub fn finish(&self, name: &str, read: u64, intake: &mut Intake<impl Sink>) -> Result<()> {
+    pub fn finish(&self, name: &str, read: u64, intake: &mut AnyIntake) -> Result<()> {
         if read != self.entries {
             let cause = format!("the header promises {} entries, but the file has {read}", self.entries);
             return Err(Error::input(name, None, cause));
         }
-        (1..=self.nodes).try_for_each(|node| {
+        let [has_zero, has_last] = self.ends_seen.each_ref().map(|seen| seen.load(Relaxed));
+        if has_zero && has_last {
+            let cause = format!("the indices run from 0 to {}, which is one more than the header promises", self.nodes);
+            return Err(Error::input(name, None, cause));
+        }
+        let first = u64::from(!has_zero);
+        (first..first + self.nodes).try_for_each(|node| {
             intake.node(node.to_string().as_bytes()).map_err(|cause| Error::input(name, None, cause))?;
             intake.flush_if_full()
         })

@@ -3,7 +3,7 @@
 use std::io::{BufReader, Read};
 use std::path::Path;
 
-use super::sink::{Intake, Sink};
+use super::sink::AnyIntake;
 use crate::error::{Error, Result};
 use crate::formats::ReadOptions;
 use crate::formats::native::{Matrix, Tab};
@@ -12,11 +12,11 @@ use crate::graph::{Lists, Threads};
 
 /// Nodes are named by their ids, or by the tab file in `options`. Warnings are added to `warnings`.
 pub(crate) fn read(
-    source: impl Read,
+    source: &mut dyn Read,
     name: &str,
     options: &ReadOptions,
     threads: &Threads,
-    intake: &mut Intake<impl Sink>,
+    intake: &mut AnyIntake,
     warnings: &mut Vec<String>,
 ) -> Result<()> {
     let matrix = Matrix::read(threads, source, name, warnings).map_err(unwrap_cause)?;
@@ -32,9 +32,13 @@ pub(crate) fn read(
         intake.flush_if_full()?;
     }
     for (column, row, value) in matrix.entries.entries() {
-        if value < 0.0 && options.weight.is_none() {
+        if !intake.transform.accepts(value) && options.weight.is_none() {
             let (column, row) = (matrix.rows.id(column), matrix.rows.id(row));
-            return Err(blame(format!("weight {value} from node {column} to node {row} is negative")));
+            return Err(blame(format!(
+                "weight {} from node {column} to node {row} {}",
+                value as f32,
+                intake.transform.range()
+            )));
         }
         let weight = if options.weight.is_none() { value } else { 1.0 };
         intake.checked_edge(&labels[column as usize], &labels[row as usize], Some(weight));
@@ -50,10 +54,7 @@ pub(crate) fn labels_from(
     options: &ReadOptions,
     warnings: &mut Vec<String>,
 ) -> Result<Lists<u8>> {
-    let mut text = Text::open(path, options.encoding.as_deref())?;
-    let name = text.name.clone();
-    let tab = Tab::read(BufReader::new(&mut text), &name).map_err(unwrap_cause)?;
-    warnings.extend(text.warning());
+    let (tab, name) = (read_tab(path, options.encoding.as_deref(), warnings)?, path.display());
     let mut owners = foldhash::HashMap::default();
     let label = |id| {
         let label = tab.label(id).ok_or_else(|| Error::input(&name, None, format!("node {id} has no label")))?;
@@ -63,6 +64,14 @@ pub(crate) fn labels_from(
         }
     };
     matrix.rows.ids().map(label).collect()
+}
+
+pub(crate) fn read_tab(path: &Path, encoding: Option<&str>, warnings: &mut Vec<String>) -> Result<Tab> {
+    let mut text = Text::open(path, encoding)?;
+    let name = text.name.clone();
+    let tab = Tab::read(BufReader::new(&mut text), &name).map_err(unwrap_cause)?;
+    warnings.extend(text.warning());
+    Ok(tab)
 }
 
 /// Takes out the error of a [`Text`] that was read as a plain stream.

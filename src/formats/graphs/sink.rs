@@ -20,21 +20,26 @@ pub(crate) trait Sink {
 }
 
 /// Checks, transforms and counts edges on their way to a sink.
-pub(crate) struct Intake<S> {
-    pub sink: S,
-    transform: Transform,
+pub(crate) struct Intake<S: ?Sized> {
+    pub transform: Transform,
     pub counts: Counts,
     /// Where the current batch starts in the input.
     pub position: u64,
-    /// How often [`Self::flush_if_full`] was called in this batch.
+    /// The edges and nodes in this batch, for a parser that has no blocks of lines.
     pending: u64,
+    pub sink: S,
 }
+
+/// What all parsers but the fast path take, so that each is compiled once.
+pub(crate) type AnyIntake<'a> = Intake<dyn Sink + 'a>;
 
 impl<S: Sink> Intake<S> {
     pub fn new(sink: S, options: &ReadOptions) -> Self {
         Self { sink, transform: Transform::new(options), counts: Counts::default(), position: 0, pending: 0 }
     }
+}
 
+impl<S: Sink + ?Sized> Intake<S> {
     /// Keeps batches small for a parser that has no blocks of lines. Call it after each edge or node.
     pub fn flush_if_full(&mut self) -> Result<()> {
         self.pending += 1;
@@ -67,6 +72,29 @@ impl<S: Sink> Intake<S> {
 
     pub fn node(&mut self, label: &[u8]) -> Result<(), Cause> {
         check_label(label).map(|()| self.sink.add(label, label, None))
+    }
+
+    /// Counts a cell of a matrix, and gives its weight if it is an edge. Most are not, and never reach the sink.
+    #[inline]
+    pub fn weigh_cell(&mut self, value: f64) -> Option<f64> {
+        let weight = self.transform.apply(value);
+        let is_empty = value == 0.0 && weight.is_none_or(|weight| weight == 0.0);
+        if !is_empty {
+            self.counts.note(weight);
+        }
+        weight.filter(|&weight| weight > 0.0)
+    }
+
+    /// Adds an edge that [`Self::weigh_cell`] gave to the batch.
+    pub fn join(&mut self, a: &[u8], b: &[u8], weight: f64) {
+        self.pending += 1;
+        self.sink.add(a, b, Some(weight));
+    }
+
+    /// Adds a node to the batch.
+    pub fn declare(&mut self, label: &[u8]) -> Result<(), Cause> {
+        self.pending += 1;
+        self.node(label)
     }
 }
 

@@ -4,8 +4,8 @@ use memchr::memmem;
 
 use super::blast::Hits;
 use super::fast_path::FastPath;
-use super::sink::{Intake, Sink, check_label};
-use super::weights::weight;
+use super::sink::{AnyIntake, check_label};
+use super::weights::Transform;
 use crate::formats::Decimal;
 use crate::formats::text::cause::{Cause, quoted};
 use crate::formats::text::fields::{Dialect, Row, Splitter, is_skipped};
@@ -28,8 +28,10 @@ pub(crate) struct Table {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Ends {
     Columns(usize, usize),
-    /// The first identifier of each `|`-separated list; `-` is no partner.
+    /// The first name of each `|`-separated list; `-` is no partner.
     Interactors(usize, usize),
+    /// The same for MITAB's `database:id(description)`, whose parts may be quoted.
+    Identifiers(usize, usize),
     /// Cytoscape's name for an edge: `A (type) B`.
     EdgeName(usize),
     /// SIF: a source, a type and any number of targets, each of which may end in `:weight`.
@@ -58,9 +60,9 @@ pub(crate) enum Weight {
 
 impl Table {
     /// The fast path, if it reads a plain line as [`Self::parse_line`] would.
-    pub fn plain(&self) -> Option<FastPath> {
+    pub fn plain(&self, transform: &Transform) -> Option<FastPath> {
         let needs_weight = match self.weight {
-            Weight::Third { .. } => false,
+            Weight::Third { .. } => transform.absent().is_err(),
             Weight::Required(2) => true,
             _ => return None,
         };
@@ -72,12 +74,7 @@ impl Table {
     }
 
     #[inline]
-    pub fn parse_line(
-        &self,
-        line: &[u8],
-        splitter: &mut Splitter,
-        intake: &mut Intake<impl Sink>,
-    ) -> Result<(), Cause> {
+    pub fn parse_line(&self, line: &[u8], splitter: &mut Splitter, intake: &mut AnyIntake) -> Result<(), Cause> {
         if is_skipped(line) {
             return Ok(());
         }
@@ -93,11 +90,13 @@ impl Table {
         }
         let (a, b) = match self.ends {
             Ends::Columns(a, b) => (row.get(a), row.get(b)),
-            Ends::Interactors(a, b) => match [a, b].map(|column| first_identifier(row.get(column))) {
-                [b"-", b"-"] => return Ok(()),
-                [b"-", lone] | [lone, b"-"] => return intake.node(lone),
-                [a, b] => (a, b),
-            },
+            Ends::Interactors(a, b) | Ends::Identifiers(a, b) => {
+                match [a, b].map(|column| self.first_of(row.get(column))) {
+                    [b"-", b"-"] => return Ok(()),
+                    [b"-", lone] | [lone, b"-"] => return intake.node(lone),
+                    [a, b] => (a, b),
+                }
+            }
             Ends::EdgeName(column) => ends_in_name(row.get(column))
                 .ok_or_else(|| format!("{} is not an edge's name, such as \"A (pp) B\"", quoted(row.get(column))))?,
             Ends::Fan { weighted } => return self.fan(row, weighted, intake),
@@ -113,7 +112,16 @@ impl Table {
             return intake.node(a);
         }
         let is_negated = self.negation.is_some_and(|column| row.get(column).eq_ignore_ascii_case(b"true"));
-        intake.edge(a, b, self.weigh(line, row)?.filter(|_| !is_negated))
+        intake.edge(a, b, self.weigh(line, row, &intake.transform)?.filter(|_| !is_negated))
+    }
+
+    fn first_of<'a>(&self, list: &'a [u8]) -> &'a [u8] {
+        if let Ends::Interactors(..) = self.ends {
+            return before_any(list, b"|");
+        }
+        let first = outside_quotes(list, b'|').next().unwrap_or_default().trim_ascii();
+        let bare = outside_quotes(first, b'(').next().unwrap_or_default().trim_ascii();
+        if first.ends_with(b")") && bare.contains(&b':') && !bare.ends_with(b":") { bare } else { first }
     }
 
     #[cold]
@@ -127,33 +135,33 @@ impl Table {
 
     /// None if the row is dropped.
     #[inline]
-    fn weigh(&self, line: &[u8], row: Row) -> Result<Option<f64>, Cause> {
+    fn weigh(&self, line: &[u8], row: Row, transform: &Transform) -> Result<Option<f64>, Cause> {
         let field = match &self.weight {
-            Weight::None => return Ok(Some(1.0)),
+            Weight::None => return transform.absent().map(Some),
             Weight::Third { usual } if row.len() <= 2 && !(*usual && self.ends_in_empty_cell(line)) => {
-                return Ok(Some(1.0));
+                return transform.absent().map(Some);
             }
             Weight::Third { .. } => Some(row.get(2)),
             Weight::Required(column) => Some(row.get(*column)),
             Weight::Sparse(column) => Some(row.get(*column)).filter(|field| field != b"-"),
             Weight::Confidence(column, name) => {
-                let value = row.get(*column).split(|&byte| byte == b'|').find_map(|item| item.strip_prefix(&name[..]));
-                value.map(|value| before_any(value, b"("))
+                let value = outside_quotes(row.get(*column), b'|').find_map(|item| item.strip_prefix(&name[..]));
+                value.map(|value| before_any(value.strip_prefix(b"\"").unwrap_or(value), b"(\""))
             }
             Weight::Dictionary(key) => match memmem::find(line, key) {
                 Some(start) => Some(without_numpy_type(before_any(&line[start + key.len()..], b",}"))),
-                None => return Ok(Some(1.0)),
+                None => return transform.absent().map(Some),
             },
             Weight::Hits(hits) => return hits.weigh(row, self.decimal),
         };
-        field.map(|field| weight(field, self.decimal)).transpose()
+        field.map(|field| transform.read(field, self.decimal)).transpose()
     }
 
     fn ends_in_empty_cell(&self, line: &[u8]) -> bool {
         line.last().is_some_and(|&last| last != b' ' && last == self.dialect.delimiter.byte())
     }
 
-    fn fan(&self, row: Row, weighted: bool, intake: &mut Intake<impl Sink>) -> Result<(), Cause> {
+    fn fan(&self, row: Row, weighted: bool, intake: &mut AnyIntake) -> Result<(), Cause> {
         if row.needs_check {
             row.iter().filter(|field| !field.is_empty()).try_for_each(check_label)?;
         }
@@ -162,8 +170,10 @@ impl Table {
             2 => Err("expected a node alone, or a node, a type of interaction and its targets".into()),
             _ => row.iter().skip(2).filter(|target| !target.is_empty()).try_for_each(|target| {
                 match weight_suffix(target).filter(|_| weighted) {
-                    Some((target, suffix)) => intake.edge(row.get(0), target, Some(weight(suffix, self.decimal)?)),
-                    None => intake.edge(row.get(0), target, Some(1.0)),
+                    Some((target, suffix)) => {
+                        intake.edge(row.get(0), target, Some(intake.transform.read(suffix, self.decimal)?))
+                    }
+                    None => intake.edge(row.get(0), target, Some(intake.transform.absent()?)),
                 }
             }),
         }
@@ -180,8 +190,14 @@ fn without_numpy_type(value: &[u8]) -> &[u8] {
     call.and_then(|call| call.split(|&byte| byte == b'(').nth(1)).unwrap_or(value)
 }
 
-fn first_identifier(list: &[u8]) -> &[u8] {
-    before_any(list, b"|")
+/// The parts of `text` between the separators that are not within quotes.
+fn outside_quotes(text: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
+    let (mut is_quoted, mut is_escaped) = (false, false);
+    text.split(move |&byte| {
+        is_quoted ^= byte == b'"' && !is_escaped;
+        is_escaped = byte == b'\\';
+        byte == separator && !is_quoted
+    })
 }
 
 /// The parts of `target:weight`.

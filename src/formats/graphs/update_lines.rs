@@ -1,7 +1,7 @@
 //! Parses an update line: an edge to add, set or remove, or a commit.
 
 use super::sink::check_label;
-use super::weights::{Transform, weight};
+use super::weights::Transform;
 use crate::error::Result;
 use crate::formats::ReadOptions;
 use crate::formats::text::cause::{Cause, quoted};
@@ -46,7 +46,9 @@ pub(crate) fn parse_update<'a>(line: &'a [u8], options: &ReadOptions) -> Result<
     fields.iter().try_for_each(|field| check_label(field))?;
     let transform = Transform::new(options);
     let weight = |field: Option<&&[u8]>| -> Result<f64, Cause> {
-        Ok(transform.apply(field.map_or(Ok(1.0), |field| weight(field, options.decimal))?).unwrap_or(0.0))
+        Ok(transform
+            .apply(field.map_or_else(|| transform.absent(), |field| transform.read(field, options.decimal))?)
+            .unwrap_or(0.0))
     };
     Ok(Some(match fields[..] {
         [b"commit"] => UpdateLine::Commit,

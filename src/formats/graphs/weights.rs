@@ -11,19 +11,13 @@ pub(crate) fn is_weight(value: f64) -> bool {
     (0.0..=f64::MAX).contains(&value)
 }
 
-/// A number that is finite and not negative.
-#[inline]
-pub(crate) fn weight(field: &[u8], decimal: Option<Decimal>) -> Result<f64, Cause> {
-    number(field, decimal).filter(|&value| is_weight(value)).ok_or_else(|| refusal(field, decimal))
-}
-
 #[cold]
-fn refusal(field: &[u8], decimal: Option<Decimal>) -> Cause {
+fn refusal(field: &[u8], decimal: Option<Decimal>, out_of_range: &str) -> Cause {
     let reads_as = |decimal| number(field, Some(decimal)).is_some();
     let fault = match number(field, decimal) {
         _ if field.is_empty() => return "the weight is missing; --weight none reads the file without weights".into(),
-        Some(value) if value < 0.0 => "is negative; weights are similarities of at least 0",
         Some(value) if value.is_infinite() => "is infinite or too large",
+        Some(value) if value.is_finite() => out_of_range,
         None if decimal == Some(Decimal::Comma) && reads_as(Decimal::Point) => {
             "has a decimal point, but the file is read with decimal commas; see --decimal"
         }
@@ -42,6 +36,10 @@ type Logarithm = fn(f64) -> f64;
 /// What is done to each line's weight.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Transform {
+    /// The values that a file may hold.
+    least: f64,
+    most: f64,
+    is_distance: bool,
     /// The logarithm, and the result for a weight of 0: just above that of the least positive number.
     neg_log: Option<(Logarithm, f64)>,
     scale: f64,
@@ -51,7 +49,16 @@ pub(crate) struct Transform {
 
 impl Transform {
     pub fn new(options: &ReadOptions) -> Self {
+        let (least, most) = match options.threshold {
+            // Distances that were computed may be off by rounding.
+            _ if options.distance => (-1e-6, 1.0 + 1e-6),
+            Some(_) if !options.is_inverted() => (f64::MIN, f64::MAX),
+            _ => (0.0, f64::MAX),
+        };
         Self {
+            least,
+            most,
+            is_distance: options.distance,
             neg_log: match (options.neg_log10, options.neg_log) {
                 (true, _) => Some((f64::log10, 324.0)),
                 (_, true) => Some((f64::ln, 745.0)),
@@ -63,9 +70,41 @@ impl Transform {
         }
     }
 
+    #[inline]
+    pub fn accepts(&self, value: f64) -> bool {
+        (self.least..=self.most).contains(&value)
+    }
+
+    /// The number in a field, if it can be a weight. A negative one can if a threshold is sure to drop it.
+    #[inline]
+    pub fn read(&self, field: &[u8], decimal: Option<Decimal>) -> Result<f64, Cause> {
+        number(field, decimal).filter(|&value| self.accepts(value)).ok_or_else(|| refusal(field, decimal, self.range()))
+    }
+
+    /// What is wrong with a finite value that is not accepted.
+    pub fn range(&self) -> &'static str {
+        if self.is_distance {
+            "is not a distance from 0 to 1, which --distance needs"
+        } else if self.neg_log.is_some() {
+            "is negative, and so has no logarithm"
+        } else {
+            "is negative, but weights are similarities of at least 0; if such pairs are unrelated, as with \
+             correlations, drop them with `--threshold 0` or a higher one"
+        }
+    }
+
+    /// The weight of an edge that gives none.
+    pub fn absent(&self) -> Result<f64, Cause> {
+        if self.is_distance { Err("the edge has no distance, which --distance needs".into()) } else { Ok(1.0) }
+    }
+
     /// None if the line is dropped.
     #[inline]
     pub fn apply(&self, mut weight: f64) -> Option<f64> {
+        if self.is_distance {
+            // Rounded, so that a distance of 0.07 passes a threshold of 0.93.
+            weight = (((1.0 - weight) * 1e15).round() / 1e15).clamp(0.0, 1.0);
+        }
         if let Some((log, at_zero)) = self.neg_log {
             weight = (-log(weight)).clamp(0.0, at_zero);
         }
@@ -111,6 +150,12 @@ impl Counts {
         }
     }
 
+    /// Counts pairs that were dropped without being looked at one by one.
+    pub(crate) fn note_dropped(&mut self, count: u64) {
+        self.read += count;
+        self.dropped += count;
+    }
+
     #[cold]
     fn note_unusual(&mut self, weight: f64) {
         if weight == 0.0 {
@@ -131,6 +176,25 @@ impl Counts {
         (self.least, self.most) = (self.least.min(other.least), self.most.max(other.most));
     }
 
+    /// A warning if all weights lie so far above `threshold` that it is probably on another scale.
+    pub(crate) fn threshold_warning(&self, threshold: f64) -> Option<String> {
+        let Self { least, most, .. } = *self;
+        let is_fraction = threshold < 1.0 && least > 1.0;
+        let is_far = least >= 10.0 * threshold;
+        let is_idle = if self.dropped == 0 { is_fraction || is_far } else { is_fraction && is_far };
+        (threshold > 0.0 && least < most && is_idle).then(|| {
+            format!("--threshold {threshold} is far below all weights, which run from {least} to {most}; is it on their scale?")
+        })
+    }
+
+    /// For a graph in which nearly all pairs are joined: a warning if the weights cannot tell them apart.
+    pub(crate) fn narrow_range_warning(&self) -> Option<String> {
+        let Self { least, most, .. } = *self;
+        (least < most && least > 0.7 * most).then(|| {
+            format!("nearly all pairs are joined, with weights of only {least} to {most}; cut the weak ones with --threshold")
+        })
+    }
+
     /// A warning if the weights do not look like similarities. Small ones alone are no sign: any scale will do.
     pub(crate) fn warning(&self) -> Option<String> {
         let Self { least, most, .. } = *self;
@@ -139,10 +203,10 @@ impl Counts {
         {
             Some(format!(
                 "the weights, from {least:e} to {most:e}, look like E-values or p-values, but a larger weight \
-                 means more alike; convert them with --neg-log10 --ceiling 200"
+                 means more alike; convert them with `--neg-log10 --ceiling 200`"
             ))
         } else if 10 * self.dates > 9 * kept && least < most {
-            Some("the weights look like timestamps; read the file without them with --weight none".into())
+            Some("the weights look like timestamps; read the file without them with `--weight none`".into())
         } else {
             None
         }

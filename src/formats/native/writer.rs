@@ -40,7 +40,7 @@ impl Matrix {
     }
 }
 
-fn write_domain(out: &mut dyn Write, title: &str, domain: &Domain) -> io::Result<()> {
+pub(crate) fn write_domain(out: &mut dyn Write, title: &str, domain: &Domain) -> io::Result<()> {
     let Domain::Listed(ids) = domain else { return Ok(()) };
     let mut text = Vec::new();
     push_wrapped(&mut text, ids.iter(), id_width(domain), 0, |text, &id| push_integer(text, id.into()));

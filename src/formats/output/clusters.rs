@@ -2,45 +2,41 @@
 
 use std::io::{self, Write};
 
-use serde::{Deserialize, Serialize};
-
+use super::format::OutputFormat;
+use super::node_ids::NodeIds;
+use crate::formats::native::write_domain;
 use crate::graph::{Clustering, NodeId};
 
-/// How clusters are written.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum OutputFormat {
-    /// A cluster a line, labels separated by tabs, as mcl writes them
-    #[default]
-    Lines,
-    /// A header, then a node and its cluster's id on each line
-    Table,
-    /// An object whose "clusters" each have an id, a size and members
-    Json,
-    /// mcl's native matrix; nodes are numbered from 0 in the byte order of their labels
-    Mci,
-}
-
 /// Writes a header, then each cluster in output order, then a footer.
-pub(crate) struct ClusterWriter<W> {
+pub(crate) struct ClusterWriter<'n, W> {
     out: W,
+    nodes: &'n NodeIds,
     format: OutputFormat,
     scored: bool,
     written: u64,
 }
 
-impl<W: Write> ClusterWriter<W> {
-    /// Begins the output for `clusters` clusters of a graph of `nodes` nodes.
-    pub fn begin(mut out: W, format: OutputFormat, nodes: usize, clusters: usize, scored: bool) -> io::Result<Self> {
+impl<'n, W: Write> ClusterWriter<'n, W> {
+    /// Begins the output for `clusters` clusters. Only mci needs `nodes`.
+    pub fn begin(
+        mut out: W,
+        format: OutputFormat,
+        nodes: &'n NodeIds,
+        clusters: usize,
+        scored: bool,
+    ) -> io::Result<Self> {
         match format {
             OutputFormat::Lines => {}
             OutputFormat::Table => writeln!(out, "node\tcluster{}", if scored { "\tscore" } else { "" })?,
             OutputFormat::Json => write!(out, "{{\"clusters\":[")?,
             OutputFormat::Mci => {
-                write!(out, "(mclheader\nmcltype matrix\ndimensions {nodes}x{clusters}\n)\n(mclmatrix\nbegin\n")?;
+                let rows = nodes.domain();
+                write!(out, "(mclheader\nmcltype matrix\ndimensions {}x{clusters}\n)\n", rows.len())?;
+                write_domain(&mut out, "mclrows", &rows)?;
+                out.write_all(b"(mclmatrix\nbegin\n")?;
             }
         }
-        Ok(Self { out, format, scored, written: 0 })
+        Ok(Self { out, nodes, format, scored, written: 0 })
     }
 
     /// Writes one cluster, whose members are in ascending order.
@@ -77,7 +73,9 @@ impl<W: Write> ClusterWriter<W> {
             }
             OutputFormat::Mci => {
                 write!(out, "{}", self.written)?;
-                members.into_iter().try_for_each(|(node, _)| write!(out, " {node}"))?;
+                let mut ids: Vec<u32> = members.map(|(node, _)| self.nodes.id(node)).collect();
+                ids.sort_unstable();
+                ids.iter().try_for_each(|id| write!(out, " {id}"))?;
                 out.write_all(b" $\n")?;
             }
         }
@@ -105,9 +103,14 @@ pub(crate) fn write_cell(out: &mut impl Write, label: &[u8]) -> io::Result<()> {
 }
 
 /// Writes a clustering, with ids that count from 1 in output order.
-pub(crate) fn write_clustering(out: impl Write, format: OutputFormat, clustering: &Clustering) -> io::Result<()> {
+pub(crate) fn write_clustering(
+    out: impl Write,
+    format: OutputFormat,
+    nodes: &NodeIds,
+    clustering: &Clustering,
+) -> io::Result<()> {
     let Clustering { labels, clusters, scores } = clustering;
-    let mut writer = ClusterWriter::begin(out, format, labels.len(), clusters.len(), !scores.is_empty())?;
+    let mut writer = ClusterWriter::begin(out, format, nodes, clusters.len(), !scores.is_empty())?;
     for (index, members) in clusters.iter().enumerate() {
         let score = scores.get(index).copied().unwrap_or_default();
         writer.cluster(index as u64 + 1, score, members.iter().map(|&node| (node, &labels[node as usize])))?;

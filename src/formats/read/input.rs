@@ -1,20 +1,26 @@
 //! One graph file, opened and recognised.
 
 use crate::error::{Error, Result};
-use crate::formats::detect::detect;
 use crate::formats::detect::signature::{foreign_text, marked_format};
+use crate::formats::detect::{Content, detect, weight_among};
 use crate::formats::graphs::market::Market;
-use crate::formats::graphs::sink::{Intake, Sink};
+use crate::formats::graphs::sink::{AnyIntake, Intake, Sink};
 use crate::formats::graphs::table::{Table, Weight};
 use crate::formats::graphs::update_lines::has_verb;
-use crate::formats::graphs::{gml, mci};
+use crate::formats::graphs::xml_graph::XmlGraph;
+use crate::formats::graphs::{correlate, gml, matrix, mci};
 use crate::formats::text::bytes::{Bytes, Reader};
-use crate::formats::text::cause::Cause;
+use crate::formats::text::cause::{Cause, quoted};
+use crate::formats::text::encoding::Charset;
 use crate::formats::text::fields::Splitter;
 use crate::formats::text::lines::{Block, Text, lines};
+use crate::formats::text::workbook::open_sheet;
+use crate::formats::text::xml::{Xml, declared_charset, is_xml};
 use crate::formats::{Format, ReadOptions, native};
 use crate::graph::Threads;
 
+/// Detection sees at least this many lines, however long, since those of a matrix can each fill a block.
+const HEAD_LINES: usize = 36;
 const FIRST_LINE_HINT: &str =
     "; if this line is a header, say --header yes; if it is a cluster, give the graph instead";
 
@@ -25,6 +31,7 @@ pub(super) struct Input {
     pub details: Vec<String>,
     pub warnings: Vec<String>,
     pub body: Body,
+    pub threshold: Option<f64>,
 }
 
 pub(super) enum Body {
@@ -33,9 +40,12 @@ pub(super) enum Body {
     Gml(Text),
     NativeText(Text),
     NativeBinary(Reader),
+    Matrix(Text, matrix::Layout),
+    Expression(Text, correlate::Layout),
+    Xml(Box<XmlGraph>),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(super) enum Grammar {
     Table(Table),
     Market(Market),
@@ -52,62 +62,124 @@ impl Input {
         Self::recognise(bytes, options, true)
     }
 
-    fn recognise(bytes: Bytes, options: &ReadOptions, with_updates: bool) -> Result<Self> {
+    fn of(name: &str, format: Format, body: Body) -> Self {
+        Self { name: name.into(), format, details: Vec::new(), warnings: Vec::new(), body, threshold: None }
+    }
+
+    fn recognise(mut bytes: Bytes, options: &ReadOptions, with_updates: bool) -> Result<Self> {
         let (name, compression) = (bytes.name.clone(), bytes.compression);
-        let input = |format, body| Self { name: name.clone(), format, details: Vec::new(), warnings: Vec::new(), body };
+        let sheet = open_sheet(&mut bytes, options.sheet.as_deref())?;
+        if sheet.is_none() && (options.sheet.is_some() || options.format == Some(Format::Xlsx)) {
+            return Err(Error::Setting(format!(
+                "--sheet and --format xlsx do not apply to {name}, which is no workbook"
+            )));
+        }
+        let options = &ReadOptions {
+            format: options.format.filter(|&format| format != Format::Xlsx),
+            encoding: options.encoding.clone().filter(|_| sheet.is_none()),
+            ..options.clone()
+        };
+        let is_xml = options.format.map_or_else(
+            || options.skip_lines.is_none() && is_xml(&bytes.head),
+            |format| matches!(format, Format::Graphml | Format::Xgmml),
+        );
         let mut input = if native::is_binary(&bytes.head) {
-            input(Format::Mci, Body::NativeBinary(bytes.into_reader()))
+            Self::of(&name, Format::Mci, Body::NativeBinary(bytes.into_reader()))
+        } else if is_xml {
+            Self::xml(bytes, options)?
         } else {
             let mut text = Text::new(bytes, options.encoding.as_deref())?;
             text.skip_lines(options.skip_lines.unwrap_or(0))?;
             match options.format.or(marked_format(text.peek()?)) {
-                Some(Format::Mci) => input(Format::Mci, Body::NativeText(text)),
-                Some(Format::Gml) => input(Format::Gml, Body::Gml(text)),
+                Some(Format::Mci) => Self::of(&name, Format::Mci, Body::NativeText(text)),
+                Some(Format::Gml) => Self::of(&name, Format::Gml, Body::Gml(text)),
                 Some(Format::Mtx) => {
                     let grammar = Grammar::Market(Market::read_header(&mut text, options)?);
-                    input(Format::Mtx, Body::Lines(text, grammar))
+                    Self::of(&name, Format::Mtx, Body::Lines(text, grammar))
                 }
-                _ => Self::table(text, options, with_updates)?,
+                _ => Self::delimited(text, options, with_updates)?,
             }
         };
+        input.warnings.iter_mut().for_each(|warning| *warning = format!("{name}: {warning}"));
         input.details.extend(input.text().and_then(|text| text.charset.name()).map(str::to_owned));
-        input.details.extend(compression.map(str::to_owned));
+        if let Some(sheet) = sheet {
+            input.details.retain(|detail| detail != "tabs");
+            input.details.insert(0, format!("sheet {}", quoted(sheet.as_bytes())));
+            input.format = if input.format == Format::Table { Format::Xlsx } else { input.format };
+        } else {
+            input.details.extend(compression.map(str::to_owned));
+        }
         input.refuse_unused(options)?;
-        Ok(input)
+        Ok(Self { threshold: options.threshold, ..input })
     }
 
-    fn table(mut text: Text, options: &ReadOptions, with_updates: bool) -> Result<Self> {
+    fn xml(bytes: Bytes, options: &ReadOptions) -> Result<Self> {
+        let (name, compression) = (bytes.name.clone(), bytes.compression);
+        let charset = match Charset::named(options.encoding.as_deref())? {
+            Charset::Known(encoding) => Charset::Known(encoding),
+            _ => declared_charset(&bytes.head).unwrap_or(Charset::Guess),
+        };
+        let source = charset.marked_in(&bytes.head).decode(bytes.into_reader());
+        let mut graph = XmlGraph::open(Xml::new(name.clone(), compression, source))?;
+        let (attributes, rows) = graph.sample();
+        let (weight, warning) =
+            weight_among(&attributes, rows, options).map_err(|cause| Error::input(&name, None, cause))?;
+        let detail =
+            weight.as_ref().map_or("no weights".into(), |name| format!("weights from {}", quoted(name.as_bytes())));
+        graph.weight = weight;
+        let input = Self::of(&name, graph.format(), Body::Xml(Box::new(graph)));
+        Ok(Self { details: vec![detail], warnings: Vec::from_iter(warning), ..input })
+    }
+
+    fn delimited(mut text: Text, options: &ReadOptions, with_updates: bool) -> Result<Self> {
         let name = text.name.clone();
         if options.has_quotes() {
             text.join_cells();
         }
-        let mut head = text.peek()?;
+        let (mut head, is_whole) = text.peek_lines(HEAD_LINES)?;
         if with_updates {
             head = &head[..lines(head).take_while(|line| !has_verb(line)).map(|line| line.len() + 1).sum()];
         }
         let foreign = foreign_text(head).filter(|_| options.format.is_none());
-        let detected = foreign.map_or_else(|| detect(head, options), |cause| Err(cause.into()));
-        let detected = detected.map_err(|cause| Error::input(&name, None, cause))?;
-        text.skip_lines(detected.header_lines as u64)?;
-        let warnings = detected.warnings.iter().map(|warning| format!("{name}: {warning}")).collect();
-        let body = Body::Lines(text, Grammar::Table(detected.table));
-        Ok(Self { name, format: detected.format, details: detected.details, warnings, body })
+        let content = foreign.map_or_else(|| detect(head, is_whole, options), |cause| Err(cause.into()));
+        Ok(match content.map_err(|cause| Error::input(&name, None, cause))? {
+            Content::Edges(found) => {
+                text.skip_lines(found.header_lines as u64)?;
+                let input = Self::of(&name, found.format, Body::Lines(text, Grammar::Table(found.table)));
+                Self { details: found.details, warnings: found.warnings, ..input }
+            }
+            Content::Matrix(found) => {
+                text.skip_lines(found.title_lines as u64)?;
+                let input = Self::of(&name, Format::Matrix, Body::Matrix(text, found.layout));
+                Self { details: found.details, warnings: Vec::from_iter(found.warning), ..input }
+            }
+            Content::Expression(found) => {
+                text.skip_lines(found.header_lines as u64)?;
+                Self { details: found.details, ..Self::of(&name, Format::Matrix, Body::Expression(text, found.layout)) }
+            }
+        })
     }
 
     /// An option that this format has no use for is refused, never ignored.
     fn refuse_unused(&self, options: &ReadOptions) -> Result<()> {
         let table = if let Body::Lines(_, Grammar::Table(table)) = &self.body { Some(table) } else { None };
         let has_hits = table.is_some_and(|table| matches!(table.weight, Weight::Hits(_)));
-        let is_matrix = matches!(self.format, Format::Mtx | Format::Mci);
+        let is_matrix = matches!(self.format, Format::Mtx | Format::Mci | Format::Matrix);
+        let is_delimited = table.is_some() || self.format == Format::Matrix;
+        let is_correlated = matches!(self.body, Body::Expression(..));
         let flags = [
             ("--columns", !options.columns.is_empty() && table.is_none()),
-            ("--delimiter", options.delimiter.is_some() && table.is_none()),
-            ("--header", options.header.is_some() && table.is_none()),
-            ("--weight", options.weight.as_ref().is_some_and(|weight| weight != "none") && is_matrix),
+            ("--delimiter", options.delimiter.is_some() && !is_delimited),
+            ("--header", options.header.is_some() && !is_delimited),
+            ("--weight", options.weight.as_ref().is_some_and(|weight| weight != "none" || is_correlated) && is_matrix),
+            ("--correlate", options.correlate.is_some() && !is_correlated),
+            ("--skip-lines", options.skip_lines.is_some() && matches!(self.body, Body::Xml(_))),
             ("--tab", options.tab.is_some() && self.format != Format::Mci),
             ("--max-evalue", options.max_evalue.is_some() && !has_hits),
             ("--min-bitscore", options.min_bitscore.is_some() && !has_hits),
             ("--min-identity", options.min_identity.is_some() && !has_hits),
+            ("--min-coverage", options.min_coverage.is_some() && !has_hits),
+            ("--distance", options.distance && (has_hits || options.weight.as_deref() == Some("none"))),
         ];
         flags.iter().find(|(_, unused)| *unused).map_or(Ok(()), |(flag, _)| {
             Err(Error::Setting(format!("{flag} does not apply to {}, read as: {}", self.name, self.format.title())))
@@ -117,7 +189,8 @@ impl Input {
     pub fn text(&self) -> Option<&Text> {
         match &self.body {
             Body::Lines(text, _) | Body::Gml(text) | Body::NativeText(text) => Some(text),
-            Body::NativeBinary(_) => None,
+            Body::Matrix(text, _) | Body::Expression(text, _) => Some(text),
+            Body::NativeBinary(_) | Body::Xml(_) => None,
         }
     }
 
@@ -127,7 +200,7 @@ impl Input {
         read: u64,
         options: &ReadOptions,
         threads: &Threads,
-        intake: &mut Intake<impl Sink>,
+        intake: &mut AnyIntake,
     ) -> Result<()> {
         let Self { name, warnings, .. } = self;
         match &mut self.body {
@@ -136,19 +209,16 @@ impl Input {
             Body::Gml(text) => warnings.extend(gml::read(text, options, intake)?),
             Body::NativeText(text) => mci::read(text, name, options, threads, intake, warnings)?,
             Body::NativeBinary(reader) => mci::read(reader, name, options, threads, intake, warnings)?,
+            Body::Matrix(text, layout) => matrix::read(text, layout, options, intake)?,
+            Body::Expression(text, layout) => warnings.extend(correlate::read(text, layout, options, threads, intake)?),
+            Body::Xml(graph) => warnings.extend(graph.read(options, intake)?),
         }
         intake.flush()
     }
 }
 
 impl Grammar {
-    #[inline]
-    pub fn parse_line(
-        &self,
-        line: &[u8],
-        splitter: &mut Splitter,
-        intake: &mut Intake<impl Sink>,
-    ) -> Result<(), Cause> {
+    pub fn parse_line(&self, line: &[u8], splitter: &mut Splitter, intake: &mut AnyIntake) -> Result<(), Cause> {
         match self {
             Self::Table(table) => table.parse_line(line, splitter, intake),
             Self::Market(market) => market.parse_line(line, intake),
@@ -156,20 +226,23 @@ impl Grammar {
     }
 
     pub fn parse_block(&self, name: &str, block: &Block, intake: &mut Intake<impl Sink>) -> Result<()> {
-        let plain = if let Self::Table(table) = self { table.plain() } else { None };
+        let plain = if let Self::Table(table) = self { table.plain(&intake.transform) } else { None };
         let (mut rest, mut splitter) = (&block.bytes[..], Splitter::default());
         loop {
             if let Some(plain) = plain {
                 rest = plain.take_lines(rest, intake);
             }
             let Some(end) = memchr::memchr(b'\n', rest) else { return Ok(()) };
-            self.parse_line(&rest[..end], &mut splitter, intake).map_err(|cause| {
-                let before = lines(&block.bytes[..block.bytes.len() - rest.len()]).count();
-                let line = block.lines_before + before as u64 + 1;
-                let hint = if line == 1 && cause.ends_with("not a number") { FIRST_LINE_HINT } else { "" };
-                Error::input(name, line, cause + hint)
-            })?;
+            self.parse_line(&rest[..end], &mut splitter, intake).map_err(|cause| blame(name, block, rest, cause))?;
             rest = &rest[end + 1..];
         }
     }
+}
+
+/// The error for the line that `rest` starts with.
+#[cold]
+fn blame(name: &str, block: &Block, rest: &[u8], cause: Cause) -> Error {
+    let line = block.lines_before + lines(&block.bytes[..block.bytes.len() - rest.len()]).count() as u64 + 1;
+    let hint = if line == 1 && cause.ends_with("not a number") { FIRST_LINE_HINT } else { "" };
+    Error::input(name, line, cause + hint)
 }

@@ -27,6 +27,7 @@ pub(crate) struct ReadReport {
     /// Each distinct format, with the details that were detected, in words.
     pub detected: Vec<(Format, String)>,
     pub counts: Counts,
+    threshold: Option<f64>,
     doubts: Vec<String>,
     /// For each file whose code page was guessed, the first warning of it.
     guesses: BTreeMap<String, String>,
@@ -130,7 +131,8 @@ impl ReadReport {
         let detected = vec![(input.format, input.details.join(", "))];
         let guesses =
             input.text().and_then(Text::warning).map(|guess| (input.name.clone(), guess)).into_iter().collect();
-        self.merge(Self { detected, counts, doubts: input.warnings.clone(), guesses, ..Self::default() });
+        let (threshold, doubts) = (input.threshold, input.warnings.clone());
+        self.merge(Self { detected, counts, threshold, doubts, guesses, ..Self::default() });
     }
 
     pub(super) fn add_labels(&mut self, labels: OddLabels) {
@@ -145,6 +147,7 @@ impl ReadReport {
             }
         }
         self.counts.add(other.counts);
+        self.threshold = self.threshold.or(other.threshold);
         keep_few(&mut self.doubts, other.doubts);
         for (file, guess) in other.guesses {
             self.guesses.entry(file).or_insert(guess);
@@ -168,14 +171,26 @@ impl ReadReport {
             Some((nodes, edges)) => format!(", kept {edges} between {nodes} nodes"),
             None => format!(", kept {}", read - dropped),
         };
+        let is_explained = self.doubts.iter().any(|doubt| doubt.contains(": --threshold"));
         self.warnings = self
             .doubts
             .iter()
             .chain(self.guesses.values().take(SHOWN))
             .cloned()
             .chain(self.counts.warning())
+            .chain(
+                self.threshold.filter(|_| !is_explained).and_then(|threshold| self.counts.threshold_warning(threshold)),
+            )
             .chain(self.labels.warnings(damaged))
             .collect();
+        let is_complete = |&(nodes, edges): &(usize, usize)| {
+            nodes > 4 && 20 * edges as u128 >= 9 * (nodes as u128).pow(2) - 9 * nodes as u128
+        };
+        self.warnings.extend(
+            size.filter(is_complete)
+                .and_then(|_| self.counts.narrow_range_warning())
+                .filter(|_| self.threshold.is_none()),
+        );
         if dropped + self.counts.zero > 0 && size.is_some_and(|(_, edges)| edges == 0) {
             self.warnings.push(format!("read {read} edges and kept 0: check the weights, transforms and cut-offs"));
         }

@@ -105,6 +105,8 @@ impl<'a> Reading<'a> {
     }
 
     pub fn of_size(size: Option<u64>, options: &'a ReadOptions, threads: usize, progress: &'a Progress) -> Self {
+        // The work of correlating grows with the square of the size.
+        let size = size.filter(|_| options.correlate.is_none());
         let blocks = size.map_or(usize::MAX, |size| (size as usize).div_ceil(BLOCK_BYTES));
         Self { options, threads: Threads::new(threads.min(blocks)), progress }
     }

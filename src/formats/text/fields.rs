@@ -14,11 +14,19 @@ pub(crate) fn is_spreadsheet_error(field: &[u8]) -> bool {
     field.starts_with(b"#") && SPREADSHEET_ERRORS.contains(&field)
 }
 
-/// Whether a line is blank, a comment or a Markdown fence. A spreadsheet's `#N/A` is a label, though a damaged one.
+/// Whether a cell is empty, or says so as R, pandas or a spreadsheet would.
+pub(crate) fn is_missing(cell: &[u8]) -> bool {
+    is_spreadsheet_error(cell)
+        || ["", "-", "NA", "N/A", "NaN", "None", "NULL"].iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
+}
+
+/// Whether a line is blank, a comment, a Markdown fence or PSI-BLAST's note between its hits.
+/// A spreadsheet's `#N/A` is a label, though a damaged one.
 #[inline]
 pub(crate) fn is_skipped(line: &[u8]) -> bool {
     match line.trim_ascii_start() {
         [] | [b'`', b'`', b'`', ..] => true,
+        text @ [b'S', b'e', ..] => text.trim_ascii_end() == b"Search has CONVERGED!",
         text @ [b'#', ..] => !text.split(|byte| b"\t ,;|".contains(byte)).next().is_some_and(is_spreadsheet_error),
         _ => false,
     }
@@ -107,6 +115,11 @@ impl<'a> Row<'a> {
     #[inline]
     pub fn get(self, column: usize) -> &'a [u8] {
         self.spans.get(column).map_or(&[], |&(start, end)| self.text[start as usize..end as usize].trim_ascii())
+    }
+
+    /// Without its first fields.
+    pub fn after(self, count: usize) -> Self {
+        Self { spans: self.spans.get(count..).unwrap_or_default(), ..self }
     }
 
     pub fn iter(self) -> impl Iterator<Item = &'a [u8]> {

@@ -10,6 +10,8 @@ use memchr::{memchr, memchr_iter, memchr2, memrchr2};
 use super::bytes::{Bytes, Reader, failure};
 use super::cells;
 use super::encoding::{Charset, repair};
+use super::foreign::foreign;
+use super::workbook::open_sheet;
 use crate::error::{Error, Result};
 
 /// The longest line of a graph file, in bytes.
@@ -76,7 +78,10 @@ impl Text {
         Self::new(Bytes::open(path)?, encoding)
     }
 
-    pub fn new(bytes: Bytes, encoding: Option<&str>) -> Result<Self> {
+    pub fn new(mut bytes: Bytes, encoding: Option<&str>) -> Result<Self> {
+        if open_sheet(&mut bytes, None)?.is_some() {
+            return Ok(Self::decoded(bytes, Charset::Guess));
+        }
         if let Some(cause) = foreign(&bytes.head) {
             return Err(Error::input(bytes.name, None, cause));
         }
@@ -160,6 +165,16 @@ impl Text {
             self.held = block;
         }
         Ok(&self.held.bytes[self.taken..])
+    }
+
+    /// As [`Self::peek`], with `count` lines if they fit the longest line's room; and whether they are all that is left.
+    pub(crate) fn peek_lines(&mut self, count: usize) -> Result<(&[u8], bool)> {
+        let (mut seen, mut block) = (lines(self.peek()?).take(count).count(), Block::default());
+        while seen < count && self.held.bytes.len() < MAX_LINE && self.fill(&mut block)? {
+            seen += lines(&block.bytes).count();
+            self.held.bytes.append(&mut block.bytes);
+        }
+        Ok((&self.held.bytes[self.taken..], self.source.is_none()))
     }
 
     /// Replaces `block` by the next lines; false at the end.
@@ -271,19 +286,6 @@ fn unify_line_ends(bytes: &mut Vec<u8>) {
         after_return = byte == b'\r';
     }
     bytes.truncate(kept);
-}
-
-/// Why a file that is often mistaken for text cannot be read.
-fn foreign(head: &[u8]) -> Option<&'static str> {
-    match head {
-        [b'P', b'K', 3, 4, ..] => Some("it is a zip archive or a workbook; unpack it, or save the sheet as CSV"),
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => Some("it is an Excel workbook; save the sheet as CSV"),
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Some("it is in UTF-32; save it as UTF-8"),
-        _ if head.get(257..263).is_some_and(|mark| mark == b"ustar\0" || mark == b"ustar ") && head.contains(&0) => {
-            Some("it is a tar archive; unpack it first")
-        }
-        _ => None,
-    }
 }
 
 /// The lines of a block, without their ends.

@@ -1,5 +1,7 @@
 //! Cuts GML into brackets, words and strings.
 
+use std::sync::LazyLock;
+
 use crate::error::{Error, Result};
 use crate::formats::text::lines::{Block, Text};
 
@@ -86,7 +88,7 @@ impl<'a> Tokens<'a> {
     }
 }
 
-/// Replaces the entities that writers of GML use, such as `&amp;` and `&#233;`.
+/// Replaces the entities that writers of GML use, such as `&uuml;` and `&#233;`.
 pub(super) fn unescape(text: &[u8]) -> Vec<u8> {
     let mut parts = text.split(|&byte| byte == b'&');
     let mut plain = parts.next().unwrap_or_default().to_vec();
@@ -99,16 +101,19 @@ pub(super) fn unescape(text: &[u8]) -> Vec<u8> {
     plain
 }
 
+/// HTML's names for single letters.
+static NAMED: LazyLock<foldhash::HashMap<&[u8], char>> = LazyLock::new(|| {
+    let letter = |known: &entities::Entity| {
+        Some((known.entity.strip_prefix('&')?.strip_suffix(';')?.as_bytes(), known.characters.parse().ok()?))
+    };
+    entities::ENTITIES.iter().filter_map(letter).collect()
+});
+
 fn entity(name: &[u8]) -> Option<char> {
     let code = |digits, radix| char::from_u32(u32::from_str_radix(std::str::from_utf8(digits).ok()?, radix).ok()?);
     match name {
-        b"amp" => Some('&'),
-        b"quot" => Some('"'),
-        b"apos" => Some('\''),
-        b"lt" => Some('<'),
-        b"gt" => Some('>'),
         [b'#', b'x' | b'X', digits @ ..] => code(digits, 16),
         [b'#', digits @ ..] => code(digits, 10),
-        _ => None,
+        _ => NAMED.get(name).copied(),
     }
 }

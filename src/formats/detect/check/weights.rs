@@ -1,0 +1,98 @@
+//! Whether a table's weights are similarities.
+
+use super::advice::conversion;
+use super::direction::{Direction, Pair, are_self_pairs_lowest};
+use crate::formats::ReadOptions;
+use crate::formats::detect::columns::Columns;
+use crate::formats::detect::meanings::Meaning;
+use crate::formats::detect::sample::SampleRow;
+use crate::formats::graphs::table::{Ends, ends_in_name};
+use crate::formats::text::cause::Cause;
+use crate::formats::text::numbers::number;
+
+/// Checks the weights in `column`, and gives any warning. `more_rows` gives all the rows that can be seen.
+pub fn check(
+    columns: &Columns,
+    ends: Ends,
+    column: usize,
+    more_rows: &dyn Fn() -> Vec<SampleRow>,
+) -> Result<Option<String>, Cause> {
+    let (options, title) = (columns.options, columns.titles([column]));
+    let is_chosen = options.weight.is_some() || options.columns.len() == 3;
+    // The direction of one edge's weight cannot matter.
+    let verdict = |cause: String| if is_chosen || columns.rows.len() < 2 { Ok(Some(cause)) } else { Err(cause) };
+    let sample = pairs(columns, columns.rows, ends, column);
+    let has_low_loops = are_self_pairs_lowest(&sample);
+    let direction =
+        if has_low_loops { Direction::of(&pairs(columns, &more_rows(), ends, column)) } else { Direction::of(&sample) };
+    let most = columns.values(column).fold(0.0, f64::max);
+    if options.is_inverted() {
+        let has_high_loops =
+            sample.iter().any(|(a, b, _)| a == b) && sample.iter().all(|&(a, b, value)| a != b || value == most);
+        let is_wrong = has_high_loops && direction == Direction::Similarities;
+        return Ok(
+            is_wrong.then(|| format!("self pairs score highest in {title}, so it seems to hold similarities already"))
+        );
+    }
+    let is_named = columns.names.0.get(column).is_some_and(|name| Meaning::of(name) != Meaning::Unknown);
+    let meaning = if is_mash(columns, column) { Meaning::Distance } else { columns.meaning(column) };
+    let override_hint = format!("if it does hold similarities, name it with --weight {}", columns.spelled(column));
+    let hint = if is_chosen { String::new() } else { format!(" ({override_hint})") };
+    match meaning {
+        // Without a name or self pairs to tell, the whole file's weights draw a warning of their own.
+        Meaning::EValue if !is_named && !has_low_loops => Ok(None),
+        Meaning::EValue | Meaning::PValue if most <= 1.0 || meaning == Meaning::EValue => verdict(format!(
+            "{title} seems to hold p-values or E-values, but a larger weight means more alike; give `{}`{hint}",
+            conversion(meaning, options)
+        )),
+        Meaning::Distance if is_mash(columns, column) && options.threshold.is_none() => verdict(format!(
+            "{title} holds Mash distances, but a larger weight means more alike; give `--distance --threshold 0.95` \
+             to join pairs up to a distance of 0.05"
+        )),
+        Meaning::Distance => verdict(distances(&title, most, options) + &hint),
+        Meaning::Incidental if !is_chosen && is_named => {
+            verdict(format!("{title} is no measure of similarity; give `--weight none`{hint}"))
+        }
+        _ if direction == Direction::Distances => {
+            verdict(format!("self pairs are 0, so {}{hint}", distances(&title, most, options)))
+        }
+        _ if direction == Direction::PerhapsDistances && !is_chosen => Ok(Some(perhaps_distances(&title))),
+        _ if columns.names.0.get(column).is_some_and(|name| name == "p") && !is_chosen && most <= 1.0 => {
+            Ok(Some(format!("{title} is read as a similarity; if it holds p-values, give `--neg-log10`")))
+        }
+        _ => Ok(None),
+    }
+}
+
+pub fn distances(what: &str, most: f64, options: &ReadOptions) -> String {
+    let remedy = match conversion(Meaning::Distance, options) {
+        flags if most <= 1.0 + 1e-6 => format!("give `{flags}`, after which a --threshold applies to 1 - d"),
+        _ => format!("--distance takes those from 0 to 1, and these reach {most}: divide them by their largest first"),
+    };
+    format!("{what} seems to hold distances, but a larger weight means more alike; {remedy}")
+}
+
+pub fn perhaps_distances(what: &str) -> String {
+    format!("{what} is read as similarities, but may hold distances; if so, give `--distance`")
+}
+
+/// Mash ends each row with the hashes that are shared, as in `681/1000`.
+pub fn is_mash(columns: &Columns, column: usize) -> bool {
+    let is_ratio =
+        |field: &[u8]| field.splitn(2, |&byte| byte == b'/').filter(|part| number(part, None).is_some()).count() == 2;
+    column == 2
+        && !columns.rows.is_empty()
+        && columns.rows.iter().all(|row| row.fields.len() == 5 && is_ratio(row.get(4)))
+}
+
+fn pairs<'a>(columns: &Columns, rows: &'a [SampleRow], ends: Ends, column: usize) -> Vec<Pair<'a>> {
+    let pair = |row: &'a SampleRow| {
+        let (a, b) = match ends {
+            Ends::Columns(a, b) => (row.get(a), row.get(b)),
+            Ends::EdgeName(name) => ends_in_name(row.get(name))?,
+            _ => return None,
+        };
+        Some((a, b, columns.value(row, column)?))
+    };
+    rows.iter().filter_map(pair).collect()
+}

@@ -1,0 +1,70 @@
+//! Layouts that imitate other programs' output. Each file in `fixtures/layouts` holds `geneA1` to `geneB4` in two
+//! clusters, and must give them at once or by the advice in the messages, or be refused for a stated cause.
+
+use crate::cases::{A_AND_B, advice, run_in};
+use crate::running::file_names;
+use crate::support::project;
+
+/// The files that no advice is complete for: what their message says, and the flags that a user then chooses, if any do.
+const REFUSED: &[(&str, &str, Option<&str>)] = &[
+    ("blat.psl", "--columns 10,14", Some("--columns 10,14 --weight 1")),
+    ("mashmap.out", "--columns 1,6", Some("--columns 1,6 --weight 10")),
+    ("orthofinder-orthologues.tsv", "clusters, not a graph", None),
+    ("plink.genome", "--columns IID1,IID2", Some("--columns IID1,IID2 --weight PI_HAT")),
+    ("snp-dists-molten.tsv", "distances", None),
+    ("last-tab.txt", "--columns 2,7", Some("--columns 2,7 --weight 1")),
+    ("mummer-coords.tsv", "--columns 8,9", Some("--columns 8,9 --weight 7")),
+    ("networkx-adjlist.txt", "adjacency list", None),
+];
+
+#[test]
+fn every_layout_is_read_rightly_or_refused_with_advice_that_works() {
+    let files = file_names(&project("tests/fixtures/layouts"));
+    assert!(files.len() >= 45);
+    for file in files {
+        let mcl = |flags: &str| run_in("layouts", &format!("mcl -q {file} {flags}"));
+        let (mut run, mut flags) = (mcl(""), String::new());
+        if let Some((_, words, chosen)) = REFUSED.iter().find(|(name, ..)| *name == file) {
+            run.assert_refused(1, &[&file, words]);
+            let Some(chosen) = chosen else { continue };
+            run = mcl(chosen);
+        }
+        // Flags that are given twice are refused with another status, so this ends.
+        while run.status == Some(1) || (run.status == Some(0) && run.stderr.contains('`')) {
+            flags += &format!(" {}", advice(&run));
+            run = mcl(&flags);
+        }
+        assert_eq!(run.success(), A_AND_B, "{file}{flags}");
+    }
+}
+
+#[test]
+fn graphs_that_only_resemble_something_else_are_read_as_they_stand() {
+    for (text, nodes, edges) in [
+        // Bipartite, with numbers on one side.
+        ("aspirin 5742 1\naspirin 5743 1\nibuprofen 5743 2\ncodeine 4988 1\n", 6, 4),
+        // Orthologues, whose species recur while the genes do not.
+        (
+            "h1\tm1\t0.9\thuman\tmouse\nh2\tr1\t0.8\thuman\trat\nm2\tr2\t0.7\tmouse\trat\nh3\tm3\t0.6\thuman\tmouse\n",
+            8,
+            4,
+        ),
+        // Masses as labels.
+        ("101.5 202.25 1\n202.25 303.1 2\n101.5 303.1 3\n", 3, 3),
+        // Three rows of three numbers.
+        ("1 2 3\n2 1 3\n3 3 1\n", 3, 1),
+        ("1 2 0.5\n2 3 0.25\n3 1 0.75\n", 3, 3),
+        // Loops of weight 0 that declare nodes.
+        ("a b 3\nb c 2\ny y 0\nz z 0\n", 5, 2),
+        // A similarity with its diagonal cleared.
+        ("a a 0\nb b 0\nc c 0\na b 0.9\na c 0.1\nb c 0.12\n", 3, 3),
+        // Converted already.
+        ("gene1\tgene2\tlog10_pvalue\na\tb\t0.5\nb\tc\t0.2\n", 3, 2),
+        ("gene1\tgene2\tpvalue\na\tb\t35\nb\tc\t2\n", 3, 2),
+        ("# nodes\n1 2\n# edges\n2 3\n", 3, 2),
+    ] {
+        let inspection = crate::formats::inspect(text, "");
+        assert_eq!((&inspection["nodes"], &inspection["edges"]), (&nodes.into(), &edges.into()), "{text}");
+        assert_eq!(inspection["warnings"].to_string(), "[]", "{text}");
+    }
+}

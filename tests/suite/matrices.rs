@@ -1,0 +1,105 @@
+//! A matrix in any dress gives the graph of its list of edges.
+
+use crate::cases::certain;
+use crate::formats::{assert_refused, inspect, shape};
+use crate::support::{Run, Scratch};
+
+/// Three groups.
+fn value(row: usize, column: usize) -> f64 {
+    let noise = (row + column) % 5 + row * column % 3;
+    if row == column { 1.0 } else { (if row % 3 == column % 3 { 85 } else { 5 } + noise) as f64 / 100.0 }
+}
+
+fn matrix(size: usize, head: &str, label: &str, cell: impl Fn(usize, usize) -> Option<String>) -> String {
+    let row = |row: usize| {
+        let label = Some(label.replace('#', &row.to_string())).filter(|label| !label.is_empty());
+        Vec::from_iter(label.into_iter().chain((0..size).filter_map(|column| cell(row, column)))).join(",") + "\n"
+    };
+    head.to_owned() + &(0..size).map(row).collect::<String>()
+}
+
+fn names(size: usize, pattern: &str) -> String {
+    Vec::from_iter((0..size).map(|column| pattern.replace('#', &column.to_string()))).join(",") + "\n"
+}
+
+fn clusters(text: &str, flags: &str) -> String {
+    certain(Run::of(&mut Scratch::new().command(&format!("mcl - -q {flags}")), text.as_bytes()))
+}
+
+#[test]
+fn every_shape_and_heading_gives_the_same_graph() {
+    // The larger has more rows and columns than detection sees.
+    for size in [7, 270] {
+        let pairs = (0..size).flat_map(|row| (0..row).map(move |column| (row, column)));
+        let list: String = pairs.map(|(a, b)| format!("n-{a} n-{b} {}\n", value(a, b))).collect();
+        let expected = shape(&inspect(&list, ""));
+        let part = |keep: fn(usize, usize) -> bool, other: Option<&'static str>| {
+            move |row, column| {
+                if keep(row, column) { Some(value(row, column).to_string()) } else { other.map(Into::into) }
+            }
+        };
+        let (full, header, count) = (part(|_, _| true, None), names(size, "n-#"), format!("{size}\n"));
+        let labelled = [
+            matrix(size, &format!(",{header}"), "n-#", full),
+            matrix(size, &format!("A title\n\ngene,{header}"), "n-#", full),
+            matrix(size, &header, "n-#", full),
+            matrix(size, &header, "", full),
+            matrix(size, "", "n-#", full),
+            matrix(size, &count, "n-#", full),
+            matrix(size, &names(size, "n.#"), "n-#", full),
+            matrix(size, &format!(",{}", names(size, "V#")), "n-#", full),
+            matrix(size, &count, "n-#", part(|row, column| column < row, None)),
+            matrix(size, "", "n-#", part(|row, column| column < row, None)),
+            matrix(size, "", "n-#", part(|row, column| column <= row, None)),
+            matrix(size, &count, "n-#", part(|row, column| column > row, None)),
+            matrix(size, &format!(",{header}"), "n-#", part(|row, column| column <= row, Some(""))),
+            matrix(size, &format!(",{header}"), "n-#", part(|row, column| column < row, Some("NA"))),
+            matrix(size, &format!(",{header}"), "n-#", part(|row, column| column >= row, Some(""))),
+            matrix(size, &format!(",{header}"), "n-#", part(|row, column| column > row, Some("0"))),
+        ];
+        let numbered = [
+            matrix(size, "", "", full),
+            matrix(size, &format!(",{}", names(size, "#")), "#", full),
+            matrix(size, &names(size, "#"), "", full),
+            matrix(size, "", "", part(|row, column| column <= row, None)),
+        ];
+        for text in labelled.iter().chain(&numbered) {
+            let inspection = inspect(text, "");
+            assert_eq!(
+                (shape(&inspection), inspection["warnings"].to_string()),
+                (expected, "[]".into()),
+                "{text:.300}"
+            );
+        }
+        for text in labelled.iter().filter(|_| size == 7) {
+            assert_eq!(clusters(&text.replace(',', "\t"), "--processes 2"), clusters(&list, ""), "{text}");
+        }
+    }
+}
+
+#[test]
+fn columns_may_be_in_another_order_than_rows() {
+    let head = format!(",{}\n", Vec::from_iter((0..6).rev().map(|column| format!("n{column}"))).join(","));
+    let text = matrix(6, &head, "n#", |row, column| Some(value(row, 5 - column).to_string()));
+    assert_eq!(clusters(&text, ""), "n0\tn3\nn1\tn4\nn2\tn5\n");
+}
+
+#[test]
+fn distances_are_asked_about_and_must_be_from_0_to_1() {
+    let distances =
+        |scale: f64| matrix(6, "", "n#", move |row, column| Some(format!("{:.2}", scale * (1.0 - value(row, column)))));
+    assert_refused(distances(1.0), "", &["distances", "`--distance`"]);
+    assert_eq!(clusters(&distances(1.0), "--distance"), "n0\tn3\nn1\tn4\nn2\tn5\n");
+    assert_refused(distances(100.0), "", &["distances", "divide"]);
+    assert_refused(distances(100.0), "--distance", &["line 1", "from 0 to 1"]);
+    assert_eq!(shape(&inspect("a b 0.07\nb c 0.08\n", "--distance --threshold 0.93")), [3.0, 1.0, 0.93, 0.93]);
+    assert_refused("a b 0.07\nb c\n", "--distance", &["line 2", "no distance"]);
+}
+
+#[test]
+fn a_damaged_matrix_is_refused() {
+    let text = matrix(6, &format!(",{}", names(6, "n#")), "n#", |row, column| Some(value(row, column).to_string()));
+    assert_refused(&text[..text.rfind("\nn5").unwrap()], "", &["6 columns but 5 rows"]);
+    assert_refused(&text[..text.len() - 8], "", &["line 7", "should have 6"]);
+    assert_refused(text.replace("\nn5", "\nn4"), "", &["line 7", "two rows"]);
+}
