@@ -101,9 +101,9 @@ impl Algorithm {
     }
 
     /// The last step, on the output of all components together.
-    pub(crate) fn finish(&self, found: &mut Output) {
+    pub(crate) fn finish(&self, output: &mut Output) {
         if let Self::Betweenness(settings) = self {
-            settings.cut(found);
+            settings.cut(output);
         }
     }
 

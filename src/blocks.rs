@@ -2,25 +2,40 @@
 //!
 //! A flow matrix is stored, sent and computed in blocks of 64 columns. `placement` gives each component to a
 //! process, and a [`Plan`] gives a process's components to its workers. A block lives in memory as part of a
-//! [`Flow`], in a [`RemoteCache`] when another process owns it, in [`Histories`] between updates, or in a
-//! [`checkpoint`]. The records that operators pass to each other are defined here; the operators are not.
+//! [`Flow`], in a [`RemoteCache`] when another process owns it, in [`StoredBlocks`] when memory is short, in
+//! [`Histories`] between updates, or in a [`checkpoint`]. When a flow falls into pieces, a [`Split`] gives them to
+//! single workers.
+//!
+//! The records that operators pass to each other are defined here; the operators are not.
 //!
 //! The trap: none of these choices may change a result. They depend on workers and memory, and clusters must not.
 
+mod block_writer;
 pub(crate) mod checkpoint;
 mod cost;
+mod first_matrix;
 mod flow;
+mod heads;
 mod histories;
 mod layout;
 mod level;
 mod part;
+mod pieces;
 pub(crate) mod placement;
 mod plan;
 mod remote_cache;
+mod scratch_cache;
 mod slice_chunk;
+mod split;
+mod stored;
+mod survey;
+#[cfg(test)]
+mod tests;
 mod work;
 
+pub(crate) use block_writer::{BlockWriter, Written, store_all};
 pub(crate) use cost::max_working_bytes;
+pub(crate) use first_matrix::FirstMatrix;
 pub(crate) use flow::{Computed, Flow, NewBlocks, WorkerContext};
 pub(crate) use histories::{Histories, MIN_RECORDED_NODES, Replay};
 pub(crate) use layout::Layout;
@@ -28,5 +43,8 @@ pub(crate) use level::{Below, Level};
 pub(crate) use part::{Assignment, Part};
 pub(crate) use plan::{Next, Plan};
 pub(crate) use remote_cache::{RemoteCache, Sources, excerpt};
+pub(crate) use scratch_cache::ScratchCache;
 pub(crate) use slice_chunk::SliceChunk;
+pub(crate) use split::{Bundles, Lot, Split};
+pub(crate) use stored::StoredBlocks;
 pub(crate) use work::{SharedState, Work};

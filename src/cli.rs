@@ -12,6 +12,7 @@ mod extras;
 mod inspect;
 mod lazy;
 mod live;
+mod local;
 mod mcl;
 mod mistakes;
 mod paths;

@@ -12,6 +12,8 @@ mod driver;
 mod resources;
 mod stats;
 mod task;
+#[cfg(test)]
+mod tests;
 mod thread;
 
 pub(crate) use batch::cluster;

@@ -136,7 +136,7 @@ pub fn checkpoint(data: &[u8]) {
     let written = open().unwrap();
     let mut journal = written.start_journal(0).unwrap();
     records().for_each(|record| journal.append(&record).unwrap());
-    written.save(StateFile::whole(0, 1), records()).unwrap();
+    written.save(StateFile::whole(0, 1), records().map(Ok)).unwrap();
 
     let [cut, changes @ ..] = damage;
     for file in path.path().read_dir().unwrap().map(|entry| entry.unwrap().path()) {

@@ -5,10 +5,12 @@
 //! A node has three numbers, all `u32`: its [`NodeId`] in the whole graph, its index in a [`Network`], and its
 //! position in its component. They often coincide in a small test, so check which one a function takes.
 
+mod arcs;
 mod builder;
 mod clustering;
 mod components;
 mod dendrogram;
+mod edge_source;
 mod groups;
 mod hierarchy;
 mod labelled;
@@ -16,27 +18,35 @@ mod labels;
 mod lists;
 mod neighbours;
 mod network;
+mod order;
 mod output;
 mod rows;
 mod share;
+mod stored_edges;
 mod threads;
 mod union_find;
+mod waves;
 
+pub(crate) use arcs::Arcs;
 pub use builder::GraphBuilder;
 pub(crate) use builder::{Batch, Collector, First, Largest, Last, MAX_LABEL, Mean, Repeat, Smallest, Sum};
 pub use clustering::Clustering;
 pub(crate) use clustering::output_order;
 pub(crate) use components::Components;
 pub(crate) use dendrogram::{Dendrogram, Removal};
+pub(crate) use edge_source::{EdgeSource, pack};
 pub(crate) use groups::{Groups, Memberships, translate};
 pub(crate) use hierarchy::{Branch, Hierarchy};
 pub use labelled::Graph;
 pub(crate) use labels::{Labels, NodeId, label_hash};
-pub(crate) use lists::Lists;
-pub(crate) use neighbours::{is_near, keep_nearest, kth_heaviest};
+pub(crate) use lists::{Lists, cut_into_parts};
+pub(crate) use neighbours::{is_near, keep_nearest, keep_nearest_stored, kth_heaviest};
 pub(crate) use network::Network;
+pub(crate) use order::heavy_edge_order;
 pub(crate) use output::{Counters, Cut, Output};
 pub(crate) use rows::Rows;
 pub(crate) use share::{BLOCK_COLUMNS, Share, Slice, Stripes};
+pub(crate) use stored_edges::StoredEdges;
 pub(crate) use threads::Threads;
-pub(crate) use union_find::UnionFind;
+pub(crate) use union_find::{SharedUnionFind, UnionFind};
+pub(crate) use waves::Wave;

@@ -24,7 +24,7 @@ pub(crate) use assess::{Compare, Subject};
 pub(crate) use assign::Assign;
 pub(crate) use batch::Job;
 pub(crate) use findings::{Findings, ReportSinks, ScoreSinks};
-pub(crate) use forecast::forecast_peak;
+pub(crate) use forecast::RunForecast;
 pub use library::Engine;
 pub(crate) use modules::Modules;
 pub(crate) use paths::check_apart;

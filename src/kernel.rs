@@ -7,7 +7,7 @@
 
 pub(crate) mod betweenness;
 pub(crate) mod mcl;
-mod pages;
+pub(crate) mod pages;
 pub(crate) mod rmcl;
 pub(crate) mod rrw;
 pub(crate) mod simd;

@@ -60,10 +60,12 @@ mod kernel;
 mod live;
 mod load;
 mod log;
+mod memory;
 mod operators;
 mod progress;
 mod report;
 mod runtime;
+mod scratch;
 mod store;
 
 pub use algorithms::betweenness::Betweenness;

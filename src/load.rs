@@ -15,6 +15,7 @@ mod input;
 mod locality;
 mod merge;
 mod neighbours;
+mod place;
 mod ranks;
 mod read;
 mod results;
@@ -22,7 +23,6 @@ mod share;
 mod ship;
 mod shuffle;
 mod sinks;
-mod sizes;
 mod source;
 
 pub(crate) use checksum::sampled;

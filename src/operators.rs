@@ -20,6 +20,7 @@ mod project;
 mod prune;
 mod replay;
 mod save;
+mod split;
 mod start;
 mod strongest;
 
@@ -38,5 +39,6 @@ pub(crate) use partition::partition;
 pub(crate) use project::project;
 pub(crate) use replay::replay;
 pub(crate) use save::save;
+pub(crate) use split::split;
 pub(crate) use start::start;
 pub(crate) use strongest::label_by_strongest;

@@ -1,8 +1,8 @@
 //! Girvan and Newman's divisive clustering, in parallel as Yang and Lonardi describe it.
 //!
 //! Every worker of a team holds the component and searches from its share of the sources. The leader
-//! adds up their counts and broadcasts the top edge, which all remove. Once no part is large enough
-//! to repay those messages, the parts go whole to one worker each.
+//! adds up their counts and broadcasts the top edge, which all remove. Once no fragment is large enough
+//! to repay those messages, the fragments go whole to one worker each.
 
 mod run;
 
@@ -40,11 +40,11 @@ impl Betweenness {
     }
 
     /// Cuts the dendrograms of all components into clusters.
-    pub(super) fn cut(&self, found: &mut Output) {
-        let (hierarchy, asked) = (Hierarchy::of(&found.dendrograms), self.clusters.map(|clusters| clusters as usize));
+    pub(super) fn cut(&self, output: &mut Output) {
+        let (hierarchy, asked) = (Hierarchy::of(&output.dendrograms), self.clusters.map(|clusters| clusters as usize));
         let splits = asked.map_or_else(|| hierarchy.best(), |clusters| hierarchy.nearest(clusters));
-        found.clusters = hierarchy.cut(splits);
-        found.cut = Some(Cut { modularity: hierarchy.modularity(splits), asked });
+        output.clusters = hierarchy.cut(splits);
+        output.cut = Some(Cut { modularity: hierarchy.modularity(splits), asked });
     }
 }
 
@@ -57,5 +57,5 @@ pub(super) fn dataflow<'scope>(
     let shared = Arc::clone(context);
     let whole = assign(parts, context).flat_map(move |assignment| Run::all(assignment, sampling, &shared));
     let in_small_fragments = in_rounds(whole);
-    barrier(in_small_fragments.map(Run::divide_own_parts)).flat_map(Run::conclude)
+    barrier(in_small_fragments.map(Run::divide_own_fragments)).flat_map(Run::conclude)
 }

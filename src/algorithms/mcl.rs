@@ -7,6 +7,7 @@
 mod forecast;
 #[cfg(test)]
 mod oracle;
+mod sampler;
 mod settings;
 #[cfg(test)]
 mod tests;
@@ -20,7 +21,7 @@ use crate::blocks::{Part, Sources};
 use crate::graph::Output;
 pub(crate) use crate::kernel::mcl::Loops;
 pub use crate::kernel::mcl::Overlap;
-use crate::operators::{assemble, expand, fetch, label, replay, save, start, until_converged};
+use crate::operators::{assemble, expand, fetch, label, replay, save, split, start, until_converged};
 use crate::runtime::{Context, EpochStream};
 
 pub(super) fn dataflow<'scope>(
@@ -35,13 +36,14 @@ pub(super) fn dataflow<'scope>(
         let flow = assemble(first.concat(next));
         let (moving, limit) = until_converged(flow, move |chaos| rules.has_converged(chaos), rules.max_iterations);
 
-        let sources = if rules.expansion == 2 { Sources::OneStep } else { Sources::All };
-        let next = expand(fetch(save(moving, context), sources, context), rules.expansion, context)
+        let sources = if rules.expansion == 2 { Sources::OneStep(rules.precision) } else { Sources::All };
+        let pieces = split(save(moving, context), context);
+        let next = expand(fetch(pieces, sources, context), rules.expansion, context)
             .rounded(rules.precision)
             .prune(rules.pruning)
             .inflate(rules.inflation)
             .store();
         (next, limit)
     });
-    label(limit, rules.overlap).concat(provisional)
+    label(limit, rules.overlap, context).concat(provisional)
 }

@@ -100,11 +100,11 @@ fn grow(own: Component, rules: Rules, context: &Context) -> Arrival<Component, G
 }
 
 fn rank(((assignment, component), grown): Released<Component, Growths>, rules: Rules) -> Output {
-    let (components, mut found) = (&assignment.components, Output::default());
+    let (components, mut output) = (&assignment.components, Output::default());
     for (score, members) in select(grown.iter().map(|(_, growths)| growths), components.members[component].len(), rules)
     {
-        found.add_cluster(components, component, members);
-        found.scores.push(score);
+        output.add_cluster(components, component, members);
+        output.scores.push(score);
     }
-    found
+    output
 }

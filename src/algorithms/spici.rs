@@ -64,9 +64,9 @@ impl Spici {
         let (mut by_arrival, mut ranks) = (all.clone(), all.clone());
         by_arrival.sort_unstable_by_key(|&node| network.arrival[node as usize]);
         by_arrival.iter().zip(0..).for_each(|(&node, rank)| ranks[node as usize] = rank);
-        let mut found = clusters(&Neighbours::new(&network.edges, &all, &all), &ranks, self.kernel_rules());
-        found.items.iter_mut().for_each(|node| *node = network.nodes[*node as usize]);
-        Ok(found)
+        let mut output = clusters(&Neighbours::new(&network.edges, &all, &all), &ranks, self.kernel_rules());
+        output.items.iter_mut().for_each(|node| *node = network.nodes[*node as usize]);
+        Ok(output)
     }
 
     fn kernel_rules(&self) -> Rules {
@@ -103,10 +103,10 @@ pub(super) fn dataflow<'scope>(
         if !is_own(&assignment) {
             return None;
         }
-        let mut found = Output::default();
+        let mut output = Output::default();
         let mut indices = assignment.indices.iter();
-        let outcome = indices.try_for_each(|&index| cluster(&assignment.components, index, rules, &mut found));
-        outcome.map_err(|error| shared.fail(error)).ok().map(|()| found)
+        let outcome = indices.try_for_each(|&index| cluster(&assignment.components, index, rules, &mut output));
+        outcome.map_err(|error| shared.fail(error)).ok().map(|()| output)
     })
 }
 
@@ -116,13 +116,13 @@ fn in_turns() -> impl FnMut(&Assignment) -> bool {
     move |&Assignment { team, .. }| team.size == 1 || turns.next().is_some_and(|turn| turn % team.size == team.rank)
 }
 
-fn cluster(components: &Components, index: usize, rules: Rules, found: &mut Output) -> Result<()> {
+fn cluster(components: &Components, index: usize, rules: Rules, output: &mut Output) -> Result<()> {
     let (network, members) = (&components.network, &components.members[index]);
     members.iter().try_for_each(|&node| check_weights(network, network.edges.weights(node as usize)))?;
     let ranks: Vec<u32> = (0..members.len() as u32).collect();
     let graph = Neighbours::new(&network.edges, members, &components.positions);
     for positions in clusters(&graph, &ranks, rules).iter() {
-        found.add_cluster(components, index, positions);
+        output.add_cluster(components, index, positions);
     }
     Ok(())
 }

@@ -82,6 +82,12 @@ impl Checkpoint {
         self.states.iter().map(|(&component, state)| (component, state[0].step))
     }
 
+    /// The size of a component's state files.
+    fn saved_bytes(&self, component: NodeId) -> u64 {
+        let files = self.states.get(&component).into_iter().flatten();
+        files.filter_map(|file| self.folder.file(&file.name()).metadata().ok()).map(|file| file.len()).sum()
+    }
+
     /// Gives `take` every record of a component's state, and returns its step, if there is one.
     pub fn restore<T: Wire>(
         &self,
@@ -104,14 +110,14 @@ impl Checkpoint {
     }
 
     /// Writes one file. Of the component's earlier steps only the last is kept, in case this one is cut short.
-    pub fn save<T: Wire>(&self, file: StateFile, records: impl IntoIterator<Item = T>) -> Result<()> {
+    pub fn save<T: Wire>(&self, file: StateFile, records: impl IntoIterator<Item = Result<T>>) -> Result<()> {
         if file.index == 0 {
             let is_earlier = |other: &StateFile| other.component == file.component && other.step < file.step;
             let last = state_files(&self.folder)?.into_iter().rfind(is_earlier).map_or(0, |last| last.step);
             self.delete(|other| is_earlier(other) && other.step < last)?;
         }
         let mut writer = Writer::create(self.folder.file(&file.name()), &self.folder.fingerprint)?;
-        records.into_iter().try_for_each(|record| writer.append(&record))?;
+        records.into_iter().try_for_each(|record| writer.append(&record?))?;
         writer.seal()?;
         writer.flush(self.folder.is_durable())
     }

@@ -5,10 +5,12 @@ use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::block_writer::Written;
 use super::histories::{Histories, Recording};
 use super::layout::Layout;
 use super::level::Level;
 use super::plan::Plan;
+use super::stored::StoredBlocks;
 use crate::graph::Counters;
 use crate::kernel::mcl::{Block, Matrix, Words};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
@@ -26,19 +28,45 @@ pub(crate) struct WorkerContext {
     pub plan: Arc<Plan>,
     /// On the leader of a component whose history is kept.
     recording: RefCell<Recording>,
+    /// The workers in this process.
+    threads: usize,
     _ticket: Ticket,
+    /// For a bundle of pieces, which is admitted within its component's part.
+    _bundle_ticket: Option<Ticket>,
 }
 
 impl WorkerContext {
     /// For a member of `team`, in a run with `threads` workers in each process.
     pub fn new(layout: Arc<Layout>, team: Team, threads: usize, plan: &Arc<Plan>, ticket: &Ticket) -> Self {
         let (local, plan) = (Team::of(team.worker(), team.size.min(threads)), Arc::clone(plan));
-        Self { layout, level: None, team, local, plan, recording: RefCell::default(), _ticket: ticket.clone() }
+        Self {
+            layout,
+            level: None,
+            team,
+            local,
+            plan,
+            recording: RefCell::default(),
+            threads,
+            _ticket: ticket.clone(),
+            _bundle_ticket: None,
+        }
     }
 
     /// The same worker on a level of a regularised flow.
     pub fn on_level(&self, level: &Arc<Level>) -> Self {
         Self { layout: Arc::clone(&level.layout), level: Some(Arc::clone(level)), ..self.clone() }
+    }
+
+    /// The same worker with another part of the component, in the same team or alone. It holds `ticket`, and no
+    /// earlier bundle's.
+    pub fn on_part(&self, layout: Arc<Layout>, is_alone: bool, ticket: Option<&Ticket>) -> Self {
+        let team = if is_alone { Team::of(self.team.worker(), 1) } else { self.team };
+        Self { _bundle_ticket: ticket.cloned(), ..Self::new(layout, team, self.threads, &self.plan, &self._ticket) }
+    }
+
+    /// How many teams like this one may be taking memory in this process at once.
+    pub fn rivals(&self) -> usize {
+        self.threads / self.local.size
     }
 
     /// Whether the component is spread over several processes.
@@ -78,9 +106,13 @@ impl WorkerContext {
 pub(crate) struct Flow {
     pub worker: Rc<WorkerContext>,
     pub matrix: Matrix,
+    /// The blocks of which `matrix` has only the outlines, as they are in scratch files.
+    pub stored: StoredBlocks,
     pub iteration: u32,
     /// The largest chaos of any column.
     pub chaos: f32,
+    /// Whether any column is not at rest.
+    pub is_moving: bool,
     /// This worker's work so far.
     pub counters: Counters,
 }
@@ -88,7 +120,15 @@ pub(crate) struct Flow {
 impl Flow {
     /// A flow that has had `iteration` iterations, none of them in this run.
     pub fn new(worker: WorkerContext, matrix: Matrix, iteration: u32) -> Self {
-        Self { worker: Rc::new(worker), matrix, iteration, chaos: f32::INFINITY, counters: Counters::default() }
+        Self {
+            worker: Rc::new(worker),
+            matrix,
+            stored: StoredBlocks::default(),
+            iteration,
+            chaos: f32::INFINITY,
+            is_moving: true,
+            counters: Counters::default(),
+        }
     }
 
     /// The level that a regularised flow is on.
@@ -107,21 +147,42 @@ pub(crate) struct Computed {
 /// Blocks with their indices. A block that no worker lists is unchanged.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct NewBlocks {
-    pub blocks: Vec<(u64, Arc<Block>)>,
+    /// Segments never leave their process.
+    pub written: Written,
     pub chaos: f32,
+    pub is_moving: bool,
     /// Set when the epoch was cancelled, so that the whole team leaves the loop together.
     pub abandoned: bool,
 }
 
+impl NewBlocks {
+    /// The blocks of a first matrix.
+    pub fn first(written: Written) -> Self {
+        Self { written, chaos: f32::INFINITY, is_moving: true, abandoned: false }
+    }
+
+    pub fn add(&mut self, written: Written) {
+        self.is_moving |= written.blocks.iter().any(|(_, block)| block.moving != 0);
+        self.written.append(written);
+    }
+}
+
 impl Wire for NewBlocks {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
-        out.records(&self.blocks)?;
+        out.records(&self.written.blocks)?;
         out.number(self.chaos.to_bits().into())?;
+        out.number(self.is_moving.into())?;
         out.number(self.abandoned.into())
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
-        Ok(Self { blocks: input.records()?, chaos: f32::from_bits(input.narrow()?), abandoned: input.number()? != 0 })
+        let written = Written { blocks: input.records()?, segments: Vec::new() };
+        Ok(Self {
+            written,
+            chaos: f32::from_bits(input.narrow()?),
+            is_moving: input.number()? != 0,
+            abandoned: input.number()? != 0,
+        })
     }
 }
 

@@ -1,9 +1,11 @@
 //! The blocks of a component that one process computes, and how its workers claim them.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use super::checkpoint::FlowSaver;
-use crate::graph::{NodeId, Stripes};
+use crate::graph::{NodeId, SharedUnionFind, Stripes};
+use crate::kernel::mcl::MAX_SMALL_NODES;
 
 /// Workers claim a component's blocks in about this many chunks, which is enough to finish together.
 const CHUNKS: usize = 256;
@@ -24,8 +26,14 @@ pub(crate) struct Layout {
     pub signatures: Vec<u64>,
     /// Where the flow is saved, if it is.
     pub saver: Option<FlowSaver>,
-    /// The iteration that the flow starts from: 0, unless it was read from a checkpoint.
-    pub resumed_at: u32,
+    /// The iteration that the flow starts from: 0, unless it was read from a checkpoint or has left another flow.
+    pub first_iteration: u32,
+    /// Whether the flow goes on until it is at rest; see [`MAX_SMALL_NODES`].
+    pub runs_to_rest: bool,
+    /// The pieces of the matrix that is being computed, if the flow may split.
+    pieces: Option<SharedUnionFind>,
+    /// Shared by the flows of one component, if it may split.
+    faults: Option<Arc<Faults>>,
     /// Packed: the iteration in the high 32 bits, the index of the next unclaimed block in the low 32.
     next_block: AtomicU64,
 }
@@ -41,9 +49,51 @@ impl Layout {
             keys: Vec::new(),
             signatures: Vec::new(),
             saver: None,
-            resumed_at: 0,
+            first_iteration: 0,
+            runs_to_rest: false,
+            pieces: None,
+            faults: None,
             next_block: AtomicU64::new(0),
         }
+    }
+
+    /// Lets a flow that runs to rest split into its pieces.
+    pub fn allow_splitting(&mut self) {
+        self.pieces = (self.stripes.columns > MAX_SMALL_NODES).then(|| SharedUnionFind::new(self.stripes.columns));
+        self.faults.get_or_insert_default();
+    }
+
+    /// The layout of some of these nodes, which leave after `iteration`.
+    pub(super) fn of_part(&self, nodes: &[u32], iteration: u32) -> Self {
+        let mut part = Self::new(Stripes { columns: nodes.len(), processes: 1 }, 0);
+        (part.ids, part.ranks) = nodes.iter().map(|&node| (self.ids[node as usize], self.ranks[node as usize])).unzip();
+        (part.first_iteration, part.runs_to_rest, part.faults) = (iteration, true, self.faults.clone());
+        part.allow_splitting();
+        part
+    }
+
+    /// Where the workers join the entries of the matrix after `iteration`, if they do.
+    pub fn pieces_after(&self, iteration: u32) -> Option<&SharedUnionFind> {
+        // The first iteration only spreads the flow.
+        self.pieces.as_ref().filter(|_| iteration > self.first_iteration.max(1))
+    }
+
+    /// Whether this is the first of its component's flows to meet the iteration limit.
+    pub fn is_first_unconverged(&self) -> bool {
+        self.faults.as_ref().is_none_or(|faults| !faults.unconverged.swap(true, Relaxed))
+    }
+
+    /// Whether this is the first of its component's flows to oscillate.
+    pub fn is_first_oscillating(&self) -> bool {
+        self.faults.as_ref().is_none_or(|faults| !faults.oscillating.swap(true, Relaxed))
+    }
+
+    /// Whether the blocks may go to scratch files. A history keeps them in memory, and a small flow has room.
+    pub fn may_spill(&self) -> bool {
+        self.runs_to_rest
+            && self.stripes.columns > MAX_SMALL_NODES
+            && self.stripes.processes == 1
+            && self.keys.is_empty()
     }
 
     /// Claims some of this process's blocks, from before index `end`, for one worker to compute.
@@ -56,4 +106,11 @@ impl Layout {
         });
         taken.ok().map(|_| &self.blocks[chunk])
     }
+}
+
+/// What has been counted against a component, which counts once however it splits.
+#[derive(Debug, Default)]
+struct Faults {
+    unconverged: AtomicBool,
+    oscillating: AtomicBool,
 }

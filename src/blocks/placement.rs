@@ -12,7 +12,7 @@ const HEAVY_ABOVE: f64 = 1.0 / 32.0;
 
 /// A component's size.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Size {
+pub(crate) struct ComponentSize {
     pub nodes: u64,
     pub edges: u64,
 }
@@ -20,7 +20,7 @@ pub(crate) struct Size {
 /// Work and memory.
 pub(crate) type Load = [f64; 2];
 
-impl Size {
+impl ComponentSize {
     fn cost(self) -> u64 {
         cost(self.nodes as usize, self.edges as usize)
     }
@@ -48,22 +48,22 @@ impl Placer {
         Self { total, loads: vec![[0.0; 2]; processes] }
     }
 
-    fn shares(&self, size: Size) -> Load {
+    fn shares(&self, size: ComponentSize) -> Load {
         [0, 1].map(|kind| size.load()[kind] * self.loads.len() as f64 / self.total[kind])
     }
 
     /// How many fair shares of the work or of the memory a component takes, whichever is more.
-    pub fn weight(&self, size: Size) -> f64 {
+    pub fn weight(&self, size: ComponentSize) -> f64 {
         let [work, memory] = self.shares(size);
         work.max(memory)
     }
 
-    pub fn is_heavy(&self, size: Size) -> bool {
+    pub fn is_heavy(&self, size: ComponentSize) -> bool {
         self.weight(size) > HEAVY_ABOVE
     }
 
     /// Whether a component is better spread over all processes than given to one.
-    pub fn should_spread(&self, size: Size) -> bool {
+    pub fn should_spread(&self, size: ComponentSize) -> bool {
         match size.cost() {
             ..MIN_SHARED_COST => false,
             MIN_SHARED_COST..COSTLY => self.weight(size) > 1.0,
@@ -73,7 +73,7 @@ impl Placer {
 
     /// Gives a component to the process where it raises the sum of squared loads least.
     /// A tie goes to the first process from `first` on.
-    pub fn place(&mut self, size: Size, first: usize) -> usize {
+    pub fn place(&mut self, size: ComponentSize, first: usize) -> usize {
         let (load, loads) = (self.shares(size), &self.loads);
         let rise = |process: usize| loads[process][0] * load[0] + loads[process][1] * load[1];
         let lightest = (first..loads.len()).chain(0..first).min_by(|&a, &b| rise(a).total_cmp(&rise(b)));
@@ -85,7 +85,7 @@ impl Placer {
         self.loads.iter_mut().for_each(|load| *load = load.map(|kind| kind * part));
     }
 
-    fn give(&mut self, size: Size, process: usize) -> usize {
+    fn give(&mut self, size: ComponentSize, process: usize) -> usize {
         self.loads[process] = sum([self.loads[process], self.shares(size)]);
         process
     }
@@ -93,7 +93,7 @@ impl Placer {
 
 /// The process of each component, when one process knows them all and none is spread.
 /// One that comes with an id goes by that id, so that it returns to the process that has its history.
-pub(crate) fn place_whole(components: &[(Size, Option<u64>)], processes: usize) -> Vec<usize> {
+pub(crate) fn place_whole(components: &[(ComponentSize, Option<u64>)], processes: usize) -> Vec<usize> {
     let mut placer = Placer::new(processes, sum(components.iter().map(|(size, _)| size.load())));
     let mut order = Vec::from_iter(0..components.len());
     order.sort_by_cached_key(|&each| {
@@ -115,7 +115,7 @@ mod tests {
 
     #[test]
     fn components_with_ids_stay_put_and_the_rest_even_out_the_load() {
-        let size = |nodes| Size { nodes, edges: 4 * nodes };
+        let size = |nodes| ComponentSize { nodes, edges: 4 * nodes };
         let components = [(size(10), None), (size(500), Some(6)), (size(500), None), (size(500), Some(4))];
         assert_eq!(place_whole(&components, 2), [1, 0, 1, 0]);
         assert_eq!(place_whole(&components, 1), [0; 4]);

@@ -28,7 +28,7 @@ pub(crate) struct Plan {
     together: Vec<Work>,
     /// Bundles, costliest first. Whichever worker is idle takes the next.
     alone: Vec<Work>,
-    waves: Mutex<Waves>,
+    admission: Mutex<Admission>,
     resumed: Option<Resumed>,
     /// With a checkpoint, the stage of each unit of `together` and then of `alone`; otherwise empty.
     stages: Vec<Epoch>,
@@ -38,7 +38,7 @@ pub(crate) struct Plan {
 
 /// How many bundles have been taken, and the most memory that the unfinished ones can need.
 #[derive(Debug, Default)]
-struct Waves {
+struct Admission {
     taken: usize,
     reserved: u64,
 }
@@ -81,7 +81,7 @@ impl Plan {
     }
 
     fn with(share: Share, threads: usize, replay: Option<Replay>, resumed: Option<Resumed>) -> Self {
-        let components = Arc::new(Components::of(share.whole));
+        let components = Arc::new(Components::on_threads(share.whole, threads));
         let sizes = (0..components.len()).map(|each| (components.members[each].len(), components.edge_count(each)));
         let mut order: Vec<(u64, usize, usize)> =
             sizes.enumerate().map(|(each, (nodes, edges))| (cost(nodes, edges), nodes + edges, each)).collect();
@@ -161,27 +161,27 @@ impl Plan {
         self.together.iter().chain(&self.alone)
     }
 
-    /// What a worker that has had `had` units of work is to do now.
-    pub fn next(&self, had: usize, context: &Context) -> Next {
+    /// What a worker that has been given `parts_taken` parts is to do now.
+    pub fn next(&self, parts_taken: usize, context: &Context) -> Next {
         let stage = |index: usize| self.stages.get(index).copied().unwrap_or(0);
-        if let Some(work) = self.together.get(had) {
-            return Next::Work(work.clone(), stage(had), 0);
+        if let Some(work) = self.together.get(parts_taken) {
+            return Next::Work(work.clone(), stage(parts_taken), 0);
         }
-        let mut waves = lock(&self.waves);
-        let Waves { taken, reserved } = *waves;
+        let mut admission = lock(&self.admission);
+        let Admission { taken, reserved } = *admission;
         let Some(work) = self.alone.get(taken).filter(|_| !self.is_cancelled()) else { return Next::Finished };
         let bytes = work.whole().iter().map(|&each| max_working_bytes(self.components.members[each].len())).sum();
         if reserved > 0 && reserved + bytes > context.room() {
             return Next::Wait;
         }
-        *waves = Waves { taken: taken + 1, reserved: reserved + bytes };
-        context.progress.step(format!("{} waves of components", self.alone.len()), self.alone.len() as u64);
+        *admission = Admission { taken: taken + 1, reserved: reserved + bytes };
+        context.progress.step(format!("{} bundles of components", self.alone.len()), self.alone.len() as u64);
         context.progress.advance(taken as u64);
         Next::Work(work.clone(), stage(self.together.len() + taken), bytes)
     }
 
     pub fn release(&self, bytes: u64) {
-        lock(&self.waves).reserved -= bytes;
+        lock(&self.admission).reserved -= bytes;
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::flow::Flow;
 use crate::graph::BLOCK_COLUMNS;
-use crate::kernel::mcl::{Block, Entries, Matrix, Packer};
+use crate::kernel::mcl::{Block, Entries, Matrix, Packer, Precision};
 use crate::runtime::Context;
 
 /// A phase may always hold this much, budget allowing, since smaller phases save little and cost much time.
@@ -16,8 +16,8 @@ const CHUNKS: usize = 16;
 /// Which columns a process's blocks are computed from.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Sources {
-    /// Those that their own unsettled columns flow to, as in squaring.
-    OneStep,
+    /// Those that their columns flow to, unless they stay at rest: for squaring with this precision.
+    OneStep(Precision),
     /// Any, as for a higher power.
     All,
 }
@@ -96,7 +96,7 @@ impl RemoteCache {
         let is_first = self.end == 0;
         match sources {
             Sources::All => self.end = own.len(),
-            Sources::OneStep => self.held_bytes = self.advance(matrix, own, allowed_bytes, &mut wanted),
+            Sources::OneStep(_) => self.held_bytes = self.advance(matrix, own, allowed_bytes, &mut wanted),
         }
         own.iter().for_each(|&block| wanted[block] = 0);
         self.packer = (is_first && self.end == own.len()).then(|| Packer::new(matrix.blocks.len()));

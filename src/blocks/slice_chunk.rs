@@ -61,7 +61,7 @@ impl SliceChunk {
             arrival: rows.iter().map(|&(chunk, row)| chunk.arrival[row]).collect(),
             label_hashes: rows.iter().filter_map(|&(chunk, row)| chunk.label_hashes.get(row).copied()).collect(),
             edges: Rows::grouped(size, by_upper.entries().map(|(b, a, weight)| (a, b, weight))),
-            directed: false,
+            ..Network::default()
         })
     }
 }

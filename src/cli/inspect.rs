@@ -5,15 +5,17 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::engine::Resources;
+use super::local::Local;
+use crate::algorithms::Mcl;
 use crate::error::Result;
-use crate::formats::{Format, OutputFile, ReadReport, read_graph};
-use crate::graph::{Components, Graph};
-use crate::jobs::forecast_peak;
+use crate::formats::{Format, OutputFile, read_graph_or_spill};
+use crate::graph::{Components, Threads};
+use crate::jobs::RunForecast;
 use crate::load::Source;
 use crate::log::Log;
+use crate::memory::Size;
 use crate::report::{printable, write_json};
-use crate::runtime::Size;
+use crate::runtime::Context;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Inspect {
@@ -22,12 +24,14 @@ pub(super) struct Inspect {
     /// Write JSON instead of text
     #[arg(long, help_heading = "Output")]
     json: bool,
-    /// Leave out the memory forecast, which can take longer than reading
+    /// Leave out the forecast of memory, disk and time, which can take longer than reading
     #[arg(long, help_heading = "Output")]
     no_forecast: bool,
-    /// Threads that read, and that the memory forecast is for [default: the cores available]
-    #[arg(long, value_name = "N", help_heading = "Resources")]
-    threads: Option<usize>,
+    /// The inflation that the forecast is for [default: 2]
+    #[arg(short = 'I', long, value_name = "POWER", help_heading = "Output", conflicts_with = "no_forecast")]
+    inflation: Option<f64>,
+    #[command(flatten)]
+    local: Local,
 }
 
 #[derive(Debug, Serialize)]
@@ -44,8 +48,11 @@ struct Inspection {
     isolated_nodes: usize,
     components: usize,
     largest_component: usize,
-    /// The likely peak of `flowclust mcl` with default settings, on as many threads.
+    /// The forecasts are for `flowclust mcl` at this inflation, on as many threads.
+    forecast_inflation: Option<f64>,
     memory_forecast_bytes: Option<u64>,
+    scratch_forecast_bytes: Option<u64>,
+    time_forecast_seconds: Option<f64>,
     warnings: Vec<String>,
 }
 
@@ -58,15 +65,14 @@ struct Weights {
 
 impl Inspect {
     pub fn run(self, log: Log) -> Result<()> {
-        let context = Resources { threads: self.threads, ..Resources::default() }.context()?;
-        let Source { paths, options, .. } = &self.source;
-        let inspection = log.watch(&context.progress, || -> Result<_> {
-            context.progress.begin("read");
-            let (graph, report) = read_graph(paths, options, context.threads, &context.progress)?;
-            context.progress.begin("inspect");
-            let forecast = (!self.no_forecast).then(|| forecast_peak(&graph, context.threads));
-            Ok(Inspection::of(&graph, report, forecast))
+        let settings = self.inflation.map_or_else(Mcl::default, Mcl::with_inflation);
+        settings.check()?;
+        let mut inspection = None;
+        self.local.run(log, |context| {
+            inspection = Some(Inspection::of(&self.source, (!self.no_forecast).then_some(&settings), context)?);
+            Ok(())
         })?;
+        let Some(inspection) = inspection else { return Ok(()) };
         inspection.warnings.iter().for_each(|warning| log.warn(warning));
         OutputFile::write_with(
             None,
@@ -76,26 +82,43 @@ impl Inspect {
 }
 
 impl Inspection {
-    fn of(graph: &Graph, report: ReadReport, memory_forecast_bytes: Option<u64>) -> Self {
-        let edges = &graph.network.edges;
-        let mut degrees: Vec<u32> = edges.offsets.windows(2).map(|row| (row[1] - row[0]) as u32).collect();
-        edges.targets.iter().for_each(|&target| degrees[target as usize] += 1);
-        let components = Components::of(Arc::clone(&graph.network));
-        Self {
+    /// With `settings`, it has a forecast for them.
+    fn of(Source { paths, options, .. }: &Source, settings: Option<&Mcl>, context: &Context) -> Result<Self> {
+        context.progress.begin("read");
+        let (graph, report) =
+            read_graph_or_spill(paths, options, context.threads, &context.progress, context.scratch.as_ref())?;
+        let network = Arc::clone(&graph.network);
+        let components = match &graph.network.stored {
+            Some(stored) => Components::of_stored(network, stored, &Threads::new(context.threads))?,
+            None => Components::on_threads(network, context.threads),
+        };
+        context.progress.begin("inspect");
+        let forecast = settings.map(|settings| RunForecast::of(&components, settings, context)).transpose()?;
+        let (mut degrees, mut weights) = (vec![0; graph.node_count()], Weights::NONE);
+        graph.network.for_each_edge(|a, b, weight| {
+            degrees[a as usize] += 1;
+            degrees[b as usize] += 1;
+            weights.add(weight, graph.edge_count() as f64);
+        })?;
+        Ok(Self {
             format: report.detected.first().map(|&(format, _)| format),
             detected: report.described(),
             nodes: graph.node_count(),
             edges: graph.edge_count(),
             edges_read: report.counts.read,
             edges_dropped: report.counts.dropped,
-            weights: Weights::of(&edges.weights),
+            weights: (graph.edge_count() > 0)
+                .then(|| Weights { mean: weights.mean.clamp(weights.min, weights.max), ..weights }),
             largest_degree: degrees.iter().copied().max().unwrap_or(0),
             isolated_nodes: degrees.iter().filter(|&&degree| degree == 0).count(),
             components: components.len(),
             largest_component: components.members.iter().map(<[u32]>::len).max().unwrap_or(0),
-            memory_forecast_bytes,
+            forecast_inflation: settings.map(|settings| settings.inflation),
+            memory_forecast_bytes: forecast.map(|forecast| forecast.memory),
+            scratch_forecast_bytes: forecast.map(|forecast| forecast.disk),
+            time_forecast_seconds: forecast.map(|forecast| forecast.seconds),
             warnings: report.warnings,
-        }
+        })
     }
 
     fn write_table(&self, out: &mut dyn Write) -> io::Result<()> {
@@ -107,18 +130,31 @@ impl Inspection {
         }
         writeln!(out, "degree      at most {}", self.largest_degree)?;
         writeln!(out, "components  {} (the largest has {} nodes)", self.components, self.largest_component)?;
-        let forecast = |bytes| writeln!(out, "memory      about {} for mcl with default settings", Size(bytes));
-        self.memory_forecast_bytes.map_or(Ok(()), forecast)
+        let sizes = self.memory_forecast_bytes.zip(self.scratch_forecast_bytes);
+        let Some(((memory, disk), (inflation, seconds))) =
+            sizes.zip(self.forecast_inflation.zip(self.time_forecast_seconds))
+        else {
+            return Ok(());
+        };
+        writeln!(out, "memory      about {} for mcl at inflation {inflation}", Size(memory))?;
+        writeln!(out, "scratch     about {}, if --memory is much less", Size(disk.next_multiple_of(1 << 20)))?;
+        writeln!(out, "time        roughly {}", duration(seconds))
     }
 }
 
 impl Weights {
-    fn of(weights: &[f64]) -> Option<Self> {
-        let (&first, count) = (weights.first()?, weights.len() as f64);
-        let (min, max, mean) = weights.iter().fold((first, first, 0.0), |(min, max, mean), &weight| {
-            (if weight < min { weight } else { min }, if weight > max { weight } else { max }, mean + weight / count)
-        });
-        Some(Self { min, mean: mean.clamp(min, max), max })
+    const NONE: Self = Self { min: f64::INFINITY, mean: 0.0, max: 0.0 };
+
+    fn add(&mut self, weight: f64, count: f64) {
+        *self = Self { min: self.min.min(weight), mean: self.mean + weight / count, max: self.max.max(weight) };
+    }
+}
+
+fn duration(seconds: f64) -> String {
+    match seconds {
+        ..100.0 => format!("{} s", seconds.ceil()),
+        ..6000.0 => format!("{:.0} minutes", seconds / 60.0),
+        _ => format!("{:.0} hours", seconds / 3600.0),
     }
 }
 

@@ -21,6 +21,9 @@ pub(super) struct Run {
     /// The most memory for each process, in place of the file's
     #[arg(long, value_name = "SIZE", help_heading = "Resources")]
     memory: Option<Size>,
+    /// Where data goes that does not fit the memory, in place of the file's
+    #[arg(long, value_name = "DIR")]
+    scratch: Option<PathBuf>,
     /// This process's line in the pipeline's hosts file, counted from 0 [default: the rank that Slurm or MPI sets]
     #[arg(long, value_name = "I", help_heading = "Resources")]
     process: Option<usize>,
@@ -31,6 +34,7 @@ impl Run {
         let mut recipe = Recipe::read(&self.path)?;
         let resources = &mut recipe.job.resources;
         resources.threads = self.threads.or(resources.threads);
+        resources.scratch = self.scratch.clone().or(resources.scratch.take());
         resources.memory = self.memory.or(resources.memory);
         resources.process = self.process.or(resources.process);
         resources.check()?;

@@ -6,31 +6,13 @@ use std::sync::Arc;
 use clap::{Arg, Args};
 
 use super::choice::Choice;
-use crate::engine::Resources;
+use super::local::Local;
 use crate::error::{Error, Result};
 use crate::jobs;
 use crate::jobs::{Findings, ReportSinks, ScoreSinks, Scoring, Subject};
 use crate::load::Source;
 use crate::log::Log;
 use crate::runtime::{Context, Size};
-
-/// The resources of a command that runs as one process.
-#[derive(Debug, Args)]
-#[command(next_help_heading = "Resources")]
-struct Local {
-    /// Worker threads [default: the cores available]
-    #[arg(long, value_name = "N")]
-    threads: Option<usize>,
-    /// The most memory to use, such as 512M or 16G [default: from the machine or its cgroup]
-    #[arg(long, value_name = "SIZE")]
-    memory: Option<Size>,
-}
-
-impl Local {
-    fn run(self, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<()>) -> Result<()> {
-        Resources { threads: self.threads, memory: self.memory, ..Resources::default() }.run_alone(log, work)
-    }
-}
 
 #[derive(Debug, Args)]
 pub(super) struct Evaluate {

@@ -2,6 +2,7 @@
 
 use std::f64::consts::LN_10;
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use memchr::memchr;
@@ -14,6 +15,7 @@ use crate::formats::read_by_rule;
 use crate::graph::Graph;
 use crate::log::Log;
 use crate::runtime::Context;
+use crate::scratch::Scratch;
 
 /// What is done to the weight of each line.
 #[derive(Clone, Debug, Default)]
@@ -116,15 +118,16 @@ fn cut(text: &[u8], ends: impl Fn(&u8) -> bool) -> (&[u8], &[u8]) {
 }
 
 /// Reads an undirected graph without loops, in parallel. `admit` gives a line's final weight, or nothing to skip it.
+/// Edges that do not fit in memory are stored in `scratch`, if there is one.
 pub(super) fn read_graph(
     path: &Path,
     weights: &Weights,
-    context: &Context,
+    (context, scratch): (&Context, Option<&Arc<Scratch>>),
     log: Log,
     admit: impl Fn(Line) -> Option<f64> + Sync,
 ) -> Result<Graph> {
     let parser = Parser::new(weights);
-    let graph = read_by_rule(path, context.threads, &context.progress, |line| {
+    let graph = read_by_rule(path, context.threads, &context.progress, scratch, |line| {
         Ok(parser.parse(line)?.and_then(|(a, b, weight)| Some((a, b, admit((a, b, single(weight)))?))))
     })?;
     parser.warn(path, log);

@@ -14,7 +14,7 @@ use input::Input;
 
 use crate::algorithms::Algorithm;
 use crate::engine::{self, Resources, Stats};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::OutputFile;
 use crate::log::Log;
 use crate::runtime::{Context, JobFingerprint};
@@ -64,7 +64,7 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
     }
     OutputFile::check(Some(&command.output()))?;
     let log = Log { quiet: log.quiet || command.is_quiet };
-    let resources = Resources { threads: command.threads, ..Resources::default() };
+    let resources = Resources { threads: command.threads, ..resources_from_environment()? };
     resources.run(&JobFingerprint::default(), log, |context| {
         let stats = log.watch(&context.progress, || cluster(&command, arguments, context, log))?;
         stats.tell(log, context);
@@ -73,15 +73,23 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
     })
 }
 
+/// mcl has no options for these, and a pipeline could not pass them on.
+fn resources_from_environment() -> Result<Resources> {
+    let given = |name| std::env::var_os(name).filter(|value| !value.is_empty());
+    let memory = given("FLOWCLUST_MEMORY").map(|size| size.to_string_lossy().parse()).transpose();
+    let memory = memory.map_err(|cause| Error::Setting(format!("FLOWCLUST_MEMORY: {cause}")))?;
+    Ok(Resources { memory, scratch: given("FLOWCLUST_SCRATCH").map(Into::into), ..Resources::default() })
+}
+
 fn cluster(command: &Command, arguments: &[OsString], context: &Arc<Context>, log: Log) -> Result<Stats> {
     context.progress.begin("read");
     let Input { network, nodes, positions, tab } = Input::read(command, context, log)?;
-    let edges = network.edges.entry_count();
+    let edges = network.edge_count();
 
     context.progress.begin("cluster");
     let for_parts = command.forces_connected.then(|| Arc::clone(&network));
-    let found = engine::cluster(network.into(), &Algorithm::Mcl(command.settings.clone()), None, context)?;
-    let stats = Stats::of(&found, |tied| {
+    let output = engine::cluster(network.into(), &Algorithm::Mcl(command.settings.clone()), None, context)?;
+    let stats = Stats::of(&output, |tied| {
         let (first, mut label) = (tied.iter().map(|&node| nodes.id(positions[node as usize])).min(), Vec::new());
         first.inspect(|&id| super::files::push_label(&mut label, tab.as_ref(), id));
         label
@@ -89,8 +97,8 @@ fn cluster(command: &Command, arguments: &[OsString], context: &Arc<Context>, lo
 
     context.progress.begin("write");
     let arrange = |clusters| result::arrange(clusters, &positions, command.order);
-    let mut clusters = result::join_strays(found.clusters, found.strays);
-    let parts = for_parts.map(|network| result::connected_parts(&clusters, &network));
+    let mut clusters = result::join_strays(output.clusters, output.strays);
+    let parts = for_parts.map(|network| result::connected_parts(&clusters, &network)).transpose()?;
     if let Some(parts) = parts.filter(|parts| parts.len() > clusters.len()) {
         let unsplit = result::into_matrix(arrange(std::mem::replace(&mut clusters, parts)), nodes.clone());
         command

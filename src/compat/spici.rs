@@ -30,14 +30,19 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
     Algorithm::Spici(settings.clone()).check()?;
     OutputFile::check(output.as_deref())?;
     let skipped = AtomicU64::new(0);
-    let graph =
-        abc::read_graph(&input, &Weights::default(), &Resources::default().context()?, log, |(a, b, weight)| {
+    let graph = abc::read_graph(
+        &input,
+        &Weights::default(),
+        (&Resources::default().context()?, None),
+        log,
+        |(a, b, weight)| {
             let is_edge = a != b && weight > 0.0 && weight <= 1.0;
             if !is_edge {
                 skipped.fetch_add(1, Relaxed);
             }
             is_edge.then_some(weight)
-        })?;
+        },
+    )?;
     if let count @ 1.. = skipped.into_inner() {
         log.warn(format!("{}: skipped {count} line(s) with a loop or a weight outside (0, 1]", files::name(&input)));
     }

@@ -112,8 +112,16 @@ impl Settings {
         let (mut file, source, algorithm): (Self, _, _) = parse_with_tables(path)?;
         (file.graphs, file.input, file.algorithm) = (source.paths, source.options, algorithm);
         let Self { state, graphs, unix, follow, watch, token_file, output, input, resources, .. } = &mut file;
-        let single =
-            [state, unix, token_file, output, &mut input.tab, &mut resources.hosts, &mut resources.secret_file];
+        let single = [
+            state,
+            unix,
+            token_file,
+            output,
+            &mut input.tab,
+            &mut resources.hosts,
+            &mut resources.secret_file,
+            &mut resources.scratch,
+        ];
         let paths = single.into_iter().flatten().chain([graphs, follow, watch].into_iter().flatten());
         paths.for_each(|relative| *relative = path.with_file_name("").join(&*relative));
         Ok(file)
@@ -132,9 +140,10 @@ impl Settings {
         unless_given!(is_none: state, tolerance, settle_delay, http, tcp, unix, token_file, max_commit);
         unless_given!(is_none: output, output_format, algorithm, resources.threads, resources.memory);
         unless_given!(is_none: resources.processes, resources.hosts, resources.process, resources.secret_file);
-        unless_given!(is_none: resources.connect_timeout, resources.peer_timeout, resources.checkpoint);
+        unless_given!(is_none: resources.connect_timeout, resources.peer_timeout, resources.checkpoint, resources.scratch);
         unless_given!(is_empty: graphs, follow, watch, allow_host);
         self.stdin |= file.stdin;
+        self.resources.no_scratch |= file.resources.no_scratch;
         self.input = overlaid(&file.input, &self.input)?;
         Ok(())
     }

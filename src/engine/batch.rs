@@ -8,10 +8,14 @@ use super::driver::{Submission, drive};
 use crate::algorithms::Algorithm;
 use crate::algorithms::mcl::check_room;
 use crate::blocks::Plan;
-use crate::blocks::checkpoint::{Folder, resume};
+use crate::blocks::checkpoint::{Folder, Resumed, resume};
 use crate::error::Result;
-use crate::graph::{Output, Share};
+use crate::graph::{Network, Output, Share, Threads, Wave};
 use crate::runtime::Context;
+
+/// What MCL keeps in memory for each node of a component whose edges and flow are stored, with one worker.
+const STORED_BYTES_PER_NODE: u64 = 72;
+const WORKER_BYTES_PER_NODE: u64 = 12;
 
 /// Clusters this process's share of a graph. Every process of the run must call it.
 ///
@@ -23,27 +27,75 @@ pub(crate) fn cluster(
     context: &Arc<Context>,
 ) -> Result<Output> {
     algorithm.check()?;
-    let (plan, restored) = match checkpoint {
-        Some(folder) => {
-            let (resumed, restored) = resume(folder, &share, algorithm.node_input(), context)?;
-            (Plan::resuming(share, context.threads, resumed), restored)
-        }
-        None => (Plan::new(share, context.threads), Output::default()),
+    let resumed = checkpoint.map(|folder| resume(folder, &share, algorithm.node_input(), context)).transpose()?;
+    let (resumed, mut known) = resumed.map_or((None, Vec::new()), |(resumed, known)| (Some(resumed), known));
+    let run = Run { algorithm, resumed, context };
+    let (Some(stored), Some(scratch)) = (share.whole.stored.clone(), &context.scratch) else {
+        return run.share(share, known, true);
     };
-    if let Algorithm::Mcl(settings) = algorithm {
-        check_room(plan.components(), settings, context)?;
+
+    // A refusal names the factor that would scale the weights down, so it needs the heaviest of all waves.
+    if algorithm.check_weight(f64::MAX).is_err() {
+        let mut heaviest = 0.0;
+        share.whole.for_each_edge(|_, _, weight| heaviest = weight.max(heaviest))?;
+        algorithm.check_weight(heaviest)?;
     }
-    cluster_plan(plan, algorithm, restored, context)
+    let waves = Wave::cut(share.whole, &stored, &Threads::new(context.threads), scratch)?;
+    drop(stored);
+    for wave in waves {
+        known.push(run.share(Arc::new(run.network_of(wave)?).into(), Vec::new(), false)?);
+    }
+    run.share(Share::default(), known, true)
 }
 
-/// Carries a plan out, and adds its output to what is `known`.
-pub(crate) fn cluster_plan(plan: Plan, algorithm: &Algorithm, known: Output, context: &Arc<Context>) -> Result<Output> {
-    let (plan, (sender, submissions)) = (Arc::new(plan), channel());
+struct Run<'a> {
+    algorithm: &'a Algorithm,
+    resumed: Option<Resumed>,
+    context: &'a Arc<Context>,
+}
+
+impl Run<'_> {
+    /// Brings a wave's edges into memory, unless they are too many and the algorithm can leave them stored.
+    fn network_of(&self, wave: Wave) -> Result<Network> {
+        crate::memory::trim();
+        let nodes = wave.network.len();
+        if wave.is_large && matches!(self.algorithm, Algorithm::Mcl(settings) if settings.can_spill(nodes)) {
+            let bytes = nodes as u64 * (STORED_BYTES_PER_NODE + WORKER_BYTES_PER_NODE * self.context.threads as u64);
+            return self.context.require(bytes, &format!("a component of {nodes} nodes")).map(|()| wave.network);
+        }
+        if wave.is_large {
+            self.context.require(wave.bytes(), &format!("a component of {nodes} nodes, for its edges alone,"))?;
+        }
+        wave.load()
+    }
+
+    fn share(&self, share: Share, known: Vec<Output>, is_last: bool) -> Result<Output> {
+        let plan = match &self.resumed {
+            Some(resumed) => Plan::resuming(share, self.context.threads, resumed.clone()),
+            None => Plan::new(share, self.context.threads),
+        };
+        if let Algorithm::Mcl(settings) = self.algorithm {
+            check_room(plan.components(), settings, self.context)?;
+        }
+        cluster_plan(plan, self.algorithm, (known, is_last), self.context)
+    }
+}
+
+/// Carries a plan out, adds what is `known` to its output, and finishes that if it `is_last`.
+pub(crate) fn cluster_plan(
+    plan: Plan,
+    algorithm: &Algorithm,
+    (known, is_last): (Vec<Output>, bool),
+    context: &Arc<Context>,
+) -> Result<Output> {
+    let (workers, plan, (sender, submissions)) = (plan.busy_workers(context.threads), Arc::new(plan), channel());
+    let journalled = plan.resumed().map(|_| Arc::clone(&plan));
     // The receiver is alive, so this cannot fail.
-    let _ = sender.send(Submission { plan: Arc::clone(&plan), remote: Vec::new(), known });
+    let _ = sender.send(Submission { plan, remote: Vec::new(), known, is_last });
     drop(sender);
-    let dataflow = Dataflow { algorithm, context, gathers: algorithm.has_global_finish(), journalled: Some(&plan) };
+    let dataflow =
+        Dataflow { algorithm, context, gathers: algorithm.has_global_finish(), journalled: journalled.as_deref() };
     let mut all = Output::default();
-    drive(&dataflow, plan.busy_workers(context.threads), &submissions, |output| all = output)?;
+    drive(&dataflow, workers, &submissions, |output| all = output)?;
     Ok(all)
 }

@@ -18,12 +18,12 @@ pub(super) struct Dataflow<'a> {
     pub context: &'a Arc<Context>,
     /// Whether all output goes to process 0. Otherwise each process keeps its own.
     pub gathers: bool,
-    /// The plan of a batch run, whose stages are journalled if it has a checkpoint.
+    /// The plan of a batch run that has a checkpoint.
     pub journalled: Option<&'a Plan>,
 }
 
-/// One worker's ends of the dataflow. Only a process's first worker uses its own.
-pub(super) struct Ends {
+/// One worker's handles of the dataflow. Only a process's first worker uses its own.
+pub(super) struct Handles {
     /// Plans for this process.
     pub plans: Input<Arc<Plan>>,
     /// Orders for the first workers of other processes.
@@ -39,28 +39,31 @@ impl Dataflow<'_> {
         if self.gathers { 0 } else { self.context.first_worker() }
     }
 
-    pub fn build(&self, worker: &mut Worker) -> Result<Ends> {
+    pub fn build(&self, worker: &mut Worker) -> Result<Handles> {
         let (context, collector) = (self.context, self.collector());
         worker.dataflow::<Epoch, _, _>(|scope| {
             let ((plans, own_plans), (orders, sent_orders)) = (Input::new(scope), Input::new(scope));
             let (known, known_outputs) = Input::new(scope);
 
-            let all_plans = own_plans.concat(obey(exchange(sent_orders), context));
-            let mut found = self.algorithm.dataflow(partition(to_each_worker(all_plans, context), context), context);
+            let all_plans = own_plans.concat(plans_from_orders(exchange(sent_orders), context));
+            let mut output = self.algorithm.dataflow(partition(to_each_worker(all_plans, context), context), context);
             if let Some(plan) = self.journalled {
-                found = journal(found, plan, context)?;
+                output = journal(output, plan, context)?;
             }
-            let collected = exchange(found.concat(known_outputs).map(move |output| (collector, output)));
-            let outputs = Sink::new(collected, |all: &mut Output, output| all.merge(&output));
-            Ok(Ends { plans, orders, known, outputs })
+            let collected = exchange(output.concat(known_outputs).map(move |output| (collector, output)));
+            let outputs = Sink::new(collected, Output::absorb);
+            Ok(Handles { plans, orders, known, outputs })
         })
     }
 }
 
 /// Makes plans of the tasks that process 0 sends.
-fn obey<'scope>(orders: EpochStream<'scope, Order>, context: &Arc<Context>) -> EpochStream<'scope, Arc<Plan>> {
+fn plans_from_orders<'scope>(
+    orders: EpochStream<'scope, Order>,
+    context: &Arc<Context>,
+) -> EpochStream<'scope, Arc<Plan>> {
     let (mut planner, context) = (Planner::new(context), Arc::clone(context));
-    orders.flat_map(move |order| planner.obey(order).map_err(|error| context.fail(error)).ok().flatten())
+    orders.flat_map(move |order| planner.receive(order).map_err(|error| context.fail(error)).ok().flatten())
 }
 
 fn to_each_worker<'scope>(plans: EpochStream<'scope, Arc<Plan>>, context: &Context) -> EpochStream<'scope, Arc<Plan>> {

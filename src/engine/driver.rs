@@ -7,7 +7,7 @@ use std::sync::mpsc::{Receiver, TryRecvError};
 
 use timely::worker::Worker;
 
-use super::dataflow::{Dataflow, Ends};
+use super::dataflow::{Dataflow, Handles};
 use super::task::Order;
 use crate::blocks::Plan;
 use crate::error::Result;
@@ -20,8 +20,10 @@ pub(super) struct Submission {
     pub plan: Arc<Plan>,
     /// For each other process that is given work by this one, the orders that make up its task.
     pub remote: Vec<(usize, Vec<Order>)>,
-    /// Output that need not be computed again, from a checkpoint or a state.
-    pub known: Output,
+    /// Output that need not be computed again, from a checkpoint, a state or earlier waves.
+    pub known: Vec<Output>,
+    /// Whether the output is then whole, so that it can be finished.
+    pub is_last: bool,
 }
 
 /// Runs `dataflow` on `workers` in this process until `submissions` is closed, and reports each one's output.
@@ -34,7 +36,7 @@ pub(super) fn drive(
     mut report: impl FnMut(Output),
 ) -> Result<()> {
     let lead = |worker: &mut Worker| {
-        let mut driver = Driver { ends: dataflow.build(worker)?, worker, dataflow };
+        let mut driver = Driver { handles: dataflow.build(worker)?, worker, dataflow };
         while let Some(submission) = driver.next(submissions)? {
             report(driver.run(submission)?);
         }
@@ -46,7 +48,7 @@ pub(super) fn drive(
 struct Driver<'a> {
     worker: &'a mut Worker,
     dataflow: &'a Dataflow<'a>,
-    ends: Ends,
+    handles: Handles,
 }
 
 impl Driver<'_> {
@@ -60,15 +62,16 @@ impl Driver<'_> {
     }
 
     /// The output of a cancelled submission is incomplete, and is not finished.
-    fn run(&mut self, Submission { plan, remote, known }: Submission) -> Result<Output> {
-        let (Ends { plans, orders, known: known_input, outputs }, context) = (&mut self.ends, self.dataflow.context);
+    fn run(&mut self, Submission { plan, remote, known, is_last }: Submission) -> Result<Output> {
+        let (Handles { plans, orders, known: known_input, outputs }, context) =
+            (&mut self.handles, self.dataflow.context);
         let (end, mut busy) = (plans.epoch() + plan.epochs(), Vec::new());
         for (process, task) in remote {
             busy.push(process * context.threads);
             orders.send(task.into_iter().map(|order| (process * context.threads, order)).collect());
         }
         plans.send(vec![Arc::clone(&plan)]);
-        known_input.send(vec![known]);
+        known_input.send(known);
         plans.advance_to(end);
         orders.advance_to(end);
         known_input.advance_to(end);
@@ -80,10 +83,10 @@ impl Driver<'_> {
             outputs.has_reached(end)
         })?;
 
-        let mut stages = outputs.take_before(end);
-        let mut output = stages.next().unwrap_or_default();
-        stages.for_each(|stage| output.merge(&stage));
-        if self.worker.index() == self.dataflow.collector() && !plan.is_cancelled() {
+        let (finishes, mut output) = (is_last && !plan.is_cancelled(), Output::default());
+        drop(plan);
+        outputs.take_before(end).for_each(|stage| output.absorb(stage));
+        if finishes && self.worker.index() == self.dataflow.collector() {
             self.dataflow.algorithm.finish(&mut output);
         }
         Ok(output)

@@ -10,6 +10,7 @@ use crate::formats::OutputFile;
 use crate::log::Log;
 use crate::runtime::peers::{Children, Hosts, MAX_PROCESSES, Timeouts};
 use crate::runtime::{Context, JobFingerprint, Size, installed_bytes, peers, supervise};
+use crate::scratch::Scratch;
 
 const MAX_THREADS: usize = 1024;
 const MEBIBYTE: u64 = 1 << 20;
@@ -30,6 +31,12 @@ pub(crate) struct Resources {
     /// The most memory for each process, such as 512M or 16G [default: from the machine or its cgroup]
     #[arg(long, value_name = "SIZE")]
     pub memory: Option<Size>,
+    /// Where data goes that does not fit --memory [default: the system's temporary folder]
+    #[arg(long, value_name = "DIR")]
+    pub scratch: Option<PathBuf>,
+    /// Refuse a job that does not fit --memory, instead of using a scratch folder
+    #[arg(long)]
+    pub no_scratch: bool,
     /// Save progress in this folder, and resume from it when run again
     #[arg(long, value_name = "DIR")]
     pub checkpoint: Option<PathBuf>,
@@ -61,7 +68,7 @@ impl Resources {
             return Err(Error::Setting("this command runs as one process; leave out --processes and --hosts".into()));
         }
         self.refuse_checkpoint()?;
-        Ok(self.context_at(1, 0))
+        Ok(self.context_at(1, 0, None))
     }
 
     /// For commands that would otherwise ignore `--checkpoint`.
@@ -89,7 +96,7 @@ impl Resources {
         self.check()?;
         let (mut children, hosts) = self.find_hosts()?;
         let (processes, process) = hosts.as_ref().map_or((1, 0), |hosts| (hosts.addresses.len(), hosts.process));
-        let context = Arc::new(self.context_at(processes, process));
+        let context = Arc::new(self.context_at(processes, process, Some(log)));
         let abort = |cause: &str| {
             OutputFile::discard_unfinished();
             log.error(cause);
@@ -112,7 +119,8 @@ impl Resources {
 
     /// Runs `work` in this process alone, within its threads and memory, and shows its progress.
     pub fn run_alone(&self, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<()>) -> Result<()> {
-        let alone = Self { threads: self.threads, memory: self.memory, ..Self::default() };
+        let Self { threads, memory, no_scratch, .. } = *self;
+        let alone = Self { threads, memory, scratch: self.scratch.clone(), no_scratch, ..Self::default() };
         alone.run(&JobFingerprint::default(), log, |context| log.watch(&context.progress, || work(context)))
     }
 
@@ -126,6 +134,10 @@ impl Resources {
             "--processes cannot be used with --hosts, whose lines are the processes".into()
         } else if self.hosts.is_none() && self.process.is_some() {
             "--process needs --hosts; --processes N starts local processes".into()
+        } else if self.scratch.is_some() && self.no_scratch {
+            "--scratch cannot be used with --no-scratch".into()
+        } else if let Some(folder) = self.scratch.as_ref().filter(|folder| !folder.is_dir()) {
+            format!("the scratch folder {} does not exist", folder.display())
         } else if self.connect_timeout == Some(0) || self.peer_timeout == Some(0) {
             "a time-out must be at least 1 second".into()
         } else if let Some(Size(bytes @ ..MEBIBYTE)) = self.memory {
@@ -143,7 +155,7 @@ impl Resources {
     fn find_hosts(&self) -> Result<(Children, Option<Hosts>)> {
         let hosts = match (&self.hosts, self.processes) {
             (Some(hosts), _) => Some(Hosts::from_file(hosts, self.process, self.secret_file.as_deref())?),
-            (None, Some(2..)) if peers::is_child() => Some(peers::inherited_roster()?),
+            (None, Some(2..)) if peers::is_child() => Some(peers::inherited_hosts()?),
             (None, Some(processes @ 2..)) => {
                 return Children::start(processes).map(|(children, hosts)| (children, Some(hosts)));
             }
@@ -152,7 +164,7 @@ impl Resources {
         Ok((Children::default(), hosts))
     }
 
-    fn context_at(&self, processes: usize, process: usize) -> Context {
+    fn context_at(&self, processes: usize, process: usize, log: Option<Log>) -> Context {
         let local_processes = self.processes.unwrap_or(1);
         let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get() / local_processes);
         let threads = self.threads.unwrap_or_else(|| cores().clamp(1, MAX_THREADS));
@@ -160,6 +172,10 @@ impl Resources {
         // The budget may be passed by a tenth, which must still be short of a kill.
         let share = || installed_bytes().map(|bytes| bytes / 10 * 9 / local_processes as u64);
         context.memory = self.memory.map(|size| size.0).or_else(share);
+        context.scratch = context.memory.filter(|_| !self.no_scratch).map(|budget| {
+            let log = log.map(|log| Log { quiet: log.quiet || process > 0 });
+            Arc::new(Scratch::new(self.scratch.clone().unwrap_or_else(std::env::temp_dir), budget, threads, log))
+        });
         context
     }
 

@@ -21,6 +21,8 @@ pub(crate) struct Stats {
     pub clusters: usize,
     pub counters: Counters,
     pub cut: Option<Cut>,
+    /// The bytes that processes other than 0 wrote to scratch files, and read back.
+    pub peers_scratch_bytes: (u64, u64),
     /// How many nodes several clusters drew equally, and the least of their labels.
     pub tied: Option<(u64, Vec<u8>)>,
 }
@@ -37,6 +39,8 @@ impl Stats {
     pub fn merge(mut self, other: Self) -> Self {
         self.clusters += other.clusters;
         self.counters.merge(other.counters);
+        self.peers_scratch_bytes.0 += other.peers_scratch_bytes.0;
+        self.peers_scratch_bytes.1 += other.peers_scratch_bytes.1;
         self.tied = self.tied.into_iter().chain(other.tied).reduce(|a, b| (a.0 + b.0, a.1.min(b.1)));
         self
     }
@@ -84,6 +88,7 @@ impl Stats {
         let total = ("total", stages.iter().map(|(_, seconds)| seconds).sum());
         let seconds: Map<String, Value> =
             stages.into_iter().chain([total]).map(|(stage, seconds)| (stage.into(), seconds.into())).collect();
+        let [written, read] = context.scratch.as_ref().map_or([0; 2], |scratch| scratch.traffic());
         let mut stats = json!({
             "version": env!("CARGO_PKG_VERSION"),
             "nodes": self.nodes,
@@ -94,6 +99,8 @@ impl Stats {
             "products": self.counters.products,
             "bytes_sent": context.bytes_sent.load(Ordering::Relaxed),
             "peak_memory_bytes": context.peak_memory().into_iter().flatten().max(),
+            "scratch_bytes_written": written + self.peers_scratch_bytes.0,
+            "scratch_bytes_read": read + self.peers_scratch_bytes.1,
             "simd": context.simd.name(),
             "threads": context.threads,
             "processes": context.processes,
@@ -108,11 +115,12 @@ impl Stats {
     }
 }
 
-/// What [`Stats::merge`] adds up.
+/// Encodes only the fields that [`Stats::merge`] adds up.
 impl Wire for Stats {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
         out.number(self.clusters as u64)?;
         self.counters.encode(out)?;
+        self.peers_scratch_bytes.encode(out)?;
         self.tied.encode(out)
     }
 
@@ -120,6 +128,7 @@ impl Wire for Stats {
         Ok(Self {
             clusters: input.narrow()?,
             counters: Wire::decode(input)?,
+            peers_scratch_bytes: Wire::decode(input)?,
             tied: Wire::decode(input)?,
             ..Self::default()
         })

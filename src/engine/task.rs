@@ -78,7 +78,7 @@ impl Planner {
     }
 
     /// Carries out an order, and gives a plan once a whole task has come.
-    pub fn obey(&mut self, order: Order) -> Result<Option<Arc<Plan>>> {
+    pub fn receive(&mut self, order: Order) -> Result<Option<Arc<Plan>>> {
         match order {
             Order::Chunk(chunk) => self.received.extend(chunk),
             Order::Cancel => self.cancel(),

@@ -44,7 +44,7 @@ impl DriverThread {
         let remote = (1..).zip(tasks).filter(|(_, task)| task.network.len() > 0);
         let remote = remote.map(|(process, task)| (process, task.into_orders())).collect();
         // If the driver has stopped, it has reported why.
-        let _ = self.submissions.send(Submission { plan, remote, known });
+        let _ = self.submissions.send(Submission { plan, remote, known: vec![known], is_last: true });
         self.thread.thread().unpark();
     }
 

@@ -1,6 +1,7 @@
 //! How well clusters fit their graph: NCut, modularity and density.
 
 use super::{Figure, Section, mean, pairs, ratio};
+use crate::error::Result;
 use crate::graph::{Clustering, Graph, Lists};
 
 /// One cluster's edges. Weights are in units of the graph's heaviest, so that no sum overflows.
@@ -43,18 +44,18 @@ pub(crate) struct Cuts {
 }
 
 impl Cuts {
-    /// Takes one pass over the edges.
+    /// Takes two passes over the edges.
     ///
     /// For modularity, a node in no cluster is a cluster by itself, and a node in `k` clusters belongs
     /// to each by `1 / k` (Shen et al. 2009), which for a partition is Newman and Girvan's measure.
-    pub(super) fn of(clustering: &Clustering, graph: &Graph) -> Self {
-        let (memberships, edges) = (clustering.clusters_of(&graph.labels), &graph.network.edges);
-        let heaviest = edges.weights.iter().copied().fold(0.0, f64::max);
+    pub(super) fn of(clustering: &Clustering, graph: &Graph) -> Result<Self> {
+        let (memberships, mut heaviest) = (clustering.clusters_of(&graph.labels), 0.0);
+        graph.network.for_each_edge(|_, _, weight| heaviest = weight.max(heaviest))?;
         let mut clusters: Vec<Cut> =
             clustering.clusters.iter().map(|members| Cut { size: members.len(), ..Cut::default() }).collect();
         let mut degrees = vec![0.0; graph.node_count()];
         let (mut total, mut covered, mut credited) = (0.0, 0.0, 0.0);
-        edges.entries().for_each(|(a, b, weight)| {
+        graph.network.for_each_edge(|a, b, weight| {
             let (a, b, weight) = (a as usize, b as usize, weight / heaviest);
             let mut common = 0;
             for cluster in Self::common(&memberships[a], &memberships[b]) {
@@ -69,9 +70,9 @@ impl Cuts {
             degrees[a] += weight;
             degrees[b] += weight;
             total += weight;
-        });
+        })?;
         let expected = add_volumes(&degrees, &memberships, &mut clusters) / (4.0 * total);
-        Self {
+        Ok(Self {
             clusters,
             graph_nodes: graph.node_count(),
             unclustered: memberships.iter().filter(|memberships| memberships.is_empty()).count(),
@@ -79,7 +80,7 @@ impl Cuts {
             heaviest,
             modularity: (total > 0.0).then(|| (credited - expected) / total),
             coverage: (total > 0.0).then(|| ratio(covered, total)),
-        }
+        })
     }
 
     /// The clusters that hold both of two nodes, given the ascending clusters of each.
@@ -153,7 +154,7 @@ mod tests {
     fn cuts(edges: &str, weight: f64, clusters: &str) -> Cuts {
         let mut builder = GraphBuilder::new();
         edges.split(' ').for_each(|edge| builder.add_edge(&edge[..1], &edge[1..], weight).unwrap());
-        Cuts::of(&Clustering::of_letters(clusters), &builder.build())
+        Cuts::of(&Clustering::of_letters(clusters), &builder.build()).unwrap()
     }
 
     #[test]

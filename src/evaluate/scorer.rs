@@ -38,7 +38,7 @@ impl Scorer {
         }
         let (sets, graph) = (&clusters.sets, self.graph.as_ref());
         let sizes = Sizes::of(sets);
-        let cuts = graph.map(|graph| Cuts::of(sets, graph));
+        let cuts = graph.map(|graph| Cuts::of(sets, graph)).transpose()?;
         let recover = |reference: &Groups| Recovery::of(sets, &reference.sets, self.thresholds.match_threshold);
         let recovery = self.reference.as_ref().map(recover).transpose()?;
         let nodes = sizes.nodes + cuts.as_ref().map_or(0, |cuts| cuts.unclustered);

@@ -63,8 +63,8 @@ pub(crate) struct Candidates {
 }
 
 impl Candidates {
-    pub fn add(&mut self, network: usize, graph: &Graph, clustering: &Clustering, criteria: &Criteria) {
-        let cuts = Cuts::of(clustering, graph);
+    pub fn add(&mut self, network: usize, graph: &Graph, clustering: &Clustering, criteria: &Criteria) -> Result<()> {
+        let cuts = Cuts::of(clustering, graph)?;
         for (cluster, members) in clustering.iter().enumerate() {
             let density = cuts.confidence_density(cluster);
             if members.len() >= criteria.min_module_size && density > criteria.min_module_density {
@@ -72,6 +72,7 @@ impl Candidates {
                 self.modules.push(Module { network, density, ..Module::default() });
             }
         }
+        Ok(())
     }
 
     pub fn len(&self) -> usize {
@@ -96,12 +97,12 @@ impl Candidates {
             modules[index].most_shared = foreign.map(|cell| cell.shared as usize).max().unwrap_or(0);
         }
         for (network, graph) in networks.enumerate() {
-            let cuts = Cuts::of(&sets, &graph?);
+            let cuts = Cuts::of(&sets, &graph?)?;
             for (index, module) in modules.iter_mut().enumerate().filter(|(_, module)| module.network != network) {
                 module.dense_networks += usize::from(cuts.confidence_density(index) > criteria.background_density);
             }
         }
-        if let Some(cuts) = global.map(|graph| Cuts::of(&sets, graph)) {
+        if let Some(cuts) = global.map(|graph| Cuts::of(&sets, graph)).transpose()? {
             (0..)
                 .zip(&mut modules)
                 .for_each(|(index, module)| module.global_density = Some(cuts.confidence_density(index)));

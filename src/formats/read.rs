@@ -16,4 +16,4 @@ pub(crate) use report::ReadReport;
 pub(crate) use share::{can_share, read_share};
 pub(crate) use stream::{EdgeBatch, stream_edges};
 pub(crate) use updates::read_updates;
-pub(crate) use whole::{MAX_FILES, OFFSET_BITS, read_by_rule, read_graph};
+pub(crate) use whole::{MAX_FILES, OFFSET_BITS, read_by_rule, read_graph, read_graph_or_spill};

@@ -10,6 +10,7 @@ mod labels;
 mod repeats;
 mod requests;
 mod shards;
+mod spill;
 
 use std::sync::Arc;
 
@@ -17,10 +18,12 @@ use edges::{Edge, EdgeShard};
 use labels::LabelShard;
 pub(crate) use repeats::{First, Largest, Last, Mean, Repeat, Smallest, Sum};
 use requests::Requests;
-use shards::{SHARDS, Shards};
+use shards::{SHARDS, Shards, release};
+use spill::Spill;
 
 use super::{Graph, Network, Threads};
 use crate::Error;
+use crate::scratch::Scratch;
 
 /// The longest label, in bytes.
 pub(crate) const MAX_LABEL: usize = 1 << 16;
@@ -105,32 +108,59 @@ impl<R> Batch<R> {
 pub(crate) struct Collector<R> {
     labels: Shards<LabelShard>,
     edges: Shards<EdgeShard<R>>,
+    spill: Option<Spill>,
 }
 
 impl<R> Default for Collector<R> {
     fn default() -> Self {
-        Self { labels: Shards::default(), edges: Shards::default() }
+        Self { labels: Shards::default(), edges: Shards::default(), spill: None }
     }
 }
 
 impl<R: Repeat> Collector<R> {
+    /// A collector whose edges go to `scratch`, if there is one, when memory runs short.
+    /// It must be finished by [`Self::finish_or_store`].
+    pub fn spilling(scratch: Option<&Arc<Scratch>>) -> Self {
+        Self { spill: scratch.cloned().map(Spill::new), ..Self::default() }
+    }
+
     /// Merges and empties `batch`, which starts at `position` in the input and takes up to two positions an edge.
     pub fn merge(&self, batch: &mut Batch<R>, position: u64) {
+        self.spill.as_ref().inspect(|spill| spill.note(batch.edges.len()));
         let ids = batch.labels.resolve(&self.labels, position);
         for (edge, place) in batch.edges.drain(..).zip(position..) {
             let (row, target) = (ids[edge.row as usize], ids[edge.target as usize]);
             batch.by_shard[edges::shard_of(row)].push(Edge { row, target, value: R::new(edge.value, place) });
         }
-        self.edges.deliver(&mut batch.by_shard, |_, shard, edges| shard.extend(edges));
+        self.edges.deliver(&mut batch.by_shard, |_, shard, edges| {
+            shard.extend(edges);
+            self.spill.as_ref().inspect(|spill| spill.write_if_full(shard));
+        });
     }
 
-    /// Refuses a graph that is about to run out of ids. Call it after each merge.
+    /// Refuses a graph that is about to run out of ids, or could not be spilled. Call it after each merge.
     pub fn check(&self) -> Result<(), Error> {
         // Labels hash evenly over the shards, so checking one is enough.
         if self.labels.lock(0).is_nearly_full() {
             return Err(Error::input("the graph", None, "it has over four billion nodes, which is the limit"));
         }
-        Ok(())
+        self.spill.as_ref().map_or(Ok(()), Spill::check)
+    }
+
+    /// As [`Self::finish`], but edges that have begun to spill stay stored.
+    pub fn finish_or_store(mut self, threads: &Threads) -> Result<Graph, Error> {
+        let Some(spill) = self.spill.take_if(|spill| spill.has_begun()) else { return Ok(self.finish(threads)) };
+        let spilled = threads.map(self.edges.into_inner(), |mut shard| {
+            spill.write(&mut shard);
+            release(shard.edges);
+            shard.spilled
+        });
+        spill.check()?;
+        crate::memory::trim();
+        let labels::Sorted { labels, arrival, ranks } = labels::sort(self.labels.into_inner(), threads);
+        let stored = Some(Arc::new(spill::sort::<R>(&spilled, &ranks, threads, &spill.scratch)?));
+        let network = Network { nodes: (0..labels.len() as u32).collect(), arrival, stored, ..Network::default() };
+        Ok(Graph { labels: Arc::new(labels), network: Arc::new(network) })
     }
 
     pub fn finish(self, threads: &Threads) -> Graph {

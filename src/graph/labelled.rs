@@ -21,6 +21,6 @@ impl Graph {
 
     /// The number of distinct edges.
     pub fn edge_count(&self) -> usize {
-        self.network.edges.entry_count()
+        self.network.edge_count()
     }
 }

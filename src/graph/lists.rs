@@ -1,6 +1,6 @@
 //! Many short lists in two flat arrays.
 
-use std::ops::Index;
+use std::ops::{Index, Range};
 
 /// A list of lists that costs one offset a list and no allocation of its own.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -57,6 +57,11 @@ impl Placer {
     pub fn new(count: usize, lists: impl Iterator<Item = usize>) -> Self {
         let mut offsets = vec![0; count + 1];
         lists.for_each(|list| offsets[list + 1] += 1);
+        Self::with_lengths(offsets)
+    }
+
+    /// `offsets` holds a 0, and then the length of each list.
+    pub fn with_lengths(mut offsets: Vec<usize>) -> Self {
         Self { total: lengths_to_starts(&mut offsets), offsets }
     }
 
@@ -70,6 +75,21 @@ impl Placer {
 /// Replaces each length by the sum of those before it, and gives the sum of all.
 pub(super) fn lengths_to_starts(lengths: &mut [usize]) -> usize {
     lengths.iter_mut().fold(0, |start, length| start + std::mem::replace(length, start))
+}
+
+/// Cuts a sequence into ranges whose sizes add up to at most `limit`, or that have a single item.
+pub(crate) fn cut_into_parts(sizes: impl Iterator<Item = usize>, limit: usize) -> Vec<Range<usize>> {
+    let (mut parts, mut sum) = (Vec::<Range<usize>>::new(), 0);
+    for (index, size) in sizes.enumerate() {
+        match parts.last_mut().filter(|_| sum + size <= limit) {
+            Some(part) => (part.end, sum) = (index + 1, sum + size),
+            None => {
+                parts.push(index..index + 1);
+                sum = size;
+            }
+        }
+    }
+    parts
 }
 
 impl<T: Ord> Lists<T> {

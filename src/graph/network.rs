@@ -1,6 +1,9 @@
 //! A graph without its labels.
 
-use super::{NodeId, Rows};
+use std::sync::Arc;
+
+use super::{NodeId, Rows, StoredEdges};
+use crate::error::Result;
 
 /// Some or all of a graph's nodes, numbered from 0 in label order, and the edges between them.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -13,6 +16,9 @@ pub(crate) struct Network {
     pub label_hashes: Vec<u64>,
     /// Each edge once, in the row of its lower end, targets ascending, with no loops.
     pub edges: Rows,
+    /// The edges, if they did not fit in memory; `edges` then has no rows. Only a reader that is given a scratch
+    /// folder sets it.
+    pub stored: Option<Arc<StoredEdges>>,
     /// Set for mcl's native matrices: `edges` then holds each node's outgoing arcs, loops too.
     pub directed: bool,
 }
@@ -20,5 +26,18 @@ pub(crate) struct Network {
 impl Network {
     pub fn len(&self) -> usize {
         self.nodes.len()
+    }
+
+    pub fn edge_count(&self) -> usize {
+        self.stored.as_ref().map_or(self.edges.entry_count(), |stored| stored.len())
+    }
+
+    /// Gives `take` every edge, row by row, wherever they are kept.
+    pub fn for_each_edge(&self, mut take: impl FnMut(u32, u32, f64)) -> Result<()> {
+        match &self.stored {
+            Some(stored) => stored.for_each_in_order(&mut take)?,
+            None => self.edges.entries().for_each(|(a, b, weight)| take(a, b, weight)),
+        }
+        Ok(())
     }
 }

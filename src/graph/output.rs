@@ -64,6 +64,15 @@ impl Output {
         self.clusters.items[start..].sort_unstable();
     }
 
+    /// As [`Self::merge`], without copying what can be moved.
+    pub fn absorb(&mut self, mut other: Self) {
+        if other.clusters.items.len() > self.clusters.items.len() {
+            std::mem::swap(self, &mut other);
+        }
+        self.dendrograms.append(&mut other.dendrograms);
+        self.merge(&other);
+    }
+
     pub fn merge(&mut self, other: &Self) {
         other.clusters.iter().for_each(|members| self.clusters.push(members.iter().copied()));
         self.scores.extend(&other.scores);

@@ -21,13 +21,26 @@ impl Default for Rows {
 impl Rows {
     /// Sorts `(row, target, weight)` entries into `count` rows, keeping their order within each.
     pub fn grouped(count: usize, entries: impl Iterator<Item = (u32, u32, f64)> + Clone) -> Self {
+        let mut rows = Self { offsets: Vec::new(), targets: Vec::new(), weights: Vec::new() };
+        rows.regroup(count, entries);
+        rows
+    }
+
+    /// As [`Self::grouped`], in place of these rows. It keeps their allocations if they are large enough.
+    pub fn regroup(&mut self, count: usize, entries: impl Iterator<Item = (u32, u32, f64)> + Clone) {
         let mut placer = Placer::new(count, entries.clone().map(|(row, ..)| row as usize));
-        let (mut targets, mut weights) = (vec![0; placer.total], vec![0.0; placer.total]);
+        if placer.total > self.targets.capacity() {
+            (self.targets, self.weights) = Default::default();
+            (self.targets, self.weights) = (vec![0; placer.total], vec![0.0; placer.total]);
+        }
+        self.targets.resize(placer.total, 0);
+        self.weights.resize(placer.total, 0.0);
+        let (targets, weights) = (&mut self.targets[..], &mut self.weights[..]);
         entries.for_each(|(row, target, weight)| {
             let place = placer.place(row as usize);
             (targets[place], weights[place]) = (target, weight);
         });
-        Self { offsets: placer.offsets, targets, weights }
+        self.offsets = placer.offsets;
     }
 
     pub fn len(&self) -> usize {

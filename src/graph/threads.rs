@@ -1,6 +1,22 @@
 //! A bounded set of threads for the work around the dataflow.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use rayon::prelude::*;
+
+use crate::error::Result;
+
+/// Hands out the numbers below a limit, each to one thread.
+pub(crate) struct Counter {
+    next: AtomicUsize,
+    end: usize,
+}
+
+impl Counter {
+    pub fn claim(&self) -> Option<usize> {
+        Some(self.next.fetch_add(1, Relaxed)).filter(|&next| next < self.end)
+    }
+}
 
 /// A rayon pool, or just the calling thread.
 pub(crate) struct Threads(Option<rayon::ThreadPool>);
@@ -23,6 +39,13 @@ impl Threads {
             }
             _ => items.into_iter().map(work).collect(),
         }
+    }
+
+    /// Runs `work` on each thread, to claim the numbers below `count` until none is left. A failure ends the claims.
+    pub fn share_out(&self, count: usize, work: &(dyn Fn(&Counter) -> Result<()> + Sync)) -> Result<()> {
+        let counter = Counter { next: AtomicUsize::new(0), end: count };
+        let each = |()| work(&counter).inspect_err(|_| counter.next.store(count, Relaxed));
+        self.map(vec![(); self.count().min(count)], each).into_iter().collect()
     }
 
     pub fn sort_by_key<T: Send, K: Ord>(&self, items: &mut [T], key: impl Fn(&T) -> K + Sync) {

@@ -1,5 +1,7 @@
 //! Disjoint sets.
 
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
 use super::Rows;
 
 /// Disjoint sets of `0..n`, each named by its least member.
@@ -52,5 +54,84 @@ impl UnionFind {
             count += u32::from(parent == member);
         }
         (count as usize, self.parents)
+    }
+}
+
+/// Disjoint sets that several threads join at once. A parent is always a lesser member of the same set, and only a
+/// root's is ever swapped, so a stale read costs a step and no more.
+#[derive(Debug)]
+pub(crate) struct SharedUnionFind {
+    parents: Vec<AtomicU32>,
+}
+
+impl SharedUnionFind {
+    pub fn new(count: usize) -> Self {
+        Self { parents: (0..count as u32).map(AtomicU32::new).collect() }
+    }
+
+    /// Puts `member` and all the `others` in one set.
+    #[inline]
+    pub fn join(&self, member: u32, others: impl Iterator<Item = u32>) {
+        let mut root = self.find(member);
+        for other in others {
+            if self.parents[other as usize].load(Relaxed) != root {
+                root = self.union(root, other);
+            }
+        }
+    }
+
+    fn find(&self, mut member: u32) -> u32 {
+        loop {
+            let parent = self.parents[member as usize].load(Relaxed);
+            let grandparent = self.parents[parent as usize].load(Relaxed);
+            if parent == grandparent {
+                return parent;
+            }
+            self.parents[member as usize].store(grandparent, Relaxed);
+            member = grandparent;
+        }
+    }
+
+    /// Gives the root of the joined set.
+    fn union(&self, mut a: u32, mut b: u32) -> u32 {
+        loop {
+            (a, b) = (self.find(a), self.find(b));
+            let (low, high) = (a.min(b), a.max(b));
+            if low == high || self.parents[high as usize].compare_exchange(high, low, Relaxed, Relaxed).is_ok() {
+                return low;
+            }
+        }
+    }
+
+    /// Gives the sets, and starts again from single members. No thread may be joining.
+    pub fn take(&self) -> UnionFind {
+        let take = |(parent, member): (&AtomicU32, u32)| {
+            let before = parent.load(Relaxed);
+            parent.store(member, Relaxed);
+            before
+        };
+        UnionFind { parents: self.parents.iter().zip(0..).map(take).collect() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn threads_that_join_at_once_make_the_sets_that_one_would() {
+        for seed in 0..20 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let pairs = Vec::from_iter((0..15_000).map(|_| (random.u32(..20_000), random.u32(..20_000))));
+            let (mut alone, shared) = (UnionFind::new(20_000), &SharedUnionFind::new(20_000));
+            pairs.iter().for_each(|&(a, b)| alone.union(a, b));
+            std::thread::scope(|scope| {
+                for pairs in pairs.chunks(4000) {
+                    scope.spawn(move || pairs.iter().for_each(|&(a, b)| shared.join(a, [b].into_iter())));
+                }
+            });
+            assert_eq!(shared.take().into_numbers(), alone.into_numbers());
+            assert_eq!(shared.take().into_numbers().0, 20_000);
+        }
     }
 }

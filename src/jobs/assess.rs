@@ -32,7 +32,7 @@ pub(crate) struct Subject {
 impl Subject {
     pub fn evaluate(&self, sinks: &ScoreSinks, context: &Context, log: Log) -> Result<()> {
         sinks.check()?;
-        self.score(context, log, |evaluation| sinks.write(evaluation))
+        self.score(false, context, log, |evaluation| sinks.write(evaluation))
     }
 
     pub fn report(&self, sinks: &ReportSinks, context: &Context, log: Log) -> Result<()> {
@@ -40,7 +40,7 @@ impl Subject {
             return Err(Error::Setting("GraphML needs --graph".into()));
         }
         sinks.check()?;
-        self.score(context, log, |evaluation| sinks.write(evaluation, &self.title(), log))
+        self.score(true, context, log, |evaluation| sinks.write(evaluation, &self.title(), log))
     }
 
     /// The title of a page that was given none.
@@ -49,15 +49,18 @@ impl Subject {
         names.map(|name| name.to_string_lossy()).collect::<Vec<_>>().join(" on ")
     }
 
+    /// A job that `draws` the graph needs its edges in memory.
     pub(super) fn score(
         &self,
+        draws: bool,
         context: &Context,
         log: Log,
         write: impl FnOnce(&Evaluation<'_>) -> Result<()>,
     ) -> Result<()> {
         self.scoring.check()?;
         let source = Source { paths: self.graph.clone(), options: self.options.clone() };
-        let graph = (!self.graph.is_empty()).then(|| source.read(context, log)).transpose()?;
+        let read = || if draws { source.read(context, log) } else { source.read_or_spill(context, log) };
+        let graph = (!self.graph.is_empty()).then(read).transpose()?;
         context.progress.begin("score");
         let paths = Vec::from_iter([&*self.clusters].into_iter().chain(self.scoring.reference.as_deref()));
         let (nodes, column) = (graph.as_ref().map(|graph| &*graph.labels), self.scoring.member_column.as_deref());

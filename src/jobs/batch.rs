@@ -65,7 +65,7 @@ impl Job {
             Notice::Resumed(text) => log.note(text),
             Notice::Damaged(text) => log.warn(text),
         };
-        // The options for reading need not be in it: the graph that they give is.
+        // Read options are left out: the graph's hash covers them.
         let fingerprint = JobFingerprint::default().with_fields(&self.algorithm);
         let claim = |path| Folder::claim(path, fingerprint, context.process == 0, tell);
         self.resources.checkpoint.as_deref().map(claim).transpose()

@@ -1,17 +1,38 @@
-//! The peak memory that a run on a graph would have.
-
-use std::sync::Arc;
+//! What a run of MCL on a graph would take.
 
 use crate::algorithms::mcl::{Mcl, forecast};
-use crate::graph::{Components, Graph};
-use crate::runtime::{peak_resident_bytes, resident_bytes};
+use crate::error::Result;
+use crate::graph::Components;
+use crate::memory::{peak_resident_bytes, resident_bytes};
+use crate::runtime::Context;
 
-/// The peak of one process that clusters `graph` by MCL with the default settings, in bytes.
-///
-/// Reading is measured, not foreseen, so call this just after reading the graph.
-pub(crate) fn forecast_peak(graph: &Graph, threads: usize) -> u64 {
-    let components = Components::of(Arc::clone(&graph.network));
-    let held = resident_bytes().unwrap_or(graph.edge_count() as u64 * 12);
-    let reading = peak_resident_bytes().unwrap_or(0);
-    reading.max(held + forecast(&components, &Mcl::default(), threads).likely)
+/// What an edge takes in memory while it is read, and after.
+const READING_BYTES_PER_EDGE: u64 = 17;
+const BYTES_PER_EDGE: u64 = 12;
+
+/// For one process.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RunForecast {
+    /// The peak of memory, without a budget.
+    pub memory: u64,
+    /// The peak of scratch files, under a small budget.
+    pub disk: u64,
+    /// Without a budget.
+    pub seconds: f64,
+}
+
+impl RunForecast {
+    /// Reading is measured, not forecast, so call this just after reading the graph.
+    pub fn of(components: &Components, settings: &Mcl, context: &Context) -> Result<Self> {
+        let stored = components.network.stored.as_ref().map_or(0, |stored| stored.len() as u64);
+        let held = resident_bytes().unwrap_or(components.network.edges.entry_count() as u64 * BYTES_PER_EDGE);
+        let reading = peak_resident_bytes().unwrap_or(0).max(held + stored * READING_BYTES_PER_EDGE);
+        let read_seconds: f64 = context.progress.seconds().iter().map(|(_, seconds)| seconds).sum();
+        let clustering = forecast(components, settings, context.threads)?;
+        Ok(Self {
+            memory: reading.max(held + stored * BYTES_PER_EDGE + clustering.memory),
+            disk: clustering.disk,
+            seconds: read_seconds + clustering.seconds,
+        })
+    }
 }

@@ -51,7 +51,7 @@ impl Modules {
         let (mut candidates, mut kept) = (Candidates::default(), Vec::new());
         for (network, path) in self.networks.iter().enumerate() {
             let graph = read(path)?;
-            candidates.add(network, &graph, &cluster_with_warnings(&graph, algorithm, context)?, &self.criteria);
+            candidates.add(network, &graph, &cluster_with_warnings(&graph, algorithm, context)?, &self.criteria)?;
             kept.push(is_read_once(path).then_some(graph));
         }
         let reread = |path: &PathBuf| {

@@ -57,11 +57,13 @@ impl Recipe {
     fn paths(&mut self) -> (Vec<&mut PathBuf>, Vec<&mut PathBuf>) {
         let Job { source, resources, sinks: Sinks { output, write_tab, stats, extras, .. }, .. } = &mut self.job;
         let Extras { unclustered, dendrogram, removals } = extras;
-        let Resources { hosts, secret_file, checkpoint, .. } = resources;
+        let Resources { hosts, secret_file, checkpoint, scratch, .. } = resources;
         let mut inputs: Vec<_> = source.paths.iter_mut().chain(self.scoring.paths_mut()).collect();
         inputs.extend([&mut source.options.tab, hosts, secret_file].into_iter().flatten());
-        let mut outputs: Vec<_> =
-            [output, write_tab, stats, unclustered, dendrogram, removals, checkpoint].into_iter().flatten().collect();
+        let mut outputs: Vec<_> = [output, write_tab, stats, unclustered, dendrogram, removals, checkpoint, scratch]
+            .into_iter()
+            .flatten()
+            .collect();
         outputs.extend(self.scores.iter_mut().flat_map(ScoreSinks::paths_mut));
         outputs.extend(self.report.iter_mut().flat_map(ReportSinks::paths_mut));
         match &mut self.mode {
@@ -100,7 +102,7 @@ impl Recipe {
                 "only betweenness has a dendrogram and removals",
             ),
             (
-                self.judges_output() && !is_readable,
+                self.scores_output() && !is_readable,
                 "sinks",
                 "scores and reports need [sinks] `output`, a file in any format but mci",
             ),
@@ -124,7 +126,7 @@ impl Recipe {
         .find_map(|(holds, table, cause)| holds.then_some((table, cause)))
     }
 
-    fn judges_output(&self) -> bool {
+    fn scores_output(&self) -> bool {
         !matches!(self.mode, Mode::Sweep(_)) && (self.scores.is_some() || self.report.is_some())
     }
 
@@ -159,7 +161,7 @@ impl Recipe {
             }
             Mode::Stream(stream) => self.stream(stream, log)?,
         }
-        if self.judges_output() { self.scorer(log) } else { Ok(()) }
+        if self.scores_output() { self.score(log) } else { Ok(()) }
     }
 
     fn stream(&self, stream: &Stream, log: Log) -> Result<()> {
@@ -180,7 +182,7 @@ impl Recipe {
     }
 
     /// Scores the clusters as they were written, so that it makes no difference how many processes found them.
-    fn scorer(&self, log: Log) -> Result<()> {
+    fn score(&self, log: Log) -> Result<()> {
         let subject = Subject {
             clusters: self.job.sinks.output.clone().unwrap_or_default(),
             graph: self.graph_files().to_vec(),
@@ -188,7 +190,7 @@ impl Recipe {
             options: self.job.source.options.clone(),
         };
         self.job.resources.run_alone(log, |context| {
-            subject.score(context, log, |evaluation| {
+            subject.score(self.report.is_some(), context, log, |evaluation| {
                 self.scores.iter().try_for_each(|scores| scores.write(evaluation))?;
                 self.report.iter().try_for_each(|report| report.write(evaluation, &subject.title(), log))
             })

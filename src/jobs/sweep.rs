@@ -136,7 +136,7 @@ impl Sweep {
         let trials = self.trials(algorithm)?;
         scoring.check()?;
         check_apart(source.paths.iter().chain(scoring.paths()), self.files(&trials))?;
-        let graph = source.read(context, log)?;
+        let graph = source.read_or_spill(context, log)?;
         let scorer = scoring.load(Some(&graph), &graph.labels, &source.options, log)?;
         if let Some(folder) = &self.output {
             make_folder(folder)?;

@@ -18,7 +18,7 @@ static MAPS: AtomicUsize = AtomicUsize::new(0);
 
 /// Zeroed words that start on a huge page. Only what is touched takes memory.
 #[derive(Debug)]
-pub(super) struct Pages {
+pub(crate) struct Pages {
     map: MmapMut,
     bytes: Range<usize>,
 }

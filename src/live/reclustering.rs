@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::algorithms::Algorithm;
 use crate::blocks::MIN_RECORDED_NODES;
-use crate::blocks::placement::{Size, place_whole};
+use crate::blocks::placement::{ComponentSize, place_whole};
 use crate::engine::{HistoryUse, Task};
 use crate::graph::{NodeId, label_hash};
 use crate::store::{Component, ComponentId, Counts};
@@ -65,7 +65,7 @@ impl Reclustering {
     pub fn tasks(&self, algorithm: &Algorithm, processes: usize, tolerance: Option<f64>) -> Vec<Task> {
         let tolerance = tolerance.filter(|_| matches!(algorithm, Algorithm::Mcl(_)));
         let sizes = Vec::from_iter(self.computed().map(|(_, id, component)| {
-            let size = Size { nodes: component.len() as u64, edges: component.edges.entry_count() as u64 };
+            let size = ComponentSize { nodes: component.len() as u64, edges: component.edges.entry_count() as u64 };
             (size, tolerance.filter(|_| component.len() >= MIN_RECORDED_NODES).map(|_| id))
         }));
         let history = || tolerance.map(|tolerance| HistoryUse { keys: Vec::new(), tolerance });

@@ -35,7 +35,7 @@ pub(crate) fn load(
         context.progress.begin("read");
         return communicate(context, |comm| load_together(comm, source, algorithm, log));
     }
-    let graph = source.read(context, log)?;
+    let graph = source.read_or_spill(context, log)?;
     let loaded = Loaded { labels: HeldLabels::All(Arc::clone(&graph.labels)), edges: graph.edge_count() };
     Ok((share_of(graph, algorithm), loaded))
 }

@@ -5,8 +5,8 @@
 
 use super::components::least_connected;
 use super::directory::{Homes, NodeDirectory, renumber, starts_of};
+use super::place::Placement;
 use super::ranks::rank;
-use super::sizes::Placement;
 use crate::error::Result;
 use crate::graph::{Lists, NodeId, Rows};
 use crate::runtime::Communicator;

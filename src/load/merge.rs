@@ -156,7 +156,7 @@ fn serve(comm: &mut Communicator<'_>, named: &mut Named) -> Result<()> {
     }
 }
 
-/// Process 0's side of [`serve`]. It keeps one batch of each process ready, so that a round fetches many at once.
+/// Process 0's side of [`serve`]. When one process's next batch is lacking, it fetches all that are.
 struct Prefetched {
     /// An empty batch is a process's last, and stays here so that it is not asked again.
     next: Vec<Option<Batch>>,

@@ -36,11 +36,11 @@ pub(super) fn read_edges(comm: &mut Communicator<'_>, source: &Source) -> Result
     network.nodes = ranks;
     let (seen, mut arrival) = (std::mem::take(&mut network.arrival), vec![u64::MAX; labels.len()]);
     directory.report(comm, move |node| seen[node], |own, seen| arrival[own] = seen.min(arrival[own]))?;
-    let mut part = ReadEdges { network, directory };
+    let mut edges = ReadEdges { network, directory };
     if let Some(count) = source.options.knn {
-        part = keep_nearest(comm, &homes, part.network, count, source.options.knn_ends)?;
+        edges = keep_nearest(comm, &homes, edges.network, count, source.options.knn_ends)?;
     }
-    Ok((HomeNodes { homes, labels, arrival, label_hashes: Vec::new() }, part, report))
+    Ok((HomeNodes { homes, labels, arrival, label_hashes: Vec::new() }, edges, report))
 }
 
 /// This process's lines as a graph of their own. The inner error is a fault in the input.

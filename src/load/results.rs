@@ -76,7 +76,13 @@ fn write_together(
 
     // A tied node is in a cluster of the process that found the tie.
     let own = Stats::of(&output, |tied| nodes.binary_search(&least(tied)).map_or(Vec::new(), |at| labels[at].to_vec()));
-    let stats = comm.gather(own)?.into_iter().reduce(Stats::merge).unwrap_or_default();
+    let traffic =
+        comm.context.scratch.as_ref().filter(|_| comm.process() > 0).map_or([0; 2], |scratch| scratch.traffic());
+    let stats = comm
+        .gather(Stats { peers_scratch_bytes: traffic.into(), ..own })?
+        .into_iter()
+        .reduce(Stats::merge)
+        .unwrap_or_default();
 
     let named = Named::new(Clustering::new(Arc::new(labels), &output.clusters, &output.scores), nodes);
     drop(output);

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::components::{contract, least_connected};
 use super::directory::ReadEdges;
 use super::locality::order;
+use super::place::{Placement, place};
 use super::read::HomeNodes;
 use super::ship::{Destination, ship};
-use super::sizes::{Placement, place};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Network, NodeId, Rows, Share, Slice, Stripes};
 use crate::runtime::Communicator;
@@ -16,10 +16,10 @@ use crate::runtime::Communicator;
 pub(super) fn distribute(
     comm: &mut Communicator<'_>,
     home_nodes: &HomeNodes,
-    part: ReadEdges,
+    read: ReadEdges,
     can_spread: bool,
 ) -> Result<Share> {
-    let ReadEdges { network, directory } = part;
+    let ReadEdges { network, directory } = read;
     let homes = &home_nodes.homes;
     let roots = least_connected(comm, homes, contract(&network))?;
     let mut degrees = vec![0u32; homes.own.len()];
@@ -119,7 +119,7 @@ fn move_nodes(
         label_hashes.extend(home_nodes.label_hashes.get(own));
     }
     let mut nodes = RowNodes { ids: vec![0; rows], arrival: vec![0; rows], label_hashes: Vec::new() };
-    for (pairs, (arrival, label_hashes)) in comm.all_to_all(messages)? {
+    for (pairs, (arrival, label_hashes)) in comm.all_to_all_with(|to| std::mem::take(&mut messages[to]))? {
         for (&[row, id], arrival) in pairs.iter().zip(arrival) {
             (nodes.ids[row as usize], nodes.arrival[row as usize]) = (id, arrival);
         }
@@ -140,7 +140,9 @@ fn assemble(stripes: &[Stripes], all: &RowNodes, tables: Vec<Rows>) -> Share {
         let label_hashes = all.label_hashes.get(rows).unwrap_or_default().to_vec();
         match stripes.get(index) {
             Some(&stripes) => share.spread.push(Arc::new(Slice { stripes, nodes, arrival, label_hashes, arcs: table })),
-            None => share.whole = Arc::new(Network { nodes, arrival, label_hashes, edges: table, directed: false }),
+            None => {
+                share.whole = Arc::new(Network { nodes, arrival, label_hashes, edges: table, ..Network::default() })
+            }
         }
     }
     share

@@ -83,7 +83,7 @@ fn announce(comm: &mut Communicator<'_>, edges: &Rows, destinations: &[Destinati
     for (destination, count) in destinations.iter().zip(counts).filter(|&(_, count)| count > 0) {
         messages[destination.process as usize].push([destination.row, count]);
     }
-    comm.all_to_all(messages)
+    comm.all_to_all_with(|to| std::mem::take(&mut messages[to]))
 }
 
 /// Moves up to `quota` entries from the end of `edges` into `messages`, the last first.

@@ -2,14 +2,16 @@
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use memchr::memmem;
 
 use crate::error::Result;
-use crate::formats::{ReadOptions, read_graph};
+use crate::formats::{ReadOptions, read_graph_or_spill};
 use crate::graph::Graph;
 use crate::log::Log;
 use crate::runtime::Context;
+use crate::scratch::Scratch;
 
 /// In a file's name, this stands for the number of the process that reads it.
 pub(super) const PLACEHOLDER: &str = "{process}";
@@ -25,10 +27,20 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    /// Reads the whole graph into this process, and tells the user what was read.
+    /// Reads the whole graph into this process's memory, and tells the user what was read.
     pub fn read(&self, context: &Context, log: Log) -> Result<Graph> {
+        self.read_with(None, context, log)
+    }
+
+    /// As [`Self::read`], but edges that do not fit are stored in the scratch folder.
+    pub fn read_or_spill(&self, context: &Context, log: Log) -> Result<Graph> {
+        self.read_with(context.scratch.as_ref(), context, log)
+    }
+
+    fn read_with(&self, scratch: Option<&Arc<Scratch>>, context: &Context, log: Log) -> Result<Graph> {
         context.progress.begin("read");
-        let (graph, report) = read_graph(&self.paths, &self.options, context.threads, &context.progress)?;
+        let (graph, report) =
+            read_graph_or_spill(&self.paths, &self.options, context.threads, &context.progress, scratch)?;
         log.note(&report.summary);
         report.warnings.iter().for_each(|warning| log.warn(warning));
         Ok(graph)

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::blocks::{Computed, Flow, NewBlocks, WorkerContext};
+use crate::blocks::{Computed, Flow, NewBlocks, WorkerContext, Written};
 use crate::runtime::{Arrival, LoopStream, barrier};
 
 /// Outlines go to another process this many at a time, about a megabyte.
@@ -17,13 +17,15 @@ pub(crate) fn assemble<'scope>(computed: LoopStream<'scope, Computed>) -> LoopSt
         state: flow,
     });
     barrier(arrivals).flat_map(|(mut flow, messages)| {
-        flow.chaos = 0.0;
+        // Stored blocks are all written again in each iteration.
+        (flow.chaos, flow.is_moving, flow.stored) = Default::default();
         for (_, new) in messages {
             if new.abandoned {
                 return None;
             }
             flow.chaos = flow.chaos.max(new.chaos);
-            new.blocks.into_iter().for_each(|(index, block)| flow.matrix.blocks[index as usize] = block);
+            flow.is_moving |= new.is_moving;
+            new.written.put_into(&mut flow.matrix, &mut flow.stored);
         }
         flow.worker.record(&flow.matrix);
         Some(flow)
@@ -32,16 +34,17 @@ pub(crate) fn assemble<'scope>(computed: LoopStream<'scope, Computed>) -> LoopSt
 
 fn address(new: NewBlocks, worker: &WorkerContext) -> Vec<(usize, NewBlocks)> {
     let mut messages = Vec::with_capacity(worker.team.size);
-    let without_blocks = || NewBlocks { blocks: Vec::new(), ..new };
+    let without_blocks = || NewBlocks { written: Written::default(), ..new };
     for member in worker.team.workers().filter(|member| !worker.local.workers().contains(member)) {
         // Only a leader fetches columns, so only it needs outlines.
-        if new.blocks.is_empty() || !worker.leaders().any(|leader| leader == member) {
+        if new.written.blocks.is_empty() || !worker.leaders().any(|leader| leader == member) {
             messages.push((member, without_blocks()));
             continue;
         }
-        for blocks in new.blocks.chunks(OUTLINES_PER_MESSAGE) {
+        for blocks in new.written.blocks.chunks(OUTLINES_PER_MESSAGE) {
             let blocks = blocks.iter().map(|(index, block)| (*index, Arc::new(block.outline()))).collect();
-            messages.push((member, NewBlocks { blocks, ..without_blocks() }));
+            messages
+                .push((member, NewBlocks { written: Written { blocks, segments: Vec::new() }, ..without_blocks() }));
         }
     }
     messages.extend(worker.local.workers().zip(std::iter::repeat_n(new, worker.local.size)));

@@ -3,7 +3,8 @@
 use crate::blocks::Flow;
 use crate::runtime::LoopStream;
 
-/// Splits flows into those that go on and those that have converged or reached the iteration limit.
+/// Splits flows into those that go on and those that have converged, or come to rest if they run to rest, or reached
+/// the iteration limit.
 pub(crate) fn until_converged<'scope>(
     flows: LoopStream<'scope, Flow>,
     has_converged: impl Fn(f32) -> bool + 'static,
@@ -11,10 +12,16 @@ pub(crate) fn until_converged<'scope>(
 ) -> (LoopStream<'scope, Flow>, LoopStream<'scope, Flow>) {
     flows.split(move |mut flow| {
         let converged = has_converged(flow.chaos);
-        if !converged && flow.iteration < max_iterations {
+        // An iteration counts if it began with flow that had not converged.
+        if !converged {
+            flow.counters.iterations = max_iterations.min(flow.iteration + 1).into();
+        }
+        let goes_on = if flow.worker.layout.runs_to_rest { flow.is_moving } else { !converged };
+        if goes_on && flow.iteration < max_iterations {
             return Ok(flow);
         }
-        flow.counters.unconverged = u64::from(!converged && flow.worker.team.leads());
+        let is_counted = !converged && flow.worker.team.leads() && flow.worker.layout.is_first_unconverged();
+        flow.counters.unconverged = is_counted.into();
         Err(flow)
     })
 }

@@ -7,10 +7,10 @@
 use std::sync::Arc;
 
 use super::fetch::Fetched;
-use crate::blocks::Level;
-use crate::blocks::{Computed, Flow, NewBlocks};
+use crate::blocks::{BlockWriter, Computed, Flow, Level, NewBlocks};
+use crate::error::Result;
 use crate::kernel::mcl::{
-    Advancer, Block, BlockBuilder, Column, Entries, Expander, Matrix, Packer, Precision, Pruning,
+    Advancer, Block, BlockBuilder, Column, Entries, Expander, LAST_EXACT_ITERATION, Matrix, Precision, Pruning,
 };
 use crate::kernel::rmcl::WeightBuffers;
 use crate::kernel::simd::Path;
@@ -84,20 +84,53 @@ impl<'scope> Expanded<'scope> {
             context,
         };
         (worker.expander.precision, worker.expander.pruning) = (precision, pruning);
-        // Only a spread component has several phases, and a worker computes one of those at a time.
-        let mut new = NewBlocks::default();
+        // A worker computes one flow in phases at a time, but other flows may come between its phases.
+        let mut phased: Option<Unfinished> = None;
         fetched.flat_map(move |Fetched { mut flow, phase }| {
             flow.iteration += 1;
             let (sources, end, is_last) = match &phase {
                 Some((phase, _ticket)) => (&phase.sources, phase.end, phase.is_last),
                 None => (&flow.matrix, flow.worker.layout.blocks.len(), true),
             };
-            worker.compute(&flow, sources, end, &mut new);
-            is_last.then(|| {
-                flow.counters.products += std::mem::take(&mut worker.expander.products);
-                Computed { flow, new: std::mem::take(&mut new) }
-            })
+            let mut work =
+                phased.take_if(|_| phase.is_some()).unwrap_or_else(|| Unfinished::new(&flow, &worker.context));
+            // The next phase will need the room.
+            let spilled = if is_last { Ok(()) } else { work.writer.spill() };
+            let computed = spilled.and_then(|()| worker.compute(&flow, sources, end, &mut work));
+            work.new.abandoned |= computed.map_err(|error| worker.context.fail(error)).is_err();
+            work.products += std::mem::take(&mut worker.expander.products);
+            if !is_last {
+                phased = Some(work);
+                return None;
+            }
+            let Unfinished { writer, mut new, products } = work;
+            match writer.finish() {
+                Ok(written) => new.add(written),
+                Err(error) => {
+                    worker.context.fail(error);
+                    new.abandoned = true;
+                }
+            }
+            flow.counters.products += products;
+            Some(Computed { flow, new })
         })
+    }
+}
+
+/// What a worker has computed so far in one iteration.
+struct Unfinished {
+    writer: BlockWriter,
+    new: NewBlocks,
+    products: u64,
+}
+
+impl Unfinished {
+    fn new(flow: &Flow, context: &Context) -> Self {
+        let layout = &flow.worker.layout;
+        // A history replaces blocks one by one, and packed ones would go on taking memory that it does not count.
+        let packed_blocks = if layout.keys.is_empty() { layout.blocks.len() } else { 0 };
+        let writer = BlockWriter::new(packed_blocks, context.scratch.as_ref().filter(|_| layout.may_spill()));
+        Self { writer, new: NewBlocks::default(), products: 0 }
     }
 }
 
@@ -115,10 +148,11 @@ struct BlockWorker {
 
 impl BlockWorker {
     /// Computes blocks until the process's workers have between them claimed all before `end`.
-    fn compute(&mut self, flow: &Flow, sources: &Matrix, end: usize, new: &mut NewBlocks) {
-        let (layout, is_shown) = (&flow.worker.layout, sources.size >= SHOWN_NODES);
-        // A history replaces blocks one by one, and packed ones would go on taking memory that it does not count.
-        let mut packer = Packer::new(if layout.keys.is_empty() { layout.blocks.len() } else { 0 });
+    fn compute(&mut self, flow: &Flow, sources: &Matrix, end: usize, work: &mut Unfinished) -> Result<()> {
+        let layout = &flow.worker.layout;
+        // A lone worker's pieces are shown together, as they are admitted.
+        let is_shown = sources.size >= SHOWN_NODES && (layout.first_iteration == 0 || flow.worker.rivals() == 1);
+        self.advancer.set_lenient(layout.runs_to_rest && flow.iteration > LAST_EXACT_ITERATION);
         while let Some(blocks) = layout.claim_blocks(flow.iteration, end) {
             if is_shown && blocks[0] == layout.blocks[0] {
                 let detail = format!("iteration {} on a component of {} nodes", flow.iteration, sources.size);
@@ -126,20 +160,23 @@ impl BlockWorker {
             }
             for &index in blocks {
                 if flow.worker.plan.is_cancelled() || self.context.has_failed() {
-                    new.abandoned = true;
-                    return;
+                    work.new.abandoned = true;
+                    return Ok(());
                 }
                 let block = match &flow.worker.level {
                     Some(level) => Some(self.regularised_block(sources, level, index, flow.iteration)),
-                    None => self.next_block(sources, index, flow.iteration, &mut new.chaos),
+                    None => self.next_block(sources, index, flow.iteration, &mut work.new.chaos),
                 };
-                block.into_iter().for_each(|block| packer.push(index as u64, block));
+                if let Some(pieces) = layout.pieces_after(flow.iteration) {
+                    block.as_ref().unwrap_or(&sources.blocks[index]).join_entries(sources.nodes_in(index), pieces);
+                }
+                block.map_or(Ok(()), |block| work.writer.push(index, block))?;
                 if is_shown {
                     self.context.progress.advance(1);
                 }
             }
         }
-        new.blocks.extend(packer.finish());
+        Ok(())
     }
 
     /// The block's next value, unless it is as it was.
@@ -151,7 +188,7 @@ impl BlockWorker {
         })
     }
 
-    /// The block's next value under regularisation. No column is ever settled, as the balance moves.
+    /// The block's next value under regularisation. No column is ever at rest, as the balance moves.
     fn regularised_block(&mut self, matrix: &Matrix, level: &Level, index: usize, iteration: u32) -> Block {
         let Self { expander, builder, weights, buffers, steps, context, .. } = self;
         if weights.size < matrix.size {

@@ -1,4 +1,4 @@
-//! Brings the columns that a process needs from the processes that own them.
+//! Brings the columns that a process needs: from the processes that own them, or from scratch files.
 //!
 //! An iteration runs in phases. In each, a process takes as many of its blocks as it has room for the
 //! remote columns of, fetches those that the last phase did not leave it, once for all its workers, and
@@ -6,12 +6,13 @@
 //! come in several chunks, so that the transport's buffers stay small beside them.
 
 use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use timely::dataflow::operators::CapabilitySet;
 
-use crate::blocks::{Flow, NewBlocks, RemoteCache, Sources, excerpt};
+use crate::blocks::{Flow, NewBlocks, RemoteCache, ScratchCache, Sources, excerpt};
 use crate::kernel::mcl::Matrix;
 use crate::runtime::{Arrival, Context, Gate, InProcess, LoopStream, LoopTime, Operator, Released, Ticket, barrier};
 
@@ -22,7 +23,7 @@ const MESSAGE_BYTES: usize = 1 << 17;
 #[derive(Clone, Debug)]
 pub(crate) struct Fetched {
     pub flow: Flow,
-    /// For a spread component; otherwise all blocks are computed, and the flow has their sources.
+    /// For a spread or stored flow; otherwise all blocks are computed, and the flow has their sources.
     pub phase: Option<(Phase, Ticket)>,
 }
 
@@ -43,11 +44,13 @@ pub(crate) fn fetch<'scope>(
     sources: Sources,
     context: &Arc<Context>,
 ) -> LoopStream<'scope, Fetched> {
-    let (local, spread) =
-        flows.split(|flow| if flow.worker.is_spread() { Err(flow) } else { Ok(Fetched { flow, phase: None }) });
-    let asked = barrier(ask(spread, sources, Arc::clone(context)));
+    let (local, away) = flows.split(|flow| {
+        if flow.worker.is_spread() || !flow.stored.is_empty() { Err(flow) } else { Ok(Fetched { flow, phase: None }) }
+    });
+    let asked = barrier(ask(away, sources, Arc::clone(context)));
     let answered = barrier(asked.map(answer));
-    let shared = barrier(answered.map(share));
+    let context = Arc::clone(context);
+    let shared = barrier(answered.map(move |answered| hand_out_phase(answered, &context)));
     local.concat(shared.flat_map(|(chunk_fetch, mut phases): Released<ChunkFetch, InProcess<Phase>>| {
         let (_, InProcess(phase)) = phases.pop()?;
         chunk_fetch.fetching.finished.set(phase.is_last);
@@ -67,9 +70,23 @@ pub(crate) fn fetch_whole<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc
 struct Fetching {
     flow: Flow,
     /// Only a process's leader has one.
-    cache: Option<RefCell<RemoteCache>>,
+    cache: Option<RefCell<Cache>>,
     /// Tells `ask` that the iteration needs no further phase.
     finished: Cell<bool>,
+}
+
+enum Cache {
+    Remote(RemoteCache),
+    Scratch(ScratchCache),
+}
+
+impl Cache {
+    fn new(flow: &Flow, sources: Sources, context: &Context) -> Self {
+        match (sources, context.scratch.as_ref().filter(|_| !flow.stored.is_empty())) {
+            (Sources::OneStep(precision), Some(scratch)) => Self::Scratch(ScratchCache::new(flow, precision, scratch)),
+            _ => Self::Remote(RemoteCache::new(&flow.matrix)),
+        }
+    }
 }
 
 /// A worker's state while one chunk is being fetched.
@@ -96,15 +113,17 @@ fn ask<'scope>(
     let (mut input, (mut output, arrivals)) = (operator.input(flows), operator.output());
     let mut gate = Gate::new(operator.activator());
     let mut current: Option<(CapabilitySet<LoopTime>, Rc<Fetching>)> = None;
+    // A lone worker may have several stored flows, which take turns.
+    let mut waiting = VecDeque::new();
     operator.build(move || {
         current.take_if(|(_, fetching)| fetching.finished.get());
-        input.for_each(|time, flows| {
-            for flow in flows {
-                assert!(current.is_none(), "a worker fetches for two iterations at once");
-                let cache = flow.worker.local.leads().then(|| RemoteCache::new(&flow.matrix).into());
-                current = Some((time.retain_stamp(0), Rc::new(Fetching { flow, cache, finished: Cell::new(false) })));
-            }
-        });
+        input.for_each(|time, flows| waiting.extend(flows.into_iter().map(|flow| (time.retain_stamp(0), flow))));
+        if current.is_none() {
+            current = waiting.pop_front().map(|(time, flow): (_, Flow)| {
+                let cache = flow.worker.local.leads().then(|| Cache::new(&flow, sources, &context).into());
+                (time, Rc::new(Fetching { flow, cache, finished: Cell::new(false) }))
+            });
+        }
         let Some((time, fetching)) = current.as_ref().filter(|_| gate.is_open()) else { return };
         let Fetching { flow, cache, .. } = &**fetching;
         let messages = cache.iter().flat_map(|cache| requests(flow, &mut cache.borrow_mut(), sources, &context));
@@ -115,7 +134,8 @@ fn ask<'scope>(
 }
 
 /// Asks each owner for its part of the next chunk.
-fn requests(flow: &Flow, cache: &mut RemoteCache, sources: Sources, context: &Context) -> Vec<(usize, Request)> {
+fn requests(flow: &Flow, cache: &mut Cache, sources: Sources, context: &Context) -> Vec<(usize, Request)> {
+    let Cache::Remote(cache) = cache else { return Vec::new() };
     let (worker, chunk) = (&flow.worker, cache.next_chunk(flow, sources, context));
     let more = u64::from(cache.lacks_columns()) * MORE_CHUNKS
         + u64::from(cache.end < worker.layout.blocks.len()) * MORE_PHASES;
@@ -134,7 +154,7 @@ fn answer((mut chunk_fetch, requests): Released<ChunkFetch, Request>) -> Arrival
         for &[index, columns] in wanted.as_chunks().0 {
             let block = excerpt(&flow.matrix.blocks[index as usize], columns);
             bytes += block.bytes();
-            reply.blocks.push((index, block));
+            reply.written.blocks.push((index, block));
             if bytes >= MESSAGE_BYTES {
                 messages.push((asker, std::mem::take(&mut reply)));
                 bytes = 0;
@@ -147,16 +167,30 @@ fn answer((mut chunk_fetch, requests): Released<ChunkFetch, Request>) -> Arrival
 
 /// The leader takes in a chunk. Once no process wants another, it hands the phase to its workers:
 /// a process that began sooner would not answer the others until it had finished.
-fn share((chunk_fetch, replies): Released<ChunkFetch, NewBlocks>) -> Arrival<ChunkFetch, InProcess<Phase>> {
-    let (worker, mut messages) = (&chunk_fetch.fetching.flow.worker, Vec::new());
-    if let Some(mut cache) = chunk_fetch.fetching.cache.as_ref().map(RefCell::borrow_mut) {
-        for (index, block) in replies.into_iter().flat_map(|(_, reply)| reply.blocks) {
-            cache.add(index as usize, block);
+fn hand_out_phase(
+    (chunk_fetch, replies): Released<ChunkFetch, NewBlocks>,
+    context: &Context,
+) -> Arrival<ChunkFetch, InProcess<Phase>> {
+    let Fetching { flow, cache, .. } = &*chunk_fetch.fetching;
+    let phase = match cache.as_ref().map(RefCell::borrow_mut).as_deref_mut() {
+        None => None,
+        Some(Cache::Remote(cache)) => {
+            for (index, block) in replies.into_iter().flat_map(|(_, reply)| reply.written.blocks) {
+                cache.add(index as usize, block);
+            }
+            let is_complete = chunk_fetch.more & MORE_CHUNKS == 0;
+            is_complete.then(|| Phase { sources: cache.end_phase(), end: cache.end, is_last: chunk_fetch.more == 0 })
         }
-        if chunk_fetch.more & MORE_CHUNKS == 0 {
-            let phase = Phase { sources: cache.end_phase(), end: cache.end, is_last: chunk_fetch.more == 0 };
-            messages.extend(worker.local.workers().zip(std::iter::repeat_n(InProcess(phase), worker.local.size)));
-        }
-    }
-    Arrival { team: worker.local, state: chunk_fetch, messages }
+        Some(Cache::Scratch(cache)) => Some(match cache.next_phase(flow, context) {
+            Ok(sources) => Phase { sources, end: cache.end, is_last: cache.end == flow.matrix.blocks.len() },
+            Err(error) => {
+                // The workers see the failure before their first block, and abandon the flow.
+                context.fail(error);
+                Phase { sources: flow.matrix.clone(), end: flow.matrix.blocks.len(), is_last: true }
+            }
+        }),
+    };
+    let team = flow.worker.local;
+    let copies = phase.into_iter().flat_map(|phase| std::iter::repeat_n(InProcess(phase), team.size));
+    Arrival { team, messages: team.workers().zip(copies).collect(), state: chunk_fetch }
 }

@@ -5,45 +5,50 @@
 //! cluster. That names every node's basin, and each basin is then read by one process.
 
 use std::io;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
 use crate::blocks::Flow;
-use crate::graph::{Lists, Output, UnionFind};
+use crate::graph::{BLOCK_COLUMNS, Lists, Output, UnionFind};
 use crate::kernel::mcl::{Links, Overlap, ReadOut, read_out};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
-use crate::runtime::{Arrival, EpochStream, Released, barrier};
+use crate::runtime::{Arrival, Context, EpochStream, Released, barrier};
 
 /// Nodes go to another process this many at a time, a few megabytes.
 const NODES_PER_MESSAGE: usize = 1 << 16;
 
 /// Gives each finished flow's clusters, each whole and once, and every worker's counters.
-pub(crate) fn label<'scope>(flows: EpochStream<'scope, Flow>, overlap: Overlap) -> EpochStream<'scope, Output> {
+pub(crate) fn label<'scope>(
+    flows: EpochStream<'scope, Flow>,
+    overlap: Overlap,
+    context: &Arc<Context>,
+) -> EpochStream<'scope, Output> {
+    let (context, spread_context) = (Arc::clone(context), Arc::clone(context));
     let (local, spread) = flows.split(move |flow| {
         if flow.worker.is_spread() {
             return Err(flow);
         }
-        let Owned { flow, links } = Owned::of(flow);
-        Ok(found(&flow, read_out(&links, overlap)))
+        let Owned { flow, links } = Owned::of(flow, &context);
+        Ok(output_of(&flow, read_out(&links, overlap)))
     });
-    let targets = barrier(spread.map(|flow| send_targets(Owned::of(flow))));
+    let targets = barrier(spread.map(move |flow| send_targets(Owned::of(flow, &spread_context))));
     let joins = barrier(targets.map(send_joins));
     let basins = barrier(joins.map(send_to_basins));
-    local.concat(basins.map(move |(flow, nodes)| found(&flow, read_out(&renumbered(&nodes), overlap))))
+    local.concat(basins.map(move |(flow, nodes)| output_of(&flow, read_out(&renumbered(&nodes), overlap))))
 }
 
-fn found(flow: &Flow, read: ReadOut) -> Output {
+fn output_of(flow: &Flow, read: ReadOut) -> Output {
     flow.worker.keep_history();
-    let mut found = Output {
+    let mut output = Output {
         clusters: read.clusters,
         tied: read.tied,
         strays: read.strays,
         counters: flow.counters,
         ..Output::default()
     };
-    found.counters.iterations = flow.iteration.into();
-    found.counters.oscillating = read.oscillates.into();
-    found
+    output.counters.oscillating = (read.oscillates && flow.worker.layout.is_first_oscillating()).into();
+    output
 }
 
 /// The links of a process's own nodes, on its leader.
@@ -53,10 +58,17 @@ struct Owned {
 }
 
 impl Owned {
-    fn of(flow: Flow) -> Self {
-        let (mut links, layout) = (Links::default(), &flow.worker.layout);
-        for ((position, &id), &rank) in positions(&flow).zip(&layout.ids).zip(&layout.ranks) {
-            links.push(id, rank, position, flow.matrix.column(position));
+    fn of(flow: Flow, context: &Context) -> Self {
+        let (mut links, layout, mut reader) = (Links::default(), &flow.worker.layout, flow.stored.reader(&flow.matrix));
+        let read = positions(&flow).zip(&layout.ids).zip(&layout.ranks).try_for_each(|((position, &id), &rank)| {
+            let (block, column) = (position as usize / BLOCK_COLUMNS, position as usize % BLOCK_COLUMNS);
+            reader
+                .words(block)
+                .map(|words| links.push(id, rank, position, flow.matrix.blocks[block].column_in(words, column)))
+        });
+        if let Err(error) = read {
+            context.fail(error);
+            links = Links::default();
         }
         Self { flow, links }
     }

@@ -32,9 +32,9 @@ pub(crate) fn partition<'scope>(
         while gate.is_open() {
             let Some(cursor) = waiting.front_mut() else { break };
             cursor.plan.release(std::mem::take(&mut cursor.reserved));
-            match cursor.plan.next(cursor.had, &context) {
+            match cursor.plan.next(cursor.parts_taken, &context) {
                 Next::Work(work, stage, bytes) => {
-                    (cursor.had, cursor.reserved) = (cursor.had + 1, bytes);
+                    (cursor.parts_taken, cursor.reserved) = (cursor.parts_taken + 1, bytes);
                     cursor.time.downgrade(&(cursor.epoch + stage));
                     output
                         .give(&cursor.time, vec![Part { work, plan: Arc::clone(&cursor.plan), ticket: gate.close() }]);
@@ -53,13 +53,13 @@ struct Cursor {
     epoch: Epoch,
     time: Capability<Epoch>,
     /// The parts that the worker has been given.
-    had: usize,
+    parts_taken: usize,
     /// The memory that is set aside for the last of them.
     reserved: u64,
 }
 
 impl Cursor {
     fn new(time: Capability<Epoch>, plan: Arc<Plan>) -> Self {
-        Self { plan, epoch: *time.time(), time, had: 0, reserved: 0 }
+        Self { plan, epoch: *time.time(), time, parts_taken: 0, reserved: 0 }
     }
 }

@@ -23,8 +23,8 @@ pub(crate) fn replay<'scope>(
         let mut outcomes = Vec::new();
         if let (Work::Alone(components, list), Some(replay)) = (&mut part.work, part.plan.tolerant_replay()) {
             list.retain(|&component| {
-                let found = replay_component(components, component, replay, &rules, &mut expander);
-                found.map(|found| outcomes.push(Ok(found))).is_none()
+                let output = replay_component(components, component, replay, &rules, &mut expander);
+                output.map(|output| outcomes.push(Ok(output))).is_none()
             });
         }
         outcomes.push(Err(part));
@@ -67,11 +67,11 @@ fn replay_component(
     }));
     history.replay(&start, replay.tolerance as f32, rules, expander);
 
-    let mut found = read(history, &names, rules);
-    found.provisional.push(components.network.nodes[members[0] as usize]);
-    found.counters.products = std::mem::take(&mut expander.products);
+    let mut output = read(history, &names, rules);
+    output.provisional.push(components.network.nodes[members[0] as usize]);
+    output.counters.products = std::mem::take(&mut expander.products);
     replay.histories.put_back(entry);
-    Some(found)
+    Some(output)
 }
 
 fn read(history: &History, names: &[(NodeId, u64)], rules: &Rules) -> Output {
@@ -79,10 +79,10 @@ fn read(history: &History, names: &[(NodeId, u64)], rules: &Rules) -> Output {
     (0..)
         .zip(names)
         .for_each(|(position, &(id, rank))| links.push(id, rank, position, history.last().column(position)));
-    let mut found = Output::default();
+    let mut output = Output::default();
     for members in read_out(&links, rules.overlap).clusters.iter().filter(|members| members[0] != GONE) {
-        found.clusters.push(members.iter().copied().take_while(|&id| id != GONE));
+        output.clusters.push(members.iter().copied().take_while(|&id| id != GONE));
     }
-    found.counters.iterations = history.iterations() as u64;
-    found
+    output.counters.iterations = history.iterations() as u64;
+    output
 }

@@ -11,12 +11,12 @@ pub(crate) fn label_by_strongest(flows: EpochStream<'_, Flow>) -> EpochStream<'_
     flows.map(|flow| {
         let Counters { products, unconverged: restless, .. } = flow.counters;
         let counters = Counters { iterations: flow.iteration.into(), products, restless, ..Counters::default() };
-        let mut found = Output { counters, ..Output::default() };
+        let mut output = Output { counters, ..Output::default() };
         if let Below::Nodes(ids) = &flow.level().below
             && flow.worker.team.leads()
         {
-            found.clusters = clusters(&flow.matrix, ids);
+            output.clusters = clusters(&flow.matrix, ids);
         }
-        found
+        output
     })
 }

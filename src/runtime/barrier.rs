@@ -11,7 +11,7 @@ mod tests;
 use timely::dataflow::operators::CapabilitySet;
 use timely::progress::Timestamp;
 
-use mailbox::{Letter, Mailbox, letters};
+use mailbox::{Mailbox, Packet, packets};
 pub(crate) use rounds::{Member, in_rounds};
 
 use super::exchange::exchange;
@@ -41,12 +41,12 @@ pub(crate) fn barrier<'scope, T: Timestamp, S: 'static, M: Wire + Send + 'static
 ) -> Stream<'scope, T, Released<S, M>> {
     let mut mailbox = Mailbox::new(arrivals.scope().peers());
     let mut operator = Operator::new("Barrier", arrivals.scope());
-    let (arrivals, letters) = post(arrivals);
-    let (mut arrivals, mut letters) = (operator.input(arrivals), operator.input(exchange(letters)));
+    let (arrivals, packets) = address(arrivals);
+    let (mut arrivals, mut packets) = (operator.input(arrivals), operator.input(exchange(packets)));
     let (mut output, released) = operator.output();
     let mut waiting: Option<(CapabilitySet<T>, S, Team)> = None;
     operator.build(move || {
-        letters.for_each(|_, letters| letters.into_iter().for_each(|letter| mailbox.receive(letter)));
+        packets.for_each(|_, packets| packets.into_iter().for_each(|packet| mailbox.receive(packet)));
         arrivals.for_each(|time, arrivals| {
             let mut alone = Vec::with_capacity(arrivals.len());
             for Arrival { state, team, messages } in arrivals {
@@ -66,19 +66,19 @@ pub(crate) fn barrier<'scope, T: Timestamp, S: 'static, M: Wire + Send + 'static
     released
 }
 
-type Posted<'scope, T, S, M> = (Stream<'scope, T, Arrival<S, M>>, Stream<'scope, T, (usize, Letter<M>)>);
+type Addressed<'scope, T, S, M> = (Stream<'scope, T, Arrival<S, M>>, Stream<'scope, T, (usize, Packet<M>)>);
 
 /// Takes the messages out of arrivals and addresses them. A team of one keeps its own.
-fn post<'scope, T: Timestamp, S: 'static, M: 'static>(
+fn address<'scope, T: Timestamp, S: 'static, M: 'static>(
     arrivals: Stream<'scope, T, Arrival<S, M>>,
-) -> Posted<'scope, T, S, M> {
-    let mut operator = Operator::new("Post", arrivals.scope());
+) -> Addressed<'scope, T, S, M> {
+    let mut operator = Operator::new("Address", arrivals.scope());
     let mut input = operator.input(arrivals);
     let ((mut kept, kept_stream), (mut sent, sent_stream)) = (operator.output(), operator.output());
     operator.build(move || {
         input.for_each(|time, mut arrivals| {
             for Arrival { team, messages, .. } in arrivals.iter_mut().filter(|arrival| arrival.team.size > 1) {
-                sent.give(&time, letters(*team, std::mem::take(messages)));
+                sent.give(&time, packets(*team, std::mem::take(messages)));
             }
             kept.give(&time, arrivals);
         });

@@ -22,6 +22,9 @@ const CHUNK_BYTES: usize = 1 << 17;
 /// What a process should send in one collective when it moves bulk data in several.
 pub(crate) const ROUND_BYTES: usize = 1 << 19;
 
+/// The most epochs that a bulk exchange takes.
+const BULK_EPOCHS: usize = 8;
+
 /// The sender, and some bytes of its message.
 type Chunk = (u64, Vec<u8>);
 
@@ -76,7 +79,11 @@ impl<'a> Communicator<'a> {
     }
 
     /// Sends `write(p)` to each process `p` for which it is some. Returns what came, in the order of the senders.
-    pub fn some_to_some<T: Wire>(&mut self, mut write: impl FnMut(usize) -> Option<T>) -> Result<Vec<T>> {
+    pub fn some_to_some<T: Wire>(&mut self, write: impl FnMut(usize) -> Option<T>) -> Result<Vec<T>> {
+        self.exchange_once(write).map(|messages| messages.into_values().collect())
+    }
+
+    fn exchange_once<T: Wire>(&mut self, mut write: impl FnMut(usize) -> Option<T>) -> Result<BTreeMap<u64, T>> {
         let (process, processes) = (self.process(), self.processes());
         let own = write(process);
         // Each begins with its next neighbour, so that all do not send to one process at once.
@@ -88,18 +95,25 @@ impl<'a> Communicator<'a> {
             let message = T::decode(&mut Decoder::new(&bytes));
             messages.insert(from, message.map_err(|error| Error::Peer(format!("process {from} sent {error}")))?);
         }
-        Ok(messages.into_values().collect())
+        Ok(messages)
     }
 
     /// Sends `write(p)` to each process `p`, itself included, and returns what each sent to this one.
+    ///
+    /// It is for bulk data. It takes several epochs, so that only part of the data is ever in the transport's buffers.
     pub fn all_to_all_with<T: Wire>(&mut self, mut write: impl FnMut(usize) -> T) -> Result<Vec<T>> {
-        let messages = self.some_to_some(|to| Some(write(to)))?;
-        expect_count(messages, self.processes())
+        let (process, processes, mut all) = (self.process(), self.processes(), BTreeMap::new());
+        let epochs = (processes - 1).clamp(1, BULK_EPOCHS);
+        for epoch in 0..epochs {
+            let is_due = |to: usize| (to + processes - process) % processes % epochs == epoch;
+            all.append(&mut self.exchange_once(|to| is_due(to).then(|| write(to)))?);
+        }
+        expect_count(all.into_values().collect(), processes)
     }
 
-    /// As [`Self::all_to_all_with`], with the messages written beforehand.
+    /// As [`Self::all_to_all_with`], in one epoch, with the messages written beforehand.
     pub fn all_to_all<T: Wire + Default>(&mut self, mut messages: Vec<T>) -> Result<Vec<T>> {
-        self.all_to_all_with(|to| std::mem::take(&mut messages[to]))
+        expect_count(self.some_to_some(|to| Some(std::mem::take(&mut messages[to])))?, self.processes())
     }
 
     /// As [`Self::all_to_all`], and tells whether `flag` was set in any process.
@@ -111,7 +125,7 @@ impl<'a> Communicator<'a> {
 
     /// Every process's `value`.
     pub fn all_gather<T: Wire + Clone>(&mut self, value: T) -> Result<Vec<T>> {
-        self.all_to_all_with(|_| value.clone())
+        expect_count(self.some_to_some(|_| Some(value.clone()))?, self.processes())
     }
 
     /// Every process's `value` in process 0, and nothing in the others.
@@ -141,7 +155,7 @@ impl<'a> Communicator<'a> {
     fn send(&mut self, to: usize, bytes: &[u8]) {
         for chunk in bytes.chunks(CHUNK_BYTES) {
             self.input.send(vec![(to * self.context.threads, (self.process() as u64, chunk.to_vec()))]);
-            // This hands the chunk to the transport, so that chunks do not pile up here.
+            // The transport can then send this chunk while the next is made.
             self.worker.step();
         }
     }

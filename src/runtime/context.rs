@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::failure::Failure;
-use super::memory;
-use super::memory::Size;
 use super::peers::Links;
 use crate::error::{Error, Result};
 use crate::kernel::simd::Path;
+use crate::memory;
+use crate::memory::Size;
 use crate::progress::Progress;
+use crate::scratch::Scratch;
 
 /// One process's place in a run, and the state that its workers share.
 #[derive(Debug)]
@@ -20,6 +21,8 @@ pub(crate) struct Context {
     pub process: usize,
     /// The most resident memory that this process may use, in bytes.
     pub memory: Option<u64>,
+    /// Where data goes that does not fit that budget, if anywhere.
+    pub scratch: Option<Arc<Scratch>>,
     pub simd: Path,
     pub progress: Arc<Progress>,
     /// What this process has sent to others. When the run has ended, process 0 holds the sum over all.
@@ -43,6 +46,7 @@ impl Context {
             processes,
             process,
             memory: None,
+            scratch: None,
             simd: Path::default(),
             progress: Arc::default(),
             bytes_sent: AtomicU64::new(0),

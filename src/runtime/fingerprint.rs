@@ -16,7 +16,7 @@ impl JobFingerprint {
         self
     }
 
-    /// Adds each field of some settings as a term.
+    /// Adds each field of some settings as a field.
     #[must_use]
     pub fn with_fields(self, settings: &impl Serialize) -> Self {
         self.with_value("setting", &serde_json::to_value(settings).unwrap_or_default())
@@ -24,14 +24,14 @@ impl JobFingerprint {
 
     fn with_value(self, name: &str, value: &Value) -> Self {
         match value {
-            Value::Object(fields) => {
-                fields.iter().fold(self, |terms, (field, value)| terms.with_value(&format!("{name} {field}"), value))
-            }
+            Value::Object(fields) => fields
+                .iter()
+                .fold(self, |fingerprint, (field, value)| fingerprint.with_value(&format!("{name} {field}"), value)),
             value => self.with(name, value),
         }
     }
 
-    /// Takes the term `name` from `other`, unless these have it already.
+    /// Takes the field `name` from `other`, unless this one has it already.
     #[must_use]
     pub fn or_from(mut self, other: &Self, name: &str) -> Self {
         if let Some(value) = other.0.get(name) {
@@ -40,7 +40,7 @@ impl JobFingerprint {
         self
     }
 
-    /// Says how `theirs` differ from these, if they do.
+    /// Says how `theirs` differs from this one, if it does.
     pub fn difference(&self, theirs: &Self) -> Option<String> {
         const MAX_NAMED: usize = 4;
         // Fields that both sides have come first: the rest follow from them.
@@ -48,7 +48,8 @@ impl JobFingerprint {
         let names = shared.into_iter().chain(lone).chain(theirs.0.keys().filter(|name| !self.0.contains_key(*name)));
         let differences: Vec<String> = names
             .filter_map(|name| {
-                let [here, there] = [self, theirs].map(|terms| terms.0.get(name).map_or("not set", String::as_str));
+                let [here, there] =
+                    [self, theirs].map(|fingerprint| fingerprint.0.get(name).map_or("not set", String::as_str));
                 (!is_same(here, there)).then(|| format!("{name} is {there} there and {here} here"))
             })
             .take(MAX_NAMED)
@@ -71,11 +72,14 @@ mod tests {
 
     #[test]
     fn a_difference_is_told_by_name() {
-        let terms =
+        let fingerprint =
             |select| JobFingerprint::default().with("input", "x").with_fields(&json!({"prune": {"select": select}}));
-        assert_eq!(terms(1).difference(&terms(1)), None);
-        assert_eq!(terms(1).difference(&terms(2)).unwrap(), "setting prune select is 2 there and 1 here");
-        assert_eq!(terms(1).difference(&terms(1).with("seed", 7)).unwrap(), "seed is 7 there and not set here");
+        assert_eq!(fingerprint(1).difference(&fingerprint(1)), None);
+        assert_eq!(fingerprint(1).difference(&fingerprint(2)).unwrap(), "setting prune select is 2 there and 1 here");
+        assert_eq!(
+            fingerprint(1).difference(&fingerprint(1).with("seed", 7)).unwrap(),
+            "seed is 7 there and not set here"
+        );
     }
 
     #[test]

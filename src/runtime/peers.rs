@@ -15,7 +15,7 @@ mod link;
 mod tests;
 mod transport;
 
-pub(crate) use children::{Children, inherited_roster, is_child};
+pub(crate) use children::{Children, inherited_hosts, is_child};
 pub(crate) use connect::{Timeouts, connect};
 pub(crate) use heartbeat::finish;
 pub(crate) use hosts::{Hosts, MAX_PROCESSES};

@@ -2,7 +2,7 @@
 
 use timely::order::Product;
 
-/// Counts the inputs that a dataflow has been given.
+/// The timestamp of a submission, a checkpoint stage or a collective.
 pub(crate) type Epoch = u64;
 
 /// The time inside a loop: (epoch, iteration).

@@ -4,7 +4,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
 use super::Context;
-use super::memory::{peak_resident_bytes, resident_bytes};
+use crate::memory::{peak_resident_bytes, resident_bytes};
 use crate::progress::Snapshot;
 
 /// How long a failed run has to unwind. A thread may be deep in a kernel, or waiting for input.

@@ -1,5 +1,5 @@
 //! The flat format in which records cross a process boundary. Checkpoints and state folders store it too,
-//! so the encodings here are kept for good.
+//! so all encodings in this file, and those of lists, rows and outputs, are kept for good.
 //!
 //! A number is 8 bytes. An array is its length, then its elements, padded to a multiple of 8 bytes.
 //! All is in the machine's byte order. abomonation writes the elements; its decoder is unsound

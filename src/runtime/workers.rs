@@ -26,6 +26,7 @@ thread_local! {
 ///
 /// With several processes, each must call this equally often, and their workers run as one set. A lone process
 /// may ask for fewer `workers` than it has threads, since n workers take time and memory as n squared.
+/// They must then form no team.
 ///
 /// # Errors
 /// The first failure of any worker, panics included.

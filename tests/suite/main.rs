@@ -31,6 +31,7 @@ mod running;
 mod same_bytes;
 mod score_peers;
 mod scores;
+mod scratch;
 mod spici;
 mod support;
 mod trials;

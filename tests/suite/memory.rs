@@ -55,7 +55,7 @@ fn a_job_that_cannot_fit_stops_with_its_need_and_the_remedies() {
     let scratch = Scratch::new();
     scratch.write("graph", star_and_ring(5000));
     for workers in ["--threads 1", "--processes 2"] {
-        let run = scratch.run(&format!("mcl graph -o out --memory 48M {workers}"));
+        let run = scratch.run(&format!("mcl graph -o out --memory 48M {workers} --no-scratch"));
         assert_stopped_for_memory(&run, &scratch);
         run.assert_refused(1, &["48M", "more processes", "--scheme"]);
     }

@@ -28,7 +28,7 @@ pub(super) struct Run {
     component: usize,
     context: Arc<Context>,
     division: Division,
-    /// The leader's has the team's removals; the others', only those from their own parts.
+    /// The leader's has the team's removals; the others', only those from their own fragments.
     removed: Removed,
     /// Each edge's betweenness before the first removal.
     initial: Vec<f64>,
@@ -66,14 +66,14 @@ impl Member for Run {
         decision
     }
 
-    /// Removes those edges, and goes on while a part is worth sharing.
+    /// Removes those edges, and goes on while a fragment is worth sharing.
     fn apply(&mut self, (edges, _): Removed) -> bool {
         match edges[..] {
             [] => self.is_dropped = true,
             [top] => self.division.remove(top),
             _ => self.division.resume(&edges),
         }
-        !edges.is_empty() && self.team().size > 1 && self.division.select_costly_part(MIN_SHARED_COST)
+        !edges.is_empty() && self.team().size > 1 && self.division.select_costly_fragment(MIN_SHARED_COST)
     }
 }
 
@@ -97,10 +97,10 @@ impl Run {
         assignment.indices.iter().map(start).collect()
     }
 
-    /// Divides this worker's share of the parts to the end, and sends the removals to the leader.
-    pub fn divide_own_parts(mut self) -> Arrival<Self, Removed> {
+    /// Divides this worker's share of the fragments to the end, and sends the removals to the leader.
+    pub fn divide_own_fragments(mut self) -> Arrival<Self, Removed> {
         let team = self.assignment.team;
-        self.division.keep_own_parts(team.rank, team.size);
+        self.division.keep_own_fragments(team.rank, team.size);
         while !self.division.is_done() && !self.should_stop() {
             let sums = self.count(0, 1);
             if let Some((edge, betweenness)) = self.division.top(&sums).filter(|_| !self.is_dropped) {
@@ -116,7 +116,7 @@ impl Run {
     pub fn conclude((run, mut shares): Released<Self, Removed>) -> Option<Output> {
         let components = &run.assignment.components;
         let edges: Vec<_> = components.edges(run.component).collect();
-        // The leader's share begins with the removals that made the others' parts.
+        // The leader's share begins with the removals that made the others' fragments.
         shares.sort_unstable_by_key(|&(worker, _)| worker);
         let removed = shares.into_iter().flat_map(|(_, (edges, values))| edges.into_iter().zip(values));
         let removal = |(edge, betweenness): (u32, f64)| {
@@ -170,7 +170,7 @@ impl Run {
 
     fn save(&self) -> Result<()> {
         let Some((checkpoint, node)) = self.checkpoint() else { return Ok(()) };
-        checkpoint.save(StateFile::whole(node, self.removed.0.len() as u64), [self.removed.clone()])
+        checkpoint.save(StateFile::whole(node, self.removed.0.len() as u64), [Ok(self.removed.clone())])
     }
 
     fn restore(&self) -> Result<Option<Removed>> {

@@ -109,6 +109,11 @@ impl Mcl {
         }
     }
 
+    /// Whether the flow of a component of this many nodes can go to scratch files.
+    pub(crate) fn can_spill(&self, nodes: usize) -> bool {
+        self.rules().runs_to_rest(nodes)
+    }
+
     /// Low inflation and fine pruning give the smallest entries a say in the clusters, so they need fine sums.
     fn precision(&self) -> Precision {
         let ignores_small_flow = self.inflation >= 1.8 && (1..=SCHEMES[6][0]).contains(&self.prune);

@@ -39,7 +39,7 @@ fn share_of(graph: &Graph) -> Share {
 }
 
 fn run(plan: Plan, settings: &Mcl, threads: usize) -> Output {
-    cluster_plan(plan, &Algorithm::Mcl(settings.clone()), Output::default(), &Arc::new(Context::local(threads)))
+    cluster_plan(plan, &Algorithm::Mcl(settings.clone()), (Vec::new(), true), &Arc::new(Context::local(threads)))
         .unwrap()
 }
 
@@ -82,8 +82,9 @@ fn fused_operators_equal_the_same_operators_one_after_another() {
             let (mut plans, entries) = worker.dataflow::<Epoch, _, _>(|scope| {
                 let (input, plans) = Input::new(scope);
                 let flows = start(partition(plans, context), &rules, context).iterate(|first, nothing| {
-                    let power =
-                        |stored, power| expand(fetch(assemble(stored), Sources::OneStep, context), power, context);
+                    let power = |stored, power| {
+                        expand(fetch(assemble(stored), Sources::OneStep(rules.precision), context), power, context)
+                    };
                     let square = power(first, 2);
                     let next = if fused {
                         square.prune(rules.pruning).inflate(rules.inflation).store()

@@ -1,5 +1,5 @@
 //! The regularised family as its definition reads: dense matrices of `f64`, and no dataflow.
-//! It shares only the random lots with the real one.
+//! It shares only the random keys with the real one.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -12,17 +12,17 @@ pub type Dense = Vec<Vec<f64>>;
 
 pub type Groups = Vec<Vec<usize>>;
 
-/// A level: its edges, with those inside a node on the diagonal, and its nodes' sizes and lots.
+/// A level: its edges, with those inside a node on the diagonal, and its nodes' sizes and keys.
 pub struct Level {
     weights: Dense,
     sizes: Vec<u32>,
-    lots: Vec<RandomKey>,
+    keys: Vec<RandomKey>,
 }
 
 /// The coarsest level of a connected graph whose nodes are in label order, and each finer one with its groups.
 pub fn hierarchy(weights: Dense, label_hashes: &[u64], rules: &Rules) -> (Level, Vec<(Level, Groups)>) {
-    let lots = label_hashes.iter().map(|&hash| RandomKey::of_node(hash, rules.coarsening.seed)).collect();
-    let mut level = Level { sizes: vec![1; weights.len()], weights, lots };
+    let keys = label_hashes.iter().map(|&hash| RandomKey::of_node(hash, rules.coarsening.seed)).collect();
+    let mut level = Level { sizes: vec![1; weights.len()], weights, keys };
     let mut finer = Vec::new();
     for depth in 0..rules.coarsening.levels {
         let groups = level.groups(rules, depth);
@@ -60,7 +60,7 @@ impl Level {
 
     fn groups(&self, rules: &Rules, depth: u32) -> Groups {
         let mut order: Vec<usize> = (0..self.len()).collect();
-        order.sort_by_key(|&a| (self.neighbours(a).count(), self.lots[a]));
+        order.sort_by_key(|&a| (self.neighbours(a).count(), self.keys[a]));
         let mut names: Vec<usize> = (0..self.len()).collect();
         for a in order {
             let has_room = |&b: &usize| {
@@ -71,13 +71,13 @@ impl Level {
                 }
             };
             let leaving: f64 = self.neighbours(a).map(|b| self.weights[a][b]).sum();
-            if self.lots[a].falls_within(rules.coarsening.skip) || self.weights[a][a] > leaving {
+            if self.keys[a].falls_within(rules.coarsening.skip) || self.weights[a][a] > leaving {
                 continue;
             }
             let weight = |b: usize| self.transformed(a, b, self.weights[a][b]);
             let rank = |&b: &usize| {
-                let lot = RandomKey::of_group([self.lots[a], self.lots[b]]);
-                (weight(b).to_bits(), Reverse(self.sizes[b]), lot)
+                let key = RandomKey::of_group([self.keys[a], self.keys[b]]);
+                (weight(b).to_bits(), Reverse(self.sizes[b]), key)
             };
             let is_close = |&b: &usize| self.neighbours(a).all(|other| weight(b) > weight(other) / 2.0);
             if let Some(b) = self.neighbours(a).filter(has_room).max_by_key(rank).filter(is_close) {
@@ -96,7 +96,7 @@ impl Level {
         Self {
             weights: groups.iter().map(|from| groups.iter().map(|to| between(from, to)).collect()).collect(),
             sizes: groups.iter().map(|group| group.iter().map(|&a| self.sizes[a]).sum()).collect(),
-            lots: groups.iter().map(|group| RandomKey::of_group(group.iter().map(|&a| self.lots[a]))).collect(),
+            keys: groups.iter().map(|group| RandomKey::of_group(group.iter().map(|&a| self.keys[a]))).collect(),
         }
     }
 

@@ -85,7 +85,7 @@ fn each_equals_its_oracle() {
     }
 }
 
-/// Equal weights leave coarsening to the sizes and the lots. They also make ties in the flow, which
+/// Equal weights leave coarsening to the sizes and the keys. They also make ties in the flow, which
 /// the oracle's rounding may break another way, so only the levels are compared.
 #[test]
 fn ties_in_coarsening_fall_as_in_the_oracle() {

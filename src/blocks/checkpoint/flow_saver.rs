@@ -6,19 +6,18 @@ use foldhash::HashMap;
 
 use super::resume::{Resumed, least};
 use super::{Checkpoint, StateFile};
+use crate::blocks::stored::StoredBlocks;
 use crate::error::{Error, Result};
-use crate::graph::{Lists, NodeId, Slice, Stripes};
-use crate::kernel::mcl::{Block, BlockBuilder, Column, Entries, Matrix};
-use crate::runtime::wire::ensure;
+use crate::graph::{Lists, NodeId, Slice, StoredEdges, pack};
+use crate::kernel::mcl::Matrix;
+use crate::runtime::wire::{Malformed, ensure};
+use crate::scratch::{Buckets, Scratch};
 
 /// A smaller component is computed again in a fraction of a second.
 const MIN_SAVED_NODES: usize = 1024;
 
 /// Some columns: each one's node and the nodes that it flows to, then all the flows.
 type Columns = ((Vec<NodeId>, Lists<NodeId>), Vec<f32>);
-
-/// One column, by position, on its way back into a block.
-type Flows = Box<[(u32, f32)]>;
 
 /// How one process saves its columns of one component.
 #[derive(Debug)]
@@ -45,15 +44,16 @@ impl FlowSaver {
     }
 
     /// Saves some `blocks` of the matrix as it is after `iteration`.
-    pub fn save(&self, matrix: &Matrix, blocks: &[usize], iteration: u32) -> Result<()> {
-        let columns = blocks.iter().map(|&block| self.columns(matrix, block));
+    pub fn save(&self, (matrix, stored): (&Matrix, &StoredBlocks), blocks: &[usize], iteration: u32) -> Result<()> {
+        let mut reader = stored.reader(matrix);
+        let columns = blocks.iter().map(|&block| reader.words(block).map(|words| self.columns(matrix, block, words)));
         self.checkpoint.save(StateFile { step: iteration.into(), ..self.file }, columns)
     }
 
-    fn columns(&self, matrix: &Matrix, block: usize) -> Columns {
+    fn columns(&self, matrix: &Matrix, block: usize, words: &[u32]) -> Columns {
         let (mut nodes, mut rows, mut values) = (Vec::new(), Lists::default(), Vec::new());
-        for position in matrix.nodes_in(block) {
-            let column = matrix.column(position);
+        for (index, position) in matrix.nodes_in(block).enumerate() {
+            let column = matrix.blocks[block].column_in(words, index);
             nodes.push(self.nodes[position as usize]);
             rows.push(column.iter().map(|(row, _)| self.nodes[row as usize]));
             values.extend(column.iter().map(|(_, value)| value));
@@ -61,42 +61,42 @@ impl FlowSaver {
         ((nodes, rows), values)
     }
 
-    /// Adds the process's `blocks` to `restored` as they were saved, and returns their iteration, if they were.
-    pub fn restore(
-        &self,
-        stripes: Stripes,
-        blocks: &[usize],
-        restored: &mut Vec<(u64, Arc<Block>)>,
-    ) -> Result<Option<u32>> {
+    /// The size of the files that [`Self::restore`] reads.
+    pub fn saved_bytes(&self) -> u64 {
+        self.checkpoint.saved_bytes(self.file.component)
+    }
+
+    /// The iteration that was saved, if any was, and the entries of the process's columns as arcs. An arc leaves the
+    /// index of its column among the process's own, and goes to a position.
+    pub fn restore(&self, own: &[NodeId], scratch: Option<&Arc<Scratch>>) -> Result<Option<(u32, StoredEdges)>> {
         if !self.checkpoint.saved_steps().any(|(component, _)| component == self.file.component) {
             return Ok(None);
         }
         let positions: HashMap<NodeId, u32> = self.nodes.iter().copied().zip(0..).collect();
-        let mut own: HashMap<NodeId, Option<Flows>> =
-            blocks.iter().flat_map(|&block| stripes.columns_in(block)).map(|at| (self.nodes[at], None)).collect();
+        let (mut is_missing, mut indices) = (vec![true; own.len()], vec![u32::MAX; self.nodes.len()]);
+        own.iter().zip(0..).for_each(|(node, index)| indices[positions[node] as usize] = index);
+        let (entries, mut failure) = (Buckets::new(1, 1, scratch)?, Ok(()));
+        let mut writer = entries.writer();
         let step = self.checkpoint.restore(self.file.component, |((nodes, rows), values): Columns| {
             ensure(nodes.len() == rows.len() && values.len() == rows.items.len(), "arrays differ in length")?;
             ensure(values.iter().all(|value| (0.0..=1.001).contains(value)), "a flow is out of range")?;
-            for (index, node) in nodes.iter().enumerate() {
-                let Some(column) = own.get_mut(node) else { continue };
-                let mut entries = Vec::with_capacity(rows[index].len());
-                let flows = rows[index].iter().zip(&values[rows.offsets[index]..]);
-                entries.extend(flows.filter_map(|(row, &value)| Some((*positions.get(row)?, value))));
-                ensure(entries.len() == rows[index].len(), "a flow leaves its component")?;
-                *column = Some(entries.into());
+            for (column, node) in nodes.iter().enumerate() {
+                let index = positions.get(node).map_or(u32::MAX, |&position| indices[position as usize]);
+                let Some(is_missing) = is_missing.get_mut(index as usize) else { continue };
+                ensure(std::mem::take(is_missing), "a column is there twice")?;
+                for (row, &value) in rows[column].iter().zip(&values[rows.offsets[column]..]) {
+                    let &row = positions.get(row).ok_or(Malformed("a flow leaves its component"))?;
+                    if failure.is_ok() {
+                        failure = writer.push(0, &[pack(index, row, value.into())]);
+                    }
+                }
             }
             Ok(())
         })?;
-
-        let (mut column, mut builder) = (Column::default(), BlockBuilder::default());
-        let incomplete = || Error::Stored("a matrix in the checkpoint lacks columns; delete its state- files".into());
-        for &block in blocks {
-            for position in stripes.columns_in(block) {
-                column.set(position as u32, own.remove(&self.nodes[position]).flatten().ok_or_else(incomplete)?);
-                builder.push(&column, Entries::default());
-            }
-            restored.push((block as u64, Arc::new(builder.finish())));
+        failure.and_then(|()| writer.finish())?;
+        if is_missing.contains(&true) {
+            return Err(Error::Stored("a matrix in the checkpoint lacks columns; delete its state- files".into()));
         }
-        Ok(step.and_then(|step| step.try_into().ok()))
+        Ok(step.and_then(|step| step.try_into().ok()).map(|step| (step, StoredEdges::new(entries.finish()))))
     }
 }

@@ -39,7 +39,7 @@ impl fmt::Debug for Folder {
 }
 
 impl Folder {
-    /// Creates the folder, and refuses one that holds other settings. One process of a run `locks` it.
+    /// Creates the folder, and refuses one that holds other settings. Only the process with `locks` set takes the lock.
     pub fn claim(
         path: &Path,
         fingerprint: JobFingerprint,

@@ -12,11 +12,11 @@ use crate::graph::{NodeId, Output, Share, Slice};
 use crate::runtime::{Context, all_gather};
 
 /// A checkpoint, and what a plan needs to know of it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Resumed {
     pub checkpoint: Arc<Checkpoint>,
     /// The least node of each finished component.
-    pub finished: HashSet<NodeId>,
+    pub finished: Arc<HashSet<NodeId>>,
     /// Each unfinished spread component's slice, with the node at every position of the component.
     pub spread: Vec<(Arc<Slice>, Arc<[NodeId]>)>,
 }
@@ -36,24 +36,24 @@ pub(crate) fn resume(
     share: &Share,
     node_input: NodeInput,
     context: &Arc<Context>,
-) -> Result<(Resumed, Output)> {
+) -> Result<(Resumed, Vec<Output>)> {
     let named = share.spread.iter().map(|slice| Ok((Arc::clone(slice), all_nodes(slice, context)?)));
     let mut spread = named.collect::<Result<Vec<_>>>()?;
     let checkpoint = Checkpoint::open(folder, &describe_graph(share, &spread, node_input, context)?)?;
 
-    let (mut finished, mut found, mut view, mut records) = (HashSet::default(), Output::default(), Xxh3::new(), 0);
-    checkpoint.read_journals(|(components, theirs): Finished| {
+    let (mut finished, mut known, mut view, mut records) = (HashSet::default(), Vec::new(), Xxh3::new(), 0);
+    checkpoint.read_journals(|(components, mut output): Finished| {
         if components.iter().all(|component| !finished.contains(component)) {
             view.update(bytemuck::cast_slice(&components));
             finished.extend(components);
             records += 1;
             if records % context.processes == context.process {
-                found.merge(&theirs);
+                // The count of products is of this run's work.
+                output.counters.products = 0;
+                known.push(output);
             }
         }
     })?;
-    // The count of products is of this run's work.
-    found.counters.products = 0;
     let begun: Vec<[u64; 2]> = Vec::from_iter(
         checkpoint.saved_steps().filter(|(each, _)| !finished.contains(each)).map(|(each, step)| [each.into(), step]),
     );
@@ -68,7 +68,7 @@ pub(crate) fn resume(
     }
     checkpoint.forget(|component| finished.contains(&component))?;
     spread.retain(|(_, nodes)| !finished.contains(&least(nodes)));
-    Ok((Resumed { checkpoint: Arc::new(checkpoint), finished, spread }, found))
+    Ok((Resumed { checkpoint: Arc::new(checkpoint), finished: Arc::new(finished), spread }, known))
 }
 
 /// The node that a component is known by.
@@ -99,7 +99,6 @@ fn describe_graph(
         nodes.chain(spread.iter().flat_map(|(slice, _)| {
             slice.nodes.iter().zip(if is_hashed { &slice.label_hashes } else { &slice.arrival })
         }));
-    let edges = whole.edges.entries().map(|(a, b, weight)| (whole.nodes[a as usize], whole.nodes[b as usize], weight));
     let arcs = spread.iter().flat_map(|(slice, nodes)| {
         slice
             .arcs
@@ -125,9 +124,10 @@ fn describe_graph(
         sums[2] = sums[2].wrapping_add(xxh3_64(bytemuck::bytes_of(&words)));
     };
     nodes.for_each(|(&node, &number)| add(0, [node.into(), counted(number)]));
-    edges
-        .chain(arcs.filter(|&(a, b, _)| a < b || whole.directed))
-        .for_each(|(a, b, weight)| add(1, [u64::from(a) << 32 | u64::from(b), weight.to_bits()]));
+    let mut add_edge =
+        |a: NodeId, b: NodeId, weight: f64| add(1, [u64::from(a) << 32 | u64::from(b), weight.to_bits()]);
+    whole.for_each_edge(|a, b, weight| add_edge(whole.nodes[a as usize], whole.nodes[b as usize], weight))?;
+    arcs.filter(|&(a, b, _)| a < b || whole.directed).for_each(|(a, b, weight)| add_edge(a, b, weight));
     let all = all_gather(context, sums)?;
     let [nodes, edges, hash] = [0, 1, 2].map(|sum| all.iter().fold(0_u64, |total, each| total.wrapping_add(each[sum])));
     Ok(format!("{nodes} nodes and {edges} edges with hash {hash:016x}"))

@@ -37,7 +37,13 @@ impl Input {
         let needs_matrix = command.keeps_loops || command.graph_copy.is_some() || !command.transform.is_empty();
         let input = if command.is_abc && !needs_matrix {
             let admit = |(.., weight): abc::Line| Some(without_negatives(weight));
-            Self::of_graph(abc::read_graph(&command.input, &command.weights, context, log, admit)?)
+            Self::of_graph(abc::read_graph(
+                &command.input,
+                &command.weights,
+                (context, context.scratch.as_ref()),
+                log,
+                admit,
+            )?)
         } else {
             Self::through_matrix(command, context, log, without_negatives)?
         };

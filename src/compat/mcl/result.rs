@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::io::{self, Write};
 
 use crate::compat::files::push_label;
+use crate::error::Result;
 use crate::formats::native::{Domain, Matrix, Tab};
 use crate::graph::{Lists, Network, Rows, UnionFind};
 
@@ -27,16 +28,19 @@ pub(super) fn join_strays(clusters: Lists<u32>, mut strays: Vec<u32>) -> Lists<u
 }
 
 /// Splits disjoint clusters into their connected parts.
-pub(super) fn connected_parts(clusters: &Lists<u32>, network: &Network) -> Lists<u32> {
+pub(super) fn connected_parts(clusters: &Lists<u32>, network: &Network) -> Result<Lists<u32>> {
     let mut cluster_of = vec![0; network.len()];
     for (cluster, members) in clusters.iter().enumerate() {
         members.iter().for_each(|&node| cluster_of[node as usize] = cluster);
     }
     let mut parts = UnionFind::new(network.len());
-    let inner = network.edges.entries().filter(|&(a, b, _)| cluster_of[a as usize] == cluster_of[b as usize]);
-    inner.for_each(|(a, b, _)| parts.union(a, b));
+    network.for_each_edge(|a, b, _| {
+        if cluster_of[a as usize] == cluster_of[b as usize] {
+            parts.union(a, b);
+        }
+    })?;
     let (count, numbers) = parts.into_numbers();
-    Lists::grouped(count, numbers.iter().map(|&part| part as usize).zip(0..))
+    Ok(Lists::grouped(count, numbers.iter().map(|&part| part as usize).zip(0..)))
 }
 
 /// Renumbers the members by their arrival, as mcl does, and sorts members and clusters.

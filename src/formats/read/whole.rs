@@ -12,8 +12,12 @@ use crate::formats::text::bytes::Bytes;
 use crate::formats::text::cause::Cause;
 use crate::formats::text::lines::{BLOCK_BYTES, Block, Text, lines};
 use crate::formats::{KnnEnds, ReadOptions, Repeats};
-use crate::graph::{Batch, Collector, First, Graph, Largest, Last, Mean, Repeat, Smallest, Sum, Threads, keep_nearest};
+use crate::graph::{
+    Batch, Collector, First, Graph, Largest, Last, Mean, Repeat, Smallest, Sum, Threads, keep_nearest,
+    keep_nearest_stored,
+};
 use crate::progress::Progress;
+use crate::scratch::Scratch;
 
 /// A position in the input is packed: the file's index in the high bits, an offset in this many low bits.
 pub(crate) const OFFSET_BITS: u32 = 45;
@@ -28,14 +32,25 @@ pub(crate) fn read_graph(
     threads: usize,
     progress: &Progress,
 ) -> Result<(Graph, ReadReport)> {
+    read_graph_or_spill(paths, options, threads, progress, None)
+}
+
+/// As [`read_graph`], but edges that do not fit in memory are stored in `scratch`.
+pub(crate) fn read_graph_or_spill(
+    paths: &[PathBuf],
+    options: &ReadOptions,
+    threads: usize,
+    progress: &Progress,
+    scratch: Option<&Arc<Scratch>>,
+) -> Result<(Graph, ReadReport)> {
     let reading = Reading::new(paths, options, threads, progress)?;
     match options.repeats {
-        Repeats::Max => reading.whole::<Largest>(paths),
-        Repeats::Min => reading.whole::<Smallest>(paths),
-        Repeats::Sum => reading.whole::<Sum>(paths),
-        Repeats::Mean => reading.whole::<Mean>(paths),
-        Repeats::First => reading.whole::<First>(paths),
-        Repeats::Last => reading.whole::<Last>(paths),
+        Repeats::Max => reading.whole::<Largest>(paths, scratch),
+        Repeats::Min => reading.whole::<Smallest>(paths, scratch),
+        Repeats::Sum => reading.whole::<Sum>(paths, scratch),
+        Repeats::Mean => reading.whole::<Mean>(paths, scratch),
+        Repeats::First => reading.whole::<First>(paths, scratch),
+        Repeats::Last => reading.whole::<Last>(paths, scratch),
     }
 }
 
@@ -45,12 +60,13 @@ pub(crate) fn read_by_rule(
     path: &Path,
     threads: usize,
     progress: &Progress,
+    scratch: Option<&Arc<Scratch>>,
     rule: impl Fn(&[u8]) -> Result<Option<(&[u8], &[u8], f64)>, Cause> + Sync,
 ) -> Result<Graph> {
     let options = ReadOptions::default();
     let reading = Reading::new(&[path.to_owned()], &options, threads, progress)?;
     let mut text = Text::new(Bytes::open_for(path, reading.threads.count())?, Some("bytes"))?;
-    let collector = Collector::<Largest>::default();
+    let collector = Collector::<Largest>::spilling(scratch);
     let name = text.name.clone();
     reading.parse(&mut text, 0, &collector, |block, intake| {
         lines(&block.bytes).zip(block.lines_before + 1..).try_for_each(|(line, number)| {
@@ -58,7 +74,7 @@ pub(crate) fn read_by_rule(
             added.map_err(|cause| Error::input(&name, number, cause))
         })
     })?;
-    Ok(collector.finish(&reading.threads))
+    collector.finish_or_store(&reading.threads)
 }
 
 /// Where the file with this index starts among the positions in the input.
@@ -111,16 +127,23 @@ impl<'a> Reading<'a> {
         Self { options, threads: Threads::new(threads.min(blocks)), progress }
     }
 
-    fn whole<R: Repeat>(&self, paths: &[PathBuf]) -> Result<(Graph, ReadReport)> {
-        let (collector, mut report) = (Collector::<R>::default(), ReadReport::default());
+    fn whole<R: Repeat>(&self, paths: &[PathBuf], scratch: Option<&Arc<Scratch>>) -> Result<(Graph, ReadReport)> {
+        let (collector, mut report) = (Collector::<R>::spilling(scratch), ReadReport::default());
         for (index, path) in paths.iter().enumerate() {
             let mut input = Input::new(Bytes::open_for(path, self.threads.count())?, self.options)?;
             let counts = self.collect(&mut input, file_position(index), &collector)?;
             report.add_file(&input, counts);
         }
-        let mut graph = collector.finish(&self.threads);
+        let mut graph = collector.finish_or_store(&self.threads)?;
         if let Some(k) = self.options.knn {
-            keep_nearest(&mut Arc::make_mut(&mut graph.network).edges, k, self.options.knn_ends == KnnEnds::Both);
+            let (network, by_both) = (Arc::make_mut(&mut graph.network), self.options.knn_ends == KnnEnds::Both);
+            match network.stored.take().zip(scratch) {
+                Some((edges, scratch)) => {
+                    let nearest = keep_nearest_stored((&edges, network.len()), (k, by_both), &self.threads, scratch)?;
+                    network.stored = Some(Arc::new(nearest));
+                }
+                None => keep_nearest(&mut network.edges, k, by_both),
+            }
         }
         report.finish_with(&graph);
         Ok((graph, report))

@@ -9,6 +9,7 @@ use super::Repeat;
 use super::shards::{SHARD_BITS, Shards, release, reserve};
 use crate::graph::lists::lengths_to_starts;
 use crate::graph::{NodeId, Rows, Threads};
+use crate::scratch::Extent;
 
 const REGISTER_BITS: u32 = 10;
 const REGISTERS: usize = 1 << REGISTER_BITS;
@@ -26,7 +27,7 @@ pub(super) struct Edge<V> {
 }
 
 impl<V> Edge<V> {
-    fn pair(&self, target_bits: u32) -> u64 {
+    pub fn pair(&self, target_bits: u32) -> u64 {
         u64::from(self.row) << target_bits | u64::from(self.target)
     }
 }
@@ -38,7 +39,9 @@ pub(super) fn shard_of(row: u32) -> usize {
 
 #[derive(Debug)]
 pub(super) struct EdgeShard<R> {
-    edges: Vec<Edge<R>>,
+    pub edges: Vec<Edge<R>>,
+    /// What has gone to a scratch file, with its repeats.
+    pub spilled: Vec<Extent>,
     /// A HyperLogLog sketch of the pairs, so that input without repeats is sorted only once.
     registers: [u8; REGISTERS],
     next_check: usize,
@@ -46,7 +49,7 @@ pub(super) struct EdgeShard<R> {
 
 impl<R> Default for EdgeShard<R> {
     fn default() -> Self {
-        Self { edges: Vec::new(), registers: [0; REGISTERS], next_check: SMALL_SHARD }
+        Self { edges: Vec::new(), spilled: Vec::new(), registers: [0; REGISTERS], next_check: SMALL_SHARD }
     }
 }
 
@@ -76,7 +79,7 @@ impl<R: Repeat> EdgeShard<R> {
 }
 
 /// Sorts edges by row and target, and merges those of one pair.
-fn compact<R: Repeat>(edges: &mut Vec<Edge<R>>, scratch: &mut Vec<Edge<R>>) {
+pub(super) fn compact<R: Repeat>(edges: &mut Vec<Edge<R>>, scratch: &mut Vec<Edge<R>>) {
     if edges.len() < 256 {
         edges.sort_unstable_by_key(|edge| edge.pair(32));
     } else {

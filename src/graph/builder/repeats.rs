@@ -6,6 +6,11 @@ pub(crate) trait Repeat: Copy + Default + Send + Sync {
     fn new(weight: f64, place: u64) -> Self;
     fn merge(&mut self, other: Self);
     fn weight(self) -> f64;
+
+    /// The words that it takes in a scratch file.
+    const WORDS: usize;
+    fn write(self, words: &mut Vec<u64>);
+    fn read(words: &[u64]) -> Self;
 }
 
 pub(crate) type Largest = Extreme<true>;
@@ -30,6 +35,16 @@ impl<const LARGEST: bool> Repeat for Extreme<LARGEST> {
     fn weight(self) -> f64 {
         self.0
     }
+
+    const WORDS: usize = 1;
+
+    fn write(self, words: &mut Vec<u64>) {
+        words.push(self.0.to_bits());
+    }
+
+    fn read(words: &[u64]) -> Self {
+        Self(f64::from_bits(words[0]))
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -51,6 +66,16 @@ impl<const LAST: bool> Repeat for Placed<LAST> {
 
     fn weight(self) -> f64 {
         self.weight
+    }
+
+    const WORDS: usize = 2;
+
+    fn write(self, words: &mut Vec<u64>) {
+        words.extend([self.weight.to_bits(), self.place]);
+    }
+
+    fn read(words: &[u64]) -> Self {
+        Self { weight: f64::from_bits(words[0]), place: words[1] }
     }
 }
 
@@ -87,5 +112,16 @@ impl<const MEAN: bool> Repeat for Total<MEAN> {
         // In two steps, as the whole power of two may be out of range.
         let half_scale = 2f64.powi(16 * self.place as i32 - 537);
         (units * half_scale * half_scale).min(f64::MAX)
+    }
+
+    const WORDS: usize = 4;
+
+    fn write(self, words: &mut Vec<u64>) {
+        words.extend(self.digits);
+        words.push(u64::from(self.place) << 32 | u64::from(self.count));
+    }
+
+    fn read(words: &[u64]) -> Self {
+        Self { digits: [words[0], words[1], words[2]], place: (words[3] >> 32) as u32, count: words[3] as u32 }
     }
 }

@@ -39,17 +39,17 @@ fn betweenness(size: usize, edges: &[Edge]) -> Vec<f64> {
     edges.iter().map(|&(a, b, _)| pairs.clone().filter_map(|(s, t)| fraction(s, a, b, t)).sum()).collect()
 }
 
-/// Each node's part, given the edges that are left.
-fn parts(size: usize, left: &[Edge]) -> (usize, Vec<u32>) {
+/// Each node's fragment, given the edges that are left.
+fn fragments(size: usize, left: &[Edge]) -> (usize, Vec<u32>) {
     let mut sets = UnionFind::new(size);
     left.iter().for_each(|&(a, b, _)| sets.union(a, b));
     sets.into_numbers()
 }
 
-fn modularity(edges: &[Edge], (count, parts): &(usize, Vec<u32>)) -> f64 {
+fn modularity(edges: &[Edge], (count, fragments): &(usize, Vec<u32>)) -> f64 {
     let total: f64 = edges.iter().map(|edge| edge.2).sum();
-    let term = |part: u32| {
-        let ends_inside = |&(a, b, _): &Edge| [a, b].iter().filter(|&&end| parts[end as usize] == part).count();
+    let term = |fragment: u32| {
+        let ends_inside = |&(a, b, _): &Edge| [a, b].iter().filter(|&&end| fragments[end as usize] == fragment).count();
         let inner: f64 = edges.iter().filter(|edge| ends_inside(edge) == 2).map(|edge| edge.2).sum();
         let volume: f64 = edges.iter().map(|edge| ends_inside(edge) as f64 * edge.2).sum();
         inner / total - (volume / total / 2.0).powi(2)
@@ -66,7 +66,7 @@ fn random_graph(seed: u64, most_nodes: usize) -> (usize, Vec<Edge>) {
     (size, pairs.filter_map(&mut edge).collect())
 }
 
-/// The next edge, with the sources dealt to `workers`.
+/// The next edge, with the sources assigned to `workers`.
 fn top(division: &mut Division, workers: usize) -> Option<Top> {
     let counts = (0..workers).map(|rank| division.count(rank, workers, || false).unwrap());
     let sums = counts.reduce(|a, b| a.iter().zip(b).map(|(a, b)| a + b).collect())?;
@@ -98,14 +98,16 @@ fn removals_cuts_and_modularity_equal_the_oracles() {
         let (size, edges) = random_graph(seed, 22);
         let (hierarchy, mut left, mut scores) = (hierarchy(size, &edges), edges.clone(), Vec::new());
         for step in 0..=edges.len() {
-            let parts = parts(size, &left);
+            let fragments = fragments(size, &left);
             let splits = hierarchy.splits.iter().filter(|split| split.step < step).count();
             let cut = hierarchy.cut(splits);
-            assert_eq!((cut.len(), cut.items.len(), hierarchy.nearest(parts.0)), (parts.0, size, splits));
+            assert_eq!((cut.len(), cut.items.len(), hierarchy.nearest(fragments.0)), (fragments.0, size, splits));
             assert!(
-                cut.iter().all(|nodes| nodes.iter().all(|&node| parts.1[node as usize] == parts.1[nodes[0] as usize]))
+                cut.iter().all(|nodes| nodes
+                    .iter()
+                    .all(|&node| fragments.1[node as usize] == fragments.1[nodes[0] as usize]))
             );
-            scores.push(modularity(&edges, &parts));
+            scores.push(modularity(&edges, &fragments));
             assert!((hierarchy.modularity(splits) - scores[step]).abs() < 1e-12, "seed {seed}, step {step}");
 
             let values = betweenness(size, &left);

@@ -17,8 +17,13 @@ pub(crate) struct Advancer {
 }
 
 impl Advancer {
+    /// Sets whether a column that has converged counts as at rest.
+    pub fn set_lenient(&mut self, is_lenient: bool) {
+        self.builder.is_lenient = is_lenient;
+    }
+
     /// A block of `matrix` to a power, with `finish` applied to each column; none if the block is unchanged.
-    /// Settled columns, and duplicates of earlier ones, are copied.
+    /// Columns at rest, and duplicates of earlier ones, are copied.
     pub fn next_block(
         &mut self,
         expander: &mut Expander,

@@ -1,8 +1,11 @@
 //! Neighbouring columns in one flat array.
 
-use super::entries::{PADDING, store};
+use std::ops::Range;
+
+use super::entries::{PADDING, RowSlice, store};
+use super::prune::CONVERGED_CHAOS;
 use super::{Column, Entries, Words};
-use crate::graph::BLOCK_COLUMNS;
+use crate::graph::{BLOCK_COLUMNS, SharedUnionFind};
 
 /// Up to [`BLOCK_COLUMNS`] columns. An *outline* is a block without its words: it has only the columns' sizes.
 #[derive(Clone, Debug)]
@@ -54,7 +57,13 @@ impl Block {
 
     #[inline(always)]
     pub fn column(&self, column: usize) -> Entries<'_> {
-        match self.words.get(self.offsets[column] as usize..) {
+        self.column_in(&self.words, column)
+    }
+
+    /// A column of this block or outline, given its words.
+    #[inline(always)]
+    pub fn column_in<'a>(&self, words: &'a [u32], column: usize) -> Entries<'a> {
+        match words.get(self.offsets[column] as usize..) {
             Some(words) if words.len() > PADDING && self.column_words(column) > 0 => Entries::of(words),
             _ => Entries::default(),
         }
@@ -70,9 +79,25 @@ impl Block {
         self.column_words(column) * size_of::<u32>()
     }
 
+    /// The number of words, with the padding, that the block has where it is whole.
+    pub fn word_count(&self) -> usize {
+        self.offsets[BLOCK_COLUMNS] as usize + PADDING
+    }
+
     /// The memory that this block takes here.
     pub fn bytes(&self) -> usize {
         size_of::<Self>() + size_of_val(&*self.words)
+    }
+
+    /// Joins each of the block's `nodes` with those that it flows to.
+    pub fn join_entries(&self, nodes: Range<u32>, pieces: &SharedUnionFind) {
+        for (column, node) in nodes.enumerate() {
+            let entries = self.column(column);
+            match entries.first_rows(entries.len()) {
+                RowSlice::Narrow(rows) => pieces.join(node, rows.iter().map(|&row| row.into())),
+                RowSlice::Wide(rows) => pieces.join(node, rows.iter().copied()),
+            }
+        }
     }
 
     pub fn outline(&self) -> Self {
@@ -88,11 +113,20 @@ pub(crate) struct BlockBuilder {
     words: Vec<u32>,
     columns: usize,
     ranks: Vec<u32>,
+    /// Whether a column that has converged counts as at rest.
+    pub(super) is_lenient: bool,
 }
 
 impl Default for BlockBuilder {
     fn default() -> Self {
-        Self { moving: 0, offsets: Block::EMPTY.offsets, words: Vec::new(), columns: 0, ranks: Vec::new() }
+        Self {
+            moving: 0,
+            offsets: Block::EMPTY.offsets,
+            words: Vec::new(),
+            columns: 0,
+            ranks: Vec::new(),
+            is_lenient: false,
+        }
     }
 }
 
@@ -102,13 +136,20 @@ impl BlockBuilder {
         let first = self.words.len();
         store(column, &mut self.words, &mut self.ranks);
         let at_rest = column.chaos == 0.0 && self.words[first..] == *before.stored();
-        self.moving |= u64::from(!at_rest) << self.columns;
+        self.moving |= u64::from(!(at_rest || self.is_lenient && column.chaos < CONVERGED_CHAOS)) << self.columns;
         self.close_column();
     }
 
     /// Appends a stored column as it is.
     pub fn copy(&mut self, entries: Entries<'_>) {
         self.words.extend_from_slice(entries.stored());
+        self.close_column();
+    }
+
+    /// Appends a stored column with each row replaced by its entry in `numbers`.
+    pub fn copy_renumbered(&mut self, entries: Entries<'_>, numbers: &[u32], is_moving: bool) {
+        entries.append_renumbered(numbers, &mut self.words, &mut self.ranks);
+        self.moving |= u64::from(is_moving) << self.columns;
         self.close_column();
     }
 

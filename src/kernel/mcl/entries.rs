@@ -4,13 +4,14 @@
 //! its header says where each magnitude ends, so that expansion never reads the entries whose products
 //! round to nothing. Rows take 16 bits when they all fit.
 
+mod excerpt;
 mod store;
 
 use std::hint::select_unpredictable;
 
 use bytemuck::cast_slice;
+pub(crate) use excerpt::{Depth, Summary, WHOLE};
 pub(super) use store::store;
-pub(crate) use store::stored_bytes;
 
 use crate::kernel::simd::{LANES, Simd};
 
@@ -143,8 +144,12 @@ impl<'a> Entries<'a> {
     /// It is all of them, or a whole number of vectors.
     #[inline(always)]
     pub(super) fn reach(self, weight: f32) -> usize {
-        // A weight under 2^(e + 1) times a value of magnitude e + 3 or more is under a half.
-        let last_needed = ((weight.to_bits() >> 23).saturating_sub(127 - 2) as usize).min(MAGNITUDES - 1);
+        self.reach_to(last_needed(weight))
+    }
+
+    /// How many entries, from the first, cover the magnitudes up to `last_needed`.
+    #[inline(always)]
+    fn reach_to(self, last_needed: usize) -> usize {
         // A short column has no ends, but reading what is there instead is cheaper than a branch.
         let end = cast_slice::<u32, u8>(&self.words[SHORT_HEADER..LONG_HEADER])[last_needed];
         let is_known = self.shape.is_long() & (end != u8::MAX);
@@ -162,6 +167,13 @@ impl<'a> Entries<'a> {
         prefetcher.advance(simd);
         prefetcher
     }
+}
+
+/// The last magnitude whose product with a scaled `weight` may not round to zero.
+#[inline(always)]
+pub(super) fn last_needed(weight: f32) -> usize {
+    // A weight under 2^(e + 1) times a value of magnitude e + 3 or more is under a half.
+    ((weight.to_bits() >> 23).saturating_sub(127 - 2) as usize).min(MAGNITUDES - 1)
 }
 
 /// A prefetch cursor. It dereferences nothing, so it may run past the column's end.

@@ -61,8 +61,17 @@ impl Matrix {
 
     /// Whether squaring the matrix can change a column: only if it, or one that it flows to, is moving.
     pub fn is_unsettled(&self, node: u32) -> bool {
-        let is_moving =
-            |node: u32| self.blocks[node as usize / BLOCK_COLUMNS].moving >> (node as usize % BLOCK_COLUMNS) & 1 == 1;
-        is_moving(node) || self.column(node).rows().any(is_moving)
+        self.is_moving(node) || self.column(node).rows().any(|source| self.is_moving(source))
+    }
+
+    #[inline]
+    pub fn is_moving(&self, node: u32) -> bool {
+        self.blocks[node as usize / BLOCK_COLUMNS].moving >> (node as usize % BLOCK_COLUMNS) & 1 == 1
+    }
+
+    /// The size of a column where it is held.
+    #[inline]
+    pub fn column_bytes(&self, node: u32) -> usize {
+        self.blocks[node as usize / BLOCK_COLUMNS].column_bytes(node as usize % BLOCK_COLUMNS)
     }
 }

@@ -3,6 +3,16 @@
 use super::prune::CONVERGED_CHAOS;
 use super::{Column, Expander, Inflation, Matrix, Overlap, Precision, Pruning, Start, inflate, prune};
 
+/// A component of at most this many nodes stops when no column's chaos reaches [`CONVERGED_CHAOS`], as mcl does.
+///
+/// A larger one stops when no column moves. Flow at rest stays at rest, so its pieces can then stop one by one, or
+/// in any company, with the same result.
+pub(crate) const MAX_SMALL_NODES: usize = 1024;
+
+/// After this iteration, a column of a large component that has converged is taken to be at rest. That ends flow
+/// that goes round a cycle, and it too depends on the column alone.
+pub(crate) const LAST_EXACT_ITERATION: u32 = 1000;
+
 /// How flow starts, iterates, stops and is read.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rules {
@@ -20,6 +30,11 @@ pub(crate) struct Rules {
 impl Rules {
     pub fn has_converged(&self, chaos: f32) -> bool {
         chaos < CONVERGED_CHAOS
+    }
+
+    /// Whether a component of this many nodes goes on until it is at rest. A higher power keeps no track of that.
+    pub fn runs_to_rest(&self, nodes: usize) -> bool {
+        nodes > MAX_SMALL_NODES && self.expansion == 2
     }
 
     /// Gives `take` the next value of some columns, outside a dataflow.

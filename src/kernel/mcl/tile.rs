@@ -1,5 +1,6 @@
 //! Up to 16 columns that are expanded together, a SIMD lane each: their sources, scales and jobs.
 
+use super::entries::{Depth, last_needed};
 use super::method::Load;
 use super::scatter::{Job, Jobs};
 use super::{Entries, Matrix, UNIT_MASS};
@@ -29,6 +30,16 @@ impl Precision {
         // A short column gains little by skipping, and small graphs are where exact ties are.
         let bits = if entries > SHORT_COLUMN { self } else { Self::Fine } as u32;
         f32::from_bits((127 + (UNIT_MASS as u32).ilog2() + bits - 1 - bound.ilog2()) << 23)
+    }
+
+    /// Gives `need` each source of `column`, with a depth that holds all of it that expansion can read.
+    #[inline]
+    pub fn for_each_source(self, column: Entries<'_>, peak: impl Fn(u32) -> f32, mut need: impl FnMut(u32, Depth)) {
+        let bound: f64 = column.iter().map(|(source, weight)| f64::from(peak(source) * weight)).sum();
+        // This is under the bound that expansion rounds its way to, so the scale is at least expansion's.
+        let lower = (bound * 0.9999 * f64::from(UNIT_MASS)) as u32;
+        let scale = self.scale(lower.saturating_sub(column.len() as u32), column.len());
+        column.iter().for_each(|(source, weight)| need(source, last_needed(weight * scale) as Depth + 1));
     }
 }
 

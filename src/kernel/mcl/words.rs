@@ -17,7 +17,7 @@ impl Words {
         Self { own, packed: None }
     }
 
-    pub(super) fn packed(pages: Arc<Pages>, words: Range<usize>) -> Self {
+    pub fn packed(pages: Arc<Pages>, words: Range<usize>) -> Self {
         Self { own: Vec::new(), packed: Some((pages, words)) }
     }
 

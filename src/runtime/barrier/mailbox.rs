@@ -8,31 +8,31 @@ use crate::runtime::team::Team;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
 
 /// One worker's message to another, or word that it has none.
-pub(super) struct Letter<M> {
+pub(super) struct Packet<M> {
     from: usize,
     message: Option<M>,
     /// Whether the sender has no more for this barrier.
     is_last: bool,
 }
 
-impl<M> Letter<M> {
+impl<M> Packet<M> {
     /// All that `from` has for one worker.
     pub fn only(from: usize, message: M) -> Self {
         Self { from, message: Some(message), is_last: true }
     }
 }
 
-/// Addresses this worker's messages, with at least one letter for each member of its team.
-pub(super) fn letters<M>(team: Team, messages: Vec<(usize, M)>) -> Vec<(usize, Letter<M>)> {
+/// Addresses this worker's messages, with at least one packet for each member of its team.
+pub(super) fn packets<M>(team: Team, messages: Vec<(usize, M)>) -> Vec<(usize, Packet<M>)> {
     let (from, mut unsent) = (team.worker(), vec![0_usize; team.size]);
     messages.iter().for_each(|(to, _)| unsent[to - team.leader] += 1);
     let without_messages = team.workers().filter(|to| unsent[to - team.leader] == 0);
-    let mut letters = Vec::from_iter(without_messages.map(|to| (to, Letter { from, message: None, is_last: true })));
+    let mut packets = Vec::from_iter(without_messages.map(|to| (to, Packet { from, message: None, is_last: true })));
     for (to, message) in messages {
         unsent[to - team.leader] -= 1;
-        letters.push((to, Letter { from, message: Some(message), is_last: unsent[to - team.leader] == 0 }));
+        packets.push((to, Packet { from, message: Some(message), is_last: unsent[to - team.leader] == 0 }));
     }
-    letters
+    packets
 }
 
 /// A queue for each sender, so that one who is a barrier ahead is not mistaken for one who is late.
@@ -44,7 +44,7 @@ impl<M> Mailbox<M> {
         Self((0..workers).map(|_| VecDeque::new()).collect())
     }
 
-    pub fn receive(&mut self, Letter { from, message, is_last }: Letter<M>) {
+    pub fn receive(&mut self, Packet { from, message, is_last }: Packet<M>) {
         self.0[from].extend(message.map(Some).into_iter().chain(is_last.then_some(None)));
     }
 
@@ -62,7 +62,7 @@ impl<M> Mailbox<M> {
     }
 }
 
-impl<M: Wire> Wire for Letter<M> {
+impl<M: Wire> Wire for Packet<M> {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
         out.number(self.from as u64)?;
         self.message.encode(out)?;

@@ -1,11 +1,11 @@
 //! A barrier that repeats: every member reports to its team's leader, and the leader answers all.
 //!
 //! A round can be under a millisecond long, and a timestamp for each would take a third of that time.
-//! So the members stay in one operator, and only their letters go round the loop.
+//! So the members stay in one operator, and only their packets go round the loop.
 
 use std::time::{Duration, Instant};
 
-use super::mailbox::{Letter, Mailbox};
+use super::mailbox::{Mailbox, Packet};
 use crate::runtime::exchange::exchange;
 use crate::runtime::operator::Operator;
 use crate::runtime::stream::EpochStream;
@@ -29,7 +29,7 @@ pub(crate) trait Member: 'static {
 }
 
 /// A report or a decision.
-type Message<M> = (Option<Letter<<M as Member>::Report>>, Option<Letter<<M as Member>::Decision>>);
+type Message<M> = (Option<Packet<<M as Member>::Report>>, Option<Packet<<M as Member>::Decision>>);
 
 /// Gives back each member after its last round.
 ///
@@ -94,13 +94,13 @@ impl<M: Member> Rounds<M> {
     }
 
     fn receive(&mut self, (report, decision): Message<M>) {
-        report.into_iter().for_each(|letter| self.reports.receive(letter));
-        decision.into_iter().for_each(|letter| self.decisions.receive(letter));
+        report.into_iter().for_each(|packet| self.reports.receive(packet));
+        decision.into_iter().for_each(|packet| self.decisions.receive(packet));
     }
 
     fn report(&mut self, member: &mut M) {
         let team = member.team();
-        self.outbox.push((team.leader, (Some(Letter::only(team.worker(), member.report())), None)));
+        self.outbox.push((team.leader, (Some(Packet::only(team.worker(), member.report())), None)));
     }
 
     /// Takes the member's next step, if its messages have come, and says whether it has more to take.
@@ -111,8 +111,8 @@ impl<M: Member> Rounds<M> {
         if team.leads() && self.reports.has_all_from(team.workers()) {
             let reports = self.reports.take_from(team.workers());
             let decision = member.decide(reports.into_iter().map(|(_, report)| report).collect());
-            let letter = || Some(Letter::only(team.leader, decision.clone()));
-            self.outbox.extend(team.workers().map(|worker| (worker, (None, letter()))));
+            let packet = || Some(Packet::only(team.leader, decision.clone()));
+            self.outbox.extend(team.workers().map(|worker| (worker, (None, packet()))));
         } else if self.decisions.has_all_from(leader.clone()) {
             if !self.decisions.take_from(leader).into_iter().all(|(_, decision)| member.apply(decision)) {
                 return false;

@@ -67,8 +67,8 @@ pub(crate) fn is_child() -> bool {
     env::var_os(PLACE_VARIABLE).is_some()
 }
 
-/// The roster that a child was started with.
-pub(crate) fn inherited_roster() -> Result<Hosts> {
+/// The hosts that a child was started with.
+pub(crate) fn inherited_hosts() -> Result<Hosts> {
     // A closed connection tells of the parent's death too, but a stopped child would not notice it.
     #[cfg(target_os = "linux")]
     let _ = rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL));

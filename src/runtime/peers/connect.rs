@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::runtime::{Context, JobFingerprint};
 
 /// Raised whenever the messages between processes change within one version of the program.
-const PROTOCOL: u32 = 1;
+const PROTOCOL: u32 = 2;
 
 /// Past this many unfinished handshakes the oldest is dropped, so that silent callers lock nobody out.
 const MAX_HANDSHAKES: usize = 128;
@@ -46,43 +46,43 @@ enum Event {
 /// Joins the run, and returns when every other process has been admitted.
 pub(crate) fn connect(
     context: &Arc<Context>,
-    roster: Hosts,
-    terms: &JobFingerprint,
+    hosts: Hosts,
+    fingerprint: &JobFingerprint,
     timeouts: Timeouts,
     children: &mut Children,
 ) -> Result<()> {
-    let terms = terms
+    let fingerprint = fingerprint
         .clone()
         .with("the version", format!("{} (protocol {PROTOCOL})", env!("CARGO_PKG_VERSION")))
         .with("the byte order", format!("{:?}", 0x0102_usize.to_ne_bytes()))
         .with("the number of processes", context.processes)
         .with("--threads", context.threads);
-    let credentials = Arc::new(Credentials { process: roster.process, secret: roster.secret.clone(), terms });
+    let credentials = Arc::new(Credentials { process: hosts.process, secret: hosts.secret.clone(), fingerprint });
     let (events, arrivals) = channel();
-    start_threads(&roster, &credentials, &events).map_err(|error| Error::io("cannot wait for peers", error))?;
+    start_threads(&hosts, &credentials, &events).map_err(|error| Error::io("cannot wait for peers", error))?;
 
-    let mut meeting = Meeting { context, roster, timeouts, halves: HashMap::new(), hints: HashMap::new() };
+    let mut rendezvous = Rendezvous { context, hosts, timeouts, halves: HashMap::new(), hints: HashMap::new() };
     let deadline = Instant::now() + timeouts.start;
-    while meeting.missing().next().is_some() {
+    while rendezvous.missing().next().is_some() {
         match arrivals.recv_timeout(LONGEST_PAUSE) {
-            Ok(event) => meeting.handle(event, &credentials.terms)?,
+            Ok(event) => rendezvous.handle(event, &credentials.fingerprint)?,
             Err(_) => {
                 if let Some((process, status)) = children.ended() {
-                    return Err(Error::Peer(format!("{} did not start: {status}", meeting.roster.name(process))));
+                    return Err(Error::Peer(format!("{} did not start: {status}", rendezvous.hosts.name(process))));
                 }
             }
         }
         context.failure.take()?;
         if Instant::now() > deadline {
-            return Err(meeting.timed_out());
+            return Err(rendezvous.timed_out());
         }
     }
     Ok(())
 }
 
-struct Meeting<'a> {
+struct Rendezvous<'a> {
     context: &'a Arc<Context>,
-    roster: Hosts,
+    hosts: Hosts,
     timeouts: Timeouts,
     /// Connections that wait for the other of their pair.
     halves: HashMap<usize, (Lane, TcpStream)>,
@@ -90,32 +90,32 @@ struct Meeting<'a> {
     hints: HashMap<usize, String>,
 }
 
-impl Meeting<'_> {
+impl Rendezvous<'_> {
     fn missing(&self) -> impl Iterator<Item = usize> {
-        (0..self.context.processes).filter(|&other| other != self.roster.process && !self.context.links.has(other))
+        (0..self.context.processes).filter(|&other| other != self.hosts.process && !self.context.links.has(other))
     }
 
-    fn handle(&mut self, event: Event, terms: &JobFingerprint) -> Result<()> {
+    fn handle(&mut self, event: Event, fingerprint: &JobFingerprint) -> Result<()> {
         match event {
-            Event::Met(peer, socket) => return self.admit(&peer, socket, terms),
+            Event::Met(peer, socket) => return self.admit(&peer, socket, fingerprint),
             Event::Refused(process) => {
-                return Err(Error::Peer(format!("{} has another secret", self.roster.name(process))));
+                return Err(Error::Peer(format!("{} has another secret", self.hosts.name(process))));
             }
             Event::Unreachable(process, error) => drop(self.hints.insert(process, error.to_string())),
             Event::TurnedAway => {
-                let callers = self.roster.process + 1..self.context.processes;
+                let callers = self.hosts.process + 1..self.context.processes;
                 self.hints.extend(callers.map(|process| (process, "a caller had another secret".into())));
             }
         }
         Ok(())
     }
 
-    fn admit(&mut self, peer: &Introduction, socket: TcpStream, terms: &JobFingerprint) -> Result<()> {
+    fn admit(&mut self, peer: &Introduction, socket: TcpStream, fingerprint: &JobFingerprint) -> Result<()> {
         let process = peer.process;
         let name =
-            if process < self.context.processes { self.roster.name(process) } else { format!("process {process}") };
-        if let Some(difference) = terms.difference(&peer.terms) {
-            let own = self.roster.name(self.roster.process);
+            if process < self.context.processes { self.hosts.name(process) } else { format!("process {process}") };
+        if let Some(difference) = fingerprint.difference(&peer.fingerprint) {
+            let own = self.hosts.name(self.hosts.process);
             return Err(Error::Peer(format!("{name} runs another job than {own}: {difference}")));
         }
         if !self.missing().any(|missing| missing == process) {
@@ -135,8 +135,8 @@ impl Meeting<'_> {
 
     fn timed_out(&self) -> Error {
         let describe = |process| match self.hints.get(&process) {
-            Some(hint) => format!("{}: {hint}", self.roster.name(process)),
-            None => self.roster.name(process),
+            Some(hint) => format!("{}: {hint}", self.hosts.name(process)),
+            None => self.hosts.name(process),
         };
         let missing: Vec<String> = self.missing().map(describe).collect();
         let seconds = self.timeouts.start.as_secs_f64();
@@ -144,12 +144,12 @@ impl Meeting<'_> {
     }
 }
 
-fn start_threads(roster: &Hosts, credentials: &Arc<Credentials>, events: &Sender<Event>) -> io::Result<()> {
-    for (process, host) in roster.addresses[..roster.process].iter().cloned().enumerate() {
+fn start_threads(hosts: &Hosts, credentials: &Arc<Credentials>, events: &Sender<Event>) -> io::Result<()> {
+    for (process, host) in hosts.addresses[..hosts.process].iter().cloned().enumerate() {
         let (credentials, events) = (Arc::clone(credentials), events.clone());
         thread::Builder::new().spawn(move || call_until_met(process, &host, &credentials, &events))?;
     }
-    let (listener, credentials, events) = (roster.listener.try_clone()?, Arc::downgrade(credentials), events.clone());
+    let (listener, credentials, events) = (hosts.listener.try_clone()?, Arc::downgrade(credentials), events.clone());
     thread::Builder::new().spawn(move || answer_all(&listener, &credentials, &events)).map(drop)
 }
 
@@ -184,7 +184,7 @@ fn call(host: &str, credentials: &Credentials, lane: Lane) -> io::Result<(Option
     Ok((credentials.call(&socket, lane)?, socket))
 }
 
-/// Answers each caller on its own thread. The first caller after the meeting closes the port.
+/// Answers each caller on its own thread. The first caller after the rendezvous closes the port.
 fn answer_all(listener: &TcpListener, credentials: &Weak<Credentials>, events: &Sender<Event>) {
     let mut unfinished: VecDeque<Weak<TcpStream>> = VecDeque::new();
     for socket in listener.incoming() {

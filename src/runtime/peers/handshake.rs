@@ -1,4 +1,4 @@
-//! Each end of a connection proves that it knows the secret, and states the terms of its job.
+//! Each end of a connection proves that it knows the secret, and states the fingerprint of its job.
 //!
 //! The listener sends a challenge. The caller answers with its own challenge and a signed
 //! introduction, and the listener replies with its own. A signature covers both challenges and the
@@ -16,7 +16,7 @@ use super::frame::{Inbox, send};
 use crate::runtime::JobFingerprint;
 
 /// How long the other end has for the whole exchange.
-const PATIENCE: Duration = Duration::from_secs(5);
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 
 type Challenge = [u8; 32];
 
@@ -31,7 +31,9 @@ pub(super) enum Lane {
 pub(super) struct Introduction {
     pub process: usize,
     pub lane: Lane,
-    pub terms: JobFingerprint,
+    /// Under its first name, so that an earlier release can say how it differs.
+    #[serde(rename = "terms")]
+    pub fingerprint: JobFingerprint,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -50,13 +52,13 @@ enum Role {
 pub(super) struct Credentials {
     pub process: usize,
     pub secret: Vec<u8>,
-    pub terms: JobFingerprint,
+    pub fingerprint: JobFingerprint,
 }
 
 impl Credentials {
     /// The caller's side. Gives no introduction if the secrets differ.
     pub fn call(&self, socket: &TcpStream, lane: Lane) -> io::Result<Option<Introduction>> {
-        let (mut inbox, deadline) = (Inbox::default(), Instant::now() + PATIENCE);
+        let (mut inbox, deadline) = (Inbox::default(), Instant::now() + HANDSHAKE_TIMEOUT);
         let challenges = [inbox.receive(socket, deadline)?, random_bytes()?];
         send(socket, &(challenges[1], self.sign(Role::Caller, &challenges, lane)?))?;
         let reply: Option<Signed> = inbox.receive(socket, deadline)?;
@@ -67,7 +69,7 @@ impl Credentials {
     pub fn answer(&self, socket: &TcpStream) -> io::Result<Option<Introduction>> {
         let ours = random_bytes()?;
         send(socket, &ours)?;
-        let (theirs, signed) = Inbox::default().receive(socket, Instant::now() + PATIENCE)?;
+        let (theirs, signed) = Inbox::default().receive(socket, Instant::now() + HANDSHAKE_TIMEOUT)?;
         let caller = self.verify(Role::Caller, &[ours, theirs], &signed);
         let reply = caller.as_ref().map(|caller| self.sign(Role::Listener, &[ours, theirs], caller.lane));
         send(socket, &reply.transpose()?)?;
@@ -75,7 +77,7 @@ impl Credentials {
     }
 
     fn sign(&self, role: Role, challenges: &[Challenge; 2], lane: Lane) -> io::Result<Signed> {
-        let introduction = Introduction { process: self.process, lane, terms: self.terms.clone() };
+        let introduction = Introduction { process: self.process, lane, fingerprint: self.fingerprint.clone() };
         let introduction = serde_json::to_string(&introduction)?;
         let signature = self.digest(role, challenges, &introduction).finalize().into_bytes().to_vec();
         Ok(Signed { introduction, signature })
@@ -105,7 +107,7 @@ mod tests {
     #[test]
     fn a_signature_holds_only_for_its_secret_role_challenges_and_text() {
         let knowing =
-            |secret: &str| Credentials { process: 1, secret: secret.into(), terms: JobFingerprint::default() };
+            |secret: &str| Credentials { process: 1, secret: secret.into(), fingerprint: JobFingerprint::default() };
         let (ours, challenges) = (knowing("right"), [[1; 32], [2; 32]]);
         let mut signed = ours.sign(Role::Caller, &challenges, Lane::Data).unwrap();
         assert_eq!(ours.verify(Role::Caller, &challenges, &signed).unwrap().process, 1);

@@ -16,9 +16,9 @@ fn run_all<T: Send>(processes: usize, work: impl Fn(&Arc<Context>) -> Result<T> 
     let hosts: Vec<_> = listeners.iter().map(|listener| listener.local_addr().unwrap().to_string()).collect();
     let run = &|listener, process| {
         let context = Arc::new(Context::new(2, processes, process));
-        let roster = Hosts { addresses: hosts.clone(), process, listener, secret: b"secret".to_vec() };
+        let hosts = Hosts { addresses: hosts.clone(), process, listener, secret: b"secret".to_vec() };
         let timeouts = Timeouts { start: Duration::from_secs(60), silence: Duration::from_secs(60) };
-        connect(&context, roster, &JobFingerprint::default(), timeouts, &mut Children::default())?;
+        connect(&context, hosts, &JobFingerprint::default(), timeouts, &mut Children::default())?;
         let result = work(&context)?;
         finish(&context).map(|()| result)
     };

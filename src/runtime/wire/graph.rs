@@ -53,8 +53,14 @@ impl Wire for Network {
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
         let (nodes, arrival, label_hashes) = (input.array()?, input.array()?, input.array()?);
-        let network =
-            Self { nodes, arrival, label_hashes, edges: Rows::decode(input)?, directed: input.number()? != 0 };
+        let network = Self {
+            nodes,
+            arrival,
+            label_hashes,
+            edges: Rows::decode(input)?,
+            stored: None,
+            directed: input.number()? != 0,
+        };
         let size = network.len();
         ensure(network.arrival.len() == size && network.edges.len() == size, "a network's arrays differ in length")?;
         ensure([0, size].contains(&network.label_hashes.len()), "a network lacks label hashes")?;

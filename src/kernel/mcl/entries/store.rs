@@ -9,11 +9,6 @@ use crate::kernel::simd::LANES;
 /// A column whose values are all this fraction of its peak or more is left unordered, as little of it could be skipped.
 const FLAT: f32 = 1.0 / 1024.0;
 
-/// The memory that a column would take in a block.
-pub(crate) fn stored_bytes(column: &Column) -> usize {
-    (Shape::of(column.rows()).words() + 1) * size_of::<u32>()
-}
-
 /// Appends a column's words. An empty column has none. `ranks` is a buffer.
 pub(in crate::kernel::mcl) fn store(column: &Column, words: &mut Vec<u32>, ranks: &mut Vec<u32>) {
     let (rows, values) = (column.rows(), column.values());
@@ -66,7 +61,7 @@ impl<'a> Order<'a> {
 }
 
 #[inline(always)]
-fn magnitude(value: f32) -> usize {
+pub(super) fn magnitude(value: f32) -> usize {
     (127u32.saturating_sub(value.to_bits() >> 23) as usize).min(MAGNITUDES - 1)
 }
 

@@ -57,6 +57,16 @@ pub(crate) fn resident_bytes() -> Option<u64> {
     Some(pages * rustix::param::page_size() as u64)
 }
 
+/// Gives freed memory back to the system. glibc keeps it otherwise, and it would count against the budget.
+pub(crate) fn trim() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    #[expect(unsafe_code)]
+    // SAFETY: `malloc_trim` takes no pointer, locks each arena, and releases only pages that are free.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
 /// The most memory that has been resident at once, where the system tells.
 pub(crate) fn peak_resident_bytes() -> Option<u64> {
     kibibyte_field("/proc/self/status", "VmHWM:")

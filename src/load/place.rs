@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::directory::{Homes, NodeDirectory, renumber};
-use crate::blocks::placement::{Placer, Size, sum};
+use crate::blocks::placement::{ComponentSize, Placer, sum};
 use crate::error::Result;
 use crate::graph::NodeId;
 use crate::runtime::Communicator;
@@ -19,8 +19,8 @@ pub(super) struct Placement {
 /// A component's root among the nodes of its home, its nodes and its edges.
 type Component = [u64; 3];
 
-fn size([_, nodes, edges]: Component) -> Size {
-    Size { nodes, edges }
+fn size([_, nodes, edges]: Component) -> ComponentSize {
+    ComponentSize { nodes, edges }
 }
 
 /// Places components, given the root and the number of edges of each node at home here.

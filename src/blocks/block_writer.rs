@@ -1,0 +1,148 @@
+//! Gives each new block a home: memory while there is room, and otherwise a scratch file.
+
+use std::sync::Arc;
+
+use super::stored::{Segment, StoredBlocks};
+use crate::error::Result;
+use crate::graph::{BLOCK_COLUMNS, Threads};
+use crate::kernel::mcl::{Block, Matrix, Packer, Summary};
+use crate::scratch::{Scratch, ScratchFile};
+
+/// The memory in use is looked at whenever this many bytes of blocks have been kept.
+const BYTES_BETWEEN_LOOKS: usize = 1 << 18;
+
+/// A matrix's new blocks: each whole, or as an outline of what is in a segment.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Written {
+    pub blocks: Vec<(u64, Arc<Block>)>,
+    pub segments: Vec<Arc<Segment>>,
+}
+
+/// Takes one worker's blocks of one matrix.
+pub(crate) struct BlockWriter {
+    packer: Packer,
+    /// None if blocks must stay in memory.
+    scratch: Option<Arc<Scratch>>,
+    unlooked_bytes: usize,
+    /// Once a block is spilled, so are all after it.
+    spilling: Option<Spilling>,
+}
+
+struct Spilling {
+    file: Arc<ScratchFile>,
+    segment_words: usize,
+    /// The open segment: its words, its columns' summaries, and the block after its last.
+    words: Vec<u32>,
+    summaries: Vec<Summary>,
+    end: usize,
+    written: Written,
+}
+
+impl BlockWriter {
+    /// `matrix_blocks` is as for [`Packer::new`].
+    pub fn new(matrix_blocks: usize, scratch: Option<&Arc<Scratch>>) -> Self {
+        let (packer, scratch) = (Packer::new(matrix_blocks), scratch.cloned());
+        Self { packer, scratch, unlooked_bytes: BYTES_BETWEEN_LOOKS, spilling: None }
+    }
+
+    /// Sends all further blocks to the scratch folder, if there is one.
+    pub fn spill(&mut self) -> Result<()> {
+        if let (Some(scratch), None) = (&self.scratch, &self.spilling) {
+            self.spilling = Some(Spilling::new(scratch)?);
+        }
+        Ok(())
+    }
+
+    pub fn push(&mut self, index: usize, block: Block) -> Result<()> {
+        if self.spilling.is_none() && self.unlooked_bytes >= BYTES_BETWEEN_LOOKS {
+            self.unlooked_bytes = 0;
+            if self.scratch.as_ref().is_some_and(|scratch| scratch.is_fuller_than(1.0)) {
+                self.spill()?;
+            }
+        }
+        match &mut self.spilling {
+            Some(spilling) => spilling.push(index, &block)?,
+            None => {
+                self.unlooked_bytes += block.bytes();
+                self.packer.push(index as u64, block);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<Written> {
+        let Some(mut spilling) = self.spilling else {
+            return Ok(Written { blocks: self.packer.finish(), segments: Vec::new() });
+        };
+        spilling.close_segment()?;
+        spilling.written.blocks.extend(self.packer.finish());
+        Ok(spilling.written)
+    }
+}
+
+/// Stores the blocks of `matrix` that are still in memory, and leaves their outlines.
+pub(crate) fn store_all(
+    matrix: &mut Matrix,
+    stored: &mut StoredBlocks,
+    threads: &Threads,
+    scratch: &Arc<Scratch>,
+) -> Result<()> {
+    let resident = Vec::from_iter((0..matrix.blocks.len()).filter(|&block| !stored.holds(block)));
+    let parts = Vec::from_iter(resident.chunks(resident.len().div_ceil(threads.count()).max(1)));
+    let write = |blocks: &[usize]| {
+        let mut spilling = Spilling::new(scratch)?;
+        blocks.iter().try_for_each(|&block| spilling.push(block, &matrix.blocks[block]))?;
+        spilling.close_segment().map(|()| spilling.written)
+    };
+    threads
+        .map(parts, write)
+        .into_iter()
+        .try_for_each(|written| written.map(|written| written.put_into(matrix, stored)))
+}
+
+impl Spilling {
+    fn new(scratch: &Arc<Scratch>) -> Result<Self> {
+        // A phase is a run of segments, so a segment must be small beside the budget.
+        let (file, segment_words) = (ScratchFile::create(scratch)?, scratch.buffer_bytes(16) / size_of::<u32>());
+        let (words, summaries, written) = Default::default();
+        Ok(Self { file, segment_words, words, summaries, end: 0, written })
+    }
+
+    fn push(&mut self, index: usize, block: &Block) -> Result<()> {
+        if index != self.end || self.words.len() + block.word_count() > self.segment_words {
+            self.close_segment()?;
+        }
+        let start = self.words.len();
+        self.words.extend_from_slice(&block.words);
+        // A block that was never built has no padding.
+        self.words.resize(start + block.word_count(), 0);
+        self.summaries.extend((0..BLOCK_COLUMNS).map(|column| block.column(column).summary()));
+        self.written.blocks.push((index as u64, Arc::new(block.outline())));
+        self.end = index + 1;
+        Ok(())
+    }
+
+    fn close_segment(&mut self) -> Result<()> {
+        if !self.words.is_empty() {
+            let blocks = self.end - self.summaries.len() / BLOCK_COLUMNS..self.end;
+            let (extent, summaries) = (self.file.append(&self.words)?, self.summaries[..].into());
+            self.written.segments.push(Arc::new(Segment { blocks, extent, summaries }));
+            self.words.clear();
+            self.summaries.clear();
+        }
+        Ok(())
+    }
+}
+
+impl Written {
+    /// Puts the blocks in their places.
+    pub fn put_into(self, matrix: &mut Matrix, stored: &mut StoredBlocks) {
+        self.blocks.into_iter().for_each(|(index, block)| matrix.blocks[index as usize] = block);
+        stored.add(self.segments);
+    }
+
+    pub fn append(&mut self, mut other: Self) {
+        self.blocks.append(&mut other.blocks);
+        self.segments.append(&mut other.segments);
+    }
+}

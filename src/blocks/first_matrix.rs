@@ -1,0 +1,53 @@
+//! Makes the first matrix of a large component, on all threads, in memory or in scratch files.
+
+use std::sync::{Arc, Mutex};
+
+use super::block_writer::{BlockWriter, Written};
+use crate::error::Result;
+use crate::graph::{Arcs, BLOCK_COLUMNS, EdgeSource, Rows, Threads};
+use crate::kernel::mcl::{BlockBuilder, Column, Entries};
+use crate::runtime::lock;
+use crate::scratch::Scratch;
+
+/// Makes the column at a position from its arcs, given as rows and an index into them.
+pub(crate) type MakeColumn<'a> = dyn Fn(u32, (&Rows, usize), &mut Column) + Sync + 'a;
+
+/// What a first matrix is made with.
+pub(crate) struct FirstMatrix<'a> {
+    /// The position of each node.
+    pub positions: &'a [u32],
+    pub threads: &'a Threads,
+    pub scratch: Option<&'a Arc<Scratch>>,
+    /// Whether its blocks may share huge pages.
+    pub packs: bool,
+}
+
+impl FirstMatrix<'_> {
+    /// The blocks whose columns `make` makes from the arcs of `edges`.
+    pub fn build(&self, edges: &dyn EdgeSource, directed: bool, make: &MakeColumn<'_>) -> Result<Written> {
+        let arcs = Arcs::group(edges, directed, self.positions, self.threads, self.scratch)?;
+        let (block_count, all) = (self.positions.len().div_ceil(BLOCK_COLUMNS), Mutex::new(Written::default()));
+        self.threads.share_out(arcs.bucket_count(), &|buckets| {
+            let (mut rows, mut column, mut builder) = (Rows::default(), Column::default(), BlockBuilder::default());
+            let mut writer = BlockWriter::new(if self.packs { block_count } else { 0 }, self.scratch);
+            if arcs.are_stored() {
+                writer.spill()?;
+            }
+            while let Some(bucket) = buckets.claim() {
+                let first = arcs.take(bucket, &mut rows)?;
+                for row in 0..rows.len() {
+                    make((first + row) as u32, (&rows, row), &mut column);
+                    builder.push(&column, Entries::default());
+                    if builder.len() == BLOCK_COLUMNS || row + 1 == rows.len() {
+                        writer.push((first + row) / BLOCK_COLUMNS, builder.finish())?;
+                    }
+                }
+            }
+            writer.finish().map(|written| lock(&all).append(written))
+        })?;
+        drop(arcs);
+        // The buckets were on the heap, and the next matrix will not be.
+        crate::memory::trim();
+        Ok(std::mem::take(&mut lock(&all)))
+    }
+}

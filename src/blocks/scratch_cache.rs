@@ -1,0 +1,98 @@
+//! Brings a stored matrix into memory for one iteration, a phase at a time.
+//!
+//! The matrix is read three times, in order: to note what each phase needs, to append those heads to the phase's
+//! bucket, and by the phases themselves, each with its bucket.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::flow::Flow;
+use super::heads::{BYTES_PER_BLOCK, Heads, distribute};
+use super::survey::{PhasePlan, Survey};
+use crate::error::Result;
+use crate::graph::Threads;
+use crate::kernel::mcl::{Matrix, Precision};
+use crate::runtime::Context;
+use crate::scratch::Scratch;
+
+/// What a worker's buffers take for each node, once it has computed some columns.
+const WORKER_BYTES_PER_NODE: usize = 20;
+
+/// What is kept of each column that is written: its summary and its share of an outline.
+const WRITTEN_BYTES_PER_NODE: usize = 18;
+
+/// The phases of one iteration, on its team's leader.
+pub(crate) struct ScratchCache {
+    scratch: Arc<Scratch>,
+    threads: Threads,
+    precision: Precision,
+    /// The phases that are planned and have their heads.
+    ready: VecDeque<(PhasePlan, Heads)>,
+    /// The last phase computed the blocks before this one.
+    pub end: usize,
+}
+
+impl ScratchCache {
+    pub fn new(flow: &Flow, precision: Precision, scratch: &Arc<Scratch>) -> Self {
+        let threads = Threads::new(flow.worker.team.size);
+        Self { scratch: Arc::clone(scratch), threads, precision, ready: VecDeque::new(), end: 0 }
+    }
+
+    /// The flow, with all that the next phase reads. The last phase's matrix must have been dropped.
+    pub fn next_phase(&mut self, flow: &Flow, context: &Context) -> Result<Matrix> {
+        if self.ready.is_empty() {
+            self.plan(flow)?;
+        }
+        let Some((plan, heads)) = self.ready.pop_front() else { return Ok(flow.matrix.clone()) };
+        let segments = flow.stored.segments();
+        let own = &segments[plan.segments];
+        let bytes = (heads.bytes() + own.iter().map(|segment| segment.extent.bytes()).sum::<usize>()) as u64;
+        if bytes > context.room() {
+            crate::memory::trim();
+            context.require(bytes, "a block of columns with its sources")?;
+        }
+        let sources = heads.read(&flow.matrix, own, &self.threads)?;
+        if let Some((next, heads)) = self.ready.front() {
+            heads.prefetch();
+            segments[next.segments.clone()].iter().for_each(|segment| segment.extent.prefetch());
+        }
+        self.end = plan.end;
+        Ok(sources)
+    }
+
+    /// Plans the remaining phases, or as many as there is room for the plans of, and writes their heads.
+    fn plan(&mut self, flow: &Flow) -> Result<()> {
+        let (matrix, stored) = (&flow.matrix, &flow.stored);
+        // Buffers grow during a flow's first iteration. After that they are resident, and counted.
+        let growing = if flow.iteration == flow.worker.layout.first_iteration { self.threads.count() } else { 0 };
+        let coming = matrix.size * (WORKER_BYTES_PER_NODE * growing + WRITTEN_BYTES_PER_NODE)
+            + matrix.blocks.len() * BYTES_PER_BLOCK;
+        let all = self.scratch.measure_room();
+        // Workers that are alone may all be here at once.
+        let room = all.saturating_sub(coming).max(all / 4) / flow.worker.rivals();
+        if self.end == 0 && stored.segments().iter().map(|segment| segment.extent.bytes()).sum::<usize>() <= room {
+            self.ready.push_back((PhasePlan::whole(matrix, stored), Heads::default()));
+            return Ok(());
+        }
+
+        let (mut survey, mut plans) = (Survey::new(matrix, stored, self.precision), Vec::<PhasePlan>::new());
+        let (mut end, mut plan_bytes) = (self.end, 0);
+        while end < matrix.blocks.len() && plan_bytes <= room / 3 {
+            let plan = survey.next_phase(end, room / 16 * 15, &self.threads)?;
+            (end, plan_bytes) = (plan.end, plan_bytes + plan.bytes());
+            plans.push(plan);
+        }
+        drop(survey);
+        let heads = if plans.iter().any(PhasePlan::needs_heads) {
+            let wanted = |block: usize, wants: &mut Vec<_>| {
+                wants.extend(plans.iter().enumerate().filter_map(|(phase, plan)| Some((phase, plan.depths(block)?))));
+            };
+            distribute((matrix, stored), plans.len(), &wanted, &self.threads, &self.scratch)?
+        } else {
+            plans.iter().map(|_| Heads::default()).collect()
+        };
+        self.ready = plans.into_iter().map(PhasePlan::without_heads).zip(heads).collect();
+        crate::memory::trim();
+        Ok(())
+    }
+}

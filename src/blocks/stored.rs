@@ -1,0 +1,89 @@
+//! The blocks of a matrix that are in scratch files. The matrix itself has their outlines.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::kernel::mcl::{Matrix, Summary};
+use crate::scratch::Extent;
+
+/// Neighbouring blocks, whose words lie end to end in one extent.
+#[derive(Debug)]
+pub(crate) struct Segment {
+    pub blocks: Range<usize>,
+    pub extent: Extent,
+    /// One for each of their columns.
+    pub summaries: Box<[Summary]>,
+}
+
+impl Segment {
+    /// Each block, and where its words are in the extent.
+    pub fn layout<'a>(&self, matrix: &'a Matrix) -> impl Iterator<Item = (usize, Range<usize>)> + use<'a> {
+        self.blocks.clone().scan(0, |end, block| {
+            let start = std::mem::replace(end, *end + matrix.blocks[block].word_count());
+            Some((block, start..*end))
+        })
+    }
+}
+
+/// The segments of one matrix, which may cover none, some or all of its blocks.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct StoredBlocks {
+    /// In the order of their blocks.
+    segments: Vec<Arc<Segment>>,
+}
+
+impl StoredBlocks {
+    pub fn is_empty(&self) -> bool {
+        self.segments.is_empty()
+    }
+
+    pub fn add(&mut self, segments: impl IntoIterator<Item = Arc<Segment>>) {
+        self.segments.extend(segments);
+        self.segments.sort_unstable_by_key(|segment| segment.blocks.start);
+    }
+
+    pub fn segments(&self) -> &[Arc<Segment>] {
+        &self.segments
+    }
+
+    /// The index of the first segment that ends after `block`.
+    pub(super) fn segment_of(&self, block: usize) -> usize {
+        self.segments.partition_point(|segment| segment.blocks.end <= block)
+    }
+
+    pub fn holds(&self, block: usize) -> bool {
+        self.segments.get(self.segment_of(block)).is_some_and(|segment| segment.blocks.contains(&block))
+    }
+
+    /// Reads the words of `matrix`'s blocks, wherever they are. It is quickest in ascending order.
+    pub fn reader<'a>(&'a self, matrix: &'a Matrix) -> BlockReader<'a> {
+        BlockReader { stored: self, matrix, blocks: 0..0, ranges: Vec::new(), words: Vec::new() }
+    }
+}
+
+/// Holds one segment at a time.
+pub(crate) struct BlockReader<'a> {
+    stored: &'a StoredBlocks,
+    matrix: &'a Matrix,
+    blocks: Range<usize>,
+    ranges: Vec<Range<usize>>,
+    words: Vec<u32>,
+}
+
+impl BlockReader<'_> {
+    /// A block's words, for [`Block::column_in`](crate::kernel::mcl::Block::column_in).
+    pub fn words(&mut self, block: usize) -> Result<&[u32]> {
+        if !self.blocks.contains(&block) {
+            let found = self.stored.segments.get(self.stored.segment_of(block));
+            let Some(segment) = found.filter(|segment| segment.blocks.contains(&block)) else {
+                return Ok(&self.matrix.blocks[block].words);
+            };
+            self.blocks = 0..0;
+            segment.extent.read(&mut self.words)?;
+            self.ranges = segment.layout(self.matrix).map(|(_, words)| words).collect();
+            self.blocks = segment.blocks.clone();
+        }
+        Ok(&self.words[self.ranges[block - self.blocks.start].clone()])
+    }
+}

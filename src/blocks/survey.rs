@@ -1,0 +1,165 @@
+//! Cuts an iteration over a stored matrix into phases that fit in memory, and notes the heads that each needs.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
+
+use super::heads::Depths;
+use super::stored::{BlockReader, StoredBlocks};
+use crate::error::Result;
+use crate::graph::{BLOCK_COLUMNS, Threads};
+use crate::kernel::mcl::{Depth, Matrix, Precision, Summary};
+
+/// Marks a column whose segment the phase reads whole.
+const OWN: Depth = Depth::MAX;
+
+/// Some blocks, and what computing them reads.
+pub(super) struct PhasePlan {
+    /// The phase computes the blocks before this one that no earlier phase did.
+    pub end: usize,
+    /// The segments that it reads whole.
+    pub segments: Range<usize>,
+    /// For each block, a bit for each column whose head it needs, and where their depths begin.
+    masks: Vec<(u64, u32)>,
+    depths: Vec<Depth>,
+}
+
+impl PhasePlan {
+    /// A phase that reads all the segments.
+    pub fn whole(matrix: &Matrix, stored: &StoredBlocks) -> Self {
+        Self { end: matrix.blocks.len(), segments: 0..stored.segments().len(), masks: Vec::new(), depths: Vec::new() }
+    }
+
+    /// Frees the list of heads, once they are written.
+    pub fn without_heads(self) -> Self {
+        Self { masks: Vec::new(), depths: Vec::new(), ..self }
+    }
+
+    pub fn needs_heads(&self) -> bool {
+        !self.depths.is_empty()
+    }
+
+    /// The memory that this plan takes.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.masks[..]) + self.depths.len()
+    }
+
+    /// What the phase needs of a block, if anything.
+    pub fn depths(&self, block: usize) -> Option<Depths> {
+        let &(mask, first) = self.masks.get(block).filter(|(mask, _)| *mask != 0)?;
+        let mut depths = self.depths[first as usize..].iter();
+        Some(std::array::from_fn(
+            |column| if mask >> column & 1 == 1 { depths.next().copied().unwrap_or(0) } else { 0 },
+        ))
+    }
+}
+
+/// Plans the phases of one iteration, in order. Every block of the matrix must be stored.
+pub(super) struct Survey<'a> {
+    matrix: &'a Matrix,
+    stored: &'a StoredBlocks,
+    precision: Precision,
+    /// The summaries of each block's columns.
+    summaries: Vec<&'a [Summary]>,
+    /// How much of each column the phase in hand needs.
+    depths: Vec<AtomicU8>,
+    /// At least the memory that it will take.
+    bytes: AtomicUsize,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(matrix: &'a Matrix, stored: &'a StoredBlocks, precision: Precision) -> Self {
+        let summaries = stored.segments().iter().flat_map(|segment| segment.summaries.chunks(BLOCK_COLUMNS)).collect();
+        let depths = (0..matrix.blocks.len() * BLOCK_COLUMNS).map(|_| AtomicU8::new(0)).collect();
+        Self { matrix, stored, precision, summaries, depths, bytes: AtomicUsize::new(0) }
+    }
+
+    /// The phase that begins at block `first`. It takes blocks until they need `limit` bytes, and at least one.
+    pub fn next_phase(&mut self, first: usize, limit: usize, threads: &Threads) -> Result<PhasePlan> {
+        let (segments, first_segment) = (self.stored.segments(), self.stored.segment_of(first));
+        let (end, claimed) = (AtomicUsize::new(self.matrix.blocks.len()), AtomicUsize::new(first_segment));
+        threads.share_out(segments.len() - first_segment, &|unclaimed| {
+            let mut reader = self.stored.reader(self.matrix);
+            while let Some(index) = unclaimed.claim().map(|index| first_segment + index) {
+                let segment = &segments[index];
+                // Threads stop wherever they are, and the phase ends at the first block that one of them left.
+                for block in segment.blocks.start.max(first)..segment.blocks.end {
+                    let is_new = block == segment.blocks.start || block == first;
+                    let coming = if is_new { segment.extent.bytes() } else { 0 };
+                    if block > first && self.bytes.load(Relaxed) + coming > limit {
+                        end.fetch_min(block, Relaxed);
+                        return Ok(());
+                    }
+                    if is_new {
+                        self.bytes.fetch_add(coming, Relaxed);
+                        self.own(segment.blocks.clone());
+                        claimed.fetch_max(index + 1, Relaxed);
+                    }
+                    self.note_sources(block, &mut reader)?;
+                }
+            }
+            Ok(())
+        })?;
+        Ok(self.take_plan(end.into_inner(), first_segment..claimed.into_inner()))
+    }
+
+    /// Counts out the heads of columns that turn out to be read whole.
+    fn own(&self, blocks: Range<usize>) {
+        let nodes = blocks.flat_map(|block| self.matrix.nodes_in(block));
+        let spared = nodes.map(|node| self.head_bytes(node, self.depths[node as usize].swap(OWN, Relaxed))).sum();
+        self.bytes.fetch_sub(spared, Relaxed);
+    }
+
+    fn note_sources(&self, block: usize, reader: &mut BlockReader<'_>) -> Result<()> {
+        let (outline, words, mut bytes) = (&self.matrix.blocks[block], reader.words(block)?, 0);
+        for (index, node) in self.matrix.nodes_in(block).enumerate() {
+            let column = outline.column_in(words, index);
+            if !(self.matrix.is_moving(node) || column.rows().any(|source| self.matrix.is_moving(source))) {
+                continue;
+            }
+            self.precision.for_each_source(
+                column,
+                |source| self.summary(source).peak,
+                |source, depth| {
+                    let needed = &self.depths[source as usize];
+                    if needed.load(Relaxed) < depth {
+                        let before = needed.fetch_max(depth, Relaxed);
+                        if before < depth {
+                            bytes += self.head_bytes(source, depth) - self.head_bytes(source, before);
+                        }
+                    }
+                },
+            );
+        }
+        self.bytes.fetch_add(bytes, Relaxed);
+        Ok(())
+    }
+
+    #[inline]
+    fn summary(&self, node: u32) -> &Summary {
+        &self.summaries[node as usize / BLOCK_COLUMNS][node as usize % BLOCK_COLUMNS]
+    }
+
+    fn head_bytes(&self, node: u32, depth: Depth) -> usize {
+        self.summary(node).head_bytes(depth, self.matrix.column_bytes(node))
+    }
+
+    fn take_plan(&mut self, end: usize, segments: Range<usize>) -> PhasePlan {
+        let all = self.stored.segments();
+        let whole = all[segments.start].blocks.start..all[segments.end - 1].blocks.end;
+        let mut plan =
+            PhasePlan { end, segments, masks: Vec::with_capacity(self.matrix.blocks.len()), depths: Vec::new() };
+        for (block, depths) in self.depths.chunks_mut(BLOCK_COLUMNS).enumerate() {
+            let (mut mask, first) = (0, plan.depths.len() as u32);
+            for (column, depth) in depths.iter_mut().map(|depth| std::mem::take(depth.get_mut())).enumerate() {
+                if depth > 0 && !whole.contains(&block) {
+                    mask |= 1 << column;
+                    plan.depths.push(depth);
+                }
+            }
+            plan.masks.push((mask, first));
+        }
+        plan.depths.shrink_to_fit();
+        *self.bytes.get_mut() = 0;
+        plan
+    }
+}

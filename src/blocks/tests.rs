@@ -1,0 +1,75 @@
+//! A stored matrix, read in phases of heads, must expand to the bits of the whole matrix.
+
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+use super::heads::distribute;
+use super::survey::Survey;
+use super::{StoredBlocks, store_all};
+use crate::graph::Threads;
+use crate::kernel::mcl::{BlockBuilder, Column, Entries, Expander, Matrix, Precision, inflate};
+use crate::kernel::simd::Path;
+use crate::scratch::Scratch;
+
+/// Columns of all lengths, flat or steep, that mostly flow to near nodes. Past `active`, nodes have only a loop.
+fn random_matrix(random: &mut Rng, size: usize, active: u32) -> Matrix {
+    let (mut matrix, mut column, mut builder) = (Matrix::empty(size), Column::default(), BlockBuilder::default());
+    let stride = size as u32 / active;
+    for block in 0..matrix.blocks.len() {
+        for node in matrix.nodes_in(block) {
+            let (length, steepness) =
+                (random.choice([1, 5, 33, 150]).unwrap(), random.choice([0.0, 4.0, 26.0]).unwrap());
+            let first = random.u32(..active);
+            let rows = (0..length).map(|entry| (first + entry) % active * stride);
+            match node % stride {
+                0 => column.set(node, rows.map(|row| (row, (-steepness * random.f32()).exp2()))),
+                _ => column.set(node, [(node, 1.0)]),
+            }
+            inflate(Path::default(), &mut column, 1.0);
+            builder.push(&column, Entries::default());
+        }
+        matrix.blocks[block] = Arc::new(builder.finish());
+    }
+    matrix
+}
+
+fn square(matrix: &Matrix, blocks: std::ops::Range<usize>, precision: Precision) -> Vec<(u32, u32, u32)> {
+    let (mut expander, mut entries) = (Expander::new(Path::default()), Vec::new());
+    expander.precision = precision;
+    let nodes = Vec::from_iter(blocks.flat_map(|block| matrix.nodes_in(block)));
+    expander.raise(matrix, 2, &nodes, &mut |column| {
+        entries.extend(column.iter().map(|(row, value)| (column.node, row, value.to_bits())));
+    });
+    entries.sort_unstable();
+    entries
+}
+
+#[test]
+fn phases_of_heads_expand_to_the_same_bits() {
+    // The last has rows of 32 bits.
+    for (seed, size, precision) in
+        [(1, 700, Precision::Coarse), (2, 700, Precision::Fine), (3, 70_000, Precision::Coarse)]
+    {
+        let (whole, threads) = (random_matrix(&mut Rng::with_seed(seed), size, 700), Threads::new(seed as usize));
+        let (scratch, limit) = (Arc::new(Scratch::with_room(1 << 18)), whole.bytes() / 2);
+        let (mut outlines, mut stored) = (whole.clone(), StoredBlocks::default());
+        store_all(&mut outlines, &mut stored, &threads, &scratch).unwrap();
+        assert!(outlines.blocks.iter().all(|block| block.words.is_empty()));
+
+        let (mut survey, mut first, mut phases) = (Survey::new(&outlines, &stored, precision), 0, 0);
+        while first < whole.blocks.len() {
+            let plan = survey.next_phase(first, limit, &threads).unwrap();
+            let wanted = |block, wants: &mut Vec<_>| wants.extend(plan.depths(block).map(|depths| (0, depths)));
+            let heads = distribute((&outlines, &stored), 1, &wanted, &threads, &scratch).unwrap().remove(0);
+            let sources = heads.read(&outlines, &stored.segments()[plan.segments.clone()], &threads).unwrap();
+            assert!(sources.bytes() < whole.bytes(), "seed {seed}");
+            assert!(
+                square(&sources, first..plan.end, precision) == square(&whole, first..plan.end, precision),
+                "seed {seed}"
+            );
+            (first, phases) = (plan.end, phases + 1);
+        }
+        assert!(phases > 1, "seed {seed}");
+    }
+}

@@ -1,0 +1,121 @@
+//! Moves the shards' edges to a scratch file when memory runs short, and sorts them from there at the end.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use super::Repeat;
+use super::edges::{Edge, EdgeShard, compact};
+use super::shards::{SHARDS, release};
+use crate::error::{Error, Result};
+use crate::graph::{NodeId, StoredEdges, Threads, pack};
+use crate::scratch::{Buckets, Extent, Scratch, ScratchFile};
+
+/// Edges spill once this much of the budget is in use. The rest is for sorting the labels, and for the flow.
+const FULL: f64 = 0.6;
+
+/// What MCL on a giant component may hold on disk at once, for each edge.
+const DISK_BYTES_PER_EDGE: u64 = 130;
+
+#[derive(Debug)]
+pub(super) struct Spill {
+    pub scratch: Arc<Scratch>,
+    /// Made when spilling begins; none if that failed.
+    file: OnceLock<Option<Arc<ScratchFile>>>,
+    /// The size at which a shard is written out.
+    shard_bytes: usize,
+    edges_seen: AtomicUsize,
+    failure: Mutex<Option<Error>>,
+}
+
+impl Spill {
+    pub fn new(scratch: Arc<Scratch>) -> Self {
+        let shard_bytes = scratch.buffer_bytes(SHARDS);
+        Self { scratch, file: OnceLock::new(), shard_bytes, edges_seen: AtomicUsize::new(0), failure: Mutex::default() }
+    }
+
+    pub fn has_begun(&self) -> bool {
+        self.file.get().is_some()
+    }
+
+    /// Counts edges that are about to be added, and begins to spill if it is time.
+    pub fn note(&self, edges: usize) {
+        let seen = self.edges_seen.fetch_add(edges, Relaxed) + edges;
+        self.scratch.expect(seen as u64 * DISK_BYTES_PER_EDGE);
+        // If labels are what fills the memory, spilling cannot help.
+        if !self.has_begun() && seen * 16 > SHARDS * self.shard_bytes && self.scratch.is_fuller_than(FULL) {
+            self.file.get_or_init(|| ScratchFile::create(&self.scratch).map_err(|error| self.fail(error)).ok());
+        }
+    }
+
+    pub fn write_if_full<R: Repeat>(&self, shard: &mut EdgeShard<R>) {
+        if self.has_begun() && size_of_val(&shard.edges[..]) >= self.shard_bytes {
+            self.write(shard);
+        }
+    }
+
+    pub fn write<R: Repeat>(&self, shard: &mut EdgeShard<R>) {
+        let Some(Some(file)) = self.file.get() else { return };
+        let (mut words, usual) = (Vec::new(), self.shard_bytes / size_of::<Edge<R>>());
+        for edges in shard.edges.chunks(2 * usual) {
+            words.clear();
+            for edge in edges {
+                words.push(edge.pair(32));
+                edge.value.write(&mut words);
+            }
+            shard.spilled.extend(file.append(&words).map_err(|error| self.fail(error)));
+        }
+        shard.edges.clear();
+        shard.edges.shrink_to(2 * usual);
+    }
+
+    fn fail(&self, error: Error) {
+        self.failure.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
+    }
+
+    /// Gives the first failure to write, once.
+    pub fn check(&self) -> Result<()> {
+        self.failure.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(Ok(()), Err)
+    }
+}
+
+/// Renames each shard's spilled edges by `ranks`, merges their repeats, and stores them as sorted runs.
+pub(super) fn sort<R: Repeat>(
+    shards: &[Vec<Extent>],
+    ranks: &[NodeId],
+    threads: &Threads,
+    scratch: &Arc<Scratch>,
+) -> Result<StoredEdges> {
+    // Sorting takes twice the edges' size. A shard that is too large is read once for each part of its rows.
+    let part_bytes = scratch.measure_room() / 3 / threads.count();
+    let parts = |extents: &[Extent]| extents.iter().map(Extent::bytes).sum::<usize>().div_ceil(part_bytes) as u64;
+    let runs = Vec::from_iter(shards.iter().flat_map(|shard| {
+        let count = parts(shard);
+        (0..count).map(move |part| (shard, part, count))
+    }));
+    let buckets = Buckets::new(runs.len(), 1, Some(scratch))?;
+    threads.share_out(runs.len(), &|unclaimed| {
+        let (mut words, mut edges, mut spare) = (Vec::new(), Vec::<Edge<R>>::new(), Vec::new());
+        while let Some(run) = unclaimed.claim() {
+            let (extents, part, count) = runs[run];
+            edges.clear();
+            for extent in extents {
+                let all = extent.read::<u64>(&mut words)?.chunks_exact(1 + R::WORDS).map(|words| Edge {
+                    row: ranks[(words[0] >> 32) as usize],
+                    target: ranks[words[0] as u32 as usize],
+                    value: R::read(&words[1..]),
+                });
+                edges.extend(all.filter(|edge| count == 1 || u64::from(edge.row) % count == part));
+            }
+            compact(&mut edges, &mut spare);
+            let mut writer = buckets.writer();
+            for edge in edges.iter().filter(|edge| edge.value.weight() > 0.0) {
+                writer.push(run, &[pack(edge.row, edge.target, edge.value.weight())])?;
+            }
+            writer.finish()?;
+        }
+        release(edges);
+        release(spare);
+        Ok(())
+    })?;
+    Ok(StoredEdges::new(buckets.finish()))
+}
