@@ -1,7 +1,6 @@
 //! The flags of the commands that score clusters.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use clap::{Arg, Args};
 
@@ -12,7 +11,6 @@ use crate::jobs;
 use crate::jobs::{Findings, ReportSinks, ScoreSinks, Scoring, Subject};
 use crate::load::Source;
 use crate::log::Log;
-use crate::runtime::{Context, Size};
 
 #[derive(Debug, Args)]
 pub(super) struct Evaluate {

@@ -18,7 +18,7 @@ enum Decision {
 
 /// Replaces each large flow that has fallen apart by bundles of its pieces, a few at a time, and then by the rest.
 pub(crate) fn split<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc<Context>) -> LoopStream<'scope, Flow> {
-    let (small, large) = flows.split(|flow| if flow.worker.layout.may_spill() { Err(flow) } else { Ok(flow) });
+    let (large, small) = flows.partition(|flow| flow.worker.layout.may_spill());
     let leaders_context = Arc::clone(context);
     let decided = barrier(large.map(move |flow| decide(flow, &leaders_context)));
     let (whole, apart) = decided.flat_map(follow).split(|whole_or_apart| whole_or_apart);

@@ -57,6 +57,11 @@ impl<'scope, T: Timestamp, D: 'static> Stream<'scope, T, D> {
         (first_stream, second_stream)
     }
 
+    /// The records for which `is_first` holds, and the others.
+    pub fn partition(self, is_first: impl Fn(&D) -> bool + 'static) -> (Self, Self) {
+        self.split(move |record| if is_first(&record) { Ok(record) } else { Err(record) })
+    }
+
     /// Passes every record on, and makes a second stream of what `copy` gives for each.
     pub fn tee<E: 'static>(self, mut copy: impl FnMut(&D) -> Option<E> + 'static) -> (Self, Stream<'scope, T, E>) {
         let both = self.flat_map(move |record| copy(&record).map(Err).into_iter().chain([Ok(record)]));
