@@ -22,7 +22,7 @@ pub(crate) struct Written {
 pub(crate) struct BlockWriter {
     packer: Packer,
     /// None if blocks must stay in memory.
-    scratch: Option<Arc<Scratch>>,
+    file: Option<Arc<ScratchFile>>,
     unlooked_bytes: usize,
     /// Once a block is spilled, so are all after it.
     spilling: Option<Spilling>,
@@ -39,25 +39,23 @@ struct Spilling {
 }
 
 impl BlockWriter {
-    /// `matrix_blocks` is as for [`Packer::new`].
-    pub fn new(matrix_blocks: usize, scratch: Option<&Arc<Scratch>>) -> Self {
-        let (packer, scratch) = (Packer::new(matrix_blocks), scratch.cloned());
-        Self { packer, scratch, unlooked_bytes: BYTES_BETWEEN_LOOKS, spilling: None }
+    /// `matrix_blocks` is as for [`Packer::new`]. All writers of a matrix should share its `file`.
+    pub fn new(matrix_blocks: usize, file: Option<Arc<ScratchFile>>) -> Self {
+        Self { packer: Packer::new(matrix_blocks), file, unlooked_bytes: BYTES_BETWEEN_LOOKS, spilling: None }
     }
 
-    /// Sends all further blocks to the scratch folder, if there is one.
-    pub fn spill(&mut self) -> Result<()> {
-        if let (Some(scratch), None) = (&self.scratch, &self.spilling) {
-            self.spilling = Some(Spilling::new(scratch)?);
+    /// Sends all further blocks to the file, if there is one.
+    pub fn spill(&mut self) {
+        if self.spilling.is_none() {
+            self.spilling = self.file.as_ref().map(Spilling::new);
         }
-        Ok(())
     }
 
     pub fn push(&mut self, index: usize, block: Block) -> Result<()> {
         if self.spilling.is_none() && self.unlooked_bytes >= BYTES_BETWEEN_LOOKS {
             self.unlooked_bytes = 0;
-            if self.scratch.as_ref().is_some_and(|scratch| scratch.is_fuller_than(1.0)) {
-                self.spill()?;
+            if self.file.as_ref().is_some_and(|file| file.scratch().is_fuller_than(1.0)) {
+                self.spill();
             }
         }
         match &mut self.spilling {
@@ -89,8 +87,9 @@ pub(crate) fn store_all(
 ) -> Result<()> {
     let resident = Vec::from_iter((0..matrix.blocks.len()).filter(|&block| !stored.holds(block)));
     let parts = Vec::from_iter(resident.chunks(resident.len().div_ceil(threads.count()).max(1)));
+    let file = ScratchFile::new(scratch);
     let write = |blocks: &[usize]| {
-        let mut spilling = Spilling::new(scratch)?;
+        let mut spilling = Spilling::new(&file);
         blocks.iter().try_for_each(|&block| spilling.push(block, &matrix.blocks[block]))?;
         spilling.close_segment().map(|()| spilling.written)
     };
@@ -101,11 +100,11 @@ pub(crate) fn store_all(
 }
 
 impl Spilling {
-    fn new(scratch: &Arc<Scratch>) -> Result<Self> {
+    fn new(file: &Arc<ScratchFile>) -> Self {
         // A phase is a run of segments, so a segment must be small beside the budget.
-        let (file, segment_words) = (ScratchFile::create(scratch)?, scratch.buffer_bytes(16) / size_of::<u32>());
+        let (file, segment_words) = (Arc::clone(file), file.scratch().buffer_bytes(16) / size_of::<u32>());
         let (words, summaries, written) = Default::default();
-        Ok(Self { file, segment_words, words, summaries, end: 0, written })
+        Self { file, segment_words, words, summaries, end: 0, written }
     }
 
     fn push(&mut self, index: usize, block: &Block) -> Result<()> {

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::graph::{Arcs, BLOCK_COLUMNS, EdgeSource, Rows, Threads};
 use crate::kernel::mcl::{BlockBuilder, Column, Entries};
 use crate::runtime::lock;
-use crate::scratch::Scratch;
+use crate::scratch::{Scratch, ScratchFile};
 
 /// Makes the column at a position from its arcs, given as rows and an index into them.
 pub(crate) type MakeColumn<'a> = dyn Fn(u32, (&Rows, usize), &mut Column) + Sync + 'a;
@@ -27,11 +27,12 @@ impl FirstMatrix<'_> {
     pub fn build(&self, edges: &dyn EdgeSource, directed: bool, make: &MakeColumn<'_>) -> Result<Written> {
         let arcs = Arcs::group(edges, directed, self.positions, self.threads, self.scratch)?;
         let (block_count, all) = (self.positions.len().div_ceil(BLOCK_COLUMNS), Mutex::new(Written::default()));
+        let file = self.scratch.map(ScratchFile::new);
         self.threads.share_out(arcs.bucket_count(), &|buckets| {
             let (mut rows, mut column, mut builder) = (Rows::default(), Column::default(), BlockBuilder::default());
-            let mut writer = BlockWriter::new(if self.packs { block_count } else { 0 }, self.scratch);
+            let mut writer = BlockWriter::new(if self.packs { block_count } else { 0 }, file.clone());
             if arcs.are_stored() {
-                writer.spill()?;
+                writer.spill();
             }
             while let Some(bucket) = buckets.claim() {
                 let first = arcs.take(bucket, &mut rows)?;

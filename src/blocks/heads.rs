@@ -34,7 +34,7 @@ pub(super) fn distribute(
     threads: &Threads,
     scratch: &Arc<Scratch>,
 ) -> Result<Vec<Heads>> {
-    let (buckets, segments) = (Buckets::new(count, threads.count(), Some(scratch))?, stored.segments());
+    let (buckets, segments) = (Buckets::new(count, threads.count(), Some(scratch)), stored.segments());
     threads.share_out(segments.len(), &|unclaimed| {
         let (mut reader, mut writer) = (stored.reader(matrix), buckets.writer());
         let (mut wants, mut record) = (Vec::new(), Vec::new());
@@ -79,7 +79,7 @@ impl Heads {
             self.0.iter().map(Chunk::len).chain(whole.iter().map(|segment| segment.extent.bytes() / size_of::<u32>()));
         let bytes = lengths.clone().sum::<usize>() * size_of::<u32>();
         let mut pages =
-            Pages::new(bytes).ok_or_else(|| Error::Memory("out of memory: the system refuses more".into()))?;
+            Pages::beyond_limit(bytes).ok_or_else(|| Error::Memory("out of memory: the system refuses more".into()))?;
         let mut rest = pages.words_mut();
         let targets =
             Vec::from_iter(lengths.map(|length| Mutex::new(rest.split_off_mut(..length).unwrap_or_default())));

@@ -1,11 +1,13 @@
 //! The blocks of a component that one process computes, and how its workers claim them.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, Weak};
 
 use super::checkpoint::FlowSaver;
 use crate::graph::{NodeId, SharedUnionFind, Stripes};
 use crate::kernel::mcl::MAX_SMALL_NODES;
+use crate::runtime::lock;
+use crate::scratch::{Scratch, ScratchFile};
 
 /// Workers claim a component's blocks in about this many chunks, which is enough to finish together.
 const CHUNKS: usize = 256;
@@ -34,6 +36,8 @@ pub(crate) struct Layout {
     pieces: Option<SharedUnionFind>,
     /// Shared by the flows of one component, if it may split.
     faults: Option<Arc<Faults>>,
+    /// An iteration, and the file that its blocks spill to.
+    file: Mutex<(u32, Weak<ScratchFile>)>,
     /// Packed: the iteration in the high 32 bits, the index of the next unclaimed block in the low 32.
     next_block: AtomicU64,
 }
@@ -53,6 +57,7 @@ impl Layout {
             runs_to_rest: false,
             pieces: None,
             faults: None,
+            file: Mutex::default(),
             next_block: AtomicU64::new(0),
         }
     }
@@ -88,8 +93,17 @@ impl Layout {
         self.faults.as_ref().is_none_or(|faults| !faults.oscillating.swap(true, Relaxed))
     }
 
-    /// Whether the blocks may go to scratch files. A history keeps them in memory, and a small flow has room.
-    pub fn may_spill(&self) -> bool {
+    /// The one file for the blocks of `iteration`.
+    pub fn file_for(&self, iteration: u32, scratch: &Arc<Scratch>) -> Arc<ScratchFile> {
+        let mut last = lock(&self.file);
+        let file = last.1.upgrade().filter(|_| last.0 == iteration).unwrap_or_else(|| ScratchFile::new(scratch));
+        *last = (iteration, Arc::downgrade(&file));
+        file
+    }
+
+    /// Whether this is a large flow in one process, whose blocks may go to scratch files and whose pieces may leave.
+    /// A history keeps its blocks together in memory.
+    pub fn is_movable(&self) -> bool {
         self.runs_to_rest
             && self.stripes.columns > MAX_SMALL_NODES
             && self.stripes.processes == 1

@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Lists, Threads, cut_into_parts};
 use crate::kernel::mcl::{Block, BlockBuilder, Matrix, WHOLE};
 use crate::runtime::lock;
-use crate::scratch::Scratch;
+use crate::scratch::{Scratch, ScratchFile};
 
 /// A worker takes bundles of about this size round the loop together, which still fit its cache.
 const BATCH_BYTES: usize = 1 << 18;
@@ -129,11 +129,12 @@ fn copy_rest(
     // A part of a stored matrix spans several segments, so that few are read twice.
     let (block_count, all) = (rest.len().div_ceil(BLOCK_COLUMNS), Mutex::new(Written::default()));
     let part_blocks = if stored.is_empty() { PART_BLOCKS } else { block_count.div_ceil(8 * threads.count()).max(1) };
+    let file = scratch.map(ScratchFile::new);
     threads.share_out(block_count.div_ceil(part_blocks), &|parts| {
         let (mut reader, mut builder) = (stored.reader(matrix), BlockBuilder::default());
-        let mut writer = BlockWriter::new(block_count, scratch);
+        let mut writer = BlockWriter::new(block_count, file.clone());
         if !stored.is_empty() {
-            writer.spill()?;
+            writer.spill();
         }
         while let Some(part) = parts.claim() {
             for (index, nodes) in rest.chunks(BLOCK_COLUMNS).enumerate().skip(part * part_blocks).take(part_blocks) {

@@ -64,20 +64,27 @@ pub(super) struct Survey<'a> {
     depths: Vec<AtomicU8>,
     /// At least the memory that it will take.
     bytes: AtomicUsize,
+    /// The segments that the last phase took.
+    last_segments: usize,
 }
 
 impl<'a> Survey<'a> {
     pub fn new(matrix: &'a Matrix, stored: &'a StoredBlocks, precision: Precision) -> Self {
         let summaries = stored.segments().iter().flat_map(|segment| segment.summaries.chunks(BLOCK_COLUMNS)).collect();
         let depths = (0..matrix.blocks.len() * BLOCK_COLUMNS).map(|_| AtomicU8::new(0)).collect();
-        Self { matrix, stored, precision, summaries, depths, bytes: AtomicUsize::new(0) }
+        Self { matrix, stored, precision, summaries, depths, bytes: AtomicUsize::new(0), last_segments: 0 }
     }
 
     /// The phase that begins at block `first`. It takes blocks until they need `limit` bytes, and at least one.
     pub fn next_phase(&mut self, first: usize, limit: usize, threads: &Threads) -> Result<PhasePlan> {
         let (segments, first_segment) = (self.stored.segments(), self.stored.segment_of(first));
         let (end, claimed) = (AtomicUsize::new(self.matrix.blocks.len()), AtomicUsize::new(first_segment));
+        // What a thread has begun when the phase is full takes room for nothing, so short phases get few threads.
+        let (most_threads, started) = ((self.last_segments / 8).max(2), AtomicUsize::new(0));
         threads.share_out(segments.len() - first_segment, &|unclaimed| {
+            if started.fetch_add(1, Relaxed) >= most_threads {
+                return Ok(());
+            }
             let mut reader = self.stored.reader(self.matrix);
             while let Some(index) = unclaimed.claim().map(|index| first_segment + index) {
                 let segment = &segments[index];
@@ -144,6 +151,7 @@ impl<'a> Survey<'a> {
     }
 
     fn take_plan(&mut self, end: usize, segments: Range<usize>) -> PhasePlan {
+        self.last_segments = segments.len();
         let all = self.stored.segments();
         let whole = all[segments.start].blocks.start..all[segments.end - 1].blocks.end;
         let mut plan =

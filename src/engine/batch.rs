@@ -13,9 +13,9 @@ use crate::error::Result;
 use crate::graph::{Network, Output, Share, Threads, Wave};
 use crate::runtime::Context;
 
-/// What MCL keeps in memory for each node of a component whose edges and flow are stored, with one worker.
+/// The least that MCL keeps in memory for each node of a stored component, and adds to that for each worker.
 const STORED_BYTES_PER_NODE: u64 = 72;
-const WORKER_BYTES_PER_NODE: u64 = 12;
+const MIN_WORKER_BYTES_PER_NODE: u64 = 12;
 
 /// Clusters this process's share of a graph. Every process of the run must call it.
 ///
@@ -60,7 +60,8 @@ impl Run<'_> {
         crate::memory::trim();
         let nodes = wave.network.len();
         if wave.is_large && matches!(self.algorithm, Algorithm::Mcl(settings) if settings.can_spill(nodes)) {
-            let bytes = nodes as u64 * (STORED_BYTES_PER_NODE + WORKER_BYTES_PER_NODE * self.context.threads as u64);
+            let bytes =
+                nodes as u64 * (STORED_BYTES_PER_NODE + MIN_WORKER_BYTES_PER_NODE * self.context.threads as u64);
             return self.context.require(bytes, &format!("a component of {nodes} nodes")).map(|()| wave.network);
         }
         if wave.is_large {

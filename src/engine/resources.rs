@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::formats::OutputFile;
 use crate::log::Log;
 use crate::runtime::peers::{Children, Hosts, MAX_PROCESSES, Timeouts};
-use crate::runtime::{Context, JobFingerprint, Size, installed_bytes, peers, supervise};
+use crate::runtime::{Context, JobFingerprint, Size, installed_bytes, peers, resident_bytes, supervise};
 use crate::scratch::Scratch;
 
 const MAX_THREADS: usize = 1024;
@@ -172,7 +172,7 @@ impl Resources {
         // The budget may be passed by a tenth, which must still be short of a kill.
         let share = || installed_bytes().map(|bytes| bytes / 10 * 9 / local_processes as u64);
         context.memory = self.memory.map(|size| size.0).or_else(share);
-        context.scratch = context.memory.filter(|_| !self.no_scratch).map(|budget| {
+        context.scratch = context.memory.filter(|_| !self.no_scratch && resident_bytes().is_some()).map(|budget| {
             let log = log.map(|log| Log { quiet: log.quiet || process > 0 });
             Arc::new(Scratch::new(self.scratch.clone().unwrap_or_else(std::env::temp_dir), budget, threads, log))
         });

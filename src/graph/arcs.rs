@@ -47,7 +47,7 @@ impl Arcs {
             Vec::from_iter(blocks.iter().enumerate().flat_map(|(bucket, blocks)| blocks.clone().map(move |_| bucket)));
 
         let are_stored = total * ARC_BYTES > room;
-        let buckets = Buckets::new(blocks.len(), threads.count(), scratch.filter(|_| are_stored))?;
+        let buckets = Buckets::new(blocks.len(), threads.count(), scratch.filter(|_| are_stored));
         threads.share_out(edges.part_count(), &|parts| {
             let (mut buffer, mut writer) = (Vec::new(), buckets.writer());
             while let Some(part) = parts.claim() {

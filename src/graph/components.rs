@@ -89,6 +89,7 @@ impl Components {
 
     /// A component's edges, each once, between positions in the component.
     pub fn edges(&self, component: usize) -> impl Iterator<Item = (u32, u32, f64)> + Clone {
+        assert!(self.network.stored.is_none(), "stored edges are read through `edge_source`");
         self.members[component].iter().zip(0..).flat_map(move |(&node, position)| {
             let row = self.network.edges.row(node as usize);
             row.map(move |(target, weight)| (position, self.positions[target as usize], weight))

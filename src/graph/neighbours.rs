@@ -42,7 +42,7 @@ pub(crate) fn keep_nearest_stored(
         Ok(())
     })?;
     let (runs, floor) = (Vec::from_iter(edges.runs()), |node: u32| f64::from_bits(floors[node as usize].load(Relaxed)));
-    let nearest = Buckets::new(runs.len(), 1, Some(scratch))?;
+    let nearest = Buckets::new(runs.len(), 1, Some(scratch));
     threads.share_out(runs.len(), &|unclaimed| {
         while let Some(run) = unclaimed.claim() {
             let (mut buffer, mut writer) = (Vec::new(), nearest.writer());

@@ -67,7 +67,7 @@ impl Wave {
 
         // One thread takes a whole run, so that each row's targets stay ascending.
         let (runs, buckets) =
-            (Vec::from_iter(stored.runs()), Buckets::new(waves.len(), threads.count(), Some(scratch))?);
+            (Vec::from_iter(stored.runs()), Buckets::new(waves.len(), threads.count(), Some(scratch)));
         threads.share_out(runs.len(), &|unclaimed| {
             let (mut buffer, mut writer) = (Vec::new(), buckets.writer());
             for chunk in std::iter::from_fn(|| unclaimed.claim()).flat_map(|run| runs[run]) {

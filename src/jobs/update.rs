@@ -129,6 +129,8 @@ impl Update {
         json["updates"] = work.updates.into();
         json["reclustered_components"] = work.components.into();
         json["reclustered_nodes"] = work.nodes.into();
+        // The other processes tell their peaks only when the run ends.
+        json["peak_memory_bytes"] = crate::memory::peak_resident_bytes().into();
         json["converged"] = (unconverged == 0).into();
         OutputFile::write_with(Some(path), |out| writeln!(out, "{json:#}"))
     }

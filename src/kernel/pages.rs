@@ -26,9 +26,11 @@ pub(crate) struct Pages {
 impl Pages {
     /// As many whole huge pages as fit in `bytes`, and ordinary ones for the rest. None if there is no room.
     pub fn new(bytes: usize) -> Option<Self> {
-        if MAPS.load(Relaxed) >= MAX_MAPS {
-            return None;
-        }
+        (MAPS.load(Relaxed) < MAX_MAPS).then(|| Self::beyond_limit(bytes)).flatten()
+    }
+
+    /// As [`Self::new`], for a caller that cannot use the heap instead, and holds few at once.
+    pub fn beyond_limit(bytes: usize) -> Option<Self> {
         let map = MmapMut::map_anon(bytes + HUGE_PAGE).ok()?;
         MAPS.fetch_add(1, Relaxed);
         let first = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE;

@@ -94,9 +94,11 @@ impl<'scope> Expanded<'scope> {
             };
             let mut work =
                 phased.take_if(|_| phase.is_some()).unwrap_or_else(|| Unfinished::new(&flow, &worker.context));
-            // The next phase will need the room.
-            let spilled = if is_last { Ok(()) } else { work.writer.spill() };
-            let computed = spilled.and_then(|()| worker.compute(&flow, sources, end, &mut work));
+            if !is_last {
+                // The next phase will need the room.
+                work.writer.spill();
+            }
+            let computed = worker.compute(&flow, sources, end, &mut work);
             work.new.abandoned |= computed.map_err(|error| worker.context.fail(error)).is_err();
             work.products += std::mem::take(&mut worker.expander.products);
             if !is_last {
@@ -129,7 +131,8 @@ impl Unfinished {
         let layout = &flow.worker.layout;
         // A history replaces blocks one by one, and packed ones would go on taking memory that it does not count.
         let packed_blocks = if layout.keys.is_empty() { layout.blocks.len() } else { 0 };
-        let writer = BlockWriter::new(packed_blocks, context.scratch.as_ref().filter(|_| layout.may_spill()));
+        let scratch = context.scratch.as_ref().filter(|_| layout.is_movable());
+        let writer = BlockWriter::new(packed_blocks, scratch.map(|scratch| layout.file_for(flow.iteration, scratch)));
         Self { writer, new: NewBlocks::default(), products: 0 }
     }
 }

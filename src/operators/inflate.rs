@@ -6,6 +6,6 @@ use crate::kernel::mcl::{Inflation, inflate};
 impl Expanded<'_> {
     /// Raises each column's values to the iteration's power, and normalises the column.
     pub fn inflate(self, inflation: Inflation) -> Self {
-        self.then(Box::new(move |path, column, iteration| inflate(path, column, inflation.at(iteration))))
+        self.then(Box::new(move |path, column, iteration| inflate(path, column, inflation.of(column, iteration))))
     }
 }

@@ -18,14 +18,14 @@ enum Decision {
 
 /// Replaces each large flow that has fallen apart by bundles of its pieces, a few at a time, and then by the rest.
 pub(crate) fn split<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc<Context>) -> LoopStream<'scope, Flow> {
-    let (large, small) = flows.partition(|flow| flow.worker.layout.may_spill());
+    let (large, small) = flows.partition(|flow| flow.worker.layout.is_movable());
     let leaders_context = Arc::clone(context);
     let decided = barrier(large.map(move |flow| decide(flow, &leaders_context)));
     let (whole, apart) = decided.flat_map(follow).split(|whole_or_apart| whole_or_apart);
     small.concat(whole).concat(admit(apart, context))
 }
 
-/// Only the leader keeps the matrix meanwhile, so that blocks are freed as it stores them.
+/// Only the leader keeps the matrix meanwhile, so that blocks are freed once it has stored them.
 fn decide(mut flow: Flow, context: &Context) -> Arrival<Flow, InProcess<Arc<Decision>>> {
     let team = flow.worker.team;
     let decision = team.leads().then(|| store_and_split(&mut flow, context).map_err(|error| context.fail(error)).ok());

@@ -90,12 +90,11 @@ impl Starter {
     ) -> Result<(Layout, Written)> {
         let (network, members) = (&components.network, &components.members[component]);
         let (edges, scratch) = (components.edge_count(component), self.context.scratch.clone());
-        let is_large = self.rules.runs_to_rest(members.len())
-            && scratch.as_ref().is_some_and(|scratch| edges * SERIAL_BYTES_PER_EDGE > scratch.room())
-            || edges > MAX_SERIAL_EDGES
-            || network.stored.is_some();
+        let lacks_room = |scratch: &Arc<Scratch>| edges * SERIAL_BYTES_PER_EDGE > scratch.room();
+        let is_tight = self.rules.runs_to_rest(members.len()) && scratch.as_ref().is_some_and(lacks_room);
+        let in_passes = is_tight || edges > MAX_SERIAL_EDGES || network.stored.is_some();
         let (arcs, threads) =
-            ((!is_large).then(|| components.adjacency(component)), Threads::new(if is_large { threads } else { 1 }));
+            ((!in_passes).then(|| components.adjacency(component)), Threads::new(if in_passes { threads } else { 1 }));
         let order = match &arcs {
             Some(arcs) => locality_order(arcs),
             None => heavy_edge_order(members.len(), &*components.edge_source(component), &threads)?,
@@ -116,7 +115,7 @@ impl Starter {
         }
         layout.saver = plan.resumed().and_then(|resumed| FlowSaver::of_whole(resumed, &layout.ids));
         // A history and a checkpoint hold a component's columns at one iteration, so it stays together for them.
-        if layout.may_spill() && layout.saver.is_none() {
+        if layout.is_movable() && layout.saver.is_none() {
             layout.allow_splitting();
         }
         let written = match (self.restore(&mut layout, &threads)?, arcs) {
@@ -125,7 +124,7 @@ impl Starter {
                 arcs.row(order[column] as usize).map(|(target, weight)| (positions[target as usize], weight))
             }),
             (None, None) => {
-                let (scratch, packs) = (scratch.as_ref().filter(|_| layout.may_spill()), layout.keys.is_empty());
+                let (scratch, packs) = (scratch.as_ref().filter(|_| layout.is_movable()), layout.keys.is_empty());
                 let first = FirstMatrix { positions: &positions, threads: &threads, scratch, packs };
                 let make = |position, (rows, row): (&Rows, _), column: &mut Column| {
                     self.make(position, rows.row(row), &order, column)
@@ -168,7 +167,7 @@ impl Starter {
     /// The process's blocks as the checkpoint has them, if it does.
     fn restore(&mut self, layout: &mut Layout, threads: &Threads) -> Result<Option<Written>> {
         let Some(saver) = &layout.saver else { return Ok(None) };
-        let scratch = self.context.scratch.as_ref().filter(|_| layout.may_spill());
+        let scratch = self.context.scratch.as_ref().filter(|_| layout.is_movable());
         let is_tight = |scratch: &&Arc<Scratch>| saver.saved_bytes() * 5 > scratch.room() as u64;
         let Some((iteration, entries)) = saver.restore(&layout.ids, scratch.filter(is_tight))? else { return Ok(None) };
         // Entries are already by position, and columns by their index in this process.

@@ -63,14 +63,14 @@ pub(crate) struct Writer<'a, T> {
 
 impl<T: Pod> Buckets<T> {
     /// On disk if there is a `scratch`.
-    pub fn new(count: usize, writers: usize, scratch: Option<&Arc<Scratch>>) -> Result<Self> {
+    pub fn new(count: usize, writers: usize, scratch: Option<&Arc<Scratch>>) -> Self {
         let in_memory = || (MEMORY_BUFFERS_BYTES / (count * writers).max(1)).clamp(1 << 12, 1 << 16);
         let chunk_bytes = scratch.map_or_else(in_memory, |scratch| scratch.buffer_bytes(count * writers));
-        Ok(Self {
+        Self {
             chunks: (0..count).map(|_| Mutex::default()).collect(),
-            file: scratch.map(ScratchFile::create).transpose()?,
+            file: scratch.map(ScratchFile::new),
             chunk_items: chunk_bytes / size_of::<T>(),
-        })
+        }
     }
 
     pub fn writer(&self) -> Writer<'_, T> {

@@ -67,7 +67,7 @@ pub(crate) fn forecast(components: &Components, settings: &Mcl, threads: usize) 
 /// if it does not.
 pub(crate) fn check_room(components: &Components, settings: &Mcl, context: &Context) -> Result<()> {
     let largest = components.members.iter().map(<[u32]>::len).max().unwrap_or(0);
-    // A small component never spills, but is cheaper to try than to forecast.
+    // If large components can spill, none is refused. A small one needs too little to be worth a forecast.
     if context.scratch.is_some() && settings.can_spill(usize::MAX) {
         return Ok(());
     }

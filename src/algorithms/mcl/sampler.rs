@@ -134,7 +134,7 @@ impl Sampler<'_> {
             column.set(column.node, sums);
             if iteration > 1 {
                 prune(self.expander.path, column, &self.rules.pruning);
-                inflate(self.expander.path, column, self.rules.inflation.at(iteration));
+                inflate(self.expander.path, column, self.rules.inflation.of(column, iteration));
             }
             *column = column.trimmed();
         }

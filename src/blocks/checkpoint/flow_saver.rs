@@ -75,7 +75,7 @@ impl FlowSaver {
         let positions: HashMap<NodeId, u32> = self.nodes.iter().copied().zip(0..).collect();
         let (mut is_missing, mut indices) = (vec![true; own.len()], vec![u32::MAX; self.nodes.len()]);
         own.iter().zip(0..).for_each(|(node, index)| indices[positions[node] as usize] = index);
-        let (entries, mut failure) = (Buckets::new(1, 1, scratch)?, Ok(()));
+        let (entries, mut failure) = (Buckets::new(1, 1, scratch), Ok(()));
         let mut writer = entries.writer();
         let step = self.checkpoint.restore(self.file.component, |((nodes, rows), values): Columns| {
             ensure(nodes.len() == rows.len() && values.len() == rows.items.len(), "arrays differ in length")?;

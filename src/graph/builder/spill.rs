@@ -1,7 +1,7 @@
 //! Moves the shards' edges to a scratch file when memory runs short, and sorts them from there at the end.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::Repeat;
 use super::edges::{Edge, EdgeShard, compact};
@@ -19,8 +19,8 @@ const DISK_BYTES_PER_EDGE: u64 = 130;
 #[derive(Debug)]
 pub(super) struct Spill {
     pub scratch: Arc<Scratch>,
-    /// Made when spilling begins; none if that failed.
-    file: OnceLock<Option<Arc<ScratchFile>>>,
+    file: Arc<ScratchFile>,
+    has_begun: AtomicBool,
     /// The size at which a shard is written out.
     shard_bytes: usize,
     edges_seen: AtomicUsize,
@@ -30,11 +30,18 @@ pub(super) struct Spill {
 impl Spill {
     pub fn new(scratch: Arc<Scratch>) -> Self {
         let shard_bytes = scratch.buffer_bytes(SHARDS);
-        Self { scratch, file: OnceLock::new(), shard_bytes, edges_seen: AtomicUsize::new(0), failure: Mutex::default() }
+        Self {
+            file: ScratchFile::new(&scratch),
+            scratch,
+            has_begun: AtomicBool::new(false),
+            shard_bytes,
+            edges_seen: AtomicUsize::new(0),
+            failure: Mutex::default(),
+        }
     }
 
     pub fn has_begun(&self) -> bool {
-        self.file.get().is_some()
+        self.has_begun.load(Relaxed)
     }
 
     /// Counts edges that are about to be added, and begins to spill if it is time.
@@ -43,7 +50,8 @@ impl Spill {
         self.scratch.expect(seen as u64 * DISK_BYTES_PER_EDGE);
         // If labels are what fills the memory, spilling cannot help.
         if !self.has_begun() && seen * 16 > SHARDS * self.shard_bytes && self.scratch.is_fuller_than(FULL) {
-            self.file.get_or_init(|| ScratchFile::create(&self.scratch).map_err(|error| self.fail(error)).ok());
+            // Without a usable folder, the job may yet fit.
+            self.has_begun.store(self.file.can_be_made(), Relaxed);
         }
     }
 
@@ -54,7 +62,6 @@ impl Spill {
     }
 
     pub fn write<R: Repeat>(&self, shard: &mut EdgeShard<R>) {
-        let Some(Some(file)) = self.file.get() else { return };
         let (mut words, usual) = (Vec::new(), self.shard_bytes / size_of::<Edge<R>>());
         for edges in shard.edges.chunks(2 * usual) {
             words.clear();
@@ -62,7 +69,7 @@ impl Spill {
                 words.push(edge.pair(32));
                 edge.value.write(&mut words);
             }
-            shard.spilled.extend(file.append(&words).map_err(|error| self.fail(error)));
+            shard.spilled.extend(self.file.append(&words).map_err(|error| self.fail(error)));
         }
         shard.edges.clear();
         shard.edges.shrink_to(2 * usual);
@@ -92,7 +99,7 @@ pub(super) fn sort<R: Repeat>(
         let count = parts(shard);
         (0..count).map(move |part| (shard, part, count))
     }));
-    let buckets = Buckets::new(runs.len(), 1, Some(scratch))?;
+    let buckets = Buckets::new(runs.len(), 1, Some(scratch));
     threads.share_out(runs.len(), &|unclaimed| {
         let (mut words, mut edges, mut spare) = (Vec::new(), Vec::<Edge<R>>::new(), Vec::new());
         while let Some(run) = unclaimed.claim() {

@@ -135,7 +135,7 @@ impl BlockBuilder {
     pub fn push(&mut self, column: &Column, before: Entries<'_>) {
         let first = self.words.len();
         store(column, &mut self.words, &mut self.ranks);
-        let at_rest = column.chaos == 0.0 && self.words[first..] == *before.stored();
+        let at_rest = column.chaos == 0.0 && (self.words[first..] == *before.stored() || is_reordered(column, before));
         self.moving |= u64::from(!(at_rest || self.is_lenient && column.chaos < CONVERGED_CHAOS)) << self.columns;
         self.close_column();
     }
@@ -180,4 +180,17 @@ impl BlockBuilder {
         (self.moving, self.columns) = (0, 0);
         block
     }
+}
+
+/// Whether a column has the entries of `before` in another order, which depends on how it was summed.
+fn is_reordered(column: &Column, before: Entries<'_>) -> bool {
+    let sorted = |entries: &mut dyn Iterator<Item = (u32, f32)>| {
+        let mut entries = Vec::from_iter(entries.map(|(row, value)| u64::from(row) << 32 | u64::from(value.to_bits())));
+        entries.sort_unstable();
+        entries
+    };
+    column.len > 1
+        && column.len == before.len()
+        && column.peak == before.peak
+        && sorted(&mut column.iter()) == sorted(&mut before.iter())
 }

@@ -16,6 +16,14 @@ const RISE: f64 = 1.001;
 pub(crate) struct Inflation(pub f64);
 
 impl Inflation {
+    /// The power for a pruned column in an iteration, counted from 1.
+    ///
+    /// An even column has no stalemate to end, so its power never rises. That makes rest exact: computing a column
+    /// at rest again gives the same bits, in any iteration.
+    pub fn of(self, column: &Column, iteration: u32) -> f64 {
+        self.at(if column.chaos == 0.0 { 1 } else { iteration })
+    }
+
     /// The power for an iteration, counted from 1.
     pub fn at(self, iteration: u32) -> f64 {
         // mcl reads its inflation as an f32.

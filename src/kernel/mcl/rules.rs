@@ -1,7 +1,7 @@
 //! The numbers that define a Markov process.
 
 use super::prune::CONVERGED_CHAOS;
-use super::{Column, Expander, Inflation, Matrix, Overlap, Precision, Pruning, Start, inflate, prune};
+use super::{Column, Expander, Inflation, Loops, Matrix, Overlap, Precision, Pruning, Start, inflate, prune};
 
 /// A component of at most this many nodes stops when no column's chaos reaches [`CONVERGED_CHAOS`], as mcl does.
 ///
@@ -10,7 +10,7 @@ use super::{Column, Expander, Inflation, Matrix, Overlap, Precision, Pruning, St
 pub(crate) const MAX_SMALL_NODES: usize = 1024;
 
 /// After this iteration, a column of a large component that has converged is taken to be at rest. That ends flow
-/// that goes round a cycle, and it too depends on the column alone.
+/// that rounding keeps in motion, and it too depends on the column alone.
 pub(crate) const LAST_EXACT_ITERATION: u32 = 1000;
 
 /// How flow starts, iterates, stops and is read.
@@ -32,9 +32,11 @@ impl Rules {
         chaos < CONVERGED_CHAOS
     }
 
-    /// Whether a component of this many nodes goes on until it is at rest. A higher power keeps no track of that.
+    /// Whether a component of this many nodes goes on until it is at rest. A higher power keeps no track of that,
+    /// and without a loop on every node the flow may go round a cycle for ever.
     pub fn runs_to_rest(&self, nodes: usize) -> bool {
-        nodes > MAX_SMALL_NODES && self.expansion == 2
+        let has_loops = self.start.loop_weight > 0.0 && self.start.loops != Loops::AsGiven;
+        nodes > MAX_SMALL_NODES && self.expansion == 2 && has_loops
     }
 
     /// Gives `take` the next value of some columns, outside a dataflow.
@@ -46,11 +48,11 @@ impl Rules {
         nodes: &[u32],
         take: &mut dyn FnMut(&Column),
     ) {
-        let (path, exponent) = (expander.path, self.inflation.at(iteration));
+        let path = expander.path;
         (expander.precision, expander.pruning) = (self.precision, Some(self.pruning));
         expander.raise(matrix, self.expansion, nodes, &mut |column| {
             prune(path, column, &self.pruning);
-            inflate(path, column, exponent);
+            inflate(path, column, self.inflation.of(column, iteration));
             take(column);
         });
     }

@@ -171,3 +171,25 @@ fn packed_blocks_keep_their_words() {
     assert!(blocks.iter().all(|(index, block)| *block.words == *matrix.blocks[*index as usize % 3].words));
     assert!(blocks[0].1.words.are_packed());
 }
+
+#[test]
+fn a_column_at_rest_keeps_its_bits_and_its_rest_in_any_iteration_and_order() {
+    let (path, pruning) = (Path::default(), Pruning::new(10_000, 1100, 1400, 90));
+    for size in 2..200 {
+        let step = |iteration, rows: &mut dyn Iterator<Item = u32>| {
+            let mut column = Column::default();
+            column.set(0, rows.map(|row| (row, (size as f32).recip())));
+            prune(path, &mut column, &pruning);
+            let exponent = Inflation(2.0).of(&column, iteration);
+            inflate(path, &mut column, exponent);
+            column
+        };
+        let mut builder = BlockBuilder::default();
+        builder.push(&step(5, &mut (0..size)), Entries::default());
+        let before = builder.finish();
+        for iteration in [6, 41, 300] {
+            builder.push(&step(iteration, &mut (0..size).rev()), before.column(0));
+        }
+        assert_eq!(builder.finish().moving, 0, "{size} entries");
+    }
+}

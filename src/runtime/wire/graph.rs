@@ -44,6 +44,7 @@ impl Wire for Rows {
 
 impl Wire for Network {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        assert!(self.stored.is_none(), "stored edges never leave their process");
         out.array(&self.nodes)?;
         out.array(&self.arrival)?;
         out.array(&self.label_hashes)?;
