@@ -57,26 +57,26 @@ struct Apart {
 }
 
 /// Nothing goes on if the leader has failed.
-fn follow((flow, mut decisions): Released<Flow, InProcess<Arc<Decision>>>) -> Option<Result<Flow, Apart>> {
+fn follow((flow, mut decisions): Released<Flow, InProcess<Arc<Decision>>>) -> Option<Result<Flow, Box<Apart>>> {
     let (_, InProcess(decision)) = decisions.pop()?;
     Some(match &*decision {
         Decision::Whole(matrix, stored) => Ok(Flow { matrix: matrix.clone(), stored: stored.clone(), ..flow }),
         Decision::Split(Split { bundles, layout, matrix, stored }) => {
             let worker = flow.worker.on_part(Arc::clone(layout), false, None).into();
             let rest = Flow { worker, matrix: matrix.clone(), stored: stored.clone(), ..flow };
-            Err(Apart { bundles: Arc::clone(bundles), lot: None, rest })
+            Err(Box::new(Apart { bundles: Arc::clone(bundles), lot: None, rest }))
         }
     })
 }
 
 /// Gives a worker its next batch of bundles when the last has left the dataflow.
-fn admit<'scope>(splits: LoopStream<'scope, Apart>, context: &Arc<Context>) -> LoopStream<'scope, Flow> {
+fn admit<'scope>(splits: LoopStream<'scope, Box<Apart>>, context: &Arc<Context>) -> LoopStream<'scope, Flow> {
     let mut operator = Operator::new("Admit pieces", splits.scope());
     let (mut input, (mut output, flows)) = (operator.input(splits), operator.output());
     let (mut gate, mut builder, context) =
         (Gate::new(operator.activator()), BlockBuilder::default(), Arc::clone(context));
     // A bundle may split in turn, and is finished first.
-    let mut stack: Vec<(CapabilitySet<LoopTime>, Apart)> = Vec::new();
+    let mut stack: Vec<(CapabilitySet<LoopTime>, Box<Apart>)> = Vec::new();
     operator.build(move || {
         input.for_each(|time, splits| stack.extend(splits.into_iter().map(|split| (time.retain_stamp(0), split))));
         while gate.is_open() {
