@@ -71,6 +71,8 @@ enum Command {
     Assign(Lazy<live::Assign>),
     /// Run the daemon, which keeps a saved clustering current and answers queries
     Serve(Lazy<live::WithAlgorithm<daemon::Settings>>),
+    /// Read all of a saved clustering or a backup, and name any damage
+    Verify(Lazy<crate::jobs::Verify>),
     /// Show what a graph file is taken for, and what it holds
     Inspect(Lazy<inspect::Inspect>),
     /// Score any tool's clusters on their graph, against known complexes, or against annotations
@@ -114,6 +116,7 @@ impl Command {
             Self::Update(Lazy(command)) => command.run(|update, algorithm| update.run(algorithm, log)),
             Self::Assign(Lazy(command)) => command.run(log),
             Self::Serve(Lazy(command)) => command.run(|settings, algorithm| daemon::serve(settings, algorithm, log)),
+            Self::Verify(Lazy(command)) => command.run(log),
             Self::Inspect(Lazy(command)) => command.run(log),
             Self::Evaluate(Lazy(command)) => command.run(log),
             Self::Compare(Lazy(command)) => command.run(log),

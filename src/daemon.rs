@@ -3,11 +3,12 @@
 //! It parses, limits and answers; `live` stores and reclusters, behind the `Client` in [`Daemon`].
 //!
 //! Each socket connection and each followed or watched path has a thread that parses and commits.
-//! HTTP and signals share one asynchronous thread, so a route must do its slow work in `run_blocking`.
+//! HTTP and signals share one asynchronous thread, so a route must read the store, as all slow work, in
+//! `run_blocking`.
 
 mod access;
-mod files;
 mod follow;
+mod graphs;
 mod http;
 mod limits;
 mod lines;
@@ -16,18 +17,25 @@ mod mirror;
 mod settings;
 mod shared;
 mod socket;
+mod source;
+mod stamp;
 mod tcp;
 mod warn_once;
+mod watch;
+mod whole_file;
+mod writers;
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::runtime::Runtime;
 use tokio::signal::unix::{Signal, SignalKind, signal};
-use tokio::sync::oneshot;
+use tokio::sync::{Semaphore, oneshot};
 
 use self::access::Access;
+use self::graphs::Graphs;
+use self::limits::PartLimit;
 use self::listeners::Listeners;
 use self::mirror::Mirror;
 pub(crate) use self::settings::Settings;
@@ -46,7 +54,9 @@ const SHUTDOWN_GRACE: Duration = Duration::from_millis(50);
 
 /// Runs until a signal or a failure. `wanted` is the algorithm that the flags name, if any.
 pub(crate) fn serve(flags: Settings, wanted: Option<Algorithm>, log: Log) -> Result<()> {
-    let settings = flags.completed(wanted)?;
+    let (format, settings) = (flags.log_format, flags.completed(wanted));
+    settings.as_ref().map_or(format, |settings| settings.log_format).unwrap_or_default().install();
+    let settings = settings?;
     let failed = |error| Error::io("cannot start the daemon", error);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
     let catch = || {
@@ -68,18 +78,32 @@ fn run(
     log: Log,
 ) -> Result<()> {
     let (access, folder) = (Access::new(settings)?, settings.folder()?);
-    let opening = Opening::new(folder, settings.algorithm.clone())?;
+    let opening = Opening::new(folder, settings.algorithm.clone(), log)?;
     settings.warning().inspect(|warning| log.warn(warning));
     OutputFile::check(settings.output.as_deref())?;
     let mut listeners = Listeners::bind(settings, &access)?;
-    let graphs = files::read_graphs(&settings.graphs, &opening.algorithm, &settings.input, log)?;
+    let part = PartLimit::new(context);
+    let graphs = Graphs::check(&settings.graphs, &opening.algorithm, &settings.input, part, log)?;
 
     context.progress.begin("cluster");
-    let [mut terminate, mut interrupt] = catch_signals()?;
     let mut live = opening.start(settings.pace(), context)?;
-    let (client, options, budget) = (live.client.clone(), settings.input.clone(), settings.budget(context.memory));
-    let daemon = Arc::new(Daemon { client, options, access, budget, log, refusals: AtomicU64::new(0) });
-    files::apply_graphs(&daemon, graphs)?;
+    let daemon = Arc::new(Daemon {
+        client: live.client.clone(),
+        options: settings.input.clone(),
+        access,
+        budget: settings.budget(context.memory),
+        part,
+        log,
+        sources: Mutex::default(),
+        backlog: Mutex::default(),
+        is_ready: AtomicBool::new(false),
+        backups: Arc::new(Semaphore::new(1)),
+    });
+    graphs.apply(&daemon)?;
+    // Until here a signal ends the process at once, so that nobody waits for a large graph. A restart resumes it.
+    let [mut terminate, mut interrupt] = catch_signals()?;
+    let (epoch, own) = (daemon.client.snapshot()?.head()?.epoch, Arc::clone(&daemon));
+    let catching_up = daemon.client.when(Wanted { epoch, settled: false }, move |_| own.is_ready.store(true, Relaxed));
     let mirror =
         settings.output.as_ref().map(|path| Mirror::start(&daemon, path, settings.output_format)).transpose()?;
     start_sources(&daemon, settings)?;
@@ -96,6 +120,8 @@ fn run(
             _ = failed => {}
         }
     });
+    drop(catching_up);
+    daemon.is_ready.store(false, Relaxed);
     mirror.inspect(|mirror| mirror.finish(&daemon));
     let outcome = live.close();
     runtime.block_on(async { tokio::time::sleep(SHUTDOWN_GRACE).await });
@@ -104,6 +130,7 @@ fn run(
 
 fn start_sources(daemon: &Arc<Daemon>, settings: &Settings) -> Result<()> {
     settings.follow.iter().try_for_each(|path| follow::start(daemon, path.clone()))?;
-    settings.watch.iter().try_for_each(|folder| files::start_watching(daemon, folder.clone()))?;
-    if settings.stdin { daemon.spawn(|daemon| socket::read_standard_input(daemon)) } else { Ok(()) }
+    watch::start(daemon, &settings.watch, settings.watch_delay())?;
+    let stdin = settings.stdin.then(|| daemon.source("stdin"));
+    stdin.map_or(Ok(()), |source| daemon.spawn(move |daemon| socket::read_standard_input(daemon, &source)))
 }

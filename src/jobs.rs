@@ -19,6 +19,7 @@ mod robustness;
 mod scoring;
 mod sweep;
 mod update;
+mod verify;
 
 pub(crate) use assess::{Compare, Subject};
 pub(crate) use assign::Assign;
@@ -33,3 +34,4 @@ pub(crate) use robustness::Robustness;
 pub(crate) use scoring::Scoring;
 pub(crate) use sweep::Sweep;
 pub(crate) use update::{Update, lead};
+pub(crate) use verify::Verify;

@@ -2,8 +2,11 @@
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write, stderr, stdout};
+use std::sync::OnceLock;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
+
+use tracing::Level;
 
 use crate::progress::{Progress, Snapshot};
 
@@ -11,6 +14,48 @@ const TERMINAL_PERIOD: Duration = Duration::from_millis(200);
 const LOG_PERIOD: Duration = Duration::from_secs(3);
 const BAR_WIDTH: usize = 20;
 const ERASE_LINE: &str = "\r\x1b[K";
+
+/// How a daemon's log is written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum LogFormat {
+    /// A line a message: the time in UTC, the level and the words
+    #[default]
+    Text,
+    /// An object a line, with timestamp, level and message
+    Json,
+}
+
+/// Set once the process is a daemon.
+static FORMAT: OnceLock<LogFormat> = OnceLock::new();
+
+impl LogFormat {
+    /// From now on, every message of this process has a time and a level.
+    pub fn install(self) {
+        let lines = tracing_subscriber::fmt().with_writer(stderr).with_target(false).log_internal_errors(false);
+        let installed = match self {
+            Self::Text => lines.try_init(),
+            Self::Json => lines.json().flatten_event(true).try_init(),
+        };
+        if installed.is_ok() {
+            FORMAT.get_or_init(|| self);
+        }
+    }
+
+    fn write(self, level: Level, text: &str) {
+        // A label or a file's name must not pass for another line of the log, or reach a terminal as a command.
+        let escape = |letter: char| match letter.is_control() && self == Self::Text {
+            true => letter.escape_default().to_string(),
+            false => letter.to_string(),
+        };
+        let text: String = text.chars().map(escape).collect();
+        match level {
+            Level::ERROR => tracing::error!("{text}"),
+            Level::WARN => tracing::warn!("{text}"),
+            _ => tracing::info!("{text}"),
+        }
+    }
+}
 
 /// Writes notes, warnings and progress to standard error. A failed write never fails a job.
 #[derive(Clone, Copy, Debug)]
@@ -22,16 +67,23 @@ pub(crate) struct Log {
 impl Log {
     pub fn note(self, note: impl Display) {
         if !self.quiet {
-            self.line(&note.to_string());
+            self.message(Level::INFO, "", &note);
         }
     }
 
     pub fn warn(self, warning: impl Display) {
-        self.line(&format!("warning: {warning}"));
+        self.message(Level::WARN, "warning: ", &warning);
     }
 
     pub fn error(self, error: impl Display) {
-        self.line(&format!("error: {error}"));
+        self.message(Level::ERROR, "error: ", &error);
+    }
+
+    fn message(self, level: Level, prefix: &str, text: &dyn Display) {
+        match FORMAT.get() {
+            Some(format) => format.write(level, &text.to_string()),
+            None => self.line(&format!("{prefix}{text}")),
+        }
     }
 
     fn line(self, text: &str) {

@@ -1,7 +1,8 @@
 //! Durable state: a graph, its clusters with their ids, the change feed and the sources' positions.
 //!
-//! A state folder holds one redb file. A commit goes into a short journal, and the components that
-//! it touches are written again only at a checkpoint, so a small change costs a small write.
+//! A state folder holds one redb file, and the claims of those who have it open. A commit goes into a short
+//! journal, and the components that it touches are written again only at a checkpoint, so a small change costs a
+//! small write.
 //! This folder only reads and writes records; `live` decides what goes in them.
 //! A commit becomes durable in [`Store::write`].
 //!
@@ -11,10 +12,14 @@
 //! - redb's file format 3, with one table. A key is a `Space` and a name; a value ends in a CRC-32 of both.
 //! - The wire encodings of components, clusters, index blocks, updates and dendrograms.
 //! - The serde names in `Head`, in an algorithm's settings, in the change feed and in the daemon's marks.
-//! - XXH3 as the hash of a dendrogram's edges and of a source's content, and of the labels that seed random choices.
+//! - XXH3 as the hash of a dendrogram's edges and of a source's content, of the feed, and of the labels that seed
+//!   random choices.
 
+mod backend;
+mod claim;
 mod clusters;
 mod component;
+mod copy;
 mod database;
 mod dendrograms;
 mod feed;
@@ -23,14 +28,17 @@ mod head;
 mod index;
 mod records;
 mod updates;
+mod verify;
 
 pub use clusters::Cluster;
 pub(crate) use clusters::{ClusterId, NO_CLUSTER};
 pub(crate) use component::{Component, ComponentId};
 pub(crate) use database::Store;
 pub(crate) use dendrograms::Dendrograms;
+pub(crate) use feed::Position;
 pub(crate) use head::{Counts, Head, Published};
 pub(crate) use index::Index;
 pub(crate) use records::{Snapshot, Writer, is_guarded};
 pub use updates::Updates;
 pub(crate) use updates::{Action, Edit};
+pub(crate) use verify::{Verdict, verify};

@@ -12,6 +12,7 @@ const EXAMPLES: &[&str] = &[
     "update --state saved interactions.tsv -I 2 -o before.txt",
     "update --state saved updates.txt --changes changes.jsonl -o after.txt",
     "assign --state saved hits.tsv -o placed.tsv",
+    "verify --state saved",
     "serve --state saved --http 7878",
     "inspect hits.tsv",
     "evaluate clusters.txt --graph interactions.tsv --reference complexes.txt",

@@ -1,173 +1,123 @@
-//! Follows a file as it grows, is rotated or is truncated.
+//! Follows a path as its file grows, is rotated, truncated or replaced, or as a link on the way to it is switched.
 //!
-//! The position is stored in the same transaction as the lines before it, so none is lost or applied twice.
+//! Positions are stored in the same transaction as the lines before them, so none is applied twice.
+//!
+//! The trap: any of these can happen between two system calls, or many times while the daemon is down. So a poll
+//! fixes the end of the named file first, and commits only if that is still in the file afterwards.
 
-use std::fs::{self, File};
-use std::io::{self, Seek, SeekFrom};
-use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::{Path, PathBuf};
+mod cut_line;
+mod position;
+mod reading;
+mod rotated;
+mod rotation;
+
+use std::io::ErrorKind;
+use std::path::PathBuf;
+use std::rc::Rc;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use serde::{Deserialize, Serialize};
-use serde_json::json;
-use xxhash_rust::xxh3::xxh3_64;
-
-use super::lines::Lines;
+use self::position::{Position, Saved};
+use self::reading::{Reading, Tracked};
+use self::rotated::Sibling;
+use self::rotation::Named;
 use super::shared::Daemon;
-use super::warn_once::WarnOnce;
+use super::stamp::Stamp;
 use crate::error::{Error, Result};
-use crate::formats::parse_update;
-use crate::live::{Commit, CommitBuilder};
+use crate::live::Commit;
 
 const POLL: Duration = Duration::from_millis(100);
-/// A file of the wrong kind must not flood the log.
-const MAX_WARNINGS: u64 = 10;
-/// A file is identified by a hash of this many bytes before the position: inodes are reused, and copies get new ones.
-const TAIL_BYTES: u64 = 4096;
-
-/// The end of the last whole line that was committed.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-struct Position {
-    inode: u64,
-    offset: u64,
-    line: u64,
-    tail_hash: u64,
-}
-
-impl Position {
-    fn is_in(&self, file: &File) -> bool {
-        self.offset == 0 || tail_hash(file, self.offset).is_ok_and(|hash| hash == self.tail_hash)
-    }
-}
-
-fn tail_hash(file: &File, offset: u64) -> io::Result<u64> {
-    let mut tail = vec![0; offset.min(TAIL_BYTES) as usize];
-    file.read_exact_at(&mut tail, offset.saturating_sub(TAIL_BYTES))?;
-    Ok(xxh3_64(&tail))
-}
+/// While nothing has been read from the named file, its folder is listed this often.
+/// A name that is missing for no longer is being rotated, and is no fault.
+const SLOW_POLL: Duration = Duration::from_secs(1);
+/// How long a file that was cut short may rest before it is taken for a new one. `cp` cuts a file, and writes it again.
+const REWRITE_PATIENCE: Duration = Duration::from_secs(3);
 
 struct Follower<'a> {
-    daemon: &'a Daemon,
-    path: &'a Path,
-    mark: String,
-    position: Position,
-    file: Option<File>,
-    /// How far the file has been read, a half-written line included.
-    seen: u64,
+    reading: Reading<'a>,
+    /// The named file at the last poll, and since when it has been so.
+    named: (Option<Stamp>, Instant),
+    /// The folder when all in it had been dealt with, and when it was last listed.
+    listed: Option<(Vec<Sibling>, Instant)>,
 }
 
 pub(super) fn start(daemon: &Arc<Daemon>, path: PathBuf) -> Result<()> {
-    let mark = format!("follow:{}\n", path.display());
-    let position = daemon.client.snapshot()?.marks(&mark)?.pop().map(|(_, position)| position).unwrap_or_default();
-    daemon.spawn(move |daemon| follow(Follower { daemon, path: &path, mark, position, file: None, seen: 0 }))
-}
-
-fn follow(mut follower: Follower<'_>) {
-    let mut warn_once = WarnOnce::default();
-    loop {
-        match follower.poll() {
-            // The state has closed.
-            Err(Error::Stored(_)) => return,
-            outcome => warn_once.note(follower.daemon.log, outcome),
+    let saved = Saved::load(&daemon.client.snapshot()?, &path)?;
+    let source = daemon.source(&format!("follow:{}", path.display()));
+    daemon.spawn(move |daemon| {
+        let Saved { last, earlier, since, .. } = saved.clone().map(|(_, saved)| saved).unwrap_or_default();
+        let positions = earlier.into_iter().chain([last]).filter(|position| *position != Position::default());
+        let files = positions.map(|position| Tracked { seen: position.offset, position, ..Tracked::default() });
+        let reading = Reading { daemon, source: &source, path: &path, files: files.collect(), since, saved };
+        let mut follower = Follower { reading, named: (None, Instant::now()), listed: None };
+        loop {
+            match follower.poll() {
+                // The state has closed.
+                Err(Error::Stored(_)) => return,
+                Err(Error::Io { source, .. }) if source.kind() == ErrorKind::Interrupted => {}
+                outcome => source.note(outcome),
+            }
+            std::thread::sleep(POLL);
         }
-        std::thread::sleep(POLL);
-    }
+    })
 }
 
 impl Follower<'_> {
     fn poll(&mut self) -> Result<()> {
-        let file = match self.file.take().filter(|file| self.position.is_in(file)) {
-            Some(file) => file,
-            None => self.locate().map_err(|error| self.failure(error))?,
+        let named = Named::open(self.reading.path);
+        let stamp = named.as_ref().ok().map(|named| named.stamp);
+        let has_changed = stamp != self.named.0;
+        if has_changed {
+            self.named = (stamp, Instant::now());
+        }
+        let outcome = match &named {
+            Ok(named) if self.has_only_grown(named) => self.read_on(named),
+            named => self.catch_up(named.as_ref().ok(), has_changed),
         };
-        // A writer uses the old file until it starts the new one, so check for rotation before the last read.
-        let is_replaced =
-            fs::metadata(self.path).is_ok_and(|named| named.ino() != self.position.inode && named.len() > 0);
-        while self.read(&file)? {}
-        if !is_replaced {
-            self.file = Some(file);
+        outcome.inspect_err(|_| self.listed = None)?;
+        let files = self.reading.files.iter().filter(|tracked| tracked.position.left_at != Some(tracked.seen));
+        self.reading.source.set_lag(files.map(|tracked| tracked.seen.saturating_sub(tracked.position.offset)).sum());
+        match named {
+            Err(error) if self.reading.files.is_empty() || self.named.1.elapsed() > SLOW_POLL => {
+                Err(self.reading.failure(error))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn has_only_grown(&self, named: &Named) -> bool {
+        let Some(Tracked { position, .. }) = self.reading.files.last() else { return false };
+        let is_same = position.identity == named.stamp.identity && position.left_at.is_none();
+        let is_sound = |tracked: &Tracked| tracked.file.as_ref().is_none_or(|file| tracked.position.is_in(file));
+        let is_attached = self.listed.is_some() && position.offset > 0 && position.offset <= named.stamp.length;
+        is_attached && is_same && position.is_in(&named.file) && self.reading.files.iter().all(is_sound)
+    }
+
+    fn read_on(&mut self, named: &Named) -> Result<()> {
+        let (last, reading) = (self.reading.files.len() - 1, &mut self.reading);
+        (0..last).try_for_each(|index| reading.finish(index))?;
+        reading.files[last].file = Some(Rc::clone(&named.file));
+        reading.since = reading.since.max(Some(named.stamp.modified));
+        reading.read_to(last, &named.end)?;
+        reading.leave_old_files(named);
+        reading.save(Commit::default())
+    }
+
+    fn catch_up(&mut self, named: Option<&Named>, has_changed: bool) -> Result<()> {
+        if !has_changed && self.listed.as_ref().is_some_and(|(_, when)| when.elapsed() < SLOW_POLL) {
             return Ok(());
         }
-        // rsync and editors replace a file by a longer copy, which unlinks the old one. Rotation only renames it.
-        let is_unlinked = file.metadata().is_ok_and(|old| old.nlink() == 0);
-        if is_unlinked && open_regular(self.path).is_ok_and(|(new, _)| self.position.is_in(&new)) {
-            return Ok(());
-        }
-        if self.seen > self.position.offset {
-            let cause =
-                Error::input(self.path.display(), self.position.line + 1, "the file was rotated within this line");
-            self.daemon.refuse(cause, "the line is skipped");
-        }
-        self.position = Position::default();
+        let siblings = self.reading.siblings();
+        // A writer may go on with an old file under a name that is not listed, or under none.
+        let has_grown = |tracked: &Tracked| {
+            tracked.file.as_ref().is_some_and(|file| !file.metadata().is_ok_and(|now| now.len() == tracked.seen))
+        };
+        let is_known = !has_changed
+            && self.listed.as_ref().is_some_and(|(known, _)| *known == siblings)
+            && !self.reading.files.iter().any(has_grown);
+        let is_patient = self.named.1.elapsed() < REWRITE_PATIENCE;
+        let is_done = is_known || self.reading.catch_up(named, &siblings, is_patient)? || named.is_none();
+        self.listed = is_done.then(|| (siblings, Instant::now()));
         Ok(())
     }
-
-    /// The file that the position is in: the named one, or one beside it that rotation made of it.
-    /// Failing that, the named one from its start.
-    fn locate(&mut self) -> io::Result<File> {
-        let stem = self.path.file_stem().unwrap_or_default().as_encoded_bytes();
-        let beside = fs::read_dir(self.path.with_file_name("")).into_iter().flatten().flatten();
-        let rotated = beside.filter(|entry| entry.file_name().as_encoded_bytes().starts_with(stem));
-        let paths = [self.path.to_owned()].into_iter().chain(rotated.map(|entry| entry.path()));
-        let holders = paths.filter_map(|path| open_regular(&path).ok());
-        let holders = holders.filter(|(file, _)| self.position.offset > 0 && self.position.is_in(file));
-        let (file, inode) = match holders.min_by_key(|&(_, inode)| inode != self.position.inode) {
-            Some(holder) => holder,
-            None => open_regular(self.path).inspect(|_| self.position = Position::default())?,
-        };
-        (self.position.inode, self.seen) = (inode, self.position.offset);
-        Ok(file)
-    }
-
-    /// Commits the whole lines after the position, and says whether it left some for another commit.
-    fn read(&mut self, mut file: &File) -> Result<bool> {
-        let Self { daemon, path, mut position, .. } = *self;
-        if file.metadata().map_err(|error| self.failure(error))?.len() == self.seen {
-            return Ok(false);
-        }
-        file.seek(SeekFrom::Start(position.offset)).map_err(|error| self.failure(error))?;
-        let (mut lines, mut builder) = (Lines::new(file), CommitBuilder::new(&daemon.client.algorithm));
-        let (mut unfinished, mut skipped, mut is_full) = (0, 0, false);
-        while !is_full && let Some(line) = lines.next().map_err(|error| self.failure(error))? {
-            if !line.is_whole {
-                unfinished = line.length;
-                break;
-            }
-            (position.offset, position.line) = (position.offset + line.length, position.line + 1);
-            let update = parse_update(line.text, &daemon.options);
-            if let Err(cause) = update.and_then(|update| update.map_or(Ok(()), |update| builder.push(update))) {
-                skipped += 1;
-                let error = Error::input(path.display(), position.line, cause);
-                match skipped {
-                    ..MAX_WARNINGS => daemon.refuse(error, "the line is skipped"),
-                    MAX_WARNINGS => daemon.refuse(error, "it is skipped, as are any more bad lines, until a pause"),
-                    _ => daemon.count_refusal(),
-                }
-            }
-            is_full = builder.bytes() >= daemon.budget.largest;
-        }
-        if position.offset > self.position.offset {
-            position.tail_hash = tail_hash(file, position.offset).map_err(|error| self.failure(error))?;
-            daemon
-                .client
-                .commit(Commit { mark: Some((self.mark.clone(), Some(json!(position)))), ..builder.take() })?;
-        }
-        (self.position, self.seen) = (position, position.offset + unfinished);
-        Ok(is_full)
-    }
-
-    fn failure(&self, error: io::Error) -> Error {
-        Error::io(format!("cannot follow {} yet", self.path.display()), error)
-    }
-}
-
-/// A file and its inode. Opening a pipe would block, and it has no position.
-fn open_regular(path: &Path) -> io::Result<(File, u64)> {
-    if !fs::metadata(path)?.is_file() {
-        return Err(io::Error::other("it is not a regular file"));
-    }
-    let file = File::open(path)?;
-    let inode = file.metadata()?.ino();
-    Ok((file, inode))
 }

@@ -1,13 +1,15 @@
 //! The HTTP server: its connections, its routes, and the checks that every request passes.
 
 mod answer;
+mod backup;
+mod connection;
 mod feed;
+mod metrics;
 mod queries;
 mod request;
 mod status;
 mod updates;
 
-use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::Router;
@@ -16,37 +18,34 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use hyper::server::conn::http1;
-use hyper::service::{Service, service_fn};
-use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
 use self::answer::{JSON, Refusal, typed};
+use self::connection::Reached;
 use self::request::{Shared, text};
-use super::limits::{CLIENT_TIMEOUT, MAX_CONNECTIONS};
+pub(super) use self::updates::SOURCE;
+use super::limits::MAX_CONNECTIONS;
 use super::shared::Daemon;
-use super::tcp::{ACCEPT_PAUSE, tune_tcp};
+use super::tcp::ACCEPT_PAUSE;
 
 const PAGE: &str = include_str!("http/page.html");
 const OPENAPI: &str = include_str!("http/openapi.json");
 const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:; \
                       connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
-const TOO_MANY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
+const TOO_MANY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-type: application/json\r\n\
+                          content-length: 33\r\n\r\n{\"error\":\"too many connections\"}\n";
 /// These tell nothing about the graph, so they need no token.
-const OPEN_PATHS: [&str; 3] = ["/", "/healthz", "/openapi.json"];
-
-/// The address at which a request reached the daemon.
-#[derive(Clone, Copy)]
-struct Reached(IpAddr);
+const OPEN_PATHS: [&str; 4] = ["/", "/healthz", "/readyz", "/openapi.json"];
 
 fn routes(daemon: Arc<Daemon>) -> Router {
     Router::new()
         .route("/", get(async || typed("text/html; charset=utf-8", PAGE)))
         .route("/openapi.json", get(async || typed(JSON, OPENAPI)))
         .route("/healthz", get(status::health))
-        .route("/metrics", get(status::metrics))
+        .route("/metrics", get(metrics::metrics))
+        .route("/readyz", get(status::readiness))
+        .route("/v1/backup", get(backup::backup))
         .route("/v1/status", get(status::status))
         .route("/v1/updates", post(updates::commit))
         .route("/v1/assign", post(updates::assign))
@@ -75,24 +74,10 @@ pub(super) async fn serve(daemon: Arc<Daemon>, listener: TcpListener) {
         };
         let routes = routes.clone();
         tokio::spawn(async move {
-            handle_connection(stream, routes).await;
+            connection::serve(stream, routes).await;
             drop(slot);
         });
     }
-}
-
-async fn handle_connection(stream: TcpStream, routes: Router) {
-    let Ok(local) = stream.local_addr() else { return };
-    tune_tcp(&stream);
-    let routes = TowerToHyperService::new(routes);
-    let service = service_fn(move |mut request: Request<hyper::body::Incoming>| {
-        request.extensions_mut().insert(Reached(local.ip()));
-        routes.call(request)
-    });
-    let mut server = http1::Builder::new();
-    server.timer(TokioTimer::new()).header_read_timeout(CLIENT_TIMEOUT);
-    // A connection that fails concerns only its client.
-    let _ = server.serve_connection(TokioIo::new(stream), service).await;
 }
 
 async fn guard(State(daemon): Shared, request: Request, next: Next) -> Response {

@@ -1,10 +1,11 @@
-//! Bounds on what clients can make the daemon hold.
+//! Bounds on what clients and files can make the daemon hold.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use crate::runtime::Size;
+use crate::runtime::{Context, Size};
+use crate::store::Updates;
 
 /// Open connections on each listener. All three together stay under the usual limit of 1024 files.
 pub(super) const MAX_CONNECTIONS: usize = 256;
@@ -15,6 +16,35 @@ pub(super) const CLIENT_TIMEOUT: Duration = Duration::from_secs(30);
 const LARGEST_AT_ONCE: u64 = 4;
 /// A reservation grows by up to this much extra, so that most lines do not touch the shared counter.
 const STEP: u64 = 1 << 10;
+
+/// What a node costs while it is applied and clustered, beyond its label.
+const NODE_BYTES: u64 = 200;
+const MIN_PART_BYTES: u64 = 1 << 20;
+
+/// How much of a file is applied in one commit.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct PartLimit {
+    /// As [`Self::cost`] counts.
+    pub most: u64,
+    /// The resident memory at which the checking of a file is given up.
+    pub ceiling: Option<u64>,
+}
+
+impl PartLimit {
+    pub fn new(context: &Context) -> Self {
+        // The other bound keeps a part's edits within what one commit can number.
+        let most = (context.cache_bytes() / 2).clamp(MIN_PART_BYTES, 8 << 30);
+        Self { most, ceiling: context.memory.map(|budget| budget - budget / 16) }
+    }
+
+    pub fn cost(updates: &Updates) -> u64 {
+        updates.bytes() + NODE_BYTES * updates.labels().len() as u64
+    }
+
+    pub fn is_full(self, updates: &Updates) -> bool {
+        Self::cost(updates) >= self.most
+    }
+}
 
 /// The memory that updates may take before they are durable.
 #[derive(Clone)]

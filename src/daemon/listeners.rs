@@ -17,7 +17,8 @@ use tokio::sync::Semaphore;
 use super::access::{Access, TOKEN_VARIABLE};
 use super::limits::{CLIENT_TIMEOUT, MAX_CONNECTIONS};
 use super::shared::Daemon;
-use super::tcp::{ACCEPT_PAUSE, tune_tcp};
+use super::source::Source;
+use super::tcp::{ACCEPT_PAUSE, linger, tune_tcp};
 use super::{Settings, http, socket};
 use crate::error::{Error, Result};
 
@@ -44,6 +45,7 @@ impl Listeners {
         let failed = |error| Error::io("cannot listen", error);
         if let Some(listener) = self.http.take() {
             daemon.log.note(format!("listening on http://{}", listener.local_addr().map_err(failed)?));
+            daemon.source(http::SOURCE);
             let _entered = runtime.enter();
             listener.set_nonblocking(true).map_err(failed)?;
             runtime.spawn(http::serve(Arc::clone(daemon), listener.try_into().map_err(failed)?));
@@ -51,11 +53,13 @@ impl Listeners {
         if let Some(listener) = self.tcp.take() {
             daemon.log.note(format!("listening on tcp://{}", listener.local_addr().map_err(failed)?));
             let next = move || listener.accept().map(|(stream, _)| stream).inspect(tune_tcp);
-            daemon.spawn(move |daemon| accept::<TcpStream>(daemon, next, daemon.access.needs_token()))?;
+            let source = daemon.source("tcp");
+            daemon.spawn(move |daemon| accept::<TcpStream>(daemon, &source, next, daemon.access.needs_token()))?;
         }
         if let Some((listener, path)) = self.unix.take().zip(self.socket_path.as_ref()) {
             daemon.log.note(format!("listening on unix://{}", path.display()));
-            daemon.spawn(move |daemon| accept(daemon, || listener.accept().map(|(stream, _)| stream), false))?;
+            let (source, next) = (daemon.source("unix"), move || listener.accept().map(|(stream, _)| stream));
+            daemon.spawn(move |daemon| accept(daemon, &source, next, false))?;
         }
         Ok(())
     }
@@ -96,8 +100,12 @@ fn bind_unix(path: &Path) -> io::Result<UnixListener> {
     Ok(socket.into())
 }
 
-fn accept<S: AsFd + Send + 'static>(daemon: &Arc<Daemon>, next: impl Fn() -> io::Result<S>, needs_token: bool)
-where
+fn accept<S: AsFd + Send + 'static>(
+    daemon: &Arc<Daemon>,
+    source: &Arc<Source>,
+    next: impl Fn() -> io::Result<S>,
+    needs_token: bool,
+) where
     for<'a> &'a S: Read + Write,
 {
     let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
@@ -112,8 +120,10 @@ where
             continue;
         };
         // A connection that fails, or gets no thread, is closed, and its client sees that.
+        let source = Arc::clone(source);
         let _ = daemon.spawn(move |daemon| {
-            let _ = socket::handle_connection(daemon, stream.as_fd(), &mut &stream, &mut &stream, needs_token);
+            let _ = socket::handle_connection(daemon, &source, stream.as_fd(), &mut &stream, &mut &stream, needs_token);
+            linger(&stream);
             drop(slot);
         });
     }

@@ -6,19 +6,22 @@ use std::time::Duration;
 use serde::Deserialize;
 
 use super::limits::Budget;
+use super::stamp::resolved;
 use crate::algorithms::Algorithm;
 use crate::engine::Resources;
 use crate::error::{Error, Result};
 use crate::formats::{OutputFormat, ReadOptions};
 use crate::jobs::{check_apart, parse_with_tables};
 use crate::live::{Pace, check_options};
+use crate::log::LogFormat;
 use crate::runtime::Size;
 
 const DEFAULT_HTTP: &str = "127.0.0.1:7878";
 const DEFAULT_TOLERANCE: f64 = 0.002;
 const DEFAULT_SETTLE_SECONDS: f64 = 0.2;
 const DEFAULT_MAX_COMMIT: u64 = 1 << 30;
-const MAX_SETTLE_SECONDS: f64 = 1e7;
+const DEFAULT_WATCH_SECONDS: f64 = 0.5;
+const MAX_DELAY_SECONDS: f64 = 1e7;
 
 /// The keys of the configuration file are the names of the flags, and its tables are a pipeline's.
 #[derive(Clone, Debug, Default, clap::Args, Deserialize)]
@@ -57,6 +60,9 @@ pub(crate) struct Settings {
     /// Take each file that appears in this folder; may be repeated
     #[arg(long, value_name = "DIR", help_heading = "Sources")]
     pub(super) watch: Vec<PathBuf>,
+    /// Take a watched file only once it has been unchanged for this long [default: 0.5]
+    #[arg(long, value_name = "SECONDS", help_heading = "Sources")]
+    watch_delay: Option<f64>,
     /// Take update lines on standard input, and answer on standard output
     #[arg(long, help_heading = "Sources")]
     pub(super) stdin: bool,
@@ -77,6 +83,9 @@ pub(crate) struct Settings {
     /// How that file is written [default: lines]
     #[arg(long, value_enum, value_name = "FORMAT", help_heading = "Output")]
     pub(super) output_format: Option<OutputFormat>,
+    /// How the log is written to standard error [default: text]
+    #[arg(long, value_enum, value_name = "FORMAT", help_heading = "Output")]
+    pub(super) log_format: Option<LogFormat>,
 
     #[arg(skip)]
     #[serde(skip)]
@@ -99,11 +108,11 @@ impl Settings {
             self.http = Some(DEFAULT_HTTP.into());
         }
         self.check()?;
-        // A source's position is stored under its path, which must not depend on where the daemon starts.
+        // Links stay in the paths, since they may be switched while the daemon runs.
         for paths in [&mut self.follow, &mut self.watch] {
-            paths.iter_mut().for_each(|path| *path = resolved(path));
-            paths.sort_unstable();
-            paths.dedup();
+            paths.iter_mut().for_each(|path| *path = std::path::absolute(&*path).unwrap_or_else(|_| path.clone()));
+            paths.sort_by_cached_key(|path| resolved(path));
+            paths.dedup_by_key(|path| resolved(path));
         }
         Ok(self)
     }
@@ -138,6 +147,7 @@ impl Settings {
             };
         }
         unless_given!(is_none: state, tolerance, settle_delay, http, tcp, unix, token_file, max_commit);
+        unless_given!(is_none: watch_delay, log_format);
         unless_given!(is_none: output, output_format, algorithm, resources.threads, resources.memory);
         unless_given!(is_none: resources.processes, resources.hosts, resources.process, resources.secret_file);
         unless_given!(is_none: resources.connect_timeout, resources.peer_timeout, resources.checkpoint, resources.scratch);
@@ -156,10 +166,12 @@ impl Settings {
         let (folder, output) = (real(self.folder()?), self.output.as_deref().map(real));
         let is_fed_back =
             |watched: PathBuf| watched == folder || output.as_deref().and_then(Path::parent) == Some(&watched);
+        let delays = [("--settle-delay", self.settle_delay), ("--watch-delay", self.watch_delay)];
+        let is_out_of_range = |delay| !(0.0..=MAX_DELAY_SECONDS).contains(&delay);
         let cause = if self.tolerance.is_some_and(|tolerance| !(0.0..=1.0).contains(&tolerance)) {
             "--tolerance must be from 0 to 1".into()
-        } else if self.settle_delay.is_some_and(|delay| !(0.0..=MAX_SETTLE_SECONDS).contains(&delay)) {
-            format!("--settle-delay must be from 0 to {MAX_SETTLE_SECONDS} seconds")
+        } else if let Some((flag, _)) = delays.into_iter().find(|(_, delay)| delay.is_some_and(is_out_of_range)) {
+            format!("{flag} must be from 0 to {MAX_DELAY_SECONDS} seconds")
         } else if self.output.as_deref() == Some(Path::new("-")) {
             "--output needs a file, which the daemon replaces as the clusters change".into()
         } else if self.watch.iter().map(|path| real(path)).any(is_fed_back)
@@ -181,6 +193,10 @@ impl Settings {
             tolerance: self.tolerance.unwrap_or(DEFAULT_TOLERANCE),
             settle_delay: Duration::from_secs_f64(self.settle_delay.unwrap_or(DEFAULT_SETTLE_SECONDS)),
         }
+    }
+
+    pub(super) fn watch_delay(&self) -> Duration {
+        Duration::from_secs_f64(self.watch_delay.unwrap_or(DEFAULT_WATCH_SECONDS))
     }
 
     /// Applying a commit takes several times its size, so by default one that cannot fit in `memory` is refused.
@@ -211,11 +227,4 @@ fn overlaid(file: &ReadOptions, flags: &ReadOptions) -> Result<ReadOptions> {
         serde_json::from_value(all)
     };
     merge().map_err(|error| Error::Setting(format!("the input flags do not fit the configuration: {error}")))
-}
-
-/// An absolute path with its folder resolved. The last part stays, as it may be a link that rotation moves.
-fn resolved(path: &Path) -> PathBuf {
-    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-    let within = || Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
-    within().unwrap_or(path)
 }

@@ -1,14 +1,16 @@
 //! What every source and route holds of the running daemon.
 
-use std::fmt::Display;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use tokio::sync::Semaphore;
 
 use super::access::Access;
-use super::limits::Budget;
+use super::limits::{Budget, PartLimit};
+use super::source::Source;
 use crate::error::{Error, Result};
 use crate::formats::ReadOptions;
-use crate::live::Client;
+use crate::live::{Client, Commit, Wanted};
 use crate::log::Log;
 
 /// What all sources and routes share.
@@ -17,20 +19,39 @@ pub(super) struct Daemon {
     pub options: ReadOptions,
     pub access: Access,
     pub budget: Budget,
+    pub part: PartLimit,
     pub log: Log,
-    /// Commits, lines of followed files and watched files that were refused.
-    pub refusals: AtomicU64,
+    pub sources: Mutex<Vec<Arc<Source>>>,
+    /// The epoch of the last commit from a file, and the cost of those that the clusters may not reflect.
+    pub backlog: Mutex<(u64, u64)>,
+    /// Whether the clusters have caught up with the start, and the daemon is not stopping.
+    pub is_ready: AtomicBool,
+    /// Each backup takes the state's size on its disk, so there is one at a time.
+    pub backups: Arc<Semaphore>,
 }
 
 impl Daemon {
-    pub fn count_refusal(&self) {
-        self.refusals.fetch_add(1, Relaxed);
+    /// The source of this name, which the metrics list from now on.
+    pub fn source(&self, name: &str) -> Arc<Source> {
+        let mut sources = self.sources.lock().unwrap_or_else(PoisonError::into_inner);
+        sources.iter().find(|source| source.name == name).cloned().unwrap_or_else(|| {
+            let source = Arc::new(Source::new(name.into(), self.log));
+            sources.push(Arc::clone(&source));
+            source
+        })
     }
 
-    /// Reports bad input that has no sender to answer.
-    pub fn refuse(&self, cause: impl Display, consequence: &str) {
-        self.count_refusal();
-        self.log.warn(format!("{cause}; {consequence}"));
+    /// Commits what was read from a file. Changed components stay in memory until they are clustered, and a file
+    /// can be read faster than that, so this first waits for the clusters if they are a whole part behind.
+    pub fn commit_from_file(&self, commit: Commit) -> Result<u64> {
+        let (epoch, cost) = &mut *self.backlog.lock().unwrap_or_else(PoisonError::into_inner);
+        let added = PartLimit::cost(&commit.updates);
+        if *cost + added > self.part.most {
+            self.client.wait(Wanted { epoch: *epoch, settled: false })?;
+            *cost = 0;
+        }
+        (*epoch, *cost) = (self.client.commit(commit)?, *cost + added);
+        Ok(*epoch)
     }
 
     /// Runs `work` on a thread that the daemon does not wait for.

@@ -10,12 +10,15 @@ use super::access::TOKEN_BYTES;
 use super::limits::{CLIENT_TIMEOUT, Reservation};
 use super::lines::Lines;
 use super::shared::Daemon;
+use super::source::Source;
+use crate::error::Error;
 use crate::formats::{UpdateLine, parse_update};
 use crate::live::{CommitBuilder, Receipt};
 
 /// One sender's commits.
 struct Connection<'a> {
     daemon: &'a Daemon,
+    source: &'a Source,
     builder: CommitBuilder<'a>,
     reservation: Reservation,
     line: u64,
@@ -27,12 +30,13 @@ struct Connection<'a> {
 
 pub(super) fn handle_connection(
     daemon: &Daemon,
+    source: &Source,
     socket: BorrowedFd<'_>,
     input: &mut dyn Read,
     output: &mut dyn Write,
     needs_token: bool,
 ) -> io::Result<()> {
-    let mut connection = Connection::new(daemon);
+    let mut connection = Connection::new(daemon, source);
     if needs_token {
         connection.line += 1;
         set_socket_timeout(socket, Timeout::Recv, Some(CLIENT_TIMEOUT))?;
@@ -45,15 +49,15 @@ pub(super) fn handle_connection(
 }
 
 /// Like a file, standard input commits at its end. The daemon goes on without it.
-pub(super) fn read_standard_input(daemon: &Daemon) {
-    let mut connection = Connection::new(daemon);
+pub(super) fn read_standard_input(daemon: &Daemon, source: &Source) {
+    let mut connection = Connection::new(daemon, source);
     let outcome = connection.listen(&mut io::stdin(), &mut io::stdout()).and_then(|()| {
         if connection.builder.bytes() > 0 || connection.fault.is_some() {
             connection.commit();
         }
         connection.answer(&mut io::stdout())
     });
-    outcome.unwrap_or_else(|error| daemon.log.warn(format!("no longer reading standard input: {error}")));
+    source.note(outcome.map_err(|error| Error::io("no longer reading standard input", error)));
 }
 
 /// Reads the first line a byte at a time, so that an unauthenticated client gets no buffer and little time.
@@ -74,9 +78,9 @@ fn is_http_request(first_line: &[u8]) -> bool {
 }
 
 impl<'a> Connection<'a> {
-    fn new(daemon: &'a Daemon) -> Self {
+    fn new(daemon: &'a Daemon, source: &'a Source) -> Self {
         let (builder, reservation) = (CommitBuilder::new(&daemon.client.algorithm), daemon.budget.reserve());
-        Self { daemon, builder, reservation, line: 0, fault: None, unanswered: Vec::new() }
+        Self { daemon, source, builder, reservation, line: 0, fault: None, unanswered: Vec::new() }
     }
 
     fn listen(&mut self, input: &mut dyn Read, output: &mut dyn Write) -> io::Result<()> {
@@ -104,7 +108,7 @@ impl<'a> Connection<'a> {
             self.reservation.grow_to(self.builder.bytes()).map_err(|over_budget| over_budget.to_string())
         });
         if let Err(cause) = admitted {
-            self.daemon.count_refusal();
+            self.source.count_refusal(format_args!("line {}: {cause}", self.line));
             self.fault = Some(format!("error line {}: {}", self.line, cause.replace(char::is_control, " ")));
             self.builder.take();
             self.reservation = self.daemon.budget.reserve();

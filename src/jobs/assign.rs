@@ -26,7 +26,7 @@ pub(crate) struct Assign {
 
 impl Assign {
     pub fn run(&self, log: Log) -> Result<()> {
-        let store = Store::open_to_read(&self.state)?;
+        let store = Store::open_to_read(&self.state, log)?;
         let snapshot = store.snapshot()?;
         let (head, algorithm) = (snapshot.head()?, snapshot.algorithm()?);
         if head.published.provisional || head.published.epoch < head.epoch {

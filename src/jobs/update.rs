@@ -67,7 +67,7 @@ impl Update {
             // There is nothing to make a state of, so a missing one is a mistake in its name.
             Store::require(&self.state)?;
         }
-        let opening = Opening::new(&self.state, wanted)?;
+        let opening = Opening::new(&self.state, wanted, log)?;
         let algorithm = opening.algorithm.clone();
         self.output_format.check_tab(self.write_tab.as_deref())?;
         [&self.output, &self.write_tab, &self.changes, &self.stats]

@@ -2,7 +2,9 @@
 
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::time::{Duration, Instant};
 
+use super::durations::Durations;
 use super::message::{Commit, Message, Waiter, Wanted};
 use super::reclustering::Reclustering;
 use crate::algorithms::Algorithm;
@@ -19,6 +21,10 @@ pub(crate) struct Totals {
     pub components: u64,
     pub nodes: u64,
     pub counters: Counters,
+    /// From the sending of a commit until it is durable.
+    pub commit_times: Durations,
+    /// From then until exact clusters reflect it, for each write.
+    pub settle_times: Durations,
 }
 
 impl Totals {
@@ -36,6 +42,14 @@ impl Meters {
         let mut totals = self.totals();
         totals.commits += commits;
         totals.updates += updates as u64;
+    }
+
+    pub fn time_commit(&self, time: Duration) {
+        self.totals().commit_times.add(time);
+    }
+
+    pub fn time_settling(&self, time: Duration) {
+        self.totals().settle_times.add(time);
     }
 
     pub fn count_reclustering(&self, reclustering: &Reclustering, found: &Output) {
@@ -74,7 +88,7 @@ impl Client {
     pub fn submit(&self, commit: Commit) -> Receipt {
         let (answer, receipt) = channel();
         // If the writer has stopped, the receipt says so.
-        let _ = self.writer.send(Message::Commit(Box::new(commit), answer));
+        let _ = self.writer.send(Message::Commit(Box::new(commit), Instant::now(), answer));
         Receipt(receipt)
     }
 
@@ -104,6 +118,16 @@ impl Client {
     /// Waits for the exact clusters of all that has been committed.
     pub fn settled(&self) -> Result<Snapshot> {
         self.wait(Wanted { epoch: self.snapshot()?.head()?.epoch, settled: true })
+    }
+
+    /// Fails once the state has closed. It never waits for the store.
+    pub fn check_open(&self) -> Result<()> {
+        if self.failure.get().is_none() && self.store.strong_count() > 0 { Ok(()) } else { Err(self.stopped()) }
+    }
+
+    /// The length of the state's file.
+    pub fn state_bytes(&self) -> u64 {
+        self.store.upgrade().map_or(0, |store| store.bytes())
     }
 
     pub fn totals(&self) -> Totals {

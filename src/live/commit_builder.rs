@@ -5,6 +5,7 @@ use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
 use crate::formats::{Bytes, ReadOptions, ReadReport, UpdateLine, read_updates};
 use crate::log::Log;
+use crate::store::Updates;
 
 /// Edits are numbered in 32 bits, and several commits may be applied together.
 const MAX_EDITS: usize = 1 << 30;
@@ -32,6 +33,10 @@ impl<'a> CommitBuilder<'a> {
     /// The memory that the updates take.
     pub fn bytes(&self) -> u64 {
         self.commit.updates.bytes()
+    }
+
+    pub fn updates(&self) -> &Updates {
+        &self.commit.updates
     }
 
     /// Takes a line, or gives the cause for refusing it.
@@ -68,11 +73,20 @@ impl<'a> CommitBuilder<'a> {
         options: &ReadOptions,
         mut admit: impl FnMut(u64) -> Result<(), String>,
     ) -> Result<ReadReport> {
+        self.read_with(bytes, options, |builder, line| builder.push(line).and_then(|()| admit(builder.bytes())))
+    }
+
+    /// As [`Self::read`], but `take` decides what becomes of each line.
+    pub fn read_with(
+        &mut self,
+        bytes: Bytes,
+        options: &ReadOptions,
+        mut take: impl FnMut(&mut Self, UpdateLine<'_>) -> Result<(), String>,
+    ) -> Result<ReadReport> {
         check_options(options)?;
         let name = bytes.name.clone();
-        let report = read_updates(bytes, options, |line| {
-            self.push(line).and_then(|()| admit(self.bytes())).map_err(|cause| Error::input(&name, None, cause))
-        })?;
+        let report =
+            read_updates(bytes, options, |line| take(self, line).map_err(|cause| Error::input(&name, None, cause)))?;
         self.close_epoch();
         Ok(report)
     }

@@ -89,7 +89,7 @@ impl EdgeSet {
         (self.resident, self.resident_bytes) = (Relation::new(Some(MERGE_EFFORT)), 0);
     }
 
-    /// Applies updates. A component that they leave as it was owes nothing, unless `dirty_all` is set.
+    /// Applies updates. A component that they leave as it was is not dirty, unless `dirty_all` is set.
     pub fn apply(&mut self, snapshot: &Snapshot, updates: &Updates, dirty_all: bool) -> Result<()> {
         let labels: Vec<&[u8]> = updates.labels().iter().collect();
         let saved_ids = snapshot.look_up(Index::ComponentOf, &labels)?;

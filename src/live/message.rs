@@ -2,14 +2,15 @@
 
 use std::sync::Weak;
 use std::sync::mpsc::Sender;
+use std::time::Instant;
 
 use crate::error::Result;
 use crate::graph::Output;
 use crate::store::{Published, Snapshot, Updates};
 
 pub(super) enum Message {
-    /// Is answered with its epoch, once durable.
-    Commit(Box<Commit>, Sender<u64>),
+    /// Says when it was sent, and is answered with its epoch once durable.
+    Commit(Box<Commit>, Instant, Sender<u64>),
     Wait(Waiter),
     Output(Result<Box<Output>>),
     Stop,
@@ -21,13 +22,15 @@ pub(crate) struct Commit {
     pub updates: Updates,
     /// The epochs that they count as: 0 if there are none, more than 1 if their source held several commits.
     pub epochs: u64,
-    /// A source's name, and its position after these updates or none to forget it.
-    pub mark: Option<(String, Option<serde_json::Value>)>,
+    pub marks: Vec<Mark>,
 }
+
+/// A source's name, and its position after a commit's updates or none to forget it.
+pub(crate) type Mark = (String, Option<serde_json::Value>);
 
 impl From<Updates> for Commit {
     fn from(updates: Updates) -> Self {
-        Self { epochs: u64::from(!updates.is_empty()), updates, mark: None }
+        Self { epochs: u64::from(!updates.is_empty()), updates, marks: Vec::new() }
     }
 }
 

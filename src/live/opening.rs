@@ -13,6 +13,7 @@ use crate::algorithms::{Algorithm, Mcl};
 use crate::engine::DriverThread;
 use crate::error::{Error, Result};
 use crate::graph::Output;
+use crate::log::Log;
 use crate::runtime::Context;
 use crate::store::{Head, Store};
 
@@ -20,6 +21,7 @@ use crate::store::{Head, Store};
 pub(crate) struct Opening<'a> {
     pub algorithm: Algorithm,
     folder: &'a Path,
+    log: Log,
 }
 
 /// An open state. Dropping it closes it.
@@ -30,14 +32,14 @@ pub(crate) struct Live {
 
 impl<'a> Opening<'a> {
     /// `wanted` is the algorithm that the user named, if any. A state that has another is refused.
-    pub fn new(folder: &'a Path, wanted: Option<Algorithm>) -> Result<Self> {
+    pub fn new(folder: &'a Path, wanted: Option<Algorithm>, log: Log) -> Result<Self> {
         let algorithm = if Store::exists(folder) {
-            stored_algorithm(&Store::open_to_read(folder)?, folder, wanted.as_ref())?
+            stored_algorithm(&Store::open_to_read(folder, log)?, folder, wanted.as_ref())?
         } else {
             wanted.unwrap_or(Algorithm::Mcl(Mcl::default()))
         };
         algorithm.check()?;
-        Ok(Self { algorithm, folder })
+        Ok(Self { algorithm, folder, log })
     }
 
     /// Makes the state if there is none, locks it, and starts its writer.
@@ -45,10 +47,14 @@ impl<'a> Opening<'a> {
         if !Store::exists(self.folder) {
             Store::create(self.folder, &self.algorithm)?;
         }
-        let store = Arc::new(Store::open(self.folder)?);
+        let store = Arc::new(Store::open(self.folder, self.log)?);
         // Another process may have made it meanwhile.
         let algorithm = stored_algorithm(&store, self.folder, Some(&self.algorithm))?;
         let head = store.snapshot()?.head()?;
+        if head.journal_entries > 0 {
+            let (entries, epoch) = (head.journal_entries, head.published.epoch);
+            self.log.note(format!("recovering {entries} write(s) from the journal; the clusters are of epoch {epoch}"));
+        }
         let ((writer, inbox), meters, failure) = (channel(), Arc::default(), Arc::default());
         let client = Client { algorithm: Arc::new(algorithm), writer, store: Arc::downgrade(&store), meters, failure };
         let (own, context) = (client.clone(), Arc::clone(context));

@@ -1,4 +1,4 @@
-//! The memberships that the last reclustering began with, for a reclustering on nearly the same nodes.
+//! The memberships that the last reclustering began with, kept for a next one on nearly the same nodes.
 //!
 //! Updates to a large component come one after another, and seeking each of its nodes in the relation
 //! would cost more than the update itself.

@@ -6,7 +6,7 @@ use super::client::{Client, Meters};
 use super::dendrograms::{narrow, widen};
 use super::edge_set::{Dirty, EdgeSet};
 use super::memberships::{Before, Memberships};
-use super::message::Commit;
+use super::message::{Commit, Mark};
 use super::reclustering::Reclustering;
 use crate::algorithms::Algorithm;
 use crate::engine::DriverThread;
@@ -17,6 +17,8 @@ use crate::store::{Dendrograms, Head, Store, Updates};
 
 /// The journal is emptied into the components when it passes this size and 2 bytes for each edge.
 const MIN_JOURNAL_BYTES: u64 = 1 << 20;
+/// And at this size whatever the graph's, so that the time to recover does not grow with the state.
+const MAX_JOURNAL_BYTES: u64 = 16 << 20;
 /// What an entry is taken to cost beyond its updates.
 const ENTRY_BYTES: u64 = 256;
 
@@ -35,7 +37,7 @@ pub(super) struct Session {
     store: Arc<Store>,
     context: Arc<Context>,
     algorithm: Arc<Algorithm>,
-    meters: Arc<Meters>,
+    pub meters: Arc<Meters>,
     edges: EdgeSet,
     memberships: Memberships,
     /// Durable, and not yet in `edges`.
@@ -107,7 +109,7 @@ impl Session {
         for commit in commits {
             self.head.epoch += commit.epochs;
             updates.append(commit.updates);
-            marks.extend(commit.mark);
+            marks.extend(commit.marks);
         }
         if self.head.epoch == epoch && marks.is_empty() {
             return Ok(());
@@ -118,7 +120,9 @@ impl Session {
             self.is_saved = false;
         }
         self.journal_bytes += ENTRY_BYTES + updates.bytes();
-        let fits_journal = self.journal_bytes <= MIN_JOURNAL_BYTES.max(2 * self.edges.counts.edges);
+        // Recovery holds all of the journal in memory, so it must stay well within the budget.
+        let most = (2 * self.edges.counts.edges).min(self.context.cache_bytes() / 8).min(MAX_JOURNAL_BYTES);
+        let fits_journal = self.journal_bytes <= MIN_JOURNAL_BYTES.max(most);
         let entry = (fits_journal && !updates.is_empty()).then(|| updates.clone());
         self.pending.append(updates);
         meanwhile(self)?;
@@ -132,7 +136,7 @@ impl Session {
         })
     }
 
-    /// A reclustering with no new commit in it takes the next epoch if it changes anything, so a commit ends it.
+    /// Settling takes the next epoch if it changes anything. A commit has now taken that epoch, so it cancels settling.
     fn interrupt_settling(&mut self) {
         let is_settling = |running: &&mut Running| running.reclustering.epoch == self.head.published.epoch;
         if let Some(running) = self.running.as_mut().filter(is_settling).filter(|running| !running.is_cancelled) {
@@ -234,7 +238,7 @@ impl Session {
     }
 
     /// Writes the changed components. The journal is left naming a node of each that is dirty.
-    pub fn flush(&mut self, marks: &[(String, Option<serde_json::Value>)]) -> Result<()> {
+    pub fn flush(&mut self, marks: &[Mark]) -> Result<()> {
         self.fold_pending()?;
         let mut dirty = Updates::new();
         let components = self.edges.dirty.values().map(|(component, _)| &component.labels[0]);

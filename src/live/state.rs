@@ -8,6 +8,7 @@ use super::Pace;
 use super::opening::{Live, Opening};
 use crate::algorithms::Algorithm;
 use crate::error::Result;
+use crate::log::Log;
 use crate::runtime::Context;
 use crate::store::{Cluster, Updates};
 
@@ -38,7 +39,8 @@ pub struct State(Live);
 
 impl State {
     pub(crate) fn open(folder: &Path, algorithm: &Algorithm, context: Context) -> Result<Self> {
-        Opening::new(folder, Some(algorithm.clone()))?.start(Pace::default(), &Arc::new(context)).map(Self)
+        let opening = Opening::new(folder, Some(algorithm.clone()), Log { quiet: true })?;
+        opening.start(Pace::default(), &Arc::new(context)).map(Self)
     }
 
     /// Applies updates as one epoch, and gives its number once they are durable. Reclustering goes on behind.

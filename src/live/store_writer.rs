@@ -1,10 +1,11 @@
 //! The one thread that writes a state. It never waits for the workers, so commits are taken while they compute.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
-use super::message::{Commit, Message, Waiter};
+use super::message::{Commit, Message, Waiter, Wanted};
 use super::session::Session;
 use crate::engine::DriverThread;
 use crate::error::Result;
@@ -16,6 +17,8 @@ const MAX_SETTLING_DELAY: Duration = Duration::from_secs(5);
 const REST_DELAY: Duration = Duration::from_secs(1);
 /// The most messages that are taken at once, and so the most commits that share a write.
 const MAX_MESSAGES_AT_ONCE: usize = 8192;
+/// The most writes whose settling is timed at once.
+const MAX_TIMED: usize = 1 << 16;
 
 /// When answers may be provisional, and for how long.
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,8 +33,10 @@ pub(super) struct StoreWriter {
     session: Session,
     store: Arc<Store>,
     pace: Pace,
-    /// Commits being written, with the epochs that each counts as.
-    unanswered: Vec<(Sender<u64>, u64)>,
+    /// Commits being written, with the epochs that each counts as and when it was sent.
+    unanswered: Vec<(Sender<u64>, u64, Instant)>,
+    /// The last epoch and the time of each write that exact clusters do not reflect yet.
+    unsettled: VecDeque<(u64, Instant)>,
     waiters: Vec<Waiter>,
     last_commit: Instant,
     provisional_since: Option<Instant>,
@@ -39,8 +44,17 @@ pub(super) struct StoreWriter {
 
 impl StoreWriter {
     pub fn new(session: Session, store: Arc<Store>, pace: Pace) -> Self {
-        let (unanswered, waiters) = (Vec::new(), Vec::new());
-        Self { session, store, pace, unanswered, waiters, last_commit: Instant::now(), provisional_since: None }
+        let (unanswered, unsettled, waiters) = (Vec::new(), VecDeque::new(), Vec::new());
+        Self {
+            session,
+            store,
+            pace,
+            unanswered,
+            unsettled,
+            waiters,
+            last_commit: Instant::now(),
+            provisional_since: None,
+        }
     }
 
     /// Works until it is told to stop. After a failure the store takes no more writes, so that ends it too.
@@ -76,8 +90,8 @@ impl StoreWriter {
         let (mut commits, mut goes_on) = (Vec::new(), true);
         for message in messages {
             match message {
-                Message::Commit(commit, answer) => {
-                    self.unanswered.push((answer, commit.epochs));
+                Message::Commit(commit, sent, answer) => {
+                    self.unanswered.push((answer, commit.epochs, sent));
                     commits.push(*commit);
                 }
                 Message::Wait(waiter) => self.waiters.push(waiter),
@@ -105,9 +119,15 @@ impl StoreWriter {
         })?;
         if self.session.head.epoch > epoch {
             self.last_commit = Instant::now();
+            if self.unsettled.len() < MAX_TIMED {
+                self.unsettled.push_back((self.session.head.epoch, self.last_commit));
+            }
         }
-        for (answer, epochs) in self.unanswered.drain(..) {
+        for (answer, epochs, sent) in self.unanswered.drain(..) {
             epoch += epochs;
+            if epochs > 0 {
+                self.session.meters.time_commit(sent.elapsed());
+            }
             // A sender that has gone no longer cares.
             let _ = answer.send(epoch);
         }
@@ -153,6 +173,12 @@ impl StoreWriter {
     fn answer_waiters(&mut self) -> Result<()> {
         let published = &self.session.head.published;
         self.provisional_since = published.provisional.then(|| self.provisional_since.unwrap_or_else(Instant::now));
+        while let Some(&(epoch, written)) = self.unsettled.front()
+            && (Wanted { epoch, settled: true }).is_met_by(published)
+        {
+            self.session.meters.time_settling(written.elapsed());
+            self.unsettled.pop_front();
+        }
         self.waiters.retain(|waiter| waiter.interest.strong_count() > 0);
         for waiter in self.waiters.extract_if(.., |waiter| waiter.wanted.is_met_by(published)) {
             (waiter.answer)(self.store.snapshot()?);

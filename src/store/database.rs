@@ -1,31 +1,52 @@
-//! Creates, opens and locks a state folder, and begins its transactions.
+//! Creates, opens, locks and compacts a state's file, and begins its transactions.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
+use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::{Path, PathBuf};
-use std::sync::{PoisonError, RwLock};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::Duration;
+use std::{io, thread};
 
-use redb::{CompactionError, Database, DatabaseError, Durability, ReadOnlyDatabase, ReadableDatabase, TableDefinition};
+use redb::{Database, Durability, ReadableDatabase, StorageBackend};
+use tempfile::TempPath;
 
-use super::records::Folder;
+use super::backend::{Overlay, Writable};
+use super::claim::{Claim, LEASE, Role, locked};
+use super::copy::draft;
+use super::records::{Folder, RECORDS};
 use super::{Head, Snapshot, Writer};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
+use crate::log::Log;
+use crate::runtime::Size;
 
 const FILE_NAME: &str = "state.redb";
-const RECORDS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("records");
+const DRAFT_PREFIX: &str = ".new-";
 /// Components and memberships are cached above the store, so this only has to hold the tree.
 const CACHE_BYTES: usize = 8 << 20;
+/// After a crash redb reads the whole file to find its free pages, unless each commit has listed them.
+/// That slows every commit, so it is left out while the file is this small.
+const QUICKLY_READ_BYTES: u64 = 32 << 20;
+const RETIRE_PAUSE: Duration = Duration::from_millis(20);
 
-enum Access {
-    Write(Database),
-    Read(ReadOnlyDatabase),
-    Closed,
+/// One open file. Snapshots share it, so compaction can put another in its place while they are read.
+struct Opened {
+    /// None only while it is dropped.
+    database: Option<Database>,
+    folder: Folder,
+    /// Holds the file lock, where there is one.
+    file: File,
+    claim: Option<Arc<Claim>>,
 }
 
 /// An open state folder. A writer locks out every other process; readers lock out only writers.
 pub(crate) struct Store {
-    access: RwLock<Access>,
+    opened: RwLock<Arc<Opened>>,
     folder: Folder,
+    /// The file's length after compaction was last tried.
+    compacted_bytes: AtomicU64,
+    log: Log,
 }
 
 impl Store {
@@ -43,100 +64,220 @@ impl Store {
     pub fn create(path: &Path, algorithm: &Algorithm) -> Result<()> {
         let refused = |error| Error::io(format!("cannot create a state in {}", path.display()), error);
         fs::create_dir_all(path).map_err(refused)?;
-        let create = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
-        let (file, name) =
-            tempfile::Builder::new().prefix(".new-").make_in(path, create).map_err(refused)?.into_parts();
-        let folder = Folder(path.into());
-        let database = folder.guard(|| {
-            let database = Database::builder().create_file(file)?;
+        let ((file, name), folder) = (new_draft(path).map_err(refused)?, Folder(path.into()));
+        let database = draft(&folder, &file)?;
+        folder.guard(|| {
             let transaction = database.begin_write()?;
             transaction.open_table(RECORDS)?;
-            transaction.commit()?;
-            Ok(database)
+            Ok(transaction.commit()?)
         })?;
-        Self { access: RwLock::new(Access::Write(database)), folder }.write(true, |writer| writer.begin(algorithm))?;
-        name.persist_noclobber(path.join(FILE_NAME)).map_err(|refusal| refused(refusal.error))?;
-        let sync = |folder: PathBuf| File::open(folder)?.sync_all();
+        let opened = Opened { database: Some(database), folder, file: file.try_clone().map_err(refused)?, claim: None };
+        Self::of(opened, Log { quiet: true }).write(true, |writer| writer.begin(algorithm))?;
+        file.sync_all().map_err(refused)?;
+        match name.persist_noclobber(path.join(FILE_NAME)) {
+            // Another process has made one meanwhile, and the lock decides which of the two may use it.
+            Err(_) if Self::exists(path) => return Ok(()),
+            persisted => persisted.map_err(|refusal| refused(refusal.error))?,
+        }
         // Ignore a failure: if the parent cannot be read, this folder was not just made in it.
-        let _ = sync(path.join(".."));
-        sync(path.to_owned()).map_err(refused)
+        let _ = sync_folder(&path.join(".."));
+        sync_folder(path).map_err(refused)
     }
 
-    pub fn open(path: &Path) -> Result<Self> {
-        Self::open_with(path, |file| Database::builder().set_cache_size(CACHE_BYTES).open(file).map(Access::Write))
+    pub fn open(path: &Path, log: Log) -> Result<Self> {
+        let store = Self::open_as(Role::Writer, path, log)?;
+        let beside = store.real_path().ok().and_then(|file| fs::read_dir(file.parent()?).ok());
+        for entry in beside.into_iter().flatten().flatten() {
+            // A compaction that was killed leaves its draft.
+            if entry.file_name().as_encoded_bytes().starts_with(DRAFT_PREFIX.as_bytes()) {
+                let _ = fs::remove_file(entry.path());
+            }
+        }
+        Ok(store)
     }
 
-    /// Opens a state without changing its file, unless a crash left that in need of repair.
-    pub fn open_to_read(path: &Path) -> Result<Self> {
-        Self::open_with(path, |file| match ReadOnlyDatabase::open(file) {
-            Err(DatabaseError::RepairAborted) => Database::open(file).map(Access::Write),
-            opened => opened.map(Access::Read),
-        })
+    /// Opens a state without changing its file, even if a crash left that in need of repair.
+    pub fn open_to_read(path: &Path, log: Log) -> Result<Self> {
+        Self::open_as(Role::Reader, path, log)
     }
 
-    fn open_with(path: &Path, open: impl FnOnce(&Path) -> Result<Access, DatabaseError>) -> Result<Self> {
-        Self::require(path)?;
-        let folder = Folder(path.into());
-        let access = folder.guard(|| Ok(open(&path.join(FILE_NAME))?))?;
-        let store = Self { access: RwLock::new(access), folder };
+    fn open_as(role: Role, path: &Path, log: Log) -> Result<Self> {
+        let store = Self::open_unchecked(role, path, log)?;
         store.snapshot()?.check_format()?;
         Ok(store)
     }
 
+    pub(super) fn open_unchecked(role: Role, path: &Path, log: Log) -> Result<Self> {
+        Self::require(path)?;
+        let (folder, name) = (Folder(path.into()), path.join(FILE_NAME));
+        let file = folder.guard(|| Ok(File::options().read(true).write(role == Role::Writer).open(&name)?))?;
+        let has_file_lock = match if role == Role::Writer { file.try_lock() } else { file.try_lock_shared() } {
+            Err(TryLockError::WouldBlock) => return Err(locked(path, None)),
+            outcome => outcome.is_ok(),
+        };
+        let confirm_name = || match folder.guard(|| Ok(fs::metadata(&name)?.ino() == file.metadata()?.ino()))? {
+            true => Ok(()),
+            // A writer has compacted it since it was opened.
+            false => Err(locked(path, None)),
+        };
+        confirm_name()?;
+        let claim = Claim::take(path, role, has_file_lock, LEASE, log)?.map(Arc::new);
+        confirm_name()?;
+        Ok(Self::of(Opened::new(role, file, claim, folder, log)?, log))
+    }
+
+    fn of(opened: Opened, log: Log) -> Self {
+        Self { folder: opened.folder.clone(), opened: RwLock::new(Arc::new(opened)), compacted_bytes: 0.into(), log }
+    }
+
+    fn opened(&self) -> Arc<Opened> {
+        Arc::clone(&self.opened.read().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    fn real_path(&self) -> io::Result<PathBuf> {
+        self.folder.0.join(FILE_NAME).canonicalize()
+    }
+
+    /// The length of the file.
+    pub fn bytes(&self) -> u64 {
+        self.opened().file.metadata().map_or(0, |file| file.len())
+    }
+
     pub fn snapshot(&self) -> Result<Snapshot> {
-        let table = self.folder.guard(|| {
-            let transaction = match &*self.access.read().unwrap_or_else(PoisonError::into_inner) {
-                Access::Write(database) => database.begin_read()?,
-                Access::Read(database) => database.begin_read()?,
-                Access::Closed => return Err(redb::Error::DatabaseClosed),
-            };
-            Ok(transaction.open_table(RECORDS)?)
-        })?;
-        Ok(Snapshot { table, folder: self.folder.clone() })
+        let opened = self.opened();
+        let table = self.folder.guard(|| Ok(opened.database()?.begin_read()?.open_table(RECORDS)?))?;
+        Ok(Snapshot { table, folder: self.folder.clone(), _file: opened })
     }
 
     /// Makes all of `write`'s changes or none. Those that are not `durable` become so with the next that are.
     pub fn write(&self, durable: bool, write: impl FnOnce(&mut Writer<'_>) -> Result<()>) -> Result<()> {
-        let before = self.snapshot()?;
+        let (before, opened) = (self.snapshot()?, self.opened());
         self.folder.guard(|| {
-            let mut transaction = match &*self.access.read().unwrap_or_else(PoisonError::into_inner) {
-                Access::Write(database) => database.begin_write()?,
-                _ => return Err(redb::Error::DatabaseClosed),
-            };
+            let mut transaction = opened.database()?.begin_write()?;
             // With one phase, redb takes a damaged last commit for an unfinished one and drops it silently.
             transaction.set_two_phase_commit(true);
             transaction.set_durability(if durable { Durability::Immediate } else { Durability::None })?;
             let written = write(&mut Writer { table: transaction.open_table(RECORDS)?, before });
             if written.is_ok() {
+                transaction.set_quick_repair(self.bytes() > QUICKLY_READ_BYTES);
                 transaction.commit()?;
             }
             Ok(written)
         })?
     }
 
+    /// Has redb check the checksum of every page, and its list of free pages. No snapshot may be open.
+    pub(super) fn check_pages(&mut self) -> Result<()> {
+        let opened = Arc::get_mut(self.opened.get_mut().unwrap_or_else(PoisonError::into_inner));
+        let database = opened.and_then(|opened| opened.database.as_mut());
+        let is_sound = self.folder.guard(|| Ok(database.ok_or(redb::Error::DatabaseClosed)?.check_integrity()?))?;
+        if is_sound { Ok(()) } else { Err(self.folder.damaged("its list of free pages is wrong")) }
+    }
+
     /// Gives space back to the file system, if the file is several times what its content needs.
+    ///
+    /// redb's own compaction shuts readers out, and a crash in it costs a full repair. So the records are copied
+    /// to a new file, which then takes the name.
     pub fn shrink(&self, head: &Head) -> Result<()> {
-        let length = fs::metadata(self.folder.0.join(FILE_NAME)).map_or(0, |file| file.len());
-        if length <= 4 * head.expected_bytes() {
+        let length = self.bytes();
+        if length <= (4 * head.expected_bytes()).max(2 * self.compacted_bytes.load(Relaxed)) {
             return Ok(());
         }
-        self.folder.guard(|| match &mut *self.access.write().unwrap_or_else(PoisonError::into_inner) {
-            Access::Write(database) => match database.compact() {
-                Ok(_) | Err(CompactionError::TransactionInProgress) => Ok(()),
-                Err(error) => Err(error.into()),
-            },
-            _ => Ok(()),
-        })
+        match self.compacted() {
+            Ok((new, draft, path)) => {
+                self.folder.guard(|| {
+                    new.claim.as_deref().map_or(Ok(()), Claim::confirm)?;
+                    draft.persist(&path).map_err(|refusal| refusal.error)?;
+                    Ok(sync_folder(&path.with_file_name(""))?)
+                })?;
+                let mut opened = self.opened.write().unwrap_or_else(PoisonError::into_inner);
+                let old = std::mem::replace(&mut *opened, Arc::new(new));
+                drop(opened);
+                retire(old);
+                self.log.note(format!("compacted the state from {} to {}", Size(length), Size(self.bytes())));
+            }
+            // The old file is as good as it was.
+            Err(error) => self.log.warn(format!("{error}; the state is not compacted")),
+        }
+        self.compacted_bytes.store(self.bytes(), Relaxed);
+        Ok(())
+    }
+
+    /// A compact copy that is open and locked, its present name, and the name that it is to take.
+    fn compacted(&self) -> Result<(Opened, TempPath, PathBuf)> {
+        let old = self.opened();
+        let failed = |error| Error::io(format!("cannot copy the state in {}", self.folder.0.display()), error);
+        let (path, like) = (self.real_path().map_err(failed)?, old.file.metadata().map_err(failed)?);
+        let (file, draft) = new_draft(&path.with_file_name("")).map_err(failed)?;
+        // Only root may give a file away, and only a member may give it to a group.
+        let _ = fchown(&file, Some(like.uid()), Some(like.gid())).or_else(|_| fchown(&file, None, Some(like.gid())));
+        file.set_permissions(like.permissions()).map_err(failed)?;
+        self.snapshot()?.copy_to(&file)?;
+        file.sync_all().map_err(failed)?;
+        // Nobody else has the file, so this fails only where there are no locks.
+        let _ = file.try_lock();
+        Ok((Opened::new(Role::Writer, file, old.claim.clone(), self.folder.clone(), self.log)?, draft, path))
     }
 }
 
-impl Drop for Store {
+impl Opened {
+    fn new(role: Role, file: File, claim: Option<Arc<Claim>>, folder: Folder, log: Log) -> Result<Self> {
+        let database = folder.guard(|| match role {
+            Role::Writer => open(Writable { file: file.try_clone()?, claim: claim.clone() }, &folder, log),
+            Role::Reader => open(Overlay::new(file.try_clone()?)?, &folder, log),
+        })?;
+        Ok(Self { database: Some(database), folder, file, claim })
+    }
+
+    fn database(&self) -> Result<&Database, redb::Error> {
+        self.database.as_ref().ok_or(redb::Error::DatabaseClosed)
+    }
+}
+
+impl Drop for Opened {
     fn drop(&mut self) {
         // Closing writes to the file, and so may meet damage. The next open reports that.
-        let access = std::mem::replace(self.access.get_mut().unwrap_or_else(PoisonError::into_inner), Access::Closed);
-        let _ = self.folder.guard(|| {
-            drop(access);
-            Ok(())
+        let _ = self.folder.guard(|| Ok(self.database.take().map(Database::close).transpose()?));
+        // A child that is being started shares the file for a moment, and would keep the lock.
+        let _ = self.file.unlock();
+    }
+}
+
+fn open(backend: impl StorageBackend, folder: &Folder, log: Log) -> Result<Database, redb::Error> {
+    let (length, folder) = (backend.len()?, folder.clone());
+    if length == 0 {
+        // redb would make a new database of it.
+        return Err(redb::Error::Corrupted("the file is empty".into()));
+    }
+    let mut builder = Database::builder();
+    builder.set_cache_size(CACHE_BYTES).set_repair_callback(move |repair| {
+        if length > QUICKLY_READ_BYTES {
+            let (folder, size, percent) = (folder.0.display(), Size(length), repair.progress() * 100.0);
+            log.note(format!("the state in {folder} was not closed; checking all {size} of it: {percent:.0}%"));
+        }
+    });
+    Ok(builder.create_with_backend(backend)?)
+}
+
+/// Freeing a large file is slow, so the last query that reads it must not be the one to close it.
+fn retire(old: Arc<Opened>) {
+    if Arc::strong_count(&old) > 1 {
+        let _ = thread::Builder::new().spawn(move || {
+            while Arc::strong_count(&old) > 1 {
+                thread::sleep(RETIRE_PAUSE);
+            }
         });
     }
 }
+
+fn new_draft(folder: &Path) -> io::Result<(File, TempPath)> {
+    let create = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
+    Ok(tempfile::Builder::new().prefix(DRAFT_PREFIX).make_in(folder, create)?.into_parts())
+}
+
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    File::open(folder)?.sync_all()
+}
+
+#[cfg(test)]
+mod tests;

@@ -93,12 +93,18 @@ impl Snapshot {
 
     /// Every label, ascending.
     pub(super) fn labels(&self, index: Index) -> Result<Labels> {
-        let (mut labels, mut key) = (Labels::default(), Vec::new());
+        let mut labels = Labels::default();
+        self.for_each_entry(index, |label, _| labels.push(label.iter().copied())).map(|()| labels)
+    }
+
+    /// Visits every label, ascending, with its list.
+    pub(super) fn for_each_entry(&self, index: Index, mut visit: impl FnMut(&[u8], &[u64])) -> Result<()> {
+        let mut key = Vec::new();
         loop {
             let (_, block) = self.block(index, &key)?;
-            block.labels.iter().for_each(|label| labels.push(label.iter().copied()));
+            block.entries().for_each(|(label, list)| visit(label, list));
             if block.end.is_empty() {
-                return Ok(labels);
+                return Ok(());
             }
             key = block.end;
         }
@@ -178,7 +184,7 @@ mod tests {
     fn an_index_that_grows_and_dwindles_agrees_with_a_map() {
         let folder = tempfile::tempdir().unwrap();
         Store::create(folder.path(), &Algorithm::Mcl(Mcl::default())).unwrap();
-        let store = Store::open(folder.path()).unwrap();
+        let store = Store::open(folder.path(), crate::log::Log { quiet: true }).unwrap();
         let names: Vec<String> = (0..900).map(|number| format!("n{number}")).collect();
         let labels: Vec<&[u8]> = names.iter().map(String::as_bytes).collect();
         let (mut model, mut random) = (BTreeMap::new(), fastrand::Rng::with_seed(1));

@@ -10,7 +10,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::Arc;
 
-use redb::{ReadOnlyTable, Table};
+use redb::{ReadOnlyTable, ReadableTable, Table, TableDefinition};
 
 use crate::error::{Error, Result};
 use crate::runtime::wire::{Decoder, Malformed, Wire};
@@ -19,6 +19,8 @@ use crate::runtime::wire::{Decoder, Malformed, Wire};
 const CHUNK_BYTES: usize = (1 << 17) - 128;
 
 type Bytes = &'static [u8];
+
+pub(super) const RECORDS: TableDefinition<Bytes, Bytes> = TableDefinition::new("records");
 
 /// The first byte of a key. The numbers are part of the stored format.
 #[derive(Clone, Copy, Debug)]
@@ -32,12 +34,33 @@ pub(super) enum Space {
     Marks = 7,
     Meta = 8,
     Dendrograms = 9,
+    FeedHashes = 10,
 }
 
 impl Space {
     fn key(self, key: &[u8]) -> Vec<u8> {
         [&[self as u8], key].concat()
     }
+}
+
+/// What the record with this key holds, in the user's words.
+pub(super) fn describe(key: &[u8]) -> String {
+    let (space, name) = key.split_first().unwrap_or((&0, &[]));
+    let (number, text) = (name.first_chunk().map_or(0, |&bytes| u64::from_be_bytes(bytes)), name.escape_ascii());
+    let known = [
+        (Space::Components, format!("component {number}")),
+        (Space::ComponentOf, format!("the index of nodes from \"{text}\" on")),
+        (Space::Clusters, format!("cluster {number}")),
+        (Space::Members, format!("the index of members from \"{text}\" on")),
+        (Space::Changes, format!("the changes of epoch {number}")),
+        (Space::Journal, format!("entry {number} of the journal")),
+        (Space::Marks, format!("the position of \"{text}\"")),
+        (Space::Meta, format!("the record \"{text}\"")),
+        (Space::Dendrograms, "a dendrogram".into()),
+        (Space::FeedHashes, format!("the feed's hash at epoch {number}")),
+    ];
+    let found = known.into_iter().find(|(each, _)| *each as u8 == *space);
+    found.map_or_else(|| "a record of no known kind".into(), |(_, words)| words)
 }
 
 /// A state folder's name, for the errors that concern it.
@@ -58,6 +81,13 @@ impl Folder {
         Error::Stored(format!("the state in {} is damaged ({cause}); restore it from a copy", self.0.display()))
     }
 
+    /// The cause that was given to [`Self::damaged`]. Any other error is passed on.
+    pub fn cause_of_damage(&self, error: Error) -> Result<String> {
+        let (frame, message) = (self.damaged('\0').to_string(), error.to_string());
+        let cause = frame.split_once('\0').and_then(|(start, end)| message.strip_prefix(start)?.strip_suffix(end));
+        cause.map(str::to_owned).ok_or(error)
+    }
+
     /// Runs calls into redb, and turns its errors, and its panics on some damaged pages, into ours.
     pub fn guard<T>(&self, work: impl FnOnce() -> Result<T, redb::Error>) -> Result<T> {
         let was_guarded = IS_GUARDED.replace(true);
@@ -69,9 +99,6 @@ impl Folder {
     fn explain(&self, error: redb::Error) -> Error {
         let folder = self.0.display();
         match error {
-            redb::Error::DatabaseAlreadyOpen => Error::Stored(format!(
-                "the state in {folder} is locked by another process; if that is a daemon, talk to it instead"
-            )),
             redb::Error::Io(error)
                 if !matches!(error.kind(), io::ErrorKind::InvalidData | io::ErrorKind::UnexpectedEof) =>
             {
@@ -89,6 +116,8 @@ impl Folder {
 pub(crate) struct Snapshot {
     pub(super) table: ReadOnlyTable<Bytes, Bytes>,
     pub(super) folder: Folder,
+    /// Keeps the file open, and so is dropped last.
+    pub(super) _file: Arc<dyn Send + Sync>,
 }
 
 /// Takes a record's key and value, and says whether to go on.
@@ -109,6 +138,17 @@ impl Snapshot {
             }
         }
         Ok(())
+    }
+
+    /// Every record of every space as it is stored, with its checksum unchecked.
+    pub(super) fn sealed_records(&self) -> Result<impl Iterator<Item = Result<Record>>> {
+        let mut records = self.folder.guard(|| Ok(self.table.iter()?))?;
+        Ok(std::iter::from_fn(move || self.folder.guard(|| copied(records.next())).transpose()))
+    }
+
+    /// Every record of every space, with its whole key.
+    pub(super) fn records(&self) -> Result<impl Iterator<Item = Result<Record>>> {
+        Ok(self.sealed_records()?.map(|record| self.unsealed(record?)))
     }
 
     /// The last record whose key is at most `key`.
@@ -171,14 +211,15 @@ impl Snapshot {
 
     /// Reads a record, and takes its checksum off.
     fn checked(&self, read: impl FnOnce() -> Result<Option<Record>, redb::Error>) -> Result<Option<Record>> {
-        let Some((key, mut value)) = self.folder.guard(read)? else { return Ok(None) };
-        match value.split_last_chunk() {
-            Some((unsealed, &sum)) if !key.is_empty() && sum == checksum(&key, unsealed) => {
-                value.truncate(unsealed.len());
-                Ok(Some((key, value)))
-            }
-            _ => Err(self.folder.damaged("a record fails its checksum")),
+        self.folder.guard(read)?.map(|record| self.unsealed(record)).transpose()
+    }
+
+    fn unsealed(&self, (key, mut value): Record) -> Result<Record> {
+        if !is_sound(&key, &value) {
+            return Err(self.folder.damaged("a record fails its checksum"));
         }
+        value.truncate(value.len() - size_of::<u32>());
+        Ok((key, value))
     }
 }
 
@@ -199,7 +240,7 @@ pub(crate) struct Writer<'t> {
 impl Writer<'_> {
     pub(super) fn put(&mut self, space: Space, key: &[u8], value: &[u8]) -> Result<()> {
         let key = space.key(key);
-        let sealed = [value, &checksum(&key, value)].concat();
+        let sealed = sealed(&key, value);
         self.before.folder.guard(|| Ok(self.table.insert(&key[..], &sealed[..]).map(drop)?))
     }
 
@@ -229,6 +270,14 @@ fn chunk_key(number: u64, index: usize) -> Vec<u8> {
     [&number.to_be_bytes()[..], &(index as u32).to_be_bytes()].concat()
 }
 
+pub(super) fn sealed(key: &[u8], value: &[u8]) -> Vec<u8> {
+    [value, &checksum(key, value)].concat()
+}
+
+pub(super) fn is_sound(key: &[u8], sealed: &[u8]) -> bool {
+    sealed.split_last_chunk().is_some_and(|(value, &sum)| !key.is_empty() && sum == checksum(key, value))
+}
+
 fn checksum(key: &[u8], value: &[u8]) -> [u8; 4] {
     let mut hasher = crc32fast::Hasher::new();
     hasher.update(key);
@@ -240,7 +289,10 @@ fn checksum(key: &[u8], value: &[u8]) -> [u8; 4] {
 mod tests {
     use super::*;
     use crate::algorithms::{Algorithm, Mcl};
+    use crate::log::Log;
     use crate::store::Store;
+
+    const LOG: Log = Log { quiet: true };
 
     #[test]
     fn a_damaged_key_never_passes_for_an_absent_record() {
@@ -250,7 +302,7 @@ mod tests {
         let fill = |writer: &mut Writer<'_>| {
             names.iter().try_for_each(|name| writer.put(Space::Marks, name.as_bytes(), &[7; 300]))
         };
-        Store::open(folder.path()).unwrap().write(true, fill).unwrap();
+        Store::open(folder.path(), LOG).unwrap().write(true, fill).unwrap();
         let file = folder.path().join("state.redb");
         let sound = std::fs::read(&file).unwrap();
         // Keys lie in the leaves and, shortened or not, in the branches.
@@ -260,7 +312,7 @@ mod tests {
             let mut damaged = sound.clone();
             damaged[at] = byte;
             std::fs::write(&file, damaged).unwrap();
-            let Ok(store) = Store::open_to_read(folder.path()) else { continue };
+            let Ok(store) = Store::open_to_read(folder.path(), LOG) else { continue };
             let snapshot = store.snapshot().unwrap();
             for name in &names {
                 assert!(!matches!(snapshot.get(Space::Marks, name.as_bytes()), Ok(None)), "{name}, byte {at}");

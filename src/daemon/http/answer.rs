@@ -15,7 +15,7 @@ use crate::daemon::limits::OverBudget;
 use crate::error::Error;
 use crate::formats::OutputFormat;
 use crate::live::{Client, Wanted};
-use crate::store::{Published, Snapshot};
+use crate::store::{Head, Position, Published, Snapshot};
 
 pub(super) const JSON: &str = "application/json";
 const DEFAULT_WAIT_SECONDS: u32 = 300;
@@ -32,6 +32,10 @@ pub(super) struct Refusal {
 impl Refusal {
     pub fn new(status: StatusCode, cause: impl ToString) -> Self {
         Self { status, body: json!({ "error": cause.to_string() }) }
+    }
+
+    pub fn cause(&self) -> &str {
+        self.body["error"].as_str().unwrap_or_default()
     }
 }
 
@@ -89,11 +93,11 @@ pub(super) async fn run_blocking<T: Send + 'static>(
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Parameters {
-    epoch: Option<u64>,
+    pub epoch: Option<u64>,
     settled: bool,
     timeout: Option<u32>,
     pub format: Option<OutputFormat>,
-    pub since: Option<u64>,
+    pub since: Option<Position>,
     pub last: Option<u16>,
 }
 
@@ -119,19 +123,21 @@ impl<S: Sync> FromRequestParts<S> for Parameters {
 pub(super) struct View {
     pub snapshot: Snapshot,
     pub published: Published,
+    /// The latest epoch that is durable.
+    pub durable: u64,
+    position: Position,
 }
 
 impl Parameters {
     /// The latest clusters, or the first that are as recent and as exact as was asked.
     pub async fn view(self, client: &Client) -> Result<View, Refusal> {
-        let snapshot = client.snapshot()?;
-        let head = snapshot.head()?;
-        let epoch = self.epoch.unwrap_or(if self.settled { head.epoch } else { 0 });
+        let latest = View::latest(client).await?;
+        let epoch = self.epoch.unwrap_or(if self.settled { latest.durable } else { 0 });
         let wanted = Wanted { epoch, settled: self.settled };
-        if wanted.is_met_by(&head.published) {
-            return Ok(View { snapshot, published: head.published });
+        if wanted.is_met_by(&latest.published) {
+            return Ok(latest);
         }
-        drop(snapshot);
+        drop(latest);
         let seconds = self.timeout.unwrap_or(DEFAULT_WAIT_SECONDS);
         View::awaited(client, wanted, Duration::from_secs(seconds.into())).await?.ok_or_else(|| {
             let what = if self.settled { "settled" } else { "reflected" };
@@ -141,13 +147,28 @@ impl Parameters {
 }
 
 impl View {
+    pub fn new(snapshot: Snapshot) -> Result<Self, Error> {
+        let Head { epoch, published, .. } = snapshot.head()?;
+        Ok(Self { position: snapshot.position(published.epoch)?, snapshot, published, durable: epoch })
+    }
+
+    pub async fn latest(client: &Client) -> Result<Self, Refusal> {
+        let client = client.clone();
+        run_blocking(move || Ok(Self::new(client.snapshot()?)?)).await
+    }
+
     /// None if `timeout` runs out first.
-    pub async fn awaited(client: &Client, wanted: Wanted, timeout: Duration) -> Result<Option<Self>, Error> {
+    pub async fn awaited(client: &Client, wanted: Wanted, timeout: Duration) -> Result<Option<Self>, Refusal> {
         let (answer, answered) = oneshot::channel();
         let _interest = client.when(wanted, move |snapshot| drop(answer.send(snapshot)));
         let Ok(snapshot) = tokio::time::timeout(timeout, answered).await else { return Ok(None) };
         let snapshot = snapshot.map_err(|_| client.stopped())?;
-        Ok(Some(Self { published: snapshot.head()?.published, snapshot }))
+        run_blocking(move || Ok(Some(Self::new(snapshot)?))).await
+    }
+
+    /// Whether the clusters are exact at the latest durable epoch.
+    pub fn is_current(&self) -> bool {
+        self.published.epoch == self.durable && !self.published.provisional
     }
 
     /// Says in the headers which clusters an answer is about.
@@ -155,6 +176,9 @@ impl View {
         let settled = HeaderValue::from_static(if self.published.provisional { "false" } else { "true" });
         response.headers_mut().insert("flowclust-epoch", self.published.epoch.into());
         response.headers_mut().insert("flowclust-settled", settled);
+        if let Ok(position) = self.position.to_string().try_into() {
+            response.headers_mut().insert("flowclust-position", position);
+        }
         response
     }
 

@@ -5,7 +5,7 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use serde_json::{Value, json};
 
-use super::answer::{Answer, JSON, Parameters, Refusal, run_blocking, typed};
+use super::answer::{Answer, JSON, Parameters, Refusal, View, run_blocking, typed};
 use super::request::Shared;
 use crate::error::Error;
 use crate::formats::OutputFormat;
@@ -36,6 +36,10 @@ pub(super) async fn cluster(State(daemon): Shared, id: Segment, parameters: Para
     let id =
         text(id)?.parse().map_err(|_| Refusal::new(StatusCode::BAD_REQUEST, "a cluster's id is a whole number"))?;
     let view = parameters.view(&daemon.client).await?;
+    run_blocking(move || describe_cluster(&view, id)).await
+}
+
+fn describe_cluster(view: &View, id: u64) -> Answer {
     let Some(cluster) = view.snapshot.cluster(id)? else {
         let fate = if (1..=view.published.last_id).contains(&id) { "has ended" } else { "does not exist" };
         return Ok(view.not_found(format!("cluster {id} {fate}")));
@@ -48,6 +52,10 @@ pub(super) async fn cluster(State(daemon): Shared, id: Segment, parameters: Para
 pub(super) async fn node(State(daemon): Shared, label: Segment, parameters: Parameters) -> Answer {
     let label = text(label)?;
     let view = parameters.view(&daemon.client).await?;
+    run_blocking(move || describe_node(&view, label)).await
+}
+
+fn describe_node(view: &View, label: String) -> Answer {
     let mut ids = view.snapshot.look_up(Index::Members, &[label.as_bytes()])?.items;
     if ids.is_empty() {
         return Ok(view.not_found(format!("there is no node {label}")));

@@ -16,6 +16,9 @@ use crate::daemon::shared::Daemon;
 use crate::formats::Bytes;
 use crate::live::{Commit, CommitBuilder, placements};
 
+/// The name of HTTP among the sources.
+pub(in crate::daemon) const SOURCE: &str = "http";
+
 /// A body that has been read. It holds its reservation until it is dropped.
 struct Parsed {
     commit: Commit,
@@ -24,15 +27,18 @@ struct Parsed {
 }
 
 pub(super) async fn commit(State(daemon): Shared, uri: Uri, body: Body) -> Answer {
+    let source = daemon.source(SOURCE);
+    apply(daemon, uri, body).await.inspect_err(|refusal| source.count_refusal(refusal.cause()))
+}
+
+async fn apply(daemon: Arc<Daemon>, uri: Uri, body: Body) -> Answer {
     // Parameters such as a format would be ignored, and the body misread, so they are refused.
     if uri.query().is_some_and(|query| !query.is_empty()) {
-        daemon.count_refusal();
         return Err(Refusal::new(StatusCode::BAD_REQUEST, "this route takes no parameters; nothing was applied"));
     }
-    let (bytes, reservation) = receive(&daemon, body).await.inspect_err(|_| daemon.count_refusal())?;
+    let (bytes, reservation) = receive(&daemon, body).await?;
     run_blocking(move || {
-        let builder = CommitBuilder::new(&daemon.client.algorithm);
-        let parsed = parse(&daemon, builder, bytes, reservation).inspect_err(|_| daemon.count_refusal())?;
+        let parsed = parse(&daemon, CommitBuilder::new(&daemon.client.algorithm), bytes, reservation)?;
         let mut answer = json!({ "epoch": daemon.client.commit(parsed.commit)? });
         if !parsed.warnings.is_empty() {
             answer["warnings"] = parsed.warnings.into();

@@ -18,11 +18,11 @@ fn random_commit(random: &mut fastrand::Rng) -> Vec<Commit> {
     vec![updates.into()]
 }
 
-/// The clusters after each reclustering of one stream of updates, and the number of reclusterings that left nothing resident.
+/// The clusters after each reclustering of one stream of updates, and how often nothing was left resident.
 fn follow_stream(memory: Option<u64>) -> (Vec<Vec<Cluster>>, usize) {
     let (folder, algorithm) = (tempfile::tempdir().unwrap(), Arc::new(Algorithm::Mcl(Mcl::default())));
     Store::create(folder.path(), &algorithm).unwrap();
-    let store = Arc::new(Store::open(folder.path()).unwrap());
+    let store = Arc::new(Store::open(folder.path(), crate::log::Log { quiet: true }).unwrap());
     let (report, reports) = channel();
     let report = move |found: Result<Output>| drop(report.send(found));
     // The workers have a context of their own, so that the budget binds only the cache.
@@ -47,7 +47,7 @@ fn follow_stream(memory: Option<u64>) -> (Vec<Vec<Cluster>>, usize) {
 }
 
 #[test]
-fn emptying_the_caches_after_every_round_changes_no_cluster_and_no_id() {
+fn emptying_the_caches_after_every_reclustering_changes_no_cluster_and_no_id() {
     let ((roomy, never), (tight, always)) = (follow_stream(None), follow_stream(Some(0)));
     assert_eq!((never, always), (0, roomy.len()));
     assert_eq!(tight, roomy);

@@ -93,7 +93,7 @@ fn status_metrics_and_assignment_describe_the_state() {
 fn the_metrics_are_those_that_the_manual_names() {
     let scratch = Scratch::new();
     let (metrics, manual) = (with_triangles(&scratch).get("/metrics"), text_of(&project("docs/daemon.md")));
-    let names = metrics.lines().filter_map(|line| Some(line.strip_prefix("flowclust_")?.split_once(' ')?.0));
+    let names = metrics.lines().filter_map(|line| Some(line.strip_prefix("# TYPE flowclust_")?.split_once(' ')?.0));
     let rows = manual.lines().skip_while(|line| !line.starts_with("| Metric")).take_while(|line| line.starts_with('|'));
     assert!(names.eq(rows.flat_map(|row| row.split('|').nth(1).unwrap().split('`').skip(1).step_by(2))), "{metrics}");
 }
@@ -104,7 +104,7 @@ fn every_described_route_answers_with_the_fields_described() {
     let server = with_triangles(&scratch);
     let description = server.json("/openapi.json");
     let paths = description["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 11);
+    assert_eq!(paths.len(), 13);
     for (path, methods) in paths {
         let (method, operation) = methods.as_object().unwrap().iter().next().unwrap();
         let request = format!("{} {}", method.to_uppercase(), path.replace("{id}", "1").replace("{label}", "a"));

@@ -26,6 +26,7 @@ pub struct Reply {
     pub status: u16,
     pub head: String,
     pub body: String,
+    pub bytes: Vec<u8>,
 }
 
 impl Server {
@@ -56,10 +57,7 @@ impl Server {
     }
 
     pub fn request(&self, request: &str, headers: &[&str], body: impl AsRef<[u8]>) -> Reply {
-        let mut text = String::new();
-        self.open(request, headers, body.as_ref()).read_to_string(&mut text).unwrap();
-        let (head, body) = text.split_once("\r\n\r\n").unwrap();
-        Reply { status: head[9..12].parse().unwrap(), head: head.into(), body: body.into() }
+        Reply::read(self.open(request, headers, body.as_ref()))
     }
 
     #[track_caller]
@@ -95,6 +93,18 @@ impl Server {
         self.get("/metrics").lines().find_map(|line| line.strip_prefix(&prefix)).unwrap().parse().unwrap()
     }
 
+    /// The value of a metric for the source whose name ends in `source`.
+    pub fn source_metric(&self, name: &str, source: &str) -> u64 {
+        let (prefix, metrics) = (format!("flowclust_source_{name}{{"), self.get("/metrics"));
+        let line = metrics.lines().find(|line| line.starts_with(&prefix) && line.contains(&format!("{source}\"")));
+        line.unwrap().rsplit(' ').next().unwrap().parse().unwrap()
+    }
+
+    #[track_caller]
+    pub fn await_log(&self, words: &str) {
+        wait_until(&format!("the log says {words:?}"), || self.process.stderr().contains(words));
+    }
+
     pub fn talk(&self) -> Talk<TcpStream> {
         Talk::new(connect(&self.tcp))
     }
@@ -115,6 +125,20 @@ pub fn connect(address: &str) -> TcpStream {
 }
 
 impl Reply {
+    pub fn read(mut stream: TcpStream) -> Self {
+        let mut all = Vec::new();
+        stream.read_to_end(&mut all).unwrap();
+        let bytes = all.split_off(memchr::memmem::find(&all, b"\r\n\r\n").unwrap() + 4);
+        let head = String::from_utf8(all).unwrap();
+        let is_binary = head.contains("application/octet-stream");
+        let body = if is_binary { String::new() } else { String::from_utf8(bytes.clone()).unwrap() };
+        Self { status: head[9..12].parse().unwrap(), head, body, bytes }
+    }
+
+    pub fn header(&self, name: &str) -> &str {
+        self.head.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": ")).unwrap()
+    }
+
     #[track_caller]
     pub fn success(self) -> String {
         assert_eq!(self.status, 200, "{}", self.body);

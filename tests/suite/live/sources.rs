@@ -6,13 +6,10 @@ use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::UnixStream;
 use std::time::UNIX_EPOCH;
 
+use super::files::append;
 use super::server::{Server, Talk};
 use crate::running::wait_until;
 use crate::support::{Scratch, TRIANGLE_CLUSTERS, TRIANGLES, planted_graph};
-
-fn append(scratch: &Scratch, name: &str, text: &str) {
-    File::options().create(true).append(true).open(scratch.path(name)).unwrap().write_all(text.as_bytes()).unwrap();
-}
 
 #[test]
 fn a_socket_answers_each_commit_and_drops_what_is_not_committed() {

@@ -1,0 +1,129 @@
+//! Applies what is new in a finished file of a watched folder.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::ledger::{Entry, Ledger};
+use crate::daemon::shared::Daemon;
+use crate::daemon::source::Source;
+use crate::daemon::whole_file::{Prefix, WholeFile};
+use crate::error::Result;
+use crate::live::Commit;
+
+/// One watched folder's way to the state.
+#[derive(Clone, Copy)]
+pub(super) struct Intake<'a> {
+    pub daemon: &'a Daemon,
+    pub source: &'a Source,
+    pub ledger: &'a Mutex<Ledger>,
+}
+
+impl Intake<'_> {
+    pub fn ledger(&self) -> MutexGuard<'_, Ledger> {
+        self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// `name` is the file's in the ledger.
+    pub fn take(&self, file: &WholeFile, name: &str) -> Result<()> {
+        let Daemon { client, options, part, log, .. } = self.daemon;
+        let hash = Some(file.hash()?);
+        let own = Entry { name: name.into(), stamp: Some(file.stamp), hash, ..Entry::default() };
+        if let Some((serial, twin)) = self.twin(name, |entry| entry.hash == hash) {
+            file.check_unchanged()?;
+            let Entry { applied, before_open_line, .. } = twin;
+            return self.pass_over(file, Entry { applied, before_open_line, ..own }, serial, &twin);
+        }
+
+        let earlier = self.earlier_forms(file, name);
+        let sought = earlier.iter().flat_map(|(_, entry)| [Some(entry.applied), entry.before_open_line]).flatten();
+        let survey = file.survey(&client.algorithm, options, *part, &Vec::from_iter(sought))?;
+        let before_open_line = file.lacks_last_newline()?.then_some(survey.all_but_last);
+        let own = Entry { applied: survey.all, before_open_line, ..own };
+        let is_same = |entry: &Entry| survey.all.updates > 0 && entry.hash.is_some() && entry.applied == survey.all;
+        if let Some((serial, twin)) = self.twin(name, is_same) {
+            return self.pass_over(file, own, serial, &twin);
+        }
+        log.note(&survey.report.summary);
+        survey.report.warnings.iter().for_each(|warning| log.warn(warning));
+
+        let (mut serial, done) = self.find_start(file, &earlier, &survey.found);
+        let total = survey.all.updates;
+        let epoch = file.apply(self.daemon, survey, done, |applied, is_last| {
+            let entry = match is_last {
+                true => own.clone(),
+                false => Entry { hash: None, applied, before_open_line: None, ..own.clone() },
+            };
+            if !is_last {
+                log.note(format!("applying {}: {} of {total} updates", file.name, applied.updates));
+            }
+            let (new, marks) = self.ledger().record(entry, serial);
+            serial = Some(new);
+            marks
+        })?;
+        let known = if done.updates > 0 { format!(", after the first {} updates", done.updates) } else { "".into() };
+        log.note(format!("applied {} at epoch {epoch}{known}", file.name));
+        Ok(())
+    }
+
+    /// The entry that shows this content to have been applied. A name that goes back to an earlier content of its
+    /// own has none, since that is how a file undoes its last change.
+    fn twin(&self, name: &str, is_same: impl Fn(&Entry) -> bool) -> Option<(u64, Entry)> {
+        let ledger = self.ledger();
+        let latest = ledger.latest(name);
+        let elsewhere = || ledger.newest_first().find(|(_, entry)| is_same(entry));
+        let is_undoing = |entry: &Entry| entry.name == name && latest.is_some();
+        let twin = latest.filter(|(_, entry)| is_same(entry));
+        let twin = twin.or_else(|| elsewhere().filter(|(_, entry)| !is_undoing(entry)));
+        twin.map(|(serial, entry)| (serial, entry.clone()))
+    }
+
+    fn pass_over(&self, file: &WholeFile, own: Entry, serial: u64, twin: &Entry) -> Result<()> {
+        let is_same_name = twin.name == own.name;
+        if !is_same_name && !twin.is_of(&file.stamp) && file.stamp.length > 0 {
+            let (name, other) = (&file.name, twin.path());
+            self.source.report_repeat(format!("{name} has the content of {other}, so it is not applied again"));
+        }
+        let (_, marks) = self.ledger().record(own, is_same_name.then_some(serial));
+        self.daemon.client.commit(Commit { marks, ..Commit::default() }).map(drop)
+    }
+
+    /// What was last applied under this name, and from this file under any name.
+    fn earlier_forms(&self, file: &WholeFile, name: &str) -> Vec<(u64, Entry)> {
+        let ledger = self.ledger();
+        let renamed = ledger.newest_first().find(|(_, entry)| entry.is_of(&file.stamp));
+        ledger.latest(name).into_iter().chain(renamed).map(|(serial, entry)| (serial, entry.clone())).collect()
+    }
+
+    /// The entry that the file carries on, and how much of the file has been applied.
+    fn find_start(&self, file: &WholeFile, earlier: &[(u64, Entry)], found: &[Prefix]) -> (Option<u64>, Prefix) {
+        let shared = earlier.iter().filter_map(|(serial, entry)| {
+            let done =
+                [Some(entry.applied), entry.before_open_line].into_iter().flatten().find(|each| found.contains(each));
+            Some((*serial, entry, done?))
+        });
+        let Some((serial, entry, done)) = shared.max_by_key(|&(_, entry, done)| (done.updates, done == entry.applied))
+        else {
+            if earlier.iter().any(|(_, entry)| entry.hash.is_none()) {
+                self.source.report_loss(format!("{} was replaced when only a part of it had been applied", file.name));
+            }
+            return (None, Prefix::default());
+        };
+        if done == entry.applied {
+            return (Some(serial), done);
+        }
+        // With one line and no end, nothing tells a longer line from a new file, so the bytes must.
+        let as_it_was = entry.stamp.filter(|then| then.length < file.stamp.length).map(|stamp| WholeFile {
+            name: file.name.clone(),
+            file: file.file.clone(),
+            stamp,
+        });
+        if as_it_was.is_none_or(|then| then.hash().ok() != entry.hash) {
+            return (None, Prefix::default());
+        }
+        self.source.report_loss(format!(
+            "{}: update {} was applied as its last, and the writer has since gone on with that line; what was applied \
+             stays, so check it, and raise --watch-delay",
+            file.name, entry.applied.updates
+        ));
+        (Some(serial), done)
+    }
+}

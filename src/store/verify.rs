@@ -1,0 +1,135 @@
+//! Reads all of a state, and names what is damaged.
+
+use std::path::Path;
+
+use super::claim::Role;
+use super::records::{Space, describe};
+use super::{Cluster, Counts, Head, Index, NO_CLUSTER, Published, Snapshot, Store, Updates};
+use crate::error::Result;
+use crate::log::Log;
+
+/// Past this many, more names tell the user nothing new.
+const MAX_BAD_RECORDS: usize = 20;
+
+type Check = fn(&Snapshot, &Head) -> Result<()>;
+
+/// What a reading of a whole state found.
+pub(crate) struct Verdict {
+    /// None if it is damaged.
+    pub head: Option<Head>,
+    /// Each names a part of the state, and what is wrong with it.
+    pub damage: Vec<String>,
+}
+
+/// Fails only if the state cannot be examined. It holds one component in memory at a time.
+pub(crate) fn verify(path: &Path, log: Log) -> Result<Verdict> {
+    let mut store = Store::open_unchecked(Role::Reader, path, log)?;
+    let (snapshot, mut damage) = (store.snapshot()?, Vec::new());
+    let mut note = |part: &str, outcome: Result<()>| match outcome {
+        Err(error) => snapshot.folder.cause_of_damage(error).map(|cause| damage.push(format!("{part}: {cause}"))),
+        Ok(()) => Ok(()),
+    };
+    note("the format", snapshot.check_format())?;
+    note("the settings", snapshot.algorithm().map(drop))?;
+    let mut bad = Vec::new();
+    note("the table of records", snapshot.find_bad_records(&mut bad))?;
+    let head = snapshot.head();
+    let checks: [(&str, Check); 6] = [
+        ("the graph", Snapshot::check_graph),
+        ("the journal", Snapshot::check_journal),
+        ("the clusters", Snapshot::check_clusters),
+        ("the change feed", Snapshot::check_feed),
+        ("the dendrograms", |snapshot, _| snapshot.dendrograms().map(drop)),
+        ("the positions of sources", |snapshot, _| snapshot.marks::<serde::de::IgnoredAny>("").map(drop)),
+    ];
+    let head = match head {
+        Ok(head) => {
+            checks.iter().try_for_each(|(part, check)| note(part, check(&snapshot, &head))).map(|()| Some(head))
+        }
+        Err(error) => note("the counts", Err(error)).map(|()| None),
+    }?;
+    damage.splice(..0, bad);
+    let folder = snapshot.folder.clone();
+    drop(snapshot);
+    if let Err(error) = store.check_pages() {
+        damage.push(format!("the file's pages: {}", folder.cause_of_damage(error)?));
+    }
+    Ok(Verdict { head, damage })
+}
+
+impl Snapshot {
+    fn ensure(&self, holds: bool, otherwise: impl FnOnce() -> String) -> Result<()> {
+        if holds { Ok(()) } else { Err(self.folder.damaged(otherwise())) }
+    }
+
+    fn ensure_count(&self, things: &str, found: u64, recorded: u64) -> Result<()> {
+        self.ensure(found == recorded, || format!("there are {found} {things}, and there should be {recorded}"))
+    }
+
+    fn find_bad_records(&self, bad: &mut Vec<String>) -> Result<()> {
+        for record in self.sealed_records()? {
+            let (key, value) = record?;
+            if !super::records::is_sound(&key, &value) {
+                bad.push(format!("{}: it fails its checksum", describe(&key)));
+            }
+            self.ensure(bad.len() < MAX_BAD_RECORDS, || "more records may be bad".into())?;
+        }
+        Ok(())
+    }
+
+    fn check_graph(&self, head: &Head) -> Result<()> {
+        let (mut found, mut last) = (Counts::default(), None);
+        self.scan(Space::Components, &[], &mut |key, _| {
+            let id = self.number(key)?;
+            if last.replace(id) != Some(id) {
+                let component = self.component(id)?;
+                let homes = self.look_up(Index::ComponentOf, &Vec::from_iter(component.labels.iter()))?;
+                self.ensure(homes.iter().all(|home| home == [id]), || format!("the index misplaces component {id}"))?;
+                found.nodes += component.len() as u64;
+                found.edges += component.edges.entry_count() as u64;
+            }
+            Ok(true)
+        })?;
+        self.ensure_count("nodes", found.nodes, head.saved.nodes)?;
+        self.ensure_count("edges", found.edges, head.saved.edges)?;
+        let mut indexed = 0;
+        self.for_each_entry(Index::ComponentOf, |_, _| indexed += 1)?;
+        self.ensure_count("nodes in the index", indexed, head.saved.nodes)
+    }
+
+    fn check_journal(&self, head: &Head) -> Result<()> {
+        let check = |entry| self.decode::<Updates>(&self.get_long(Space::Journal, entry)?).map(drop);
+        (0..head.journal_entries).try_for_each(check)
+    }
+
+    fn check_clusters(&self, Head { published, .. }: &Head) -> Result<()> {
+        let (mut found, mut members) = (Published::default(), 0);
+        self.scan(Space::Clusters, &[], &mut |key, bytes| {
+            let (id, cluster) = (self.number(key)?, self.decode::<Cluster>(bytes)?);
+            let homes = self.look_up(Index::Members, &Vec::from_iter(cluster.members()))?;
+            let is_right = cluster.id == id && id <= published.last_id && homes.iter().all(|ids| ids.contains(&id));
+            self.ensure(is_right, || format!("cluster {id} and the index of members disagree"))?;
+            found.count_cluster(cluster.members.len(), 1);
+            members += cluster.members.len() as u64;
+            Ok(true)
+        })?;
+        self.ensure_count("clusters", found.clusters, published.clusters)?;
+        self.ensure(found.sizes == published.sizes, || "their sizes are not those on record".into())?;
+        let (mut nodes, mut indexed) = (0, 0);
+        self.for_each_entry(Index::Members, |_, ids| {
+            nodes += 1;
+            indexed += ids.iter().filter(|&&id| id != NO_CLUSTER).count() as u64;
+        })?;
+        self.ensure_count("nodes in the index", nodes, published.nodes)?;
+        self.ensure_count("members in the index", indexed, members)
+    }
+
+    fn check_feed(&self, head: &Head) -> Result<()> {
+        let mut bytes = 0;
+        self.scan(Space::Changes, &[], &mut |_, lines| {
+            bytes += lines.len() as u64;
+            Ok(true)
+        })?;
+        self.ensure_count("bytes of changes", bytes, head.published.feed_bytes)
+    }
+}

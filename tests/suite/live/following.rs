@@ -1,0 +1,156 @@
+//! A followed path loses no line in silence, whatever happens to its files.
+
+use std::fs::{self, File};
+use std::io::Write;
+
+use super::files::{append, copy_and_truncate, gzip, rename, switch_link};
+use super::server::Server;
+use crate::running::wait_until;
+use crate::support::Scratch;
+
+const FOLLOW: &str = "--follow cur/u --threads 1";
+
+/// The daemon has read `cur/u`, and its one line would show if it were applied again.
+fn following() -> (Scratch, Server) {
+    let scratch = Scratch::new();
+    switch_link(&scratch, "first");
+    let server =
+        Server::start(scratch.write("cur/u.9", "before the daemon's time\n").write("cur/u", "once once\n"), FOLLOW);
+    server.await_clusters("once\n");
+    server.post("- once\n");
+    (scratch, server)
+}
+
+/// Does the same to a running daemon's files and to a killed one's.
+fn running_and_down(change: impl Fn(&Scratch), clusters: &str) {
+    for is_down in [false, true] {
+        let (scratch, mut server) = following();
+        if is_down {
+            drop(server);
+            change(&scratch);
+            server = Server::start(&scratch, FOLLOW);
+        } else {
+            change(&scratch);
+        }
+        server.await_clusters(clusters);
+        assert_eq!(
+            ["losses_total", "refusals_total"].map(|name| server.metric(name)),
+            [0, 0],
+            "{}",
+            server.process.stderr()
+        );
+    }
+}
+
+#[test]
+fn a_switched_link_is_followed_once_its_old_target_is_finished() {
+    let switch = |scratch: &Scratch| {
+        append(scratch, "cur/u", "a b\nc d\n");
+        switch_link(scratch, "second");
+        append(scratch, "cur/u", "- c\n");
+    };
+    running_and_down(switch, "a\tb\n");
+}
+
+#[test]
+fn a_link_that_is_switched_back_repeats_nothing() {
+    let (scratch, server) = following();
+    switch_link(&scratch, "second");
+    append(&scratch, "cur/u", "a b\n");
+    server.await_clusters("a\tb\n");
+    switch_link(&scratch, "first");
+    append(&scratch, "cur/u", "c d\n");
+    server.await_clusters("a\tb\nc\td\n");
+}
+
+#[test]
+fn files_that_are_rotated_several_times_and_compressed_are_read_in_order() {
+    let rotate = |scratch: &Scratch| {
+        for (lines, name) in [("a b\nc d\n", "cur/u.3"), ("- c\ne f\n", "cur/u.2"), ("c g\n- e\n", "cur/u.1")] {
+            append(scratch, "cur/u", lines);
+            rename(scratch, "cur/u", name);
+            gzip(scratch, name);
+        }
+        append(scratch, "cur/u", "e h\n");
+    };
+    running_and_down(rotate, "a\tb\nc\tg\ne\th\n");
+}
+
+#[test]
+fn files_that_begin_alike_are_not_taken_for_one() {
+    let (scratch, server) = following();
+    drop(server);
+    for (name, lines) in [("cur/u.3", "a b\n"), ("cur/u.2", "c d\n"), ("cur/u.1", "e f\n")] {
+        rename(&scratch, "cur/u", name);
+        append(&scratch, "cur/u", &format!("once once\n- once\n{lines}"));
+    }
+    Server::start(&scratch, FOLLOW).await_clusters("a\tb\nc\td\ne\tf\n");
+}
+
+#[test]
+fn a_writer_may_go_on_with_a_renamed_file_after_another_has_begun_the_new_one() {
+    let (scratch, server) = following();
+    rename(&scratch, "cur/u", "cur/u.1");
+    append(&scratch, "cur/u", "a b\n");
+    server.await_clusters("a\tb\n");
+    append(&scratch, "cur/u.1", "c d\n");
+    server.await_clusters("a\tb\nc\td\n");
+    drop(server);
+    append(&scratch, "cur/u.1", "e f\n");
+    Server::start(&scratch, FOLLOW).await_clusters("a\tb\nc\td\ne\tf\n");
+}
+
+#[test]
+fn truncation_under_a_writer_that_does_not_append_loses_no_line() {
+    let truncate = |scratch: &Scratch| {
+        let mut writer = File::options().write(true).open(scratch.path("cur/u")).unwrap();
+        writer.write_all(format!("once once\n{}a b\n", "# ballast\n".repeat(30_000)).as_bytes()).unwrap();
+        copy_and_truncate(scratch, "cur/u", "cur/u.1");
+        writer.write_all(b"c d\ne f\n").unwrap();
+    };
+    running_and_down(truncate, "a\tb\nc\td\ne\tf\n");
+}
+
+#[test]
+fn a_line_that_truncation_cuts_is_joined() {
+    let cut = |scratch: &Scratch| {
+        append(scratch, "cur/u", "hub x\nhub y\n- hub");
+        copy_and_truncate(scratch, "cur/u", "cur/u.1");
+        append(scratch, "cur/u", " x\n");
+    };
+    running_and_down(cut, "hub\ty\n");
+}
+
+#[test]
+fn what_cannot_be_read_is_a_warning_and_a_metric() {
+    type Change = dyn Fn(&Scratch);
+    let cases: [(&Change, &str); 4] = [
+        (&|scratch| fs::remove_file(scratch.path("cur/u")).unwrap(), "any later lines in it are lost"),
+        (&|scratch| drop(File::create(scratch.path("cur/u"))), "any later lines in it are lost"),
+        (&|scratch| rename(scratch, "cur/u", "cur/u.1"), "u, line 2: the file was rotated within this line"),
+        (&|scratch| rename(scratch, "cur/u", "elsewhere"), "up to line 1 has been truncated, replaced or removed"),
+    ];
+    for (change, words) in cases {
+        let (scratch, server) = following();
+        drop(server);
+        append(&scratch, "cur/u", "cut lin");
+        change(&scratch);
+        append(&scratch, "cur/u", "a b\n");
+        let server = Server::start(&scratch, FOLLOW);
+        server.await_clusters("a\tb\n");
+        server.await_log(words);
+        assert_eq!(server.source_metric("losses_total", "cur/u"), 1, "{}", server.process.stderr());
+    }
+}
+
+#[test]
+fn a_file_that_goes_away_and_comes_back_is_missed_and_is_not_read_again() {
+    let (scratch, server) = following();
+    rename(&scratch, "first", "unmounted");
+    wait_until("the file is missed", || server.source_metric("up", "cur/u") == 0);
+    append(&scratch, "unmounted/u", "a b\nhalf");
+    rename(&scratch, "unmounted", "first");
+    server.await_clusters("a\tb\n");
+    wait_until("the lag is the half line", || server.source_metric("lag_bytes", "cur/u") == 4);
+    assert_eq!(server.metric("losses_total"), 0);
+}
