@@ -11,7 +11,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -24,6 +24,8 @@ use crate::log::Log;
 pub(super) const LEASE: Duration = Duration::from_secs(15);
 const RENEWALS_PER_LEASE: u32 = 15;
 const LOOK_PAUSE: Duration = Duration::from_millis(50);
+
+static RUN: LazyLock<u32> = LazyLock::new(|| getrandom::u32().unwrap_or_default());
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {
@@ -39,6 +41,8 @@ struct Claimant {
     /// A hash that names the running kernel, and one that names the space in which `pid` has its meaning.
     kernel: u64,
     pid_space: u64,
+    /// Tells this process from an earlier one that had its `pid`.
+    run: u32,
     has_file_lock: bool,
     host: String,
 }
@@ -49,17 +53,17 @@ impl Claimant {
         let boot = fs::read("/proc/sys/kernel/random/boot_id").unwrap_or_else(|_| host.clone().into());
         let pid_space = fs::read_link("/proc/self/ns/pid").unwrap_or_default();
         let (kernel, pid_space) = (xxh3_64(&boot), xxh3_64(pid_space.as_os_str().as_encoded_bytes()));
-        Self { role, pid: std::process::id() as i32, kernel, pid_space, has_file_lock, host }
+        Self { role, pid: std::process::id() as i32, kernel, pid_space, run: *RUN, has_file_lock, host }
     }
 
-    fn file_name(&self, unique: u64) -> String {
-        let Self { pid, kernel, pid_space, has_file_lock, host, .. } = self;
+    fn file_name(&self, unique: u32) -> String {
+        let Self { pid, kernel, pid_space, run, has_file_lock, host, .. } = self;
         let role = if self.role == Role::Writer { "writer" } else { "reader" };
-        format!("{role}.{host}.{pid}.{kernel:x}.{pid_space:x}.{has_file_lock}.{unique:x}")
+        format!("{role}.{host}.{pid}.{kernel:x}.{pid_space:x}.{has_file_lock}.{run:x}{unique:08x}")
     }
 
     fn parse(name: &str) -> Option<Self> {
-        let [role, host, pid, kernel, pid_space, has_file_lock, _] = *Vec::from_iter(name.split('.')) else {
+        let [role, host, pid, kernel, pid_space, has_file_lock, unique] = *Vec::from_iter(name.split('.')) else {
             return None;
         };
         let role = match role {
@@ -69,7 +73,8 @@ impl Claimant {
         };
         let (kernel, pid_space) = (u64::from_str_radix(kernel, 16).ok()?, u64::from_str_radix(pid_space, 16).ok()?);
         let (pid, has_file_lock) = (pid.parse().ok().filter(|&pid| pid > 0)?, has_file_lock.parse().ok()?);
-        Some(Self { role, pid, kernel, pid_space, has_file_lock, host: host.into() })
+        let run = (u64::from_str_radix(unique, 16).unwrap_or_default() >> 32) as u32;
+        Some(Self { role, pid, kernel, pid_space, run, has_file_lock, host: host.into() })
     }
 
     /// Whether `own` can be sure, without waiting, that this rival has ended.
@@ -77,8 +82,9 @@ impl Claimant {
         if self.kernel != own.kernel {
             return false;
         }
-        if self.pid_space != own.pid_space {
-            // Another container. Even a lock that is local to this machine would have kept one of the two out.
+        if self.pid_space != own.pid_space || (self.pid == own.pid && self.run != own.run) {
+            // Another container, or this one before a restart, which may get the same numbers.
+            // Even a lock that is local to this machine would have kept one of the two out.
             return self.has_file_lock && own.has_file_lock;
         }
         let is_zombie =
@@ -123,7 +129,7 @@ impl Claim {
     pub fn take(folder: &Path, role: Role, has_file_lock: bool, lease: Duration, log: Log) -> Result<Option<Self>> {
         let own = Claimant::this_process(role, has_file_lock);
         let failed = |error| Error::io(format!("cannot lock the state in {}", folder.display()), error);
-        let name = own.file_name(getrandom::u64().map_err(|error| failed(io::Error::other(error.to_string())))?);
+        let name = own.file_name(getrandom::u32().map_err(|error| failed(io::Error::other(error.to_string())))?);
         let claim = match std::path::absolute(folder.join(&name)).and_then(|path| Self::make(path, lease)) {
             Err(_) if role == Role::Reader => None,
             made => Some(made.map_err(failed)?),
@@ -250,5 +256,13 @@ mod tests {
         assert!(gone.has_ended(&own) && contained.has_ended(&own) && !own.has_ended(&own));
         assert!(!Claimant { kernel: 1, ..gone }.has_ended(&own));
         assert!(!Claimant { has_file_lock: false, ..contained }.has_ended(&own));
+    }
+
+    #[test]
+    fn a_restarted_container_knows_that_its_earlier_self_has_ended() {
+        let own = Claimant::this_process(Role::Writer, true);
+        let earlier = Claimant::parse(&Claimant { run: !own.run, ..own.clone() }.file_name(3)).unwrap();
+        assert!(earlier.has_ended(&own));
+        assert!(!Claimant { has_file_lock: false, ..earlier }.has_ended(&own));
     }
 }
