@@ -129,7 +129,7 @@ fn run(
 }
 
 fn start_sources(daemon: &Arc<Daemon>, settings: &Settings) -> Result<()> {
-    settings.follow.iter().try_for_each(|path| follow::start(daemon, path.clone()))?;
+    settings.follow.iter().try_for_each(|path| follow::start(daemon, path.clone(), &settings.follow))?;
     watch::start(daemon, &settings.watch, settings.watch_delay())?;
     let stdin = settings.stdin.then(|| daemon.source("stdin"));
     stdin.map_or(Ok(()), |source| daemon.spawn(move |daemon| socket::read_standard_input(daemon, &source)))

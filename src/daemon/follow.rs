@@ -41,14 +41,16 @@ struct Follower<'a> {
     listed: Option<(Vec<Sibling>, Instant)>,
 }
 
-pub(super) fn start(daemon: &Arc<Daemon>, path: PathBuf) -> Result<()> {
+/// `all` are the daemon's followed paths.
+pub(super) fn start(daemon: &Arc<Daemon>, path: PathBuf, all: &[PathBuf]) -> Result<()> {
+    let foreign = Vec::from_iter(all.iter().filter(|other| **other != path).cloned());
     let saved = Saved::load(&daemon.client.snapshot()?, &path)?;
     let source = daemon.source(&format!("follow:{}", path.display()));
     daemon.spawn(move |daemon| {
         let Saved { last, earlier, since, .. } = saved.clone().map(|(_, saved)| saved).unwrap_or_default();
         let positions = earlier.into_iter().chain([last]).filter(|position| *position != Position::default());
         let files = positions.map(|position| Tracked { seen: position.offset, position, ..Tracked::default() });
-        let reading = Reading { daemon, source: &source, path: &path, files: files.collect(), since, saved };
+        let reading = Reading { daemon, source: &source, path: &path, foreign, files: files.collect(), since, saved };
         let mut follower = Follower { reading, named: (None, Instant::now()), listed: None };
         loop {
             match follower.poll() {

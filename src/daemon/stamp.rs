@@ -8,6 +8,9 @@ use std::time::UNIX_EPOCH;
 
 use serde::{Deserialize, Serialize};
 
+/// The extensions that compressors add to a name.
+pub(super) const PACKED: [&str; 4] = ["gz", "zst", "xz", "bz2"];
+
 /// Which file. It survives a rename. The device is left out, as its number can change with each mount.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Identity {

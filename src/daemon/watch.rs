@@ -7,12 +7,15 @@ mod news;
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, SystemTime};
 use std::{fs, io};
 
-use self::ledger::Ledger;
+use xxhash_rust::xxh3::xxh3_64;
+
+use self::ledger::{Entry, Ledger};
 use self::news::Intake;
 use super::shared::Daemon;
 use super::stamp::{Stamp, open_regular, resolved};
@@ -32,6 +35,7 @@ const REST_IF_CLOSED: Duration = Duration::from_secs(5);
 const REST_IF_UNKNOWN: Duration = Duration::from_secs(60);
 /// The pause before a file that could not be read is tried again.
 const RETRY: Duration = Duration::from_secs(10);
+const TAIL_BYTES: u64 = 4096;
 
 /// A file at the last scan.
 struct Seen {
@@ -40,7 +44,27 @@ struct Seen {
     stamp: Stamp,
     /// When it was first seen as it is.
     since: Instant,
+    /// A hash of its last bytes, if it waits and is not known to be open. It shows whether a change was only growth.
+    tail: Option<u64>,
     step: Step,
+}
+
+/// What is known of whether a file's writer has finished.
+#[derive(Clone, Copy)]
+struct Signs {
+    lease: Writers,
+    events: Writers,
+    is_renamed_in: bool,
+    /// It was applied when it was longer, so it may be in the midst of being written again.
+    has_shrunk: bool,
+    is_within_line: bool,
+}
+
+enum Readiness {
+    Finished(WholeFile),
+    /// It will be finished if it stays as it is.
+    Resting,
+    BeingWritten,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -65,10 +89,13 @@ pub(super) fn start(daemon: &Arc<Daemon>, folders: &[PathBuf], delay: Duration) 
         return Ok(());
     }
     let ledger = Arc::new(Mutex::new(Ledger::load(&daemon.client.snapshot()?)?));
+    let turn = Arc::new(Mutex::new(()));
     folders.iter().cloned().try_for_each(|folder| {
         let (source, ledger) = (daemon.source(&format!("watch:{}", folder.display())), Arc::clone(&ledger));
+        let turn = Arc::clone(&turn);
         daemon.spawn(move |daemon| {
-            let (intake, events) = (Intake { daemon, source: &source, ledger: &ledger }, Events::default());
+            let (intake, events) =
+                (Intake { daemon, source: &source, ledger: &ledger, turn: &turn }, Events::default());
             Watcher { intake, folder: &folder, delay, events, seen: BTreeMap::new(), has_scanned: false }.run();
         })
     })
@@ -87,6 +114,19 @@ fn list(folder: &Path) -> io::Result<BTreeMap<OsString, Stamp>> {
     Ok(files)
 }
 
+/// None if the file is shorter than `length`.
+fn tail_hash(file: &fs::File, length: u64) -> Option<u64> {
+    let mut bytes = vec![0; length.min(TAIL_BYTES) as usize];
+    file.read_exact_at(&mut bytes, length.saturating_sub(TAIL_BYTES)).ok().map(|()| xxh3_64(&bytes))
+}
+
+/// The tail of a file that is as it was listed. A writer that has it open may yet change any part.
+fn closed_tail(path: &Path, stamp: Stamp) -> Option<u64> {
+    let (file, _) =
+        open_regular(path).ok().filter(|(file, now)| *now == stamp && Writers::of(file) != Writers::Some)?;
+    tail_hash(&file, stamp.length)
+}
+
 impl Watcher<'_> {
     fn run(mut self) {
         loop {
@@ -95,7 +135,7 @@ impl Watcher<'_> {
             let files = list(self.folder);
             let scan_time = start.elapsed();
             let files = files.map_err(|error| Error::io(format!("cannot watch {} yet", self.folder.display()), error));
-            match files.map(|files| self.compare(files)).and_then(|()| self.take_finished()) {
+            match files.and_then(|files| self.compare(files)).and_then(|()| self.take_finished()) {
                 // The state has closed.
                 Err(Error::Stored(_)) => return,
                 outcome => self.intake.source.note(outcome),
@@ -105,19 +145,30 @@ impl Watcher<'_> {
     }
 
     /// Notes the files that have come, changed and gone.
-    fn compare(&mut self, files: BTreeMap<OsString, Stamp>) {
+    fn compare(&mut self, files: BTreeMap<OsString, Stamp>) -> Result<()> {
         let (mut ledger, folder) = (self.intake.ledger(), resolved(self.folder));
         let is_here = |stamp: &Stamp| files.values().any(|file| file.identity.is(stamp.identity));
-        let mut lost = Vec::new();
+        let (mut lost, mut reported) = (Vec::new(), Vec::new());
         self.seen.retain(|file, seen| {
             let is_unchanged = files.get(file) == Some(&seen.stamp);
-            if !is_unchanged {
-                ledger.present.remove(&seen.name);
+            if is_unchanged {
+                return true;
             }
-            if seen.step != Step::Done && seen.stamp.length > 0 && !files.contains_key(file) && !is_here(&seen.stamp) {
-                lost.push(self.folder.join(file).display().to_string());
+            ledger.present.remove(&seen.name);
+            let path = self.folder.join(file);
+            if seen.step != Step::Done
+                && seen.stamp.length > 0
+                && !seen.lives_on(&path, files.get(file), is_here(&seen.stamp))
+            {
+                lost.push((
+                    path.display().to_string(),
+                    if files.contains_key(file) { "was replaced" } else { "went away" },
+                ));
+                reported.extend(
+                    ledger.latest(&seen.name).filter(|(_, entry)| entry.is_pending()).map(|(serial, _)| serial),
+                );
             }
-            is_unchanged
+            false
         });
         let since = Instant::now();
         for (file, &stamp) in &files {
@@ -127,18 +178,25 @@ impl Watcher<'_> {
                     ledger.latest(&name).filter(|(_, entry)| entry.stamp == Some(stamp) && entry.hash.is_some());
                 let step = if known.is_some() { Step::Done } else { Step::Waiting { has_told: false } };
                 ledger.present.insert(name.clone());
-                Seen { name, stamp, since, step }
+                let needs_tail = step != Step::Done && self.events.writers(file) != Writers::Some;
+                let tail = needs_tail.then(|| closed_tail(&self.folder.join(file), stamp)).flatten();
+                Seen { name, stamp, since, tail, step }
             });
         }
         if !std::mem::replace(&mut self.has_scanned, true) {
             let own = ledger::name(&folder, OsStr::new(""));
-            let begun = ledger.newest_first().filter(|(_, entry)| entry.hash.is_none() && entry.name.starts_with(&own));
+            let begun = ledger.newest_first().filter(|(_, entry)| entry.is_pending() && entry.name.starts_with(&own));
             let gone = begun.filter(|(_, entry)| !entry.stamp.as_ref().is_some_and(is_here));
-            lost.extend(gone.filter(|(_, entry)| !ledger.present.contains(&entry.name)).map(|(_, entry)| entry.path()));
+            for (serial, entry) in gone.filter(|(_, entry)| !ledger.present.contains(&entry.name)) {
+                lost.push((entry.path(), "went away"));
+                reported.push(serial);
+            }
         }
-        for path in lost {
-            self.intake.source.report_loss(format!("{path} went away before all of it was applied"));
+        drop(ledger);
+        for (path, fate) in lost {
+            self.intake.source.report_loss(format!("{path} {fate} before all of it was applied"));
         }
+        self.intake.note_reported(&reported)
     }
 
     /// Takes the files that are finished, in order of name.
@@ -147,16 +205,32 @@ impl Watcher<'_> {
         let mut lag = waiting.iter().map(|(_, seen)| seen.stamp.length).sum();
         let (source, now) = (self.intake.source, Instant::now());
         source.set_lag(lag);
+        let mut resting_since: Option<Instant> = None;
         for (file, seen) in waiting {
+            // Only a file that was there first holds others back, so one that keeps changing cannot do so for ever.
+            if resting_since.is_some_and(|since| since <= seen.since) {
+                continue;
+            }
             // One time for all, or a later file of the same scan could pass an earlier one.
             if now - seen.since < self.delay || matches!(seen.step, Step::Failed(then) if now - then < RETRY) {
                 continue;
             }
             self.events.update(self.folder);
             let path = self.folder.join(file);
-            let finished = seen.open_if_finished(&path, self.events.writers(file), self.intake.daemon.log);
-            let take = |file: Option<WholeFile>| file.map(|file| self.intake.take(&file, &seen.name)).transpose();
-            seen.step = match finished.and_then(take) {
+            let was_longer = |(_, entry): (u64, &Entry)| {
+                entry.is_of(&seen.stamp) && entry.stamp.is_some_and(|then| then.length > seen.stamp.length)
+            };
+            let has_shrunk = self.intake.ledger().latest(&seen.name).is_some_and(was_longer);
+            let readiness = seen.readiness(&path, &self.events, has_shrunk, self.intake.daemon.log);
+            let take = |readiness| match readiness {
+                Readiness::Finished(file) => self.intake.take(&file, &seen.name).map(Some),
+                Readiness::Resting => {
+                    resting_since = Some(seen.since);
+                    Ok(None)
+                }
+                Readiness::BeingWritten => Ok(None),
+            };
+            seen.step = match readiness.and_then(take) {
                 Ok(None) => seen.step,
                 Ok(Some(())) => Step::Done,
                 Err(error @ Error::Stored(_)) => return Err(error),
@@ -181,32 +255,74 @@ impl Watcher<'_> {
     }
 }
 
+impl Signs {
+    /// How long the file must be unchanged. None while it is open.
+    fn rest(self) -> Option<Duration> {
+        match (self.lease, self.events) {
+            (Writers::Some, _) | (Writers::Unknown, Writers::Some) => None,
+            (Writers::Unknown, Writers::Unknown) if self.is_within_line || self.has_shrunk => Some(REST_IF_UNKNOWN),
+            _ if self.is_within_line && !self.is_renamed_in => Some(REST_IF_CLOSED),
+            // Whole lines are safe to apply: if more follow, only those are applied then.
+            _ => Some(Duration::ZERO),
+        }
+    }
+}
+
 impl Seen {
-    /// `events` is what the folder's events say of the file's writers.
-    fn open_if_finished(&mut self, path: &Path, events: Writers, log: Log) -> Result<Option<WholeFile>> {
+    /// Whether what it held is still in the folder. `now` has its name, and `is_here` if any file has its identity.
+    fn lives_on(&self, path: &Path, now: Option<&Stamp>, is_here: bool) -> bool {
+        let Some((now, tail)) = now.zip(self.tail) else { return is_here };
+        let is_moved = is_here && !now.identity.is(self.stamp.identity);
+        let opened = open_regular(path).ok().filter(|(_, stamp)| stamp.identity.is(now.identity));
+        is_moved || opened.map_or(is_here, |(file, _)| tail_hash(&file, self.stamp.length) == Some(tail))
+    }
+
+    fn readiness(&mut self, path: &Path, events: &Events, has_shrunk: bool, log: Log) -> Result<Readiness> {
         let name = path.display().to_string();
         let (file, stamp) = open_regular(path).map_err(|error| Error::io(format!("cannot read {name}"), error))?;
         if stamp != self.stamp {
-            return Ok(None);
+            return Ok(Readiness::BeingWritten);
         }
-        let (known, file) = (Writers::of(&file), WholeFile { name, file: file.into(), stamp });
+        let (lease, file) = (Writers::of(&file), WholeFile { name, file: file.into(), stamp });
+        let (own, is_within_line) = (path.file_name().unwrap_or_default(), file.lacks_last_newline()?);
+        let (events, is_renamed_in) = (events.writers(own), events.is_renamed_in(own));
+        let rest = Signs { lease, events, is_renamed_in, has_shrunk, is_within_line }.rest();
         let changed = SystemTime::UNIX_EPOCH + Duration::from_nanos(stamp.changed.max(0) as u64);
         let rested = self.since.elapsed();
-        let is_finished = match (known, events) {
-            (Writers::Some, _) => false,
-            // Whole lines are safe to apply: if more follow, only those are applied then.
-            _ if !file.lacks_last_newline()? => true,
-            // A local file's time is this machine's, so a rest that began before the daemon's start counts too.
-            (Writers::None, _) => rested.max(changed.elapsed().unwrap_or_default()) >= REST_IF_CLOSED,
-            (_, Writers::None) => rested >= REST_IF_CLOSED,
-            (_, Writers::Unknown) => rested >= REST_IF_UNKNOWN,
-            (_, Writers::Some) => false,
-        };
+        // A local file's time is this machine's, so a rest that began before the daemon's start counts too.
+        let age = changed.elapsed().ok().filter(|_| lease == Writers::None).unwrap_or_default();
+        let is_finished = rest.is_some_and(|rest| rested.max(age) >= rest);
         if !is_finished && self.step == (Step::Waiting { has_told: false }) && rested >= 2 * POLL {
             self.step = Step::Waiting { has_told: true };
-            let sign = if known == Writers::Some { "is open for writing" } else { "ends within a line" };
+            let sign = match rest {
+                None => "is open for writing",
+                Some(_) if is_within_line => "ends within a line",
+                Some(_) => "is shorter than it was",
+            };
             log.note(format!("{} {sign}; waiting until it is finished", file.name));
         }
-        Ok(is_finished.then_some(file))
+        Ok(match rest {
+            None => Readiness::BeingWritten,
+            Some(_) if is_finished => Readiness::Finished(file),
+            Some(_) => Readiness::Resting,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_waits_as_long_as_its_writer_is_in_doubt() {
+        let (lease, events) = (Writers::Unknown, Writers::Unknown);
+        let unknown = Signs { lease, events, is_renamed_in: false, has_shrunk: false, is_within_line: false };
+        assert_eq!(unknown.rest(), Some(Duration::ZERO));
+        assert_eq!(Signs { events: Writers::Some, is_renamed_in: true, ..unknown }.rest(), None);
+        assert_eq!(Signs { has_shrunk: true, ..unknown }.rest(), Some(REST_IF_UNKNOWN));
+        let renamed = Signs { is_within_line: true, is_renamed_in: true, ..unknown };
+        let rests = [Writers::Some, Writers::None, Writers::Unknown].map(|lease| Signs { lease, ..renamed }.rest());
+        assert_eq!(rests, [None, Some(Duration::ZERO), Some(REST_IF_UNKNOWN)]);
+        assert_eq!(Signs { lease: Writers::None, is_renamed_in: false, ..renamed }.rest(), Some(REST_IF_CLOSED));
     }
 }

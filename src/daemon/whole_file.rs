@@ -22,6 +22,8 @@ use crate::live::{Commit, CommitBuilder, Mark};
 use crate::runtime::resident_bytes;
 
 const BUFFER_BYTES: usize = 1 << 16;
+/// A hash of the whole cannot show that a shorter file is its beginning, so each of this many prefixes has its own.
+const HEAD_UPDATES: usize = 32;
 
 /// The first updates of a file. The hash is of what they mean, so it is the same once the file is compressed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +58,8 @@ pub(super) struct WholeFile {
 pub(super) struct Survey {
     pub all: Prefix,
     pub all_but_last: Prefix,
+    /// Short hashes of the first update, the first two, and so on.
+    pub head: Vec<u32>,
     /// Those of the prefixes sought that the file begins with.
     pub found: Vec<Prefix>,
     pub report: ReadReport,
@@ -127,13 +131,14 @@ impl WholeFile {
     ) -> Result<Survey> {
         let (mut all, mut all_but_last, mut fits) = (Prefix::default(), Prefix::default(), true);
         let mut found = Vec::from_iter(sought.iter().copied().filter(|&prefix| prefix == all));
-        let mut builder = CommitBuilder::new(algorithm);
+        let (mut builder, mut head) = (CommitBuilder::new(algorithm), Vec::new());
         let bytes = Bytes::new(&self.name, self.reader(part.ceiling))?;
         let report = builder.read_with(bytes, options, |builder, line| {
             builder.push(line)?;
             if line != UpdateLine::Commit {
                 all_but_last = all;
                 all.push(line);
+                head.extend((head.len() < HEAD_UPDATES).then_some(all.hash as u32));
                 found.extend(sought.contains(&all).then_some(all));
             }
             if part.is_full(builder.updates()) {
@@ -144,7 +149,7 @@ impl WholeFile {
         });
         // A writer that has come back is the likelier cause of a bad line.
         self.check_unchanged()?;
-        Ok(Survey { all, all_but_last, found, report: report?, commit: fits.then(|| builder.take()) })
+        Ok(Survey { all, all_but_last, head, found, report: report?, commit: fits.then(|| builder.take()) })
     }
 
     /// Applies the updates after `done`, and gives the last epoch. `marks` says how to record that a prefix has been

@@ -23,7 +23,7 @@ impl Writers {
 
 #[cfg(target_os = "linux")]
 mod system {
-    use std::collections::BTreeMap;
+    use std::collections::{BTreeMap, BTreeSet};
     use std::ffi::{OsStr, OsString};
     use std::fs::File;
     use std::mem::MaybeUninit;
@@ -66,6 +66,8 @@ mod system {
         queue: Option<OwnedFd>,
         watch: Option<i32>,
         files: BTreeMap<OsString, Writers>,
+        /// Those that got their names by a rename, and have not been written to since.
+        renamed: BTreeSet<OsString>,
     }
 
     impl Events {
@@ -79,6 +81,7 @@ mod system {
             if let Some(old) = std::mem::replace(&mut self.watch, watch).filter(|&old| Some(old) != watch) {
                 let _ = inotify::remove_watch(queue, old);
                 self.files.clear();
+                self.renamed.clear();
             }
             let (mut buffer, mut moved) = ([MaybeUninit::uninit(); 4096], None);
             let mut reader = inotify::Reader::new(queue, &mut buffer);
@@ -86,10 +89,13 @@ mod system {
                 let has = |flag| event.events().contains(flag);
                 if has(ReadFlags::QUEUE_OVERFLOW) {
                     self.files.clear();
+                    self.renamed.clear();
                 }
                 let Some(name) = event.file_name().filter(|_| Some(event.wd()) == watch) else { continue };
                 let name = OsStr::from_bytes(name.to_bytes());
                 let before = self.files.remove(name);
+                self.renamed.remove(name);
+                self.renamed.extend(has(ReadFlags::MOVED_TO).then(|| name.to_owned()));
                 let now = if has(ReadFlags::MODIFY) {
                     Some(Writers::Some)
                 } else if has(ReadFlags::CLOSE_WRITE) {
@@ -106,6 +112,10 @@ mod system {
 
         pub fn writers(&self, name: &OsStr) -> Writers {
             self.files.get(name).copied().unwrap_or(Writers::Unknown)
+        }
+
+        pub fn is_renamed_in(&self, name: &OsStr) -> bool {
+            self.renamed.contains(name)
         }
     }
 
@@ -149,6 +159,10 @@ mod system {
 
         pub fn writers(&self, _: &std::ffi::OsStr) -> Writers {
             Writers::Unknown
+        }
+
+        pub fn is_renamed_in(&self, _: &std::ffi::OsStr) -> bool {
+            false
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use serde_json::json;
@@ -33,6 +33,8 @@ pub(super) struct Reading<'a> {
     pub daemon: &'a Daemon,
     pub source: &'a Source,
     pub path: &'a Path,
+    /// The other followed paths.
+    pub foreign: Vec<PathBuf>,
     /// Oldest first.
     pub files: Vec<Tracked>,
     /// As in [`Saved`].

@@ -6,10 +6,10 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::daemon::stamp::{Stamp, open_regular};
+use crate::daemon::stamp::{PACKED, Stamp, open_regular, resolved};
 use crate::formats::Bytes;
 
-const PACKED: [&str; 4] = ["gz", "zst", "xz", "bz2"];
+const DATE_DIGITS: usize = 8;
 
 /// How much a name says that its file is a rotated one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,13 +29,17 @@ pub(super) struct Sibling {
     pub likeness: Likeness,
 }
 
-/// The files beside any of `paths` whose names begin alike, oldest first.
-pub(super) fn siblings<'a>(paths: impl Iterator<Item = &'a Path>) -> Vec<Sibling> {
+/// The files beside any of `paths` whose names begin alike, oldest first, except those of `foreign` paths.
+pub(super) fn siblings<'a>(paths: impl Iterator<Item = &'a Path>, foreign: &[PathBuf]) -> Vec<Sibling> {
+    let foreign =
+        Vec::from_iter(foreign.iter().flat_map(|path| path.canonicalize().into_iter().chain([resolved(path)])));
     let mut found = BTreeMap::new();
     for path in BTreeSet::from_iter(paths) {
         let Ok(folder) = path.with_file_name("").canonicalize() else { continue };
         for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-            if let Some(likeness) = likeness(path, &entry.path()) {
+            if let Some(likeness) = likeness(path, &entry.path())
+                && !foreign.iter().any(|owner| belongs_to(owner, &entry.path(), path))
+            {
                 let best = found.entry(entry.path()).or_insert(likeness);
                 *best = likeness.max(*best);
             }
@@ -54,6 +58,13 @@ pub(super) fn siblings<'a>(paths: impl Iterator<Item = &'a Path>) -> Vec<Sibling
     siblings
 }
 
+/// Whether a file is `owner`, or is a rotation of that rather than of `followed`. The longer name fits better.
+fn belongs_to(owner: &Path, file: &Path, followed: &Path) -> bool {
+    let length = |path: &Path| path.file_name().unwrap_or_default().len();
+    let is_closer = owner.parent() == file.parent() && length(owner) > length(followed);
+    owner == unpacked_name(file) || is_closer && likeness(owner, file) == Some(Likeness::Rotated)
+}
+
 fn is_packed(path: &Path) -> bool {
     path.extension().is_some_and(|extension| PACKED.iter().any(|packed| extension == *packed))
 }
@@ -65,11 +76,17 @@ fn unpacked_name(path: &Path) -> PathBuf {
 /// The path that logrotate would have made this one of.
 pub(super) fn unrotated(path: &Path) -> PathBuf {
     let name = unpacked_name(path).file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let number = (0..name.len()).find(|&start| is_number(&name.as_bytes()[start..]));
+    let number = (0..name.len()).find(|&start| is_rotation(&name.as_bytes()[start..]));
     path.with_file_name(&name[..number.unwrap_or(name.len())])
 }
 
-/// A count or a date, after a separator.
+/// A count after a dot, or a date after any separator. `_2` and `-2` are how writers number their own files.
+fn is_rotation(text: &[u8]) -> bool {
+    let digits = text.iter().filter(|byte| byte.is_ascii_digit()).count();
+    is_number(text) && (digits >= DATE_DIGITS || text[0] == b'.' && digits + 1 == text.len())
+}
+
+/// Any numbers, after a separator.
 fn is_number(text: &[u8]) -> bool {
     let is_part = |byte| b"0123456789-_.T".contains(byte);
     matches!(text, [b'.' | b'-' | b'_', b'0'..=b'9', rest @ ..] if rest.iter().all(is_part))
@@ -80,9 +97,9 @@ fn likeness(followed: &Path, other: &Path) -> Option<Likeness> {
     let other = unpacked_name(other);
     let rest = other.file_name()?.as_encoded_bytes().strip_prefix(stem)?;
     let extension = &name[stem.len()..];
-    Some(if rest.strip_prefix(extension).is_some_and(is_number) {
+    Some(if rest.strip_prefix(extension).is_some_and(is_rotation) {
         Likeness::Rotated
-    } else if rest.strip_suffix(extension).is_some_and(is_number) {
+    } else if !extension.is_empty() && rest.strip_suffix(extension).is_some_and(is_number) {
         Likeness::Numbered
     } else {
         Likeness::Begins
@@ -120,5 +137,8 @@ mod tests {
         assert_eq!(["edges.1.log", "edges-20240131.log.gz"].map(of), [Some(Numbered); 2]);
         assert_eq!(["edges.log.bak", "edges2.log", "edges.log.1.tmp", "edges.log"].map(of), [Some(Begins); 4]);
         assert_eq!(of("other.log.1"), None);
+        let of = |other: &str| likeness(Path::new("edges"), Path::new(other));
+        assert_eq!(["edges.2", "edges_20240131", "edges.2024-01-31T12"].map(of), [Some(Rotated); 3]);
+        assert_eq!(["edges_2", "edges-2", "edges-2.1", "edges.2.1.gz"].map(of), [Some(Begins); 4]);
     }
 }

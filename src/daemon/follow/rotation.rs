@@ -12,7 +12,7 @@ use std::rc::Rc;
 use super::position::Position;
 use super::reading::{Reading, Tracked, disturbed};
 use super::rotated::{Likeness, Sibling, siblings};
-use crate::daemon::stamp::{Stamp, open_regular};
+use crate::daemon::stamp::{Identity, Stamp, open_regular};
 use crate::daemon::writers::Writers;
 use crate::error::Result;
 use crate::live::Commit;
@@ -43,14 +43,19 @@ impl Reading<'_> {
     pub fn siblings(&self) -> Vec<Sibling> {
         let real = self.path.canonicalize().ok();
         let earlier = self.files.iter().map(|tracked| Path::new(&tracked.position.real));
-        siblings(earlier.chain(real.as_deref()).chain([self.path]))
+        siblings(earlier.chain(real.as_deref()).chain([self.path]), &self.foreign)
     }
 
     /// Says whether it is done. If `is_patient`, it waits for a file that may be on its way to its old content.
     pub fn catch_up(&mut self, named: Option<&Named>, listed: &[Sibling], is_patient: bool) -> Result<bool> {
         let is_named = |stamp: &Stamp| named.is_some_and(|named| named.stamp.identity.is(stamp.identity));
         let others = Vec::from_iter(listed.iter().filter(|sibling| !is_named(&sibling.stamp)).cloned());
-        let mut unread = self.find_files(&others, named);
+        let is_first = self.since.is_none();
+        if is_first {
+            self.since = Some(self.first_since(&others, named));
+        }
+        let rotated = self.rotated_files(&others, named);
+        let mut unread = self.find_files(&others, named, &rotated, is_first);
         // A rename between two looks could have hidden a file.
         let places = |all: &[Sibling]| Vec::from_iter(all.iter().map(|each| (each.path.clone(), each.stamp.identity)));
         if places(&self.siblings()) != places(listed)
@@ -67,7 +72,7 @@ impl Reading<'_> {
             }
         }
         // What was added to the old file meanwhile may not be in a copy that has taken its name.
-        let resumed = named.and_then(|named| self.resumed_by(named));
+        let resumed = named.and_then(|named| self.resumed_by(named, &rotated));
         let is_missing = |tracked: &Tracked| tracked.file.is_none() && tracked.position.left_at.is_none();
         let mut missing = Vec::from_iter((0..self.files.len()).filter(|&index| is_missing(&self.files[index])));
         missing.retain(|&index| ![resumed, blank].contains(&Some(index)));
@@ -104,7 +109,7 @@ impl Reading<'_> {
             self.read_unread(&other, file, is_trusted, named, &mut line_start)?;
         }
         if let Some(named) = named {
-            self.read_named(named, line_start)?;
+            self.read_named(named, &rotated, line_start)?;
             self.leave_old_files(named);
         } else if !line_start.is_empty() {
             self.source.report_loss(format!("{} went away within a line, which is skipped", self.path.display()));
@@ -113,23 +118,67 @@ impl Reading<'_> {
         self.save(Commit::default()).map(|()| true)
     }
 
+    /// At the first start, whatever lies there was rotated before the daemon's time, unless it is later than the file
+    /// that release 0.1 was reading.
+    fn first_since(&self, others: &[Sibling], named: Option<&Named>) -> i64 {
+        // If the named file begins like the old one, so would any between them, and the newest archive tells enough.
+        let begins_alike = named.is_some_and(|named| self.files.iter().all(|each| each.position.is_in(&named.file)));
+        let may_unpack = |other: &Sibling| self.may_be_packed(named) && (!begins_alike || others.last() == Some(other));
+        let holds = |other: &&Sibling| {
+            let recognises = |file: File| self.files.iter().any(|each| each.position.recognises(&file, &other.stamp));
+            (!other.is_packed() || may_unpack(other)) && other.open().is_ok_and(recognises)
+        };
+        let newest = others.iter().rev().find(holds).or(others.last());
+        newest.map_or(0, |other| other.stamp.modified.saturating_add(1))
+    }
+
+    /// Whether any lines were read from a file other than the named one.
+    fn may_be_packed(&self, named: Option<&Named>) -> bool {
+        let is_named =
+            |each: &Tracked| was_named(each, named) && named.is_some_and(|named| each.position.is_in(&named.file));
+        self.files.iter().any(|each| each.position.offset > 0 && !is_named(each))
+    }
+
+    /// The files that have been rotated. What follows one of them is a new file, even if it begins alike.
+    fn rotated_files(&self, others: &[Sibling], named: Option<&Named>) -> Vec<Identity> {
+        let rotated = || others.iter().filter(|other| other.likeness == Likeness::Rotated);
+        // An archive has lost the file's identity, so its time and content must tell.
+        let is_packed = |last: &&Tracked| {
+            let mut archives = rotated().filter(|other| other.is_packed() && is_recent(other, self.since));
+            last.position.offset > 0
+                && !was_named(last, named)
+                && named.is_some_and(|named| last.position.is_in(&named.file))
+                && archives.any(|other| other.open().is_ok_and(|file| last.position.is_in(&file)))
+        };
+        let packed = self.files.last().filter(is_packed).map(|last| last.position.identity);
+        rotated().map(|other| other.stamp.identity).chain(packed).collect()
+    }
+
     /// The tracked file that the named one is, or that it carries on as a longer copy.
-    fn resumed_by(&self, named: &Named) -> Option<usize> {
+    fn resumed_by(&self, named: &Named, rotated: &[Identity]) -> Option<usize> {
         let holds = |tracked: &Tracked| tracked.position.offset > 0 && tracked.position.is_in(&named.file);
         let same = self.files.iter().rposition(|tracked| holds(tracked) && was_named(tracked, Some(named)));
-        same.or_else(|| self.files.last().filter(|last| holds(last)).map(|_| self.files.len() - 1))
+        let is_copied = |last: &&Tracked| holds(last) && !rotated.iter().any(|file| file.is(last.position.identity));
+        same.or_else(|| self.files.last().filter(is_copied).map(|_| self.files.len() - 1))
     }
 
     /// Opens the tracked files where they are now, and gives the new files that are none of them, oldest first.
-    fn find_files(&mut self, others: &[Sibling], named: Option<&Named>) -> Vec<Unread> {
-        let resumed = named.and_then(|named| self.resumed_by(named));
+    fn find_files(
+        &mut self,
+        others: &[Sibling],
+        named: Option<&Named>,
+        rotated: &[Identity],
+        is_first: bool,
+    ) -> Vec<Unread> {
+        let resumed = named.and_then(|named| self.resumed_by(named, rotated));
+        let needs_archives = !is_first || self.may_be_packed(named);
         for tracked in &mut self.files {
             tracked.file.take_if(|file| !tracked.position.is_in(file));
         }
-        let (mut unread, mut found_at) = (Vec::new(), None);
+        let mut unread = Vec::new();
         for other in others {
-            let is_recent = self.since.is_none_or(|since| other.stamp.modified >= since.saturating_sub(TIME_SLACK));
-            if other.is_packed() && (!is_recent || self.files.is_empty() && self.since.is_none()) {
+            let is_recent = is_recent(other, self.since);
+            if other.is_packed() && !(is_recent && needs_archives) {
                 continue;
             }
             let file = other.open();
@@ -142,13 +191,13 @@ impl Reading<'_> {
             };
             let by_identity =
                 self.files.iter().rposition(|each| each.position.identity.is(other.stamp.identity) && holds(each));
-            let Some(index) = by_identity.or_else(|| self.files.iter().rposition(holds)) else {
+            let is_copy = |tracked: &Tracked| holds(tracked) && !was_rotated_before(tracked, other, others);
+            let Some(index) = by_identity.or_else(|| self.files.iter().rposition(is_copy)) else {
                 unread.extend((other.likeness != Likeness::Begins).then(|| (other.clone(), file)));
                 // Old files are not held open, as there may be thousands.
                 unread.pop_if(|(other, _)| self.since.is_some_and(|since| other.stamp.modified < since));
                 continue;
             };
-            found_at = found_at.max(Some(other.stamp.modified));
             let tracked = &mut self.files[index];
             let has_more = tracked.file.as_ref().zip(file.as_ref().ok()).is_none_or(|(own, file)| !begins(own, file));
             let has_parted = |(named, file): (&Named, &File)| !begins(&named.file, file);
@@ -157,12 +206,6 @@ impl Reading<'_> {
                 (tracked.file, tracked.is_unpacked) = (file.ok().map(Rc::new), other.is_packed());
                 tracked.seen = tracked.position.offset;
             }
-        }
-        if self.since.is_none() {
-            // At the first start, whatever lies there was rotated before the daemon's time.
-            let newest = found_at.or(others.iter().map(|other| other.stamp.modified).max());
-            self.since = Some(newest.map_or(0, |time| time.saturating_add(1)));
-            unread.retain(|(other, _)| Some(other.stamp.modified) >= self.since);
         }
         unread
     }
@@ -221,10 +264,10 @@ impl Reading<'_> {
         Position { identity: stamp.identity, real, line_start, ..Position::default() }
     }
 
-    fn read_named(&mut self, named: &Named, line_start: Vec<u8>) -> Result<()> {
+    fn read_named(&mut self, named: &Named, rotated: &[Identity], line_start: Vec<u8>) -> Result<()> {
         let (real, identity) =
             (self.path.canonicalize().unwrap_or_else(|_| self.path.to_owned()), named.stamp.identity);
-        let position = match self.resumed_by(named).map(|index| self.files.remove(index).position) {
+        let position = match self.resumed_by(named, rotated).map(|index| self.files.remove(index).position) {
             Some(position) => Position { identity, real: real.display().to_string(), left_at: None, ..position },
             None => self.first_position(&real, &named.stamp, identity.born, line_start),
         };
@@ -269,8 +312,22 @@ fn begins(file: &File, start: &File) -> bool {
     start.metadata().and_then(|found| Position::end_of(start, found.len())).is_ok_and(|end| end.is_in(file))
 }
 
+fn is_recent(other: &Sibling, since: Option<i64>) -> bool {
+    since.is_none_or(|since| other.stamp.modified >= since.saturating_sub(TIME_SLACK))
+}
+
 fn is_empty(file: &File) -> bool {
     file.metadata().is_ok_and(|found| found.len() == 0)
+}
+
+/// Whether the tracked file itself lies among the rotated ones, and is older than `later`.
+fn was_rotated_before(tracked: &Tracked, later: &Sibling, others: &[Sibling]) -> bool {
+    others.iter().any(|own| {
+        own.likeness == Likeness::Rotated
+            && own.stamp.identity.is(tracked.position.identity)
+            && own.stamp.modified < later.stamp.modified
+            && own.open().is_ok_and(|file| tracked.position.is_in(&file))
+    })
 }
 
 /// Whether the named file is the one that was tracked, whatever it holds now.

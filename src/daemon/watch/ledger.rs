@@ -29,6 +29,12 @@ pub(super) struct Entry {
     pub applied: Prefix,
     /// If its last line had no end, the updates before that line.
     pub before_open_line: Option<Prefix>,
+    /// As in its survey.
+    #[serde(default)]
+    pub head: Vec<u32>,
+    /// Whether the loss of its rest has been reported.
+    #[serde(default)]
+    pub is_reported: bool,
 }
 
 #[derive(Default)]
@@ -48,6 +54,11 @@ pub(super) fn name(folder: &Path, file: &OsStr) -> String {
 impl Entry {
     pub fn path(&self) -> String {
         self.name.trim_start_matches(NAMES).replace('\n', "/")
+    }
+
+    /// Whether only a part of it was applied, and nobody has been told.
+    pub fn is_pending(&self) -> bool {
+        self.hash.is_none() && !self.is_reported
     }
 
     pub fn is_of(&self, file: &Stamp) -> bool {
@@ -101,6 +112,13 @@ impl Ledger {
             self.entries.iter().find(is_gone).map(|(&oldest, _)| oldest).inspect(|&old| self.forget(old, &mut marks));
         }
         (serial, marks)
+    }
+
+    /// The entry stays, since its file may come back. Gives the mark to commit.
+    pub fn set_reported(&mut self, serial: u64) -> Option<Mark> {
+        let entry = self.entries.get_mut(&serial)?;
+        entry.is_reported = true;
+        Some((key(serial), Some(json!(entry))))
     }
 
     fn forget(&mut self, serial: u64, marks: &mut Vec<Mark>) {

@@ -5,7 +5,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use super::ledger::{Entry, Ledger};
 use crate::daemon::shared::Daemon;
 use crate::daemon::source::Source;
-use crate::daemon::whole_file::{Prefix, WholeFile};
+use crate::daemon::stamp::PACKED;
+use crate::daemon::whole_file::{Prefix, Survey, WholeFile};
 use crate::error::Result;
 use crate::live::Commit;
 
@@ -15,6 +16,8 @@ pub(super) struct Intake<'a> {
     pub daemon: &'a Daemon,
     pub source: &'a Source,
     pub ledger: &'a Mutex<Ledger>,
+    /// Held from a look at the ledger until the commit, so no folder relies on an entry that is not yet stored.
+    pub turn: &'a Mutex<()>,
 }
 
 impl Intake<'_> {
@@ -22,30 +25,69 @@ impl Intake<'_> {
         self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn await_turn(&self) -> MutexGuard<'_, ()> {
+        self.turn.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Stores that the loss of these entries has been reported, so that the next start does not repeat it.
+    pub fn note_reported(&self, serials: &[u64]) -> Result<()> {
+        if serials.is_empty() {
+            return Ok(());
+        }
+        let _turn = self.await_turn();
+        self.store_reported(serials)
+    }
+
+    fn store_reported(&self, serials: &[u64]) -> Result<()> {
+        let marks = serials.iter().filter_map(|&serial| self.ledger().set_reported(serial)).collect();
+        self.daemon.client.commit(Commit { marks, ..Commit::default() }).map(drop)
+    }
+
     /// `name` is the file's in the ledger.
     pub fn take(&self, file: &WholeFile, name: &str) -> Result<()> {
         let Daemon { client, options, part, log, .. } = self.daemon;
+        if file.stamp.length == 0 {
+            return Ok(());
+        }
         let hash = Some(file.hash()?);
+        let _turn = self.await_turn();
         let own = Entry { name: name.into(), stamp: Some(file.stamp), hash, ..Entry::default() };
-        if let Some((serial, twin)) = self.twin(name, |entry| entry.hash == hash) {
+        let same_bytes = self.twin(name, |entry| entry.hash == hash);
+        // An entry of release 0.1 has no stamp and no prefix, so its file must be surveyed.
+        if let Some((serial, twin)) = same_bytes.as_ref().filter(|(_, twin)| twin.stamp.is_some()) {
             file.check_unchanged()?;
-            let Entry { applied, before_open_line, .. } = twin;
-            return self.pass_over(file, Entry { applied, before_open_line, ..own }, serial, &twin);
+            let Entry { applied, before_open_line, head, .. } = twin.clone();
+            return self.pass_over(file, Entry { applied, before_open_line, head, ..own }, *serial, twin);
         }
 
         let earlier = self.earlier_forms(file, name);
         let sought = earlier.iter().flat_map(|(_, entry)| [Some(entry.applied), entry.before_open_line]).flatten();
         let survey = file.survey(&client.algorithm, options, *part, &Vec::from_iter(sought))?;
         let before_open_line = file.lacks_last_newline()?.then_some(survey.all_but_last);
-        let own = Entry { applied: survey.all, before_open_line, ..own };
+        let own = Entry { applied: survey.all, before_open_line, head: survey.head.clone(), ..own };
         let is_same = |entry: &Entry| survey.all.updates > 0 && entry.hash.is_some() && entry.applied == survey.all;
-        if let Some((serial, twin)) = self.twin(name, is_same) {
+        if let Some((serial, twin)) = same_bytes.or_else(|| self.twin(name, is_same)) {
             return self.pass_over(file, own, serial, &twin);
         }
         log.note(&survey.report.summary);
         survey.report.warnings.iter().for_each(|warning| log.warn(warning));
+        // It may be on its way to its old content, so the ledger must go on showing that.
+        if survey.all.updates == 0 {
+            return Ok(());
+        }
+        if self.is_cut_short(name, &survey) {
+            self.source.report_repeat(format!(
+                "{} is only the beginning of what it was, so it is not applied again",
+                file.name
+            ));
+            return Ok(());
+        }
 
-        let (mut serial, done) = self.find_start(file, &earlier, &survey.found);
+        let (start, done) = self.find_start(file, &earlier, &survey.found)?;
+        // The file that an archive was made of may still be there, and then needs its entry.
+        let is_superseded = |entry: &Entry| entry.name == name || entry.is_of(&file.stamp) || entry.hash.is_none();
+        let mut serial =
+            start.filter(|start| earlier.iter().any(|(each, entry)| each == start && is_superseded(entry)));
         let total = survey.all.updates;
         let epoch = file.apply(self.daemon, survey, done, |applied, is_last| {
             let entry = match is_last {
@@ -78,7 +120,7 @@ impl Intake<'_> {
 
     fn pass_over(&self, file: &WholeFile, own: Entry, serial: u64, twin: &Entry) -> Result<()> {
         let is_same_name = twin.name == own.name;
-        if !is_same_name && !twin.is_of(&file.stamp) && file.stamp.length > 0 {
+        if !is_same_name && !twin.is_of(&file.stamp) {
             let (name, other) = (&file.name, twin.path());
             self.source.report_repeat(format!("{name} has the content of {other}, so it is not applied again"));
         }
@@ -86,15 +128,31 @@ impl Intake<'_> {
         self.daemon.client.commit(Commit { marks, ..Commit::default() }).map(drop)
     }
 
-    /// What was last applied under this name, and from this file under any name.
+    /// Whether the file is known to be a strict prefix of what was last applied under its name.
+    fn is_cut_short(&self, name: &str, survey: &Survey) -> bool {
+        let Survey { all, head, .. } = survey;
+        let begins = |entry: &Entry| all.updates < entry.applied.updates && entry.head.starts_with(head);
+        all.updates == head.len() as u64 && self.ledger().latest(name).is_some_and(|(_, entry)| begins(entry))
+    }
+
+    /// What was last applied under this name, compressed or not, and from this file under any name.
     fn earlier_forms(&self, file: &WholeFile, name: &str) -> Vec<(u64, Entry)> {
         let ledger = self.ledger();
+        let plain =
+            name.rsplit_once('.').filter(|(_, extension)| PACKED.contains(extension)).map_or(name, |(plain, _)| plain);
+        let forms = PACKED.iter().map(|extension| format!("{plain}.{extension}")).chain([plain.to_owned()]);
+        let others = forms.filter(|form| form != name).filter_map(|form| ledger.latest(&form));
         let renamed = ledger.newest_first().find(|(_, entry)| entry.is_of(&file.stamp));
-        ledger.latest(name).into_iter().chain(renamed).map(|(serial, entry)| (serial, entry.clone())).collect()
+        others.chain(ledger.latest(name)).chain(renamed).map(|(serial, entry)| (serial, entry.clone())).collect()
     }
 
     /// The entry that the file carries on, and how much of the file has been applied.
-    fn find_start(&self, file: &WholeFile, earlier: &[(u64, Entry)], found: &[Prefix]) -> (Option<u64>, Prefix) {
+    fn find_start(
+        &self,
+        file: &WholeFile,
+        earlier: &[(u64, Entry)],
+        found: &[Prefix],
+    ) -> Result<(Option<u64>, Prefix)> {
         let shared = earlier.iter().filter_map(|(serial, entry)| {
             let done =
                 [Some(entry.applied), entry.before_open_line].into_iter().flatten().find(|each| found.contains(each));
@@ -102,13 +160,16 @@ impl Intake<'_> {
         });
         let Some((serial, entry, done)) = shared.max_by_key(|&(_, entry, done)| (done.updates, done == entry.applied))
         else {
-            if earlier.iter().any(|(_, entry)| entry.hash.is_none()) {
+            let begun =
+                Vec::from_iter(earlier.iter().filter(|(_, entry)| entry.is_pending()).map(|(serial, _)| *serial));
+            if !begun.is_empty() {
                 self.source.report_loss(format!("{} was replaced when only a part of it had been applied", file.name));
+                self.store_reported(&begun)?;
             }
-            return (None, Prefix::default());
+            return Ok((None, Prefix::default()));
         };
         if done == entry.applied {
-            return (Some(serial), done);
+            return Ok((Some(serial), done));
         }
         // With one line and no end, nothing tells a longer line from a new file, so the bytes must.
         let as_it_was = entry.stamp.filter(|then| then.length < file.stamp.length).map(|stamp| WholeFile {
@@ -117,13 +178,13 @@ impl Intake<'_> {
             stamp,
         });
         if as_it_was.is_none_or(|then| then.hash().ok() != entry.hash) {
-            return (None, Prefix::default());
+            return Ok((None, Prefix::default()));
         }
         self.source.report_loss(format!(
             "{}: update {} was applied as its last, and the writer has since gone on with that line; what was applied \
              stays, so check it, and raise --watch-delay",
             file.name, entry.applied.updates
         ));
-        (Some(serial), done)
+        Ok((Some(serial), done))
     }
 }

@@ -2,8 +2,10 @@
 
 use std::fs::{self, File};
 use std::io::Write;
+use std::time::{Duration, UNIX_EPOCH};
 
-use super::files::{append, copy_and_truncate, gzip, rename, switch_link};
+use super::files::{append, await_later_time, copy_and_truncate, gzip, rename, switch_link};
+use super::format::release_state;
 use super::server::Server;
 use crate::running::wait_until;
 use crate::support::Scratch;
@@ -153,4 +155,88 @@ fn a_file_that_goes_away_and_comes_back_is_missed_and_is_not_read_again() {
     server.await_clusters("a\tb\n");
     wait_until("the lag is the half line", || server.source_metric("lag_bytes", "cur/u") == 4);
     assert_eq!(server.metric("losses_total"), 0);
+}
+
+#[test]
+fn a_new_file_that_begins_with_all_of_the_rotated_one_is_read_from_its_start() {
+    for is_packed in [false, true] {
+        let rotate = |scratch: &Scratch| {
+            scratch.write("new", "once once\nc d\n");
+            rename(scratch, "cur/u", "cur/u.1");
+            if is_packed {
+                gzip(scratch, "cur/u.1");
+            }
+            rename(scratch, "new", "cur/u");
+        };
+        running_and_down(rotate, "c\td\nonce\n");
+    }
+}
+
+#[test]
+fn and_so_is_one_that_came_and_went_unseen() {
+    let (scratch, server) = following();
+    drop(server);
+    rename(&scratch, "cur/u", "cur/u.2");
+    await_later_time();
+    scratch.write("cur/u.1", "once once\na b\n").write("cur/u", "c d\n");
+    Server::start(&scratch, FOLLOW).await_clusters("a\tb\nc\td\nonce\n");
+}
+
+#[test]
+fn another_writers_numbered_file_is_no_rotation() {
+    let rotate = |scratch: &Scratch| {
+        scratch.write("cur/u_2", "x y\n").write("cur/u-2", "z w\n");
+        rename(scratch, "cur/u", "cur/u.1");
+        append(scratch, "cur/u", "a b\n");
+    };
+    running_and_down(rotate, "a\tb\n");
+}
+
+#[test]
+fn nor_is_another_followed_file() {
+    let (scratch, server) = following();
+    drop(server);
+    let server = Server::start(&scratch, &format!("{FOLLOW} --follow cur/u.2"));
+    append(&scratch, "cur/u.2", "x y\n");
+    server.await_clusters("x\ty\n");
+    server.post("- x\n");
+    rename(&scratch, "cur/u", "cur/u.1");
+    append(&scratch, "cur/u", "a b\n");
+    wait_until("the new file is read", || server.has_node("a"));
+    assert_eq!(server.settled(), "a\tb\n");
+}
+
+#[test]
+fn the_first_start_on_a_release_state_unpacks_no_old_archive() {
+    const SIZE: usize = 16 << 20;
+    let old = Scratch::new();
+    old.write("log", vec![b'\n'; SIZE]);
+    gzip(&old, "log");
+    for is_rotated in [false, true] {
+        let scratch = release_state();
+        fs::copy(old.path("log.gz"), scratch.path("log.3.gz")).unwrap();
+        // The newest may have to be looked into.
+        gzip(scratch.write("log.2", "old old\n"), "log.2");
+        for (name, day) in [("log.3.gz", 1), ("log.2.gz", 2)] {
+            File::open(scratch.path(name))
+                .unwrap()
+                .set_modified(UNIX_EPOCH + Duration::from_secs(day * 86_400))
+                .unwrap();
+        }
+        append(&scratch, "log", "early early\n");
+        if is_rotated {
+            rename(&scratch, "log", "log.1");
+            gzip(&scratch, "log.1");
+        }
+        append(&scratch, "log", "late late\n");
+        let server = Server::start(&scratch, "--follow log --threads 1");
+        wait_until("the new lines are read", || server.has_node("late"));
+        assert!(server.has_node("early") && !server.has_node("followed") && !server.has_node("old"));
+        assert_eq!(server.metric("losses_total"), 0);
+        // Only Linux counts what a process has written.
+        if let Ok(counts) = fs::read_to_string(format!("/proc/{}/io", server.process.child.id())) {
+            let written = counts.lines().find_map(|line| line.strip_prefix("wchar: ")).unwrap();
+            assert!(written.parse::<usize>().unwrap() < SIZE, "{counts}");
+        }
+    }
 }

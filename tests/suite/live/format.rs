@@ -130,6 +130,13 @@ fn a_daemon_goes_on_from_the_stored_feed_and_applies_no_source_again() {
     assert_eq!((by_size.sum::<u64>(), &status["clusters"]), (count as u64, &count.into()));
 }
 
+/// The first release's state, which has read `log` and `inbox/first` and has since lost `followed` and `watched`.
+pub fn release_state() -> Scratch {
+    let (scratch, _) = fixture(ALGORITHMS[0]);
+    move_marks(&scratch);
+    scratch
+}
+
 /// Sources are known by their absolute paths, which were those of another scratch folder.
 fn move_marks(scratch: &Scratch) {
     let (file, here) = (scratch.path(FILE), scratch.path("").canonicalize().unwrap());

@@ -88,6 +88,10 @@ impl Server {
         wait_until(&format!("the clusters are {lines:?}"), || self.settled() == lines);
     }
 
+    pub fn has_node(&self, label: &str) -> bool {
+        self.request(&format!("GET /v1/nodes/{label}?settled=true"), &[], "").status == 200
+    }
+
     pub fn metric(&self, name: &str) -> u64 {
         let prefix = format!("flowclust_{name} ");
         self.get("/metrics").lines().find_map(|line| line.strip_prefix(&prefix)).unwrap().parse().unwrap()

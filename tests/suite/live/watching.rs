@@ -4,7 +4,9 @@ use std::fs::{self, File};
 use std::io::Write;
 
 use super::files::{append, gzip, rename, switch_link};
+use super::format::release_state;
 use super::model::triangles;
+use super::records::{self, FILE};
 use super::server::{SERVE, Server};
 use crate::running::{Running, wait_until};
 use crate::support::Scratch;
@@ -120,6 +122,114 @@ fn a_file_of_several_parts_is_checked_whole_and_is_resumed_after_a_kill() {
     let server = Server::start(&scratch, &flags);
     server.await_clusters("c\td\n");
     assert!(server.metric("epoch") > 3 && server.metric("losses_total") == 0);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_file_with_no_last_newline_is_not_overtaken() {
+    for is_down in [false, true] {
+        let scratch = with_inbox();
+        let running = (!is_down).then(|| Server::start(&scratch, WATCH));
+        running.iter().for_each(|server| await_scan(&scratch, server, "start"));
+        scratch.write("001", "a b").write("002", "- a b\nc d\n");
+        rename(&scratch, "001", "inbox/001");
+        rename(&scratch, "002", "inbox/002");
+        let server = running.unwrap_or_else(|| Server::start(&scratch, WATCH));
+        server.await_log("001 at epoch");
+        server.await_log("002 at epoch");
+        assert_eq!(server.settled(), "c\td\n");
+        assert!(is_down || !server.process.stderr().contains("ends within a line"));
+    }
+}
+
+#[test]
+fn a_file_that_is_replaced_before_it_is_taken_is_a_loss_unless_it_has_only_grown() {
+    let scratch = with_inbox();
+    let server = Server::start(scratch.write("inbox/one", "a b\n"), "--watch inbox --watch-delay 600");
+    let losses_at = |length| {
+        wait_until("it is seen", || server.source_metric("lag_bytes", "inbox") == length);
+        server.source_metric("losses_total", "inbox")
+    };
+    assert_eq!(losses_at(4), 0);
+    rename(scratch.write("new", "a b\nc d\n"), "new", "inbox/one");
+    assert_eq!(losses_at(8), 0);
+    rename(scratch.write("new", "e f\ng h\ni j\n"), "new", "inbox/one");
+    assert_eq!(losses_at(12), 1);
+    scratch.write("inbox/one", "k l\nm n\no p\nq r\n");
+    assert_eq!(losses_at(16), 2);
+    server.await_log("one was replaced before all of it was applied");
+}
+
+#[test]
+fn a_file_of_a_release_state_may_grow_or_be_compressed() {
+    for is_packed in [false, true] {
+        let scratch = release_state();
+        let server = Server::start(&scratch, WATCH);
+        await_scan(&scratch, &server, "before");
+        if is_packed {
+            gzip(&scratch, "inbox/first");
+            server.await_log("first.gz has the content of");
+        } else {
+            append(&scratch, "inbox/first", "late late\n");
+            wait_until("the new line is applied", || server.has_node("late"));
+        }
+        assert!(!server.has_node("watched"));
+    }
+}
+
+#[test]
+fn a_file_that_grows_and_is_compressed_unseen_gives_only_its_new_lines() {
+    let scratch = with_inbox();
+    let server = Server::start(scratch.write("inbox/one", "a b\n"), WATCH);
+    server.await_clusters("a\tb\n");
+    server.post("- a\n");
+    drop(server);
+    append(&scratch, "inbox/one", "c d\n");
+    gzip(&scratch, "inbox/one");
+    let server = Server::start(&scratch, WATCH);
+    server.await_log("one.gz at epoch");
+    assert_eq!(server.settled(), "c\td\n");
+}
+
+#[test]
+fn identical_files_in_two_folders_are_applied_once() {
+    let (scratch, lines) = (with_inbox(), "a b\n".repeat(20_000));
+    fs::create_dir(scratch.path("other")).unwrap();
+    scratch.write("inbox/one", &lines).write("other/one", &lines);
+    let server = Server::start(&scratch, &format!("{WATCH} --watch other"));
+    server.await_log("one has the content of");
+    // The other is stored by the time that this one is passed over.
+    drop(server);
+    assert_eq!(Server::start(&scratch, "").settled(), "a\tb\n");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_file_that_is_emptied_and_written_again_repeats_nothing() {
+    let scratch = with_inbox();
+    let server = Server::start(scratch.write("inbox/one", "a b\nc d\n"), WATCH);
+    server.await_clusters("a\tb\nc\td\n");
+    server.post("- a\n- c\n");
+    for (number, lines) in ["", "# header\n", "a b\n", "a b\nc d\ne f\n"].into_iter().enumerate() {
+        scratch.write("inbox/one", lines);
+        await_scan(&scratch, &server, &number.to_string());
+    }
+    wait_until("the new line is applied", || server.has_node("e"));
+    assert_eq!(server.settled(), "e\tf\n");
+}
+
+#[test]
+fn a_file_that_went_away_half_applied_is_reported_at_one_start_only() {
+    let scratch = with_inbox();
+    Server::start(&scratch, WATCH).terminate();
+    let name = format!("watch:{}\ngone", scratch.path("inbox").canonicalize().unwrap().display());
+    let entry = serde_json::json!({"name": name, "applied": {"updates": 1, "hash": 1}});
+    records::put(&scratch.path(FILE), format!("\x07file:{:020}", 0).as_bytes(), entry.to_string().as_bytes());
+    for losses in [1, 0] {
+        let server = Server::start(&scratch, WATCH);
+        await_scan(&scratch, &server, &losses.to_string());
+        assert_eq!(server.metric("losses_total"), losses);
+    }
 }
 
 #[test]
