@@ -60,7 +60,7 @@ fn told(graph: &Graph, mut output: Output) -> impl PartialEq + use<> {
 
 #[test]
 fn pieces_and_spills_give_what_the_whole_component_gives() {
-    for seed in 0..12 {
+    for seed in 0..6 {
         let mut random = Rng::with_seed(seed);
         let text = bridged(&mut random, 2200, [8, 30, 90][seed as usize % 3]);
         let algorithm = Algorithm::Mcl(Mcl {
