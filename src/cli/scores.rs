@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{Arg, Args};
+use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 
 use super::choice::Choice;
 use super::local::Local;
@@ -48,6 +48,9 @@ impl Report {
 #[group(skip)]
 #[command(mut_args = mention_lists)]
 pub(super) struct Sweep {
+    /// Before `source`, which takes the first value and leaves none.
+    #[command(flatten)]
+    thresholds: Thresholds,
     #[command(flatten)]
     source: Source,
     #[command(flatten)]
@@ -63,13 +66,41 @@ pub(super) struct Sweep {
 fn mention_lists(flag: Arg) -> Arg {
     let help = "The algorithm. One of its settings may be a list; with none, the usual values of its main \
                 setting are tried, as in -I 1.4,2,4,6 [default: mcl]";
-    if flag.get_id() == "algorithm" { flag.help(help) } else { flag }
+    match flag.get_id().as_str() {
+        "algorithm" => flag.help(help),
+        "threshold" => flag.value_delimiter(',').help("Drop lines with a smaller weight; a list of values is swept"),
+        _ => flag,
+    }
+}
+
+/// All the values of `--threshold`, a flag that is declared elsewhere.
+#[derive(Debug)]
+struct Thresholds(Vec<f64>);
+
+impl FromArgMatches for Thresholds {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        Ok(Self(matches.get_many("threshold").into_iter().flatten().copied().collect()))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|new| *self = new)
+    }
+}
+
+impl Args for Thresholds {
+    fn augment_args(command: Command) -> Command {
+        command
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        command
+    }
 }
 
 impl Sweep {
     pub fn run(self, log: Log) -> Result<()> {
-        let Self { source, scoring, mut sweep, local, choice } = self;
-        let algorithm = take_values(choice, &mut sweep)?;
+        let Self { thresholds, source, scoring, mut sweep, local, choice } = self;
+        let algorithm = take_values(choice, &thresholds.0, &mut sweep)?;
         let is_value = |path: &&PathBuf| path.to_string_lossy().parse::<f64>().is_ok() && !path.exists();
         if let Some(value) = source.paths.iter().find(is_value) {
             let cause = format!("there is no file {}; separate values with commas, as in -I 1.4,2,4", value.display());
@@ -80,9 +111,12 @@ impl Sweep {
 }
 
 /// Gives `sweep` the setting that is a list, or else the main one, and returns the algorithm with the rest.
-fn take_values(mut choice: Choice, sweep: &mut jobs::Sweep) -> Result<crate::Algorithm> {
+fn take_values(mut choice: Choice, thresholds: &[f64], sweep: &mut jobs::Sweep) -> Result<crate::Algorithm> {
     let is_list = |(_, value): &mut (String, Option<String>)| value.as_ref().is_some_and(|value| value.contains(','));
     let mut lists: Vec<_> = choice.settings.extract_if(.., is_list).collect();
+    if thresholds.len() > 1 {
+        lists.push(("threshold".into(), Some(Vec::from_iter(thresholds.iter().map(f64::to_string)).join(","))));
+    }
     let algorithm = choice.algorithm()?;
     if lists.is_empty() {
         let main = jobs::Sweep::main_setting(&algorithm);

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::library::cluster_with_warnings;
-use super::paths::{check_apart, make_folder};
+use super::paths::{check_apart, is_read_once, make_folder};
 use super::{Findings, Scoring};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
@@ -21,6 +21,8 @@ use crate::report;
 use crate::report::Table;
 use crate::runtime::Context;
 
+/// The one setting that is not the algorithm's. The graph is read again for each of its values.
+const THRESHOLD: &str = "threshold";
 const MAX_VALUES: usize = 1000;
 /// A larger whole number, such as a seed, would be rounded on its way through `f64`.
 const MAX_VALUE: f64 = 9e15;
@@ -100,7 +102,7 @@ impl Sweep {
         let setting = self.setting.as_deref().or(Self::main_setting(algorithm)).unwrap_or_default();
         let fields = settings.as_object().into_iter().flatten();
         let numeric = Vec::from_iter(fields.filter(|(_, value)| !value.is_string()).map(|(name, _)| name.as_str()));
-        if !numeric.contains(&setting) {
+        if !numeric.contains(&setting) && setting != THRESHOLD {
             return refuse(format!("{setting} cannot be swept; this algorithm's {} can", numeric.join(", ")));
         }
         let usual = MAIN_SETTINGS.into_iter().find(|&(name, _)| name == setting).map_or(&[][..], |(_, values)| values);
@@ -117,7 +119,9 @@ impl Sweep {
         let trial = |&value: &f64| {
             let value = if value as u64 as f64 == value { json!(value as u64) } else { json!(value) };
             let mut settings = settings.clone();
-            settings[setting] = value.clone();
+            if setting != THRESHOLD {
+                settings[setting] = value.clone();
+            }
             let algorithm: Algorithm =
                 serde_json::from_value(settings).map_err(|error| Error::Setting(format!("{setting}: {error}")))?;
             algorithm.check().map(|()| (value, algorithm))
@@ -136,8 +140,19 @@ impl Sweep {
         let trials = self.trials(algorithm)?;
         scoring.check()?;
         check_apart(source.paths.iter().chain(scoring.paths()), self.files(&trials))?;
-        let graph = source.read_or_spill(context, log)?;
-        let scorer = scoring.load(Some(&graph), &graph.labels, &source.options, log)?;
+        let is_threshold = trials.setting == THRESHOLD;
+        if is_threshold && source.paths.iter().any(|path| is_read_once(path)) {
+            return Err(Error::Setting(
+                "a sweep of --threshold reads the graph several times, so it needs a file".into(),
+            ));
+        }
+        let read = |value: &Value| {
+            let mut source = source.clone();
+            source.options.threshold = value.as_f64().filter(|_| is_threshold).or(source.options.threshold);
+            source.read_or_spill(context, log)
+        };
+        let mut graph = read(&trials.runs[0].0)?;
+        let mut scorer = scoring.load(Some(&graph), &graph.labels, &source.options, log)?;
         if let Some(folder) = &self.output {
             make_folder(folder)?;
             OutputFile::check(Some(&folder.join(TABLE_FILE)))?;
@@ -149,6 +164,10 @@ impl Sweep {
         let (mut rows, mut figures, mut previous) = (Vec::new(), Vec::new(), None);
         let Trials { setting, runs } = trials;
         for (value, algorithm) in runs {
+            if is_threshold && previous.is_some() {
+                graph = read(&value)?;
+                scorer.graph = Some(graph.clone());
+            }
             let clustering = cluster_with_warnings(&graph, &algorithm, context)?;
             log.note(format!("{setting} {value}: {} clusters", clustering.len()));
             let write = |out: &mut dyn Write| write_clustering(out, self.output_format, &ids, &clustering);

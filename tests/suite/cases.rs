@@ -170,6 +170,17 @@ fn a_cut_off_on_another_scale_draws_a_warning() {
     mcl("fastani.tsv.matrix").assert_refused(0, &["nearly all pairs", "--threshold"]);
 }
 
+#[test]
+fn a_threshold_can_be_swept() {
+    let scratch = Scratch::new();
+    scratch.write("g", content("corr_neg.tsv")).run("sweep g --threshold 0.5,0.91,2 -I 3 -o out").success();
+    for threshold in ["0.5", "0.91", "2"] {
+        let alone = scratch.run(&format!("mcl g -I 3 --threshold {threshold}")).success();
+        assert_eq!(scratch.read(&format!("out/threshold-{threshold}.txt")), alone);
+    }
+    scratch.run("sweep g --threshold 0.5,0.7 -I 2,3").assert_refused(2, &["only one setting"]);
+}
+
 /// The clusters in a native matrix, named by a tab file as `mcxdump -icl` would.
 fn dumped(matrix: &str, tab: &str) -> String {
     let label = |id: &str| tab.lines().find_map(|line| line.strip_prefix(id)?.strip_prefix('\t')).unwrap();

@@ -89,6 +89,7 @@ fn a_file_may_have_a_row_for_each_cluster() {
         by_cluster("", "K\t4\t{1}\t{2}\t{3}\t{4}"),
         by_cluster("", "setK\tna\t{1}\t{2}\t{3}\t{4}"),
         by_cluster("HOG\tOG\tGene Tree Parent Clade\tP\tQ\tS\n", "N0.HOGK\tOG0\tnK\t{1}, {2}\t\t{3}, {4}"),
+        by_cluster("P\tOrthogroup\tQ\tnote\n", "{1}, {2}\tOGK\t{3}, {4}\tseen"),
         by_cluster("# Species\tGenes\tAlg.-Conn.\tp.faa\tq.faa\ts.faa\n", "2\t4\t0.5\t{1},{2},{3}\t*\t{4}"),
         by_cluster("Gene,Non-unique Gene name,Annotation,p,q\n", "group_K,,some protein,{1};{2},{3};{4}"),
         by_cluster(

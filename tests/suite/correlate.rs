@@ -86,6 +86,11 @@ fn what_has_no_correlation_is_named() {
     let (text, flags) = ("gene a b c\nx 1 2 3\ny 2 3 5\n", "--correlate pearson --threshold 0.5");
     assert_refused(format!("{text}z 1 NA 3\n"), flags, &["line 4", "\"z\" has no value in column 3"]);
     assert_refused(format!("{text}z 1 2 3 4\n"), flags, &["line 4", "5 fields"]);
+    assert_refused(format!("{text}Total 3 5 8\n"), flags, &["line 4", "total"]);
+    assert_eq!(
+        certain(Scratch::new().write("t", "a b gene c\n1 2 x 3\n2 3 y 5\n").run(&format!("mcl t -q {flags}"))),
+        "x\ty\n"
+    );
     assert_refused("a b 1\nb c 2\n", flags, &["three or more"]);
     let flat = inspect(format!("{text}z 7 7 7\n"), flags);
     assert!(flat["nodes"] == 3 && flat["warnings"].to_string().contains("one value throughout"), "{flat}");

@@ -101,5 +101,8 @@ fn a_damaged_matrix_is_refused() {
     let text = matrix(6, &format!(",{}", names(6, "n#")), "n#", |row, column| Some(value(row, column).to_string()));
     assert_refused(&text[..text.rfind("\nn5").unwrap()], "", &["6 columns but 5 rows"]);
     assert_refused(&text[..text.len() - 8], "", &["line 7", "should have 6"]);
+    assert_refused(text.replace("\nn5", "\nn7"), "", &["line 7", "no column has the label \"n7\""]);
+    assert_refused(text.replace("n5", "Total"), "", &["line 7", "total"]);
+    assert_refused(text.replacen(",0.06,", ",low,", 1), "", &["line 2", "\"low\""]);
     assert_refused(text.replace("\nn5", "\nn4"), "", &["line 7", "two rows"]);
 }

@@ -52,7 +52,7 @@ pub(super) fn detect(sample: &Sample, options: &ReadOptions) -> Result<Detected,
     if !has_header_above && options.header.unwrap_or_else(|| is_header(&all[first])) {
         first += 1;
     }
-    let rows = &all[first..];
+    let rows = Some(&all[first..]).filter(|rows| !rows.is_empty()).ok_or("the table has a header and no genes")?;
     let header = first.checked_sub(1).map(|above| &all[above]);
     let width = rows.first().map_or(0, |row| row.width);
     let header = header.filter(|header| header.width + 1 >= width);
@@ -67,13 +67,16 @@ pub(super) fn detect(sample: &Sample, options: &ReadOptions) -> Result<Detected,
     let has_fractions = rows.iter().any(|row| row.get(1).contains(&b'.'));
     let has_labels = !is_numeric(rows, 0) || is_named || (has_fractions && rows.iter().all(is_id));
     // R and pandas put the row's number before its label.
-    let label = has_labels.then(|| usize::from(name(0).is_empty() && is_numeric(rows, 0) && !is_numeric(rows, 1)));
+    let first = usize::from(name(0).is_empty() && is_numeric(rows, 0) && !is_numeric(rows, 1));
+    let is_text = |&column: &usize| !is_numeric(rows, column) && !is_missing(rows[0].get(column));
+    let label = if has_labels { Some(first) } else { (0..width).find(is_text) };
     let is_sample = |&column: &usize| {
         let name = simplified(name(column));
         let is_measured = is_numeric(rows, column) || rows.iter().all(|row| is_missing(row.get(column))) && column > 2;
         column >= SAMPLE_FIELDS || (is_measured && !NO_SAMPLES.contains(&&*name) && !is_position(&name))
     };
-    let (samples, others): (Vec<usize>, Vec<usize>) = (label.map_or(0, |label| label + 1)..width).partition(is_sample);
+    let (samples, others): (Vec<usize>, Vec<usize>) =
+        (if has_labels { first + 1 } else { 0 }..width).filter(|&column| Some(column) != label).partition(is_sample);
     if samples.len() < 3 {
         return Err(format!("--correlate needs three or more columns of numbers, and the table has {}", samples.len()));
     }

@@ -88,8 +88,12 @@ fn guesses<'a>(rows: &'a [SampleRow], options: &ReadOptions) -> Vec<Guess<'a>> {
     let holds_values = |row: &SampleRow| row.fields.iter().skip(1).take(CORNER).all(|cell| is_value(cell));
     let is_body = |start: &usize| {
         let body = &rows[*start..];
-        body.iter().take(2).all(holds_values)
-            && 10 * body.iter().filter(|row| holds_values(row)).count() >= 9 * body.len()
+        let faulty: Vec<&SampleRow> = body.iter().filter(|row| !holds_values(row)).collect();
+        // One bad cell is for the reader to name.
+        let has_one_fault =
+            |row: &SampleRow| row.width > 4 && row.fields[1..].iter().filter(|cell| !is_value(cell)).count() == 1;
+        matches!(faulty[..], [row] if has_one_fault(row) && body.len() > 3)
+            || (body.iter().take(2).all(holds_values) && 10 * faulty.len() <= body.len())
     };
     let mut found = Vec::new();
     for start in (0..rows.len().min(TITLE_ROWS)).filter(is_body).take(4) {

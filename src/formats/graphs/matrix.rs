@@ -6,7 +6,7 @@
 use super::sink::{AnyIntake, check_label};
 use crate::error::{Error, Result};
 use crate::formats::text::cause::{Cause, quoted};
-use crate::formats::text::fields::{Dialect, Row, Splitter, is_missing, is_skipped};
+use crate::formats::text::fields::{Dialect, Row, Splitter, is_missing, is_skipped, is_total};
 use crate::formats::text::lines::Text;
 use crate::formats::{Decimal, Delimiter, ReadOptions};
 use crate::graph::Lists;
@@ -65,15 +65,20 @@ struct Reader<'a> {
     is_weighted: bool,
     columns: Option<Lists<u8>>,
     rows: Lists<u8>,
-    seen: foldhash::HashSet<Vec<u8>>,
+    row_labels: foldhash::HashSet<Vec<u8>>,
+    column_labels: foldhash::HashSet<Vec<u8>>,
+    /// Whether the user said that it is a matrix, whose rows and columns may then be any nodes.
+    is_asked_for: bool,
     /// For each column whose label is still to come, the rows that it has an edge with.
     waiting: Vec<Vec<(u32, f64)>>,
 }
 
 pub(crate) fn read(text: &mut Text, layout: &Layout, options: &ReadOptions, intake: &mut AnyIntake) -> Result<()> {
     let (name, mut splitter, mut header) = (text.name.clone(), Splitter::default(), layout.header);
-    let (rows, seen, waiting) = Default::default();
-    let mut reader = Reader { layout, is_weighted: options.weight.is_none(), columns: None, rows, seen, waiting };
+    let (rows, row_labels, column_labels, waiting) = Default::default();
+    let (is_weighted, is_asked_for) = (options.weight.is_none(), options.format.is_some());
+    let mut reader =
+        Reader { layout, is_weighted, columns: None, rows, row_labels, column_labels, is_asked_for, waiting };
     while let Some((number, line)) = text.next_line()? {
         let blame = |cause| Error::input(&name, number, cause);
         if is_skipped(line) {
@@ -90,8 +95,7 @@ pub(crate) fn read(text: &mut Text, layout: &Layout, options: &ReadOptions, inta
         }
         intake.flush()?;
     }
-    // Rows and columns that have labels of their own need not be the same nodes, if the user says so.
-    let may_differ = reader.columns.is_some() && layout.has_labels && options.format.is_some();
+    let may_differ = reader.columns.is_some() && layout.has_labels && is_asked_for;
     match (layout.size, reader.rows.len()) {
         (Some(size), rows) if rows != size && !may_differ => Err(Error::input(
             name,
@@ -104,9 +108,9 @@ pub(crate) fn read(text: &mut Text, layout: &Layout, options: &ReadOptions, inta
 
 impl Reader<'_> {
     fn header(&mut self, row: Row, corner: bool, intake: &mut AnyIntake) -> Result<(), Cause> {
-        let (labels, mut seen) = (self.columns.insert(Lists::default()), foldhash::HashSet::default());
+        let labels = self.columns.insert(Lists::default());
         for label in row.iter().skip(corner.into()) {
-            if !seen.insert(label) {
+            if !self.column_labels.insert(label.to_vec()) {
                 return Err(format!("two columns of the matrix have the label {}", quoted(label)));
             }
             intake.declare(label)?;
@@ -125,7 +129,8 @@ impl Reader<'_> {
             ));
         }
         let (columns, found) = (shape.columns(index, size.unwrap_or(0)), row.len() - usize::from(has_labels));
-        let ends_empty = dialect.delimiter != Delimiter::Space && line.ends_with(&[dialect.delimiter.byte()]);
+        let last = line.iter().rfind(|byte| !b"\" ".contains(byte));
+        let ends_empty = dialect.delimiter != Delimiter::Space && last == Some(&dialect.delimiter.byte());
         if found > columns.len() || (found < columns.len() && !ends_empty) {
             return Err(format!("this row of the matrix has {found} values, and should have {}", columns.len()));
         }
@@ -135,7 +140,14 @@ impl Reader<'_> {
             None => (index + 1).to_string().into_bytes(),
         };
         check_label(&label)?;
-        if !self.seen.insert(label.clone()) {
+        if !self.is_asked_for && is_total(&label) {
+            return Err(format!("the row {} seems to be a total; remove it, and its column", quoted(&label)));
+        }
+        if !self.is_asked_for && shape == Shape::Full && self.columns.is_some() && !self.column_labels.contains(&label)
+        {
+            return Err(format!("no column has the label {}; if that is meant, say --format matrix", quoted(&label)));
+        }
+        if !self.row_labels.insert(label.clone()) {
             return Err(format!("two rows of the matrix have the label {}", quoted(&label)));
         }
         intake.declare(&label)?;

@@ -20,6 +20,14 @@ pub(crate) fn is_missing(cell: &[u8]) -> bool {
         || ["", "-", "NA", "N/A", "NaN", "None", "NULL"].iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
 }
 
+/// Whether a cell heads a row of totals.
+pub(crate) fn is_total(cell: &[u8]) -> bool {
+    let word = cell.split(|&byte| byte == b':').next().unwrap_or_default().trim_ascii();
+    ["total", "totals", "sum", "grand total", "subtotal"]
+        .iter()
+        .any(|total| word.eq_ignore_ascii_case(total.as_bytes()))
+}
+
 /// Whether a line is blank, a comment, a Markdown fence or PSI-BLAST's note between its hits.
 /// A spreadsheet's `#N/A` is a label, though a damaged one.
 #[inline]

@@ -119,11 +119,17 @@ impl<'a> Columns<'a> {
                 doubt,
             })
         };
-        if let Some(first) = header.species().filter(|&first| chosen.is_none() && first < self.width) {
-            let members = Vec::from_iter(first..self.width);
+        // A gene is in one row only, so a column with one value throughout holds notes.
+        let is_species = |&column: &usize| {
+            self.distinct(column).len() > 1
+                || self.cells(column).filter(|cell| cell != b"*").count() < self.rows.len().max(2)
+        };
+        let species =
+            header.species().map(|(name, columns)| (name, Vec::from_iter(columns.into_iter().filter(is_species))));
+        if let Some((name, members)) = species.filter(|(_, members)| chosen.is_none() && !members.is_empty()) {
             let has_semicolons = members.iter().any(|&column| self.cells(column).any(|cell| cell.contains(&b';')));
             // Proteinortho's first column counts the species.
-            let cluster = (self.distinct(0).len() == self.rows.len()).then_some(0);
+            let cluster = (self.distinct(name).len() == self.rows.len() && !self.is_numeric(name)).then_some(name);
             return found(cluster, members, Some(if has_semicolons { b';' } else { b',' }), None);
         }
         let others = || (0..self.width.min(MAX_COLUMNS)).filter(|&column| Some(column) != cluster);

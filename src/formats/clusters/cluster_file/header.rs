@@ -99,12 +99,12 @@ impl<'a> Header<'a> {
         (0..self.names.len()).filter(move |&column| is_list(simplified(&self.names[column])))
     }
 
-    /// The first column of a species, if there is one for each.
-    pub fn species(&self) -> Option<usize> {
-        let fits = |marks: &&&[&str]| {
-            self.named(&marks[..1]) == Some(0) && marks.iter().all(|mark| self.named(&[mark]).is_some())
-        };
-        let last = BY_SPECIES.iter().find(fits).and_then(|marks| self.named(&marks[marks.len() - 1..]))?;
-        (last > 0 || self.nodes().or(self.lists().next()).is_none()).then_some(last + 1)
+    /// If there is a column for each species: the column that names the cluster, and the species' columns.
+    pub fn species(&self) -> Option<(usize, Vec<usize>)> {
+        let places = |marks: &&[&str]| marks.iter().map(|mark| self.named(&[mark])).collect::<Option<Vec<usize>>>();
+        let places = BY_SPECIES.iter().find_map(places)?;
+        let first = if let [_, .., last] = places[..] { last + 1 } else { 0 };
+        let species = Vec::from_iter((first..self.names.len()).filter(|&column| column != places[0]));
+        (first > 0 || self.nodes().or(self.lists().next()).is_none()).then_some((places[0], species))
     }
 }

@@ -4,7 +4,7 @@ use super::known::Known;
 use crate::error::Result;
 use crate::formats::clusters::sheet::{Cells, Numbering, Sheet, cells, is_missing};
 use crate::formats::text::cause::quoted;
-use crate::formats::text::fields::simplified;
+use crate::formats::text::fields;
 use crate::graph::{Groups, Memberships};
 
 pub(super) struct Layout {
@@ -20,12 +20,7 @@ pub(super) struct Layout {
 /// Whether a row sums up those above it.
 pub(super) fn is_total(row: &Cells<'_>, known: Known) -> bool {
     let mut filled = row.iter().filter(|cell| !cell.is_empty());
-    let is_word = |cell: &[u8]| {
-        let word = simplified(cell.split(|&byte| byte == b':').next().unwrap_or_default());
-        cell.len() < 40
-            && ["total", "totals", "sum", "grandtotal", "subtotal", "gesamt"].contains(&&*word)
-            && !known.has(cell)
-    };
+    let is_word = |cell: &[u8]| fields::is_total(cell) && !known.has(cell);
     let is_figure =
         |cell: &[u8]| cell.first().is_some_and(u8::is_ascii_digit) || cell.iter().all(u8::is_ascii_lowercase);
     filled.next().is_some_and(|first| is_word(first)) && filled.all(|cell| is_figure(cell))

@@ -41,7 +41,10 @@ pub fn check(columns: &Columns, (a, b): (usize, usize)) -> Result<Option<String>
     let is_by_gene = 10 * distinct[0] >= 9 * rows && numbers >= 3;
     let is_measured = match kinds {
         // Masses may name nodes, and then recur.
-        [Kind::Fraction, Kind::Fraction] => shared == 0 && distinct.iter().all(|&count| 10 * count >= 9 * rows),
+        [Kind::Fraction, Kind::Fraction] => {
+            (shared == 0 && distinct.iter().all(|&count| 10 * count >= 9 * rows))
+                || (2..5).all(|column| columns.kind(column) == Kind::Fraction)
+        }
         _ => kinds.contains(&Kind::Fraction),
     };
     if let Some((c, d)) = better() {

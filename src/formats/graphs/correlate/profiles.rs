@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::formats::graphs::sink::check_label;
 use crate::formats::text::cause::{Cause, quoted};
-use crate::formats::text::fields::{Dialect, Row, Splitter, is_missing, is_skipped};
+use crate::formats::text::fields::{Dialect, Row, Splitter, is_missing, is_skipped, is_total};
 use crate::formats::text::lines::Text;
 use crate::formats::text::numbers::number;
 use crate::formats::{Correlation, Decimal, ReadOptions};
@@ -58,6 +58,9 @@ impl Profiles {
         let numbered = (self.labels.len() + self.flat.len() + 1).to_string();
         let label = layout.label.map_or(numbered.as_bytes(), |column| row.get(column));
         check_label(label)?;
+        if is_total(label) {
+            return Err(format!("the row {} seems to be a total, not a gene; remove it", quoted(label)));
+        }
         let value = |&column: &usize| {
             let cell = row.get(column);
             number(cell, layout.decimal).filter(|value| value.is_finite()).ok_or_else(|| match is_missing(cell) {
