@@ -44,7 +44,7 @@ use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
 use crate::formats::OutputFile;
 use crate::jobs::lead;
-use crate::live::{Opening, Wanted};
+use crate::live::{Commit, Opening, Wanted};
 use crate::log::Log;
 use crate::runtime::Context;
 use crate::runtime::peers::is_child;
@@ -79,17 +79,18 @@ fn run(
 ) -> Result<()> {
     let (access, folder) = (Access::new(settings)?, settings.folder()?);
     let opening = Opening::new(folder, settings.algorithm.clone(), log)?;
+    let options = opening.reading(&settings.input);
     settings.warning().inspect(|warning| log.warn(warning));
     OutputFile::check(settings.output.as_deref())?;
     let mut listeners = Listeners::bind(settings, &access)?;
     let part = PartLimit::new(context);
-    let graphs = Graphs::check(&settings.graphs, &opening.algorithm, &settings.input, part, log)?;
+    let graphs = Graphs::check(&settings.graphs, &opening.algorithm, &options, part, log)?;
 
     context.progress.begin("cluster");
     let mut live = opening.start(settings.pace(), context)?;
     let daemon = Arc::new(Daemon {
         client: live.client.clone(),
-        options: settings.input.clone(),
+        options,
         access,
         budget: settings.budget(context.memory),
         part,
@@ -104,6 +105,7 @@ fn run(
     let [mut terminate, mut interrupt] = catch_signals()?;
     let (epoch, own) = (daemon.client.snapshot()?.head()?.epoch, Arc::clone(&daemon));
     let catching_up = daemon.client.when(Wanted { epoch, settled: false }, move |_| own.is_ready.store(true, Relaxed));
+    note_weighting(&daemon)?;
     let mirror =
         settings.output.as_ref().map(|path| Mirror::start(&daemon, path, settings.output_format)).transpose()?;
     start_sources(&daemon, settings)?;
@@ -126,6 +128,18 @@ fn run(
     let outcome = live.close();
     runtime.block_on(async { tokio::time::sleep(SHUTDOWN_GRACE).await });
     outcome.map(|()| log.note("stopped"))
+}
+
+/// Lines from a socket say nothing of the flags that weigh them, so those are kept, and checked, at the start.
+fn note_weighting(daemon: &Daemon) -> Result<()> {
+    let Daemon { options, client, log, .. } = daemon;
+    if options.weighting_flags().is_empty() {
+        let flags = options.remembered.as_ref().map(|state| state.weighting_flags()).filter(|flags| !flags.is_empty());
+        flags.inspect(|flags| log.warn(format!("edges like the state's first are read as those were, with {flags}")));
+        return Ok(());
+    }
+    options.scale_warning(None).inspect(|warning| log.warn(warning));
+    client.commit(Commit { weighting: Some(options.weighting(None)), ..Commit::default() }).map(drop)
 }
 
 fn start_sources(daemon: &Arc<Daemon>, settings: &Settings) -> Result<()> {

@@ -23,17 +23,18 @@ mod options;
 mod output;
 mod read;
 mod text;
+mod weighting;
 
 pub(crate) use clusters::{AnnotationOptions, Aspect, ClusterFile, Clusters, Ontology, read_annotations};
-pub(crate) use graphs::update_lines::{MAX_UPDATE_LINE, UpdateLine, parse_update};
+pub(crate) use graphs::update_lines::{MAX_UPDATE_LINE, UpdateLine, UpdateParser};
 pub(crate) use options::{Correlation, Decimal, Delimiter, Format, KnnEnds, ReadOptions, Repeats};
 pub(crate) use output::{
     ClusterWriter, NodeIds, OutputFile, OutputFormat, is_closed_pipe, write_cell, write_clustering, write_newick,
     write_removals,
 };
 pub(crate) use read::{
-    EdgeBatch, MAX_FILES, OFFSET_BITS, ReadReport, can_share, read_by_rule, read_graph, read_graph_or_spill,
-    read_share, read_updates, stream_edges,
+    EdgeBatch, FollowedFile, MAX_FILES, OFFSET_BITS, ReadReport, can_share, read_by_rule, read_graph,
+    read_graph_or_spill, read_share, read_updates, stream_edges,
 };
 pub(crate) use text::bytes::Bytes;
 pub(crate) use text::lines::Text;

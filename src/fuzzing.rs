@@ -7,8 +7,8 @@ use crate::blocks::checkpoint::{Checkpoint, Folder, StateFile};
 use crate::blocks::{NewBlocks, SliceChunk};
 use crate::engine::Task;
 use crate::formats::{
-    Bytes, Decimal, Delimiter, Format, KnnEnds, ReadOptions, Repeats, UpdateLine, can_share, parse_update, read_graph,
-    read_share, read_updates, stream_edges,
+    Bytes, ClusterFile, Correlation, Decimal, Delimiter, FollowedFile, Format, KnnEnds, ReadOptions, Repeats,
+    UpdateLine, UpdateParser, can_share, read_graph, read_share, read_updates, stream_edges,
 };
 use crate::graph::{Components, GraphBuilder, Lists, Network, NodeId, Output};
 use crate::operators::Nodes;
@@ -31,6 +31,11 @@ fn with_options(data: &[u8]) -> (&[u8], ReadOptions) {
         17 => (options.repeats, options.knn, options.knn_ends) = (Repeats::Mean, Some(1), KnnEnds::Either),
         18 => options.encoding = Some("shift_jis".into()),
         19 => (options.weight, options.max_evalue) = (Some("bitscore-per-length".into()), Some(1.0)),
+        20..=23 => options.format = Some(<Format as clap::ValueEnum>::value_variants()[usize::from(choice) - 9]),
+        24 => (options.correlate, options.threshold) = (Some(Correlation::Pearson), Some(0.5)),
+        25 => (options.correlate, options.knn) = (Some(Correlation::Spearman), Some(1)),
+        26 => options.distance = true,
+        27 => (options.min_coverage, options.threshold) = (Some(50.0), Some(0.0)),
         _ => {}
     }
     (file, options)
@@ -62,7 +67,7 @@ pub fn graph(data: &[u8]) {
     }
 }
 
-/// Reads update lines as a socket does, and as a file.
+/// Reads update lines as a socket does, as a followed file and as a whole one.
 pub fn updates(data: &[u8]) {
     let (content, options) = with_options(data);
     let check = |update: UpdateLine| {
@@ -72,10 +77,37 @@ pub fn updates(data: &[u8]) {
         }
         Ok(())
     };
-    for line in content.split_inclusive(|&byte| byte == b'\n') {
-        parse_update(line, &options).ok().flatten().map(check);
+    let (mut parser, mut followed) = (UpdateParser::new(&options), FollowedFile::recognise("file", content, &options));
+    for (line, number) in content.split_inclusive(|&byte| byte == b'\n').zip(1..) {
+        parser.parse(line).ok().flatten().map(check);
+        let mut take = |update: UpdateLine| check(update).map_err(|error: crate::Error| error.to_string());
+        let _ = followed.as_mut().map(|followed| followed.parse(number, line, &mut take));
     }
     let _ = Bytes::new("body", Cursor::new(content.to_vec())).and_then(|bytes| read_updates(bytes, &options, check));
+}
+
+/// Reads a workbook whose parts are the input's, cut at each `|`. So they get past the archive's checksums.
+pub fn workbook(data: &[u8]) {
+    let names = ["xl/workbook.xml", "xl/_rels/workbook.xml.rels", "xl/s.xml", "xl/1.xml"];
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, part) in names.into_iter().zip(data.splitn(names.len(), |&byte| byte == b'|')) {
+        archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+        io::Write::write_all(&mut archive, part).unwrap();
+    }
+    graph(&[archive.finish().unwrap().into_inner(), vec![0]].concat());
+}
+
+/// Reads a file of clusters, with no labels expected and with some.
+pub fn clusters(data: &[u8]) {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, data).unwrap();
+    let Ok(file) = ClusterFile::open(file.path(), &ReadOptions::default(), None) else { return };
+    let labels = ["1", "a", "b", "geneA1", "geneA2", "geneB1"].iter().map(|label| label.bytes()).collect();
+    for (expected, column) in [(None, None), (Some(&labels), None), (None, Some("x"))] {
+        if let Ok(read) = file.clusters(expected, column) {
+            assert!(read.groups.sets.clusters.iter().all(|members| !members.is_empty()));
+        }
+    }
 }
 
 /// A record that decodes must encode to bytes that decode to the same record.

@@ -26,6 +26,7 @@ mod relation;
 mod session;
 mod state;
 mod store_writer;
+mod weighting;
 
 pub(crate) use assign::{Placement, placements};
 pub(crate) use client::{Client, Receipt, Totals};
@@ -35,3 +36,4 @@ pub(crate) use message::{Commit, Mark, Wanted};
 pub(crate) use opening::Opening;
 pub use state::State;
 pub(crate) use store_writer::Pace;
+pub(crate) use weighting::remembered_weighting;

@@ -9,6 +9,8 @@ const BUFFER_BYTES: usize = 1 << 16;
 pub(super) struct Lines<R> {
     reader: BufReader<R>,
     line: Vec<u8>,
+    /// One byte, or two in UTF-16.
+    end: &'static [u8],
 }
 
 #[derive(Debug)]
@@ -22,8 +24,8 @@ pub(super) struct Line<'a> {
 }
 
 impl<R: Read> Lines<R> {
-    pub fn new(reader: R) -> Self {
-        Self { reader: BufReader::with_capacity(BUFFER_BYTES, reader), line: Vec::new() }
+    pub fn new(reader: R, end: &'static [u8]) -> Self {
+        Self { reader: BufReader::with_capacity(BUFFER_BYTES, reader), line: Vec::new(), end }
     }
 
     /// Whether the next line can be had without waiting.
@@ -34,6 +36,7 @@ impl<R: Read> Lines<R> {
     pub fn next(&mut self) -> io::Result<Option<Line<'_>>> {
         self.line.clear();
         let (mut length, mut is_whole) = (0, false);
+        let mut letter = [0; 2];
         while !is_whole {
             let buffer = match self.reader.fill_buf() {
                 Ok([]) => break,
@@ -41,7 +44,15 @@ impl<R: Read> Lines<R> {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 Err(error) => return Err(error),
             };
-            let end = memchr::memchr(b'\n', buffer);
+            let ends_wide = |(index, &byte): (u64, &u8)| {
+                letter[index as usize % 2] = byte;
+                index % 2 == 1 && letter == self.end
+            };
+            let end = if let [end] = *self.end {
+                memchr::memchr(end, buffer)
+            } else {
+                (length..).zip(buffer).position(ends_wide)
+            };
             let taken = end.map_or(buffer.len(), |end| end + 1);
             self.line.extend_from_slice(&buffer[..taken.min(MAX_UPDATE_LINE + 1 - self.line.len())]);
             self.reader.consume(taken);

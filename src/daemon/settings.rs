@@ -207,11 +207,9 @@ impl Settings {
 
     /// A warning, if there are flags for the layout of a file and sources that they do not reach.
     pub(super) fn warning(&self) -> Option<&'static str> {
-        let takes_lines = self.tcp.is_some() || self.unix.is_some() || self.stdin || !self.follow.is_empty();
-        let ReadOptions { decimal, neg_log10, neg_log, scale, ceiling, threshold, .. } = self.input;
-        let of_lines = ReadOptions { decimal, neg_log10, neg_log, scale, ceiling, threshold, ..ReadOptions::default() };
-        (takes_lines && self.input != of_lines).then_some(
-            "--tcp, --unix, --stdin and --follow take update lines, so of the input flags only --decimal and the \
+        let takes_lines = self.tcp.is_some() || self.unix.is_some() || self.stdin;
+        (takes_lines && self.input != self.input.of_lines()).then_some(
+            "--tcp, --unix and --stdin take update lines, so of the input flags only --encoding, --decimal and the \
              transforms apply to them",
         )
     }

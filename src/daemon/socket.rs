@@ -12,7 +12,7 @@ use super::lines::Lines;
 use super::shared::Daemon;
 use super::source::Source;
 use crate::error::Error;
-use crate::formats::{UpdateLine, parse_update};
+use crate::formats::{UpdateLine, UpdateParser};
 use crate::live::{CommitBuilder, Receipt};
 
 /// One sender's commits.
@@ -84,10 +84,10 @@ impl<'a> Connection<'a> {
     }
 
     fn listen(&mut self, input: &mut dyn Read, output: &mut dyn Write) -> io::Result<()> {
-        let mut lines = Lines::new(input);
+        let (mut lines, mut parser) = (Lines::new(input, b"\n"), UpdateParser::new(&self.daemon.options));
         while let Some(line) = lines.next()? {
             self.line += 1;
-            match parse_update(line.text, &self.daemon.options) {
+            match parser.parse(line.text) {
                 Err(_) if self.line == 1 && is_http_request(line.text) => {
                     return output.write_all(b"error line 1: this address takes update lines, not HTTP\n");
                 }

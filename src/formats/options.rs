@@ -86,6 +86,11 @@ pub(crate) struct ReadOptions {
     /// Which of an edge's two nodes must have it among their K heaviest
     #[arg(long, value_enum, default_value_t, value_name = "ENDS", help_heading = "Transforms, in this order")]
     pub knn_ends: KnnEnds,
+
+    /// How the weights were made in the state that is updated; see `weighting`.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub remembered: Option<Box<ReadOptions>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -263,6 +268,28 @@ impl ReadOptions {
     /// Whether smaller numbers in the file mean more alike.
     pub(super) fn is_inverted(&self) -> bool {
         self.distance || self.neg_log || self.neg_log10
+    }
+
+    /// The options that apply to update lines.
+    pub fn of_lines(&self) -> Self {
+        let Self { decimal, distance, neg_log10, neg_log, scale, ceiling, threshold, .. } = *self;
+        let (encoding, remembered) = (self.encoding.clone(), self.remembered.clone());
+        Self {
+            encoding,
+            decimal,
+            distance,
+            neg_log10,
+            neg_log,
+            scale,
+            ceiling,
+            threshold,
+            remembered,
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn has_hit_options(&self) -> bool {
+        [self.max_evalue, self.min_bitscore, self.min_identity, self.min_coverage].iter().any(Option::is_some)
     }
 
     /// Whether a table's fields may be quoted.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use crate::error::Result;
 use crate::formats::{Bytes, OutputFile, ReadOptions, write_cell};
-use crate::live::{CommitBuilder, Placement, placements, read_file};
+use crate::live::{CommitBuilder, Placement, placements, read_file, remembered_weighting};
 use crate::log::Log;
 use crate::store::Store;
 
@@ -33,8 +33,9 @@ impl Assign {
             log.warn("the saved clusters are not settled; `flowclust update` with no files settles them");
         }
         let mut builder = CommitBuilder::for_assigning(&algorithm);
+        let options = ReadOptions { remembered: remembered_weighting(&snapshot)?, ..self.options.clone() };
         for path in &self.paths {
-            read_file(&mut builder, Bytes::open(path)?, &self.options, log)?;
+            read_file(&mut builder, Bytes::open(path)?, &options, log)?;
         }
         let edges = builder.take().updates;
         let placements = placements(&snapshot, &edges)?;

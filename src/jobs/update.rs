@@ -68,7 +68,7 @@ impl Update {
             Store::require(&self.state)?;
         }
         let opening = Opening::new(&self.state, wanted, log)?;
-        let algorithm = opening.algorithm.clone();
+        let (algorithm, options) = (opening.algorithm.clone(), opening.reading(&self.options));
         self.output_format.check_tab(self.write_tab.as_deref())?;
         [&self.output, &self.write_tab, &self.changes, &self.stats]
             .into_iter()
@@ -76,7 +76,7 @@ impl Update {
         context.progress.begin("read");
         let read = |paths: &[PathBuf]| {
             let mut builder = CommitBuilder::new(&algorithm);
-            let mut read = |path: &PathBuf| read_file(&mut builder, Bytes::open(path)?, &self.options, log);
+            let mut read = |path: &PathBuf| read_file(&mut builder, Bytes::open(path)?, &options, log);
             paths.iter().try_for_each(&mut read).map(|()| builder.take())
         };
         let updates = read(&self.paths)?;

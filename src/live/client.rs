@@ -1,5 +1,6 @@
 //! Talks to the writer of a state, from any thread.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 use std::time::{Duration, Instant};
@@ -7,6 +8,7 @@ use std::time::{Duration, Instant};
 use super::durations::Durations;
 use super::message::{Commit, Message, Waiter, Wanted};
 use super::reclustering::Reclustering;
+use super::weighting::remembering;
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
 use crate::graph::{Counters, Output};
@@ -73,6 +75,8 @@ pub(crate) struct Client {
     pub(super) store: Weak<Store>,
     pub(super) meters: Arc<Meters>,
     pub(super) failure: Arc<OnceLock<String>>,
+    /// Whether the state knows how its weights were made.
+    pub(super) has_weighting: Arc<AtomicBool>,
 }
 
 /// A commit on its way to the store.
@@ -86,6 +90,9 @@ impl Client {
 
     /// Commits that are submitted together can share a write. They apply in order.
     pub fn submit(&self, commit: Commit) -> Receipt {
+        if let Some(weighting) = commit.weighting.as_ref().filter(|_| !self.has_weighting.swap(true, Relaxed)) {
+            self.submit(remembering(weighting));
+        }
         let (answer, receipt) = channel();
         // If the writer has stopped, the receipt says so.
         let _ = self.writer.send(Message::Commit(Box::new(commit), Instant::now(), answer));

@@ -87,6 +87,7 @@ impl<'a> CommitBuilder<'a> {
         let name = bytes.name.clone();
         let report =
             read_updates(bytes, options, |line| take(self, line).map_err(|cause| Error::input(&name, None, cause)))?;
+        self.commit.weighting = self.commit.weighting.take().or(report.weighting.clone());
         self.close_epoch();
         Ok(report)
     }

@@ -5,6 +5,7 @@ use std::sync::mpsc::Sender;
 use std::time::Instant;
 
 use crate::error::Result;
+use crate::formats::ReadOptions;
 use crate::graph::Output;
 use crate::store::{Published, Snapshot, Updates};
 
@@ -22,6 +23,8 @@ pub(crate) struct Commit {
     pub updates: Updates,
     /// The epochs that they count as: 0 if there are none, more than 1 if their source held several commits.
     pub epochs: u64,
+    /// How their weights were made, for a state that does not know yet.
+    pub weighting: Option<ReadOptions>,
     pub marks: Vec<Mark>,
 }
 
@@ -30,7 +33,7 @@ pub(crate) type Mark = (String, Option<serde_json::Value>);
 
 impl From<Updates> for Commit {
     fn from(updates: Updates) -> Self {
-        Self { epochs: u64::from(!updates.is_empty()), updates, marks: Vec::new() }
+        Self { epochs: u64::from(!updates.is_empty()), updates, ..Self::default() }
     }
 }
 

@@ -9,9 +9,11 @@ use super::Client;
 use super::message::Message;
 use super::session::Session;
 use super::store_writer::{Pace, StoreWriter};
+use super::weighting::remembered_weighting;
 use crate::algorithms::{Algorithm, Mcl};
 use crate::engine::DriverThread;
 use crate::error::{Error, Result};
+use crate::formats::ReadOptions;
 use crate::graph::Output;
 use crate::log::Log;
 use crate::runtime::Context;
@@ -20,6 +22,7 @@ use crate::store::{Head, Store};
 /// A state's settings, against which input can be checked before a byte of the state changes.
 pub(crate) struct Opening<'a> {
     pub algorithm: Algorithm,
+    weighting: Option<Box<ReadOptions>>,
     folder: &'a Path,
     log: Log,
 }
@@ -33,13 +36,19 @@ pub(crate) struct Live {
 impl<'a> Opening<'a> {
     /// `wanted` is the algorithm that the user named, if any. A state that has another is refused.
     pub fn new(folder: &'a Path, wanted: Option<Algorithm>, log: Log) -> Result<Self> {
-        let algorithm = if Store::exists(folder) {
-            stored_algorithm(&Store::open_to_read(folder, log)?, folder, wanted.as_ref())?
+        let (algorithm, weighting) = if Store::exists(folder) {
+            let store = Store::open_to_read(folder, log)?;
+            (stored_algorithm(&store, folder, wanted.as_ref())?, remembered_weighting(&store.snapshot()?)?)
         } else {
-            wanted.unwrap_or(Algorithm::Mcl(Mcl::default()))
+            (wanted.unwrap_or(Algorithm::Mcl(Mcl::default())), None)
         };
         algorithm.check()?;
-        Ok(Self { algorithm, folder, log })
+        Ok(Self { algorithm, weighting, folder, log })
+    }
+
+    /// `options`, with how the state's weights were made.
+    pub fn reading(&self, options: &ReadOptions) -> ReadOptions {
+        ReadOptions { remembered: self.weighting.clone(), ..options.clone() }
     }
 
     /// Makes the state if there is none, locks it, and starts its writer.
@@ -56,7 +65,15 @@ impl<'a> Opening<'a> {
             self.log.note(format!("recovering {entries} write(s) from the journal; the clusters are of epoch {epoch}"));
         }
         let ((writer, inbox), meters, failure) = (channel(), Arc::default(), Arc::default());
-        let client = Client { algorithm: Arc::new(algorithm), writer, store: Arc::downgrade(&store), meters, failure };
+        let has_weighting = Arc::new(remembered_weighting(&store.snapshot()?)?.is_some().into());
+        let client = Client {
+            algorithm: Arc::new(algorithm),
+            writer,
+            store: Arc::downgrade(&store),
+            meters,
+            failure,
+            has_weighting,
+        };
         let (own, context) = (client.clone(), Arc::clone(context));
         let writer =
             thread::Builder::new().name("writer".into()).spawn(move || write(&own, inbox, store, head, pace, context));

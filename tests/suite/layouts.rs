@@ -54,6 +54,8 @@ fn graphs_that_only_resemble_something_else_are_read_as_they_stand() {
         // Three rows of three numbers.
         ("1 2 3\n2 1 3\n3 3 1\n", 3, 1),
         ("1 2 0.5\n2 3 0.25\n3 1 0.75\n", 3, 3),
+        ("1 2 1\n1 3 1\n2 3 1\n1 4 1\n", 4, 4),
+        ("2 2\n1 2\n2 3\n", 3, 2),
         // Loops of weight 0 that declare nodes.
         ("a b 3\nb c 2\ny y 0\nz z 0\n", 5, 2),
         // A similarity with its diagonal cleared.

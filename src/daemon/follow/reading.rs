@@ -12,7 +12,7 @@ use crate::daemon::lines::Lines;
 use crate::daemon::shared::Daemon;
 use crate::daemon::source::Source;
 use crate::error::{Error, Result};
-use crate::formats::parse_update;
+use crate::formats::FollowedFile;
 use crate::live::{Commit, CommitBuilder};
 
 /// A file of the wrong kind must not flood the log.
@@ -102,19 +102,30 @@ impl Reading<'_> {
         Ok(())
     }
 
+    /// How the lines of a file are read, as its start shows.
+    fn recognise(&self, mut file: &File, position: &Position, end: u64) -> io::Result<FollowedFile> {
+        let (hole, mut head) = (hole_length(file, end)?, position.line_start.clone());
+        file.seek(SeekFrom::Start(hole))?;
+        file.take(end.saturating_sub(hole).min(FollowedFile::HEAD_BYTES as u64)).read_to_end(&mut head)?;
+        let followed =
+            FollowedFile::recognise(&position.real, &head, &self.daemon.options).map_err(io::Error::other)?;
+        followed.warnings.iter().filter(|_| position.offset == 0).for_each(|warning| self.daemon.log.warn(warning));
+        Ok(followed)
+    }
+
     /// Gathers whole lines until `end` or until a commit is full, and says how far it looked.
     fn read_batch(&self, mut file: &File, position: &mut Position, end: u64) -> io::Result<(Commit, u64)> {
         let Self { daemon, source, .. } = *self;
         let from = if position.offset == 0 { hole_length(file, end)? } else { position.offset };
+        let mut followed = self.recognise(file, position, end)?;
         file.seek(SeekFrom::Start(from))?;
         let start = position.line_start.clone();
-        let mut lines = Lines::new(start.chain(file.take(end.saturating_sub(from))));
+        let mut lines = Lines::new(start.chain(file.take(end.saturating_sub(from))), followed.line_end());
         let mut builder = CommitBuilder::new(&daemon.client.algorithm);
         let (mut taken, mut skipped, mut is_full) = (0, 0, false);
         while !is_full && let Some(line) = lines.next()?.filter(|line| line.is_whole) {
             (taken, position.line) = (taken + line.length, position.line + 1);
-            let update = parse_update(line.text, &daemon.options);
-            if let Err(cause) = update.and_then(|update| update.map_or(Ok(()), |update| builder.push(update))) {
+            if let Err(cause) = followed.parse(position.line, line.text, &mut |update| builder.push(update)) {
                 skipped += 1;
                 let error = Error::input(&position.real, position.line, cause);
                 match skipped {

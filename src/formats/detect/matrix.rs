@@ -139,8 +139,7 @@ fn is_numbering(header: &SampleRow, body: &[SampleRow]) -> bool {
         |first: usize| header.fields.iter().zip(first..).all(|(cell, n)| *cell == n.to_string().as_bytes());
     let repeats = |skip: usize| header.fields.iter().skip(skip).zip(body).all(|(cell, row)| cell == row.get(0));
     let has_corner = !is_number(header.get(0));
-    header.width >= 3 + usize::from(has_corner)
-        && (repeats(has_corner.into()) || header.width > 3 && (counts_from(0) || counts_from(1)))
+    header.width > 3 && (repeats(has_corner.into()) || counts_from(0) || counts_from(1))
 }
 
 impl<'a> Guess<'a> {
@@ -172,7 +171,9 @@ impl<'a> Guess<'a> {
         };
         // Empty cells at the ends of rows do not count, and the reader refuses rows that are truly short.
         let fits = match shape {
-            Shape::Full => Some(longest) == size || (stated > Some(longest) && stated == Some(rows.len())),
+            Shape::Full => {
+                Some(longest) == size || (count.is_none() && stated > Some(longest) && stated == Some(rows.len()))
+            }
             _ => stated.is_none() || stated == size,
         };
         (fits && rows.len() > 1 && size.is_none_or(|size| size > 1)).then_some(Self {
@@ -232,7 +233,9 @@ impl<'a> Guess<'a> {
     fn is_evident(&self, is_whole: bool) -> bool {
         let rows = self.rows.len();
         let is_texts = self.has_labels && !is_number(self.rows[0].get(0));
-        if self.rows_among_columns() || self.count.is_some_and(|count| count == rows || (count > rows && rows > 2)) {
+        // A count may also stand above as many edges, of two or three numbers each.
+        let is_counted = |count| (count == rows || (count > rows && rows > 2)) && (is_texts || count > 3);
+        if self.rows_among_columns() || self.count.is_some_and(is_counted) {
             return true;
         }
         let is_edge_list = self.header.is_some_and(|header| Names::of(&header.fields).ends().is_some());

@@ -55,11 +55,13 @@ impl Meaning {
     /// `name` is in lower case and without punctuation.
     pub fn of(name: &str) -> Self {
         let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
-        let is_converted = has(&["log", "score", "weight", "similarity", "inverse"]);
+        let is_converted = has(&["log", "score", "weight", "similarity", "inverse", "overlap"]);
         if name == "ani" || name == "aai" {
             Self::Ani
         } else if !is_converted
-            && (name.starts_with("eval") || name == "expect" || has(&["expectvalue", "expectedvalue"]))
+            && (name.starts_with("evalue")
+                || ["eval", "expect"].contains(&name)
+                || has(&["expectvalue", "expectedvalue"]))
         {
             Self::EValue
         } else if !is_converted && (P_VALUES.contains(&name) || has(&["pval", "qval", "fdr", "padj"])) {

@@ -6,13 +6,13 @@ use crate::formats::detect::{Content, detect, weight_among};
 use crate::formats::graphs::market::Market;
 use crate::formats::graphs::sink::{AnyIntake, Intake, Sink};
 use crate::formats::graphs::table::{Table, Weight};
-use crate::formats::graphs::update_lines::has_verb;
+use crate::formats::graphs::update_lines::{has_verb, split_verb};
 use crate::formats::graphs::xml_graph::XmlGraph;
 use crate::formats::graphs::{correlate, gml, matrix, mci};
 use crate::formats::text::bytes::{Bytes, Reader};
 use crate::formats::text::cause::{Cause, quoted};
 use crate::formats::text::encoding::Charset;
-use crate::formats::text::fields::Splitter;
+use crate::formats::text::fields::{Splitter, is_skipped};
 use crate::formats::text::lines::{Block, Text, lines};
 use crate::formats::text::workbook::open_sheet;
 use crate::formats::text::xml::{Xml, declared_charset, is_xml};
@@ -31,7 +31,8 @@ pub(super) struct Input {
     pub details: Vec<String>,
     pub warnings: Vec<String>,
     pub body: Body,
-    pub threshold: Option<f64>,
+    /// The options that it is read with, which a state's own may have added to.
+    pub options: ReadOptions,
 }
 
 pub(super) enum Body {
@@ -63,7 +64,14 @@ impl Input {
     }
 
     fn of(name: &str, format: Format, body: Body) -> Self {
-        Self { name: name.into(), format, details: Vec::new(), warnings: Vec::new(), body, threshold: None }
+        Self {
+            name: name.into(),
+            format,
+            details: Vec::new(),
+            warnings: Vec::new(),
+            body,
+            options: ReadOptions::default(),
+        }
     }
 
     fn recognise(mut bytes: Bytes, options: &ReadOptions, with_updates: bool) -> Result<Self> {
@@ -74,7 +82,8 @@ impl Input {
                 "--sheet and --format xlsx do not apply to {name}, which is no workbook"
             )));
         }
-        let options = &ReadOptions {
+        let given = options;
+        let options = &mut ReadOptions {
             format: options.format.filter(|&format| format != Format::Xlsx),
             encoding: options.encoding.clone().filter(|_| sheet.is_none()),
             ..options.clone()
@@ -110,7 +119,7 @@ impl Input {
             input.details.extend(compression.map(str::to_owned));
         }
         input.refuse_unused(options)?;
-        Ok(Self { threshold: options.threshold, ..input })
+        Ok(Self { options: ReadOptions { format: given.format, ..options.clone() }, ..input })
     }
 
     fn xml(bytes: Bytes, options: &ReadOptions) -> Result<Self> {
@@ -131,14 +140,28 @@ impl Input {
         Ok(Self { details: vec![detail], warnings: Vec::from_iter(warning), ..input })
     }
 
-    fn delimited(mut text: Text, options: &ReadOptions, with_updates: bool) -> Result<Self> {
+    /// Changes `options` to those of the state, if they suit the text.
+    fn delimited(mut text: Text, options: &mut ReadOptions, with_updates: bool) -> Result<Self> {
         let name = text.name.clone();
         if options.has_quotes() {
             text.join_cells();
         }
+        if with_updates {
+            let title = title_of_updates(text.peek()?, options);
+            text.skip_lines(title as u64)?;
+        }
         let (mut head, is_whole) = text.peek_lines(HEAD_LINES)?;
         if with_updates {
-            head = &head[..lines(head).take_while(|line| !has_verb(line)).map(|line| line.len() + 1).sum()];
+            head = before_verbs(head);
+        }
+        let suits = |(format, inherited): &(Option<Format>, ReadOptions)| match detect(head, is_whole, inherited) {
+            Ok(Content::Edges(found)) if inherited.has_hit_options() && found.format != Format::Blast => false,
+            Ok(Content::Edges(found)) => format.is_none() || inherited.weighting(Some(found.format)).format == *format,
+            Ok(Content::Matrix(_)) => *format == Some(Format::Matrix),
+            _ => false,
+        };
+        if let Some((_, inherited)) = options.inheriting().filter(suits) {
+            *options = inherited;
         }
         let foreign = foreign_text(head).filter(|_| options.format.is_none());
         let content = foreign.map_or_else(|| detect(head, is_whole, options), |cause| Err(cause.into()));
@@ -214,6 +237,26 @@ impl Input {
             Body::Xml(graph) => warnings.extend(graph.read(options, intake)?),
         }
         intake.flush()
+    }
+}
+
+fn before_verbs(head: &[u8]) -> &[u8] {
+    &head[..lines(head).take_while(|line| !has_verb(line)).map(|line| line.len() + 1).sum()]
+}
+
+/// The lines above the first verb, if they would be a title above the same edges without their verbs.
+fn title_of_updates(head: &[u8], options: &ReadOptions) -> usize {
+    let above = before_verbs(head);
+    let (count, mut edges) = (lines(above).count(), above.to_vec());
+    if count > HEAD_LINES || lines(above).all(is_skipped) {
+        return 0;
+    }
+    for (.., edge) in lines(&head[above.len()..]).take(HEAD_LINES).map_while(|line| split_verb(line.trim_ascii())) {
+        edges.extend(edge.iter().chain(b"\n"));
+    }
+    match detect(&edges, false, options) {
+        Ok(Content::Edges(found)) if found.table.header.is_none() && found.header_lines <= count => found.header_lines,
+        _ => 0,
     }
 }
 

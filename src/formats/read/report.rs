@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::input::Input;
-use crate::formats::Format;
 use crate::formats::graphs::weights::Counts;
 use crate::formats::text::cause::quoted;
 use crate::formats::text::fields::is_spreadsheet_error;
 use crate::formats::text::lines::Text;
+use crate::formats::{Format, ReadOptions};
 use crate::graph::Graph;
 
 /// The most examples, and the most warnings about single files, that are shown.
@@ -27,6 +27,9 @@ pub(crate) struct ReadReport {
     /// Each distinct format, with the details that were detected, in words.
     pub detected: Vec<(Format, String)>,
     pub counts: Counts,
+    /// How the weights of an update were made, if it had any.
+    #[serde(skip)]
+    pub weighting: Option<ReadOptions>,
     threshold: Option<f64>,
     doubts: Vec<String>,
     /// For each file whose code page was guessed, the first warning of it.
@@ -131,7 +134,7 @@ impl ReadReport {
         let detected = vec![(input.format, input.details.join(", "))];
         let guesses =
             input.text().and_then(Text::warning).map(|guess| (input.name.clone(), guess)).into_iter().collect();
-        let (threshold, doubts) = (input.threshold, input.warnings.clone());
+        let (threshold, doubts) = (input.options.threshold, input.warnings.clone());
         self.merge(Self { detected, counts, threshold, doubts, guesses, ..Self::default() });
     }
 

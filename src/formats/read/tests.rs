@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::stream::LabelledEdge;
 use super::*;
 use crate::error::Result;
-use crate::formats::{Bytes, ReadOptions, UpdateLine, parse_update};
+use crate::formats::{Bytes, ReadOptions, UpdateLine, UpdateParser};
 use crate::graph::Graph;
 use crate::progress::Progress;
 
@@ -135,7 +135,13 @@ fn cells_may_span_lines_and_blocks() {
 #[test]
 fn update_lines_are_parsed_or_refused_with_a_cause() {
     let options = ReadOptions::default();
-    let parse = |line: &'static str| parse_update(line.as_bytes(), &options);
+    let parse = |line: &str| Box::leak(Box::new(UpdateParser::new(&options))).parse(line.as_bytes());
+    assert_eq!(parse("- \"a a\" \"b\""), Ok(Some(UpdateLine::RemoveEdge(b"a a", b"b"))));
+    assert_eq!(parse("\"+\",\"a,1\",b c,2"), Ok(Some(UpdateLine::Add(b"a,1", b"b c", 2.0))));
+    assert_eq!(
+        [parse("-;a;;"), parse("commit;;;")],
+        [Ok(Some(UpdateLine::RemoveNode(b"a"))), Ok(Some(UpdateLine::Commit))]
+    );
     assert_eq!(parse("a b\r\n"), Ok(Some(UpdateLine::Add(b"a", b"b", 1.0))));
     assert_eq!(parse("+\ta a\tb\t2"), Ok(Some(UpdateLine::Add(b"a a", b"b", 2.0))));
     assert_eq!(parse("= a b 0.5"), Ok(Some(UpdateLine::Set(b"a", b"b", 0.5))));
@@ -155,6 +161,7 @@ fn update_lines_are_parsed_or_refused_with_a_cause() {
         "+ a b -1",
         "a\0 b",
         "-\t\tb",
+        "-,,b",
         "a\t\t0.5",
         "\tb\t0.5",
     ] {

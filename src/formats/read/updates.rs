@@ -4,20 +4,20 @@ use super::input::{Body, Input};
 use super::report::OddLabels;
 use crate::error::{Error, Result};
 use crate::formats::graphs::sink::{Intake, Sink};
-use crate::formats::graphs::update_lines::{UpdateLine, has_verb, parse_update};
+use crate::formats::graphs::update_lines::{UpdateGrammar, UpdateLine, has_verb};
 use crate::formats::text::bytes::Bytes;
 use crate::formats::text::fields::Splitter;
 use crate::formats::{Format, ReadOptions, ReadReport};
 use crate::graph::Threads;
 
 /// Passes edges on at once as additions, and holds the first refusal until the next flush.
-struct Adding<F> {
-    take: F,
+struct Adding<'a> {
+    take: &'a mut dyn FnMut(UpdateLine) -> Result<()>,
     labels: OddLabels,
     outcome: Result<()>,
 }
 
-impl<F: FnMut(UpdateLine) -> Result<()>> Sink for Adding<F> {
+impl Sink for Adding<'_> {
     #[inline]
     fn add(&mut self, a: &[u8], b: &[u8], weight: Option<f64>) {
         self.labels.note(a);
@@ -37,14 +37,19 @@ impl<F: FnMut(UpdateLine) -> Result<()>> Sink for Adding<F> {
 pub(crate) fn read_updates(
     bytes: Bytes,
     options: &ReadOptions,
-    take: impl FnMut(UpdateLine) -> Result<()>,
+    mut take: impl FnMut(UpdateLine) -> Result<()>,
 ) -> Result<ReadReport> {
-    options.check()?;
-    let mut input = Input::with_updates(bytes, options)?;
+    read(bytes, options, &mut take)
+}
+
+fn read(bytes: Bytes, given: &ReadOptions, take: &mut dyn FnMut(UpdateLine) -> Result<()>) -> Result<ReadReport> {
+    given.check()?;
+    let mut input = Input::with_updates(bytes, given)?;
+    let options = &input.options.clone();
     let mut intake = Intake::new(Adding { take, labels: OddLabels::default(), outcome: Ok(()) }, options);
-    let mut verbs = 0;
+    let (mut verbs, mut has_weights) = (0, false);
     if let Body::Lines(text, grammar) = &mut input.body {
-        let mut splitter = Splitter::default();
+        let (mut splitter, mut updates) = (Splitter::default(), UpdateGrammar::new(options));
         while let Some((place, line)) = text.next_line()? {
             let blame = |cause| Error::input(&input.name, place, cause);
             // An error from `take` gets this line's number too.
@@ -54,7 +59,8 @@ pub(crate) fn read_updates(
             };
             // In MITAB, a leading dash is an absent interactor.
             if has_verb(line) && input.format != Format::Mitab {
-                let update = parse_update(line, options).map_err(blame)?;
+                let update = updates.parse(line).map_err(blame)?;
+                has_weights |= matches!(update, Some(UpdateLine::Add(..) | UpdateLine::Set(..)));
                 verbs += u64::from(update != Some(UpdateLine::Commit));
                 update.map_or(Ok(()), &mut intake.sink.take).map_err(placed)?;
             } else {
@@ -70,6 +76,19 @@ pub(crate) fn read_updates(
     report.finish(None);
     if verbs > 0 {
         report.summary = format!("update lines: read {}", intake.counts.read + verbs);
+    }
+    if has_weights || intake.counts.read > 0 {
+        // Update lines give weights as they are meant, whatever the state's first file was.
+        let format = Some(input.format).filter(|_| intake.counts.read > 0);
+        report.weighting = Some(options.weighting(Some(input.format)));
+        let inherited = (options.weighting_flags() != given.weighting_flags()).then(|| {
+            format!(
+                "read as the state's first edges were, with {}; --scale 1 reads it without",
+                options.weighting_flags()
+            )
+        });
+        let doubts = inherited.into_iter().chain(options.scale_warning(format));
+        report.warnings.extend(doubts.map(|doubt| format!("{}: {doubt}", input.name)));
     }
     Ok(report)
 }

@@ -5,6 +5,7 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::bytes::Reader;
+use super::cause::Cause;
 use crate::error::{Error, Result};
 
 pub(crate) const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
@@ -45,6 +46,30 @@ impl Charset {
 
     pub fn name(self) -> Option<&'static str> {
         if let Self::Known(encoding) = self { Some(encoding.name()) } else { None }
+    }
+
+    /// The bytes that end a line.
+    pub fn line_end(self) -> &'static [u8] {
+        match self {
+            Self::Known(encoding) if encoding == UTF_16LE => b"\n\0",
+            Self::Known(encoding) if encoding == UTF_16BE => b"\0\n",
+            _ => b"\n",
+        }
+    }
+
+    /// Decodes one line of a stream into `decoded`, as [`Self::decode`] and [`repair`] do a file.
+    pub fn decode_line(self, line: &[u8], decoded: &mut Vec<u8>) -> Result<(), Cause> {
+        decoded.clear();
+        if let Self::Known(encoding) = self {
+            let text = encoding.decode_without_bom_handling_and_without_replacement(line);
+            decoded.extend_from_slice(
+                text.ok_or_else(|| format!("the line is not valid {}", encoding.name()))?.as_bytes(),
+            );
+        } else {
+            decoded.extend_from_slice(line);
+        }
+        repair(decoded, self == Self::Guess);
+        Ok(())
     }
 
     pub fn decode(self, reader: Reader) -> Reader {

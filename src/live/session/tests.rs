@@ -30,7 +30,8 @@ fn follow_stream(memory: Option<u64>) -> (Vec<Vec<Cluster>>, usize) {
     let mut context = Context::local(1);
     context.memory = memory;
     let (writer, meters, failure) = (channel().0, Arc::default(), Arc::default());
-    let client = Client { algorithm, writer, store: Arc::downgrade(&store), meters, failure };
+    let client =
+        Client { algorithm, writer, store: Arc::downgrade(&store), meters, failure, has_weighting: Arc::default() };
     let mut session = Session::new(Arc::clone(&store), Head::default(), driver, Arc::new(context), &client);
 
     let (mut random, mut history, mut evictions) = (fastrand::Rng::with_seed(1), Vec::new(), 0);

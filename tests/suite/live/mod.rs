@@ -15,6 +15,7 @@ mod server;
 mod service;
 mod sources;
 mod steadiness;
+mod text;
 mod update;
 mod upheaval;
 mod watching;

@@ -50,6 +50,10 @@ pub fn check(
              to join pairs up to a distance of 0.05"
         )),
         Meaning::Distance => verdict(distances(&title, most, options) + &hint),
+        // The length of an alignment may well be meant.
+        Meaning::Incidental if !is_chosen && columns.names.0.get(column).is_some_and(|name| name.contains("len")) => {
+            Ok(Some(format!("{title} is read as the weight, so longer means more alike; if not, say --weight none")))
+        }
         Meaning::Incidental if !is_chosen && is_named => {
             verdict(format!("{title} is no measure of similarity; give `--weight none`{hint}"))
         }
