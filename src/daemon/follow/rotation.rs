@@ -274,6 +274,8 @@ impl Reading<'_> {
         let seen = position.offset;
         self.files.push(Tracked { position, file: Some(Rc::clone(&named.file)), is_unpacked: false, seen });
         self.since = self.since.max(Some(named.stamp.modified));
+        // Stored with the first new lines, or a kill after them would make the finished files seem lost.
+        self.leave_old_files(named);
         self.read_to(self.files.len() - 1, &named.end)
     }
 
