@@ -47,7 +47,7 @@ impl Bytes {
         Self::open_for(path, 1)
     }
 
-    /// The same for a reader with so many threads. With more than one, unpacking has threads of its own.
+    /// The same for a reader with so many threads. With more than two, unpacking has threads of its own.
     pub fn open_for(path: &Path, threads: usize) -> Result<Self> {
         if path.as_os_str() == "-" {
             return Self::plain("standard input".into(), io::stdin()).unpacked(threads);
@@ -78,7 +78,8 @@ impl Bytes {
             let Some(codec) = Codec::of(&self.head) else { return Ok(self) };
             let packed = Box::new(Cursor::new(std::mem::take(&mut self.head)).chain(self.rest));
             self.compression = Some(codec.name());
-            let unpacked = if threads > 1 { ahead::unpack(codec, packed, threads) } else { codec.unpack(packed) };
+            // Two parsers that take turns to unpack keep two cores busy, and a third thread only slows them.
+            let unpacked = if threads > 2 { ahead::unpack(codec, packed, threads) } else { codec.unpack(packed) };
             self.rest = unpacked.map_err(|error| failure(&self.name, self.compression, error))?;
         }
         Err(Error::input(self.name, None, format!("it is compressed more than {MAX_LAYERS} times over")))
