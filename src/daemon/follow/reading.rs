@@ -25,6 +25,8 @@ pub(super) struct Tracked {
     pub file: Option<Rc<File>>,
     /// Whether `file` is a temporary copy.
     pub is_unpacked: bool,
+    /// Whether the named file held the lines before the position, when they were last compared.
+    pub is_in_named: bool,
     /// How far it has been read, a half-written line included.
     pub seen: u64,
 }

@@ -3,6 +3,7 @@
 //! The files that were read before are found again and finished first, then any that came and went in between,
 //! and last the one that has the name now. What cannot be accounted for is reported as lost.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::MetadataExt;
@@ -49,6 +50,10 @@ impl Reading<'_> {
     /// Says whether it is done. If `is_patient`, it waits for a file that may be on its way to its old content.
     pub fn catch_up(&mut self, named: Option<&Named>, listed: &[Sibling], is_patient: bool) -> Result<bool> {
         let is_named = |stamp: &Stamp| named.is_some_and(|named| named.stamp.identity.is(stamp.identity));
+        // The named file may have been empty when the poll began, and then its end would not show a truncation.
+        let present_end = |named: &Named| Position::end_of(&named.file, named.file.metadata()?.len());
+        let end = named.map(present_end).transpose().map_err(|error| self.failure(error))?;
+        let watched = named.zip(end.as_ref());
         let others = Vec::from_iter(listed.iter().filter(|sibling| !is_named(&sibling.stamp)).cloned());
         let is_first = self.since.is_none();
         if is_first {
@@ -56,14 +61,7 @@ impl Reading<'_> {
         }
         let rotated = self.rotated_files(&others, named);
         let mut unread = self.find_files(&others, named, &rotated, is_first);
-        // A rename between two looks could have hidden a file.
-        let places = |all: &[Sibling]| Vec::from_iter(all.iter().map(|each| (each.path.clone(), each.stamp.identity)));
-        if places(&self.siblings()) != places(listed)
-            || named.is_some_and(|named| !named.end.is_in(&named.file))
-            || named.is_some() && !self.path.metadata().is_ok_and(|now| is_named(&Stamp::new(&now)))
-        {
-            return Err(self.failure(disturbed()));
-        }
+        self.check_undisturbed(watched, listed)?;
         // With nothing read from it, the named file starts anew, after any copies that were made of it meanwhile.
         let blank = self.files.iter().rposition(|tracked| tracked.position.offset == 0 && was_named(tracked, named));
         for index in (0..self.files.len()).filter(|&index| Some(index) != blank) {
@@ -72,6 +70,7 @@ impl Reading<'_> {
             }
         }
         // What was added to the old file meanwhile may not be in a copy that has taken its name.
+        self.compare_with(named);
         let resumed = named.and_then(|named| self.resumed_by(named, &rotated));
         let is_missing = |tracked: &Tracked| tracked.file.is_none() && tracked.position.left_at.is_none();
         let mut missing = Vec::from_iter((0..self.files.len()).filter(|&index| is_missing(&self.files[index])));
@@ -88,6 +87,8 @@ impl Reading<'_> {
         let has_gone_on =
             resumed.is_some_and(|index| index + 1 == self.files.len() && was_named(&self.files[index], named));
         unread.retain(|(_, file)| !has_gone_on && !file.as_ref().is_ok_and(is_early));
+        // Commits take time. From here on nothing is concluded from what the named file holds.
+        self.check_undisturbed(watched, listed)?;
         // One of them may be a copy from before a missing position, whose lines must not be applied again.
         let is_trusted = missing.iter().all(|&index| self.files[index].position.offset == 0);
         let is_old = |other: &Sibling| other.likeness == Likeness::Rotated && Some(other.stamp.modified) <= self.since;
@@ -116,6 +117,41 @@ impl Reading<'_> {
         }
         self.files.drain(..self.files.len().saturating_sub(MAX_TRACKED));
         self.save(Commit::default()).map(|()| true)
+    }
+
+    /// Fails if a rotation has gone on since the folder was listed, as what was seen may then not fit together.
+    fn check_undisturbed(&self, named: Option<(&Named, &Position)>, listed: &[Sibling]) -> Result<()> {
+        // A writer may go on with a file that it has open. Any other that grows is a copy in the making.
+        let may_grow = |file: Identity| {
+            let tracked = self.files.iter().map(|tracked| tracked.position.identity);
+            tracked.chain(named.map(|(named, _)| named.stamp.identity)).any(|own| own.is(file))
+        };
+        let is_copying = |old: &Sibling, new: &Sibling| {
+            let is_original = || named.is_some_and(|(named, _)| old.stamp.identity.born < named.stamp.identity.born);
+            old.likeness == Likeness::Rotated
+                && old.stamp.length != new.stamp.length
+                && !may_grow(old.stamp.identity)
+                && old.stamp.identity.born.is_some()
+                && !is_original()
+        };
+        let now = self.siblings();
+        let by_path = BTreeMap::from_iter(now.iter().map(|new| (&new.path, new)));
+        let is_in_place = |old: &Sibling| {
+            by_path.get(&old.path).is_some_and(|new| new.stamp.identity == old.stamp.identity && !is_copying(old, new))
+        };
+        let is_intact = |(named, end): (&Named, &Position)| {
+            named.end.is_in(&named.file)
+                && end.is_in(&named.file)
+                && self.path.metadata().is_ok_and(|now| named.stamp.identity.is(Stamp::new(&now).identity))
+        };
+        let is_undisturbed = now.len() == listed.len() && listed.iter().all(is_in_place) && named.is_none_or(is_intact);
+        if is_undisturbed { Ok(()) } else { Err(self.failure(disturbed())) }
+    }
+
+    fn compare_with(&mut self, named: Option<&Named>) {
+        for Tracked { position, is_in_named, .. } in &mut self.files {
+            *is_in_named = position.offset > 0 && named.is_some_and(|named| position.is_in(&named.file));
+        }
     }
 
     /// At the first start, whatever lies there was rotated before the daemon's time, unless it is later than the file
@@ -156,9 +192,9 @@ impl Reading<'_> {
 
     /// The tracked file that the named one is, or that it carries on as a longer copy.
     fn resumed_by(&self, named: &Named, rotated: &[Identity]) -> Option<usize> {
-        let holds = |tracked: &Tracked| tracked.position.offset > 0 && tracked.position.is_in(&named.file);
-        let same = self.files.iter().rposition(|tracked| holds(tracked) && was_named(tracked, Some(named)));
-        let is_copied = |last: &&Tracked| holds(last) && !rotated.iter().any(|file| file.is(last.position.identity));
+        let same = self.files.iter().rposition(|tracked| tracked.is_in_named && was_named(tracked, Some(named)));
+        let is_copied =
+            |last: &&Tracked| last.is_in_named && !rotated.iter().any(|file| file.is(last.position.identity));
         same.or_else(|| self.files.last().filter(is_copied).map(|_| self.files.len() - 1))
     }
 
@@ -170,6 +206,7 @@ impl Reading<'_> {
         rotated: &[Identity],
         is_first: bool,
     ) -> Vec<Unread> {
+        self.compare_with(named);
         let resumed = named.and_then(|named| self.resumed_by(named, rotated));
         let needs_archives = !is_first || self.may_be_packed(named);
         for tracked in &mut self.files {
@@ -236,12 +273,8 @@ impl Reading<'_> {
                 let births = [Some(other.stamp), named.map(|named| named.stamp)];
                 let born = births.into_iter().filter_map(|stamp| stamp?.identity.born).min();
                 let position = self.first_position(&other.path, &other.stamp, born, std::mem::take(line_start));
-                self.files.push(Tracked {
-                    position,
-                    file: Some(Rc::new(file)),
-                    is_unpacked: other.is_packed(),
-                    seen: 0,
-                });
+                let (file, is_unpacked) = (Some(Rc::new(file)), other.is_packed());
+                self.files.push(Tracked { position, file, is_unpacked, ..Tracked::default() });
                 self.since = self.since.max(Some(other.stamp.modified));
                 self.finish(self.files.len() - 1)?;
                 // With no whole line it could not be recognised by its content, so its time must exclude it.
@@ -272,7 +305,7 @@ impl Reading<'_> {
             None => self.first_position(&real, &named.stamp, identity.born, line_start),
         };
         let seen = position.offset;
-        self.files.push(Tracked { position, file: Some(Rc::clone(&named.file)), is_unpacked: false, seen });
+        self.files.push(Tracked { position, file: Some(Rc::clone(&named.file)), seen, ..Tracked::default() });
         self.since = self.since.max(Some(named.stamp.modified));
         // Stored with the first new lines, or a kill after them would make the finished files seem lost.
         self.leave_old_files(named);
@@ -282,7 +315,7 @@ impl Reading<'_> {
     /// Notes which of the earlier files are finished.
     pub fn leave_old_files(&mut self, named: &Named) {
         let Some((_, old)) = self.files.split_last_mut() else { return };
-        for Tracked { position, file, is_unpacked, seen } in old {
+        for Tracked { position, file, is_unpacked, seen, .. } in old {
             let Some(found) = file.as_ref().and_then(|file| file.metadata().ok()) else { continue };
             let is_cut = *seen > position.offset || !position.line_start.is_empty();
             if position.left_at != Some(*seen) {
