@@ -28,9 +28,16 @@ scontrol show hostnames "$SLURM_JOB_NODELIST" | sed "s/\$/:$port/" >"$hosts"
 FLOWCLUST_SECRET=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
 export FLOWCLUST_SECRET
 
-# flowclust may pass its budget by a tenth, which must stay within Slurm's limit.
-srun --export=ALL --cpus-per-task="$SLURM_CPUS_PER_TASK" \
-    flowclust mcl "$graph" --hosts "$hosts" --connect-timeout 300 \
-    --threads "$SLURM_CPUS_PER_TASK" --memory "$((SLURM_MEM_PER_NODE * 9 / 10))M" \
+# Slurm gives memory by the node or by the CPU. With neither, or with 0 for all, flowclust asks the system.
+cpus=${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}
+megabytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * cpus))}
+limits=(--threads "$cpus")
+if ((megabytes > 0)); then
+    # flowclust may pass its budget by a tenth, which must stay within Slurm's limit.
+    limits+=(--memory "$((megabytes * 9 / 10))M")
+fi
+
+srun --export=ALL --cpus-per-task="$cpus" \
+    flowclust mcl "$graph" --hosts "$hosts" --connect-timeout 300 "${limits[@]}" \
     --checkpoint "$output.checkpoint" -o "$output" "$@"
 rm -r "$output.checkpoint"

@@ -9,6 +9,7 @@
 mod batch;
 mod dataflow;
 mod driver;
+mod machine;
 mod resources;
 mod stats;
 mod task;

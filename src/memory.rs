@@ -7,6 +7,8 @@ use std::path::Path;
 use std::str::FromStr;
 use std::sync::LazyLock;
 
+use rustix::process::{Resource, getrlimit};
+
 const UNITS: [char; 4] = ['K', 'M', 'G', 'T'];
 
 /// A number of bytes, written like `512M`. The units are powers of 1024, as Slurm's are.
@@ -79,6 +81,11 @@ pub(crate) fn installed_bytes() -> Option<u64> {
     limit.into_iter().chain(kibibyte_field("/proc/meminfo", "MemTotal:")).min()
 }
 
+/// What may be resident under `ulimit -v` or `-d`. Threads and mappings reserve addresses that they never touch.
+pub(crate) fn addressable_bytes() -> Option<u64> {
+    [Resource::As, Resource::Data].into_iter().filter_map(|limit| getrlimit(limit).current).min().map(|bytes| bytes / 2)
+}
+
 fn kibibyte_field(file: &str, name: &str) -> Option<u64> {
     let fields = read_to_string(file).ok()?;
     let kibibytes = fields.lines().find_map(|line| line.strip_prefix(name))?.trim().strip_suffix("kB")?;
@@ -89,13 +96,14 @@ fn kibibyte_field(file: &str, name: &str) -> Option<u64> {
 fn group_limit(groups: &str, root: &Path) -> Option<u64> {
     let limits = groups.lines().filter_map(|line| {
         let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
-        let (root, file) = match controllers {
-            "" => (root.to_owned(), "memory.max"),
-            "memory" => (root.join("memory"), "memory.limit_in_bytes"),
+        // Past `memory.high` a process is not killed, but all but stopped.
+        let (root, files) = match controllers {
+            "" => (root.to_owned(), &["memory.max", "memory.high"][..]),
+            "memory" => (root.join("memory"), &["memory.limit_in_bytes"][..]),
             _ => return None,
         };
-        let limit = |group| read_to_string(root.join(group).join(file)).ok()?.trim().parse().ok();
-        Path::new(group).ancestors().filter_map(limit).min()
+        let paths = Path::new(group).ancestors().flat_map(|group| files.iter().map(move |file| group.join(file)));
+        paths.filter_map(|path| read_to_string(root.join(path)).ok()?.trim().parse().ok()).min()
     });
     limits.min()
 }
@@ -119,13 +127,18 @@ mod tests {
     #[test]
     fn the_tightest_enclosing_group_sets_the_limit() {
         let root = tempfile::tempdir().unwrap();
-        let limits =
-            [("job/step/memory.max", "max"), ("job/memory.max", "900"), ("memory/old/memory.limit_in_bytes", "70")];
+        let limits = [
+            ("job/step/memory.max", "max"),
+            ("job/memory.max", "900"),
+            ("memory/old/memory.limit_in_bytes", "70"),
+            ("job/slow/memory.high", "800"),
+        ];
         for (file, limit) in limits {
             std::fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
             std::fs::write(root.path().join(file), limit).unwrap();
         }
         assert_eq!(group_limit("0::/job/step\n", root.path()), Some(900));
+        assert_eq!(group_limit("0::/job/slow\n", root.path()), Some(800));
         assert_eq!(group_limit("5:cpu:/job\n4:memory:/old\n", root.path()), Some(70));
         assert_eq!(group_limit("0::/\n", root.path()), None);
     }

@@ -24,7 +24,7 @@ mod watchdog;
 pub(crate) mod wire;
 mod workers;
 
-pub(crate) use crate::memory::{Size, installed_bytes, peak_resident_bytes, resident_bytes};
+pub(crate) use crate::memory::{Size, peak_resident_bytes, resident_bytes};
 pub(crate) use barrier::{Arrival, Member, Released, barrier, in_rounds};
 pub(crate) use collective::{Communicator, ROUND_BYTES, all_gather, communicate};
 pub(crate) use context::Context;

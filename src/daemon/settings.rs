@@ -154,6 +154,7 @@ impl Settings {
         unless_given!(is_empty: graphs, follow, watch, allow_host);
         self.stdin |= file.stdin;
         self.resources.no_scratch |= file.resources.no_scratch;
+        self.resources.plaintext |= file.resources.plaintext;
         self.input = overlaid(&file.input, &self.input)?;
         Ok(())
     }

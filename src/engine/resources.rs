@@ -5,11 +5,12 @@ use std::process::exit;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::machine::Machine;
 use crate::error::{Error, Result};
 use crate::formats::OutputFile;
 use crate::log::Log;
 use crate::runtime::peers::{Children, Hosts, MAX_PROCESSES, Timeouts};
-use crate::runtime::{Context, JobFingerprint, Size, installed_bytes, peers, resident_bytes, supervise};
+use crate::runtime::{Context, JobFingerprint, Size, peers, resident_bytes, supervise};
 use crate::scratch::Scratch;
 
 const MAX_THREADS: usize = 1024;
@@ -25,7 +26,7 @@ const MIN_MEMORY: Size = Size(24 * MEBIBYTE);
 #[command(next_help_heading = "Resources")]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub(crate) struct Resources {
-    /// Worker threads in each process [default: the cores available, shared among --processes]
+    /// Worker threads in each process [default: the cores available, shared among the processes of a machine]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
     /// The most memory for each process, such as 512M or 16G [default: from the machine or its cgroup]
@@ -52,6 +53,9 @@ pub(crate) struct Resources {
     /// Read the secret that the hosts share from this file [default: the value of FLOWCLUST_SECRET]
     #[arg(long, value_name = "FILE")]
     pub secret_file: Option<PathBuf>,
+    /// Do not encrypt the traffic between hosts; for a network that is trusted
+    #[arg(long)]
+    pub plaintext: bool,
     /// How long to wait for the other processes to start [default: 25]
     #[arg(long, value_name = "SECONDS")]
     pub connect_timeout: Option<u32>,
@@ -68,7 +72,7 @@ impl Resources {
             return Err(Error::Setting("this command runs as one process; leave out --processes and --hosts".into()));
         }
         self.refuse_checkpoint()?;
-        Ok(self.context_at(1, 0, None))
+        Ok(self.context_among(None, None))
     }
 
     /// For commands that would otherwise ignore `--checkpoint`.
@@ -95,8 +99,7 @@ impl Resources {
     ) -> Result<T> {
         self.check()?;
         let (mut children, hosts) = self.find_hosts()?;
-        let (processes, process) = hosts.as_ref().map_or((1, 0), |hosts| (hosts.addresses.len(), hosts.process));
-        let context = Arc::new(self.context_at(processes, process, Some(log)));
+        let context = Arc::new(self.context_among(hosts.as_ref(), Some(log)));
         let abort = |cause: &str| {
             OutputFile::discard_unfinished();
             log.error(cause);
@@ -111,7 +114,7 @@ impl Resources {
         });
         let result = outcome.map_err(|error| context.first_failure(error))?;
         peers::finish(&context)?;
-        if process > 0 {
+        if context.process > 0 {
             exit(0);
         }
         Ok(result)
@@ -154,7 +157,11 @@ impl Resources {
 
     fn find_hosts(&self) -> Result<(Children, Option<Hosts>)> {
         let hosts = match (&self.hosts, self.processes) {
-            (Some(hosts), _) => Some(Hosts::from_file(hosts, self.process, self.secret_file.as_deref())?),
+            (Some(hosts), _) => {
+                let mut hosts = Hosts::from_file(hosts, self.process, self.secret_file.as_deref())?;
+                hosts.encrypts &= !self.plaintext;
+                Some(hosts)
+            }
             (None, Some(2..)) if peers::is_child() => Some(peers::inherited_hosts()?),
             (None, Some(processes @ 2..)) => {
                 return Children::start(processes).map(|(children, hosts)| (children, Some(hosts)));
@@ -164,14 +171,19 @@ impl Resources {
         Ok((Children::default(), hosts))
     }
 
-    fn context_at(&self, processes: usize, process: usize, log: Option<Log>) -> Context {
-        let local_processes = self.processes.unwrap_or(1);
-        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get() / local_processes);
-        let threads = self.threads.unwrap_or_else(|| cores().clamp(1, MAX_THREADS));
+    fn context_among(&self, hosts: Option<&Hosts>, log: Option<Log>) -> Context {
+        let (processes, process) = hosts.map_or((1, 0), |hosts| (hosts.addresses.len(), hosts.process));
+        // Every process needs the same number of threads, so the fullest machine decides.
+        let (local_processes, most_processes) = hosts.map_or((1, 1), Hosts::per_machine);
+        let (machine, is_launched) = (Machine::here(), self.hosts.is_some() && self.process.is_none());
+        let share =
+            if is_launched { machine.cores_of_rank(most_processes) } else { machine.cores_each(most_processes) };
+        let threads = self.threads.unwrap_or(share.min(MAX_THREADS));
+        if let Some(log) = log.filter(|_| is_launched && process == 0) {
+            machine.binding(threads, most_processes).into_iter().for_each(|note| log.note(note));
+        }
         let mut context = Context::new(threads, processes, process);
-        // The budget may be passed by a tenth, which must still be short of a kill.
-        let share = || installed_bytes().map(|bytes| bytes / 10 * 9 / local_processes as u64);
-        context.memory = self.memory.map(|size| size.0).or_else(share);
+        context.memory = self.memory.map(|size| size.0).or_else(|| machine.budget_each(local_processes));
         context.scratch = context.memory.filter(|_| !self.no_scratch && resident_bytes().is_some()).map(|budget| {
             let log = log.map(|log| Log { quiet: log.quiet || process > 0 });
             Arc::new(Scratch::new(self.scratch.clone().unwrap_or_else(std::env::temp_dir), budget, threads, log))

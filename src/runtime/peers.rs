@@ -1,11 +1,15 @@
 //! The processes of one run: finding them, admitting them, and noticing when one is lost.
 //!
 //! Each pair of processes has two connections. One carries timely's messages. The other carries
-//! heartbeats and failure reports, which therefore never queue behind data.
+//! heartbeats and failure reports, which therefore never queue behind data. Both are encrypted, unless all
+//! hosts are loopback or the user has declined.
 
 mod buffers;
 mod children;
+mod cipher;
 mod connect;
+mod connection;
+mod descriptors;
 mod frame;
 mod handshake;
 mod heartbeat;

@@ -224,10 +224,21 @@ fn local_processes_die_together() {
 #[cfg(target_os = "linux")]
 #[test]
 fn the_slurm_script_runs_a_job_and_tidies_up() {
+    for (name, value, budget) in
+        [("SLURM_MEM_PER_NODE", "1000", "900M"), ("SLURM_MEM_PER_CPU", "100", "180M"), ("SLURM_MEM_PER_NODE", "0", "")]
+    {
+        let command_line = run_the_slurm_script((name, value));
+        assert_eq!(command_line.split(' ').skip_while(|&word| word != "--memory").nth(1).unwrap_or(""), budget);
+    }
+}
+
+/// Gives the command line of the tasks.
+#[cfg(target_os = "linux")]
+fn run_the_slurm_script(memory: (&str, &str)) -> String {
     use std::os::unix::fs::PermissionsExt;
 
     let scratch = Scratch::new();
-    let srun = r#"shift 2; SLURM_PROCID=1 "$@" & SLURM_PROCID=0 "$@" && wait $!"#;
+    let srun = r#"shift 2; echo "$@"; SLURM_PROCID=1 "$@" & SLURM_PROCID=0 "$@" && wait $!"#;
     for (name, script) in [("scontrol", "echo 127.0.0.1; echo 127.0.0.2"), ("srun", srun)] {
         scratch.write(name, format!("#!/bin/sh\n{script}\n"));
         std::fs::set_permissions(scratch.path(name), std::fs::Permissions::from_mode(0o755)).unwrap();
@@ -240,15 +251,58 @@ fn the_slurm_script_runs_a_job_and_tidies_up() {
         .args(["graph", "out", "-I", "2.5"])
         .current_dir(scratch.write("graph", TRIANGLES).path(""));
     command.env("PATH", format!("{}:{}", scratch.path("").display(), std::env::var("PATH").unwrap()));
-    command.envs([
-        ("SLURM_JOB_ID", &*job),
-        ("SLURM_JOB_NODELIST", "two"),
-        ("SLURM_CPUS_PER_TASK", "2"),
-        ("SLURM_MEM_PER_NODE", "1000"),
-    ]);
-    Run::of(&mut command, b"").success();
+    command.envs([("SLURM_JOB_ID", &*job), ("SLURM_JOB_NODELIST", "two"), ("SLURM_CPUS_PER_TASK", "2"), memory]);
+    let command_line = Run::of(&mut command, b"").success();
     assert_eq!(scratch.read("out"), TRIANGLE_CLUSTERS);
     assert_eq!(file_names(&scratch.path("")), ["flowclust", "graph", "out", "scontrol", "srun"]);
+    command_line
+}
+
+/// Runs the program from a shell, after `limits`.
+fn run_under(scratch: &Scratch, limits: &str, arguments: &str) -> Run {
+    let script = format!("{limits} && exec \"$0\" {arguments}");
+    Run::of(Command::new("sh").args(["-c", &script, PROGRAM]).current_dir(scratch.path("")), b"")
+}
+
+#[test]
+fn the_soft_limit_on_open_files_is_raised_and_a_hard_one_is_named() {
+    let (scratch, arguments) = (Scratch::new(), "mcl graph --processes 32 --threads 1 --connect-timeout 100");
+    scratch.write("graph", TRIANGLES);
+    assert_eq!(run_under(&scratch, "ulimit -Sn 64", arguments).success(), TRIANGLE_CLUSTERS);
+    run_under(&scratch, "ulimit -n 64", arguments).assert_refused(2, &["88 open files", "limit is 64"]);
+    assert_eq!(run_under(&scratch, "ulimit -n 88", arguments).success(), TRIANGLE_CLUSTERS);
+}
+
+#[test]
+fn processes_on_one_machine_share_its_cores() {
+    let cluster = Cluster::of(2);
+    [1, 0]
+        .map(|each| cluster.start(each, "graph --stats stats"))
+        .into_iter()
+        .for_each(|run| drop(run.finish().success()));
+    let cores = std::thread::available_parallelism().unwrap().get() as u64;
+    assert_eq!(figure(&cluster.scratch, "stats", "threads"), (cores / 2).max(1));
+}
+
+#[test]
+#[ignore = "needs Open MPI"]
+fn mpirun_starts_a_run_and_a_rank_that_it_binds_says_so() {
+    let cluster = Cluster::of(2);
+    let run = |binding: &str| {
+        let mut command = Command::new("mpirun");
+        command.args(
+            format!("--allow-run-as-root --oversubscribe -np 2 --bind-to {binding} -x FLOWCLUST_SECRET").split(' '),
+        );
+        command
+            .args(["--mca", "oob_tcp_if_include", "lo", PROGRAM])
+            .args("mcl graph --hosts hosts --threads 2".split(' '));
+        Run::of(command.env("FLOWCLUST_SECRET", "shared").current_dir(cluster.scratch.path("")), b"")
+    };
+    for (binding, is_noted) in [("none", false), ("hwthread", true)] {
+        let run = run(binding);
+        assert_eq!(run.stderr.contains("--bind-to none"), is_noted, "{run:?}");
+        assert_eq!(run.success(), TRIANGLE_CLUSTERS);
+    }
 }
 
 /// Two network namespaces joined by a virtual cable, removed when dropped.
@@ -274,10 +328,14 @@ impl Namespaces {
     }
 
     fn start(&self, scratch: &Scratch, arguments: &str) -> [Running; 2] {
+        self.start_each(scratch, [arguments; 2])
+    }
+
+    fn start_each(&self, scratch: &Scratch, arguments: [&str; 2]) -> [Running; 2] {
         [0, 1].map(|side| {
             let mut command = Command::new("ip");
             command.args(["netns", "exec", &self.0[side], PROGRAM]).current_dir(scratch.path(""));
-            command.args(format!("mcl --hosts hosts --process {side} {arguments}").split(' '));
+            command.args(format!("mcl --hosts hosts --process {side} {}", arguments[side]).split(' '));
             Running::start(command.env("FLOWCLUST_SECRET", "shared"))
         })
     }
@@ -291,13 +349,25 @@ impl Drop for Namespaces {
 
 #[test]
 #[ignore = "needs root and iproute2"]
-fn a_run_across_network_namespaces_gives_the_same_bytes_and_notices_a_cut_cable() {
+fn a_run_across_network_namespaces_gives_the_same_bytes_and_notices_a_lost_peer() {
     let (scratch, spaces) = (Scratch::new(), Namespaces::new());
     scratch.write("hosts", Namespaces::HOSTS);
     for bridges in [40, 4000] {
         scratch.write("graph", planted_graph(3, 300, 20, bridges));
         let [first, second] = spaces.start(&scratch, "graph --threads 2").map(|process| process.finish().success());
         assert_eq!((first, second), (scratch.run("mcl graph --threads 1").success(), String::new()));
+    }
+
+    let [plain, _] = spaces.start(&scratch, "graph --plaintext").map(|process| process.finish().success());
+    assert_eq!(plain, scratch.run("mcl graph").success());
+    for process in spaces.start_each(&scratch, ["graph", "graph --plaintext"]) {
+        process.finish().assert_refused(1, &["encryption (see --plaintext)"]);
+    }
+    for (signal, words) in [(Signal::KILL, "was lost"), (Signal::STOP, "silent for 2 s")] {
+        let [mut first, second] = spaces.start(&scratch, "- --peer-timeout 2");
+        feed_until_connected(&mut first);
+        second.signal(signal);
+        first.finish().assert_refused(1, &["process 1 (10.77.0.2:7100)", words]);
     }
 
     let [mut first, second] = spaces.start(&scratch, "- --peer-timeout 2");

@@ -10,6 +10,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
+use super::descriptors::allow_connections;
 use super::handshake::random_bytes;
 use super::hosts::read_secret;
 use super::{Hosts, SECRET_VARIABLE};
@@ -25,6 +26,8 @@ pub(crate) struct Children(Vec<Child>);
 impl Children {
     /// Starts all processes but this one, which becomes process 0.
     pub fn start(processes: usize) -> Result<(Self, Hosts)> {
+        // The children inherit the limit.
+        allow_connections(processes)?;
         Self::try_start(processes).map_err(|error| Error::io(format!("cannot start {processes} processes"), error))
     }
 
@@ -43,10 +46,8 @@ impl Children {
             command.stdin(OwnedFd::from(listener)).stdout(Stdio::null()).stderr(Stdio::null());
             children.0.push(command.spawn()?);
         }
-        Ok((
-            children,
-            Hosts { addresses: hosts, process: 0, listener: listeners.remove(0), secret: secret.into_bytes() },
-        ))
+        let (listener, secret) = (listeners.remove(0), secret.into_bytes());
+        Ok((children, Hosts { addresses: hosts, process: 0, listener, secret, encrypts: false }))
     }
 
     /// A child that has ended, and how.
@@ -77,9 +78,13 @@ pub(crate) fn inherited_hosts() -> Result<Hosts> {
     let hosts: Vec<String> = hosts.split(' ').map(str::to_owned).collect();
     let process = rank.parse().ok().filter(|&process| process < hosts.len());
     match (process, stdin().as_fd().try_clone_to_owned()) {
-        (Some(process), Ok(socket)) => {
-            Ok(Hosts { addresses: hosts, process, listener: socket.into(), secret: read_secret(None)? })
-        }
+        (Some(process), Ok(socket)) => Ok(Hosts {
+            addresses: hosts,
+            process,
+            listener: socket.into(),
+            secret: read_secret(None)?,
+            encrypts: false,
+        }),
         _ => Err(Error::Setting(format!("{PLACE_VARIABLE} is for flowclust's own use; unset it"))),
     }
 }

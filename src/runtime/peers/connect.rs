@@ -8,6 +8,7 @@ use std::sync::{Arc, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use super::connection::Connection;
 use super::handshake::{Credentials, Introduction, Lane};
 use super::heartbeat::open;
 use super::hosts::resolve;
@@ -16,7 +17,7 @@ use crate::error::{Error, Result};
 use crate::runtime::{Context, JobFingerprint};
 
 /// Raised whenever the messages between processes change within one version of the program.
-const PROTOCOL: u32 = 2;
+const PROTOCOL: u32 = 3;
 
 /// Past this many unfinished handshakes the oldest is dropped, so that silent callers lock nobody out.
 const MAX_HANDSHAKES: usize = 128;
@@ -34,7 +35,7 @@ pub(crate) struct Timeouts {
 }
 
 enum Event {
-    Met(Introduction, TcpStream),
+    Met(Introduction, Box<Connection>),
     /// A call to this process failed, and will be tried again.
     Unreachable(usize, io::Error),
     /// The process that was called has another secret.
@@ -56,8 +57,10 @@ pub(crate) fn connect(
         .with("the version", format!("{} (protocol {PROTOCOL})", env!("CARGO_PKG_VERSION")))
         .with("the byte order", format!("{:?}", 0x0102_usize.to_ne_bytes()))
         .with("the number of processes", context.processes)
+        .with("encryption (see --plaintext)", if hosts.encrypts { "on" } else { "off" })
         .with("--threads", context.threads);
-    let credentials = Arc::new(Credentials { process: hosts.process, secret: hosts.secret.clone(), fingerprint });
+    let Hosts { process, encrypts, .. } = hosts;
+    let credentials = Arc::new(Credentials { process, secret: hosts.secret.clone(), encrypts, fingerprint });
     let (events, arrivals) = channel();
     start_threads(&hosts, &credentials, &events).map_err(|error| Error::io("cannot wait for peers", error))?;
 
@@ -85,7 +88,7 @@ struct Rendezvous<'a> {
     hosts: Hosts,
     timeouts: Timeouts,
     /// Connections that wait for the other of their pair.
-    halves: HashMap<usize, (Lane, TcpStream)>,
+    halves: HashMap<usize, (Lane, Connection)>,
     /// What may explain a process's absence.
     hints: HashMap<usize, String>,
 }
@@ -97,7 +100,7 @@ impl Rendezvous<'_> {
 
     fn handle(&mut self, event: Event, fingerprint: &JobFingerprint) -> Result<()> {
         match event {
-            Event::Met(peer, socket) => return self.admit(&peer, socket, fingerprint),
+            Event::Met(peer, connection) => return self.admit(&peer, *connection, fingerprint),
             Event::Refused(process) => {
                 return Err(Error::Peer(format!("{} has another secret", self.hosts.name(process))));
             }
@@ -110,7 +113,7 @@ impl Rendezvous<'_> {
         Ok(())
     }
 
-    fn admit(&mut self, peer: &Introduction, socket: TcpStream, fingerprint: &JobFingerprint) -> Result<()> {
+    fn admit(&mut self, peer: &Introduction, connection: Connection, fingerprint: &JobFingerprint) -> Result<()> {
         let process = peer.process;
         let name =
             if process < self.context.processes { self.hosts.name(process) } else { format!("process {process}") };
@@ -121,13 +124,13 @@ impl Rendezvous<'_> {
         if !self.missing().any(|missing| missing == process) {
             return Err(Error::Peer(format!("two processes claim to be {name}; check --process and the hosts file")));
         }
-        match (self.halves.remove(&process), peer.lane, socket) {
+        match (self.halves.remove(&process), peer.lane, connection) {
             (Some((Lane::Control, control)), Lane::Data, data) | (Some((Lane::Data, data)), Lane::Control, control) => {
                 open(self.context, process, name, [control, data], self.timeouts.silence)
                     .map_err(|error| Error::io("cannot keep a connection", error))
             }
-            (_, lane, socket) => {
-                self.halves.insert(process, (lane, socket));
+            (_, lane, connection) => {
+                self.halves.insert(process, (lane, connection));
                 Ok(())
             }
         }
@@ -158,7 +161,7 @@ fn call_until_met(process: usize, host: &str, credentials: &Credentials, events:
     for lane in [Lane::Control, Lane::Data] {
         let event = loop {
             match call(host, credentials, lane) {
-                Ok((Some(peer), socket)) => break Event::Met(peer, socket),
+                Ok((Some(peer), connection)) => break Event::Met(peer, connection.into()),
                 Ok((None, _)) => break Event::Refused(process),
                 Err(error) => {
                     if events.send(Event::Unreachable(process, error)).is_err() {
@@ -173,7 +176,7 @@ fn call_until_met(process: usize, host: &str, credentials: &Credentials, events:
     }
 }
 
-fn call(host: &str, credentials: &Credentials, lane: Lane) -> io::Result<(Option<Introduction>, TcpStream)> {
+fn call(host: &str, credentials: &Credentials, lane: Lane) -> io::Result<(Option<Introduction>, Connection)> {
     let socket = TcpStream::connect_timeout(&resolve(host)?, CALL_PATIENCE)?;
     // TCP lets a call to a local port that nobody listens on reach itself, and so occupy the port.
     if socket.local_addr()? == socket.peer_addr()? {
@@ -181,15 +184,17 @@ fn call(host: &str, credentials: &Credentials, lane: Lane) -> io::Result<(Option
         return Err(io::ErrorKind::ConnectionRefused.into());
     }
     socket.set_nodelay(true)?;
-    Ok((credentials.call(&socket, lane)?, socket))
+    let mut connection = Connection::new(socket.into());
+    Ok((credentials.call(&mut connection, lane)?, connection))
 }
 
 /// Answers each caller on its own thread. The first caller after the rendezvous closes the port.
 fn answer_all(listener: &TcpListener, credentials: &Weak<Credentials>, events: &Sender<Event>) {
-    let mut unfinished: VecDeque<Weak<TcpStream>> = VecDeque::new();
+    let mut unfinished: VecDeque<Weak<Arc<TcpStream>>> = VecDeque::new();
     for socket in listener.incoming() {
         let Some(credentials) = credentials.upgrade() else { return };
-        let Ok(socket) = socket.map(Arc::new) else {
+        // The outer count lasts as long as the handshake, and the inner one as long as the connection.
+        let Ok(socket) = socket.map(|socket| Arc::new(Arc::new(socket))) else {
             thread::sleep(LONGEST_PAUSE);
             continue;
         };
@@ -206,10 +211,11 @@ fn answer_all(listener: &TcpListener, credentials: &Weak<Credentials>, events: &
     }
 }
 
-fn answer(socket: &TcpStream, credentials: &Credentials) -> io::Result<Event> {
+fn answer(socket: &Arc<TcpStream>, credentials: &Credentials) -> io::Result<Event> {
     socket.set_nodelay(true)?;
-    Ok(match credentials.answer(socket)? {
-        Some(peer) => Event::Met(peer, socket.try_clone()?),
+    let mut connection = Connection::new(Arc::clone(socket));
+    Ok(match credentials.answer(&mut connection)? {
+        Some(peer) => Event::Met(peer, connection.into()),
         None => Event::TurnedAway,
     })
 }

@@ -1,18 +1,19 @@
 //! Short messages between processes: a length, then JSON.
 
-use std::io::{self, ErrorKind, Read, Write};
-use std::net::TcpStream;
+use std::io::{self, ErrorKind, Read};
 use std::time::Instant;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::connection::{Reader, Writer};
+
 /// Settings and error messages are far shorter.
 const MAX_FRAME_BYTES: usize = 1 << 18;
 
-pub(super) fn send(mut socket: &TcpStream, message: &impl Serialize) -> io::Result<()> {
+pub(super) fn send(writer: &mut Writer, message: &impl Serialize) -> io::Result<()> {
     let body = serde_json::to_vec(message)?;
-    socket.write_all(&[&(body.len() as u32).to_be_bytes()[..], &body].concat())
+    writer.write_all(&[&(body.len() as u32).to_be_bytes()[..], &body].concat()).map(drop)
 }
 
 /// Reads frames, and never a byte beyond one. After a time-out it carries on where it was.
@@ -22,12 +23,12 @@ pub(super) struct Inbox {
 }
 
 impl Inbox {
-    pub fn receive<T: DeserializeOwned>(&mut self, mut socket: &TcpStream, deadline: Instant) -> io::Result<T> {
+    pub fn receive<T: DeserializeOwned>(&mut self, reader: &mut Reader, deadline: Instant) -> io::Result<T> {
         let mut chunk = [0; 1024];
         while let missing @ 1.. = self.missing()? {
             let timeouts = deadline.checked_duration_since(Instant::now()).filter(|left| !left.is_zero());
-            socket.set_read_timeout(Some(timeouts.ok_or(ErrorKind::TimedOut)?))?;
-            match socket.read(&mut chunk[..missing.min(1024)]) {
+            reader.socket.set_read_timeout(Some(timeouts.ok_or(ErrorKind::TimedOut)?))?;
+            match reader.read(&mut chunk[..missing.min(1024)]) {
                 Ok(0) => return Err(io::Error::new(ErrorKind::UnexpectedEof, "the connection was closed")),
                 Ok(length) => self.bytes.extend(&chunk[..length]),
                 Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {}

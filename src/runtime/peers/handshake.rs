@@ -2,16 +2,17 @@
 //!
 //! The listener sends a challenge. The caller answers with its own challenge and a signed
 //! introduction, and the listener replies with its own. A signature covers both challenges and the
-//! signer's role, so it cannot be replayed or reflected.
+//! signer's role, so it cannot be replayed or reflected. Keys are agreed after that, if the job is encrypted.
 
 use std::io;
-use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
 use hmac::{Hmac, KeyInit, Mac};
 use serde::{Deserialize, Serialize};
 use sha2::Sha256;
 
+use super::cipher::Agreement;
+use super::connection::Connection;
 use super::frame::{Inbox, send};
 use crate::runtime::JobFingerprint;
 
@@ -46,34 +47,61 @@ struct Signed {
 enum Role {
     Caller,
     Listener,
+    /// Signs the key that an agreement starts from, which is never sent.
+    Both,
 }
 
 /// What one process brings to every handshake.
 pub(super) struct Credentials {
     pub process: usize,
     pub secret: Vec<u8>,
+    pub encrypts: bool,
+    /// It says whether the job is encrypted, so both ends agree on that or part.
     pub fingerprint: JobFingerprint,
 }
 
 impl Credentials {
     /// The caller's side. Gives no introduction if the secrets differ.
-    pub fn call(&self, socket: &TcpStream, lane: Lane) -> io::Result<Option<Introduction>> {
+    pub fn call(&self, connection: &mut Connection, lane: Lane) -> io::Result<Option<Introduction>> {
         let (mut inbox, deadline) = (Inbox::default(), Instant::now() + HANDSHAKE_TIMEOUT);
-        let challenges = [inbox.receive(socket, deadline)?, random_bytes()?];
-        send(socket, &(challenges[1], self.sign(Role::Caller, &challenges, lane)?))?;
-        let reply: Option<Signed> = inbox.receive(socket, deadline)?;
-        Ok(reply.and_then(|reply| self.verify(Role::Listener, &challenges, &reply)))
+        let challenges = [inbox.receive(&mut connection.reader, deadline)?, random_bytes()?];
+        send(&mut connection.writer, &(challenges[1], self.sign(Role::Caller, &challenges, lane)?))?;
+        let reply: Option<Signed> = inbox.receive(&mut connection.reader, deadline)?;
+        let listener = reply.and_then(|reply| self.verify(Role::Listener, &challenges, &reply));
+        if let Some(mut agreement) = self.agreement(listener.as_ref(), &challenges, true)? {
+            send(&mut connection.writer, &agreement.write()?)?;
+            agreement.read(&inbox.receive::<Vec<u8>>(&mut connection.reader, deadline)?)?;
+            connection.encrypt(agreement.finish()?);
+        }
+        Ok(listener)
     }
 
     /// The listener's side. Gives no introduction, to either end, if the secrets differ.
-    pub fn answer(&self, socket: &TcpStream) -> io::Result<Option<Introduction>> {
-        let ours = random_bytes()?;
-        send(socket, &ours)?;
-        let (theirs, signed) = Inbox::default().receive(socket, Instant::now() + HANDSHAKE_TIMEOUT)?;
+    pub fn answer(&self, connection: &mut Connection) -> io::Result<Option<Introduction>> {
+        let (mut inbox, deadline, ours) = (Inbox::default(), Instant::now() + HANDSHAKE_TIMEOUT, random_bytes()?);
+        send(&mut connection.writer, &ours)?;
+        let (theirs, signed) = inbox.receive(&mut connection.reader, deadline)?;
         let caller = self.verify(Role::Caller, &[ours, theirs], &signed);
         let reply = caller.as_ref().map(|caller| self.sign(Role::Listener, &[ours, theirs], caller.lane));
-        send(socket, &reply.transpose()?)?;
+        send(&mut connection.writer, &reply.transpose()?)?;
+        if let Some(mut agreement) = self.agreement(caller.as_ref(), &[ours, theirs], false)? {
+            agreement.read(&inbox.receive::<Vec<u8>>(&mut connection.reader, deadline)?)?;
+            send(&mut connection.writer, &agreement.write()?)?;
+            connection.encrypt(agreement.finish()?);
+        }
         Ok(caller)
+    }
+
+    /// None if the job is not encrypted, or if `peer` will be refused, and so may not know what to do with one.
+    fn agreement(
+        &self,
+        peer: Option<&Introduction>,
+        challenges: &[Challenge; 2],
+        is_caller: bool,
+    ) -> io::Result<Option<Agreement>> {
+        let is_due = self.encrypts && peer.is_some_and(|peer| self.fingerprint.difference(&peer.fingerprint).is_none());
+        let key = self.digest(Role::Both, challenges, "").finalize().into_bytes().into();
+        is_due.then(|| Agreement::new(&key, is_caller)).transpose()
     }
 
     fn sign(&self, role: Role, challenges: &[Challenge; 2], lane: Lane) -> io::Result<Signed> {
@@ -106,8 +134,12 @@ mod tests {
 
     #[test]
     fn a_signature_holds_only_for_its_secret_role_challenges_and_text() {
-        let knowing =
-            |secret: &str| Credentials { process: 1, secret: secret.into(), fingerprint: JobFingerprint::default() };
+        let knowing = |secret: &str| Credentials {
+            process: 1,
+            secret: secret.into(),
+            encrypts: true,
+            fingerprint: JobFingerprint::default(),
+        };
         let (ours, challenges) = (knowing("right"), [[1; 32], [2; 32]]);
         let mut signed = ours.sign(Role::Caller, &challenges, Lane::Data).unwrap();
         assert_eq!(ours.verify(Role::Caller, &challenges, &signed).unwrap().process, 1);

@@ -1,7 +1,6 @@
 //! Watches each link for heartbeats and failures, and ends a run in good order.
 
 use std::io::{self, BufReader, ErrorKind};
-use std::net::TcpStream;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 use std::thread;
@@ -9,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use rustix::net::sockopt;
 
+use super::connection::{Connection, Reader};
 use super::frame::Inbox;
 use super::link::{Link, Signal, Usage};
 use crate::error::{Error, Result};
@@ -21,20 +21,21 @@ pub(super) fn open(
     context: &Arc<Context>,
     process: usize,
     name: String,
-    [control, data]: [TcpStream; 2],
+    [control, data]: [Connection; 2],
     silence: Duration,
 ) -> io::Result<()> {
-    control.set_write_timeout(Some(HEARTBEAT))?;
-    data.set_read_timeout(None)?;
+    let (socket, mut signals) = (Arc::clone(&data.reader.socket), control.reader);
+    signals.socket.set_write_timeout(Some(HEARTBEAT))?;
+    socket.set_read_timeout(None)?;
     // Data may pause for hours, and firewalls forget idle connections.
-    sockopt::set_socket_keepalive(&data, true)?;
-    sockopt::set_tcp_keepidle(&data, Duration::from_secs(60))?;
-    let (signals, incoming) = (control.try_clone()?, BufReader::with_capacity(1 << 15, data.try_clone()?));
-    let link = Link { name, data, incoming: incoming.into(), control: control.into(), done: OnceLock::new() };
+    sockopt::set_socket_keepalive(&socket, true)?;
+    sockopt::set_tcp_keepidle(&socket, Duration::from_secs(60))?;
+    let (outgoing, incoming) = (data.writer.into(), BufReader::with_capacity(1 << 15, data.reader).into());
+    let link = Link { name, data: socket, outgoing, incoming, control: control.writer.into(), done: OnceLock::new() };
     let link = Arc::clone(context.links.links[process].get_or_init(|| Arc::new(link)));
     let context = Arc::clone(context);
     let watcher = move || {
-        if let Err(cause) = watch(&context, &link, &signals, silence) {
+        if let Err(cause) = watch(&context, &link, &mut signals, silence) {
             context.fail(Error::Peer(cause));
         }
     };
@@ -42,7 +43,7 @@ pub(super) fn open(
 }
 
 /// Exchanges heartbeats until the peer leaves, and says why if it should not have.
-fn watch(context: &Context, link: &Link, signals: &TcpStream, silence: Duration) -> Result<(), String> {
+fn watch(context: &Context, link: &Link, signals: &mut Reader, silence: Duration) -> Result<(), String> {
     let (name, mut inbox) = (&link.name, Inbox::default());
     // Beats are counted instead of seconds, so a job that was suspended as a whole can go on.
     let (mut silent_beats, mut next_beat) = (0, Instant::now() + HEARTBEAT);

@@ -6,6 +6,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, ToSocketAddr
 use std::path::Path;
 
 use super::SECRET_VARIABLE;
+use super::descriptors::allow_connections;
 use crate::error::{Error, Result};
 
 pub(crate) const MAX_PROCESSES: usize = 1024;
@@ -22,6 +23,7 @@ pub(crate) struct Hosts {
     pub process: usize,
     pub(super) listener: TcpListener,
     pub(super) secret: Vec<u8>,
+    pub encrypts: bool,
 }
 
 impl Hosts {
@@ -39,8 +41,19 @@ impl Hosts {
                 "a run across machines needs a shared secret: set {SECRET_VARIABLE} or give --secret-file"
             )));
         }
+        allow_connections(hosts.len())?;
         let listener = listen(own, private).map_err(|error| Error::io(format!("cannot listen on {own}"), error))?;
-        Ok(Self { addresses: hosts, process, listener, secret })
+        Ok(Self { addresses: hosts, process, listener, secret, encrypts: !private })
+    }
+
+    /// How many processes this machine has, and the most that any has. Machines are told apart by their names.
+    pub fn per_machine(&self) -> (usize, usize) {
+        let machines = Vec::from_iter(self.addresses.iter().map(|host| match host.rsplit_once(':') {
+            Some((name, _)) if !is_loopback(host) => name,
+            _ => "localhost",
+        }));
+        let count = |name: &&str| machines.iter().filter(|other| other.eq_ignore_ascii_case(name)).count();
+        (count(&machines[self.process]), machines.iter().map(count).max().unwrap_or(1))
     }
 
     /// How messages name a process.

@@ -6,6 +6,7 @@ use std::sync::{Arc, Condvar, Mutex, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
+use super::connection::{Reader, Writer};
 use super::frame::send;
 use crate::error::Error;
 use crate::runtime::lock;
@@ -33,17 +34,18 @@ pub(super) struct Usage {
 #[derive(Debug)]
 pub(super) struct Link {
     pub name: String,
-    pub data: TcpStream,
+    pub data: Arc<TcpStream>,
+    pub outgoing: Mutex<Writer>,
     /// Reads `data`. It outlives a dataflow, since it may hold the start of the next one's messages.
-    pub incoming: Mutex<BufReader<TcpStream>>,
-    pub control: Mutex<TcpStream>,
+    pub incoming: Mutex<BufReader<Reader>>,
+    pub control: Mutex<Writer>,
     pub done: OnceLock<Usage>,
 }
 
 impl Link {
     /// A signal that cannot be sent needs no report: the watcher will find the connection broken.
     pub fn signal(&self, signal: &Signal) {
-        let _ = send(&lock(&self.control), signal);
+        let _ = send(&mut lock(&self.control), signal);
     }
 }
 

@@ -1,7 +1,8 @@
 //! Whole runs whose "processes" are threads of the test, joined over loopback.
 
-use std::net::TcpListener;
-use std::sync::atomic::Ordering;
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -12,11 +13,20 @@ use crate::error::Result;
 use crate::runtime::{Context, Epoch, Input, JobFingerprint, Sink, communicate, exchange, step_until};
 
 fn run_all<T: Send>(processes: usize, work: impl Fn(&Arc<Context>) -> Result<T> + Sync) -> Vec<Result<T>> {
+    run_through(processes, |address| address, work)
+}
+
+/// `route` gives the address by which a process is called, given the one that it listens on.
+fn run_through<T: Send>(
+    processes: usize,
+    route: impl Fn(String) -> String,
+    work: impl Fn(&Arc<Context>) -> Result<T> + Sync,
+) -> Vec<Result<T>> {
     let listeners: Vec<_> = (0..processes).map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).collect();
-    let hosts: Vec<_> = listeners.iter().map(|listener| listener.local_addr().unwrap().to_string()).collect();
+    let hosts: Vec<_> = listeners.iter().map(|listener| route(listener.local_addr().unwrap().to_string())).collect();
     let run = &|listener, process| {
         let context = Arc::new(Context::new(2, processes, process));
-        let hosts = Hosts { addresses: hosts.clone(), process, listener, secret: b"secret".to_vec() };
+        let hosts = Hosts { addresses: hosts.clone(), process, listener, secret: b"secret".to_vec(), encrypts: true };
         let timeouts = Timeouts { start: Duration::from_secs(60), silence: Duration::from_secs(60) };
         connect(&context, hosts, &JobFingerprint::default(), timeouts, &mut Children::default())?;
         let result = work(&context)?;
@@ -102,5 +112,52 @@ fn a_panic_in_one_worker_stops_every_process_with_its_message() {
         let message = run.unwrap_err().to_string();
         assert!(message.contains("a planted fault") && !message.contains('\n'), "{message}");
         assert_eq!(message.starts_with("process 1 (127.0.0.1:"), process != 1, "{message}");
+    }
+}
+
+type Tamper = fn(&mut Vec<u8>);
+
+/// Passes a pair's two connections on. Once `armed`, it tampers with what the caller sends on the one numbered `lane`.
+fn relay(target: String, lane: usize, armed: Arc<AtomicBool>, tamper: Tamper) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    let pass = |mut from: TcpStream, mut to: TcpStream, armed: Option<Arc<AtomicBool>>, tamper: Tamper| {
+        let mut buffer = [0; 1 << 16];
+        while let Ok(length @ 1..) = from.read(&mut buffer) {
+            let mut bytes = buffer[..length].to_vec();
+            armed.iter().filter(|armed| armed.load(Ordering::SeqCst)).for_each(|_| tamper(&mut bytes));
+            let _ = to.write_all(&bytes);
+        }
+        let _ = to.shutdown(Shutdown::Write);
+    };
+    std::thread::spawn(move || {
+        for (number, caller) in listener.incoming().flatten().take(2).enumerate() {
+            let (called, armed) = (TcpStream::connect(&target).unwrap(), (number == lane).then(|| armed.clone()));
+            let (from, to) = (caller.try_clone().unwrap(), called.try_clone().unwrap());
+            std::thread::spawn(move || pass(from, to, armed, tamper));
+            std::thread::spawn(move || pass(called, caller, None, tamper));
+        }
+    });
+    address
+}
+
+#[test]
+fn an_altered_or_replayed_record_on_either_connection_ends_the_run_in_both_processes() {
+    let tampers: [Tamper; 3] =
+        [|bytes| bytes[0] ^= 1, |bytes| *bytes.last_mut().unwrap() ^= 1, |bytes| *bytes = bytes.repeat(2)];
+    for (lane, tamper) in (0..2).flat_map(|lane| tampers.map(|tamper| (lane, tamper))) {
+        let armed = Arc::new(AtomicBool::new(false));
+        let for_ever = |context: &Arc<Context>| {
+            communicate(context, |comm| -> Result<()> {
+                loop {
+                    comm.all_gather(1)?;
+                    armed.store(true, Ordering::SeqCst);
+                }
+            })
+        };
+        for run in run_through(2, |address| relay(address, lane, armed.clone(), tamper), for_ever) {
+            let message = run.unwrap_err().to_string();
+            assert!(message.contains("process 1") && message.contains("altered or replayed"), "{message}");
+        }
     }
 }

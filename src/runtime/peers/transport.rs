@@ -84,7 +84,9 @@ impl LinkStream {
     }
 
     fn report(&self, error: &io::Error) {
-        self.context.failure.wait(FAILURE_REPORT_WAIT);
+        if error.kind() != io::ErrorKind::InvalidData {
+            self.context.failure.wait(FAILURE_REPORT_WAIT);
+        }
         self.context.fail(Error::Peer(format!("{} was lost: {error}", self.link.name)));
     }
 }
@@ -108,8 +110,9 @@ impl Read for LinkStream {
 
 impl Write for LinkStream {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        (&self.link.data).write_all(bytes).inspect_err(|error| self.report(error))?;
-        self.context.bytes_sent.fetch_add(bytes.len() as u64, Ordering::Relaxed);
+        let written = lock(&self.link.outgoing).write_all(bytes);
+        let written = written.inspect_err(|error| self.report(error))?;
+        self.context.bytes_sent.fetch_add(written as u64, Ordering::Relaxed);
         Ok(bytes.len())
     }
 
