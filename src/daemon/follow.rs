@@ -101,7 +101,7 @@ impl Follower<'_> {
         reading.files[last].file = Some(Rc::clone(&named.file));
         reading.since = reading.since.max(Some(named.stamp.modified));
         reading.read_to(last, &named.end)?;
-        reading.leave_old_files(named);
+        reading.leave_old_files(named.stamp.length > 0);
         reading.save(Commit::default())
     }
 

@@ -113,7 +113,10 @@ impl Sibling {
 
     /// An archive is unpacked into a temporary file, since a position is found by seeking.
     pub fn open(&self) -> io::Result<File> {
-        let (file, _) = open_regular(&self.path)?;
+        let (file, stamp) = open_regular(&self.path)?;
+        if !stamp.identity.is(self.stamp.identity) {
+            return Err(io::Error::other("another file has taken its name"));
+        }
         let modified = file.metadata()?.modified()?;
         if !self.is_packed() {
             return Ok(file);

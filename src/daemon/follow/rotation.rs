@@ -62,6 +62,7 @@ impl Reading<'_> {
         let rotated = self.rotated_files(&others, named);
         let mut unread = self.find_files(&others, named, &rotated, is_first);
         self.check_undisturbed(watched, listed)?;
+        self.place_blank_file(&mut unread, &others, named);
         // With nothing read from it, the named file starts anew, after any copies that were made of it meanwhile.
         let blank = self.files.iter().rposition(|tracked| tracked.position.offset == 0 && was_named(tracked, named));
         for index in (0..self.files.len()).filter(|&index| Some(index) != blank) {
@@ -111,7 +112,7 @@ impl Reading<'_> {
         }
         if let Some(named) = named {
             self.read_named(named, &rotated, line_start)?;
-            self.leave_old_files(named);
+            self.leave_old_files(named.stamp.length > 0);
         } else if !line_start.is_empty() {
             self.source.report_loss(format!("{} went away within a line, which is skipped", self.path.display()));
         }
@@ -247,6 +248,32 @@ impl Reading<'_> {
         unread
     }
 
+    /// The last file may have been empty when it lost its name, as far as was seen. It has then no content by which its
+    /// archive is known, and copies that were made of it must be read before it.
+    fn place_blank_file(&mut self, unread: &mut Vec<Unread>, others: &[Sibling], named: Option<&Named>) {
+        let is_blank = |last: &&mut Tracked| last.position.offset == 0 && last.position.left_at.is_none();
+        let Some(last) = self.files.last_mut().filter(|last| is_blank(last) && !was_named(last, named)) else { return };
+        let Some((own, Ok(stamp))) = last.file.clone().map(|own| (Rc::clone(&own), Stamp::of(&own))) else { return };
+        let is_archive = |(other, file): &Unread| {
+            other.is_packed()
+                && stamp.length > 0
+                && file.as_ref().is_ok_and(|file| begins(&own, file) && begins(file, &own))
+        };
+        let archive = unread.iter().position(is_archive).map(|index| unread.remove(index).0);
+        let listed =
+            others.iter().position(|other| other.stamp.identity.is(stamp.identity) || Some(other) == archive.as_ref());
+        let is_earlier = |(other, _): &&Unread| match listed {
+            Some(listed) => others[..listed].contains(other),
+            None => other.stamp.modified <= stamp.modified,
+        };
+        let earlier = unread.iter().take_while(is_earlier).count();
+        if unread[..earlier].iter().any(|(_, file)| !file.as_ref().is_ok_and(is_empty)) {
+            let sibling = Sibling { path: last.position.real.clone().into(), stamp, likeness: Likeness::Rotated };
+            unread.insert(earlier, (sibling, own.try_clone()));
+            last.file = None;
+        }
+    }
+
     fn report_missing(&self, index: usize) {
         let Position { real, line, .. } = &self.files[index].position;
         self.source.report_loss(format!(
@@ -276,6 +303,8 @@ impl Reading<'_> {
                 let (file, is_unpacked) = (Some(Rc::new(file)), other.is_packed());
                 self.files.push(Tracked { position, file, is_unpacked, ..Tracked::default() });
                 self.since = self.since.max(Some(other.stamp.modified));
+                // Or a kill would leave them unfinished, and too old to be looked for among archives.
+                self.leave_old_files(true);
                 self.finish(self.files.len() - 1)?;
                 // With no whole line it could not be recognised by its content, so its time must exclude it.
                 let is_blank = self.files.last().is_some_and(|last| last.position.offset == 0);
@@ -308,12 +337,12 @@ impl Reading<'_> {
         self.files.push(Tracked { position, file: Some(Rc::clone(&named.file)), seen, ..Tracked::default() });
         self.since = self.since.max(Some(named.stamp.modified));
         // Stored with the first new lines, or a kill after them would make the finished files seem lost.
-        self.leave_old_files(named);
+        self.leave_old_files(named.stamp.length > 0);
         self.read_to(self.files.len() - 1, &named.end)
     }
 
-    /// Notes which of the earlier files are finished.
-    pub fn leave_old_files(&mut self, named: &Named) {
+    /// Notes which of the earlier files are finished, given whether the last one has any content.
+    pub fn leave_old_files(&mut self, has_begun: bool) {
         let Some((_, old)) = self.files.split_last_mut() else { return };
         for Tracked { position, file, is_unpacked, seen, .. } in old {
             let Some(found) = file.as_ref().and_then(|file| file.metadata().ok()) else { continue };
@@ -323,7 +352,7 @@ impl Reading<'_> {
                 let is_open = !*is_unpacked && file.as_deref().map(Writers::of) == Some(Writers::Some);
                 let has_grown =
                     file.as_ref().and_then(|file| file.metadata().ok()).is_none_or(|now| now.len() != *seen);
-                if is_open || has_grown || (is_cut && named.stamp.length == 0) {
+                if is_open || has_grown || (is_cut && !has_begun) {
                     continue;
                 }
                 if is_cut {

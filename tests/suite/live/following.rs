@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::time::{Duration, UNIX_EPOCH};
 
+use rustix::process::Signal;
+
 use super::files::{append, await_later_time, copy_and_truncate, gzip, rename, switch_link};
 use super::format::release_state;
 use super::server::Server;
@@ -41,6 +43,34 @@ fn running_and_down(change: impl Fn(&Scratch), clusters: &str) {
             "{}",
             server.process.stderr()
         );
+    }
+}
+
+#[test]
+fn a_file_last_seen_empty_is_applied_once_and_after_its_copies() {
+    for (is_copied, is_packed) in [(false, true), (true, false), (true, true)] {
+        let (scratch, server) = following();
+        append(&scratch, "cur/u", "x y\n");
+        rename(&scratch, "cur/u", "cur/u.3");
+        append(&scratch, "cur/u", "");
+        server.await_clusters("x\ty\n");
+        // Nothing shows when the daemon has seen the empty file. The result must be the same if it has not.
+        std::thread::sleep(Duration::from_millis(400));
+        server.process.signal(Signal::STOP);
+        append(&scratch, "cur/u", "a b\nc d\n");
+        if is_copied {
+            copy_and_truncate(&scratch, "cur/u", "cur/u.2");
+            await_later_time();
+        }
+        append(&scratch, "cur/u", "- c\nnonsense\n");
+        rename(&scratch, "cur/u", "cur/u.1");
+        if is_packed {
+            gzip(&scratch, "cur/u.1");
+        }
+        append(&scratch, "cur/u", "- x\n");
+        server.process.signal(Signal::CONT);
+        server.await_clusters("a\tb\n");
+        assert_eq!(["losses_total", "refusals_total"].map(|name| server.metric(name)), [0, 1]);
     }
 }
 
