@@ -20,10 +20,16 @@ pub use mcl::Mcl;
 
 use crate::blocks::Part;
 use crate::blocks::checkpoint::NodeInput;
+use crate::blocks::column_work;
 use crate::error::{Error, Result};
 use crate::graph::Output;
 use crate::kernel::simd::Path;
 use crate::runtime::{Context, EpochStream};
+
+const MAX_SQUARED_DEGREE: usize = 1024;
+
+/// A node takes about as long as this many arcs.
+const ARCS_PER_NODE: u64 = 4;
 
 /// A clustering method with its settings.
 // Checkpoints compare the serialised settings, so one that is added must be left out while it has its default.
@@ -81,9 +87,14 @@ impl Algorithm {
         matches!(self, Self::Rmcl(_) | Self::Mlrmcl(_) | Self::Psmcl(_))
     }
 
-    /// Whether spreading a component over the processes spreads its work.
-    pub(crate) fn can_spread(&self) -> bool {
-        !matches!(self, Self::Spici(_))
+    /// The work at a node of some degree, if spreading a component over the processes spreads its work.
+    pub(crate) fn spread_work(&self) -> Option<fn(usize) -> u64> {
+        match self {
+            Self::Spici(_) => None,
+            // A hub's sources are not all hubs.
+            Self::Mcl(_) => Some(|degree| column_work(degree.min(MAX_SQUARED_DEGREE) + 1) + degree as u64),
+            _ => Some(|degree| degree as u64 + ARCS_PER_NODE),
+        }
     }
 
     /// What the clusters depend on besides the edges.

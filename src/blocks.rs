@@ -2,7 +2,7 @@
 //!
 //! A flow matrix is stored, sent and computed in blocks of 64 columns. `placement` gives each component to a
 //! process, and a [`Plan`] gives a process's components to its workers. A block lives in memory as part of a
-//! [`Flow`], in a [`RemoteCache`] when another process owns it, in [`StoredBlocks`] when memory is short, in
+//! [`Flow`], in another process when that flow is `spread`, in [`StoredBlocks`] when memory is short, in
 //! [`Histories`] between updates, or in a [`checkpoint`]. When a flow falls into pieces, a [`Split`] gives them to
 //! single workers.
 //!
@@ -23,10 +23,10 @@ mod part;
 mod pieces;
 pub(crate) mod placement;
 mod plan;
-mod remote_cache;
 mod scratch_cache;
 mod slice_chunk;
 mod split;
+mod spread;
 mod stored;
 mod survey;
 #[cfg(test)]
@@ -42,9 +42,16 @@ pub(crate) use layout::Layout;
 pub(crate) use level::{Below, Level};
 pub(crate) use part::{Assignment, Part};
 pub(crate) use plan::{Next, Plan};
-pub(crate) use remote_cache::{RemoteCache, Sources, excerpt};
 pub(crate) use scratch_cache::ScratchCache;
 pub(crate) use slice_chunk::SliceChunk;
 pub(crate) use split::{Bundles, Lot, Split};
+#[cfg(test)]
+pub(crate) use spread::count_traffic;
+#[cfg(fuzzing)]
+pub(crate) use spread::{Columns, Request};
+pub(crate) use spread::{
+    Phase, Redistributed, Sources, coarsest_level, column_work, fetch_sources, measure_spread, project_spread,
+    redistribute, spread_clusters,
+};
 pub(crate) use stored::StoredBlocks;
 pub(crate) use work::{SharedState, Work};

@@ -4,7 +4,7 @@ use std::io::{self, Cursor};
 use std::sync::Arc;
 
 use crate::blocks::checkpoint::{Checkpoint, Folder, StateFile};
-use crate::blocks::{NewBlocks, SliceChunk};
+use crate::blocks::{Columns, Request, SliceChunk};
 use crate::engine::Task;
 use crate::formats::{
     Bytes, ClusterFile, Correlation, Decimal, Delimiter, FollowedFile, Format, KnnEnds, ReadOptions, Repeats,
@@ -134,7 +134,8 @@ pub fn wire(data: &[u8]) {
     for bytes in [data, &widened(data)] {
         round_trip::<Network>(bytes).map(|network| Components::of(Arc::new(network)));
         round_trip::<Output>(bytes).inspect(|found| Output::default().merge(found));
-        round_trip::<NewBlocks>(bytes);
+        round_trip::<Columns>(bytes);
+        round_trip::<Request>(bytes);
         round_trip::<SliceChunk>(bytes);
         round_trip::<Nodes>(bytes);
         round_trip::<Task>(bytes);

@@ -20,6 +20,7 @@ mod neighbours;
 mod network;
 mod order;
 mod output;
+mod ranges;
 mod rows;
 mod share;
 mod stored_edges;
@@ -44,8 +45,9 @@ pub(crate) use neighbours::{is_near, keep_nearest, keep_nearest_stored, kth_heav
 pub(crate) use network::Network;
 pub(crate) use order::heavy_edge_order;
 pub(crate) use output::{Counters, Cut, Output};
+pub(crate) use ranges::{BLOCK_COLUMNS, Ranges, even_cuts};
 pub(crate) use rows::Rows;
-pub(crate) use share::{BLOCK_COLUMNS, Share, Slice, Stripes};
+pub(crate) use share::{Share, Slice};
 pub(crate) use stored_edges::StoredEdges;
 pub(crate) use threads::Threads;
 pub(crate) use union_find::{SharedUnionFind, UnionFind};

@@ -2,7 +2,7 @@
 //!
 //! One process reads and writes by itself. Among several, every node has a home: the process that keeps its
 //! label, and works out its component and its place. Until then edges stay where they were read, so each
-//! crosses the network at most once. `engine` clusters the share in between.
+//! goes only to the processes of its ends. `engine` clusters the share in between.
 //!
 //! The trap: these steps are collectives. Every process must take each one, even with nothing to send.
 
@@ -14,6 +14,7 @@ mod files;
 mod input;
 mod locality;
 mod merge;
+mod modularity;
 mod neighbours;
 mod place;
 mod ranks;
@@ -24,6 +25,10 @@ mod ship;
 mod shuffle;
 mod sinks;
 mod source;
+mod table;
+#[cfg(test)]
+mod tests;
+mod weights;
 
 pub(crate) use checksum::sampled;
 pub(crate) use extras::Extras;

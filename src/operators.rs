@@ -15,6 +15,7 @@ mod fetch;
 mod inflate;
 mod journal;
 mod label;
+mod leading;
 mod partition;
 mod project;
 mod prune;
@@ -30,7 +31,7 @@ pub(crate) use balance::balance;
 pub(crate) use coarsen::coarsen;
 pub(crate) use converge::until_converged;
 pub(crate) use expand::{expand, regularise};
-pub(crate) use fetch::{fetch, fetch_whole};
+pub(crate) use fetch::fetch;
 pub(crate) use journal::journal;
 #[cfg(fuzzing)]
 pub(crate) use label::Nodes;

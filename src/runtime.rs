@@ -2,7 +2,7 @@
 //!
 //! Every record that leaves a worker goes through [`exchange`]. A step that involves all workers waits for
 //! timely's frontier: see [`Sink`] and [`Communicator`]. Only a team that loops at its own pace counts
-//! messages, at a [`barrier`]. Nothing here knows an algorithm.
+//! messages, at a [`barrier`] or among its [`Leaders`]. Nothing here knows an algorithm.
 //!
 //! The trap: all workers must build the same dataflows, and all processes must call the same collectives, in
 //! the same order. One that skips a step hangs the rest, so report a fault with [`Context::fail`].
@@ -14,6 +14,8 @@ mod ends;
 mod exchange;
 mod failure;
 mod fingerprint;
+mod leaders;
+mod mailbox;
 mod operator;
 pub(crate) mod peers;
 mod stream;
@@ -32,7 +34,8 @@ pub(crate) use ends::{Input, Sink};
 pub(crate) use exchange::{InProcess, exchange};
 pub(crate) use failure::lock;
 pub(crate) use fingerprint::JobFingerprint;
-pub(crate) use operator::Operator;
+pub(crate) use leaders::{Leaders, among_leaders};
+pub(crate) use operator::{Operator, Stream};
 pub(crate) use stream::{EpochStream, LoopStream};
 pub(crate) use team::Team;
 pub(crate) use ticket::{Gate, Ticket};

@@ -1,7 +1,7 @@
 //! Girvan and Newman's divisive clustering, in parallel as Yang and Lonardi describe it.
 //!
-//! Every worker of a team holds the component and searches from its share of the sources. The leader
-//! adds up their counts and broadcasts the top edge, which all remove. Once no fragment is large enough
+//! Every worker of a team holds the component and searches from its share of the sources. Their counts
+//! are added up in every process, and all remove the top edge. Once no fragment is large enough
 //! to repay those messages, the fragments go whole to one worker each.
 
 mod run;
@@ -56,6 +56,6 @@ pub(super) fn dataflow<'scope>(
     let sampling = settings.approximate_sources.map(|count| Sampling { sources: count as usize, seed: settings.seed });
     let shared = Arc::clone(context);
     let whole = assign(parts, context).flat_map(move |assignment| Run::all(assignment, sampling, &shared));
-    let in_small_fragments = in_rounds(whole);
+    let in_small_fragments = in_rounds(whole, context.threads);
     barrier(in_small_fragments.map(Run::divide_own_fragments)).flat_map(Run::conclude)
 }

@@ -33,7 +33,7 @@ pub(super) fn dataflow<'scope>(
     let (provisional, parts) = replay(parts, rules, context);
 
     let limit = start(parts, &rules, context).iterate(|first, next| {
-        let flow = assemble(first.concat(next));
+        let flow = assemble(first.concat(next), context);
         let (moving, limit) = until_converged(flow, move |chaos| rules.has_converged(chaos), rules.max_iterations);
 
         let sources = if rules.expansion == 2 { Sources::OneStep(rules.precision) } else { Sources::All };

@@ -15,13 +15,11 @@ use std::sync::Arc;
 pub(super) use settings::Rules;
 pub use settings::{Mlrmcl, Psmcl, Rmcl};
 
-use crate::blocks::Part;
+use crate::blocks::{Part, Sources};
 use crate::graph::Output;
 use crate::kernel::mcl::Inflation;
 use crate::kernel::rmcl::RelativePruning;
-use crate::operators::{
-    assemble, assign, balance, coarsen, fetch_whole, label_by_strongest, project, regularise, until_converged,
-};
+use crate::operators::{assemble, balance, coarsen, fetch, label_by_strongest, project, regularise, until_converged};
 use crate::runtime::{Context, EpochStream};
 
 /// Iterations on each coarse level.
@@ -38,15 +36,15 @@ pub(super) fn dataflow<'scope>(
     rules: Rules,
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Output> {
-    let limit = coarsen(assign(parts, context), rules.coarsening, context).iterate(|first, next| {
-        let flow = balance(project(first.concat(next), COARSE_ITERATIONS), rules.balance);
+    let limit = coarsen(parts, rules.coarsening, context).iterate(|first, next| {
+        let flow = balance(project(first.concat(next), COARSE_ITERATIONS, context), rules.balance, context);
         let (moving, limit) = until_converged(flow, |change| change < CONVERGED_CHANGE, MAX_ITERATIONS);
 
-        let computed = regularise(moving, context)
+        let computed = regularise(fetch(moving, Sources::Neighbours, context), context)
             .prune_relative(RelativePruning::before(rules.inflation))
             .inflate(Inflation(rules.inflation))
             .store();
-        (fetch_whole(assemble(computed), context), limit)
+        (assemble(computed, context), limit)
     });
-    label_by_strongest(limit)
+    label_by_strongest(limit, context)
 }

@@ -12,8 +12,8 @@ use super::level::Level;
 use super::plan::Plan;
 use super::stored::StoredBlocks;
 use crate::graph::Counters;
-use crate::kernel::mcl::{Block, Matrix, Words};
-use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
+use crate::kernel::mcl::{Block, Matrix};
+use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
 use crate::runtime::{Team, Ticket};
 
 /// One worker's place in the team that computes a component.
@@ -57,10 +57,9 @@ impl WorkerContext {
         Self { layout: Arc::clone(&level.layout), level: Some(Arc::clone(level)), ..self.clone() }
     }
 
-    /// The same worker with another part of the component, in the same team or alone. It holds `ticket`, and no
+    /// The same worker with another part of the component, in `team`. It holds `ticket`, and no
     /// earlier bundle's.
-    pub fn on_part(&self, layout: Arc<Layout>, is_alone: bool, ticket: Option<&Ticket>) -> Self {
-        let team = if is_alone { Team::of(self.team.worker(), 1) } else { self.team };
+    pub fn on_part(&self, layout: Arc<Layout>, team: Team, ticket: Option<&Ticket>) -> Self {
         Self { _bundle_ticket: ticket.cloned(), ..Self::new(layout, team, self.threads, &self.plan, &self._ticket) }
     }
 
@@ -88,16 +87,6 @@ impl WorkerContext {
     pub fn keep_history(&self) {
         let Layout { keys, signatures, .. } = &*self.layout;
         self.histories().inspect(|histories| histories.insert(keys, signatures, self.recording.take()));
-    }
-
-    /// The leader of each process.
-    pub fn leaders(&self) -> impl Iterator<Item = usize> + Clone + use<> {
-        self.team.workers().step_by(self.local.size)
-    }
-
-    /// The leader of the process that computes a block.
-    pub fn leader_of(&self, block: usize) -> usize {
-        self.team.leader + self.layout.stripes.block_owner(block) * self.local.size
     }
 }
 
@@ -147,7 +136,6 @@ pub(crate) struct Computed {
 /// Blocks with their indices. A block that no worker lists is unchanged.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct NewBlocks {
-    /// Segments never leave their process.
     pub written: Written,
     pub chaos: f32,
     pub is_moving: bool,
@@ -167,38 +155,17 @@ impl NewBlocks {
     }
 }
 
-impl Wire for NewBlocks {
-    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
-        out.records(&self.written.blocks)?;
-        out.number(self.chaos.to_bits().into())?;
-        out.number(self.is_moving.into())?;
-        out.number(self.abandoned.into())
-    }
-
-    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
-        let written = Written { blocks: input.records()?, segments: Vec::new() };
-        Ok(Self {
-            written,
-            chaos: f32::from_bits(input.narrow()?),
-            is_moving: input.number()? != 0,
-            abandoned: input.number()? != 0,
-        })
-    }
-}
-
+/// Offsets are not sent, since a block of heads may have few columns.
 impl Wire for Block {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        let (present, words) = self.compact();
         out.number(self.moving)?;
-        out.slice(&self.offsets)?;
-        out.slice(&self.words)
+        out.number(present)?;
+        out.array(&words)
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
-        let moving = input.number()?;
-        let offsets =
-            input.array::<u32>()?.try_into().map_err(|_| Malformed("a block has the wrong number of columns"))?;
-        let block = Self { moving, offsets, words: Words::new(input.array()?) };
-        ensure(block.is_sound(), "a block's offsets are wrong")?;
-        Ok(block)
+        Self::from_compact(input.number()?, input.number()?, &input.array()?)
+            .ok_or(Malformed("a block's headers are wrong"))
     }
 }

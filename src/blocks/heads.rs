@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use super::stored::{Segment, StoredBlocks};
 use crate::error::{Error, Result};
 use crate::graph::{BLOCK_COLUMNS, Threads};
-use crate::kernel::mcl::{Block, Depth, Matrix, Words};
+use crate::kernel::mcl::{Block, Depths, Matrix, Words};
 use crate::kernel::pages::Pages;
 use crate::runtime::lock;
 use crate::scratch::{Buckets, Chunk, Scratch};
@@ -15,9 +15,6 @@ const HEADER_WORDS: usize = 2 + BLOCK_COLUMNS;
 
 /// What a bucket takes for each block that it has a column of: the record's header and padding, and the block.
 pub(super) const BYTES_PER_BLOCK: usize = (HEADER_WORDS + 8) * size_of::<u32>() + size_of::<Block>() + 32;
-
-/// How much of each column of a block is wanted.
-pub(super) type Depths = [Depth; BLOCK_COLUMNS];
 
 /// Given a block, lists the buckets that want any of it.
 pub(super) type Wanted<'a> = dyn Fn(usize, &mut Vec<(usize, Depths)>) + Sync + 'a;
@@ -54,13 +51,8 @@ fn write_record(index: usize, outline: &Block, words: &[u32], depths: &Depths, r
     record.clear();
     record.resize(HEADER_WORDS, 0);
     record[0] = index as u32;
-    for (column, &depth) in depths.iter().enumerate() {
-        if depth > 0 {
-            outline.column_in(words, column).append_head(depth, record);
-        }
-        record[2 + column] = (record.len() - HEADER_WORDS) as u32;
-    }
-    record.resize(record.len() + Block::EMPTY.word_count(), 0);
+    let offsets = outline.append_heads(words, depths, record);
+    record[1..HEADER_WORDS].copy_from_slice(&offsets);
 }
 
 impl Heads {

@@ -23,5 +23,5 @@ pub(crate) struct Assignment {
     pub team: Team,
     pub shared_state: Arc<SharedState>,
     pub plan: Arc<Plan>,
-    pub ticket: Ticket,
+    pub _ticket: Ticket,
 }

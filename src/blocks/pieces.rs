@@ -3,7 +3,7 @@
 //! A *piece* is a connected component of the flow's entries. Flow never leaves it again, so one worker can finish it
 //! in its cache, with narrow rows and no barrier.
 
-use crate::graph::{Lists, UnionFind};
+use crate::graph::Lists;
 use crate::kernel::mcl::Matrix;
 
 /// Small pieces are bundled up to this many nodes. Fewer would each cost a record, and more would slow the sums.
@@ -13,7 +13,10 @@ const BUNDLE_NODES: usize = 192;
 const MAX_PIECE_NODES: usize = 1 << 16;
 
 /// A piece of at most this cost is never worth a team.
-const SMALL_COST: f64 = (1 << 22) as f64;
+pub(super) const SMALL_COST: f64 = (1 << 22) as f64;
+
+/// Stands for the piece of a node that is in another process.
+pub(super) const ABSENT: u32 = u32::MAX;
 
 /// The nodes of a flow, as they are to go on.
 pub(super) struct Regrouping {
@@ -26,46 +29,58 @@ pub(super) struct Regrouping {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Size {
-    nodes: usize,
-    bytes: usize,
+pub(super) struct Size {
+    pub nodes: usize,
+    pub bytes: usize,
 }
 
 impl Size {
     /// About the products of an iteration, if all columns were equally long.
-    fn cost(self) -> f64 {
-        (self.bytes as f64 / 8.0).powi(2) / self.nodes as f64
+    pub fn cost(self) -> f64 {
+        (self.bytes as f64 / 8.0).powi(2) / self.nodes.max(1) as f64
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self { nodes: self.nodes + other.nodes, bytes: self.bytes + other.bytes }
+    }
+
+    /// Whether this is enough of `all` to repay copying the rest.
+    pub fn repays_leaving(self, all: Self) -> bool {
+        4 * self.bytes >= all.bytes || 2 * self.nodes >= all.nodes
     }
 }
 
-impl Regrouping {
-    /// None if too little would leave to repay copying the rest. A piece leaves if it is at most `max_bytes`, and
-    /// a small part of the work of a team of `workers`.
-    pub fn of(matrix: &Matrix, pieces: UnionFind, workers: usize, max_bytes: usize) -> Option<Self> {
-        let (count, piece_of) = pieces.into_numbers();
+/// The pieces of a flow, and which of them leave.
+pub(super) struct Pieces {
+    piece_of: Vec<u32>,
+    sizes: Vec<Size>,
+    leaving: Vec<usize>,
+}
+
+impl Pieces {
+    /// Given their number and each node's. A piece leaves if it is at most `max_bytes`, and a small part of the work of
+    /// a team of `workers`.
+    pub fn new(matrix: &Matrix, (count, piece_of): (usize, Vec<u32>), workers: usize, max_bytes: usize) -> Self {
         let mut sizes = vec![Size::default(); count];
-        for (node, &piece) in (0..).zip(&piece_of) {
-            sizes[piece as usize].nodes += 1;
-            sizes[piece as usize].bytes += matrix.column_bytes(node);
+        for (node, &piece) in (0..).zip(&piece_of).filter(|&(_, &piece)| piece != ABSENT) {
+            sizes[piece as usize] = sizes[piece as usize].plus(Size { nodes: 1, bytes: matrix.column_bytes(node) });
         }
         let max_cost = SMALL_COST.max(sizes.iter().map(|size| size.cost()).sum::<f64>() / (4 * workers) as f64);
-        let leaves = |size: &Size| {
-            size.nodes <= MAX_PIECE_NODES.min(matrix.size / 2) && size.bytes <= max_bytes && size.cost() <= max_cost
-        };
-        let sum = |sizes: &mut dyn Iterator<Item = &Size>| {
-            sizes.fold(Size::default(), |sum, size| Size {
-                nodes: sum.nodes + size.nodes,
-                bytes: sum.bytes + size.bytes,
-            })
-        };
-        let (all, leaving) = (sum(&mut sizes.iter()), sum(&mut sizes.iter().filter(|size| leaves(size))));
-        if 4 * leaving.bytes < all.bytes && 2 * leaving.nodes < all.nodes {
-            return None;
-        }
+        let node_counts = 1..=MAX_PIECE_NODES.min(matrix.size / 2);
+        let leaves =
+            |size: Size| node_counts.contains(&size.nodes) && size.bytes <= max_bytes && size.cost() <= max_cost;
+        Self { leaving: (0..count).filter(|&piece| leaves(sizes[piece])).collect(), piece_of, sizes }
+    }
 
+    pub fn are_worth_splitting(&self) -> bool {
+        let leaving = self.leaving.iter().map(|&piece| self.sizes[piece]).fold(Size::default(), Size::plus);
+        leaving.repays_leaving(self.sizes.iter().copied().fold(Size::default(), Size::plus))
+    }
+
+    pub fn regroup(self) -> Regrouping {
+        let Self { piece_of, sizes, leaving: mut order } = self;
         // Group 0 is the rest. Costly pieces come first, so that the workers finish together.
-        let (mut group_of, mut groups, mut open_nodes) = (vec![0_u32; count], 0, BUNDLE_NODES);
-        let mut order = Vec::from_iter((0..count).filter(|&piece| leaves(&sizes[piece])));
+        let (mut group_of, mut groups, mut open_nodes) = (vec![0_u32; sizes.len()], 0, BUNDLE_NODES);
         order.sort_by_key(|&piece| std::cmp::Reverse((sizes[piece].cost() / SMALL_COST / 4.0) as u64));
         for piece in order {
             if open_nodes + sizes[piece].nodes > BUNDLE_NODES {
@@ -73,7 +88,8 @@ impl Regrouping {
             }
             (group_of[piece], open_nodes) = (groups, open_nodes + sizes[piece].nodes);
         }
-        let nodes = (0..).zip(&piece_of).map(|(node, &piece)| (group_of[piece as usize] as usize, node));
+        let nodes = (0..).zip(&piece_of).filter(|&(_, &piece)| piece != ABSENT);
+        let nodes = nodes.map(|(node, &piece)| (group_of[piece as usize] as usize, node));
         let rest = Vec::from_iter(nodes.clone().filter(|&(group, _)| group == 0).map(|(_, node)| node));
         let bundles =
             Lists::grouped(groups as usize, nodes.filter_map(|(group, node)| Some((group.checked_sub(1)?, node))));
@@ -81,6 +97,6 @@ impl Regrouping {
         for nodes in bundles.iter().chain([&rest[..]]) {
             nodes.iter().zip(0..).for_each(|(&node, position)| positions[node as usize] = position);
         }
-        Some(Self { bundles, rest, positions })
+        Regrouping { bundles, rest, positions }
     }
 }

@@ -10,6 +10,9 @@ const COSTLY: u64 = 1 << 28;
 /// A component above this part of a fair share is heavy: where it goes decides the balance.
 const HEAVY_ABOVE: f64 = 1.0 / 32.0;
 
+/// A component that would keep the other processes waiting is spread if it is above this part of a fair share.
+const MAX_WAIT: f64 = 1.0 / 8.0;
+
 /// A component's size.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ComponentSize {
@@ -38,6 +41,8 @@ pub(crate) fn sum(loads: impl IntoIterator<Item = Load>) -> Load {
 /// Balances work and memory over the processes, greedily. Give it the heaviest components first.
 pub(crate) struct Placer {
     total: Load,
+    /// The work of the components that are not spread.
+    unspread_work: f64,
     /// What each process has been given, in fair shares.
     loads: Vec<Load>,
 }
@@ -45,7 +50,7 @@ pub(crate) struct Placer {
 impl Placer {
     /// `total` is the load of all components.
     pub fn new(processes: usize, total: Load) -> Self {
-        Self { total, loads: vec![[0.0; 2]; processes] }
+        Self { total, unspread_work: total[0], loads: vec![[0.0; 2]; processes] }
     }
 
     fn shares(&self, size: ComponentSize) -> Load {
@@ -63,12 +68,17 @@ impl Placer {
     }
 
     /// Whether a component is better spread over all processes than given to one.
-    pub fn should_spread(&self, size: ComponentSize) -> bool {
-        match size.cost() {
+    pub fn try_spreading(&mut self, size: ComponentSize) -> bool {
+        // Whole components start together, once the spread ones are finished.
+        let (work, weight) = (size.load()[0], self.weight(size));
+        let holds_up_others = work * self.loads.len() as f64 > 2.0 * self.unspread_work && weight > MAX_WAIT;
+        let is_spread = match size.cost() {
             ..MIN_SHARED_COST => false,
-            MIN_SHARED_COST..COSTLY => self.weight(size) > 1.0,
-            _ => self.weight(size) > 0.5,
-        }
+            MIN_SHARED_COST..COSTLY => weight > 1.0 || holds_up_others && size.cost() >= COSTLY / 4,
+            _ => weight > 0.5 || holds_up_others,
+        };
+        self.unspread_work -= if is_spread { work } else { 0.0 };
+        is_spread
     }
 
     /// Gives a component to the process where it raises the sum of squared loads least.

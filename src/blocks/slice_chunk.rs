@@ -23,17 +23,18 @@ pub(crate) struct SliceChunk {
 }
 
 impl SliceChunk {
+    /// Takes the arcs out of `slice`.
     pub fn cut(slice: &Slice, process: usize) -> Vec<Self> {
-        let stripes = slice.stripes;
+        let arcs = std::mem::take(&mut *slice.arcs());
         let mut chunks: Vec<Self> = Vec::new();
-        for (row, position) in stripes.blocks_of(process).flat_map(|block| stripes.columns_in(block)).enumerate() {
+        for (row, position) in slice.ranges.positions_of(process).enumerate() {
             let open = chunks.pop_if(|chunk| chunk.nodes.len() + chunk.arcs.entry_count() < CHUNK_SIZE);
-            let mut chunk = open.unwrap_or_else(|| Self { size: stripes.columns, ..Self::default() });
-            chunk.positions.push(position as u32);
+            let mut chunk = open.unwrap_or_else(|| Self { size: slice.ranges.columns, ..Self::default() });
+            chunk.positions.push(position);
             chunk.nodes.push(slice.nodes[row]);
             chunk.arrival.push(slice.arrival[row]);
             chunk.label_hashes.extend(slice.label_hashes.get(row));
-            chunk.arcs.push(slice.arcs.row(row).filter(|&(target, _)| target as usize > position));
+            chunk.arcs.push(arcs.row(row).filter(|&(target, _)| target > position));
             chunks.push(chunk);
         }
         chunks

@@ -4,11 +4,11 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use super::block_writer::{BlockWriter, Written};
+use super::block_writer::{BlockWriter, Written, store_all};
 use super::flow::Flow;
 use super::heads::{BYTES_PER_BLOCK, Heads, distribute};
 use super::layout::Layout;
-use super::pieces::Regrouping;
+use super::pieces::{Pieces, Regrouping};
 use super::stored::StoredBlocks;
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Lists, Threads, cut_into_parts};
@@ -56,17 +56,21 @@ pub(crate) struct Lot {
 impl Split {
     /// Splits `flow`, if that is worth while. Its blocks must be all in memory, or all stored.
     pub fn of(flow: &Flow, scratch: Option<&Arc<Scratch>>) -> Result<Option<Self>> {
-        let (layout, matrix, workers) = (&flow.worker.layout, &flow.matrix, flow.worker.team.size);
-        let Some(pieces) = layout.pieces_after(flow.iteration) else { return Ok(None) };
-        let room = scratch
-            .map_or(usize::MAX, |scratch| if flow.stored.is_empty() { scratch.room() } else { scratch.measure_room() });
-        let max_bytes = room / (workers * flow.worker.rivals()) / PIECE_COPIES;
-        let Some(Regrouping { bundles: nodes, rest, positions }) =
-            Regrouping::of(matrix, pieces.take(), workers, max_bytes)
-        else {
-            return Ok(None);
-        };
+        let Some(sets) = flow.worker.layout.pieces_after(flow.iteration) else { return Ok(None) };
+        let max_bytes = max_piece_bytes(flow, scratch);
+        let pieces = Pieces::new(&flow.matrix, sets.take().into_numbers(), flow.worker.team.size, max_bytes);
+        pieces.are_worth_splitting().then(|| Self::new(flow, pieces, max_bytes, scratch)).transpose()
+    }
 
+    /// Splits `flow` in any case, given the number of its pieces and each node's.
+    pub(super) fn into_pieces(flow: &Flow, pieces: (usize, Vec<u32>), scratch: Option<&Arc<Scratch>>) -> Result<Self> {
+        let max_bytes = max_piece_bytes(flow, scratch);
+        Self::new(flow, Pieces::new(&flow.matrix, pieces, flow.worker.team.size, max_bytes), max_bytes, scratch)
+    }
+
+    fn new(flow: &Flow, pieces: Pieces, max_bytes: usize, scratch: Option<&Arc<Scratch>>) -> Result<Self> {
+        let (layout, matrix, workers) = (&flow.worker.layout, &flow.matrix, flow.worker.team.size);
+        let Regrouping { bundles: nodes, rest, positions } = pieces.regroup();
         let (threads, scratch_in_use) = (Threads::new(workers), scratch.filter(|_| !flow.stored.is_empty()));
         let bytes = nodes.iter().map(|nodes| bytes_of(matrix, nodes));
         let lots = match scratch_in_use {
@@ -84,8 +88,18 @@ impl Split {
         let rest_layout = Arc::new(layout.of_part(&rest, flow.iteration));
         let (layout, matrix, next_lot) = (Arc::clone(layout), matrix.clone(), AtomicUsize::new(0));
         let bundles = Arc::new(Bundles { layout, iteration: flow.iteration, matrix, nodes, positions, lots, next_lot });
-        Ok(Some(Self { bundles, layout: rest_layout, matrix: rest_matrix, stored }))
+        if let Some(scratch) = scratch.filter(|_| !stored.is_empty()) {
+            store_all(&mut rest_matrix, &mut stored, &threads, scratch)?;
+        }
+        Ok(Self { bundles, layout: rest_layout, matrix: rest_matrix, stored })
     }
+}
+
+/// The largest piece that one worker has room for.
+fn max_piece_bytes(flow: &Flow, scratch: Option<&Arc<Scratch>>) -> usize {
+    let room = scratch
+        .map_or(usize::MAX, |scratch| if flow.stored.is_empty() { scratch.room() } else { scratch.measure_room() });
+    room / (flow.worker.team.size * flow.worker.rivals()) / PIECE_COPIES
 }
 
 /// The memory that some nodes' columns take when they are read from a bucket.

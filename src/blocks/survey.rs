@@ -3,11 +3,10 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
 
-use super::heads::Depths;
 use super::stored::{BlockReader, StoredBlocks};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Threads};
-use crate::kernel::mcl::{Depth, Matrix, Precision, Summary};
+use crate::kernel::mcl::{Depth, Depths, Matrix, Precision, Summary};
 
 /// Marks a column whose segment the phase reads whole.
 const OWN: Depth = Depth::MAX;

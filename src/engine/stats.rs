@@ -23,6 +23,8 @@ pub(crate) struct Stats {
     pub cut: Option<Cut>,
     /// The bytes that processes other than 0 wrote to scratch files, and read back.
     pub peers_scratch_bytes: (u64, u64),
+    /// The products of each process, in order.
+    pub process_products: Vec<u64>,
     /// How many nodes several clusters drew equally, and the least of their labels.
     pub tied: Option<(u64, Vec<u8>)>,
 }
@@ -32,13 +34,15 @@ impl Stats {
     /// The caller counts nodes and edges.
     pub fn of(output: &Output, least_label: impl FnOnce(&[NodeId]) -> Vec<u8>) -> Self {
         let tied = (!output.tied.is_empty()).then(|| (output.tied.len() as u64, least_label(&output.tied)));
-        Self { clusters: output.clusters.len(), counters: output.counters, cut: output.cut, tied, ..Self::default() }
+        let (clusters, process_products) = (output.clusters.len(), vec![output.counters.products]);
+        Self { clusters, counters: output.counters, cut: output.cut, process_products, tied, ..Self::default() }
     }
 
     /// Adds another process's figures.
     pub fn merge(mut self, other: Self) -> Self {
         self.clusters += other.clusters;
         self.counters.merge(other.counters);
+        self.process_products.extend(other.process_products);
         self.peers_scratch_bytes.0 += other.peers_scratch_bytes.0;
         self.peers_scratch_bytes.1 += other.peers_scratch_bytes.1;
         self.tied = self.tied.into_iter().chain(other.tied).reduce(|a, b| (a.0 + b.0, a.1.min(b.1)));
@@ -97,6 +101,7 @@ impl Stats {
             "iterations": self.counters.iterations,
             "converged": self.counters.unconverged == 0 && self.counters.oscillating == 0 && self.counters.restless == 0,
             "products": self.counters.products,
+            "process_products": self.process_products,
             "bytes_sent": context.bytes_sent.load(Ordering::Relaxed),
             "peak_memory_bytes": context.peak_memory().into_iter().flatten().max(),
             "scratch_bytes_written": written + self.peers_scratch_bytes.0,
@@ -121,6 +126,7 @@ impl Wire for Stats {
         out.number(self.clusters as u64)?;
         self.counters.encode(out)?;
         self.peers_scratch_bytes.encode(out)?;
+        self.process_products.encode(out)?;
         self.tied.encode(out)
     }
 
@@ -129,6 +135,7 @@ impl Wire for Stats {
             clusters: input.narrow()?,
             counters: Wire::decode(input)?,
             peers_scratch_bytes: Wire::decode(input)?,
+            process_products: Wire::decode(input)?,
             tied: Wire::decode(input)?,
             ..Self::default()
         })

@@ -1,6 +1,11 @@
 //! Weighted adjacency lists in compressed sparse rows.
 
-use super::lists::Placer;
+use std::ops::Range;
+
+use super::lists::{Placer, cut_into_parts};
+
+/// Threads share rows in parts of about this many entries.
+const PART_ENTRIES: usize = 1 << 16;
 
 /// For each node, a list of targets with their weights.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,6 +24,11 @@ impl Default for Rows {
 }
 
 impl Rows {
+    /// No rows, with room for this many entries.
+    pub fn with_capacity(entries: usize) -> Self {
+        Self { offsets: vec![0], targets: Vec::with_capacity(entries), weights: Vec::with_capacity(entries) }
+    }
+
     /// Sorts `(row, target, weight)` entries into `count` rows, keeping their order within each.
     pub fn grouped(count: usize, entries: impl Iterator<Item = (u32, u32, f64)> + Clone) -> Self {
         let mut rows = Self { offsets: Vec::new(), targets: Vec::new(), weights: Vec::new() };
@@ -66,6 +76,16 @@ impl Rows {
     /// Every `(row, target, weight)`, row by row.
     pub fn entries(&self) -> impl Iterator<Item = (u32, u32, f64)> + Clone {
         (0..self.len()).flat_map(|row| self.row(row).map(move |(target, weight)| (row as u32, target, weight)))
+    }
+
+    /// Ranges of rows, for threads to share.
+    pub fn parts(&self) -> Vec<Range<usize>> {
+        cut_into_parts(self.offsets.windows(2).map(|ends| ends[1] - ends[0]), PART_ENTRIES)
+    }
+
+    /// The largest weight, or 0.
+    pub fn heaviest(&self) -> f64 {
+        self.weights.iter().copied().fold(0.0, f64::max)
     }
 
     pub fn shrink_to_fit(&mut self) {

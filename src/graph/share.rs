@@ -1,11 +1,8 @@
 //! What one process holds of a graph.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::{Network, NodeId, Rows};
-
-/// Columns are stored, sent and assigned in blocks of this many.
-pub(crate) const BLOCK_COLUMNS: usize = 64;
+use super::{Network, NodeId, Ranges, Rows};
 
 /// One process's part of a graph. With a single process, `whole` is all of it.
 #[derive(Clone, Debug, Default)]
@@ -25,51 +22,23 @@ impl From<Arc<Network>> for Share {
 
 /// The nodes that one process owns of a component spread over all processes.
 ///
-/// The component's nodes have positions `0..stripes.columns`, in an order that keeps neighbours close.
-#[derive(Clone, Debug, PartialEq)]
+/// The component's nodes have positions `0..ranges.columns`, in an order that keeps neighbours close.
+#[derive(Debug)]
 pub(crate) struct Slice {
-    pub stripes: Stripes,
+    pub ranges: Ranges,
     /// The id of each owned node, by ascending position.
     pub nodes: Vec<NodeId>,
     /// As [`Network::arrival`], for each owned node.
     pub arrival: Vec<u64>,
     /// As [`Network::label_hashes`], for each owned node.
     pub label_hashes: Vec<u64>,
+    pub arcs: Mutex<Rows>,
+}
+
+impl Slice {
     /// All the arcs that leave each owned node; targets are positions, in any order.
-    pub arcs: Rows,
-}
-
-/// Assigns a component's blocks of columns to processes, in stripes of neighbouring blocks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Stripes {
-    pub columns: usize,
-    pub processes: usize,
-}
-
-impl Stripes {
-    /// Work is uneven along the locality order, and several stripes each even it out.
-    const PER_PROCESS: usize = 16;
-
-    pub fn block_count(self) -> usize {
-        self.columns.div_ceil(BLOCK_COLUMNS)
-    }
-
-    pub fn block_owner(self, block: usize) -> usize {
-        let stripe_blocks = (self.block_count() / (self.processes * Self::PER_PROCESS)).max(1);
-        block / stripe_blocks % self.processes
-    }
-
-    pub fn owner(self, position: u32) -> usize {
-        self.block_owner(position as usize / BLOCK_COLUMNS)
-    }
-
-    /// The blocks that `process` owns, ascending.
-    pub fn blocks_of(self, process: usize) -> impl Iterator<Item = usize> + Clone {
-        (0..self.block_count()).filter(move |&block| self.block_owner(block) == process)
-    }
-
-    /// The positions in one block.
-    pub fn columns_in(self, block: usize) -> std::ops::Range<usize> {
-        block * BLOCK_COLUMNS..self.columns.min((block + 1) * BLOCK_COLUMNS)
+    /// The algorithm takes them when it starts, so that their memory serves its work.
+    pub fn arcs(&self) -> MutexGuard<'_, Rows> {
+        self.arcs.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

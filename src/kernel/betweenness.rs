@@ -51,7 +51,7 @@ impl Fragment {
 /// A component that is being divided. Each worker of a team has one, and all make the same removals.
 pub(crate) struct Division {
     weights: Vec<f64>,
-    /// Each edge's latest betweenness. In a team, only the leader's are complete.
+    /// Each edge's latest betweenness. In a team, only those of each process's leader are complete.
     betweenness: Vec<f64>,
     /// The fragments that still have edges. The last is the current one.
     fragments: Vec<Fragment>,
@@ -151,7 +151,7 @@ impl Division {
         self.fragments.retain_mut(|fragment| {
             let idlest = (0..workers).min_by_key(|&worker| loads[worker]).unwrap_or_default();
             loads[idlest] += work(fragment);
-            // Only the leader has the counts so far.
+            // Only leaders have the counts so far.
             fragment.counted = 0;
             idlest == rank
         });

@@ -36,13 +36,13 @@ mod tile_sums;
 mod words;
 
 pub(crate) use advance::Advancer;
-pub(crate) use block::{Block, BlockBuilder};
+pub(crate) use block::{Block, BlockBuilder, Depths};
 pub(crate) use column::Column;
 pub(crate) use entries::{Depth, Entries, Summary, WHOLE};
 pub(crate) use expand::Expander;
 pub(crate) use history::{History, signatures};
 pub(crate) use inflate::{Inflation, inflate};
-pub(crate) use locality::locality_order;
+pub(crate) use locality::{MAX_ORDERED_EDGES, ORDERING_BYTES_PER_EDGE, locality_order, locality_order_of_groups};
 pub(crate) use matrix::Matrix;
 pub(crate) use packer::Packer;
 pub(crate) use power::power;

@@ -14,9 +14,9 @@ mod random;
 mod thin;
 mod transition;
 
-pub(crate) use balance::Balance;
+pub(crate) use balance::{Balance, masses};
 pub(crate) use coarsen::{CoarseGraph, Coarsening, Scheme};
-pub(crate) use matrices::{clusters, project};
+pub(crate) use matrices::{clusters, memberships, project};
 pub(crate) use order::Order;
 pub(crate) use thin::RelativePruning;
 pub(crate) use transition::{Transition, WeightBuffers};

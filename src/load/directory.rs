@@ -96,6 +96,17 @@ impl NodeDirectory {
     }
 }
 
+/// For each of `nodes`, in any order, the `value` that its home gives it.
+pub(super) fn look_up(
+    comm: &mut Communicator<'_>,
+    homes: &Homes,
+    mut nodes: Vec<NodeId>,
+    value: impl Fn(usize) -> u32,
+) -> Result<Vec<u32>> {
+    let values = NodeDirectory::new(comm, homes, &renumber(&mut nodes))?.fetch(comm, value)?;
+    Ok(nodes.into_iter().map(|index| values[index as usize]).collect())
+}
+
 /// The edges that this process has read. Another process may have the same pair, and the larger weight counts.
 pub(super) struct ReadEdges {
     /// Its arrivals have gone to the nodes' homes.

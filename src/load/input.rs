@@ -59,11 +59,11 @@ fn load_together(
         home_nodes.label_hashes = home_nodes.labels.iter().map(label_hash).collect();
     }
     comm.context.progress.begin("place");
-    let share = distribute(comm, &home_nodes, read, algorithm.can_spread())?;
+    let share = distribute(comm, &home_nodes, read, algorithm.spread_work())?;
     (home_nodes.arrival, home_nodes.label_hashes) = Default::default();
 
-    let spread: usize = share.spread.iter().map(|slice| slice.arcs.entry_count()).sum();
-    let heaviest = share.whole.edges.weights.iter().copied().fold(0.0, f64::max);
+    let spread: usize = share.spread.iter().map(|slice| slice.arcs().entry_count()).sum();
+    let heaviest = share.whole.edges.heaviest();
     let sizes = comm.gather(((2 * share.whole.edges.entry_count() + spread) as u64, vec![heaviest]))?;
     let edges = sizes.iter().map(|(arcs, _)| *arcs as usize).sum::<usize>() / 2;
     if comm.process() == 0 {

@@ -1,26 +1,25 @@
 //! Orders the nodes of spread components so that neighbours are close. It changes speed, not results.
 //!
 //! Each node joins its heaviest neighbour, each group so formed joins the group that it has the heaviest
-//! edge to, and so on. Nodes are then sorted by their groups, the widest first.
+//! edge to, and so on, until the groups are few enough to be ordered by `modularity`. Nodes are then sorted by their
+//! groups, the widest first.
 
-use super::components::least_connected;
-use super::directory::{Homes, NodeDirectory, renumber, starts_of};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::components::{least_connected, link};
+use super::directory::{Homes, NodeDirectory, look_up, renumber, starts_of};
+use super::modularity::{MAX_STRIDE, NO_GROUP, rank_groups};
 use super::place::Placement;
 use super::ranks::rank;
 use crate::error::Result;
-use crate::graph::{Lists, NodeId, Rows};
+use crate::graph::{Lists, NodeId, Rows, Threads};
 use crate::runtime::Communicator;
 
-const LEVELS: usize = 3;
-
-/// A node's component, its groups from the widest down, its heaviest neighbour, and its id.
-type Key = [u32; LEVELS + 3];
+/// A level at least halves the groups, and mostly quarters them.
+const MAX_LEVELS: usize = 10;
 
 /// An edge's weight in the high half, and the group that it leads to in the low half. 0 stands for no edge.
 type Edge = u64;
-
-/// Stands for the group of a node whose component is not spread.
-const NO_GROUP: NodeId = NodeId::MAX;
 
 /// For each node at home here, its position in its component if that is spread.
 pub(super) fn order(
@@ -29,61 +28,70 @@ pub(super) fn order(
     edges: &Rows,
     directory: &NodeDirectory,
     placement: &Placement,
+    threads: &Threads,
 ) -> Result<Vec<u32>> {
     if placement.spread.is_empty() {
         return Ok(Vec::new());
     }
     let (first, processes) = (homes.own.start, comm.processes() as u32);
-    let places = placement.places.iter().zip(homes.own.clone());
-    let mut keys: Vec<Key> =
-        places.filter_map(|(place, node)| Some(key(place.checked_sub(processes)?, node))).collect();
-    let own = |key: &Key| (key[LEVELS + 2] - first) as usize;
-    let mut groups = vec![NO_GROUP; homes.own.len()];
-    keys.iter().for_each(|key| groups[own(key)] = key[LEVELS + 2]);
-
-    for level in 0..LEVELS {
-        let heaviest = heaviest_edges(edges, &directory.fetch(comm, |own| groups[own])?);
-        let mut own_heaviest = vec![0; groups.len()];
-        directory.report(comm, |row| heaviest[row], |own, edge| own_heaviest[own] = edge.max(own_heaviest[own]))?;
-        let members = keys.iter().map(|key| (groups[own(key)], own_heaviest[own(key)])).unzip();
-        for (key, wider) in keys.iter_mut().zip(join_groups(comm, homes, members)?) {
-            if level == 0 {
-                key[LEVELS + 1] = own_heaviest[own(key)] as NodeId;
-            }
-            (key[LEVELS - level], groups[own(key)]) = (wider, wider);
+    let is_spread = |&node: &NodeId| placement.places[(node - first) as usize] >= processes;
+    let members = Vec::from_iter(homes.own.clone().filter(is_spread));
+    // Each member's group at every level, from the member itself up. Its heaviest neighbour counts as the second.
+    let (mut levels, mut groups) = (vec![members.clone()], vec![NO_GROUP; homes.own.len()]);
+    while let Some(widest) = levels.last().cloned().filter(|_| levels.len() <= MAX_LEVELS) {
+        members.iter().zip(&widest).for_each(|(&node, &group)| groups[(node - first) as usize] = group);
+        let row_groups = directory.fetch(comm, |own| groups[own])?;
+        // A lone node may have no other edge than one that a sample would miss.
+        let max_stride = if levels.len() == 1 { 1 } else { MAX_STRIDE };
+        if let Some(ranks) = rank_groups(comm, homes, (edges, &row_groups), max_stride, threads)? {
+            levels.pop();
+            levels.push(look_up(comm, homes, widest, |own| ranks[own])?);
+            break;
         }
+        let (heaviest, mut own_heaviest) = (heaviest_edges(edges, &row_groups, threads), vec![0; groups.len()]);
+        directory.report(comm, |row| heaviest[row], |own, edge| own_heaviest[own] = edge.max(own_heaviest[own]))?;
+        let heaviest = Vec::from_iter(members.iter().map(|&node| own_heaviest[(node - first) as usize]));
+        if levels.len() == 1 {
+            levels.push(heaviest.iter().map(|&edge| edge as NodeId).collect());
+        }
+        levels.push(join_groups(comm, homes, (widest, heaviest))?);
     }
 
-    keys.sort_unstable();
-    let ranks =
-        rank(comm, Lists::from_iter(keys.iter().map(|key| key.map(u32::to_be_bytes).into_iter().flatten())))?.ranks;
-    let starts = starts_of(&placement.spread);
-    let mut positions = groups;
-    keys.iter().zip(ranks).for_each(|(key, rank)| positions[own(key)] = rank - starts[key[0] as usize] as u32);
+    let component = |member: usize| placement.places[(members[member] - first) as usize] - processes;
+    let key =
+        |member: usize| [component(member)].into_iter().chain(levels.iter().rev().map(move |level| level[member]));
+    let keys = Lists::from_iter((0..members.len()).map(|member| key(member).flat_map(u32::to_be_bytes)));
+    let mut sorted = Vec::from_iter(0..members.len());
+    threads.sort_by_key(&mut sorted, |&member| &keys[member]);
+    let ranks = rank(comm, sorted.iter().map(|&member| keys[member].iter().copied()).collect())?.ranks;
+    let (starts, mut positions) = (starts_of(&placement.spread), groups);
+    for (member, rank) in sorted.into_iter().zip(ranks) {
+        positions[(members[member] - first) as usize] = rank - starts[component(member) as usize] as u32;
+    }
     Ok(positions)
 }
 
-fn key(component: u32, node: NodeId) -> Key {
-    let mut key = [node; LEVELS + 3];
-    key[0] = component;
-    key
-}
-
 /// For each node, its heaviest edge to another group.
-fn heaviest_edges(edges: &Rows, groups: &[NodeId]) -> Vec<Edge> {
-    let mut heaviest = vec![0; groups.len()];
-    for (row, &group) in groups.iter().enumerate().filter(|&(_, &group)| group != NO_GROUP) {
-        let mut own_edge = heaviest[row];
-        for (target, weight) in edges.row(row) {
-            let (target, other) = (target as usize, groups[target as usize]);
-            // Weights are positive, so their bits order them, and the sign bit is free to mark an edge.
-            let strength = if other == group { 0 } else { weight.to_bits() >> 32 << 32 | 1 << 63 };
-            own_edge = own_edge.max(strength | u64::from(other));
-            heaviest[target] = heaviest[target].max(strength | u64::from(group));
+fn heaviest_edges(edges: &Rows, groups: &[NodeId], threads: &Threads) -> Vec<Edge> {
+    let heaviest = Vec::from_iter(groups.iter().map(|_| AtomicU64::new(0)));
+    let offer = |node: usize, edge: Edge| {
+        if heaviest[node].load(Relaxed) < edge {
+            heaviest[node].fetch_max(edge, Relaxed);
         }
-        heaviest[row] = own_edge;
-    }
-    heaviest
+    };
+    threads.map(edges.parts(), |rows| {
+        for row in rows.filter(|&row| groups[row] != NO_GROUP) {
+            let mut own_edge = 0;
+            for (target, weight) in edges.row(row).filter(|&(target, _)| groups[target as usize] != groups[row]) {
+                // Weights are positive, so their bits order them, and the sign bit is free to mark an edge.
+                let strength = weight.to_bits() >> 32 << 32 | 1 << 63;
+                own_edge = own_edge.max(strength | u64::from(groups[target as usize]));
+                offer(target as usize, strength | u64::from(groups[row]));
+            }
+            offer(row, own_edge);
+        }
+    });
+    heaviest.into_iter().map(AtomicU64::into_inner).collect()
 }
 
 /// Joins each group to the one that a member has the heaviest edge to, and returns each member's new group.
@@ -94,7 +102,7 @@ fn join_groups(comm: &mut Communicator<'_>, homes: &Homes, members: (Vec<NodeId>
     groups.iter().zip(heaviest).for_each(|(&group, edge)| partial[group as usize] = edge.max(partial[group as usize]));
     directory.report(comm, |group| partial[group], |own, edge: Edge| strongest[own] = edge.max(strongest[own]))?;
     let joined = homes.own.clone().zip(strongest).filter(|&(_, edge)| edge >> 63 == 1);
-    let links = joined.map(|(group, edge)| [group.max(edge as NodeId), group.min(edge as NodeId)]).collect();
+    let links = joined.filter_map(|(group, edge)| link(group, edge as NodeId)).collect();
     let roots = least_connected(comm, homes, links)?;
     let wider = directory.fetch(comm, |own| roots[own])?;
     Ok(groups.into_iter().map(|group| wider[group as usize]).collect())

@@ -3,9 +3,10 @@
 use super::directory::ReadEdges;
 use super::directory::{Homes, NodeDirectory, renumber};
 use super::ship::{Destination, ship};
+use super::table::Shape;
 use crate::error::Result;
 use crate::formats::KnnEnds;
-use crate::graph::{Network, Rows, is_near, kth_heaviest};
+use crate::graph::{Network, Rows, Threads, is_near, kth_heaviest};
 use crate::runtime::Communicator;
 
 /// Brings each node's edges to its home, and keeps those among the `count` heaviest of their `ends`.
@@ -17,8 +18,9 @@ pub(super) fn keep_nearest(
     ends: KnnEnds,
 ) -> Result<ReadEdges> {
     let destinations: Vec<Destination> =
-        network.nodes.into_iter().map(|node| Destination::at_home(homes, node, true)).collect();
-    let mut arcs = ship(comm, network.edges, &destinations, &[homes.own.len()])?.remove(0);
+        network.nodes.into_iter().map(|node| Destination::at_home(homes, node)).collect();
+    let (shape, threads) = (Shape { names: homes.own.clone(), is_mirrored: true }, Threads::new(comm.context.threads));
+    let mut arcs = ship(comm, network.edges, &destinations, &[shape], &threads)?.remove(0);
     let own_floors: Vec<f64> =
         (0..arcs.len()).map(|row| kth_heaviest(&mut arcs.weights(row).to_vec(), count)).collect();
 

@@ -23,7 +23,7 @@ fn size([_, nodes, edges]: Component) -> ComponentSize {
     ComponentSize { nodes, edges }
 }
 
-/// Places components, given the root and the number of edges of each node at home here.
+/// Places components, given the root and the degree of each node at home here.
 pub(super) fn place(
     comm: &mut Communicator<'_>,
     homes: &Homes,
@@ -43,7 +43,7 @@ pub(super) fn place(
         |root| parts[root],
         |own, part| sums[own] = [sums[own][0] + part[0], sums[own][1] + part[1]],
     )?;
-    let sizes = sums.into_iter().zip(0..).map(|([nodes, edges], own)| [own, nodes, edges]);
+    let sizes = sums.into_iter().zip(0..).map(|([nodes, arcs], own)| [own, nodes, arcs / 2]);
 
     let Placement { places, spread } = assign(comm, homes, sizes.filter(|size| size[1] > 0).collect(), can_spread)?;
     let places = directory.fetch(comm, |own| places[own])?;
@@ -67,7 +67,7 @@ fn assign(comm: &mut Communicator<'_>, homes: &Homes, own: Vec<Component>, can_s
 
     let mut placement = Placement { places: vec![0; homes.own.len()], spread: Vec::new() };
     for (home, component @ [root, nodes, _]) in heavy {
-        let place = if can_spread && placer.should_spread(size(component)) {
+        let place = if can_spread && placer.try_spreading(size(component)) {
             placement.spread.push(nodes as usize);
             processes + placement.spread.len() - 1
         } else {

@@ -31,6 +31,7 @@ pub(super) fn read_edges(comm: &mut Communicator<'_>, source: &Source) -> Result
     let knn = source.options.knn.filter(|_| source.options.correlate.is_some());
     let outcome = read(comm, &files, &ReadOptions { knn, knn_ends: Default::default(), ..source.options.clone() })?;
     let (graph, report) = agree(comm, &files, outcome)?;
+    comm.expect_bulk(graph.labels.items.len() + size_of_val(&graph.labels.offsets[..]))?;
     let mut network = Arc::unwrap_or_clone(graph.network);
     let Ranking { homes, directory, keys: labels, ranks } = rank(comm, Arc::unwrap_or_clone(graph.labels))?;
     network.nodes = ranks;
@@ -65,6 +66,8 @@ fn read(comm: &mut Communicator<'_>, files: &Files, options: &ReadOptions) -> Re
 #[derive(Clone, Serialize, Deserialize, PartialEq, Eq, PartialOrd, Ord)]
 struct Fault {
     file_index: usize,
+    /// A fault with no line comes after all that have one.
+    line: u64,
     process: usize,
     /// The file and the line, if the content is to blame.
     place: Option<(String, Option<u64>)>,
@@ -74,10 +77,18 @@ struct Fault {
 impl Fault {
     fn of(error: &Error, files: &Files, process: usize) -> Self {
         let Error::Input { file, line, cause } = error else {
-            return Self { file_index: usize::MAX, process, place: None, cause: error.to_string() };
+            return Self { file_index: usize::MAX, line: u64::MAX, process, place: None, cause: error.to_string() };
         };
         let file_index = files.paths.iter().position(|path| path.display().to_string() == *file).unwrap_or(0);
-        Self { file_index, process, place: Some((file.clone(), *line)), cause: cause.clone() }
+        // Each name's shards follow each other.
+        let file_index = files.shard.map_or(file_index, |(_, processes)| file_index * processes as usize + process);
+        Self {
+            file_index,
+            line: line.unwrap_or(u64::MAX),
+            process,
+            place: Some((file.clone(), *line)),
+            cause: cause.clone(),
+        }
     }
 
     fn into_error(self) -> Error {

@@ -67,6 +67,7 @@ fn write_together(
             sinks.extras.write_hierarchy(&labels.collect(), &output)?;
         }
     }
+    comm.expect_bulk(home_nodes.labels.items.len() + size_of_val(&home_nodes.labels.offsets[..]))?;
     let nodes = renumber(&mut output.clusters.items);
     let directory = NodeDirectory::new(comm, &home_nodes.homes, &nodes)?;
     if let Some(path) = &sinks.extras.unclustered {

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use super::components::{contract, least_connected};
-use super::directory::ReadEdges;
+use super::directory::{ReadEdges, starts_of};
 use super::locality::order;
 use super::place::{Placement, place};
 use super::read::HomeNodes;
 use super::ship::{Destination, ship};
+use super::table::Shape;
 use crate::error::Result;
-use crate::graph::{BLOCK_COLUMNS, Network, NodeId, Rows, Share, Slice, Stripes};
+use crate::graph::{BLOCK_COLUMNS, Network, NodeId, Ranges, Rows, Share, Slice, Threads};
 use crate::runtime::Communicator;
 
 /// Finds the components, places them, and moves their nodes and edges there.
@@ -17,84 +18,88 @@ pub(super) fn distribute(
     comm: &mut Communicator<'_>,
     home_nodes: &HomeNodes,
     read: ReadEdges,
-    can_spread: bool,
+    spread_work: Option<fn(usize) -> u64>,
 ) -> Result<Share> {
     let ReadEdges { network, directory } = read;
-    let homes = &home_nodes.homes;
-    let roots = least_connected(comm, homes, contract(&network))?;
-    let mut degrees = vec![0u32; homes.own.len()];
-    let degree = |row| network.edges.targets(row).len() as u32;
-    directory.report(comm, degree, |own, degree| degrees[own] = degrees[own].saturating_add(degree))?;
-    let placement = place(comm, homes, roots, &degrees, can_spread)?;
-    let positions = order(comm, homes, &network.edges, &directory, &placement)?;
+    let (homes, threads) = (&home_nodes.homes, Threads::new(comm.context.threads));
+    let roots = least_connected(comm, homes, contract(&network, &threads))?;
+    let (mut degrees, read_degrees) = (vec![0u32; homes.own.len()], degrees_of(&network.edges));
+    directory.report(comm, |row| read_degrees[row], |own, more| degrees[own] = degrees[own].saturating_add(more))?;
+    let placement = place(comm, homes, roots, &degrees, spread_work.is_some())?;
+    let positions = order(comm, homes, &network.edges, &directory, &placement, &threads)?;
 
-    let layout = RowLayout::new(comm, &placement)?;
-    let own_destinations = layout.destinations(&placement, &positions);
-    let nodes = move_nodes(comm, home_nodes, &own_destinations, layout.heights.iter().sum())?;
+    let work = degrees.iter().filter_map(|&degree| Some(spread_work?(degree as usize)));
+    let ranges = cut_ranges(comm, &placement, &positions, work)?;
+    let (own_destinations, shapes) = destinations(comm, &placement, &positions, &ranges)?;
+    let nodes = move_nodes(comm, home_nodes, &own_destinations, &shapes)?;
     let destinations: Vec<Destination> =
         directory.fetch(comm, |own| own_destinations[own].pack())?.into_iter().map(Destination::unpack).collect();
-    drop((network.nodes, directory, own_destinations, placement, positions, degrees));
-    let tables = ship(comm, network.edges, &destinations, &layout.heights)?;
-    Ok(assemble(&layout.stripes, &nodes, tables))
+    drop((network.nodes, directory, own_destinations, placement, positions, degrees, read_degrees));
+    let tables = ship(comm, network.edges, &destinations, &shapes, &threads)?;
+    Ok(assemble(ranges, nodes, tables))
 }
 
-/// The rows of each process: a table for its slice of each spread component, then one for whole components.
-struct RowLayout {
-    stripes: Vec<Stripes>,
-    /// For each spread component, the row of each block's first node in the process that owns it.
-    block_rows: Vec<Vec<u32>>,
-    /// For each process, the first row of its last table.
-    whole_rows: Vec<u32>,
-    /// For each process, how many nodes of its last table come from lower homes than this one.
-    preceding: Vec<u32>,
-    /// The number of rows in each of this process's tables.
-    heights: Vec<usize>,
+fn degrees_of(edges: &Rows) -> Vec<u32> {
+    let mut degrees = Vec::from_iter((0..edges.len()).map(|row| edges.targets(row).len() as u32));
+    edges.targets.iter().for_each(|&target| degrees[target as usize] += 1);
+    degrees
 }
 
-impl RowLayout {
-    fn new(comm: &mut Communicator<'_>, placement: &Placement) -> Result<Self> {
-        let (process, processes) = (comm.process(), comm.processes());
-        let stripes: Vec<Stripes> = placement.spread.iter().map(|&columns| Stripes { columns, processes }).collect();
-        let (mut block_rows, mut whole_rows, mut heights) = (Vec::new(), vec![0; processes], Vec::new());
-        for &stripes in &stripes {
-            let before = whole_rows[process];
-            let rows = (0..stripes.block_count()).map(|block| {
-                let next = &mut whole_rows[stripes.block_owner(block)];
-                std::mem::replace(next, *next + stripes.columns_in(block).len() as u32)
-            });
-            block_rows.push(rows.collect());
-            heights.push((whole_rows[process] - before) as usize);
+/// Gives each process an equal part of each spread component, given the `work` of each node at home here.
+fn cut_ranges(
+    comm: &mut Communicator<'_>,
+    placement: &Placement,
+    positions: &[u32],
+    work: impl Iterator<Item = u64>,
+) -> Result<Vec<Ranges>> {
+    if placement.spread.is_empty() {
+        return Ok(Vec::new());
+    }
+    let block_counts = Vec::from_iter(placement.spread.iter().map(|columns| columns.div_ceil(BLOCK_COLUMNS)));
+    let (starts, mut costs) = (starts_of(&block_counts), vec![0; block_counts.iter().sum()]);
+    for ((&place, &position), work) in placement.places.iter().zip(positions).zip(work) {
+        if let Some(component) = (place as usize).checked_sub(comm.processes()) {
+            costs[starts[component] + position as usize / BLOCK_COLUMNS] += work;
         }
-
-        let mut counts = vec![0u32; processes + stripes.len()];
-        placement.places.iter().for_each(|&place| counts[place as usize] += 1);
-        let counts = comm.all_gather(counts)?;
-        let from = |homes: &[Vec<u32>], to: usize| homes.iter().map(|counts| counts[to]).sum::<u32>();
-        heights.push(from(&counts, process) as usize);
-        let preceding = (0..processes).map(|to| from(&counts[..process], to)).collect();
-        Ok(Self { stripes, block_rows, whole_rows, preceding, heights })
     }
-
-    /// The destination of each node at home here. Whole components keep their nodes in order of id.
-    fn destinations(&self, placement: &Placement, positions: &[u32]) -> Vec<Destination> {
-        let mut next = self.preceding.clone();
-        let destination = |(own, &place): (usize, &u32)| match (place as usize).checked_sub(next.len()) {
-            Some(component) => {
-                let (name, block) = (positions[own], positions[own] as usize / BLOCK_COLUMNS);
-                let row = self.block_rows[component][block] + name % BLOCK_COLUMNS as u32;
-                Destination { process: self.stripes[component].owner(name) as u32, row, name, mirrored: true }
-            }
-            None => {
-                let name = next[place as usize];
-                next[place as usize] += 1;
-                Destination { process: place, row: self.whole_rows[place as usize] + name, name, mirrored: false }
-            }
-        };
-        placement.places.iter().enumerate().map(destination).collect()
-    }
+    let costs = Vec::from_iter(comm.all_reduce(&costs)?.into_iter().map(|cost| cost as f32));
+    let cut = |each: usize| {
+        Ranges::balanced(placement.spread[each], &costs[starts[each]..][..block_counts[each]], comm.processes())
+    };
+    Ok((0..starts.len()).map(cut).collect())
 }
 
-/// The nodes of this process's rows.
+/// The destination of each node at home here, and this process's tables: one for each spread component, then one for
+/// whole components, whose nodes keep the order of their ids.
+fn destinations(
+    comm: &mut Communicator<'_>,
+    placement: &Placement,
+    positions: &[u32],
+    ranges: &[Ranges],
+) -> Result<(Vec<Destination>, Vec<Shape>)> {
+    let (process, processes) = (comm.process(), comm.processes());
+    let mut counts = vec![0u32; processes + ranges.len()];
+    placement.places.iter().for_each(|&place| counts[place as usize] += 1);
+    let counts = comm.all_gather(counts)?;
+    let from = |homes: &[Vec<u32>], to: usize| homes.iter().map(|counts| counts[to]).sum::<u32>();
+    let mut next = Vec::from_iter((0..processes).map(|to| from(&counts[..process], to)));
+    let destination = |(own, &place): (usize, &u32)| match (place as usize).checked_sub(processes) {
+        Some(table) => Destination {
+            process: ranges[table].owner(positions[own]) as u32,
+            table: table as u32,
+            name: positions[own],
+        },
+        None => {
+            next[place as usize] += 1;
+            Destination { process: place, table: ranges.len() as u32, name: next[place as usize] - 1 }
+        }
+    };
+    let spread = ranges.iter().map(|ranges| Shape { names: ranges.positions_of(process), is_mirrored: true });
+    let shapes = spread.chain([Shape { names: 0..from(&counts, process), is_mirrored: false }]);
+    Ok((placement.places.iter().enumerate().map(destination).collect(), shapes.collect()))
+}
+
+/// The nodes of one table's rows.
 struct RowNodes {
     ids: Vec<NodeId>,
     arrival: Vec<u64>,
@@ -102,47 +107,45 @@ struct RowNodes {
     label_hashes: Vec<u64>,
 }
 
-/// Some nodes: each one's row and id, its arrival, and perhaps its label hash.
-type MovedNodes = (Vec<[u32; 2]>, (Vec<u64>, Vec<u64>));
+/// Some nodes: each one's table, name and id, its arrival, and perhaps its label hash.
+type MovedNodes = (Vec<[u32; 3]>, (Vec<u64>, Vec<u64>));
 
 fn move_nodes(
     comm: &mut Communicator<'_>,
     home_nodes: &HomeNodes,
     destinations: &[Destination],
-    rows: usize,
-) -> Result<RowNodes> {
+    shapes: &[Shape],
+) -> Result<Vec<RowNodes>> {
     let mut messages: Vec<MovedNodes> = comm.empty_messages();
     for (own, (destination, node)) in destinations.iter().zip(home_nodes.homes.own.clone()).enumerate() {
-        let (pairs, (arrival, label_hashes)) = &mut messages[destination.process as usize];
-        pairs.push([destination.row, node]);
+        let (nodes, (arrival, label_hashes)) = &mut messages[destination.process as usize];
+        nodes.push([destination.table, destination.name, node]);
         arrival.push(home_nodes.arrival[own]);
         label_hashes.extend(home_nodes.label_hashes.get(own));
     }
-    let mut nodes = RowNodes { ids: vec![0; rows], arrival: vec![0; rows], label_hashes: Vec::new() };
-    for (pairs, (arrival, label_hashes)) in comm.all_to_all_with(|to| std::mem::take(&mut messages[to]))? {
-        for (&[row, id], arrival) in pairs.iter().zip(arrival) {
-            (nodes.ids[row as usize], nodes.arrival[row as usize]) = (id, arrival);
-        }
-        for (&[row, _], hash) in pairs.iter().zip(label_hashes) {
-            nodes.label_hashes.resize(rows, 0);
-            nodes.label_hashes[row as usize] = hash;
+    let empty = |rows: usize| RowNodes { ids: vec![0; rows], arrival: vec![0; rows], label_hashes: Vec::new() };
+    let mut tables = Vec::from_iter(shapes.iter().map(|shape| empty(shape.names.len())));
+    for (nodes, (arrival, label_hashes)) in comm.all_to_all_with(|to| std::mem::take(&mut messages[to]))? {
+        for (index, ([table, name, id], arrival)) in nodes.into_iter().zip(arrival).enumerate() {
+            let (row, table) = ((name - shapes[table as usize].names.start) as usize, &mut tables[table as usize]);
+            (table.ids[row], table.arrival[row]) = (id, arrival);
+            if let Some(&hash) = label_hashes.get(index) {
+                table.label_hashes.resize(table.ids.len(), 0);
+                table.label_hashes[row] = hash;
+            }
         }
     }
-    Ok(nodes)
+    Ok(tables)
 }
 
-fn assemble(stripes: &[Stripes], all: &RowNodes, tables: Vec<Rows>) -> Share {
-    let (mut share, mut end) = (Share::default(), 0);
-    for (index, table) in tables.into_iter().enumerate() {
-        let rows = end..end + table.len();
-        end = rows.end;
-        let (nodes, arrival) = (all.ids[rows.clone()].to_vec(), all.arrival[rows.clone()].to_vec());
-        let label_hashes = all.label_hashes.get(rows).unwrap_or_default().to_vec();
-        match stripes.get(index) {
-            Some(&stripes) => share.spread.push(Arc::new(Slice { stripes, nodes, arrival, label_hashes, arcs: table })),
-            None => {
-                share.whole = Arc::new(Network { nodes, arrival, label_hashes, edges: table, ..Network::default() })
+fn assemble(ranges: Vec<Ranges>, nodes: Vec<RowNodes>, tables: Vec<Rows>) -> Share {
+    let (mut share, mut ranges) = (Share::default(), ranges.into_iter());
+    for (RowNodes { ids: nodes, arrival, label_hashes }, edges) in nodes.into_iter().zip(tables) {
+        match ranges.next() {
+            Some(ranges) => {
+                share.spread.push(Arc::new(Slice { ranges, nodes, arrival, label_hashes, arcs: edges.into() }))
             }
+            None => share.whole = Arc::new(Network { nodes, arrival, label_hashes, edges, ..Network::default() }),
         }
     }
     share

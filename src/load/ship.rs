@@ -1,18 +1,21 @@
-//! Moves edges to the processes that keep them, and merges the repeated ones there.
+//! Moves edges to the processes that keep them.
 //!
-//! Rows are counted first, so that entries land in their final arrays. Those fill from the end while
-//! the source is cut back from its end, and the two together take little more memory than one.
+//! An edge goes once to each process that has one of its ends. Rows are counted first, so that entries land in their
+//! final arrays, while the source is cut back from its end.
 
-use super::directory::{Homes, starts_of};
+use std::ops::Range;
+
+use super::directory::Homes;
+use super::table::{Shape, Table};
+use super::weights::Weights;
 use crate::error::Result;
-use crate::graph::{NodeId, Rows};
+use crate::graph::{NodeId, Rows, Threads};
 use crate::runtime::{Communicator, ROUND_BYTES};
 
-/// Rows with their targets, and weights.
-type Entries = (Vec<[u32; 2]>, Vec<f64>);
+/// Runs of edges with one end in common: its table, its name and their number. Then their other ends, and weights.
+type Edges = (Vec<[u32; 3]>, (Vec<u32>, Weights));
 
-const SENT_ENTRY_BYTES: usize = 16;
-const STORED_ENTRY_BYTES: u64 = 12;
+const ENTRY_BYTES: usize = 12;
 
 /// With many processes a round grows, so that a message is still worth sending.
 const MIN_MESSAGE_ENTRIES: usize = 1024;
@@ -24,164 +27,144 @@ const RELEASE_ENTRIES: usize = 1 << 17;
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Destination {
     pub process: u32,
-    /// Its row there, counted through all tables.
-    pub row: u32,
-    /// What it is called as a target.
+    pub table: u32,
+    /// What it is called there.
     pub name: u32,
-    /// Whether the edges in its row go to the rows of their targets too.
-    pub mirrored: bool,
 }
 
 impl Destination {
-    /// A row in the node's home, under its own id.
-    pub fn at_home(homes: &Homes, node: NodeId, mirrored: bool) -> Self {
-        let home = homes.of(node);
-        Self { process: home as u32, row: node - homes.starts[home], name: node, mirrored }
+    /// The only table of the node's home, under its own id.
+    pub fn at_home(homes: &Homes, node: NodeId) -> Self {
+        Self { process: homes.of(node) as u32, table: 0, name: node }
     }
 
-    pub fn pack(self) -> [u32; 4] {
-        [self.process, self.row, self.name, self.mirrored.into()]
+    pub fn pack(self) -> [u32; 3] {
+        [self.process, self.table, self.name]
     }
 
-    pub fn unpack([process, row, name, mirrored]: [u32; 4]) -> Self {
-        Self { process, row, name, mirrored: mirrored != 0 }
+    pub fn unpack([process, table, name]: [u32; 3]) -> Self {
+        Self { process, table, name }
     }
 }
 
-/// Sends `edges` to their `destinations`, and returns this process's tables, which have `heights` rows.
-/// Targets ascend in each row, and a repeated one keeps its largest weight.
+/// Sends `edges` to their `destinations`, and returns this process's tables. A repeated edge keeps its largest weight.
 pub(super) fn ship(
     comm: &mut Communicator<'_>,
     mut edges: Rows,
     destinations: &[Destination],
-    heights: &[usize],
+    shapes: &[Shape],
+    threads: &Threads,
 ) -> Result<Vec<Rows>> {
-    let counts = announce(comm, &edges, destinations)?;
-    let coming: u64 = counts.iter().flatten().map(|&[_, count]| u64::from(count)).sum();
-    let growth = coming.saturating_sub(edges.entry_count() as u64) * STORED_ENTRY_BYTES;
-    comm.context.require(growth, "this process's share of the edges")?;
-    let mut receiver = Receiver::new(heights, counts);
-    let quota = (ROUND_BYTES / SENT_ENTRY_BYTES).max(MIN_MESSAGE_ENTRIES * comm.processes());
-    let mut more = true;
+    let counts = announce(comm, &edges, destinations, shapes)?;
+    let coming: usize = counts.iter().flatten().map(|&[.., count]| count as usize).sum();
+    let growth = coming.saturating_sub(edges.entry_count()) * ENTRY_BYTES;
+    comm.context.require(growth as u64, "this process's share of the edges")?;
+    let mut tables = Table::all(shapes, counts.into_iter().flatten());
+    let quota = (ROUND_BYTES / ENTRY_BYTES).max(MIN_MESSAGE_ENTRIES * comm.processes());
+    let processes = comm.processes();
+    let take_last = |edges: &mut Rows| {
+        let (parts, mut messages) = (last_parts(edges, quota, threads.count()), vec![Edges::default(); processes]);
+        let kept = parts.last().map_or(0, |part| part.start);
+        for part in threads.map(parts, |rows| address(edges, rows, destinations, processes)) {
+            messages.iter_mut().zip(part).for_each(|(all, some)| append(all, some));
+        }
+        cut_back(edges, kept);
+        messages
+    };
+    let (mut next, mut arrived, mut more) = (take_last(&mut edges), Vec::new(), true);
     while more {
-        let mut messages = comm.empty_messages();
-        take_last(&mut edges, quota, destinations, &mut messages);
-        (messages, more) = comm.all_to_all_flagged(messages, edges.entry_count() > 0)?;
-        messages.iter().for_each(|entries| receiver.take(entries));
+        (arrived, more) = comm.all_to_all_flagged(std::mem::take(&mut next), edges.entry_count() > 0, || {
+            fill(&mut tables, &arrived, threads);
+            next = take_last(&mut edges);
+        })?;
     }
-    receiver.tables.iter_mut().for_each(merge_repeats);
-    Ok(receiver.tables)
+    fill(&mut tables, &arrived, threads);
+    Ok(tables.into_iter().map(|table| table.into_rows(threads)).collect())
 }
 
-/// Tells each process how many entries its rows will get: `[row, count]` from each sender.
-fn announce(comm: &mut Communicator<'_>, edges: &Rows, destinations: &[Destination]) -> Result<Vec<Vec<[u32; 2]>>> {
+fn fill(tables: &mut [Table], messages: &[Edges], threads: &Threads) {
+    Table::fill(tables, threads, &|put| {
+        for (runs, (others, Weights(weights))) in messages {
+            let mut first = 0;
+            for &[table, name, count] in runs {
+                let run = first..first + count as usize;
+                put(table, name, &others[run.clone()], &weights[run.clone()]);
+                first = run.end;
+            }
+        }
+    });
+}
+
+/// Tells each process how many entries its rows will get: `[table, name, count]` from each sender.
+fn announce(
+    comm: &mut Communicator<'_>,
+    edges: &Rows,
+    destinations: &[Destination],
+    shapes: &[Shape],
+) -> Result<Vec<Vec<[u32; 3]>>> {
     let mut counts: Vec<u32> = (0..edges.len()).map(|row| edges.targets(row).len() as u32).collect();
-    for row in (0..edges.len()).filter(|&row| destinations[row].mirrored) {
+    for row in (0..edges.len()).filter(|&row| shapes[destinations[row].table as usize].is_mirrored) {
         edges.targets(row).iter().for_each(|&target| counts[target as usize] += 1);
     }
-    let mut messages: Vec<Vec<[u32; 2]>> = comm.empty_messages();
-    for (destination, count) in destinations.iter().zip(counts).filter(|&(_, count)| count > 0) {
-        messages[destination.process as usize].push([destination.row, count]);
+    let mut messages: Vec<Vec<[u32; 3]>> = comm.empty_messages();
+    for (&Destination { process, table, name }, count) in
+        destinations.iter().zip(counts).filter(|&(_, count)| count > 0)
+    {
+        messages[process as usize].push([table, name, count]);
     }
     comm.all_to_all_with(|to| std::mem::take(&mut messages[to]))
 }
 
-/// Moves up to `quota` entries from the end of `edges` into `messages`, the last first.
-fn take_last(edges: &mut Rows, quota: usize, destinations: &[Destination], messages: &mut [Entries]) {
-    let mut post = |from: Destination, to: Destination, weight: f64| {
-        let (pairs, weights) = &mut messages[from.process as usize];
-        pairs.push([from.row, to.name]);
-        weights.push(weight);
+/// Up to `count` ranges of rows with about `quota` entries each, from the last row backwards.
+fn last_parts(edges: &Rows, quota: usize, count: usize) -> Vec<Range<usize>> {
+    let before = |end: usize| {
+        let start = edges.offsets.partition_point(|&offset| offset + quota < edges.offsets[end]);
+        (end > 0).then(|| start.min(end - 1)..end)
     };
-    let kept = edges.entry_count().saturating_sub(quota);
-    while edges.entry_count() > kept {
-        let (row, destination) = (edges.len() - 1, destinations[edges.len() - 1]);
-        let start = edges.offsets[row].max(kept);
-        for (target, weight) in edges.targets.drain(start..).zip(edges.weights.drain(start..)).rev() {
-            post(destination, destinations[target as usize], weight);
-            if destination.mirrored {
-                post(destinations[target as usize], destination, weight);
+    std::iter::successors(before(edges.len()), |part| before(part.start)).take(count).collect()
+}
+
+/// The edges of some rows, for each process.
+fn address(edges: &Rows, rows: Range<usize>, destinations: &[Destination], processes: usize) -> Vec<Edges> {
+    let mut messages = vec![Edges::default(); processes];
+    for row in rows.rev() {
+        let Destination { process: own, table, name } = destinations[row];
+        let mut post = |process: u32, other: u32, weight: f64| {
+            let (runs, (others, Weights(weights))) = &mut messages[process as usize];
+            match runs.last_mut().filter(|run| run[..2] == [table, name]) {
+                Some([.., count]) => *count += 1,
+                None => runs.push([table, name, 1]),
+            }
+            others.push(other);
+            weights.push(weight);
+        };
+        // Rows fill from their ends, so this keeps their order.
+        for (&target, &weight) in edges.targets(row).iter().zip(edges.weights(row)).rev() {
+            let other = destinations[target as usize];
+            post(own, other.name, weight);
+            if other.process != own {
+                post(other.process, other.name, weight);
             }
         }
-        edges.offsets[row + 1] = start;
-        if edges.offsets[row] == start {
-            edges.offsets.pop();
-        }
     }
-    if edges.targets.capacity() - kept >= RELEASE_ENTRIES {
+    messages
+}
+
+fn append(all: &mut Edges, more: Edges) {
+    if all.0.is_empty() {
+        return *all = more;
+    }
+    let ((runs, (others, Weights(weights))), (more_runs, (more_others, Weights(more_weights)))) = (all, more);
+    runs.extend(more_runs);
+    others.extend(more_others);
+    weights.extend(more_weights);
+}
+
+fn cut_back(edges: &mut Rows, rows: usize) {
+    edges.offsets.truncate(rows + 1);
+    edges.targets.truncate(edges.offsets[rows]);
+    edges.weights.truncate(edges.offsets[rows]);
+    if edges.targets.capacity() - edges.entry_count() >= RELEASE_ENTRIES {
         edges.shrink_to_fit();
     }
-}
-
-/// Tables that are being filled. A row's offset starts at its end and moves to its start.
-struct Receiver {
-    /// The first row of each table.
-    firsts: Vec<usize>,
-    tables: Vec<Rows>,
-}
-
-impl Receiver {
-    fn new(heights: &[usize], counts: Vec<Vec<[u32; 2]>>) -> Self {
-        let tables = heights.iter().map(|height| Rows { offsets: vec![0; height + 1], ..Rows::default() }).collect();
-        let mut receiver = Self { firsts: starts_of(heights), tables };
-        for [row, count] in counts.into_iter().flatten() {
-            let (table, row) = receiver.locate(row);
-            table.offsets[row] += count as usize;
-        }
-        for table in &mut receiver.tables {
-            let mut total = 0;
-            for offset in &mut table.offsets {
-                total += *offset;
-                *offset = total;
-            }
-            (table.targets, table.weights) = (vec![0; total], vec![0.0; total]);
-        }
-        receiver
-    }
-
-    fn locate(&mut self, row: u32) -> (&mut Rows, usize) {
-        let table = self.firsts.partition_point(|&first| first <= row as usize) - 1;
-        (&mut self.tables[table], row as usize - self.firsts[table])
-    }
-
-    fn take(&mut self, (pairs, weights): &Entries) {
-        let mut weights = weights.iter();
-        for run in pairs.chunk_by(|a, b| a[0] == b[0]) {
-            let (table, row) = self.locate(run[0][0]);
-            for (&[_, target], &weight) in run.iter().zip(&mut weights) {
-                table.offsets[row] -= 1;
-                table.targets[table.offsets[row]] = target;
-                table.weights[table.offsets[row]] = weight;
-            }
-        }
-    }
-}
-
-/// Sorts each row by target and merges its repeats, in place.
-fn merge_repeats(table: &mut Rows) {
-    let (mut scratch, mut end) = (Vec::new(), 0);
-    for row in 0..table.len() {
-        let (start, length) = (table.offsets[row], table.targets(row).len());
-        if table.targets(row).is_sorted_by(|a, b| a < b) {
-            table.targets.copy_within(start..start + length, end);
-            table.weights.copy_within(start..start + length, end);
-            table.offsets[row] = end;
-            end += length;
-            continue;
-        }
-        scratch.clear();
-        scratch.extend(table.row(row));
-        scratch.sort_by_key(|&(target, _)| target);
-        table.offsets[row] = end;
-        for repeats in scratch.chunk_by(|a, b| a.0 == b.0) {
-            table.targets[end] = repeats[0].0;
-            table.weights[end] = repeats.iter().map(|&(_, weight)| weight).fold(0.0, f64::max);
-            end += 1;
-        }
-    }
-    let height = table.len();
-    table.offsets[height] = end;
-    table.targets.truncate(end);
-    table.weights.truncate(end);
-    table.shrink_to_fit();
 }

@@ -56,7 +56,7 @@ impl<R: Repeat> Shuffle<R> {
 
     /// Sends and takes one round of lines, and tells whether any process is still reading.
     fn round(&mut self, comm: &mut Communicator<'_>, messages: Vec<Lines>, reading: bool) -> Result<bool> {
-        let (messages, any_reading) = comm.all_to_all_flagged(messages, reading)?;
+        let (messages, any_reading) = comm.all_to_all_flagged(messages, reading, || ())?;
         for (labels, (weights, positions)) in messages {
             let Some(&first) = positions.first() else { continue };
             for (line, (weight, position)) in weights.into_iter().zip(positions).enumerate() {

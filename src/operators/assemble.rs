@@ -2,24 +2,20 @@
 
 use std::sync::Arc;
 
-use crate::blocks::{Computed, Flow, NewBlocks, WorkerContext, Written};
-use crate::runtime::{Arrival, LoopStream, barrier};
+use super::leading::on_leaders;
+use crate::blocks::{Computed, Flow};
+use crate::runtime::{Arrival, Context, InProcess, LoopStream, barrier};
 
-/// Outlines go to another process this many at a time, about a megabyte.
-const OUTLINES_PER_MESSAGE: usize = 4096;
-
-/// Gives every member of a team the new matrix, once all have computed their part.
-/// Workers in one process share the blocks themselves. Other processes get only outlines: the columns' sizes.
-pub(crate) fn assemble<'scope>(computed: LoopStream<'scope, Computed>) -> LoopStream<'scope, Flow> {
-    let arrivals = computed.map(|Computed { flow, new }| Arrival {
-        team: flow.worker.team,
-        messages: address(new, &flow.worker),
-        state: flow,
-    });
-    barrier(arrivals).flat_map(|(mut flow, messages)| {
+/// Gives every worker its process's blocks of the new matrix, once all of its team have computed their part.
+pub(crate) fn assemble<'scope>(
+    computed: LoopStream<'scope, Computed>,
+    context: &Arc<Context>,
+) -> LoopStream<'scope, Flow> {
+    let arrivals = computed.map(|Computed { flow, new }| Arrival::sharing(flow.worker.local, Some(new), flow));
+    let flows = barrier(arrivals).flat_map(|(mut flow, messages)| {
         // Stored blocks are all written again in each iteration.
         (flow.chaos, flow.is_moving, flow.stored) = Default::default();
-        for (_, new) in messages {
+        for (_, InProcess(new)) in messages {
             if new.abandoned {
                 return None;
             }
@@ -29,24 +25,15 @@ pub(crate) fn assemble<'scope>(computed: LoopStream<'scope, Computed>) -> LoopSt
         }
         flow.worker.record(&flow.matrix);
         Some(flow)
-    })
-}
-
-fn address(new: NewBlocks, worker: &WorkerContext) -> Vec<(usize, NewBlocks)> {
-    let mut messages = Vec::with_capacity(worker.team.size);
-    let without_blocks = || NewBlocks { written: Written::default(), ..new };
-    for member in worker.team.workers().filter(|member| !worker.local.workers().contains(member)) {
-        // Only a leader fetches columns, so only it needs outlines.
-        if new.written.blocks.is_empty() || !worker.leaders().any(|leader| leader == member) {
-            messages.push((member, without_blocks()));
-            continue;
-        }
-        for blocks in new.written.blocks.chunks(OUTLINES_PER_MESSAGE) {
-            let blocks = blocks.iter().map(|(index, block)| (*index, Arc::new(block.outline()))).collect();
-            messages
-                .push((member, NewBlocks { written: Written { blocks, segments: Vec::new() }, ..without_blocks() }));
-        }
+    });
+    if context.processes == 1 {
+        return flows;
     }
-    messages.extend(worker.local.workers().zip(std::iter::repeat_n(new, worker.local.size)));
-    messages
+    let (spread, local) = flows.partition(|flow| flow.worker.is_spread());
+    let agreed = on_leaders(spread, context, async |flow: &mut Flow, leaders| {
+        let all = leaders.all_gather(&(vec![flow.chaos], u64::from(flow.is_moving))).await?;
+        let chaos = all.iter().flat_map(|(chaos, _)| chaos).copied().fold(0.0, f32::max);
+        Ok((chaos, all.iter().any(|&(_, is_moving)| is_moving == 1)))
+    });
+    local.concat(agreed.map(|(flow, all)| Flow { chaos: all.0, is_moving: all.1, ..flow }))
 }

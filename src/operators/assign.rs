@@ -39,7 +39,7 @@ pub(crate) fn assign<'scope>(
                 }
             };
             let (team, plan, ticket) = (Team::of(worker, size), Arc::clone(plan), ticket.clone());
-            output.give(time, vec![Assignment { components, indices, team, shared_state, plan, ticket }]);
+            output.give(time, vec![Assignment { components, indices, team, shared_state, plan, _ticket: ticket }]);
             waiting.pop_front();
         }
     });

@@ -1,15 +1,28 @@
 //! Measures how crowded each node's cluster is, so that regularisation can penalise large clusters.
 
-use crate::blocks::Below;
-use crate::blocks::Flow;
-use crate::runtime::LoopStream;
+use std::sync::Arc;
 
-/// Readies each whole flow for [`regularise`](super::regularise), and gives it its last change as its
-/// chaos. Only a flow on the input graph can converge.
-pub(crate) fn balance<'scope>(flows: LoopStream<'scope, Flow>, exponent: f64) -> LoopStream<'scope, Flow> {
-    flows.map(move |flow| {
-        let level = flow.level();
-        let change = level.measure(&flow.matrix, flow.iteration, exponent);
-        Flow { chaos: if matches!(level.below, Below::Nodes(_)) { change } else { f32::INFINITY }, ..flow }
-    })
+use super::leading::on_leaders;
+use crate::blocks::{Below, Flow, measure_spread};
+use crate::runtime::{Context, LoopStream};
+
+/// Readies each flow for regularisation, and gives it its last change as its chaos.
+pub(crate) fn balance<'scope>(
+    flows: LoopStream<'scope, Flow>,
+    exponent: f64,
+    context: &Arc<Context>,
+) -> LoopStream<'scope, Flow> {
+    let (spread, whole) = flows.split(move |flow| match flow.worker.is_spread() {
+        true => Ok(flow),
+        false => Err(with_change(flow.level().measure(&flow.matrix, flow.iteration, exponent), flow)),
+    });
+    let measured = on_leaders(spread, context, async move |flow: &mut Flow, leaders| {
+        measure_spread(flow, exponent, leaders).await
+    });
+    whole.concat(measured.map(|(flow, change)| with_change(*change, flow)))
+}
+
+/// Only a flow on the input graph can converge.
+fn with_change(change: f32, flow: Flow) -> Flow {
+    Flow { chaos: if matches!(flow.level().below, Below::Nodes(_)) { change } else { f32::INFINITY }, ..flow }
 }

@@ -5,45 +5,58 @@
 
 use std::sync::Arc;
 
-use crate::blocks::{Assignment, Below, Flow, Level, WorkerContext};
-use crate::graph::Components;
-use crate::kernel::rmcl::{CoarseGraph, Coarsening, Transition};
-use crate::runtime::{Context, EpochStream};
+use super::leading::on_leaders;
+use crate::blocks::{Below, Flow, Level, Part, Work, WorkerContext, coarsest_level};
+use crate::graph::{Components, Ranges, Slice};
+use crate::kernel::rmcl::{CoarseGraph, Coarsening, Order, Transition};
+use crate::runtime::{Context, EpochStream, Team};
 
 /// Gives every member of a component's team the first flow of its coarsest level.
 /// The networks must hold label hashes.
 pub(crate) fn coarsen<'scope>(
-    assignments: EpochStream<'scope, Assignment>,
+    parts: EpochStream<'scope, Part>,
     rules: Coarsening,
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Flow> {
-    let context = Arc::clone(context);
-    assignments.flat_map(move |Assignment { components, indices, team, shared_state, plan, ticket }| {
-        let sharers = team.size.min(context.threads);
-        let (process, processes) = (team.rank / sharers, team.size / sharers);
-        let start = |component: usize| {
-            let make = || coarsest(&components, component, &rules, process, processes);
-            let level = if team.size == 1 { Arc::new(make()) } else { shared_state.get_or_make(make) };
-            let matrix = level.first.get_or_init(|| level.transition.first_flow(context.simd)).clone();
-            let worker = WorkerContext::new(Arc::clone(&level.layout), team, context.threads, &plan, &ticket);
-            Flow::new(worker.on_level(&level), matrix, 0)
-        };
-        Vec::from_iter(indices.into_iter().map(start))
-    })
+    let (worker, workers, threads, simd) =
+        (parts.scope().index(), parts.scope().peers(), context.threads, context.simd);
+    let start = move |level: &Arc<Level>, team_size: usize, Part { plan, ticket, .. }: &Part| {
+        let matrix = level.first.get_or_init(|| level.transition.first_flow(simd)).clone();
+        let worker = WorkerContext::new(Arc::clone(&level.layout), Team::of(worker, team_size), threads, plan, ticket);
+        Flow::new(worker.on_level(level), matrix, 0)
+    };
+    let (spread, whole) = parts.split(move |part| match &part.work {
+        Work::Spread(slice, _) => Ok((Arc::clone(slice), part)),
+        Work::Shared(components, component, shared_state) => {
+            Err(vec![start(&shared_state.get_or_make(|| coarsest(components, *component, &rules)), threads, &part)])
+        }
+        Work::Alone(components, list) => {
+            Err(list.iter().map(|&each| start(&Arc::new(coarsest(components, each, &rules)), 1, &part)).collect())
+        }
+    });
+    let levels = on_leaders(spread, context, async move |(slice, _): &mut (Arc<Slice>, Part), leaders| {
+        coarsest_level(slice, &rules, leaders).await
+    });
+    whole.flat_map(|flows| flows).concat(levels.map(move |((_, part), level)| start(&level, workers, &part)))
 }
 
-fn coarsest(components: &Components, component: usize, rules: &Coarsening, process: usize, processes: usize) -> Level {
+fn coarsest(components: &Components, component: usize, rules: &Coarsening) -> Level {
     let (network, members) = (&components.network, &components.members[component]);
     let label_hashes = members.iter().map(|&node| network.label_hashes[node as usize]);
-    let mut graph = CoarseGraph::new(components.adjacency(component), label_hashes, rules.seed);
+    let arcs = components.adjacency(component);
+    let heaviest = arcs.heaviest();
+    let mut graph = CoarseGraph::new(arcs, heaviest, label_hashes, rules.seed);
     let mut order = graph.locality_order();
     let ids = order.nodes.iter().map(|&member| network.nodes[members[member as usize] as usize]);
-    let mut level = Level::new(Transition::of(&graph, &order), Below::Nodes(ids.collect()), process, processes);
+    let mut level = whole_level(&graph, &order, Below::Nodes(ids.collect()));
     for _ in 0..rules.levels {
         let Some((coarser, mut parents)) = graph.coarsened(rules) else { break };
         (graph, (order, parents)) = (coarser, order.coarsened(&parents));
-        let below = Below::Finer { level: Arc::new(level), parents };
-        level = Level::new(Transition::of(&graph, &order), below, process, processes);
+        level = whole_level(&graph, &order, Below::Finer { level: Arc::new(level), parents });
     }
     level
+}
+
+fn whole_level(graph: &CoarseGraph, order: &Order, below: Below) -> Level {
+    Level::new(Transition::of(graph, order, 0..graph.len() as u32), below, Ranges::whole(graph.len()), 0)
 }

@@ -49,9 +49,9 @@ pub(crate) fn expand<'scope>(
     }
 }
 
-/// Multiplies each whole flow matrix by the balanced transition matrix of its level, in place of squaring it.
-pub(crate) fn regularise<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc<Context>) -> Expanded<'scope> {
-    expand(flows.map(|flow| Fetched { flow, phase: None }), 2, context)
+/// Multiplies each flow matrix by the balanced transition matrix of its level, in place of squaring it.
+pub(crate) fn regularise<'scope>(fetched: LoopStream<'scope, Fetched>, context: &Arc<Context>) -> Expanded<'scope> {
+    expand(fetched, 2, context)
 }
 
 impl<'scope> Expanded<'scope> {
@@ -90,7 +90,7 @@ impl<'scope> Expanded<'scope> {
             flow.iteration += 1;
             let (sources, end, is_last) = match &phase {
                 Some((phase, _ticket)) => (&phase.sources, phase.end, phase.is_last),
-                None => (&flow.matrix, flow.worker.layout.blocks.len(), true),
+                None => (&flow.matrix, flow.worker.layout.blocks.end, true),
             };
             let mut work =
                 phased.take_if(|_| phase.is_some()).unwrap_or_else(|| Unfinished::new(&flow, &worker.context));
@@ -157,11 +157,11 @@ impl BlockWorker {
         let is_shown = sources.size >= SHOWN_NODES && (layout.first_iteration == 0 || flow.worker.rivals() == 1);
         self.advancer.set_lenient(layout.runs_to_rest && flow.iteration > LAST_EXACT_ITERATION);
         while let Some(blocks) = layout.claim_blocks(flow.iteration, end) {
-            if is_shown && blocks[0] == layout.blocks[0] {
+            if is_shown && blocks.start == layout.blocks.start {
                 let detail = format!("iteration {} on a component of {} nodes", flow.iteration, sources.size);
                 self.context.progress.step(detail, layout.blocks.len() as u64);
             }
-            for &index in blocks {
+            for index in blocks {
                 if flow.worker.plan.is_cancelled() || self.context.has_failed() {
                     work.new.abandoned = true;
                     return Ok(());

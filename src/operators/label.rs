@@ -10,13 +10,11 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use crate::blocks::Flow;
+use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Lists, Output, UnionFind};
 use crate::kernel::mcl::{Links, Overlap, ReadOut, read_out};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
-use crate::runtime::{Arrival, Context, EpochStream, Released, barrier};
-
-/// Nodes go to another process this many at a time, a few megabytes.
-const NODES_PER_MESSAGE: usize = 1 << 16;
+use crate::runtime::{Context, EpochStream, Leaders, among_leaders};
 
 /// Gives each finished flow's clusters, each whole and once, and every worker's counters.
 pub(crate) fn label<'scope>(
@@ -24,18 +22,12 @@ pub(crate) fn label<'scope>(
     overlap: Overlap,
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Output> {
-    let (context, spread_context) = (Arc::clone(context), Arc::clone(context));
-    let (local, spread) = flows.split(move |flow| {
-        if flow.worker.is_spread() {
-            return Err(flow);
-        }
-        let Owned { flow, links } = Owned::of(flow, &context);
-        Ok(output_of(&flow, read_out(&links, overlap)))
+    let (spread, local) = flows.partition(|flow| flow.worker.is_spread() && flow.worker.local.leads());
+    let together = among_leaders(spread, context, async move |flow: Flow, leaders, give| {
+        read_together(&flow, overlap, leaders).await.map(give)
     });
-    let targets = barrier(spread.map(move |flow| send_targets(Owned::of(flow, &spread_context))));
-    let joins = barrier(targets.map(send_joins));
-    let basins = barrier(joins.map(send_to_basins));
-    local.concat(basins.map(move |(flow, nodes)| output_of(&flow, read_out(&renumbered(&nodes), overlap))))
+    let context = Arc::clone(context);
+    together.concat(local.map(move |flow| output_of(&flow, read_out(&links_of(&flow, &context), overlap))))
 }
 
 fn output_of(flow: &Flow, read: ReadOut) -> Output {
@@ -51,45 +43,22 @@ fn output_of(flow: &Flow, read: ReadOut) -> Output {
     output
 }
 
-/// The links of a process's own nodes, on its leader.
-struct Owned {
-    flow: Flow,
-    links: Links,
-}
-
-impl Owned {
-    fn of(flow: Flow, context: &Context) -> Self {
-        let (mut links, layout, mut reader) = (Links::default(), &flow.worker.layout, flow.stored.reader(&flow.matrix));
-        let read = positions(&flow).zip(&layout.ids).zip(&layout.ranks).try_for_each(|((position, &id), &rank)| {
-            let (block, column) = (position as usize / BLOCK_COLUMNS, position as usize % BLOCK_COLUMNS);
-            reader
-                .words(block)
-                .map(|words| links.push(id, rank, position, flow.matrix.blocks[block].column_in(words, column)))
-        });
-        if let Err(error) = read {
+/// The links of the nodes that this worker reads out: its process's if it leads, otherwise none.
+fn links_of(flow: &Flow, context: &Context) -> Links {
+    let (mut links, layout, mut reader) = (Links::default(), &flow.worker.layout, flow.stored.reader(&flow.matrix));
+    let read = layout.nodes().take_while(|_| flow.worker.local.leads()).try_for_each(|(position, own)| {
+        let (block, column) = (position as usize / BLOCK_COLUMNS, position as usize % BLOCK_COLUMNS);
+        let column = flow.matrix.blocks[block].column_in(reader.words(block)?, column);
+        links.push(layout.ids[own], layout.ranks[own], position, column);
+        Ok(())
+    });
+    read.map_or_else(
+        |error| {
             context.fail(error);
-            links = Links::default();
-        }
-        Self { flow, links }
-    }
-
-    fn nodes(&self) -> impl Iterator<Item = (u32, &[u32])> {
-        positions(&self.flow).zip(self.links.targets.iter())
-    }
-
-    fn send_to_leaders(self, numbers: &[u32]) -> Arrival<Self, Vec<u32>> {
-        let worker = &self.flow.worker;
-        let messages = numbers
-            .chunks(2 * NODES_PER_MESSAGE)
-            .flat_map(|some| worker.leaders().map(|leader| (leader, some.to_vec())));
-        Arrival { team: worker.team, messages: messages.collect(), state: self }
-    }
-}
-
-/// The positions of the nodes that this worker reads out: its process's if it leads, otherwise none.
-fn positions(flow: &Flow) -> impl Iterator<Item = u32> {
-    let blocks = if flow.worker.local.leads() { &flow.worker.layout.blocks[..] } else { &[] };
-    blocks.iter().flat_map(|&block| flow.matrix.nodes_in(block))
+            Links::default()
+        },
+        |()| links,
+    )
 }
 
 fn distinct<T: Ord>(mut items: Vec<T>) -> Vec<T> {
@@ -98,43 +67,37 @@ fn distinct<T: Ord>(mut items: Vec<T>) -> Vec<T> {
     items
 }
 
-fn send_targets(owned: Owned) -> Arrival<Owned, Vec<u32>> {
-    let targets = distinct(owned.links.targets.items.clone());
-    owned.send_to_leaders(&targets)
-}
+async fn read_together(flow: &Flow, overlap: Overlap, leaders: &Leaders) -> Result<Output> {
+    let (layout, links) = (&flow.worker.layout, links_of(flow, &leaders.context));
+    let nodes = || layout.nodes().map(|(position, _)| position).zip(links.targets.iter());
+    let all_targets = distinct(leaders.all_gather(&distinct(links.targets.items.clone())).await?.concat());
 
-/// Tells which pairs of targets are in one basin, because one node links to both or one to the other.
-fn send_joins((owned, targets): Released<Owned, Vec<u32>>) -> Arrival<Owned, Vec<u32>> {
-    let all_targets = distinct(targets.into_iter().flat_map(|(_, targets)| targets).collect());
+    // Two targets are in one basin if one node links to both, or one to the other.
     let mut joins: Vec<[u32; 2]> = Vec::new();
-    for (position, targets) in owned.nodes() {
+    for (position, targets) in nodes() {
         let Some((&first, others)) = targets.split_first() else { continue };
         joins.extend(others.iter().map(|&other| [first, other]));
         joins.extend((first != position && all_targets.binary_search(&position).is_ok()).then_some([first, position]));
     }
-    owned.send_to_leaders(distinct(joins).as_flattened())
-}
+    let mut basins = UnionFind::new(flow.matrix.size);
+    leaders.all_gather(&distinct(joins)).await?.into_iter().flatten().for_each(|[a, b]| basins.union(a, b));
 
-fn send_to_basins((owned, joins): Released<Owned, Vec<u32>>) -> Arrival<Flow, Nodes> {
-    let Owned { flow, links } = &owned;
-    let mut basins = UnionFind::new(if flow.worker.local.leads() { flow.matrix.size } else { 0 });
-    joins.iter().flat_map(|(_, joins)| joins.as_chunks().0).for_each(|&[a, b]| basins.union(a, b));
-
-    let leaders: Vec<usize> = flow.worker.leaders().collect();
-    let (mut open, mut messages) = (vec![Nodes::default(); leaders.len()], Vec::new());
-    for (index, (position, targets)) in owned.nodes().enumerate() {
-        let process = basins.find(targets.first().copied().unwrap_or(position)) as usize % leaders.len();
-        let nodes = &mut open[process];
-        nodes.positions.push(position);
-        nodes.links.ids.push(links.ids[index]);
-        nodes.links.ranks.push(links.ranks[index]);
-        nodes.links.targets.push(targets.iter().copied());
-        if nodes.positions.len() == NODES_PER_MESSAGE {
-            messages.push((leaders[process], std::mem::take(nodes)));
-        }
+    let mut messages = vec![Nodes::default(); leaders.processes()];
+    for (index, (position, targets)) in nodes().enumerate() {
+        let to = &mut messages[layout.ranges.owner(basins.find(targets.first().copied().unwrap_or(position)))];
+        to.positions.push(position);
+        to.links.ids.push(links.ids[index]);
+        to.links.ranks.push(links.ranks[index]);
+        to.links.targets.push(targets.iter().copied());
     }
-    messages.extend(leaders.into_iter().zip(open).filter(|(_, nodes)| !nodes.positions.is_empty()));
-    Arrival { team: flow.worker.team, state: owned.flow, messages }
+    let arrived = leaders.exchange(messages.into_iter().enumerate()).await?;
+    let mut output = output_of(flow, read_out(&renumbered(&arrived), overlap));
+
+    // Pieces that left have all finished by now, and the component's faults count once.
+    let faults = leaders.all_gather(&vec![layout.spread_faults().map(u8::from)]).await?.concat();
+    let count = |fault: usize| u64::from(leaders.process() == 0 && faults.iter().any(|each| each[fault] == 1));
+    (output.counters.unconverged, output.counters.oscillating) = (count(0), count(1));
+    Ok(output)
 }
 
 /// Nodes whose links are positions in their component.

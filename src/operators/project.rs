@@ -1,19 +1,37 @@
 //! Carries flow from a coarse level to the next finer one.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
-use crate::blocks::Below;
-use crate::blocks::Flow;
+use super::leading::on_leaders;
+use crate::blocks::{Below, Flow, Level, project_spread};
+use crate::kernel::mcl::Matrix;
 use crate::kernel::rmcl;
-use crate::runtime::LoopStream;
+use crate::runtime::{Context, LoopStream};
 
 /// Moves each flow that has had `iterations` on a coarse level down one, where its count starts again.
-pub(crate) fn project<'scope>(flows: LoopStream<'scope, Flow>, iterations: u32) -> LoopStream<'scope, Flow> {
-    flows.map(move |flow| match &flow.level().below {
+pub(crate) fn project<'scope>(
+    flows: LoopStream<'scope, Flow>,
+    iterations: u32,
+    context: &Arc<Context>,
+) -> LoopStream<'scope, Flow> {
+    let (spread, others) = flows.split(move |flow| match &flow.level().below {
         Below::Finer { level, parents } if flow.iteration == iterations => {
-            let matrix = level.first.get_or_init(|| rmcl::project(&flow.matrix, parents)).clone();
-            Flow { worker: Rc::new(flow.worker.on_level(level)), matrix, iteration: 0, ..flow }
+            if flow.worker.is_spread() {
+                return Ok(flow);
+            }
+            let project = || rmcl::project(&flow.matrix, parents, parents.len(), level.layout.positions());
+            Err(on_finer_level(&flow, level, level.first.get_or_init(project)))
         }
-        _ => flow,
-    })
+        _ => Err(flow),
+    });
+    let projected = on_leaders(spread, context, async |flow: &mut Flow, leaders| {
+        let Below::Finer { level, parents } = &flow.level().below else { unreachable!("only coarse flows come here") };
+        Ok((Arc::clone(level), project_spread(flow, level, parents, leaders).await?))
+    });
+    others.concat(projected.map(|(flow, finer)| on_finer_level(&flow, &finer.0, &finer.1)))
+}
+
+fn on_finer_level(flow: &Flow, level: &Arc<Level>, matrix: &Matrix) -> Flow {
+    Flow { worker: Rc::new(flow.worker.on_level(level)), matrix: matrix.clone(), iteration: 0, ..flow.clone() }
 }

@@ -15,7 +15,7 @@ pub(crate) fn save<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc<Contex
         let is_exact = !layout.runs_to_rest || *iteration <= LAST_EXACT_ITERATION;
         let is_new = *iteration > layout.first_iteration;
         if let Some(saver) = layout.saver.as_ref().filter(|_| worker.local.leads() && is_new && is_exact) {
-            saver.save((matrix, stored), &layout.blocks, *iteration).unwrap_or_else(|error| context.fail(error));
+            saver.save((matrix, stored), &layout.ranges, *iteration).unwrap_or_else(|error| context.fail(error));
         }
     })
 }

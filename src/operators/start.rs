@@ -1,21 +1,21 @@
 //! Turns each admitted component into its first flow matrix, or the one that a checkpoint has.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::blocks::checkpoint::FlowSaver;
 use crate::blocks::{Computed, FirstMatrix, Flow, Layout, NewBlocks, Part, Plan, Work, WorkerContext, Written};
 use crate::error::Result;
-use crate::graph::{Components, Rows, Slice, Stripes, Threads, heavy_edge_order};
-use crate::kernel::mcl::{BlockBuilder, Column, Entries, Loops, Matrix, Rules, locality_order, signatures};
+use crate::graph::{BLOCK_COLUMNS, Components, Ranges, Rows, Slice, Threads, heavy_edge_order};
+use crate::kernel::mcl::{
+    BlockBuilder, Column, Entries, Loops, MAX_ORDERED_EDGES, Matrix, ORDERING_BYTES_PER_EDGE, Rules, locality_order,
+    signatures,
+};
 use crate::runtime::{Context, EpochStream, Team};
 use crate::scratch::Scratch;
 
-/// Up to this many edges, one thread orders a component by modularity, which does best where weights say little.
-/// A larger one is ordered by its heaviest edges, on all threads.
-const MAX_SERIAL_EDGES: usize = 3 << 19;
-
-/// What ordering by modularity takes for each edge.
-const SERIAL_BYTES_PER_EDGE: usize = 48;
+/// Threads share a slice in parts of this many columns.
+const PART_COLUMNS: usize = 64 * BLOCK_COLUMNS;
 
 /// Makes the first matrix of each component.
 pub(crate) fn start<'scope>(
@@ -25,11 +25,10 @@ pub(crate) fn start<'scope>(
 ) -> EpochStream<'scope, Computed> {
     let (worker, workers) = (parts.scope().index(), parts.scope().peers());
     let Context { process, threads, .. } = **context;
-    let (column, builder) = Default::default();
-    let mut starter = Starter { rules: *rules, context: Arc::clone(context), column, builder };
+    let mut starter = Starter::new(*rules, context);
     parts.flat_map(move |Part { work, plan, ticket }| {
         let computed = |layout: Arc<Layout>, team_size, new| {
-            let (matrix, iteration) = (Matrix::empty(layout.stripes.columns), layout.first_iteration);
+            let (matrix, iteration) = (Matrix::empty(layout.ranges.columns), layout.first_iteration);
             let worker = WorkerContext::new(layout, Team::of(worker, team_size), threads, &plan, &ticket);
             Computed { flow: Flow::new(worker, matrix, iteration), new }
         };
@@ -66,6 +65,10 @@ struct Starter {
 }
 
 impl Starter {
+    fn new(rules: Rules, context: &Arc<Context>) -> Self {
+        Self { rules, context: Arc::clone(context), column: Column::default(), builder: BlockBuilder::default() }
+    }
+
     /// Puts the blocks in `new`. After a failure the flow is empty, and its team abandons it.
     fn accept(&self, made: Result<(Layout, Written)>, new: &mut NewBlocks) -> Layout {
         match made {
@@ -76,7 +79,7 @@ impl Starter {
             Err(error) => {
                 self.context.fail(error);
                 new.abandoned = true;
-                Layout::new(Stripes { columns: 0, processes: 1 }, 0)
+                Layout::new(Ranges::whole(0), 0)
             }
         }
     }
@@ -90,9 +93,10 @@ impl Starter {
     ) -> Result<(Layout, Written)> {
         let (network, members) = (&components.network, &components.members[component]);
         let (edges, scratch) = (components.edge_count(component), self.context.scratch.clone());
-        let lacks_room = |scratch: &Arc<Scratch>| edges * SERIAL_BYTES_PER_EDGE > scratch.room();
+        let lacks_room = |scratch: &Arc<Scratch>| edges * ORDERING_BYTES_PER_EDGE > scratch.room();
         let is_tight = self.rules.runs_to_rest(members.len()) && scratch.as_ref().is_some_and(lacks_room);
-        let in_passes = is_tight || edges > MAX_SERIAL_EDGES || network.stored.is_some();
+        // Ordering by modularity does best where weights say little. Ordering by heavy edges takes all threads.
+        let in_passes = is_tight || edges > MAX_ORDERED_EDGES || network.stored.is_some();
         let (arcs, threads) =
             ((!in_passes).then(|| components.adjacency(component)), Threads::new(if in_passes { threads } else { 1 }));
         let order = match &arcs {
@@ -103,9 +107,8 @@ impl Starter {
         order.iter().zip(0..).for_each(|(&member, position)| positions[member as usize] = position);
 
         let nodes = order.iter().map(|&member| members[member as usize] as usize);
-        let stripes = Stripes { columns: order.len(), processes: 1 };
-        let mut layout =
-            self.layout(stripes, 0, nodes.clone().map(|node| (network.nodes[node], network.arrival[node])));
+        let ranges = Ranges::whole(order.len());
+        let mut layout = self.layout(ranges, 0, nodes.clone().map(|node| (network.nodes[node], network.arrival[node])));
         if let Some(replay) = plan.replay_for(order.len()) {
             layout.keys = nodes.map(|node| replay.keys[node]).collect();
             let edges = components
@@ -120,8 +123,8 @@ impl Starter {
         }
         let written = match (self.restore(&mut layout, &threads)?, arcs) {
             (Some(restored), _) => restored,
-            (None, Some(arcs)) => self.fill(&layout, |column| {
-                arcs.row(order[column] as usize).map(|(target, weight)| (positions[target as usize], weight))
+            (None, Some(arcs)) => self.fill(layout.positions(), |position| {
+                arcs.row(order[position as usize] as usize).map(|(target, weight)| (positions[target as usize], weight))
             }),
             (None, None) => {
                 let (scratch, packs) = (scratch.as_ref().filter(|_| layout.is_movable()), layout.keys.is_empty());
@@ -149,18 +152,27 @@ impl Starter {
 
     fn slice(&mut self, slice: &Arc<Slice>, process: usize, plan: &Plan) -> Result<(Layout, Written)> {
         let mut layout =
-            self.layout(slice.stripes, process, slice.nodes.iter().copied().zip(slice.arrival.iter().copied()));
+            self.layout(slice.ranges.clone(), process, slice.nodes.iter().copied().zip(slice.arrival.iter().copied()));
         layout.saver = plan.resumed().and_then(|resumed| FlowSaver::of_slice(resumed, slice, process));
-        let restored = self.restore(&mut layout, &Threads::new(1))?;
-        let written = restored.unwrap_or_else(|| self.fill(&layout, |column| slice.arcs.row(column)));
+        if layout.runs_to_rest && layout.saver.is_none() {
+            layout.allow_splitting();
+        }
+        let (arcs, threads) = (std::mem::take(&mut *slice.arcs()), Threads::new(self.context.threads));
+        if let Some(restored) = self.restore(&mut layout, &threads)? {
+            return Ok((layout, restored));
+        }
+        let (own, mut written) = (layout.positions(), Written::default());
+        let parts = own.clone().step_by(PART_COLUMNS).map(|first| first..own.end.min(first + PART_COLUMNS as u32));
+        let fill = |part| Self::new(self.rules, &self.context).fill(part, |node| arcs.row((node - own.start) as usize));
+        threads.map(parts.collect(), fill).into_iter().for_each(|part| written.append(part));
         Ok((layout, written))
     }
 
-    fn layout(&self, stripes: Stripes, process: usize, nodes: impl Iterator<Item = (u32, u64)>) -> Layout {
-        let (mut layout, by_arrival) = (Layout::new(stripes, process), self.rules.ties_by_arrival);
+    fn layout(&self, ranges: Ranges, process: usize, nodes: impl Iterator<Item = (u32, u64)>) -> Layout {
+        let (mut layout, by_arrival) = (Layout::new(ranges, process), self.rules.ties_by_arrival);
         (layout.ids, layout.ranks) =
             nodes.map(|(id, arrival)| (id, if by_arrival { arrival } else { id.into() })).unzip();
-        layout.runs_to_rest = self.rules.runs_to_rest(stripes.columns);
+        layout.runs_to_rest = self.rules.runs_to_rest(layout.ranges.columns);
         layout
     }
 
@@ -171,27 +183,30 @@ impl Starter {
         let is_tight = |scratch: &&Arc<Scratch>| saver.saved_bytes() * 5 > scratch.room() as u64;
         let Some((iteration, entries)) = saver.restore(&layout.ids, scratch.filter(is_tight))? else { return Ok(None) };
         // Entries are already by position, and columns by their index in this process.
-        let same = Vec::from_iter(0..layout.stripes.columns as u32);
-        let first = FirstMatrix { positions: &same, threads, scratch, packs: layout.stripes.processes == 1 };
+        let same = Vec::from_iter(0..layout.ranges.columns as u32);
+        let first = FirstMatrix { positions: &same, threads, scratch, packs: layout.ranges.processes() == 1 };
         let mut written = first.build(&entries, true, &|index, (rows, row), column| {
             column.set(index, rows.row(row).map(|(target, value)| (target, value as f32)));
         })?;
         written.blocks.retain(|&(index, _)| (index as usize) < layout.blocks.len());
-        written.blocks.iter_mut().for_each(|(index, _)| *index = layout.blocks[*index as usize] as u64);
+        written.blocks.iter_mut().for_each(|(index, _)| *index += layout.blocks.start as u64);
         layout.first_iteration = iteration;
         Ok(Some(written))
     }
 
-    /// Makes the process's blocks. `arcs` is given the index of a column among the process's own.
-    fn fill<A: Iterator<Item = (u32, f64)> + Clone>(&mut self, layout: &Layout, arcs: impl Fn(usize) -> A) -> Written {
-        let (mut written, mut own) = (Written::default(), 0);
-        for &block in &layout.blocks {
-            for position in layout.stripes.columns_in(block) {
-                self.rules.start.column(self.context.simd, position as u32, arcs(own), &mut self.column);
-                self.builder.push(&self.column, Entries::default());
-                own += 1;
+    /// Makes the blocks of some positions, given the `arcs` of each.
+    fn fill<A: Iterator<Item = (u32, f64)> + Clone>(
+        &mut self,
+        positions: Range<u32>,
+        arcs: impl Fn(u32) -> A,
+    ) -> Written {
+        let mut written = Written::default();
+        for position in positions.clone() {
+            self.rules.start.column(self.context.simd, position, arcs(position), &mut self.column);
+            self.builder.push(&self.column, Entries::default());
+            if self.builder.len() == BLOCK_COLUMNS || position + 1 == positions.end {
+                written.blocks.push((u64::from(position) / BLOCK_COLUMNS as u64, Arc::new(self.builder.finish())));
             }
-            written.blocks.push((block as u64, Arc::new(self.builder.finish())));
         }
         written
     }

@@ -3,7 +3,6 @@
 //! Components go round a loop at their own pace, so a frontier cannot tell when one of them has finished an
 //! iteration. Its team counts instead: each member marks its last message to each other member.
 
-mod mailbox;
 mod rounds;
 #[cfg(test)]
 mod tests;
@@ -11,10 +10,10 @@ mod tests;
 use timely::dataflow::operators::CapabilitySet;
 use timely::progress::Timestamp;
 
-use mailbox::{Mailbox, Packet, packets};
 pub(crate) use rounds::{Member, in_rounds};
 
-use super::exchange::exchange;
+use super::exchange::{InProcess, exchange};
+use super::mailbox::{Mailbox, Packet, packets};
 use super::operator::{Operator, Stream};
 use super::team::Team;
 use super::wire::Wire;
@@ -26,6 +25,14 @@ pub(crate) struct Arrival<S, M> {
     pub team: Team,
     /// Each with the member that it is for.
     pub messages: Vec<(usize, M)>,
+}
+
+impl<S, M: Clone> Arrival<S, InProcess<M>> {
+    /// Brings every member of a team within one process a copy of `message`, if there is one.
+    pub fn sharing(team: Team, message: Option<M>, state: S) -> Self {
+        let copies = message.into_iter().flat_map(|message| std::iter::repeat_n(InProcess(message), team.size));
+        Self { state, team, messages: team.workers().zip(copies).collect() }
+    }
 }
 
 /// A worker's state, and the messages for it, each with its sender.

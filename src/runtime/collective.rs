@@ -12,18 +12,16 @@ use super::context::Context;
 use super::ends::{Input, Sink};
 use super::exchange::exchange;
 use super::time::Epoch;
-use super::wire::{Decoder, Wire, encoded};
+use super::wire::{CHUNK_BYTES, Decoder, Wire, encoded};
 use super::workers::{execute, step_until};
 use crate::error::{Error, Result};
-
-/// A message is cut into chunks of this many bytes, which fit the transport's smallest buffers.
-const CHUNK_BYTES: usize = 1 << 17;
 
 /// What a process should send in one collective when it moves bulk data in several.
 pub(crate) const ROUND_BYTES: usize = 1 << 19;
 
-/// The most epochs that a bulk exchange takes.
-const BULK_EPOCHS: usize = 8;
+/// A bulk exchange takes an epoch for this many bytes from one process, up to a limit.
+const EPOCH_BYTES: usize = 1 << 20;
+const MAX_BULK_EPOCHS: usize = 8;
 
 /// The sender, and some bytes of its message.
 type Chunk = (u64, Vec<u8>);
@@ -37,6 +35,7 @@ pub(crate) struct Communicator<'a> {
     pub context: &'a Context,
     input: Input<(usize, Chunk)>,
     sink: Sink<Received>,
+    bulk_epochs: usize,
 }
 
 /// Runs `work` in every process, with a communicator between them.
@@ -67,7 +66,7 @@ impl<'a> Communicator<'a> {
             let (input, chunks) = Input::new(scope);
             (input, Sink::new(exchange(chunks), append))
         });
-        Self { worker, context, input, sink }
+        Self { worker, context, input, sink, bulk_epochs: MAX_BULK_EPOCHS }
     }
 
     pub fn process(&self) -> usize {
@@ -80,18 +79,27 @@ impl<'a> Communicator<'a> {
 
     /// Sends `write(p)` to each process `p` for which it is some. Returns what came, in the order of the senders.
     pub fn some_to_some<T: Wire>(&mut self, write: impl FnMut(usize) -> Option<T>) -> Result<Vec<T>> {
-        self.exchange_once(write).map(|messages| messages.into_values().collect())
+        self.exchange_once(write, || ()).map(|messages| messages.into_values().collect())
     }
 
-    fn exchange_once<T: Wire>(&mut self, mut write: impl FnMut(usize) -> Option<T>) -> Result<BTreeMap<u64, T>> {
+    fn exchange_once<T: Wire>(
+        &mut self,
+        mut write: impl FnMut(usize) -> Option<T>,
+        meanwhile: impl FnOnce(),
+    ) -> Result<BTreeMap<u64, T>> {
         let (process, processes) = (self.process(), self.processes());
         let own = write(process);
         // Each begins with its next neighbour, so that all do not send to one process at once.
         for to in (process + 1..processes).chain(0..process) {
             write(to).into_iter().for_each(|message| self.send(to, &encoded(&message)));
         }
+        let end = self.input.epoch() + 1;
+        self.input.advance_to(end);
+        self.worker.step();
+        meanwhile();
+        step_until(self.worker, self.context, || self.sink.has_reached(end))?;
         let mut messages = BTreeMap::from_iter(own.map(|own| (process as u64, own)));
-        for (from, bytes) in self.complete()? {
+        for (from, bytes) in self.sink.take_before(end).next().unwrap_or_default() {
             let message = T::decode(&mut Decoder::new(&bytes));
             messages.insert(from, message.map_err(|error| Error::Peer(format!("process {from} sent {error}")))?);
         }
@@ -103,12 +111,19 @@ impl<'a> Communicator<'a> {
     /// It is for bulk data. It takes several epochs, so that only part of the data is ever in the transport's buffers.
     pub fn all_to_all_with<T: Wire>(&mut self, mut write: impl FnMut(usize) -> T) -> Result<Vec<T>> {
         let (process, processes, mut all) = (self.process(), self.processes(), BTreeMap::new());
-        let epochs = (processes - 1).clamp(1, BULK_EPOCHS);
+        let epochs = (processes - 1).clamp(1, self.bulk_epochs);
         for epoch in 0..epochs {
             let is_due = |to: usize| (to + processes - process) % processes % epochs == epoch;
-            all.append(&mut self.exchange_once(|to| is_due(to).then(|| write(to)))?);
+            all.append(&mut self.exchange_once(|to| is_due(to).then(|| write(to)), || ())?);
         }
         expect_count(all.into_values().collect(), processes)
+    }
+
+    /// Says about how many bytes this process sends in each bulk exchange from now on, so that small ones are quick.
+    pub fn expect_bulk(&mut self, bytes: usize) -> Result<()> {
+        let most = self.all_gather(bytes as u64)?.into_iter().max().unwrap_or(0) as usize;
+        self.bulk_epochs = most.div_ceil(EPOCH_BYTES).clamp(1, MAX_BULK_EPOCHS);
+        Ok(())
     }
 
     /// As [`Self::all_to_all_with`], in one epoch, with the messages written beforehand.
@@ -116,16 +131,30 @@ impl<'a> Communicator<'a> {
         expect_count(self.some_to_some(|to| Some(std::mem::take(&mut messages[to])))?, self.processes())
     }
 
-    /// As [`Self::all_to_all`], and tells whether `flag` was set in any process.
-    pub fn all_to_all_flagged<T: Wire + Default>(&mut self, messages: Vec<T>, flag: bool) -> Result<(Vec<T>, bool)> {
-        let flagged = messages.into_iter().map(|message| (message, u64::from(flag))).collect();
-        let (messages, flags): (Vec<T>, Vec<u64>) = self.all_to_all(flagged)?.into_iter().unzip();
-        Ok((messages, flags.contains(&1)))
+    /// As [`Self::all_to_all`], and tells whether `flag` was set in any process. Runs `meanwhile` while messages travel.
+    pub fn all_to_all_flagged<T: Wire + Default>(
+        &mut self,
+        mut messages: Vec<T>,
+        flag: bool,
+        meanwhile: impl FnOnce(),
+    ) -> Result<(Vec<T>, bool)> {
+        let arrived = self.exchange_once(|to| Some((std::mem::take(&mut messages[to]), u64::from(flag))), meanwhile)?;
+        let (messages, flags): (Vec<T>, Vec<u64>) = arrived.into_values().unzip();
+        Ok((expect_count(messages, self.processes())?, flags.contains(&1)))
     }
 
     /// Every process's `value`.
     pub fn all_gather<T: Wire + Clone>(&mut self, value: T) -> Result<Vec<T>> {
         expect_count(self.some_to_some(|_| Some(value.clone()))?, self.processes())
+    }
+
+    /// The sums, place by place, of every process's `values`, which are equally many. Each process adds up some.
+    pub fn all_reduce(&mut self, values: &[u64]) -> Result<Vec<u64>> {
+        let mut parts = values.chunks(values.len().div_ceil(self.processes()).max(1));
+        let parts = (0..self.processes()).map(|_| parts.next().unwrap_or_default().to_vec()).collect();
+        let add = |sums: Vec<u64>, part: Vec<u64>| sums.into_iter().zip(part).map(|(a, b)| a + b).collect();
+        let sums = self.all_to_all(parts)?.into_iter().reduce(add).unwrap_or_default();
+        Ok(self.all_gather(sums)?.concat())
     }
 
     /// Every process's `value` in process 0, and nothing in the others.
@@ -158,14 +187,6 @@ impl<'a> Communicator<'a> {
             // The transport can then send this chunk while the next is made.
             self.worker.step();
         }
-    }
-
-    /// Ends this collective's epoch, and waits until every process has.
-    fn complete(&mut self) -> Result<Received> {
-        let end = self.input.epoch() + 1;
-        self.input.advance_to(end);
-        step_until(self.worker, self.context, || self.sink.has_reached(end))?;
-        Ok(self.sink.take_before(end).next().unwrap_or_default())
     }
 }
 

@@ -14,6 +14,9 @@ use std::sync::Arc;
 use abomonation::Abomonation;
 use bytemuck::Pod;
 
+/// A long message is cut into chunks of this many bytes, which fit the transport's smallest buffers.
+pub(crate) const CHUNK_BYTES: usize = 1 << 17;
+
 /// Bytes that no [`Wire::encode`] wrote.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("malformed data: {0}")]
@@ -65,18 +68,7 @@ impl<'a> Encoder<'a> {
         unsafe {
             array.entomb(&mut self.sink)?;
         }
-        self.pad(size_of_val(array.as_slice()))
-    }
-
-    /// As [`Self::array`], for elements that are not in a vector, which is all that abomonation takes.
-    pub fn slice<T: Pod>(&mut self, slice: &[T]) -> io::Result<()> {
-        self.number(slice.len() as u64)?;
-        self.sink.write_all(bytemuck::cast_slice(slice))?;
-        self.pad(size_of_val(slice))
-    }
-
-    /// Ends elements of `length` bytes.
-    fn pad(&mut self, length: usize) -> io::Result<()> {
+        let length = size_of_val(array.as_slice());
         self.written += length.next_multiple_of(8);
         self.sink.write_all(&[0; 8][..length.next_multiple_of(8) - length])
     }

@@ -72,6 +72,54 @@ fn mcl_is_the_same_in_every_shape() {
     assert_same_in_every_shape("mcl");
 }
 
+/// Families of very different sizes, joined by a few weak edges, so that pieces leave and the work moves.
+fn bridged_families(seed: u64) -> String {
+    let (mut random, mut text, mut first) = (fastrand::Rng::with_seed(seed), String::new(), 0);
+    while first < 1500 {
+        let size = random.choice([3, 3, 10, 10, 25, 120]).unwrap();
+        for node in first..first + size {
+            let bridge = (node == first || random.u8(..20) == 0).then(|| (random.u32(..=first.max(1) - 1), 0.01));
+            let near = (0..4).map(|_| (first + random.u32(..size), 0.2 + random.f64())).chain([(first, 0.3)]);
+            text.extend(near.chain(bridge).map(|(other, weight)| format!("n{node} n{other} {weight}\n")));
+        }
+        first += size;
+    }
+    text
+}
+
+#[test]
+fn a_giant_component_is_the_same_as_its_pieces_leave_and_its_ranges_move() {
+    let scratch = Scratch::new();
+    let runs = [
+        ("", (2, 2)),
+        ("-I 3 --ties input-order", (5, 1)),
+        ("--max-iterations 5", (3, 2)),
+        ("--checkpoint saved", (3, 1)),
+    ];
+    for (seed, (flags, (processes, threads))) in (1..).zip(runs) {
+        scratch.write("giant", bridged_families(seed));
+        let spread = told(scratch.run(&format!("mcl giant {flags} --processes {processes} --threads {threads}")));
+        assert_eq!(spread.0, Some(0), "{spread:?}");
+        assert_eq!(
+            spread,
+            told(scratch.run(&format!("mcl giant {}", flags.replace("--checkpoint saved", "")))),
+            "{flags}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs the data folder"]
+fn a_giant_similarity_graph_is_shared_evenly_and_sends_little() {
+    let (scratch, graph) = (Scratch::new(), data("large/swissprot-120k.abc.xz").display().to_string());
+    let expected = scratch.run(&format!("mcl {graph}")).success();
+    assert!(scratch.run(&format!("mcl {graph} --processes 16 --threads 1 --stats stats")).success() == expected);
+    let stats: serde_json::Value = serde_json::from_str(&scratch.read("stats")).unwrap();
+    let products: Vec<f64> = serde_json::from_value(stats["process_products"].clone()).unwrap();
+    assert!(products.iter().all(|&each| each <= 1.3 * products.iter().sum::<f64>() / 16.0), "{products:?}");
+    assert!(stats["bytes_sent"].as_u64().unwrap() <= 650_000_000, "{stats}");
+}
+
 #[test]
 fn the_regularised_family_is_the_same_in_every_shape() {
     ["rmcl", "mlrmcl", "psmcl"].into_iter().for_each(assert_same_in_every_shape);
@@ -166,6 +214,26 @@ fn other_formats_and_encodings_give_the_same_graph() {
 }
 
 #[test]
+fn a_long_compressed_file_is_parsed_in_turns_with_its_first_fault_told() {
+    let (scratch, padding) = (Scratch::new(), "x".repeat(2000));
+    let lines = Vec::from_iter(repetitive().lines().map(|line| format!("{}\n", line.replace('n', &padding))));
+    let with_faults = |faults: &[usize]| {
+        let line =
+            |(number, line): (usize, &String)| if faults.contains(&number) { "a b -1\n".into() } else { line.clone() };
+        gzip(&String::from_iter(lines.iter().enumerate().map(line)))
+    };
+    let whole = with_faults(&[]);
+    scratch
+        .write("packed", &whole)
+        .write("faulty", with_faults(&[300, 450, 600]))
+        .write("cut", &whole[..whole.len() / 2]);
+    assert_same(&scratch, "mcl packed --ties input-order", &[(3, 1), (2, 2)]);
+    for graph in ["faulty", "cut"] {
+        assert_eq!(compare(&scratch, &format!("mcl {graph}"), &[(3, 1)]), Some(1));
+    }
+}
+
+#[test]
 fn standard_input_is_read_once_under_any_name() {
     let scratch = Scratch::new();
     scratch.write("graph", TRIANGLES);
@@ -220,6 +288,8 @@ fn statistics_cover_all_processes() {
     for key in ["nodes", "edges", "clusters", "iterations", "converged"] {
         assert_eq!(one[key], three[key], "{key}");
     }
+    let products: Vec<u64> = serde_json::from_value(three["process_products"].clone()).unwrap();
+    assert_eq!((products.len(), products.iter().sum()), (3, three["products"].as_u64().unwrap()));
     assert!(three["bytes_sent"].as_u64() > Some(0));
     let peaks: Vec<_> =
         three["process_peak_memory_bytes"].as_array().unwrap().iter().map(|peak| peak.as_u64()).collect();
@@ -234,5 +304,11 @@ fn real_networks_are_the_same_in_every_shape() {
     for name in ["uniprot-20k.abc", "psmcl-yeast-1.abc"] {
         std::fs::copy(data("graphs").join(name), scratch.path(name)).unwrap();
         assert_same(&scratch, &format!("mcl {name}"), &SHAPES);
+    }
+    for name in ["bioplex2.abc", "psmcl-drosophila.abc"] {
+        std::fs::copy(data("graphs").join(name), scratch.path(name)).unwrap();
+        for command in ["mcl", "mcl -I 1.4", "rmcl", "mlrmcl", "psmcl --levels 6"] {
+            assert_same(&scratch, &format!("{command} {name}"), &[(2, 2), (7, 1)]);
+        }
     }
 }

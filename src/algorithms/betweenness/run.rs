@@ -38,7 +38,6 @@ pub(super) struct Run {
 }
 
 impl Member for Run {
-    type Report = Vec<u64>;
     type Decision = Removed;
 
     fn team(&self) -> Team {
@@ -46,23 +45,25 @@ impl Member for Run {
     }
 
     /// Counts the paths from this worker's sources.
-    fn report(&mut self) -> Vec<u64> {
-        self.count(self.team().rank, self.team().size)
+    fn count(&mut self) -> Vec<u64> {
+        self.count_share(self.team().rank, self.team().size)
     }
 
     /// Names the edge that goes; or those that went before, when resuming; or none, to stop.
-    fn decide(&mut self, counts: Vec<Vec<u64>>) -> Removed {
-        let add = |a: Vec<u64>, b: Vec<u64>| a.iter().zip(b).map(|(a, b)| a + b).collect();
-        let sums = counts.into_iter().reduce(add).unwrap_or_default();
-        let Some((edge, betweenness)) = self.division.top(&sums).filter(|_| !self.should_stop()) else {
+    fn decide(&mut self, sums: &[u64]) -> Removed {
+        let Some((edge, betweenness)) = self.division.top(sums).filter(|_| !self.should_stop()) else {
             return Removed::default();
         };
         let mut decision = (vec![edge], vec![betweenness]);
         if self.initial.is_empty() {
             self.initial = self.division.betweenness().to_vec();
             decision = self.restore().map_err(|error| self.fail(error)).ok().flatten().unwrap_or(decision);
+            // Other processes may still be reading the file that a save would delete.
+            self.saved = Instant::now();
         }
-        self.record(&decision.0, &decision.1);
+        if self.team().leads() {
+            self.record(&decision.0, &decision.1);
+        }
         decision
     }
 
@@ -102,7 +103,7 @@ impl Run {
         let team = self.assignment.team;
         self.division.keep_own_fragments(team.rank, team.size);
         while !self.division.is_done() && !self.should_stop() {
-            let sums = self.count(0, 1);
+            let sums = self.count_share(0, 1);
             if let Some((edge, betweenness)) = self.division.top(&sums).filter(|_| !self.is_dropped) {
                 self.division.remove(edge);
                 self.record(&[edge], &[betweenness]);
@@ -139,7 +140,7 @@ impl Run {
         self.context.fail(error);
     }
 
-    fn count(&mut self, rank: usize, workers: usize) -> Vec<u64> {
+    fn count_share(&mut self, rank: usize, workers: usize) -> Vec<u64> {
         let context = &self.context;
         let sums = self.division.count(rank, workers, || context.has_failed());
         self.is_dropped |= context.has_failed();

@@ -83,7 +83,11 @@ fn fused_operators_equal_the_same_operators_one_after_another() {
                 let (input, plans) = Input::new(scope);
                 let flows = start(partition(plans, context), &rules, context).iterate(|first, nothing| {
                     let power = |stored, power| {
-                        expand(fetch(assemble(stored), Sources::OneStep(rules.precision), context), power, context)
+                        expand(
+                            fetch(assemble(stored, context), Sources::OneStep(rules.precision), context),
+                            power,
+                            context,
+                        )
                     };
                     let square = power(first, 2);
                     let next = if fused {
@@ -92,7 +96,7 @@ fn fused_operators_equal_the_same_operators_one_after_another() {
                         let pruned = power(square.store(), 1).prune(rules.pruning).store();
                         power(pruned, 1).inflate(rules.inflation).store()
                     };
-                    (nothing.map(|()| ()), assemble(next))
+                    (nothing.map(|()| ()), assemble(next, context))
                 });
                 let add = |entries: &mut BTreeSet<_>, flow: crate::blocks::Flow| {
                     for node in 0..flow.matrix.size as u32 {

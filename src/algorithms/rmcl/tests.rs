@@ -94,7 +94,8 @@ fn ties_in_coarsening_fall_as_in_the_oracle() {
         let (weights, hashes, rules) = problem(&connected(&mut random, 70, false), &any_settings(&mut random, case));
         let mut arcs = Rows::default();
         weights.iter().for_each(|row| arcs.push((0..).zip(row.iter().copied()).filter(|&(_, weight)| weight > 0.0)));
-        let mut tier = CoarseGraph::new(arcs, hashes.iter().copied(), rules.coarsening.seed);
+        let heaviest = arcs.heaviest();
+        let mut tier = CoarseGraph::new(arcs, heaviest, hashes.iter().copied(), rules.coarsening.seed);
         for (_, groups) in oracle::hierarchy(weights, &hashes, &rules).1 {
             let (coarser, parents) = tier.coarsened(&rules.coarsening).unwrap();
             assert_eq!(oracle::grouped(parents.into_iter().map(|parent| parent as usize)), groups, "{rules:?}");

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::resume::{Resumed, least};
 use super::{Checkpoint, StateFile};
 use crate::blocks::stored::StoredBlocks;
 use crate::error::{Error, Result};
-use crate::graph::{Lists, NodeId, Slice, StoredEdges, pack};
+use crate::graph::{Lists, NodeId, Ranges, Slice, StoredEdges, pack};
 use crate::kernel::mcl::Matrix;
 use crate::runtime::wire::{Malformed, ensure};
 use crate::scratch::{Buckets, Scratch};
@@ -20,7 +21,7 @@ const MIN_SAVED_NODES: usize = 1024;
 type Columns = ((Vec<NodeId>, Lists<NodeId>), Vec<f32>);
 
 /// How one process saves its columns of one component.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct FlowSaver {
     checkpoint: Arc<Checkpoint>,
     /// The node at each position of the whole component.
@@ -37,17 +38,24 @@ impl FlowSaver {
 
     pub fn of_slice(resumed: &Resumed, slice: &Arc<Slice>, process: usize) -> Option<Self> {
         let (_, nodes) = resumed.spread.iter().find(|(each, _)| Arc::ptr_eq(each, slice))?;
-        let cut = xxhash_rust::xxh3::xxh3_64(bytemuck::cast_slice(nodes));
+        let cut = xxh3_64(bytemuck::cast_slice(nodes));
         let file =
-            StateFile { cut, count: slice.stripes.processes, index: process, ..StateFile::whole(least(nodes), 0) };
+            StateFile { cut, count: slice.ranges.processes(), index: process, ..StateFile::whole(least(nodes), 0) };
         Some(Self { checkpoint: Arc::clone(&resumed.checkpoint), nodes: Arc::clone(nodes), file })
     }
 
-    /// Saves some `blocks` of the matrix as it is after `iteration`.
-    pub fn save(&self, (matrix, stored): (&Matrix, &StoredBlocks), blocks: &[usize], iteration: u32) -> Result<()> {
+    /// Saves this process's range of the matrix as it is after `iteration`.
+    pub fn save(&self, (matrix, stored): (&Matrix, &StoredBlocks), ranges: &Ranges, iteration: u32) -> Result<()> {
         let mut reader = stored.reader(matrix);
-        let columns = blocks.iter().map(|&block| reader.words(block).map(|words| self.columns(matrix, block, words)));
-        self.checkpoint.save(StateFile { step: iteration.into(), ..self.file }, columns)
+        let columns = ranges
+            .blocks_of(self.file.index)
+            .map(|block| reader.words(block).map(|words| self.columns(matrix, block, words)));
+        // Another run may have had other ranges at this iteration.
+        let cut = match ranges.cuts() {
+            [] => self.file.cut,
+            cuts => xxh3_64_with_seed(bytemuck::cast_slice(cuts), self.file.cut),
+        };
+        self.checkpoint.save(StateFile { step: iteration.into(), cut, ..self.file }, columns)
     }
 
     fn columns(&self, matrix: &Matrix, block: usize, words: &[u32]) -> Columns {

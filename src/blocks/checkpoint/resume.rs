@@ -77,12 +77,7 @@ pub(crate) fn least(nodes: &[NodeId]) -> NodeId {
 }
 
 fn all_nodes(slice: &Slice, context: &Arc<Context>) -> Result<Arc<[NodeId]>> {
-    let (stripes, mut nodes) = (slice.stripes, vec![0; slice.stripes.columns]);
-    for (process, owned) in all_gather(context, slice.nodes.clone())?.iter().enumerate() {
-        let positions = stripes.blocks_of(process).flat_map(|block| stripes.columns_in(block));
-        positions.zip(owned.iter()).for_each(|(position, &node)| nodes[position] = node);
-    }
-    Ok(nodes.into())
+    Ok(all_gather(context, slice.nodes.clone())?.concat().into())
 }
 
 /// Counts and a sum of hashes, so the same however the graph is ordered or shared out.
@@ -99,12 +94,6 @@ fn describe_graph(
         nodes.chain(spread.iter().flat_map(|(slice, _)| {
             slice.nodes.iter().zip(if is_hashed { &slice.label_hashes } else { &slice.arrival })
         }));
-    let arcs = spread.iter().flat_map(|(slice, nodes)| {
-        slice
-            .arcs
-            .entries()
-            .map(|(own, position, weight)| (slice.nodes[own as usize], nodes[position as usize], weight))
-    });
 
     let mut order: Vec<u64> = Vec::new();
     if node_input == NodeInput::ArrivalOrder {
@@ -127,7 +116,12 @@ fn describe_graph(
     let mut add_edge =
         |a: NodeId, b: NodeId, weight: f64| add(1, [u64::from(a) << 32 | u64::from(b), weight.to_bits()]);
     whole.for_each_edge(|a, b, weight| add_edge(whole.nodes[a as usize], whole.nodes[b as usize], weight))?;
-    arcs.filter(|&(a, b, _)| a < b || whole.directed).for_each(|(a, b, weight)| add_edge(a, b, weight));
+    for (slice, nodes) in spread {
+        let arcs = slice.arcs();
+        let arcs =
+            arcs.entries().map(|(own, target, weight)| (slice.nodes[own as usize], nodes[target as usize], weight));
+        arcs.filter(|&(a, b, _)| a < b || whole.directed).for_each(|(a, b, weight)| add_edge(a, b, weight));
+    }
     let all = all_gather(context, sums)?;
     let [nodes, edges, hash] = [0, 1, 2].map(|sum| all.iter().fold(0_u64, |total, each| total.wrapping_add(each[sum])));
     Ok(format!("{nodes} nodes and {edges} edges with hash {hash:016x}"))

@@ -1,4 +1,7 @@
 //! Reads one process's share of the input: a range of bytes from each file, cut at line ends.
+//!
+//! A file that cannot be entered halfway, such as a compressed one, is unpacked by every process, and they take turns
+//! to parse it. That takes no longer than if one unpacked it, and no line crosses the network.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
@@ -15,12 +18,12 @@ use crate::formats::{ReadOptions, ReadReport};
 use crate::graph::{Collector, Graph, Largest};
 use crate::progress::Progress;
 
-/// Whether [`read_share`] can read these files: all are plain files of independent lines, and no transform needs
+/// Whether [`read_share`] can read these files: all are files of independent lines, and no transform needs
 /// the whole graph. Standard input and pipes are not touched.
 pub(crate) fn can_share(paths: &[PathBuf], options: &ReadOptions) -> Result<bool> {
     for path in paths {
         let is_stream = path.as_os_str() == "-" || path.metadata().is_ok_and(|file| !file.is_file());
-        if is_stream || Input::new(Bytes::open(path)?, options)?.divisible_text().is_none() {
+        if is_stream || Input::new(Bytes::open(path)?, options)?.table_text().is_none() {
             return Ok(false);
         }
     }
@@ -39,11 +42,17 @@ pub(crate) fn read_share(
     let reading = Reading::of_size(begin(paths, options, count as u64, progress)?, options, threads, progress);
     let (collector, mut report) = (Collector::<Largest>::default(), ReadReport::default());
     for (file, path) in paths.iter().enumerate() {
-        let bytes = Bytes::open(path)?;
+        let bytes = Bytes::open_for(path, reading.threads.count())?;
         let size = bytes.size.unwrap_or(0);
         let mut input = Input::new(bytes, options)?;
         let name = input.name.clone();
-        let text = input.divisible_text().ok_or_else(|| Error::input(&name, None, "it changed while it was read"))?;
+        let text = input.table_text().ok_or_else(|| Error::input(&name, None, "it changed while it was read"))?;
+        if !is_divisible(text) {
+            text.take_turns(index, count);
+            let counts = reading.collect(&mut input, file_position(file), &collector)?;
+            report.add_file(&input, counts);
+            continue;
+        }
         let (charset, header_lines) = (text.charset, text.lines_taken());
         let cut = |share: usize| {
             let offset = (u128::from(size) * share as u128 / count as u128) as u64;
@@ -79,12 +88,16 @@ pub(crate) fn read_share(
 }
 
 impl Input {
-    /// The text, if it can be cut at any line end in the stored bytes.
-    fn divisible_text(&mut self) -> Option<&mut Text> {
-        let Body::Lines(text, Grammar::Table(_)) = &mut self.body else { return None };
-        let is_wide = matches!(text.charset, Charset::Known(encoding) if !encoding.is_ascii_compatible());
-        (text.compression.is_none() && !is_wide && !text.has_joined()).then_some(text)
+    /// The text, if its lines are independent.
+    fn table_text(&mut self) -> Option<&mut Text> {
+        if let Body::Lines(text, Grammar::Table(_)) = &mut self.body { Some(text) } else { None }
     }
+}
+
+/// Whether a text can be cut at any line end in the stored bytes.
+fn is_divisible(text: &Text) -> bool {
+    let is_wide = matches!(text.charset, Charset::Known(encoding) if !encoding.is_ascii_compatible());
+    text.compression.is_none() && !is_wide && !text.has_joined()
 }
 
 fn part(path: &Path, range: Range<u64>, charset: Charset) -> Result<Text> {

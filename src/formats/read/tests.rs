@@ -125,8 +125,11 @@ fn cells_may_span_lines_and_blocks() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let paths = [file.path().to_owned()];
     std::fs::write(&file, &text).unwrap();
-    assert!(!can_share(&paths, &ReadOptions::default()).unwrap());
-    assert!([whole(&paths, 3), streamed(&paths)].into_iter().all(|found| found.unwrap().is_like(&expected)));
+    assert!(
+        [whole(&paths, 3), shared(&paths, 3), streamed(&paths)]
+            .into_iter()
+            .all(|found| found.unwrap().is_like(&expected))
+    );
     let blame = format!("line {}: the quote", text.lines().count() + 1);
     std::fs::write(&file, text + "a,b,\"open\nc,d,,1\n").unwrap();
     assert!(whole(&paths, 3).unwrap_err().to_string().contains(&blame));

@@ -19,6 +19,9 @@ const MAX_LINE: usize = 16 << 20;
 /// A block, and what is made of it, should stay in a core's cache.
 pub(crate) const BLOCK_BYTES: usize = 1 << 17;
 
+/// Readers that take turns each get the blocks that begin within this many bytes.
+const TURN_BYTES: u64 = 4 * BLOCK_BYTES as u64;
+
 /// Some whole lines.
 #[derive(Debug, Default)]
 pub(crate) struct Block {
@@ -50,6 +53,8 @@ pub(crate) struct Text {
     taken: usize,
     /// Set once [`Self::join_cells`] is called.
     joining: Option<Joining>,
+    /// This reader's index, and the number of readers.
+    turns: (u64, u64),
 }
 
 #[derive(Default)]
@@ -105,6 +110,7 @@ impl Text {
             held: Block::default(),
             taken: 0,
             joining: None,
+            turns: (0, 1),
         }
     }
 
@@ -177,8 +183,22 @@ impl Text {
         Ok((&self.held.bytes[self.taken..], self.source.is_none()))
     }
 
+    /// From here on, [`Self::next_block`] gives only the share of reader `index` among `count`.
+    pub(crate) fn take_turns(&mut self, index: usize, count: usize) {
+        self.turns = (index as u64, count as u64);
+    }
+
     /// Replaces `block` by the next lines; false at the end.
     pub(crate) fn next_block(&mut self, block: &mut Block) -> Result<bool> {
+        while self.any_next_block(block)? {
+            if block.offset / TURN_BYTES % self.turns.1 == self.turns.0 {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn any_next_block(&mut self, block: &mut Block) -> Result<bool> {
         if self.taken == self.held.bytes.len() {
             return self.fill(block);
         }

@@ -2,10 +2,13 @@
 
 use std::ops::Range;
 
-use super::entries::{PADDING, RowSlice, store};
+use super::entries::{PADDING, RowSlice, restore_column, store};
 use super::prune::CONVERGED_CHAOS;
-use super::{Column, Entries, Words};
+use super::{Column, Depth, Entries, Words};
 use crate::graph::{BLOCK_COLUMNS, SharedUnionFind};
+
+/// How much of each column of a block is wanted.
+pub(crate) type Depths = [Depth; BLOCK_COLUMNS];
 
 /// Up to [`BLOCK_COLUMNS`] columns. An *outline* is a block without its words: it has only the columns' sizes.
 #[derive(Clone, Debug)]
@@ -21,16 +24,67 @@ pub(crate) struct Block {
 impl Block {
     pub const EMPTY: Self = Self { moving: 0, offsets: [0; BLOCK_COLUMNS + 1], words: Words::new(Vec::new()) };
 
-    /// A block of columns that are stored elsewhere.
-    pub fn assemble<'a>(moving: u64, column: impl Fn(usize) -> Entries<'a>) -> Self {
-        let words: usize = (0..BLOCK_COLUMNS).map(|index| column(index).word_count()).sum();
-        let (mut words, mut offsets) = (Vec::with_capacity(words + PADDING), Self::EMPTY.offsets);
-        for index in 0..BLOCK_COLUMNS {
-            words.extend_from_slice(column(index).stored());
-            offsets[index + 1] = words.len() as u32;
+    /// A copy with only these heads of its columns.
+    pub fn heads(&self, depths: &Depths) -> Self {
+        let mut words = Vec::new();
+        let offsets = self.append_heads(&self.words, depths, &mut words);
+        words.shrink_to_fit();
+        Self { moving: self.moving, offsets, words: Words::new(words) }
+    }
+
+    /// A copy in which each column that `other` has is taken from there.
+    pub fn with_columns_of(&self, other: &Self) -> Self {
+        let (mut words, mut offsets) = (Vec::with_capacity(self.words.len() + other.words.len()), Self::EMPTY.offsets);
+        for column in 0..BLOCK_COLUMNS {
+            words.extend_from_slice(if other.column_words(column) > 0 { other } else { self }.column(column).stored());
+            offsets[column + 1] = words.len() as u32;
         }
         words.extend([0; PADDING]);
-        Self { moving, offsets, words: Words::new(words) }
+        Self { moving: other.moving, offsets, words: Words::new(words) }
+    }
+
+    /// Appends the words of a block of heads, and gives its offsets. `own` are this block's or outline's words.
+    pub fn append_heads(&self, own: &[u32], depths: &Depths, words: &mut Vec<u32>) -> [u32; BLOCK_COLUMNS + 1] {
+        let (first, mut offsets) = (words.len(), Self::EMPTY.offsets);
+        let wanted = (0..BLOCK_COLUMNS).filter(|&column| depths[column] > 0);
+        words.reserve(wanted.map(|column| self.column_words(column)).sum::<usize>() + PADDING);
+        for (column, &depth) in depths.iter().enumerate() {
+            if depth > 0 {
+                self.column_in(own, column).append_head(depth, words);
+            }
+            offsets[column + 1] = (words.len() - first) as u32;
+        }
+        words.extend([0; PADDING]);
+        offsets
+    }
+
+    /// Whether no column has entries or moves.
+    pub fn is_blank(&self) -> bool {
+        self.offsets[BLOCK_COLUMNS] == 0 && self.moving == 0
+    }
+
+    /// A bit for each column that has entries, and those columns in their compact form.
+    pub fn compact(&self) -> (u64, Vec<u32>) {
+        let (mut present, mut words) = (0, Vec::with_capacity(self.words.len()));
+        for column in (0..BLOCK_COLUMNS).filter(|&column| self.column(column).len() > 0) {
+            present |= 1 << column;
+            self.column(column).append_compact(&mut words);
+        }
+        (present, words)
+    }
+
+    /// The inverse of [`Self::compact`]. None unless the columns' headers fit their words, as a peer's may not.
+    pub fn from_compact(moving: u64, present: u64, mut compact: &[u32]) -> Option<Self> {
+        let (mut offsets, mut words) = (Self::EMPTY.offsets, Vec::with_capacity(compact.len() / 3 * 4 + 2 * PADDING));
+        for column in 0..BLOCK_COLUMNS {
+            if present >> column & 1 == 1 {
+                restore_column(&mut compact, &mut words)?;
+            }
+            offsets[column + 1] = words.len().try_into().ok()?;
+        }
+        words.extend([0; PADDING]);
+        words.shrink_to_fit();
+        compact.is_empty().then(|| Self { moving, offsets, words: Words::new(words) })
     }
 
     /// Puts a column in another's place, moving only the words after it.
@@ -44,15 +98,6 @@ impl Block {
         words.reserve_exact(new.saturating_sub(old.len()));
         words.splice(old, stored);
         self.moving |= 1 << index;
-    }
-
-    /// Whether the offsets, the words and the columns' headers agree. A block from a peer must be checked.
-    pub fn is_sound(&self) -> bool {
-        let is_whole = || {
-            self.offsets[BLOCK_COLUMNS] as usize + PADDING == self.words.len()
-                && (0..BLOCK_COLUMNS).all(|column| self.column(column).word_count() == self.column_words(column))
-        };
-        self.offsets.is_sorted() && (self.words.is_empty() || is_whole())
     }
 
     #[inline(always)]

@@ -4,12 +4,15 @@
 //! its header says where each magnitude ends, so that expansion never reads the entries whose products
 //! round to nothing. Rows take 16 bits when they all fit.
 
+mod compact;
 mod excerpt;
 mod store;
 
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use bytemuck::cast_slice;
+pub(super) use compact::restore_column;
 pub(crate) use excerpt::{Depth, Summary, WHOLE};
 pub(super) use store::store;
 
@@ -133,6 +136,15 @@ impl<'a> Entries<'a> {
             RowSlice::Narrow(rows) => rows[entry].into(),
             RowSlice::Wide(rows) => rows[entry],
         })
+    }
+
+    pub fn has_row_outside(self, range: &Range<u32>) -> bool {
+        // With no early exit, the loop is vectorised.
+        let is_outside = |found: bool, row: u32| found | !range.contains(&row);
+        match self.first_rows(self.len()) {
+            RowSlice::Narrow(rows) => rows.iter().map(|&row| row.into()).fold(false, is_outside),
+            RowSlice::Wide(rows) => rows.iter().copied().fold(false, is_outside),
+        }
     }
 
     #[inline(always)]

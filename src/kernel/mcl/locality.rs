@@ -8,17 +8,40 @@ use std::iter::successors;
 use crate::graph::Rows;
 use crate::kernel::simd::LANES;
 
+/// The most edges that are ordered this way, which takes one thread.
+pub(crate) const MAX_ORDERED_EDGES: usize = 3 << 19;
+
+pub(crate) const ORDERING_BYTES_PER_EDGE: usize = 48;
+
 const END: u32 = u32::MAX;
 
 /// The nodes of a component, with those of a community side by side.
 pub(crate) fn locality_order(arcs: &Rows) -> Vec<u32> {
-    let mut nodes: Vec<u32> = (0..arcs.len() as u32).collect();
-    if nodes.len() <= 2 * LANES {
-        return nodes;
+    if arcs.len() <= 2 * LANES {
+        return (0..arcs.len() as u32).collect();
     }
-    let mut communities = Communities::of(arcs);
-    nodes.sort_unstable_by_key(|&node| arcs.targets(node as usize).len());
-    nodes.iter().for_each(|&node| communities.merge_away(node, arcs));
+    order::<false>(arcs)
+}
+
+/// The same for groups of nodes, whose weights count the arcs between them, and in loops those within.
+pub(crate) fn locality_order_of_groups(arcs: &Rows) -> Vec<u32> {
+    order::<true>(arcs)
+}
+
+fn order<const ARE_COUNTS: bool>(arcs: &Rows) -> Vec<u32> {
+    let volume = |node| if ARE_COUNTS { arcs.weights(node).iter().sum() } else { arcs.targets(node).len() as f64 };
+    let mut communities = Communities::of((0..arcs.len()).map(|node| volume(node) as f32).collect());
+    let mut nodes: Vec<u32> = (0..arcs.len() as u32).collect();
+    nodes.sort_unstable_by_key(|&node| communities.volumes[node as usize].to_bits());
+    for &node in &nodes {
+        let counts =
+            arcs.row(node as usize).map(|(target, count)| (target, if ARE_COUNTS { count as f32 } else { 1.0 }));
+        communities.merge_away(node, counts);
+    }
+    if ARE_COUNTS {
+        // Communities would come from the smallest to the largest, which makes ranges of them unlike in their work.
+        nodes.sort_unstable_by_key(|node| node.wrapping_mul(0x9e37_79b9));
+    }
     let heads = nodes.iter().filter(|&&node| communities.parents[node as usize] == node);
     heads
         .flat_map(|&head| {
@@ -34,6 +57,7 @@ struct Communities {
     last: Vec<u32>,
     /// The number of arcs that leave each community's nodes.
     volumes: Vec<f32>,
+    total_volume: f32,
     /// The arcs of nodes that were merged into a head; none once that head has been visited.
     inherited: Vec<Option<Vec<(u32, f32)>>>,
     /// The number of arcs from the current community to each other, and the communities that have any.
@@ -42,13 +66,14 @@ struct Communities {
 }
 
 impl Communities {
-    fn of(arcs: &Rows) -> Self {
-        let (size, alone) = (arcs.len(), Vec::from_iter(0..arcs.len() as u32));
+    fn of(volumes: Vec<f32>) -> Self {
+        let (size, alone) = (volumes.len(), Vec::from_iter(0..volumes.len() as u32));
         Self {
             parents: alone.clone(),
             next: vec![END; size],
             last: alone,
-            volumes: (0..size).map(|node| arcs.targets(node).len() as f32).collect(),
+            total_volume: volumes.iter().copied().map(f64::from).sum::<f64>() as f32,
+            volumes,
             inherited: vec![Some(Vec::new()); size],
             arcs_to: vec![0.0; size],
             neighbours: Vec::new(),
@@ -64,17 +89,17 @@ impl Communities {
     }
 
     /// Merges the community that `head` leads into its best neighbour, if any gains by it.
-    fn merge_away(&mut self, head: u32, arcs: &Rows) {
+    fn merge_away(&mut self, head: u32, arcs: impl Iterator<Item = (u32, f32)>) {
         let own = head as usize;
         let inherited = self.inherited[own].take().unwrap_or_default();
-        for (target, count) in arcs.targets(own).iter().map(|&target| (target, 1.0)).chain(inherited) {
+        for (target, count) in arcs.chain(inherited) {
             let other = self.head_of(target);
             if self.arcs_to[other as usize] == 0.0 && other != head {
                 self.neighbours.push(other);
             }
             self.arcs_to[other as usize] += count;
         }
-        let fraction = self.volumes[own] / arcs.entry_count() as f32;
+        let fraction = self.volumes[own] / self.total_volume;
         let gains = self
             .neighbours
             .iter()

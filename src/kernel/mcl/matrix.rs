@@ -6,7 +6,7 @@ use super::{Block, Entries};
 use crate::graph::BLOCK_COLUMNS;
 use crate::kernel::simd::{LANES, Simd};
 
-/// The flow within one component. Clones share their blocks; those of other processes are outlines.
+/// The flow within one component. Clones share their blocks; those of other processes are empty.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Matrix {
     /// The number of rows, and of columns.

@@ -113,13 +113,18 @@ fn a_block_is_sound_after_columns_are_replaced_and_not_after_damage() {
         column.set(node, new.column(node).iter());
         block.replace(node as usize, &column);
     }
-    assert!(block.is_sound());
+    let is_sound = |block: &Block| {
+        let (present, words) = block.compact();
+        let read = Block::from_compact(block.moving, present, &words);
+        read.is_some_and(|read| read.offsets == block.offsets)
+    };
+    assert!(is_sound(&block));
     for node in 0..64 {
         let expected = if node % 3 == 0 { &new } else { &old };
         assert!(block.column(node).iter().eq(expected.column(node as u32).iter()), "column {node}");
     }
     block.words.to_mut()[1] += 2;
-    assert!(!block.is_sound(), "a header claims another entry");
+    assert!(!is_sound(&block), "a header claims another entry");
 }
 
 /// Each column of the next matrix, and whether it has converged.
@@ -191,5 +196,25 @@ fn a_column_at_rest_keeps_its_bits_and_its_rest_in_any_iteration_and_order() {
             builder.push(&step(iteration, &mut (0..size).rev()), before.column(0));
         }
         assert_eq!(builder.finish().moving, 0, "{size} entries");
+    }
+}
+
+#[test]
+fn a_compact_block_is_restored_to_the_same_words_and_a_cut_one_is_refused() {
+    let (mut random, mut column, mut builder) =
+        (fastrand::Rng::with_seed(1), Column::default(), BlockBuilder::default());
+    for centre in [10, 70_000, u32::MAX - 50_000] {
+        for node in 0..64 {
+            let (length, reach) = (random.choice([0, 1, 2, 33, 200]).unwrap(), random.choice([100, 40_000]).unwrap());
+            let rows = Vec::from_iter((0..length).map(|_| random.u32(centre.saturating_sub(reach)..centre + reach)));
+            column.set(node, rows.into_iter().map(|row| (row, (-20.0 * random.f32()).exp2())));
+            builder.push(&column, Entries::default());
+        }
+        let block = builder.finish();
+        let (present, words) = block.compact();
+        let restored = Block::from_compact(block.moving, present, &words).unwrap();
+        assert_eq!((restored.offsets, &*restored.words), (block.offsets, &*block.words));
+        assert!(words.len() < block.words.len());
+        assert!((0..words.len()).all(|end| Block::from_compact(0, present, &words[..end]).is_none()));
     }
 }

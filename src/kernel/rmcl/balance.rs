@@ -3,6 +3,8 @@
 //! A row's mass is all the flow that it receives, and a node's crowding is the mean mass of the rows
 //! that it flows to: about the size of its cluster. Neighbours listen less to a crowded node.
 
+use std::ops::Range;
+
 use super::MAX_ENTRIES;
 use super::matrices::strongest;
 use crate::kernel::mcl::{Matrix, power};
@@ -21,39 +23,47 @@ pub(crate) struct Balance {
     /// How much the last differs from the one before, from 0 to 1: the mean change in a node's
     /// strongest flow, which counts as 1 if it goes to another row.
     pub change: f32,
+    /// The factor on each node's edges: its crowding to the power of minus the balance, times a constant.
+    pub discounts: Vec<f64>,
+    /// These are for this process's columns.
     crowding: Vec<f64>,
-    discounts: Vec<f64>,
     strongest: Vec<(u32, f32)>,
 }
 
 impl Balance {
-    /// The factor on a node's edges: its crowding to the power of minus the balance, times a constant.
-    pub(super) fn discount(&self, node: u32) -> f64 {
-        self.discounts[node as usize]
+    /// Takes in the next flow matrix, which is whole.
+    pub fn measure(&mut self, flow: &Matrix, balance: f64) {
+        let all = 0..flow.size as u32;
+        let change = self.take_in(flow, all.clone(), &masses(flow, all), balance);
+        self.set_change(change);
     }
 
-    /// Takes in the next flow matrix.
-    pub fn measure(&mut self, flow: &Matrix, balance: f64) {
-        let masses = masses(flow);
+    /// Takes in the `own` columns of the next flow matrix, and gives their part of the change.
+    pub fn take_in(&mut self, flow: &Matrix, own: Range<u32>, masses: &[i64], balance: f64) -> u64 {
         let is_first = self.measured == 0;
-        self.crowding.resize(flow.size, 0.0);
-        self.strongest.resize(flow.size, (u32::MAX, 0.0));
+        self.crowding.resize(own.len(), 0.0);
+        self.strongest.resize(own.len(), (u32::MAX, 0.0));
+        self.discounts.resize(flow.size, 0.0);
         let mut change = 0;
-        for ((node, crowding), before) in (0..).zip(&mut self.crowding).zip(&mut self.strongest) {
+        for ((node, crowding), before) in own.zip(&mut self.crowding).zip(&mut self.strongest) {
             let column = flow.column(node);
             let terms = column.iter().map(|(row, value)| (f64::from(value) * masses[row as usize] as f64) as i64);
             let present = (terms.sum::<i64>() as f64 / UNIT).max(MIN_CROWDING);
             // Damped: with the present crowding alone, nodes oscillate between clusters for ever.
             *crowding = if is_first { present } else { crowding.midpoint(present) };
+            self.discounts[node as usize] = power(MIN_CROWDING / *crowding, balance);
 
             let now = strongest(column);
             change += units(if now.0 == before.0 { (now.1 - before.1).abs() } else { 1.0 });
             *before = now;
         }
-        self.discounts.clear();
-        self.discounts.extend(self.crowding.iter().map(|crowding| power(MIN_CROWDING / crowding, balance)));
-        self.change = (change as f64 / UNIT / flow.size as f64) as f32;
         self.measured += 1;
+        change as u64
+    }
+
+    /// Given the sum of all columns' parts.
+    pub fn set_change(&mut self, change: u64) {
+        self.change = (change as f64 / UNIT / self.discounts.len() as f64) as f32;
     }
 }
 
@@ -61,9 +71,10 @@ fn units(flow: f32) -> i64 {
     (f64::from(flow) * UNIT) as i64
 }
 
-fn masses(flow: &Matrix) -> Vec<i64> {
+/// What each row receives from some columns.
+pub(crate) fn masses(flow: &Matrix, columns: Range<u32>) -> Vec<i64> {
     let mut masses = vec![0; flow.size];
-    for node in 0..flow.size as u32 {
+    for node in columns {
         flow.column(node).iter().for_each(|(row, value)| masses[row as usize] += units(value));
     }
     masses

@@ -6,13 +6,23 @@ pub(crate) struct Order {
     /// The node of each column.
     pub nodes: Vec<u32>,
     /// The column of each node.
-    pub(super) columns: Vec<u32>,
+    pub columns: Vec<u32>,
 }
 
 impl Order {
     pub(super) fn new(nodes: Vec<u32>) -> Self {
         let mut columns = vec![0; nodes.len()];
         nodes.iter().zip(0..).for_each(|(&node, column)| columns[node as usize] = column);
+        Self { nodes, columns }
+    }
+
+    /// The order in which nodes, numbered by ascending key, have these `keys`.
+    pub fn by_key(keys: &[u32]) -> Self {
+        let mut sorted =
+            Vec::from_iter(keys.iter().zip(0..).map(|(&key, column): (_, u64)| u64::from(key) << 32 | column));
+        sorted.sort_unstable();
+        let Self { nodes: columns, columns: nodes } =
+            Self::new(sorted.into_iter().map(|packed| packed as u32).collect());
         Self { nodes, columns }
     }
 

@@ -1,0 +1,158 @@
+//! Brings a process the heads that its blocks are computed from, while it computes.
+//!
+//! An iteration is one *pass* over the process's blocks, or several if their heads would take too much memory. In a
+//! pass each head travels once, and not at all if the pass before had it. A pass has *phases* of equal work, and a
+//! remote block comes while the phase before its first user's is computed.
+
+use std::ops::Range;
+
+use super::held::Held;
+use super::needs::{Need, Needs, Notes, Surveyed};
+use super::outlines::Outlines;
+use super::requests::{Requests, fetch_columns, receive_heads};
+use super::work::estimate_work;
+use crate::blocks::flow::Flow;
+use crate::error::Result;
+use crate::graph::{Threads, even_cuts};
+use crate::kernel::mcl::{Matrix, Precision, WHOLE};
+use crate::runtime::{Gate, Leaders, Ticket};
+
+/// A phase has at least this much of the process's own columns, or its messages would cost more than they hide.
+const MIN_PHASE_BYTES: usize = 1 << 20;
+
+const MAX_PHASES: usize = 8;
+
+/// Heads may take half as much memory as the process's own columns. Budget allowing, they may always take this much.
+const MIN_HEAD_BYTES: usize = 56 << 20;
+
+/// If a pass's heads were whole columns after all, they would still fit the budget.
+const MAX_SHORTENING: f64 = 2.0;
+
+/// Which columns a process's blocks are computed from.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Sources {
+    /// Those that their columns flow to, unless they stay at rest: for squaring with this precision.
+    OneStep(Precision),
+    /// Their neighbours in the graph: for regularisation.
+    Neighbours,
+    /// Any, as for a higher power.
+    All,
+}
+
+/// One phase of an iteration in one process.
+#[derive(Debug)]
+pub(crate) struct Phase {
+    /// The flow, with the columns from elsewhere that this phase needs.
+    pub sources: Matrix,
+    /// The phase computes the process's blocks before this one that no earlier phase did.
+    pub end: usize,
+    pub is_last: bool,
+}
+
+/// Gives out the phases of `flow`'s next iteration, each when the last one's ticket has been dropped.
+pub(crate) async fn fetch_sources(
+    flow: &Flow,
+    sources: Sources,
+    leaders: &Leaders,
+    give: &dyn Fn(Phase, Ticket),
+) -> Result<()> {
+    let (matrix, ranges, own) = (&flow.matrix, &flow.worker.layout.ranges, flow.worker.layout.blocks.clone());
+    let mut gate = leaders.gate();
+    let note: &(dyn Fn(usize, &mut Notes<'_>) + Sync) = match sources {
+        Sources::OneStep(precision) => &move |_, notes| notes.need_for_square(matrix, precision),
+        Sources::Neighbours => {
+            let transition = &flow.level().transition;
+            &move |block, notes| {
+                transition.neighbours(matrix.nodes_in(block)).for_each(|other| notes.need(other, WHOLE))
+            }
+        }
+        Sources::All => {
+            let sources = fetch_columns(matrix, ranges, 0..matrix.size as u32, leaders).await?;
+            give(Phase { sources, end: own.end, is_last: true }, gate.close());
+            return Ok(());
+        }
+    };
+    let outlines = Outlines::gather(matrix, own.clone(), leaders).await?;
+    let phases = (outlines.total_bytes() / leaders.processes() / MIN_PHASE_BYTES).clamp(1, MAX_PHASES);
+    let (threads, mut first) = (Threads::new(if phases > 1 { flow.worker.local.size } else { 1 }), own.start);
+    // The rest of the room is for the blocks that will be computed.
+    let room = usize::try_from(leaders.context.room() / 3).unwrap_or(usize::MAX);
+    let (mut limit, mut held, mut shortening) =
+        ((matrix.bytes() / 2).max(MIN_HEAD_BYTES).min(room), Held::new(matrix), 1.0);
+    loop {
+        let survey = |limit: usize| {
+            let needs = Needs::new(&outlines, ranges.positions_of(leaders.process()), matrix.blocks.len());
+            needs.survey(first..own.end, (limit as f64 * shortening) as usize, &threads, note)
+        };
+        let mut surveyed = survey(limit)?;
+        // Where all blocks need much the same heads, dropping any would only have them sent again.
+        if limit < room && surveyed.end < own.end && held.is_mostly_among(&surveyed.needs) {
+            (limit, surveyed) = (room, survey(room)?);
+        }
+        let Surveyed { end, needs, whole_bytes } = surveyed;
+        let pass = Pass { ends: phase_ends(matrix, first..end, phases), needs, has_more: end < own.end };
+        if !pass.run(flow, &mut held, leaders, (&mut gate, give)).await? {
+            return Ok(());
+        }
+        // Only an owner knows the size of a head. The next pass's are taken to be as short as these.
+        (first, shortening) = (end, (whole_bytes as f64 / held.bytes().max(1) as f64).clamp(1.0, MAX_SHORTENING));
+        leaders.wait_for(&gate).await;
+    }
+}
+
+fn phase_ends(matrix: &Matrix, blocks: Range<usize>, phases: usize) -> Vec<usize> {
+    let cuts = even_cuts(&estimate_work(matrix, blocks.clone()), phases);
+    cuts.iter().map(|cut| blocks.start + cut).chain([blocks.end]).collect()
+}
+
+struct Pass {
+    /// The block after each phase's last.
+    ends: Vec<usize>,
+    needs: Vec<Need>,
+    /// Whether this process has blocks left for another pass.
+    has_more: bool,
+}
+
+impl Pass {
+    fn phase_of(&self, block: usize) -> usize {
+        self.ends.partition_point(|&end| end <= block)
+    }
+
+    /// Says whether another pass follows, for the sake of any process.
+    async fn run(
+        &self,
+        flow: &Flow,
+        held: &mut Held,
+        leaders: &Leaders,
+        (gate, give): (&mut Gate, &dyn Fn(Phase, Ticket)),
+    ) -> Result<bool> {
+        // The first phase needs the most, which comes in several rounds to keep the transport's buffers small.
+        let (phases, early_rounds) = (self.ends.len(), self.ends.len() / 2);
+        let lacking =
+            self.needs.iter().zip(held.retain(&self.needs)).filter(|(_, depths)| depths.iter().any(|&depth| depth > 0));
+        let wanted = lacking.map(|(&Need { block, users: [first, _], .. }, depths)| match self.phase_of(first) {
+            0 => (block, block % (early_rounds + 1), depths),
+            phase => (block, early_rounds + phase, depths),
+        });
+        if phases == MAX_PHASES {
+            crate::memory::trim();
+        }
+        let (rounds, ranges) = (early_rounds + phases, &flow.worker.layout.ranges);
+        let requests = Requests::exchange(wanted, (rounds, self.has_more), ranges, leaders).await?;
+
+        requests.answer(0, &flow.matrix, leaders);
+        for round in 0..rounds {
+            leaders.wait_for(gate).await;
+            receive_heads(held, leaders).await?;
+            if round + 1 < rounds {
+                requests.answer(round + 1, &flow.matrix, leaders);
+            }
+            let Some(phase) = round.checked_sub(early_rounds) else { continue };
+            let is_last = phase + 1 == phases && !requests.has_more;
+            give(Phase { sources: held.sources.clone(), end: self.ends[phase], is_last }, gate.close());
+            let finished = self.needs.iter().filter(|need| !self.has_more && self.phase_of(need.users[1]) == phase);
+            finished.for_each(|need| held.release(need.block));
+        }
+        Ok(requests.has_more)
+    }
+}

@@ -1,0 +1,116 @@
+//! Notes which heads of remote columns some of a process's blocks are computed from.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
+
+use super::outlines::Outlines;
+use crate::blocks::heads::BYTES_PER_BLOCK;
+use crate::error::Result;
+use crate::graph::{BLOCK_COLUMNS, Threads};
+use crate::kernel::mcl::{Depth, Depths, Matrix, Precision};
+
+/// What some blocks need of one remote block.
+pub(super) struct Need {
+    pub block: usize,
+    pub depths: Depths,
+    /// The first and the last block that need any of it.
+    pub users: [usize; 2],
+}
+
+/// What some blocks need.
+pub(super) struct Surveyed {
+    /// The block after their last.
+    pub end: usize,
+    /// By ascending block.
+    pub needs: Vec<Need>,
+    /// The memory that whole columns would take.
+    pub whole_bytes: usize,
+}
+
+/// The needs that several threads find.
+pub(super) struct Needs<'a> {
+    outlines: &'a Outlines,
+    own: Range<u32>,
+    depths: Vec<AtomicU8>,
+    users: Vec<[AtomicUsize; 2]>,
+}
+
+/// One thread's notes for one block.
+pub(super) struct Notes<'a> {
+    needs: &'a Needs<'a>,
+    block: usize,
+    /// At least the memory that they add.
+    bytes: usize,
+}
+
+impl<'a> Needs<'a> {
+    /// For a matrix of `block_count` blocks, of which this process has the `own` columns.
+    pub fn new(outlines: &'a Outlines, own: Range<u32>, block_count: usize) -> Self {
+        let depths = (0..block_count * BLOCK_COLUMNS).map(|_| AtomicU8::new(0)).collect();
+        let users = (0..block_count).map(|_| [usize::MAX, 0].map(AtomicUsize::new)).collect();
+        Self { outlines, own, depths, users }
+    }
+
+    /// Takes `blocks` in order until their sources, if whole, would take `limit` bytes, and at least one.
+    pub fn survey(
+        self,
+        blocks: Range<usize>,
+        limit: usize,
+        threads: &Threads,
+        note: &(dyn Fn(usize, &mut Notes<'_>) + Sync),
+    ) -> Result<Surveyed> {
+        let (end, bytes) = (AtomicUsize::new(blocks.start), AtomicUsize::new(0));
+        threads.share_out(blocks.len(), &|unclaimed| {
+            while let Some(index) = (bytes.load(Relaxed) <= limit).then(|| unclaimed.claim()).flatten() {
+                let mut notes = Notes { needs: &self, block: blocks.start + index, bytes: 0 };
+                note(notes.block, &mut notes);
+                bytes.fetch_add(notes.bytes, Relaxed);
+                end.fetch_max(notes.block + 1, Relaxed);
+            }
+            Ok(())
+        })?;
+        let by_block = self.users.into_iter().zip(self.depths.chunks(BLOCK_COLUMNS)).enumerate();
+        let needs = by_block.filter_map(|(block, (users, depths))| {
+            let users = users.map(AtomicUsize::into_inner);
+            let depths = || std::array::from_fn(|column| depths[column].load(Relaxed));
+            (users[0] != usize::MAX).then(|| Need { block, depths: depths(), users })
+        });
+        Ok(Surveyed { end: end.into_inner(), needs: needs.collect(), whole_bytes: bytes.into_inner() })
+    }
+}
+
+impl Notes<'_> {
+    #[inline]
+    pub fn need(&mut self, source: u32, depth: Depth) {
+        let Needs { outlines, own, depths, users } = self.needs;
+        if own.contains(&source) {
+            return;
+        }
+        let (needed, [first, last]) = (&depths[source as usize], &users[source as usize / BLOCK_COLUMNS]);
+        if needed.load(Relaxed) < depth && needed.fetch_max(depth, Relaxed) == 0 {
+            self.bytes += outlines.bytes(source);
+        }
+        if first.load(Relaxed) > self.block && first.fetch_min(self.block, Relaxed) == usize::MAX {
+            self.bytes += BYTES_PER_BLOCK;
+        }
+        if last.load(Relaxed) < self.block {
+            last.fetch_max(self.block, Relaxed);
+        }
+    }
+
+    /// Notes what squaring `matrix` reads for the block's columns, but for those that stay at rest.
+    pub fn need_for_square(&mut self, matrix: &Matrix, precision: Precision) {
+        let Needs { outlines, own, .. } = self.needs;
+        for node in matrix.nodes_in(self.block) {
+            let column = matrix.column(node);
+            let is_unsettled = || outlines.is_moving(node) || column.rows().any(|source| outlines.is_moving(source));
+            if column.has_row_outside(own) && is_unsettled() {
+                precision.for_each_source(
+                    column,
+                    |source| outlines.peak(source),
+                    |source, depth| self.need(source, depth),
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! The steps of a regularised flow that need other processes' columns: projection, balance and read-out.
+
+use foldhash::HashMap;
+
+use super::requests::fetch_columns;
+use crate::blocks::flow::Flow;
+use crate::blocks::level::Level;
+use crate::error::Result;
+use crate::graph::{Lists, NodeId};
+use crate::kernel::mcl::Matrix;
+use crate::kernel::rmcl::{clusters, masses, memberships, project};
+use crate::runtime::Leaders;
+
+/// This process's columns on the `finer` level, given the column of each one's parent in `flow`.
+pub(crate) async fn project_spread(flow: &Flow, finer: &Level, parents: &[u32], leaders: &Leaders) -> Result<Matrix> {
+    let coarse = fetch_columns(&flow.matrix, &flow.worker.layout.ranges, parents.iter().copied(), leaders).await?;
+    Ok(project(&coarse, parents, finer.layout.ranges.columns, finer.layout.positions()))
+}
+
+/// As [`Level::measure`]. Each process measures its own nodes, and looks up their remote neighbours.
+pub(crate) async fn measure_spread(flow: &Flow, exponent: f64, leaders: &Leaders) -> Result<f32> {
+    let (level, own, ranges) = (flow.level(), flow.worker.layout.positions(), &flow.worker.layout.ranges);
+    let masses = total_masses(flow, leaders).await?;
+    let change = level.balance().take_in(&flow.matrix, own, &masses, exponent);
+
+    let neighbours = level.remote_neighbours().chunk_by(|&a, &b| ranges.owner(a) == ranges.owner(b));
+    let asked = leaders.exchange(neighbours.map(|nodes| (ranges.owner(nodes[0]), nodes.to_vec()))).await?;
+    let discounts = |nodes: &[u32]| {
+        let balance = level.balance();
+        Vec::from_iter(nodes.iter().map(|&node| balance.discounts[node as usize]))
+    };
+    let answers = leaders.exchange(asked.iter().map(|(asker, nodes)| (*asker, discounts(nodes)))).await?;
+    let changes = leaders.all_gather(&change).await?;
+
+    let mut balance = level.balance();
+    for (&node, discount) in level.remote_neighbours().iter().zip(answers.into_iter().flat_map(|(_, answer)| answer)) {
+        balance.discounts[node as usize] = discount;
+    }
+    balance.set_change(changes.into_iter().sum());
+    Ok(balance.change)
+}
+
+/// The mass of each row that this process's columns flow to. The processes share out the rows to add up.
+async fn total_masses(flow: &Flow, leaders: &Leaders) -> Result<Vec<i64>> {
+    let (own, processes) = (flow.worker.layout.positions(), leaders.processes());
+    let (mut masses, mut is_used) = (masses(&flow.matrix, own.clone()), vec![false; flow.matrix.size]);
+    own.flat_map(|node| flow.matrix.column(node).rows()).for_each(|row| is_used[row as usize] = true);
+    let rows_of = |process| (process..is_used.len()).step_by(processes).filter(|&row| is_used[row]);
+    let shares = |process| rows_of(process).map(|row| (row as u32, masses[row])).collect::<(Vec<_>, Vec<_>)>();
+    let shares = leaders.exchange((0..processes).map(|to| (to, shares(to)))).await?;
+
+    let mut totals: HashMap<u32, i64> = HashMap::default();
+    for (row, mass) in shares.iter().flat_map(|(_, (rows, masses))| rows.iter().zip(masses)) {
+        *totals.entry(*row).or_default() += mass;
+    }
+    let answers = shares.iter().map(|(asker, (rows, _))| (*asker, Vec::from_iter(rows.iter().map(|row| totals[row]))));
+    for (process, totals) in leaders.exchange(answers).await? {
+        rows_of(process).zip(totals).for_each(|(row, total)| masses[row] = total);
+    }
+    Ok(masses)
+}
+
+/// Some of the clusters, each whole, given the id of each of this process's columns.
+pub(crate) async fn spread_clusters(flow: &Flow, ids: &[NodeId], leaders: &Leaders) -> Result<Lists<NodeId>> {
+    let mut messages = vec![Vec::new(); leaders.processes()];
+    for membership @ [row, _] in memberships(&flow.matrix, flow.worker.layout.positions(), ids) {
+        messages[row as usize % leaders.processes()].push(membership);
+    }
+    let arrived = leaders.exchange(messages.into_iter().enumerate()).await?;
+    Ok(clusters(arrived.into_iter().flat_map(|(_, memberships)| memberships)))
+}

@@ -1,0 +1,91 @@
+//! Orders groups of nodes by modularity, in process 0, once the graph between them is small enough.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use foldhash::HashMap;
+
+use super::directory::{Homes, renumber};
+use crate::error::Result;
+use crate::graph::{NodeId, Rows, Threads};
+use crate::kernel::mcl::{MAX_ORDERED_EDGES, ORDERING_BYTES_PER_EDGE, locality_order_of_groups};
+use crate::runtime::{Communicator, lock};
+
+/// Stands for the group of a node whose component is not spread.
+pub(super) const NO_GROUP: NodeId = NodeId::MAX;
+
+/// Among many processes, each may still send this many.
+const MIN_SENT_EDGES: usize = 1 << 11;
+
+/// Of a long row, only one edge in this many is counted, as long as that leaves `MIN_SAMPLE`.
+pub(super) const MAX_STRIDE: usize = 4;
+const MIN_SAMPLE: usize = 8;
+
+/// Two groups, or one twice, and the number of edges between them.
+type GroupEdge = [u32; 3];
+
+/// The rank of each group whose id is at home here; none, in every process, if there are too many edges between groups.
+/// `groups` has the group of each row of `edges`, which are sampled up to `max_stride`.
+pub(super) fn rank_groups(
+    comm: &mut Communicator<'_>,
+    homes: &Homes,
+    (edges, groups): (&Rows, &[NodeId]),
+    max_stride: usize,
+    threads: &Threads,
+) -> Result<Option<Vec<u32>>> {
+    let room = usize::try_from(comm.context.room()).unwrap_or(usize::MAX) / 2;
+    let limit = (MAX_ORDERED_EDGES.min(room / ORDERING_BYTES_PER_EDGE) / comm.processes()).max(MIN_SENT_EDGES);
+    let own = group_edges((edges, groups), max_stride, limit, threads)?;
+    if comm.all_gather(u64::from(own.is_some()))?.contains(&0) {
+        return Ok(None);
+    }
+    let mut messages: Vec<Vec<[u32; 2]>> = comm.empty_messages();
+    for (group, rank) in order(comm.gather(own.unwrap_or_default())?.concat()).into_iter().zip(0..) {
+        messages[homes.of(group)].push([group, rank]);
+    }
+    let mut ranks = vec![0; homes.own.len()];
+    comm.all_to_all(messages)?
+        .into_iter()
+        .flatten()
+        .for_each(|[group, rank]| ranks[(group - homes.own.start) as usize] = rank);
+    Ok(Some(ranks))
+}
+
+/// None if there are more than `limit`.
+fn group_edges(
+    (edges, groups): (&Rows, &[NodeId]),
+    max_stride: usize,
+    limit: usize,
+    threads: &Threads,
+) -> Result<Option<Vec<GroupEdge>>> {
+    let (parts, found, all) = (edges.parts(), AtomicUsize::new(0), Mutex::new(Vec::new()));
+    threads.share_out(parts.len(), &|unclaimed| {
+        let mut counts: HashMap<u64, u32> = HashMap::default();
+        while let Some(part) = unclaimed.claim().filter(|_| found.load(Relaxed) <= limit) {
+            let before = counts.len();
+            for row in parts[part].clone().filter(|&row| groups[row] != NO_GROUP) {
+                let stride = (edges.targets(row).len() / MIN_SAMPLE).clamp(1, max_stride);
+                for &target in edges.targets(row).iter().step_by(stride) {
+                    let (a, b) = (groups[row], groups[target as usize]);
+                    let count = counts.entry(u64::from(a.min(b)) << 32 | u64::from(a.max(b))).or_default();
+                    *count = count.saturating_add(stride as u32);
+                }
+            }
+            found.fetch_add(counts.len() - before, Relaxed);
+        }
+        lock(&all).extend(counts.into_iter().map(|(pair, count)| [(pair >> 32) as u32, pair as u32, count]));
+        Ok(())
+    })?;
+    Ok((found.into_inner() <= limit).then(|| std::mem::take(&mut *lock(&all))))
+}
+
+fn order(mut edges: Vec<GroupEdge>) -> Vec<NodeId> {
+    // A hash table's order would make every run's different.
+    edges.sort_unstable();
+    let mut ends = Vec::from_iter(edges.iter().flat_map(|&[a, b, _]| [a, b]));
+    let groups = renumber(&mut ends);
+    let counted = ends.as_chunks().0.iter().zip(&edges).map(|(&[a, b], &[.., count])| (a, b, f64::from(count)));
+    let arcs = Rows::grouped(groups.len(), counted.flat_map(|(a, b, count)| [(a, b, count), (b, a, count)]));
+    drop((edges, ends));
+    locality_order_of_groups(&arcs).into_iter().map(|group| groups[group as usize]).collect()
+}

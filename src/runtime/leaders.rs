@@ -1,0 +1,175 @@
+//! Rounds of messages between the processes that share a component, inside a dataflow.
+//!
+//! Only each process's first worker takes part, so messages grow with processes and not with workers. Its steps are
+//! an `async` function, which the operator resumes when messages come. The worker is free in between.
+//!
+//! The trap: every leader must send the same number of rounds, and receive each as the type that was sent.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::future::{Future, poll_fn};
+use std::pin::Pin;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::task::{self, Poll, Waker};
+
+use timely::dataflow::operators::CapabilitySet;
+use timely::progress::Timestamp;
+use timely::scheduling::Activator;
+
+use super::context::Context;
+use super::exchange::exchange;
+use super::mailbox::{Mailbox, Packet, packets};
+use super::operator::{Operator, Stream};
+use super::team::Team;
+use super::ticket::Gate;
+use super::wire::{CHUNK_BYTES, Decoder, Wire, encoded};
+use crate::error::{Error, Result};
+
+/// Some bytes of a message, and 1 if they are its last.
+type Chunk = (Arc<Vec<u8>>, u64);
+
+type Steps = Pin<Box<dyn Future<Output = Result<()>>>>;
+
+/// One leader's connection to all leaders, itself included. They are known by their processes.
+pub(crate) struct Leaders {
+    pub context: Arc<Context>,
+    mailbox: RefCell<Mailbox<Chunk>>,
+    outbox: RefCell<Vec<(usize, Packet<Chunk>)>>,
+    activator: Activator,
+}
+
+/// Runs `work` on each record in turn. Every leader must get one, in the same order, and no other worker any.
+///
+/// What `work` gives to its last argument leaves when it next waits, after what it has sent. An error fails the run.
+pub(crate) fn among_leaders<'scope, T: Timestamp, D: 'static, E: 'static>(
+    records: Stream<'scope, T, D>,
+    context: &Arc<Context>,
+    work: impl AsyncFn(D, &Leaders, &dyn Fn(E)) -> Result<()> + 'static,
+) -> Stream<'scope, T, E> {
+    let mut operator = Operator::new("Leaders", records.scope());
+    let mut input = operator.input(records);
+    let ((mut sent, sent_stream), (mut output, results)) = (operator.output(), operator.output());
+    let (mailbox, outbox) = (Mailbox::new(context.processes).into(), RefCell::default());
+    let leaders = Rc::new(Leaders { context: Arc::clone(context), mailbox, outbox, activator: operator.activator() });
+    let (receiver, work, given) = (Rc::clone(&leaders), Rc::new(work), Rc::new(RefCell::new(Vec::new())));
+    let mut waiting: VecDeque<([CapabilitySet<T>; 2], Steps)> = VecDeque::new();
+    operator.build(move || {
+        input.for_each(|time, records| {
+            for record in records {
+                let (leaders, work, given) = (Rc::clone(&leaders), Rc::clone(&work), Rc::clone(&given));
+                let steps = async move { work(record, &leaders, &|result| given.borrow_mut().push(result)).await };
+                waiting.push_back(([0, 1].map(|output| time.retain_stamp(output)), Box::pin(steps)));
+            }
+        });
+        while let Some((time, steps)) = waiting.front_mut() {
+            let outcome = steps.as_mut().poll(&mut task::Context::from_waker(Waker::noop()));
+            sent.give(&time[0], leaders.outbox.take());
+            output.give(&time[1], given.take());
+            let Poll::Ready(outcome) = outcome else { break };
+            outcome.unwrap_or_else(|error| leaders.context.fail(error));
+            waiting.pop_front();
+        }
+    });
+    // These operators come before any that takes the results, so messages leave before a long computation begins.
+    deliver(sent_stream, receiver);
+    results
+}
+
+fn deliver<T: Timestamp>(packets: Stream<'_, T, (usize, Packet<Chunk>)>, leaders: Rc<Leaders>) {
+    let packets = exchange(packets);
+    let mut operator = Operator::new("Deliver", packets.scope());
+    let mut input = operator.input(packets);
+    operator.build(move || {
+        input.for_each(|_, packets| {
+            packets.into_iter().for_each(|packet| leaders.mailbox.borrow_mut().receive(packet));
+            leaders.activator.activate();
+        });
+    });
+}
+
+impl Leaders {
+    pub fn process(&self) -> usize {
+        self.context.process
+    }
+
+    pub fn processes(&self) -> usize {
+        self.context.processes
+    }
+
+    /// Sends one round: any number of messages, each to a process. Several rounds may be on their way.
+    pub fn send<M: Wire>(&self, messages: impl IntoIterator<Item = (usize, M)>) {
+        self.post(
+            messages
+                .into_iter()
+                .flat_map(|(to, message)| chunks(encoded(&message)).map(move |chunk| (to, chunk)))
+                .collect(),
+        );
+    }
+
+    /// The messages of the oldest round that has not been received, in the order of their senders.
+    pub async fn receive<M: Wire>(&self) -> Result<Vec<(usize, M)>> {
+        until(|| self.mailbox.borrow().has_all_from(0..self.processes())).await;
+        let (mut messages, mut begun) = (Vec::new(), Vec::new());
+        for (from, (chunk, is_last)) in self.mailbox.borrow_mut().take_from(0..self.processes()) {
+            if is_last == 0 || !begun.is_empty() {
+                begun.extend_from_slice(&chunk);
+            }
+            if is_last == 1 {
+                let message = M::decode(&mut Decoder::new(if begun.is_empty() { &chunk } else { &begun }));
+                messages.push((from, message.map_err(|error| Error::Peer(format!("process {from} sent {error}")))?));
+                begun.clear();
+            }
+        }
+        Ok(messages)
+    }
+
+    /// Sends a round and receives it.
+    pub async fn exchange<M: Wire>(&self, messages: impl IntoIterator<Item = (usize, M)>) -> Result<Vec<(usize, M)>> {
+        self.send(messages);
+        self.receive().await
+    }
+
+    /// Every process's `value`, in order.
+    pub async fn all_gather<M: Wire>(&self, value: &M) -> Result<Vec<M>> {
+        self.post(
+            chunks(encoded(value)).flat_map(|chunk| (0..self.processes()).map(move |to| (to, chunk.clone()))).collect(),
+        );
+        let values = Vec::from_iter(self.receive().await?.into_iter().map(|(_, value)| value));
+        if values.len() == self.processes() {
+            Ok(values)
+        } else {
+            Err(Error::Peer("the processes are out of step".into()))
+        }
+    }
+
+    /// A gate that resumes the steps when it opens.
+    pub fn gate(&self) -> Gate {
+        Gate::new(self.activator.clone())
+    }
+
+    pub async fn wait_for(&self, gate: &Gate) {
+        until(|| gate.is_open()).await;
+    }
+
+    fn post(&self, chunks: Vec<(usize, Chunk)>) {
+        let all = Team { leader: 0, size: self.processes(), rank: self.process() };
+        for (to, packet) in packets(all, chunks) {
+            match to == self.process() {
+                true => self.mailbox.borrow_mut().receive(packet),
+                false => self.outbox.borrow_mut().push((to * self.context.threads, packet)),
+            }
+        }
+    }
+}
+
+fn chunks(bytes: Vec<u8>) -> impl Iterator<Item = Chunk> {
+    let parts =
+        if bytes.len() <= CHUNK_BYTES { vec![bytes] } else { bytes.chunks(CHUNK_BYTES).map(Vec::from).collect() };
+    let count = parts.len();
+    parts.into_iter().zip(1..).map(move |(part, number)| (Arc::new(part), u64::from(number == count)))
+}
+
+async fn until(holds: impl Fn() -> bool) {
+    poll_fn(|_| if holds() { Poll::Ready(()) } else { Poll::Pending }).await;
+}
