@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::components::{least_connected, link};
 use super::directory::{Homes, NodeDirectory, look_up, renumber, starts_of};
-use super::modularity::{MAX_STRIDE, NO_GROUP, rank_groups};
+use super::modularity::{NO_GROUP, rank_groups};
 use super::place::Placement;
 use super::ranks::rank;
 use crate::error::Result;
@@ -41,9 +41,7 @@ pub(super) fn order(
     while let Some(widest) = levels.last().cloned().filter(|_| levels.len() <= MAX_LEVELS) {
         members.iter().zip(&widest).for_each(|(&node, &group)| groups[(node - first) as usize] = group);
         let row_groups = directory.fetch(comm, |own| groups[own])?;
-        // A lone node may have no other edge than one that a sample would miss.
-        let max_stride = if levels.len() == 1 { 1 } else { MAX_STRIDE };
-        if let Some(ranks) = rank_groups(comm, homes, (edges, &row_groups), max_stride, threads)? {
+        if let Some(ranks) = rank_groups(comm, homes, (edges, &row_groups), levels.len() == 1, threads)? {
             levels.pop();
             levels.push(look_up(comm, homes, widest, |own| ranks[own])?);
             break;

@@ -18,24 +18,30 @@ pub(super) const NO_GROUP: NodeId = NodeId::MAX;
 const MIN_SENT_EDGES: usize = 1 << 11;
 
 /// Of a long row, only one edge in this many is counted, as long as that leaves `MIN_SAMPLE`.
-pub(super) const MAX_STRIDE: usize = 4;
+const MAX_STRIDE: usize = 4;
 const MIN_SAMPLE: usize = 8;
 
 /// Two groups, or one twice, and the number of edges between them.
 type GroupEdge = [u32; 3];
 
 /// The rank of each group whose id is at home here; none, in every process, if there are too many edges between groups.
-/// `groups` has the group of each row of `edges`, which are sampled up to `max_stride`.
+/// `groups` has the group of each row of `edges`, and `are_nodes` says that each is one node.
 pub(super) fn rank_groups(
     comm: &mut Communicator<'_>,
     homes: &Homes,
     (edges, groups): (&Rows, &[NodeId]),
-    max_stride: usize,
+    are_nodes: bool,
     threads: &Threads,
 ) -> Result<Option<Vec<u32>>> {
     let room = usize::try_from(comm.context.room()).unwrap_or(usize::MAX) / 2;
     let limit = (MAX_ORDERED_EDGES.min(room / ORDERING_BYTES_PER_EDGE) / comm.processes()).max(MIN_SENT_EDGES);
-    let own = group_edges((edges, groups), max_stride, limit, threads)?;
+    let degrees = (0..edges.len()).filter(|&row| groups[row] != NO_GROUP).map(|row| edges.targets(row).len());
+    let own = match are_nodes {
+        true if degrees.sum::<usize>() > limit => None,
+        // A sample could miss all of a lone node's edges.
+        true => group_edges((edges, groups), 1, limit, threads)?,
+        false => group_edges((edges, groups), MAX_STRIDE, limit, threads)?,
+    };
     if comm.all_gather(u64::from(own.is_some()))?.contains(&0) {
         return Ok(None);
     }

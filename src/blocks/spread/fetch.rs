@@ -134,7 +134,8 @@ impl Pass {
             0 => (block, block % (early_rounds + 1), depths),
             phase => (block, early_rounds + phase, depths),
         });
-        if phases == MAX_PHASES {
+        // Heads are on the heap, and the blocks to come are not. Fresh pages cost time, so a small flow keeps them.
+        if flow.matrix.bytes() > MIN_HEAD_BYTES || self.has_more {
             crate::memory::trim();
         }
         let (rounds, ranges) = (early_rounds + phases, &flow.worker.layout.ranges);
