@@ -59,6 +59,7 @@ mod jobs;
 mod kernel;
 mod live;
 mod load;
+mod locks;
 mod log;
 mod memory;
 mod operators;

@@ -1,8 +1,10 @@
 //! How far a run has come. Workers count here, and `log` displays it.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 use std::time::Instant;
+
+use crate::locks::lock;
 
 /// Counters that workers raise and a front door displays.
 #[derive(Debug, Default)]
@@ -22,10 +24,6 @@ pub(crate) struct Snapshot {
     pub detail: String,
     /// The fraction of the current step that is done, if its size is known.
     pub fraction: Option<f64>,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Progress {

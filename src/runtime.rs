@@ -32,7 +32,6 @@ pub(crate) use collective::{Communicator, ROUND_BYTES, all_gather, communicate};
 pub(crate) use context::Context;
 pub(crate) use ends::{Input, Sink};
 pub(crate) use exchange::{InProcess, exchange};
-pub(crate) use failure::lock;
 pub(crate) use fingerprint::JobFingerprint;
 pub(crate) use leaders::{Leaders, among_leaders};
 pub(crate) use operator::{Operator, Stream};

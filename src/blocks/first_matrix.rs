@@ -6,7 +6,7 @@ use super::block_writer::{BlockWriter, Written};
 use crate::error::Result;
 use crate::graph::{Arcs, BLOCK_COLUMNS, EdgeSource, Rows, Threads};
 use crate::kernel::mcl::{BlockBuilder, Column, Entries};
-use crate::runtime::lock;
+use crate::locks::lock;
 use crate::scratch::{Scratch, ScratchFile};
 
 /// Makes the column at a position from its arcs, given as rows and an index into them.

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::graph::{BLOCK_COLUMNS, Threads};
 use crate::kernel::mcl::{Block, Depths, Matrix, Words};
 use crate::kernel::pages::Pages;
-use crate::runtime::lock;
+use crate::locks::lock;
 use crate::scratch::{Buckets, Chunk, Scratch};
 
 /// A record is a block's index, its offsets, and then its words.

@@ -1,11 +1,12 @@
 //! The histories that one process keeps between epochs. They are a cache: without one, a component is recomputed.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use foldhash::HashMap;
 
 use crate::kernel::mcl::{History, Matrix};
+use crate::locks::lock;
 
 /// A smaller component is recomputed about as quickly as it could be replayed.
 pub(crate) const MIN_RECORDED_NODES: usize = 256;
@@ -63,7 +64,7 @@ impl Histories {
     }
 
     fn lock(&self) -> MutexGuard<'_, Lru> {
-        self.lru.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.lru)
     }
 
     /// Whether a component, given by its members' indices into `keys`, has a history.

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, Weak};
 use super::checkpoint::FlowSaver;
 use crate::graph::{BLOCK_COLUMNS, NodeId, Ranges, SharedUnionFind};
 use crate::kernel::mcl::MAX_SMALL_NODES;
-use crate::runtime::lock;
+use crate::locks::lock;
 use crate::scratch::{Scratch, ScratchFile};
 
 /// Workers claim a component's blocks in about this many chunks, which is enough to finish together.

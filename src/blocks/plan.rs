@@ -9,7 +9,8 @@ use super::cost::{MIN_SHARED_COST, cost, max_working_bytes};
 use super::histories::{MIN_RECORDED_NODES, Replay};
 use super::work::Work;
 use crate::graph::{Components, NodeId, Share};
-use crate::runtime::{Context, Epoch, lock};
+use crate::locks::lock;
+use crate::runtime::{Context, Epoch};
 
 /// A bundle of small components is closed at this many nodes and edges, so that it stays in cache.
 const BUNDLE_SIZE: usize = 4096;

@@ -13,7 +13,7 @@ use super::stored::StoredBlocks;
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Lists, Threads, cut_into_parts};
 use crate::kernel::mcl::{Block, BlockBuilder, Matrix, WHOLE};
-use crate::runtime::lock;
+use crate::locks::lock;
 use crate::scratch::{Scratch, ScratchFile};
 
 /// A worker takes bundles of about this size round the loop together, which still fit its cache.

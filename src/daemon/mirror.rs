@@ -1,7 +1,7 @@
 //! Keeps the clusters in a file.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::shared::Daemon;
@@ -9,6 +9,7 @@ use super::warn_once::WarnOnce;
 use crate::error::Result;
 use crate::formats::{OutputFile, OutputFormat};
 use crate::live::Wanted;
+use crate::locks::lock;
 
 /// The pause after a write is this many times the write, and at least [`MIN_PAUSE`].
 const PAUSE_PER_WRITE: u32 = 4;
@@ -36,7 +37,7 @@ impl Mirror {
         let mut warn_once = WarnOnce::default();
         while daemon.client.wait(Wanted { epoch, settled: false }).is_ok() {
             let start = Instant::now();
-            match &mut *self.next_epoch.lock().unwrap_or_else(PoisonError::into_inner) {
+            match &mut *lock(&self.next_epoch) {
                 Some(next) => {
                     warn_once.note(daemon.log, self.write(daemon, next));
                     epoch = *next;
@@ -49,7 +50,7 @@ impl Mirror {
 
     /// Writes the latest clusters, and no more after them.
     pub fn finish(&self, daemon: &Daemon) {
-        if let Some(mut next) = self.next_epoch.lock().unwrap_or_else(PoisonError::into_inner).take() {
+        if let Some(mut next) = lock(&self.next_epoch).take() {
             WarnOnce::default().note(daemon.log, self.write(daemon, &mut next));
         }
     }

@@ -1,7 +1,7 @@
 //! What every source and route holds of the running daemon.
 
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use tokio::sync::Semaphore;
 
@@ -11,6 +11,7 @@ use super::source::Source;
 use crate::error::{Error, Result};
 use crate::formats::ReadOptions;
 use crate::live::{Client, Commit, Wanted};
+use crate::locks::lock;
 use crate::log::Log;
 
 /// What all sources and routes share.
@@ -33,7 +34,7 @@ pub(super) struct Daemon {
 impl Daemon {
     /// The source of this name, which the metrics list from now on.
     pub fn source(&self, name: &str) -> Arc<Source> {
-        let mut sources = self.sources.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut sources = lock(&self.sources);
         sources.iter().find(|source| source.name == name).cloned().unwrap_or_else(|| {
             let source = Arc::new(Source::new(name.into(), self.log));
             sources.push(Arc::clone(&source));
@@ -44,7 +45,7 @@ impl Daemon {
     /// Commits what was read from a file. Changed components stay in memory until they are clustered, and a file
     /// can be read faster than that, so this first waits for the clusters if they are a whole part behind.
     pub fn commit_from_file(&self, commit: Commit) -> Result<u64> {
-        let (epoch, cost) = &mut *self.backlog.lock().unwrap_or_else(PoisonError::into_inner);
+        let (epoch, cost) = &mut *lock(&self.backlog);
         let added = PartLimit::cost(&commit.updates);
         if *cost + added > self.part.most {
             self.client.wait(Wanted { epoch: *epoch, settled: false })?;

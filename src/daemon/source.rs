@@ -1,10 +1,11 @@
 //! How each source of updates is doing, for the log and the metrics.
 
 use std::fmt::Display;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::{Instant, SystemTime};
 
 use crate::error::Result;
+use crate::locks::lock;
 use crate::log::Log;
 
 /// A cause may quote a long label, and every scrape would carry it.
@@ -35,7 +36,7 @@ impl Source {
     }
 
     pub fn health(&self) -> MutexGuard<'_, Health> {
-        self.health.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.health)
     }
 
     fn record(&self, error: &dyn Display) -> MutexGuard<'_, Health> {

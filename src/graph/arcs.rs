@@ -5,12 +5,13 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::edge_source::{Edge, EdgeSource, ends, pack, scan, weight};
 use super::lists::cut_into_parts;
 use super::{BLOCK_COLUMNS, Rows, Threads};
 use crate::error::Result;
+use crate::locks::lock;
 use crate::scratch::{Buckets, Chunk, Scratch};
 
 /// A bucket of this many arcs is grouped within the cache.
@@ -80,7 +81,7 @@ impl Arcs {
 
     /// Takes a bucket out, as `rows`, whose allocations are reused. Gives the position of the first row.
     pub fn take(&self, bucket: usize, rows: &mut Rows) -> Result<usize> {
-        let chunks = std::mem::take(&mut *self.buckets[bucket].lock().unwrap_or_else(PoisonError::into_inner));
+        let chunks = std::mem::take(&mut *lock(&self.buckets[bucket]));
         let in_memory = |chunk: Chunk<Edge>| match chunk {
             Chunk::Memory(arcs) => Ok(arcs),
             Chunk::Disk(_) => {

@@ -1,8 +1,9 @@
 //! What one process holds of a graph.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::{Network, NodeId, Ranges, Rows};
+use crate::locks::lock;
 
 /// One process's part of a graph. With a single process, `whole` is all of it.
 #[derive(Clone, Debug, Default)]
@@ -39,6 +40,6 @@ impl Slice {
     /// All the arcs that leave each owned node; targets are positions, in any order.
     /// The algorithm takes them when it starts, so that their memory serves its work.
     pub fn arcs(&self) -> MutexGuard<'_, Rows> {
-        self.arcs.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.arcs)
     }
 }

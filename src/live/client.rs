@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, Sender, channel};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 use super::durations::Durations;
@@ -12,6 +12,7 @@ use super::weighting::remembering;
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
 use crate::graph::{Counters, Output};
+use crate::locks::lock;
 use crate::store::{Snapshot, Store};
 
 /// The work done since the state was opened.
@@ -63,7 +64,7 @@ impl Meters {
     }
 
     fn totals(&self) -> MutexGuard<'_, Totals> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

@@ -9,7 +9,8 @@ use super::directory::{Homes, renumber};
 use crate::error::Result;
 use crate::graph::{NodeId, Rows, Threads};
 use crate::kernel::mcl::{MAX_ORDERED_EDGES, ORDERING_BYTES_PER_EDGE, locality_order_of_groups};
-use crate::runtime::{Communicator, lock};
+use crate::locks::lock;
+use crate::runtime::Communicator;
 
 /// Stands for the group of a node whose component is not spread.
 pub(super) const NO_GROUP: NodeId = NodeId::MAX;

@@ -1,15 +1,11 @@
 //! The first thing that went wrong in a run.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Condvar, Mutex, OnceLock};
 use std::time::Duration;
 
 use crate::error::{Error, Result};
-
-/// Locks a mutex whose data a panic cannot leave half changed.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+use crate::locks::lock;
 
 /// Keeps only the first failure, as later ones tend to follow from it.
 #[derive(Debug, Default)]

@@ -6,6 +6,7 @@ use bytemuck::Pod;
 
 use super::{Extent, Scratch, ScratchFile};
 use crate::error::Result;
+use crate::locks::lock;
 
 /// All writers' open buffers take about this much when the buckets stay in memory.
 const MEMORY_BUFFERS_BYTES: usize = 64 << 20;
@@ -113,7 +114,7 @@ impl<T: Pod> Writer<'_, T> {
         };
         buffer.clear();
         buffer.shrink_to(self.buckets.chunk_items);
-        self.buckets.chunks[bucket].lock().unwrap_or_else(PoisonError::into_inner).push(chunk);
+        lock(&self.buckets.chunks[bucket]).push(chunk);
         Ok(())
     }
 

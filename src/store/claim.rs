@@ -11,7 +11,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -19,6 +19,7 @@ use rustix::process::{Pid, test_kill_process};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::{Error, Result};
+use crate::locks::lock;
 use crate::log::Log;
 
 pub(super) const LEASE: Duration = Duration::from_secs(15);
@@ -105,7 +106,7 @@ impl Lease {
     fn renew(&self) -> io::Result<()> {
         let now = Instant::now();
         File::open(&self.path).and_then(|file| file.set_modified(SystemTime::now())).map_err(lost)?;
-        *self.renewed.lock().unwrap_or_else(PoisonError::into_inner) = now;
+        *lock(&self.renewed) = now;
         Ok(())
     }
 }
@@ -183,7 +184,7 @@ impl Claim {
 
     /// Fails if the claim may have lapsed. It costs nothing while renewals succeed.
     pub fn check_lease(&self) -> io::Result<()> {
-        let renewed = *self.lease.renewed.lock().unwrap_or_else(PoisonError::into_inner);
+        let renewed = *lock(&self.lease.renewed);
         if renewed.elapsed() < self.lease.length / 3 { Ok(()) } else { self.lease.renew() }
     }
 

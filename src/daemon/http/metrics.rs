@@ -1,7 +1,6 @@
 //! The metrics, as Prometheus text.
 
 use std::fmt::Display;
-use std::sync::PoisonError;
 use std::time::UNIX_EPOCH;
 
 use axum::extract::State;
@@ -11,6 +10,7 @@ use super::request::Shared;
 use crate::daemon::shared::Daemon;
 use crate::daemon::source::Health;
 use crate::live::Durations;
+use crate::locks::lock;
 use crate::runtime::resident_bytes;
 
 #[derive(Default)]
@@ -48,7 +48,7 @@ fn escaped(text: &str) -> String {
 
 pub(super) async fn metrics(State(daemon): Shared) -> Answer {
     run_blocking(move || {
-        let sources = daemon.sources.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let sources = lock(&daemon.sources).clone();
         let sources = Vec::from_iter(sources.iter().map(|source| (&source.name[..], source.health().clone())));
         let mut text = Text::default();
         write_totals(&mut text, &daemon, &View::new(daemon.client.snapshot()?)?, &sources);

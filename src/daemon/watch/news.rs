@@ -1,6 +1,6 @@
 //! Applies what is new in a finished file of a watched folder.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use super::ledger::{Entry, Ledger};
 use crate::daemon::shared::Daemon;
@@ -9,6 +9,7 @@ use crate::daemon::stamp::PACKED;
 use crate::daemon::whole_file::{Prefix, Survey, WholeFile};
 use crate::error::Result;
 use crate::live::Commit;
+use crate::locks::lock;
 
 /// One watched folder's way to the state.
 #[derive(Clone, Copy)]
@@ -22,11 +23,11 @@ pub(super) struct Intake<'a> {
 
 impl Intake<'_> {
     pub fn ledger(&self) -> MutexGuard<'_, Ledger> {
-        self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(self.ledger)
     }
 
     fn await_turn(&self) -> MutexGuard<'_, ()> {
-        self.turn.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(self.turn)
     }
 
     /// Stores that the loss of these entries has been reported, so that the next start does not repeat it.

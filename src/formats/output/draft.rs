@@ -4,10 +4,12 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use rustix::fs::{Access, AtFlags, CWD};
 use tempfile::{NamedTempFile, TempPath};
+
+use crate::locks::lock;
 
 const MAX_LINKS: usize = 40;
 
@@ -59,7 +61,7 @@ impl Draft {
 
     /// Deletes the temporary files. Their lock stays held, so that no other thread makes another.
     pub fn discard_all() {
-        let temporaries = TEMPORARIES.lock().unwrap_or_else(PoisonError::into_inner);
+        let temporaries = lock(&TEMPORARIES);
         temporaries.iter().for_each(|path| drop(fs::remove_file(path)));
         std::mem::forget(temporaries);
     }
@@ -87,7 +89,7 @@ fn create_nameless(_: &Path) -> Option<File> {
 }
 
 fn make_beside<T>(target: &Path, make: impl FnMut(&Path) -> io::Result<T>) -> io::Result<NamedTempFile<T>> {
-    let mut temporaries = TEMPORARIES.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut temporaries = lock(&TEMPORARIES);
     let made = tempfile::Builder::new().prefix(".flowclust-").make_in(folder_of(target), make)?;
     temporaries.retain(|path| path.exists());
     temporaries.push(made.path().to_owned());

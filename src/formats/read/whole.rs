@@ -1,7 +1,7 @@
 //! Reads graph files into a [`Graph`], in parallel.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::input::{Body, Input};
 use super::report::ReadReport;
@@ -16,6 +16,7 @@ use crate::graph::{
     Batch, Collector, First, Graph, Largest, Last, Mean, Repeat, Smallest, Sum, Threads, keep_nearest,
     keep_nearest_stored,
 };
+use crate::locks::lock;
 use crate::progress::Progress;
 use crate::scratch::Scratch;
 
@@ -170,9 +171,8 @@ impl<'a> Reading<'a> {
         parse: impl Fn(&Block, &mut Intake<Collecting<R>>) -> Result<()> + Sync,
     ) -> Result<Counts> {
         let shared = Mutex::new(Some(text));
-        let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
         let next = |block: &mut Block| {
-            let mut guard = lock();
+            let mut guard = lock(&shared);
             let Some(text) = guard.as_mut() else { return Ok(false) };
             let more = text.next_block(block);
             self.progress.advance(text.take_consumed());
@@ -188,7 +188,7 @@ impl<'a> Reading<'a> {
         };
         let mut outcomes = self.threads.map(vec![(); self.threads.count()], |()| {
             let mut block = Block::default();
-            (work(&mut block).inspect_err(|_| *lock() = None), block.offset)
+            (work(&mut block).inspect_err(|_| *lock(&shared) = None), block.offset)
         });
         outcomes.sort_by_key(|&(_, offset)| offset);
         let mut counts = Counts::default();

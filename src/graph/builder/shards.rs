@@ -2,6 +2,8 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use crate::locks::lock;
+
 pub(super) const SHARD_BITS: u32 = 6;
 pub(super) const SHARDS: usize = 1 << SHARD_BITS;
 
@@ -19,7 +21,7 @@ impl<T: Default> Default for Shards<T> {
 
 impl<T> Shards<T> {
     pub fn lock(&self, shard: usize) -> MutexGuard<'_, T> {
-        self.0[shard].lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0[shard])
     }
 
     pub fn get(&self, shard: usize) -> Option<MutexGuard<'_, T>> {

@@ -1,13 +1,14 @@
 //! Moves the shards' edges to a scratch file when memory runs short, and sorts them from there at the end.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::Repeat;
 use super::edges::{Edge, EdgeShard, compact};
 use super::shards::{SHARDS, release};
 use crate::error::{Error, Result};
 use crate::graph::{NodeId, StoredEdges, Threads, pack};
+use crate::locks::lock;
 use crate::scratch::{Buckets, Extent, Scratch, ScratchFile};
 
 /// Edges spill once this much of the budget is in use. The rest is for sorting the labels, and for the flow.
@@ -76,12 +77,12 @@ impl Spill {
     }
 
     fn fail(&self, error: Error) {
-        self.failure.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
+        lock(&self.failure).get_or_insert(error);
     }
 
     /// Gives the first failure to write, once.
     pub fn check(&self) -> Result<()> {
-        self.failure.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(Ok(()), Err)
+        lock(&self.failure).take().map_or(Ok(()), Err)
     }
 }
 

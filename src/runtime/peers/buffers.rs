@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use memmap2::MmapMut;
 use timely::communication::allocator::zero_copy::bytes_slab::BytesRefill;
 
-use crate::runtime::lock;
+use crate::locks::lock;
 
 /// timely asks for this size unless a message is longer.
 const USUAL_BYTES: usize = 1 << 20;

@@ -12,7 +12,8 @@ use super::connection::{Connection, Reader};
 use super::frame::Inbox;
 use super::link::{Link, Signal, Usage};
 use crate::error::{Error, Result};
-use crate::runtime::{Context, lock, peak_resident_bytes};
+use crate::locks::lock;
+use crate::runtime::{Context, peak_resident_bytes};
 
 const HEARTBEAT: Duration = Duration::from_millis(250);
 

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::connection::{Reader, Writer};
 use super::frame::send;
 use crate::error::Error;
-use crate::runtime::lock;
+use crate::locks::lock;
 
 const MAX_CAUSE_CHARS: usize = 4096;
 

@@ -19,7 +19,8 @@ use timely::communication::allocator::{AllocatorBuilder, ProcessBuilder};
 use super::buffers::refill;
 use super::link::Link;
 use crate::error::Error;
-use crate::runtime::{Context, lock};
+use crate::locks::lock;
+use crate::runtime::Context;
 
 const MAX_MESSAGE_BYTES: u64 = 1 << 30;
 
