@@ -74,16 +74,19 @@ pub(crate) fn peak_resident_bytes() -> Option<u64> {
     kibibyte_field("/proc/self/status", "VmHWM:")
 }
 
-/// The memory of the machine, or the limit of this process's control group if that is less.
+/// The memory of the machine.
 pub(crate) fn installed_bytes() -> Option<u64> {
-    let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let limit = group_limit(&groups, Path::new("/sys/fs/cgroup"));
-    limit.into_iter().chain(kibibyte_field("/proc/meminfo", "MemTotal:")).min()
+    kibibyte_field("/proc/meminfo", "MemTotal:")
 }
 
-/// What may be resident under `ulimit -v` or `-d`. Threads and mappings reserve addresses that they never touch.
+/// The limit of this process's control group.
+pub(crate) fn group_bytes() -> Option<u64> {
+    group_limit(&read_to_string("/proc/self/cgroup").ok()?, Path::new("/sys/fs/cgroup"))
+}
+
+/// The limit of `ulimit -v` or `-d`.
 pub(crate) fn addressable_bytes() -> Option<u64> {
-    [Resource::As, Resource::Data].into_iter().filter_map(|limit| getrlimit(limit).current).min().map(|bytes| bytes / 2)
+    [Resource::As, Resource::Data].into_iter().filter_map(|limit| getrlimit(limit).current).min()
 }
 
 fn kibibyte_field(file: &str, name: &str) -> Option<u64> {

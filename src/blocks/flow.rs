@@ -139,7 +139,8 @@ pub(crate) struct NewBlocks {
     pub written: Written,
     pub chaos: f32,
     pub is_moving: bool,
-    /// Set when the epoch was cancelled, so that the whole team leaves the loop together.
+    /// Set when the epoch was cancelled or the run has failed, so that a process's workers leave the loop together.
+    /// Other processes are not told: a plan with a spread component must never be cancelled.
     pub abandoned: bool,
 }
 

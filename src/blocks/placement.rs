@@ -67,7 +67,8 @@ impl Placer {
         self.weight(size) > HEAVY_ABOVE
     }
 
-    /// Whether a component is better spread over all processes than given to one.
+    /// Whether a component is better spread over all processes than given to one. If so it is counted as spread, so
+    /// ask once for each.
     pub fn try_spreading(&mut self, size: ComponentSize) -> bool {
         // Whole components start together, once the spread ones are finished.
         let (work, weight) = (size.load()[0], self.weight(size));

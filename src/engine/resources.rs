@@ -5,7 +5,7 @@ use std::process::exit;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::machine::Machine;
+use super::machine::{Budget, Machine};
 use crate::error::{Error, Result};
 use crate::formats::OutputFile;
 use crate::log::Log;
@@ -176,15 +176,21 @@ impl Resources {
         // Every process needs the same number of threads, so the fullest machine decides.
         let (local_processes, most_processes) = hosts.map_or((1, 1), Hosts::per_machine);
         let (machine, is_launched) = (Machine::here(), self.hosts.is_some() && self.process.is_none());
-        let share =
-            if is_launched { machine.cores_of_rank(most_processes) } else { machine.cores_each(most_processes) };
+        let share = if is_launched {
+            machine.cores_of_rank(local_processes, most_processes)
+        } else {
+            machine.cores_each(most_processes)
+        };
         let threads = self.threads.unwrap_or(share.min(MAX_THREADS));
         if let Some(log) = log.filter(|_| is_launched && process == 0) {
-            machine.binding(threads, most_processes).into_iter().for_each(|note| log.note(note));
+            machine.binding(self.threads, most_processes).into_iter().for_each(|note| log.note(note));
         }
         let mut context = Context::new(threads, processes, process);
-        context.memory = self.memory.map(|size| size.0).or_else(|| machine.budget_each(local_processes));
-        context.scratch = context.memory.filter(|_| !self.no_scratch && resident_bytes().is_some()).map(|budget| {
+        let given = self.memory.map(|Size(bytes)| Budget { safe: bytes, most: bytes });
+        let budget = given.or_else(|| machine.budget_each(local_processes, self.hosts.is_none()));
+        context.memory = budget.as_ref().map(|budget| budget.most.max(MIN_MEMORY.0));
+        let safe = budget.map(|budget| budget.safe.max(MIN_MEMORY.0));
+        context.scratch = safe.filter(|_| !self.no_scratch && resident_bytes().is_some()).map(|budget| {
             let log = log.map(|log| Log { quiet: log.quiet || process > 0 });
             Arc::new(Scratch::new(self.scratch.clone().unwrap_or_else(std::env::temp_dir), budget, threads, log))
         });

@@ -8,6 +8,10 @@ pub(crate) const BLOCK_COLUMNS: usize = 64;
 /// A process with fewer columns would spend more time on receiving their sources than on computing them.
 const MIN_COLUMNS: usize = 96;
 
+/// A process may hold this many times its share of the bytes, and in any case `FEW_BYTES`.
+const MAX_BYTES_SHARE: f64 = 2.0;
+const FEW_BYTES: f64 = (16 << 20) as f64;
+
 /// Gives each process one range of blocks, which may be empty. Neighbours are close, so most share a process.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Ranges {
@@ -27,6 +31,25 @@ impl Ranges {
         let mut cuts = even_cuts(costs, processes.min((columns / MIN_COLUMNS).max(2)));
         cuts.resize(processes - 1, costs.len());
         Self { columns, cuts }
+    }
+
+    /// Ranges of about equal `work`, unless one would be too large. Then work and `bytes` count alike.
+    pub fn for_work(columns: usize, work: &[f32], bytes: &[f32], processes: usize) -> Self {
+        let by_work = Self::balanced(columns, work, processes);
+        if !by_work.is_lopsided(bytes) {
+            return by_work;
+        }
+        let rate = (sum(work) / sum(bytes)) as f32;
+        Self::balanced(
+            columns,
+            &Vec::from_iter(work.iter().zip(bytes).map(|(work, bytes)| work + rate * bytes)),
+            processes,
+        )
+    }
+
+    /// Whether a process holds too much, given each block's size.
+    pub fn is_lopsided(&self, bytes: &[f32]) -> bool {
+        self.max_cost(bytes) > FEW_BYTES.max(MAX_BYTES_SHARE * sum(bytes) / self.processes() as f64)
     }
 
     /// The cost of the busiest process, given that of each block.
@@ -85,6 +108,15 @@ fn sum(costs: &[f32]) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn columns_with_little_work_do_not_all_go_to_one_process() {
+        let work = Vec::from_iter((0..1600).map(|block| if block < 800 { 1.0 } else { 1e4 }));
+        let cut = |block_bytes: f32| {
+            Ranges::for_work(1600 * BLOCK_COLUMNS, &work, &[block_bytes; 1600], 8).blocks_of(0).len()
+        };
+        assert_eq!([cut(1e3), cut(1e6)], [900, 400]);
+    }
 
     #[test]
     fn ranges_cover_every_column_once_and_are_even_to_within_a_block() {

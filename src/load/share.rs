@@ -7,7 +7,7 @@ use super::directory::{ReadEdges, starts_of};
 use super::locality::order;
 use super::place::{Placement, place};
 use super::read::HomeNodes;
-use super::ship::{Destination, ship};
+use super::ship::{Destination, ENTRY_BYTES, ship};
 use super::table::Shape;
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Network, NodeId, Ranges, Rows, Share, Slice, Threads};
@@ -28,8 +28,8 @@ pub(super) fn distribute(
     let placement = place(comm, homes, roots, &degrees, spread_work.is_some())?;
     let positions = order(comm, homes, &network.edges, &directory, &placement, &threads)?;
 
-    let work = degrees.iter().filter_map(|&degree| Some(spread_work?(degree as usize)));
-    let ranges = cut_ranges(comm, &placement, &positions, work)?;
+    let load_of = |&degree: &u32| Some([spread_work?(degree as usize), (ENTRY_BYTES * degree as usize) as u64]);
+    let ranges = cut_ranges(comm, &placement, &positions, degrees.iter().filter_map(load_of))?;
     let (own_destinations, shapes) = destinations(comm, &placement, &positions, &ranges)?;
     let nodes = move_nodes(comm, home_nodes, &own_destinations, &shapes)?;
     let destinations: Vec<Destination> =
@@ -45,26 +45,29 @@ fn degrees_of(edges: &Rows) -> Vec<u32> {
     degrees
 }
 
-/// Gives each process an equal part of each spread component, given the `work` of each node at home here.
+/// Gives each process an equal part of each spread component, given the work and bytes of each node at home here.
 fn cut_ranges(
     comm: &mut Communicator<'_>,
     placement: &Placement,
     positions: &[u32],
-    work: impl Iterator<Item = u64>,
+    loads: impl Iterator<Item = [u64; 2]>,
 ) -> Result<Vec<Ranges>> {
     if placement.spread.is_empty() {
         return Ok(Vec::new());
     }
     let block_counts = Vec::from_iter(placement.spread.iter().map(|columns| columns.div_ceil(BLOCK_COLUMNS)));
-    let (starts, mut costs) = (starts_of(&block_counts), vec![0; block_counts.iter().sum()]);
-    for ((&place, &position), work) in placement.places.iter().zip(positions).zip(work) {
+    let (starts, mut sums) = (starts_of(&block_counts), vec![[0; 2]; block_counts.iter().sum()]);
+    for ((&place, &position), [work, bytes]) in placement.places.iter().zip(positions).zip(loads) {
         if let Some(component) = (place as usize).checked_sub(comm.processes()) {
-            costs[starts[component] + position as usize / BLOCK_COLUMNS] += work;
+            let sum = &mut sums[starts[component] + position as usize / BLOCK_COLUMNS];
+            *sum = [sum[0] + work, sum[1] + bytes];
         }
     }
-    let costs = Vec::from_iter(comm.all_reduce(&costs)?.into_iter().map(|cost| cost as f32));
+    let sums = comm.all_reduce(sums.as_flattened())?;
     let cut = |each: usize| {
-        Ranges::balanced(placement.spread[each], &costs[starts[each]..][..block_counts[each]], comm.processes())
+        let blocks = &sums.as_chunks().0[starts[each]..][..block_counts[each]];
+        let (work, bytes): (Vec<_>, Vec<_>) = blocks.iter().map(|&[work, bytes]| (work as f32, bytes as f32)).unzip();
+        Ranges::for_work(placement.spread[each], &work, &bytes, comm.processes())
     };
     Ok((0..starts.len()).map(cut).collect())
 }

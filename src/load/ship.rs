@@ -15,7 +15,7 @@ use crate::runtime::{Communicator, ROUND_BYTES};
 /// Runs of edges with one end in common: its table, its name and their number. Then their other ends, and weights.
 type Edges = (Vec<[u32; 3]>, (Vec<u32>, Weights));
 
-const ENTRY_BYTES: usize = 12;
+pub(super) const ENTRY_BYTES: usize = 12;
 
 /// With many processes a round grows, so that a message is still worth sending.
 const MIN_MESSAGE_ENTRIES: usize = 1024;

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use rustix::process::Signal;
 
 use crate::running::{Running, figure, file_names, wait_until};
-use crate::support::{PROGRAM, Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, planted_graph, project};
+use crate::support::{PROGRAM, Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES, data, planted_graph, project};
 
 /// A scratch folder with a graph and a hosts file.
 struct Cluster {
@@ -271,6 +271,15 @@ fn the_soft_limit_on_open_files_is_raised_and_a_hard_one_is_named() {
     assert_eq!(run_under(&scratch, "ulimit -Sn 64", arguments).success(), TRIANGLE_CLUSTERS);
     run_under(&scratch, "ulimit -n 64", arguments).assert_refused(2, &["88 open files", "limit is 64"]);
     assert_eq!(run_under(&scratch, "ulimit -n 88", arguments).success(), TRIANGLE_CLUSTERS);
+}
+
+#[test]
+#[ignore = "needs the data folder"]
+fn under_a_limit_on_addresses_a_run_spills_and_finishes() {
+    let (scratch, graph) = (Scratch::new(), data("large/swissprot-120k.abc.xz").display().to_string());
+    let limited = run_under(&scratch, "ulimit -v 450000", &format!("mcl {graph} --threads 1 --stats stats")).success();
+    assert!(figure(&scratch, "stats", "scratch_bytes_written") > 0);
+    assert!(limited == scratch.run(&format!("mcl {graph}")).success());
 }
 
 #[test]

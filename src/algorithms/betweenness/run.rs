@@ -74,7 +74,11 @@ impl Member for Run {
             [top] => self.division.remove(top),
             _ => self.division.resume(&edges),
         }
-        !edges.is_empty() && self.team().size > 1 && self.division.select_costly_fragment(MIN_SHARED_COST)
+        // One more round after a resume keeps the leader from replacing the file before all have read it.
+        let has_resumed = edges.len() > 1 && !self.division.is_done();
+        !edges.is_empty()
+            && self.team().size > 1
+            && (self.division.select_costly_fragment(MIN_SHARED_COST) || has_resumed)
     }
 }
 

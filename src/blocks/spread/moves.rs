@@ -136,7 +136,7 @@ fn split_arrived(flow: &Flow, arrived: Vec<Columns>, piece_count: usize, leaders
     Split::into_pieces(&local, (piece_count, piece_of), leaders.context.scratch.as_ref())
 }
 
-/// Ranges that share the next iteration's work more evenly, if that repays moving columns.
+/// Ranges that share the next iteration's work or its memory more evenly, if that repays moving columns.
 async fn better_ranges(matrix: &Matrix, layout: &Layout, leaders: &Leaders) -> Result<Option<Ranges>> {
     let bytes = Vec::from_iter(matrix.blocks[layout.blocks.clone()].iter().map(|block| block.words.len() as f32 * 4.0));
     let all = leaders.all_gather(&(estimate_work(matrix, layout.blocks.clone()), bytes)).await?;
@@ -147,11 +147,12 @@ async fn better_ranges(matrix: &Matrix, layout: &Layout, leaders: &Leaders) -> R
 
 /// The same, given each block's work and size.
 pub(super) fn recut(old: &Ranges, work: &[f32], bytes: &[f32]) -> Option<Ranges> {
-    let new = Ranges::balanced(old.columns, work, old.processes());
+    let new = Ranges::for_work(old.columns, work, bytes, old.processes());
     let moved = bytes.iter().enumerate().filter(|&(block, _)| old.block_owner(block) != new.block_owner(block));
     let delay = PRODUCTS_PER_BYTE * moved.map(|(_, &bytes)| f64::from(bytes)).sum::<f64>() / old.processes() as f64;
     let (before, after) = (old.max_cost(work), new.max_cost(work));
-    (before > (MIN_GAIN * after).max(after + delay)).then_some(new)
+    let frees_memory = old.is_lopsided(bytes) && old.max_cost(bytes) > MIN_GAIN * new.max_cost(bytes);
+    (frees_memory || before > (MIN_GAIN * after).max(after + delay)).then_some(new)
 }
 
 impl Wire for Columns {

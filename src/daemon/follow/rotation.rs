@@ -62,9 +62,10 @@ impl Reading<'_> {
         let rotated = self.rotated_files(&others, named);
         let mut unread = self.find_files(&others, named, &rotated, is_first);
         self.check_undisturbed(watched, listed)?;
-        self.place_blank_file(&mut unread, &others, named);
+        let displaced = self.place_blank_file(&mut unread, &others, named);
         // With nothing read from it, the named file starts anew, after any copies that were made of it meanwhile.
         let blank = self.files.iter().rposition(|tracked| tracked.position.offset == 0 && was_named(tracked, named));
+        let blank = displaced.or(blank);
         for index in (0..self.files.len()).filter(|&index| Some(index) != blank) {
             if self.files[index].file.as_ref().is_some_and(|file| !Stamp::of(file).is_ok_and(|own| is_named(&own))) {
                 self.finish(index)?;
@@ -249,15 +250,17 @@ impl Reading<'_> {
     }
 
     /// The last file may have been empty when it lost its name, as far as was seen. It has then no content by which its
-    /// archive is known, and copies that were made of it must be read before it.
-    fn place_blank_file(&mut self, unread: &mut Vec<Unread>, others: &[Sibling], named: Option<&Named>) {
-        let is_blank = |last: &&mut Tracked| last.position.offset == 0 && last.position.left_at.is_none();
-        let Some(last) = self.files.last_mut().filter(|last| is_blank(last) && !was_named(last, named)) else { return };
-        let Some((own, Ok(stamp))) = last.file.clone().map(|own| (Rc::clone(&own), Stamp::of(&own))) else { return };
+    /// archive is known, and copies that were made of it must be read before it. Gives its index if it has
+    /// joined the `unread` for that.
+    fn place_blank_file(&self, unread: &mut Vec<Unread>, others: &[Sibling], named: Option<&Named>) -> Option<usize> {
+        let is_blank = |last: &Tracked| last.position.offset == 0 && last.position.left_at.is_none();
+        let last = self.files.last().filter(|last| is_blank(last) && !was_named(last, named))?;
+        let own = last.file.as_ref()?;
+        let stamp = Stamp::of(own).ok()?;
         let is_archive = |(other, file): &Unread| {
             other.is_packed()
                 && stamp.length > 0
-                && file.as_ref().is_ok_and(|file| begins(&own, file) && begins(file, &own))
+                && file.as_ref().is_ok_and(|file| begins(own, file) && begins(file, own))
         };
         let archive = unread.iter().position(is_archive).map(|index| unread.remove(index).0);
         let listed =
@@ -267,11 +270,11 @@ impl Reading<'_> {
             None => other.stamp.modified <= stamp.modified,
         };
         let earlier = unread.iter().take_while(is_earlier).count();
-        if unread[..earlier].iter().any(|(_, file)| !file.as_ref().is_ok_and(is_empty)) {
+        unread[..earlier].iter().any(|(_, file)| !file.as_ref().is_ok_and(is_empty)).then(|| {
             let sibling = Sibling { path: last.position.real.clone().into(), stamp, likeness: Likeness::Rotated };
             unread.insert(earlier, (sibling, own.try_clone()));
-            last.file = None;
-        }
+            self.files.len() - 1
+        })
     }
 
     fn report_missing(&self, index: usize) {

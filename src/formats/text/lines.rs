@@ -207,9 +207,9 @@ impl Text {
         Ok(true)
     }
 
-    /// The stored bytes that were read since the last call.
+    /// This reader's share of the stored bytes that were read since the last call.
     pub(crate) fn take_consumed(&self) -> u64 {
-        self.consumed.swap(0, Relaxed)
+        self.consumed.swap(0, Relaxed) / self.turns.1
     }
 
     fn fill(&mut self, block: &mut Block) -> Result<bool> {
