@@ -60,6 +60,14 @@ impl NodeDirectory {
         self.cuts[self.cuts.len() - 1]
     }
 
+    /// A lookup of only the listed nodes at `kept`, which ascend. `is_kept` must say the same of each at its home.
+    pub fn only(&self, kept: &[usize], is_kept: impl Fn(usize) -> bool) -> Self {
+        let cuts = self.cuts.iter().map(|&cut| kept.partition_point(|&index| index < cut)).collect();
+        let wanted =
+            self.wanted.iter().map(|nodes| nodes.iter().copied().filter(|&own| is_kept(own as usize)).collect());
+        Self { cuts, wanted: wanted.collect() }
+    }
+
     /// What each home makes of the nodes that this process listed there.
     fn ask<T: Wire>(&self, comm: &mut Communicator<'_>, answer: impl Fn(&[u32]) -> T) -> Result<Vec<T>> {
         comm.all_to_all_with(|process| answer(&self.wanted[process]))

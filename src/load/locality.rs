@@ -36,18 +36,26 @@ pub(super) fn order(
     let (first, processes) = (homes.own.start, comm.processes() as u32);
     let is_spread = |&node: &NodeId| placement.places[(node - first) as usize] >= processes;
     let members = Vec::from_iter(homes.own.clone().filter(is_spread));
+    let are_spread = directory.fetch(comm, |own| u8::from(placement.places[own] >= processes))?;
+    let rows = Vec::from_iter((0..directory.len()).filter(|&row| are_spread[row] == 1));
+    let (directory, mut row_groups) =
+        (directory.only(&rows, |own| placement.places[own] >= processes), vec![NO_GROUP; edges.len()]);
     // Each member's group at every level, from the member itself up. Its heaviest neighbour counts as the second.
     let (mut levels, mut groups) = (vec![members.clone()], vec![NO_GROUP; homes.own.len()]);
     while let Some(widest) = levels.last().cloned().filter(|_| levels.len() <= MAX_LEVELS) {
         members.iter().zip(&widest).for_each(|(&node, &group)| groups[(node - first) as usize] = group);
-        let row_groups = directory.fetch(comm, |own| groups[own])?;
+        rows.iter().zip(directory.fetch(comm, |own| groups[own])?).for_each(|(&row, group)| row_groups[row] = group);
         if let Some(ranks) = rank_groups(comm, homes, (edges, &row_groups), levels.len() == 1, threads)? {
             levels.pop();
             levels.push(look_up(comm, homes, widest, |own| ranks[own])?);
             break;
         }
         let (heaviest, mut own_heaviest) = (heaviest_edges(edges, &row_groups, threads), vec![0; groups.len()]);
-        directory.report(comm, |row| heaviest[row], |own, edge| own_heaviest[own] = edge.max(own_heaviest[own]))?;
+        directory.report(
+            comm,
+            |index| heaviest[rows[index]],
+            |own, edge| own_heaviest[own] = edge.max(own_heaviest[own]),
+        )?;
         let heaviest = Vec::from_iter(members.iter().map(|&node| own_heaviest[(node - first) as usize]));
         if levels.len() == 1 {
             levels.push(heaviest.iter().map(|&edge| edge as NodeId).collect());

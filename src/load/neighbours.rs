@@ -19,7 +19,8 @@ pub(super) fn keep_nearest(
 ) -> Result<ReadEdges> {
     let destinations: Vec<Destination> =
         network.nodes.into_iter().map(|node| Destination::at_home(homes, node)).collect();
-    let (shape, threads) = (Shape { names: homes.own.clone(), is_mirrored: true }, Threads::new(comm.context.threads));
+    let (shape, threads) =
+        (Shape { first: 0, names: homes.own.clone(), is_mirrored: true }, Threads::new(comm.context.threads));
     let mut arcs = ship(comm, network.edges, &destinations, &[shape], &threads)?.remove(0);
     let own_floors: Vec<f64> =
         (0..arcs.len()).map(|row| kth_heaviest(&mut arcs.weights(row).to_vec(), count)).collect();

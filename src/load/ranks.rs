@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::ops::Range;
 
-use super::directory::{Homes, NodeDirectory};
+use super::directory::{Homes, NodeDirectory, starts_of};
 use crate::error::{Error, Result};
 use crate::graph::{Lists, NodeId};
 use crate::runtime::Communicator;
@@ -29,6 +29,7 @@ pub(super) fn rank(comm: &mut Communicator<'_>, keys: Lists<u8>) -> Result<Ranki
     let cuts = choose_cuts(comm, &keys)?;
     let runs = comm.all_to_all_with(|home| excerpt(&keys, cuts[home]..cuts[home + 1]))?;
     drop(keys);
+    let runs = Vec::from_iter(runs.into_iter().map(lists_of));
     let (keys, wanted) = merge(&runs);
     drop(runs);
 
@@ -66,10 +67,16 @@ fn choose_cuts(comm: &mut Communicator<'_>, keys: &Lists<u8>) -> Result<Vec<usiz
     Ok(cuts)
 }
 
-fn excerpt(keys: &Lists<u8>, range: Range<usize>) -> Lists<u8> {
-    let offsets = &keys.offsets[range.start..=range.end];
-    let items = keys.items[offsets[0]..offsets[range.len()]].to_vec();
-    Lists { offsets: offsets.iter().map(|offset| offset - offsets[0]).collect(), items }
+/// Some keys' lengths, which take less room than offsets, and their bytes.
+type Excerpt = (Vec<u32>, Vec<u8>);
+
+fn excerpt(keys: &Lists<u8>, range: Range<usize>) -> Excerpt {
+    let items = keys.items[keys.offsets[range.start]..keys.offsets[range.end]].to_vec();
+    (range.map(|key| keys[key].len() as u32).collect(), items)
+}
+
+fn lists_of((lengths, items): Excerpt) -> Lists<u8> {
+    Lists { offsets: starts_of(&Vec::from_iter(lengths.into_iter().map(|length| length as usize).chain([0]))), items }
 }
 
 /// The distinct keys of sorted `runs`, and where each key of each run is among them.

@@ -8,7 +8,7 @@ use super::locality::order;
 use super::place::{Placement, place};
 use super::read::HomeNodes;
 use super::ship::{Destination, ENTRY_BYTES, ship};
-use super::table::Shape;
+use super::table::{Shape, table_of};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Network, NodeId, Ranges, Rows, Share, Slice, Threads};
 use crate::runtime::Communicator;
@@ -86,19 +86,24 @@ fn destinations(
     let counts = comm.all_gather(counts)?;
     let from = |homes: &[Vec<u32>], to: usize| homes.iter().map(|counts| counts[to]).sum::<u32>();
     let mut next = Vec::from_iter((0..processes).map(|to| from(&counts[..process], to)));
+    let firsts =
+        Vec::from_iter(starts_of(&[&placement.spread[..], &[0]].concat()).into_iter().map(|first| first as u32));
     let destination = |(own, &place): (usize, &u32)| match (place as usize).checked_sub(processes) {
-        Some(table) => Destination {
-            process: ranges[table].owner(positions[own]) as u32,
-            table: table as u32,
-            name: positions[own],
-        },
+        Some(table) => {
+            Destination { process: ranges[table].owner(positions[own]) as u32, name: firsts[table] + positions[own] }
+        }
         None => {
             next[place as usize] += 1;
-            Destination { process: place, table: ranges.len() as u32, name: next[place as usize] - 1 }
+            Destination { process: place, name: firsts[ranges.len()] + next[place as usize] - 1 }
         }
     };
-    let spread = ranges.iter().map(|ranges| Shape { names: ranges.positions_of(process), is_mirrored: true });
-    let shapes = spread.chain([Shape { names: 0..from(&counts, process), is_mirrored: false }]);
+    let rows =
+        ranges.iter().map(|ranges| (ranges.positions_of(process), true)).chain([(0..from(&counts, process), false)]);
+    let shapes = rows.zip(&firsts).map(|((rows, is_mirrored), &first)| Shape {
+        first,
+        names: first + rows.start..first + rows.end,
+        is_mirrored,
+    });
     Ok((placement.places.iter().enumerate().map(destination).collect(), shapes.collect()))
 }
 
@@ -110,8 +115,8 @@ struct RowNodes {
     label_hashes: Vec<u64>,
 }
 
-/// Some nodes: each one's table, name and id, its arrival, and perhaps its label hash.
-type MovedNodes = (Vec<[u32; 3]>, (Vec<u64>, Vec<u64>));
+/// Some nodes: each one's name and id, its arrival, and perhaps its label hash.
+type MovedNodes = (Vec<[u32; 2]>, (Vec<u64>, Vec<u64>));
 
 fn move_nodes(
     comm: &mut Communicator<'_>,
@@ -122,15 +127,16 @@ fn move_nodes(
     let mut messages: Vec<MovedNodes> = comm.empty_messages();
     for (own, (destination, node)) in destinations.iter().zip(home_nodes.homes.own.clone()).enumerate() {
         let (nodes, (arrival, label_hashes)) = &mut messages[destination.process as usize];
-        nodes.push([destination.table, destination.name, node]);
+        nodes.push([destination.name, node]);
         arrival.push(home_nodes.arrival[own]);
         label_hashes.extend(home_nodes.label_hashes.get(own));
     }
     let empty = |rows: usize| RowNodes { ids: vec![0; rows], arrival: vec![0; rows], label_hashes: Vec::new() };
     let mut tables = Vec::from_iter(shapes.iter().map(|shape| empty(shape.names.len())));
     for (nodes, (arrival, label_hashes)) in comm.all_to_all_with(|to| std::mem::take(&mut messages[to]))? {
-        for (index, ([table, name, id], arrival)) in nodes.into_iter().zip(arrival).enumerate() {
-            let (row, table) = ((name - shapes[table as usize].names.start) as usize, &mut tables[table as usize]);
+        for (index, ([name, id], arrival)) in nodes.into_iter().zip(arrival).enumerate() {
+            let table = table_of(shapes, name);
+            let (row, table) = ((name - shapes[table].names.start) as usize, &mut tables[table]);
             (table.ids[row], table.arrival[row]) = (id, arrival);
             if let Some(&hash) = label_hashes.get(index) {
                 table.label_hashes.resize(table.ids.len(), 0);

@@ -6,14 +6,14 @@
 use std::ops::Range;
 
 use super::directory::Homes;
-use super::table::{Shape, Table};
+use super::table::{Shape, Table, table_of};
 use super::weights::Weights;
 use crate::error::Result;
 use crate::graph::{NodeId, Rows, Threads};
 use crate::runtime::{Communicator, ROUND_BYTES};
 
-/// Runs of edges with one end in common: its table, its name and their number. Then their other ends, and weights.
-type Edges = (Vec<[u32; 3]>, (Vec<u32>, Weights));
+/// Runs of edges with one end in common: its name and their number. Then their other ends, and weights.
+type Edges = (Vec<[u32; 2]>, (Vec<u32>, Weights));
 
 pub(super) const ENTRY_BYTES: usize = 12;
 
@@ -27,7 +27,6 @@ const RELEASE_ENTRIES: usize = 1 << 17;
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Destination {
     pub process: u32,
-    pub table: u32,
     /// What it is called there.
     pub name: u32,
 }
@@ -35,15 +34,15 @@ pub(super) struct Destination {
 impl Destination {
     /// The only table of the node's home, under its own id.
     pub fn at_home(homes: &Homes, node: NodeId) -> Self {
-        Self { process: homes.of(node) as u32, table: 0, name: node }
+        Self { process: homes.of(node) as u32, name: node }
     }
 
-    pub fn pack(self) -> [u32; 3] {
-        [self.process, self.table, self.name]
+    pub fn pack(self) -> [u32; 2] {
+        [self.process, self.name]
     }
 
-    pub fn unpack([process, table, name]: [u32; 3]) -> Self {
-        Self { process, table, name }
+    pub fn unpack([process, name]: [u32; 2]) -> Self {
+        Self { process, name }
     }
 }
 
@@ -86,31 +85,29 @@ fn fill(tables: &mut [Table], messages: &[Edges], threads: &Threads) {
     Table::fill(tables, threads, &|put| {
         for (runs, (others, Weights(weights))) in messages {
             let mut first = 0;
-            for &[table, name, count] in runs {
+            for &[name, count] in runs {
                 let run = first..first + count as usize;
-                put(table, name, &others[run.clone()], &weights[run.clone()]);
+                put(name, &others[run.clone()], &weights[run.clone()]);
                 first = run.end;
             }
         }
     });
 }
 
-/// Tells each process how many entries its rows will get: `[table, name, count]` from each sender.
+/// Tells each process how many entries its rows will get: `[name, count]` from each sender.
 fn announce(
     comm: &mut Communicator<'_>,
     edges: &Rows,
     destinations: &[Destination],
     shapes: &[Shape],
-) -> Result<Vec<Vec<[u32; 3]>>> {
+) -> Result<Vec<Vec<[u32; 2]>>> {
     let mut counts: Vec<u32> = (0..edges.len()).map(|row| edges.targets(row).len() as u32).collect();
-    for row in (0..edges.len()).filter(|&row| shapes[destinations[row].table as usize].is_mirrored) {
+    for row in (0..edges.len()).filter(|&row| shapes[table_of(shapes, destinations[row].name)].is_mirrored) {
         edges.targets(row).iter().for_each(|&target| counts[target as usize] += 1);
     }
-    let mut messages: Vec<Vec<[u32; 3]>> = comm.empty_messages();
-    for (&Destination { process, table, name }, count) in
-        destinations.iter().zip(counts).filter(|&(_, count)| count > 0)
-    {
-        messages[process as usize].push([table, name, count]);
+    let mut messages: Vec<Vec<[u32; 2]>> = comm.empty_messages();
+    for (&Destination { process, name }, count) in destinations.iter().zip(counts).filter(|&(_, count)| count > 0) {
+        messages[process as usize].push([name, count]);
     }
     comm.all_to_all_with(|to| std::mem::take(&mut messages[to]))
 }
@@ -128,12 +125,12 @@ fn last_parts(edges: &Rows, quota: usize, count: usize) -> Vec<Range<usize>> {
 fn address(edges: &Rows, rows: Range<usize>, destinations: &[Destination], processes: usize) -> Vec<Edges> {
     let mut messages = vec![Edges::default(); processes];
     for row in rows.rev() {
-        let Destination { process: own, table, name } = destinations[row];
+        let Destination { process: own, name } = destinations[row];
         let mut post = |process: u32, other: u32, weight: f64| {
             let (runs, (others, Weights(weights))) = &mut messages[process as usize];
-            match runs.last_mut().filter(|run| run[..2] == [table, name]) {
+            match runs.last_mut().filter(|run| run[0] == name) {
                 Some([.., count]) => *count += 1,
-                None => runs.push([table, name, 1]),
+                None => runs.push([name, 1]),
             }
             others.push(other);
             weights.push(weight);

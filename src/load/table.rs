@@ -7,14 +7,21 @@ use crate::graph::{Rows, Threads};
 /// What one process keeps of some nodes' edges.
 #[derive(Clone, Debug)]
 pub(super) struct Shape {
+    /// Nodes are named through all tables. This is the name of this table's target 0.
+    pub first: u32,
     /// The nodes that have rows here.
     pub names: Range<u32>,
     /// Whether an edge is in the rows of both its ends. If not, it is in the first's, and targets ascend.
     pub is_mirrored: bool,
 }
 
-/// Takes edges with one end in common: its table and name, their other ends, and their weights.
-pub(super) type Put<'a> = dyn FnMut(u32, u32, &[u32], &[f64]) + 'a;
+/// The table that a name belongs to.
+pub(super) fn table_of(shapes: &[Shape], name: u32) -> usize {
+    shapes.partition_point(|shape| shape.first <= name) - 1
+}
+
+/// Takes edges with one end in common: its name, their other ends, and their weights.
+pub(super) type Put<'a> = dyn FnMut(u32, &[u32], &[f64]) + 'a;
 
 pub(super) struct Table {
     shape: Shape,
@@ -33,13 +40,13 @@ struct Part<'a> {
 }
 
 impl Table {
-    /// Tables with room for the entries that are announced as `[table, name, count]`.
-    pub fn all(shapes: &[Shape], counts: impl Iterator<Item = [u32; 3]>) -> Vec<Self> {
+    /// Tables with room for the entries that are announced as `[name, count]`.
+    pub fn all(shapes: &[Shape], counts: impl Iterator<Item = [u32; 2]>) -> Vec<Self> {
         let empty =
             |shape: &Shape| Self { shape: shape.clone(), rows: Rows::default(), missing: vec![0; shape.names.len()] };
         let mut tables = Vec::from_iter(shapes.iter().map(empty));
-        for [table, name, count] in counts {
-            let Self { shape, missing, .. } = &mut tables[table as usize];
+        for [name, count] in counts {
+            let Self { shape, missing, .. } = &mut tables[table_of(shapes, name)];
             missing[(name - shape.names.start) as usize] += count;
         }
         for Self { rows, missing, .. } in &mut tables {
@@ -60,7 +67,10 @@ impl Table {
             table.parts(threads.count()).zip(&mut shares).for_each(|(part, share)| share.push(part));
         }
         threads.map(shares, |mut parts| {
-            list(&mut |table, name, others, weights| parts[table as usize].put(name, others, weights))
+            list(&mut |name, others, weights| {
+                let table = parts.partition_point(|part| part.shape.first <= name) - 1;
+                parts[table].put(name, others, weights);
+            });
         });
     }
 
@@ -121,7 +131,7 @@ impl Part<'_> {
         let row = (from - self.shape.names.start) as usize;
         self.missing[row] -= 1;
         let place = self.offsets[row] - self.offsets[0] + self.missing[row] as usize;
-        (self.targets[place], self.weights[place]) = (to, weight);
+        (self.targets[place], self.weights[place]) = (to - self.shape.first, weight);
     }
 
     /// Leaves each row's distinct entries at its start, and the number of the others in `missing`.

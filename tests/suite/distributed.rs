@@ -216,7 +216,7 @@ fn other_formats_and_encodings_give_the_same_graph() {
 #[test]
 fn a_long_compressed_file_is_parsed_in_turns_with_its_first_fault_told() {
     let (scratch, padding) = (Scratch::new(), "x".repeat(2000));
-    let lines = Vec::from_iter(repetitive().lines().map(|line| format!("{}\n", line.replace('n', &padding))));
+    let lines = Vec::from_iter(repetitive().repeat(3).lines().map(|line| format!("{}\n", line.replace('n', &padding))));
     let with_faults = |faults: &[usize]| {
         let line =
             |(number, line): (usize, &String)| if faults.contains(&number) { "a b -1\n".into() } else { line.clone() };
@@ -225,7 +225,7 @@ fn a_long_compressed_file_is_parsed_in_turns_with_its_first_fault_told() {
     let whole = with_faults(&[]);
     scratch
         .write("packed", &whole)
-        .write("faulty", with_faults(&[300, 450, 600]))
+        .write("faulty", with_faults(&[700, 1200, 1800]))
         .write("cut", &whole[..whole.len() / 2]);
     assert_same(&scratch, "mcl packed --ties input-order", &[(3, 1), (2, 2)]);
     for graph in ["faulty", "cut"] {

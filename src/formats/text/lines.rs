@@ -19,8 +19,9 @@ const MAX_LINE: usize = 16 << 20;
 /// A block, and what is made of it, should stay in a core's cache.
 pub(crate) const BLOCK_BYTES: usize = 1 << 17;
 
-/// Readers that take turns each get the blocks that begin within this many bytes.
-const TURN_BYTES: u64 = 4 * BLOCK_BYTES as u64;
+/// Readers that take turns each get the blocks that begin within this many bytes. Near lines share labels,
+/// so a long turn leaves each reader fewer.
+const TURN_BYTES: u64 = 16 * BLOCK_BYTES as u64;
 
 /// Some whole lines.
 #[derive(Debug, Default)]
