@@ -106,6 +106,11 @@ impl Algorithm {
         }
     }
 
+    /// The settings, if changes of large components can be replayed.
+    pub(crate) fn replayable(&self) -> Option<&Mcl> {
+        if let Self::Mcl(settings) = self { Some(settings).filter(|mcl| mcl.can_spill(usize::MAX)) } else { None }
+    }
+
     /// Whether the dataflow gives no clusters until [`Algorithm::finish`] has seen every component.
     pub(crate) fn has_global_finish(&self) -> bool {
         matches!(self, Self::Betweenness(_))

@@ -65,7 +65,8 @@ pub(crate) fn serve(flags: Settings, wanted: Option<Algorithm>, log: Log) -> Res
     };
     // A terminal or a service manager signals every local process, and process 0 stops the others in order.
     let _ignored = is_child().then(catch).transpose()?;
-    let outcome = lead(&settings.resources, log, |context| run(&settings, context, &runtime, catch, log));
+    let outcome =
+        lead(&settings.resources, &settings.history()?, log, |context| run(&settings, context, &runtime, catch, log));
     runtime.shutdown_background();
     outcome
 }
@@ -87,7 +88,7 @@ fn run(
     let graphs = Graphs::check(&settings.graphs, &opening.algorithm, &options, part, log)?;
 
     context.progress.begin("cluster");
-    let mut live = opening.start(settings.pace(), context)?;
+    let mut live = opening.start(settings.pace(), settings.history()?, context)?;
     let daemon = Arc::new(Daemon {
         client: live.client.clone(),
         options,

@@ -33,5 +33,5 @@ pub(crate) use recipe::{Recipe, parse_with_tables};
 pub(crate) use robustness::Robustness;
 pub(crate) use scoring::Scoring;
 pub(crate) use sweep::Sweep;
-pub(crate) use update::{Update, lead};
+pub(crate) use update::{HISTORY_HELP, Update, lead};
 pub(crate) use verify::Verify;

@@ -55,6 +55,7 @@ mod formats;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod graph;
+mod history;
 mod jobs;
 mod kernel;
 mod live;
@@ -64,6 +65,7 @@ mod log;
 mod memory;
 mod operators;
 mod progress;
+mod replay;
 mod report;
 mod runtime;
 mod scratch;

@@ -2,7 +2,8 @@
 //!
 //! Clients send commits to the one `store_writer` thread, which decides when its `session` reclusters. The
 //! session makes each commit durable in the store's journal, and `fold`s it into the `edge_set`. The components
-//! that changed form a `reclustering` for the engine. Its output goes through `identity`, where clusters keep their
+//! that changed form a `reclustering` for the engine; MCL's large ones are in the `giant`, whose changes the engine
+//! replays first. Its output goes through `identity`, where clusters keep their
 //! ids, into the `memberships`, whose differences are the change feed.
 //!
 //! The trap: commits go on arriving while the workers compute, so a component may be dirty again, or gone, by the
@@ -16,6 +17,7 @@ mod dendrograms;
 mod durations;
 mod edge_set;
 mod fold;
+mod giant;
 mod identity;
 mod memberships;
 mod message;
@@ -23,6 +25,7 @@ mod opening;
 mod recent;
 mod reclustering;
 mod relation;
+mod routing;
 mod session;
 mod state;
 mod store_writer;

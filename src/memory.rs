@@ -50,6 +50,29 @@ impl fmt::Display for Size {
     }
 }
 
+/// A [`Size`] that may be 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct Allowance(pub u64);
+
+impl FromStr for Allowance {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let is_zero =
+            text.trim().trim_end_matches(|letter: char| "KMGTIB".contains(letter.to_ascii_uppercase())) == "0";
+        if is_zero { Ok(Self(0)) } else { text.parse().map(|Size(bytes)| Self(bytes)) }
+    }
+}
+
+impl TryFrom<String> for Allowance {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
 /// The memory that is resident now, where the system tells.
 pub(crate) fn resident_bytes() -> Option<u64> {
     static PAGE_COUNTS: LazyLock<Option<File>> = LazyLock::new(|| File::open("/proc/self/statm").ok());

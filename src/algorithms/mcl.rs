@@ -17,12 +17,18 @@ use std::sync::Arc;
 pub(crate) use forecast::{check_room, forecast};
 pub use settings::{Mcl, Ties};
 
+use super::Algorithm;
 use crate::blocks::{Part, Sources};
+use crate::error::Result;
 use crate::graph::Output;
 pub(crate) use crate::kernel::mcl::Loops;
 pub use crate::kernel::mcl::Overlap;
-use crate::operators::{assemble, expand, fetch, label, replay, save, split, start, until_converged};
-use crate::runtime::{Context, EpochStream};
+use crate::kernel::mcl::Rules;
+use crate::operators::{
+    Expanded, assemble, begin_replays, expand, fetch, label, recall, replay, save, split, start, until_converged,
+};
+use crate::replay::{Change, HistoryPlace, Keeper, Outcome};
+use crate::runtime::{Context, EpochStream, LoopStream};
 
 pub(super) fn dataflow<'scope>(
     parts: EpochStream<'scope, Part>,
@@ -38,12 +44,29 @@ pub(super) fn dataflow<'scope>(
 
         let sources = if rules.expansion == 2 { Sources::OneStep(rules.precision) } else { Sources::All };
         let pieces = split(save(moving, context), context);
-        let next = expand(fetch(pieces, sources, context), rules.expansion, context)
-            .rounded(rules.precision)
-            .prune(rules.pruning)
-            .inflate(rules.inflation)
-            .store();
+        let next = advance(fetch(pieces, sources, context), &rules, context).store();
         (next, limit)
     });
     label(limit, rules.overlap, context).concat(provisional)
+}
+
+/// The dataflow that follows changes of a state's large components through the history of their flow.
+pub(crate) fn replays<'scope>(
+    changes: EpochStream<'scope, Change>,
+    settings: &Mcl,
+    place: &HistoryPlace,
+    context: &Arc<Context>,
+) -> Result<EpochStream<'scope, Outcome>> {
+    let (rules, text) = (settings.rules(), Algorithm::Mcl(settings.clone()).to_text()?);
+    let (place, own_context) = (place.clone(), Arc::clone(context));
+    let keeper = move || Keeper::new(&place, rules, &text, &own_context);
+    Ok(begin_replays(changes).iterate(|first, next| {
+        let (phases, outcomes) = recall(first.concat(next), keeper, context);
+        (advance(phases, &rules, context).record(), outcomes)
+    }))
+}
+
+/// One iteration.
+fn advance<'scope, S>(sources: LoopStream<'scope, S>, rules: &Rules, context: &Arc<Context>) -> Expanded<'scope, S> {
+    expand(sources, rules.expansion, context).rounded(rules.precision).prune(rules.pruning).inflate(rules.inflation)
 }

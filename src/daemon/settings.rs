@@ -11,9 +11,12 @@ use crate::algorithms::Algorithm;
 use crate::engine::Resources;
 use crate::error::{Error, Result};
 use crate::formats::{OutputFormat, ReadOptions};
+use crate::jobs::HISTORY_HELP;
 use crate::jobs::{check_apart, parse_with_tables};
 use crate::live::{Pace, check_options};
 use crate::log::LogFormat;
+use crate::memory::Allowance;
+use crate::replay::HistoryPlace;
 use crate::runtime::Size;
 
 const DEFAULT_HTTP: &str = "127.0.0.1:7878";
@@ -44,6 +47,8 @@ pub(crate) struct Settings {
     /// Settle provisional answers once no commit has come for this long [default: 0.2]
     #[arg(long, value_name = "SECONDS")]
     settle_delay: Option<f64>,
+    #[arg(long, value_name = "SIZE", help = HISTORY_HELP)]
+    history: Option<Allowance>,
 
     /// Serve HTTP at HOST:PORT, or at PORT on loopback [default: 127.0.0.1:7878 if there is no other listener or output]
     #[arg(long, value_name = "ADDR", help_heading = "Sources")]
@@ -147,7 +152,7 @@ impl Settings {
             };
         }
         unless_given!(is_none: state, tolerance, settle_delay, http, tcp, unix, token_file, max_commit);
-        unless_given!(is_none: watch_delay, log_format);
+        unless_given!(is_none: history, watch_delay, log_format);
         unless_given!(is_none: output, output_format, algorithm, resources.threads, resources.memory);
         unless_given!(is_none: resources.processes, resources.hosts, resources.process, resources.secret_file);
         unless_given!(is_none: resources.connect_timeout, resources.peer_timeout, resources.checkpoint, resources.scratch);
@@ -187,6 +192,10 @@ impl Settings {
 
     pub(super) fn folder(&self) -> Result<&Path> {
         self.state.as_deref().ok_or_else(|| Error::Setting("give --state, or `state` in the configuration".into()))
+    }
+
+    pub(super) fn history(&self) -> Result<HistoryPlace> {
+        Ok(HistoryPlace { folder: self.folder()?.into(), limit: self.history.map(|Allowance(bytes)| bytes) })
     }
 
     pub(super) fn pace(&self) -> Pace {

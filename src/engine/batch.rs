@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::mpsc::channel;
 
 use super::dataflow::Dataflow;
-use super::driver::{Submission, drive};
+use super::driver::{Found, Request, Submission, drive};
 use crate::algorithms::Algorithm;
 use crate::algorithms::mcl::check_room;
 use crate::blocks::Plan;
@@ -92,11 +92,20 @@ pub(crate) fn cluster_plan(
     let (workers, plan, (sender, submissions)) = (plan.busy_workers(context.threads), Arc::new(plan), channel());
     let journalled = plan.resumed().map(|_| Arc::clone(&plan));
     // The receiver is alive, so this cannot fail.
-    let _ = sender.send(Submission { plan, remote: Vec::new(), known, is_last });
+    let _ = sender.send(Request::Cluster(Submission { plan, remote: Vec::new(), known, is_last }));
     drop(sender);
-    let dataflow =
-        Dataflow { algorithm, context, gathers: algorithm.has_global_finish(), journalled: journalled.as_deref() };
+    let dataflow = Dataflow {
+        algorithm,
+        context,
+        gathers: algorithm.has_global_finish(),
+        journalled: journalled.as_deref(),
+        history: None,
+    };
     let mut all = Output::default();
-    drive(&dataflow, workers, &submissions, |output| all = output)?;
+    drive(&dataflow, workers, &submissions, |found| {
+        if let Found::Clusters(output) = found {
+            all = output;
+        }
+    })?;
     Ok(all)
 }

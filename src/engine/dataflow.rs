@@ -6,10 +6,12 @@ use timely::worker::Worker;
 
 use super::task::{Order, Planner};
 use crate::algorithms::Algorithm;
+use crate::algorithms::mcl::replays;
 use crate::blocks::Plan;
 use crate::error::Result;
 use crate::graph::Output;
 use crate::operators::{journal, partition};
+use crate::replay::{Change, HistoryPlace, Outcome};
 use crate::runtime::{Context, Epoch, EpochStream, InProcess, Input, Sink, exchange};
 
 /// What all workers must agree on to build the same dataflow.
@@ -20,6 +22,8 @@ pub(super) struct Dataflow<'a> {
     pub gathers: bool,
     /// The plan of a batch run that has a checkpoint.
     pub journalled: Option<&'a Plan>,
+    /// For a state, where this process keeps its history.
+    pub history: Option<&'a HistoryPlace>,
 }
 
 /// One worker's handles of the dataflow. Only a process's first worker uses its own.
@@ -33,13 +37,30 @@ pub(super) struct Handles {
     pub outputs: Sink<Output>,
 }
 
+/// Likewise for replays. They have a dataflow of their own, so that neither kind of work waits for the other's
+/// frontier.
+pub(super) struct ReplayHandles {
+    pub changes: Input<Change>,
+    pub outcomes: Sink<Option<Outcome>>,
+}
+
 impl Dataflow<'_> {
     /// The worker that gets this process's output.
     pub fn collector(&self) -> usize {
         if self.gathers { 0 } else { self.context.first_worker() }
     }
 
-    pub fn build(&self, worker: &mut Worker) -> Result<Handles> {
+    pub fn build(&self, worker: &mut Worker) -> Result<(Handles, Option<ReplayHandles>)> {
+        let handles = self.build_clustering(worker)?;
+        let Some((settings, place)) = self.algorithm.replayable().zip(self.history) else { return Ok((handles, None)) };
+        worker.dataflow::<Epoch, _, _>(|scope| {
+            let (changes, stream) = Input::new(scope);
+            let outcomes = Sink::new(replays(stream, settings, place, self.context)?, |kept, new| *kept = Some(new));
+            Ok((handles, Some(ReplayHandles { changes, outcomes })))
+        })
+    }
+
+    fn build_clustering(&self, worker: &mut Worker) -> Result<Handles> {
         let (context, collector) = (self.context, self.collector());
         worker.dataflow::<Epoch, _, _>(|scope| {
             let ((plans, own_plans), (orders, sent_orders)) = (Input::new(scope), Input::new(scope));

@@ -7,14 +7,28 @@ use std::sync::mpsc::{Receiver, TryRecvError};
 
 use timely::worker::Worker;
 
-use super::dataflow::{Dataflow, Handles};
+use super::dataflow::{Dataflow, Handles, ReplayHandles};
 use super::task::Order;
 use crate::blocks::Plan;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::graph::Output;
+use crate::replay::{Change, Outcome};
 use crate::runtime::{execute, step_until};
 
 /// Work that one process hands to the driver.
+pub(super) enum Request {
+    Cluster(Submission),
+    /// Only process 0 asks for it, and all take part.
+    Replay(Change),
+}
+
+/// The answer to a request.
+pub(crate) enum Found {
+    Clusters(Output),
+    Replayed(Outcome),
+}
+
+/// Components to be clustered.
 pub(super) struct Submission {
     /// This process's own part. Cancelling it cancels the others' too.
     pub plan: Arc<Plan>,
@@ -26,19 +40,23 @@ pub(super) struct Submission {
     pub is_last: bool,
 }
 
-/// Runs `dataflow` on `workers` in this process until `submissions` is closed, and reports each one's output.
+/// Runs `dataflow` on `workers` in this process until `requests` is closed, and reports each one's answer.
 ///
-/// The calling thread parks while it waits, so unpark it after sending a submission or cancelling its plan.
+/// The calling thread parks while it waits, so unpark it after sending a request or cancelling it.
 pub(super) fn drive(
     dataflow: &Dataflow<'_>,
     workers: usize,
-    submissions: &Receiver<Submission>,
-    mut report: impl FnMut(Output),
+    requests: &Receiver<Request>,
+    mut report: impl FnMut(Found),
 ) -> Result<()> {
     let lead = |worker: &mut Worker| {
-        let mut driver = Driver { handles: dataflow.build(worker)?, worker, dataflow };
-        while let Some(submission) = driver.next(submissions)? {
-            report(driver.run(submission)?);
+        let (handles, replays) = dataflow.build(worker)?;
+        let mut driver = Driver { handles, replays, worker, dataflow };
+        while let Some(request) = driver.next(requests)? {
+            report(match request {
+                Request::Cluster(submission) => Found::Clusters(driver.run(submission)?),
+                Request::Replay(change) => Found::Replayed(driver.replay(change)?),
+            });
         }
         Ok(())
     };
@@ -49,16 +67,27 @@ struct Driver<'a> {
     worker: &'a mut Worker,
     dataflow: &'a Dataflow<'a>,
     handles: Handles,
+    replays: Option<ReplayHandles>,
 }
 
 impl Driver<'_> {
-    fn next(&mut self, submissions: &Receiver<Submission>) -> Result<Option<Submission>> {
+    fn next(&mut self, requests: &Receiver<Request>) -> Result<Option<Request>> {
         let mut next = Err(TryRecvError::Empty);
         step_until(self.worker, self.dataflow.context, || {
-            next = submissions.try_recv();
+            next = requests.try_recv();
             !matches!(next, Err(TryRecvError::Empty))
         })?;
         Ok(next.ok())
+    }
+
+    fn replay(&mut self, change: Change) -> Result<Outcome> {
+        let lacking = || Error::Internal("a replay gave no answer".into());
+        let ReplayHandles { changes, outcomes } = self.replays.as_mut().ok_or_else(lacking)?;
+        let end = changes.epoch() + 1;
+        changes.send(vec![change]);
+        changes.advance_to(end);
+        step_until(self.worker, self.dataflow.context, || outcomes.has_reached(end))?;
+        outcomes.take_before(end).flatten().next().ok_or_else(lacking)
     }
 
     /// The output of a cancelled submission is incomplete, and is not finished.

@@ -17,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::formats::{OutputFile, OutputFormat};
 use crate::load::{Extras, Sinks, is_shard};
 use crate::log::Log;
+use crate::memory::Allowance;
 
 /// All that a pipeline file asks for.
 #[derive(Debug)]
@@ -43,6 +44,7 @@ struct Stream {
     #[serde(default)]
     updates: Vec<PathBuf>,
     changes: Option<PathBuf>,
+    history: Option<Allowance>,
 }
 
 impl Recipe {
@@ -69,7 +71,7 @@ impl Recipe {
         match &mut self.mode {
             Mode::Batch => {}
             Mode::Sweep(sweep) => outputs.extend(&mut sweep.output),
-            Mode::Stream(Stream { state, updates, changes }) => {
+            Mode::Stream(Stream { state, updates, changes, .. }) => {
                 inputs.extend(updates);
                 outputs.extend(changes.iter_mut().chain([state]));
             }
@@ -168,6 +170,8 @@ impl Recipe {
         let Job { source, algorithm, resources, sinks } = self.job.clone();
         let update = Update {
             state: stream.state.clone(),
+            history: stream.history,
+            no_output: false,
             start: source.paths,
             paths: stream.updates.clone(),
             output: sinks.output,

@@ -10,14 +10,20 @@ use crate::formats::{Bytes, NodeIds, OutputFile, OutputFormat, ReadOptions};
 use crate::live::Totals;
 use crate::live::{CommitBuilder, Opening, Pace, read_file};
 use crate::log::Log;
+use crate::memory::Allowance;
+use crate::replay::HistoryPlace;
 use crate::runtime::{Context, JobFingerprint};
-use crate::store::{Published, Snapshot, Store};
+use crate::store::{Listing, Published, Snapshot, Store};
+
+pub(crate) const HISTORY_HELP: &str = "The most disk for the history that makes updates of large components quick; 0 keeps none [default: half of what is free]";
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Update {
     /// The state folder; it is made if it holds no state
     #[arg(long, value_name = "DIR")]
     pub state: PathBuf,
+    #[arg(long, value_name = "SIZE", help = HISTORY_HELP)]
+    pub history: Option<Allowance>,
     /// The graph files that a state starts from. They are passed over once it has had a commit.
     #[arg(skip)]
     pub start: Vec<PathBuf>,
@@ -27,6 +33,9 @@ pub(crate) struct Update {
     /// Write the clusters to this file, whole or not at all [default: standard output]
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
+    /// Settle and save the state without listing its clusters
+    #[arg(long, help_heading = "Output", conflicts_with_all = ["output", "output_format", "write_tab"])]
+    pub no_output: bool,
     /// How the clusters are written; table and json give their stable ids
     #[arg(long, value_enum, default_value_t, value_name = "FORMAT", help_heading = "Output")]
     pub output_format: OutputFormat,
@@ -46,20 +55,29 @@ pub(crate) struct Update {
 }
 
 /// Runs `work` in process 0, which holds the state. The other processes lend it their workers.
-pub(crate) fn lead(resources: &Resources, log: Log, work: impl FnOnce(&Arc<Context>) -> Result<()>) -> Result<()> {
+pub(crate) fn lead(
+    resources: &Resources,
+    history: &HistoryPlace,
+    log: Log,
+    work: impl FnOnce(&Arc<Context>) -> Result<()>,
+) -> Result<()> {
     resources.refuse_checkpoint()?;
     let fingerprint = JobFingerprint::default().with("the kind of job", "incremental");
-    resources.run(
-        &fingerprint,
-        log,
-        |context| if context.process == 0 { work(context) } else { engine::follow(context) },
-    )
+    resources.run(&fingerprint, log, |context| {
+        if context.process == 0 { work(context) } else { engine::follow(context, history) }
+    })
 }
 
 impl Update {
     /// `wanted` is the algorithm that the user named, if any.
     pub fn run(&self, wanted: Option<Algorithm>, log: Log) -> Result<()> {
-        lead(&self.resources, log, |context| log.watch(&context.progress, || self.update(wanted, context, log)))
+        lead(&self.resources, &self.history(), log, |context| {
+            log.watch(&context.progress, || self.update(wanted, context, log))
+        })
+    }
+
+    fn history(&self) -> HistoryPlace {
+        HistoryPlace { folder: self.state.clone(), limit: self.history.map(|Allowance(bytes)| bytes) }
     }
 
     fn update(&self, wanted: Option<Algorithm>, context: &Arc<Context>, log: Log) -> Result<()> {
@@ -82,7 +100,7 @@ impl Update {
         let updates = read(&self.paths)?;
 
         context.progress.begin("cluster");
-        let mut live = opening.start(Pace::default(), context)?;
+        let mut live = opening.start(Pace::default(), self.history(), context)?;
         if !self.start.is_empty() && live.client.settled()?.head()?.published.epoch == 0 {
             live.client.commit(read(&self.start)?)?;
         }
@@ -94,12 +112,13 @@ impl Update {
         context.progress.begin("write");
         let published = snapshot.head()?.published;
         self.changes.as_deref().map_or(Ok(()), |path| write_changes(path, &snapshot, since))?;
-        let mut listing = snapshot.listing(self.output_format)?;
-        listing.ids =
-            NodeIds::for_output(self.output_format, &listing.nodes, &self.options, self.write_tab.as_deref(), log)?;
+        let mut listing = (!self.no_output).then(|| snapshot.listing(self.output_format)).transpose()?;
+        if let Some(Listing { ids, nodes, .. }) = &mut listing {
+            *ids = NodeIds::for_output(self.output_format, nodes, &self.options, self.write_tab.as_deref(), log)?;
+        }
         drop(snapshot);
         live.close()?;
-        OutputFile::write_with(self.output.as_deref(), |out| listing.write(out))?;
+        listing.map_or(Ok(()), |listing| OutputFile::write_with(self.output.as_deref(), |out| listing.write(out)))?;
         self.tell(&algorithm, &published, live.client.totals(), context, log)
     }
 

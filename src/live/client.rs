@@ -58,8 +58,9 @@ impl Meters {
     pub fn count_reclustering(&self, reclustering: &Reclustering, found: &Output) {
         let mut totals = self.totals();
         totals.reclusterings += 1;
-        totals.components += reclustering.computed().count() as u64;
-        totals.nodes += reclustering.computed().map(|(.., component)| component.len() as u64).sum::<u64>();
+        for (.., component) in reclustering.computed().chain(reclustering.replayed()) {
+            (totals.components, totals.nodes) = (totals.components + 1, totals.nodes + component.len() as u64);
+        }
         totals.counters.merge(found.counters);
     }
 

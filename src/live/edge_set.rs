@@ -1,6 +1,7 @@
 //! The graph under updates: a differential collection whose records are whole components.
 //!
 //! A component enters it from the store when first touched. Its differences are the work to be done.
+//! If the algorithm can replay them, large components are not in it but in the [`Giant`].
 
 use std::cmp::{Ordering, Reverse};
 use std::collections::{BTreeMap, BTreeSet};
@@ -9,12 +10,20 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::fold::{Folded, fold};
+use super::giant::{Departed, Giant, NO_SLOT};
 use super::relation::Relation;
+use super::routing::large_labels;
 use crate::error::Result;
-use crate::store::{Component, ComponentId, Counts, Head, Index, Snapshot, Updates, Writer};
+use crate::store::{Component, ComponentId, Counts, Head, Home, Index, Snapshot, Updates, Writer};
 
 /// Retracted components are large, so they are merged away eagerly.
 const MERGE_EFFORT: isize = 1000;
+
+/// Components join the giant in lots of about this many nodes, so that they are never all in memory.
+const LOT_NODES: usize = 1 << 14;
+
+/// What a node's membership takes while it is resident.
+const NODE_BYTES: usize = 80;
 
 /// One form of a component, compared by its serial number alone.
 #[derive(Clone, Debug)]
@@ -57,18 +66,20 @@ pub(super) struct EdgeSet {
     pub dirty: BTreeMap<ComponentId, (Arc<Component>, Dirty)>,
     /// The keys of nodes that have left the graph, until their clusters are told.
     pub gone: BTreeMap<Vec<u8>, u64>,
+    pub giant: Option<Giant>,
     resident: Relation<Version>,
     resident_bytes: u64,
     serials: u64,
-    /// What differs from the store: components, and the homes of nodes.
+    /// What differs from the store: components, and each node's [`Home`] as a number.
     unsaved: BTreeMap<ComponentId, Option<Arc<Component>>>,
-    moved: HashMap<Vec<u8>, Option<ComponentId>>,
+    moved: HashMap<Vec<u8>, Option<u64>>,
 }
 
 impl EdgeSet {
-    pub fn new(counts: Counts) -> Self {
+    pub fn new(counts: Counts, giant: Option<Giant>) -> Self {
         Self {
             counts,
+            giant,
             dirty: BTreeMap::new(),
             gone: BTreeMap::new(),
             resident: Relation::new(Some(MERGE_EFFORT)),
@@ -81,7 +92,12 @@ impl EdgeSet {
 
     /// Roughly the memory that the resident components, and their nodes' memberships, take.
     pub fn resident_bytes(&self) -> u64 {
-        self.resident_bytes
+        self.resident_bytes + self.giant.as_ref().map_or(0, Giant::unsaved_bytes)
+    }
+
+    /// Counts the memberships of some of the giant's nodes as resident.
+    pub fn count_memberships(&mut self, nodes: usize) {
+        self.resident_bytes += (NODE_BYTES * nodes) as u64;
     }
 
     /// Lets go of the resident components, which must all be saved.
@@ -92,18 +108,120 @@ impl EdgeSet {
     /// Applies updates. A component that they leave as it was is not dirty, unless `dirty_all` is set.
     pub fn apply(&mut self, snapshot: &Snapshot, updates: &Updates, dirty_all: bool) -> Result<()> {
         let labels: Vec<&[u8]> = updates.labels().iter().collect();
-        let saved_ids = snapshot.look_up(Index::ComponentOf, &labels)?;
+        let saved = snapshot.look_up(Index::ComponentOf, &labels)?;
+        let (mut homes, mut keys) = (Vec::with_capacity(labels.len()), Vec::with_capacity(labels.len()));
+        for (&label, saved) in labels.iter().zip(saved.iter()) {
+            let home = self.moved.get(label).copied().unwrap_or(saved.first().copied()).map(Home::from);
+            let key = home.is_none().then(|| self.gone.remove(label).unwrap_or_else(|| next(&mut self.counts.keys)));
+            homes.push(home);
+            keys.push(key.unwrap_or_default());
+        }
+        let mut are_large = vec![false; labels.len()];
+        if let Some(mut giant) = self.giant.take() {
+            are_large = large_labels(updates, &homes, |id| self.size_of(snapshot, id))?;
+            let large =
+                (0..labels.len()).filter(|&label| are_large[label]).map(|label| (label, homes[label], keys[label]));
+            if are_large.contains(&true) {
+                self.apply_to_giant(&mut giant, snapshot, updates, large)?;
+            }
+            self.giant = Some(giant);
+        }
+
         let (mut ids, mut fresh) = (BTreeSet::new(), Vec::new());
-        for (label, saved_id) in labels.into_iter().zip(saved_ids.iter()) {
-            match self.moved.get(label).copied().unwrap_or(saved_id.first().copied()) {
-                Some(id) => drop(ids.insert(id)),
-                None => fresh.push((label, self.gone.remove(label).unwrap_or_else(|| next(&mut self.counts.keys)))),
+        for label in (0..labels.len()).filter(|&label| !are_large[label]) {
+            match homes[label] {
+                Some(Home::Component(id)) => drop(ids.insert(id)),
+                Some(Home::Slot(_)) => {
+                    return Err(snapshot.damaged("a node has a slot that its algorithm does not use"));
+                }
+                None => fresh.push((labels[label], keys[label])),
             }
         }
+        let rest = are_large.contains(&true).then(|| updates.among(|label| !are_large[label]));
         let old = self.load(snapshot, &ids)?;
         let touched: Vec<_> = old.iter().map(|(_, version)| Arc::clone(&version.component)).collect();
-        self.replace(&old, fold(&touched, &fresh, updates), dirty_all);
+        self.replace(&old, fold(&touched, &fresh, rest.as_ref().unwrap_or(updates)), dirty_all);
+        self.take_differences();
+        Ok(())
+    }
 
+    fn size_of(&mut self, snapshot: &Snapshot, id: ComponentId) -> Result<usize> {
+        let mut size = None;
+        self.resident.read([id].into_iter(), |_, version| size = Some(version.component.len()));
+        size.map_or_else(|| snapshot.component_len(id), Ok)
+    }
+
+    /// Applies the updates among the `large` labels, each given with its node's home, or else with a key for it.
+    fn apply_to_giant(
+        &mut self,
+        giant: &mut Giant,
+        snapshot: &Snapshot,
+        updates: &Updates,
+        large: impl Iterator<Item = (usize, Option<Home>, u64)> + Clone,
+    ) -> Result<()> {
+        let first_new = giant.counts.slots;
+        let ids =
+            large.clone().filter_map(|(_, home, _)| if let Home::Component(id) = home? { Some(id) } else { None });
+        self.move_to_giant(giant, snapshot, ids.collect())?;
+        let mut slots = vec![NO_SLOT; updates.labels().len()];
+        for (index, home, key) in large {
+            let label = &updates.labels()[index];
+            slots[index] = match home.map(|home| self.moved.get(label).copied().flatten().map_or(home, Home::from)) {
+                Some(Home::Slot(slot)) if slot < giant.counts.slots => slot,
+                Some(_) => return Err(snapshot.damaged("the index misplaces a node")),
+                None => {
+                    let slot = giant.add_node(snapshot, label, key)?;
+                    self.moved.insert(label.to_vec(), Some(Home::Slot(slot).into()));
+                    slot
+                }
+            };
+        }
+        let bereft = giant.edit(snapshot, updates, &slots)?;
+        // What joined may be held only by an edge that the same updates remove.
+        let joined = if updates.removes() { first_new..giant.counts.slots } else { 0..0 };
+        let Departed { components, gone } = giant.split_off(snapshot, bereft.into_iter().chain(joined))?;
+        for component in components {
+            let id = next(&mut self.counts.component_ids);
+            self.moved.extend(component.labels.iter().map(|label| (label.to_vec(), Some(id))));
+            let version = self.version(component);
+            self.resident.update(id, version, 1);
+        }
+        self.moved.extend(gone.iter().map(|(label, _)| (label.clone(), None)));
+        self.gone.extend(gone);
+        self.take_differences();
+        self.counts.replace_giant(giant.counts);
+        Ok(())
+    }
+
+    fn move_to_giant(&mut self, giant: &mut Giant, snapshot: &Snapshot, ids: BTreeSet<ComponentId>) -> Result<()> {
+        let mut ids = ids.into_iter().peekable();
+        while ids.peek().is_some() {
+            let (mut lot, mut nodes) = (BTreeSet::new(), 0);
+            while let Some(id) = ids.next_if(|_| nodes < LOT_NODES) {
+                nodes += self.size_of(snapshot, id)?;
+                lot.insert(id);
+            }
+            let versions = self.load(snapshot, &lot)?;
+            let components = Vec::from_iter(versions.iter().map(|(_, version)| Arc::clone(&version.component)));
+            let slots = giant.absorb(snapshot, &components)?..;
+            let labels = components.iter().flat_map(|component| component.labels.iter());
+            self.moved.extend(labels.zip(slots).map(|(label, slot)| (label.to_vec(), Some(Home::Slot(slot).into()))));
+            versions.into_iter().for_each(|(id, version)| self.resident.update(id, version, -1));
+            self.take_differences();
+        }
+        Ok(())
+    }
+
+    /// Gives the giant's nodes new slots, if they need them. No replay may be running.
+    pub fn tidy_giant(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let Some(giant) = self.giant.as_mut().filter(|giant| giant.needs_renumbering()) else { return Ok(()) };
+        giant.renumber(snapshot, |label, slot| _ = self.moved.insert(label.to_vec(), Some(Home::Slot(slot).into())))?;
+        self.counts.replace_giant(giant.counts);
+        Ok(())
+    }
+
+    /// Ends a step of the collection, and notes what has come and gone.
+    fn take_differences(&mut self) {
         let mut differences = self.resident.step();
         differences.sort_by_key(|&(_, change)| change);
         for ((id, Version { component, .. }), change) in differences {
@@ -115,7 +233,6 @@ impl EdgeSet {
                 self.dirty.remove(&id);
             }
         }
-        Ok(())
     }
 
     /// Marks as running, and gives, the components that have changed, and the provisional ones too if it `settles`.
@@ -203,6 +320,7 @@ impl EdgeSet {
         for (id, component) in std::mem::take(&mut self.unsaved) {
             writer.put_component(head, id, component.as_deref())?;
         }
+        self.giant.iter_mut().try_for_each(|giant| giant.save(writer, &head.saved.giant))?;
         head.saved = self.counts;
         let moved = std::mem::take(&mut self.moved);
         writer.revise(Index::ComponentOf, moved.iter().map(|(label, id)| (&label[..], id.as_slice())).collect())
@@ -214,5 +332,5 @@ fn next(counter: &mut u64) -> u64 {
 }
 
 fn bytes(component: &Component) -> u64 {
-    (300 + component.labels.items.len() + 80 * component.len() + 12 * component.edges.entry_count()) as u64
+    (300 + component.labels.items.len() + NODE_BYTES * component.len() + 12 * component.edges.entry_count()) as u64
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::graph::{Lists, Rows, UnionFind};
-use crate::store::{Action, Component, Edit, Updates};
+use crate::store::{Action, Component, Edit, Row, Updates};
 
 /// A node of the touched components, or one that only the updates name.
 #[derive(Clone, Copy, Debug)]
@@ -97,8 +97,10 @@ impl<'a> Editor<'a> {
             }
             self.old_row(node, &mut old);
             self.edits[node].clone_into(&mut edits);
+            edits.retain(|&(target, index)| index >= self.reborn[node].max(self.reborn[target as usize]));
             edits.sort_unstable();
-            self.edit_row(node, &old, &edits, &mut row);
+            row.clear();
+            edit_row(&old, &edits, self.updates, &mut row);
             let has_loop = row.first().is_some_and(|&(target, _)| target as usize == node);
             loops.push(u8::from(has_loop));
             edges.push(row[usize::from(has_loop)..].iter().copied());
@@ -124,24 +126,25 @@ impl<'a> Editor<'a> {
         row.extend(old.edges.row(position).map(|(target, weight)| (ranks[target as usize], weight)));
         row.retain(|&(target, _)| self.reborn[target as usize] == 0);
     }
+}
 
-    fn edit_row(&self, node: usize, old: &[(u32, f64)], edits: &[(u32, u32)], row: &mut Vec<(u32, f64)>) {
-        row.clear();
-        let mut old = old.iter().copied().peekable();
-        for of_pair in edits.chunk_by(|a, b| a.0 == b.0) {
-            let target = of_pair[0].0;
-            row.extend(std::iter::from_fn(|| old.next_if(|&(other, _)| other < target)));
-            let held = old.next_if(|&(other, _)| other == target).map_or(0.0, |(_, weight)| weight);
-            let first = self.reborn[node].max(self.reborn[target as usize]);
-            let standing = of_pair.iter().filter(|&&(_, index)| index >= first);
-            let weight = standing.fold(held, |held, &(_, index)| match self.updates.edit(index as usize) {
-                Edit { action: Action::Raise, weight, .. } => held.max(weight),
-                Edit { weight, .. } => weight,
-            });
-            row.extend((weight > 0.0).then_some((target, weight)));
-        }
-        row.extend(old);
+/// Appends to `row` what `edits` make of `old`. They are ascending pairs of a target and an index into `updates`.
+/// It says whether one of their targets is left with no arc.
+pub(super) fn edit_row(old: &[(u32, f64)], edits: &[(u32, u32)], updates: &Updates, row: &mut Row) -> bool {
+    let (mut old, mut has_gap) = (old.iter().copied().peekable(), false);
+    for of_pair in edits.chunk_by(|a, b| a.0 == b.0) {
+        let target = of_pair[0].0;
+        row.extend(std::iter::from_fn(|| old.next_if(|&(other, _)| other < target)));
+        let held = old.next_if(|&(other, _)| other == target).map_or(0.0, |(_, weight)| weight);
+        let weight = of_pair.iter().fold(held, |held, &(_, index)| match updates.edit(index as usize) {
+            Edit { action: Action::Raise, weight, .. } => held.max(weight),
+            Edit { weight, .. } => weight,
+        });
+        row.extend((weight > 0.0).then_some((target, weight)));
+        has_gap |= weight == 0.0;
     }
+    row.extend(old);
+    has_gap
 }
 
 fn push_renumbered(to: &mut Rows, from: &Rows, rows: Range<usize>, numbers: &[u32]) {

@@ -4,16 +4,16 @@ use std::sync::Weak;
 use std::sync::mpsc::Sender;
 use std::time::Instant;
 
+use crate::engine::Found;
 use crate::error::Result;
 use crate::formats::ReadOptions;
-use crate::graph::Output;
 use crate::store::{Published, Snapshot, Updates};
 
 pub(super) enum Message {
     /// Says when it was sent, and is answered with its epoch once durable.
     Commit(Box<Commit>, Instant, Sender<u64>),
     Wait(Waiter),
-    Output(Result<Box<Output>>),
+    Found(Result<Box<Found>>),
     Stop,
 }
 

@@ -11,11 +11,11 @@ use super::session::Session;
 use super::store_writer::{Pace, StoreWriter};
 use super::weighting::remembered_weighting;
 use crate::algorithms::{Algorithm, Mcl};
-use crate::engine::DriverThread;
+use crate::engine::{DriverThread, Found};
 use crate::error::{Error, Result};
 use crate::formats::ReadOptions;
-use crate::graph::Output;
 use crate::log::Log;
+use crate::replay::HistoryPlace;
 use crate::runtime::Context;
 use crate::store::{Head, Store};
 
@@ -52,7 +52,7 @@ impl<'a> Opening<'a> {
     }
 
     /// Makes the state if there is none, locks it, and starts its writer.
-    pub fn start(self, pace: Pace, context: &Arc<Context>) -> Result<Live> {
+    pub fn start(self, pace: Pace, history: HistoryPlace, context: &Arc<Context>) -> Result<Live> {
         if !Store::exists(self.folder) {
             Store::create(self.folder, &self.algorithm)?;
         }
@@ -75,8 +75,9 @@ impl<'a> Opening<'a> {
             has_weighting,
         };
         let (own, context) = (client.clone(), Arc::clone(context));
-        let writer =
-            thread::Builder::new().name("writer".into()).spawn(move || write(&own, inbox, store, head, pace, context));
+        let writer = thread::Builder::new()
+            .name("writer".into())
+            .spawn(move || write(&own, inbox, store, head, (pace, history), context));
         Ok(Live { client, writer: Some(writer.map_err(|error| Error::io("cannot start a thread", error))?) })
     }
 }
@@ -98,15 +99,18 @@ fn write(
     inbox: Receiver<Message>,
     store: Arc<Store>,
     head: Head,
-    pace: Pace,
+    (pace, history): (Pace, HistoryPlace),
     context: Arc<Context>,
 ) -> Result<()> {
     let sender = client.writer.clone();
-    let report = move |found: Result<Output>| drop(sender.send(Message::Output(found.map(Box::new))));
+    let report = move |found: Result<Found>| drop(sender.send(Message::Found(found.map(Box::new))));
     // The cause is on record before any client finds its answer missing.
     let record = |error: &Error| drop(client.failure.set(error.to_string()));
-    let driver = DriverThread::start(&context, &client.algorithm, report).inspect_err(record)?;
-    let mut writer = StoreWriter::new(Session::new(Arc::clone(&store), head, driver, context, client), store, pace);
+    let wants_history = history.limit != Some(0);
+    let driver = DriverThread::start(&context, &client.algorithm, history, report).inspect_err(record)?;
+    let mut session = Session::new(Arc::clone(&store), head, driver, context, client);
+    session.warns_of_history = wants_history;
+    let mut writer = StoreWriter::new(session, store, pace);
     let outcome = writer.run(&inbox).inspect_err(record);
     drop(inbox);
     writer.into_driver().stop();

@@ -10,6 +10,9 @@ use crate::engine::{HistoryUse, Task};
 use crate::graph::{NodeId, label_hash};
 use crate::store::{Component, ComponentId, Counts};
 
+/// Stands for the id of some of the giant's nodes, among a reclustering's components.
+pub(super) const REGION: ComponentId = ComponentId::MAX;
+
 /// Its nodes are numbered through its components, one after another, and then through `gone`.
 ///
 /// Label order holds within each component, which is all that an algorithm sees of it.
@@ -38,6 +41,11 @@ impl Reclustering {
     /// The components that the workers are given.
     pub fn computed(&self) -> impl Iterator<Item = (NodeId, ComponentId, &Component)> {
         self.numbered().take(self.components.len() - self.kept)
+    }
+
+    /// The nodes whose clusters a replay has given, if one has.
+    pub fn replayed(&self) -> impl Iterator<Item = (NodeId, ComponentId, &Component)> {
+        self.numbered().skip(self.components.len() - self.kept).filter(|&(_, id, _)| id == REGION)
     }
 
     /// The number of nodes that are still in the graph.

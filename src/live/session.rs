@@ -1,15 +1,18 @@
 //! The steps that keep a state folder's graph and clusters current. The writer decides when to take them.
 
+mod replaying;
+
 use std::sync::Arc;
 
 use super::client::{Client, Meters};
 use super::dendrograms::{narrow, widen};
 use super::edge_set::{Dirty, EdgeSet};
+use super::giant::{Giant, View};
 use super::memberships::{Before, Memberships};
 use super::message::{Commit, Mark};
 use super::reclustering::Reclustering;
 use crate::algorithms::Algorithm;
-use crate::engine::DriverThread;
+use crate::engine::{DriverThread, Found};
 use crate::error::Result;
 use crate::graph::Output;
 use crate::runtime::Context;
@@ -29,6 +32,12 @@ struct Running {
     /// Whether provisional components were left out of it.
     is_partial: bool,
     is_cancelled: bool,
+    /// As a task's.
+    tolerance: Option<f64>,
+    /// The giant at its epoch, while that is being replayed. The components come after.
+    replayed: Option<Arc<View>>,
+    /// If the giant has a part in it: whether that is exact.
+    is_giant_exact: Option<bool>,
 }
 
 pub(super) struct Session {
@@ -46,13 +55,17 @@ pub(super) struct Session {
     /// Whether a flush would leave the store as it is.
     is_saved: bool,
     running: Option<Running>,
+    /// Whether the user is still to be told if no history can be kept.
+    pub warns_of_history: bool,
 }
 
 impl Session {
     pub fn new(store: Arc<Store>, head: Head, driver: DriverThread, context: Arc<Context>, client: &Client) -> Self {
         let (algorithm, meters) = (Arc::clone(&client.algorithm), Arc::clone(&client.meters));
-        let (edges, memberships, pending) = (EdgeSet::new(head.saved), Memberships::new(), Updates::new());
-        let is_saved = head.journal_entries == 0;
+        let giant = Giant::new(head.saved.giant, context.threads, context.cache_bytes() as usize);
+        let giant = algorithm.replayable().map(|_| giant);
+        let (edges, memberships, pending) = (EdgeSet::new(head.saved, giant), Memberships::new(), Updates::new());
+        let is_saved = head.journal_entries == 0 && head.published.epoch == head.epoch && !head.published.provisional;
         Self {
             head,
             driver,
@@ -66,6 +79,7 @@ impl Session {
             journal_bytes: 0,
             is_saved,
             running: None,
+            warns_of_history: true,
         }
     }
 
@@ -79,6 +93,7 @@ impl Session {
         let journal = snapshot.journal(&self.head)?;
         self.journal_bytes = journal.bytes() + ENTRY_BYTES * self.head.journal_entries;
         self.edges.apply(&snapshot, &journal, true)?;
+        self.recover_giant();
         if !self.is_behind() {
             self.edges.gone.clear();
             self.edges.dirty.retain(|_, _| self.head.published.provisional);
@@ -155,36 +170,51 @@ impl Session {
         self.fold_pending()?;
         let (components, gone) = (self.edges.start_dirty(settles), std::mem::take(&mut self.edges.gone));
         let is_partial = components.len() < self.edges.dirty.len();
-        let mut reclustering = Reclustering {
-            epoch: self.head.epoch,
-            counts: self.edges.counts,
-            components,
-            gone,
-            ..Reclustering::default()
-        };
+        let mut reclustering = Reclustering { epoch: self.head.epoch, components, gone, ..Reclustering::default() };
         let mut known = Output::default();
         if self.algorithm.has_global_finish() && !(reclustering.components.is_empty() && reclustering.gone.is_empty()) {
             let snapshot = self.store.snapshot()?;
             known = widen(&mut reclustering, self.edges.all(&snapshot)?, &snapshot.dendrograms()?);
         }
         let tolerance = tolerance.map(|given| if settles { 0.0 } else { given });
-        self.driver.submit(reclustering.tasks(&self.algorithm, self.context.processes, tolerance), known);
-        self.running = Some(Running { reclustering, before: None, is_partial, is_cancelled: false });
+        let (before, is_cancelled, replayed, is_giant_exact) = Default::default();
+        let mut running =
+            Running { reclustering, before, is_partial, is_cancelled, tolerance, replayed, is_giant_exact };
+        self.start_replay(&mut running, settles)?;
+        running.reclustering.counts = self.edges.counts;
+        if running.replayed.is_none() {
+            self.submit(&running, known);
+        }
+        self.running = Some(running);
         Ok(())
+    }
+
+    fn submit(&mut self, Running { reclustering, tolerance, .. }: &Running, known: Output) {
+        self.driver.submit(reclustering.tasks(&self.algorithm, self.context.processes, *tolerance), known);
+    }
+
+    /// Takes the workers' answer.
+    pub fn take(&mut self, found: Found) -> Result<()> {
+        match found {
+            Found::Clusters(output) => self.finish_reclustering(output),
+            Found::Replayed(outcome) => self.finish_replay(outcome),
+        }
     }
 
     /// Reads the running reclustering's old clusters, which is best done while the workers are busy.
     pub fn prepare(&mut self) -> Result<()> {
-        if let Some(running @ Running { before: None, .. }) = &mut self.running {
+        if let Some(running @ Running { before: None, replayed: None, .. }) = &mut self.running {
             running.before = Some(self.memberships.before(&self.store.snapshot()?, &running.reclustering)?);
         }
         Ok(())
     }
 
     /// Publishes what the workers found, unless the reclustering was cancelled.
-    pub fn finish_reclustering(&mut self, mut found: Output) -> Result<()> {
+    fn finish_reclustering(&mut self, mut found: Output) -> Result<()> {
         self.prepare()?;
-        let Some(Running { reclustering, before: Some(before), is_partial, is_cancelled }) = self.running.take() else {
+        let Some(Running { reclustering, before: Some(before), is_partial, is_cancelled, is_giant_exact, .. }) =
+            self.running.take()
+        else {
             return Ok(());
         };
         for (first, id, _) in reclustering.numbered() {
@@ -198,7 +228,11 @@ impl Session {
         }
         if !is_cancelled {
             self.meters.count_reclustering(&reclustering, &found);
-            let is_provisional = is_partial || !found.provisional.is_empty();
+            let mut is_provisional = is_partial || !found.provisional.is_empty();
+            if let Some(Giant { lag, .. }) = &mut self.edges.giant {
+                is_giant_exact.inspect(|&is_exact| lag.published(is_exact));
+                is_provisional |= lag.is_provisional();
+            }
             let in_use = narrow(&reclustering, &mut found)?;
             self.publish(&reclustering, before, &found, is_provisional, in_use.as_ref())?;
         }
@@ -223,6 +257,7 @@ impl Session {
         let was_provisional = std::mem::replace(&mut published.provisional, is_provisional);
         published.epoch = reclustering.epoch + u64::from(is_settling);
         (published.nodes, published.edges) = (reclustering.counts.nodes, reclustering.counts.edges);
+        published.giant_stamp = reclustering.counts.giant.stamp;
         let revision = self.memberships.revise(reclustering, before, found, published);
         let has_changes = !revision.changes.lines.is_empty();
         published.epoch -= u64::from(is_settling && !has_changes);
@@ -237,7 +272,8 @@ impl Session {
         })
     }
 
-    /// Writes the changed components. The journal is left naming a node of each that is dirty.
+    /// Writes the changed components. The journal is left naming a node of each that is dirty; the giant's stamp
+    /// tells whether it is.
     pub fn flush(&mut self, marks: &[Mark]) -> Result<()> {
         self.fold_pending()?;
         let mut dirty = Updates::new();

@@ -9,6 +9,7 @@ use super::opening::{Live, Opening};
 use crate::algorithms::Algorithm;
 use crate::error::Result;
 use crate::log::Log;
+use crate::replay::HistoryPlace;
 use crate::runtime::Context;
 use crate::store::{Cluster, Updates};
 
@@ -40,7 +41,8 @@ pub struct State(Live);
 impl State {
     pub(crate) fn open(folder: &Path, algorithm: &Algorithm, context: Context) -> Result<Self> {
         let opening = Opening::new(folder, Some(algorithm.clone()), Log { quiet: true })?;
-        opening.start(Pace::default(), &Arc::new(context)).map(Self)
+        let history = HistoryPlace { folder: folder.into(), limit: None };
+        opening.start(Pace::default(), history, &Arc::new(context)).map(Self)
     }
 
     /// Applies updates as one epoch, and gives its number once they are durable. Reclustering goes on behind.

@@ -23,7 +23,7 @@ const MAX_TIMED: usize = 1 << 16;
 /// When answers may be provisional, and for how long.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Pace {
-    /// With 0, every answer is exact and no history is kept.
+    /// With 0, every answer is exact.
     pub tolerance: f64,
     /// Settling begins when no commit has come for this long.
     pub settle_delay: Duration,
@@ -95,8 +95,8 @@ impl StoreWriter {
                     commits.push(*commit);
                 }
                 Message::Wait(waiter) => self.waiters.push(waiter),
-                Message::Output(found) => {
-                    self.session.finish_reclustering(*found?)?;
+                Message::Found(found) => {
+                    self.session.take(*found?)?;
                     self.answer_waiters()?;
                 }
                 Message::Stop => goes_on = false,

@@ -2,7 +2,8 @@
 //!
 //! The square of a matrix is far larger than what pruning keeps. So [`expand`] only describes the
 //! columns; `prune` and `inflate` add a step each; and [`Expanded::store`] builds the one timely
-//! operator that takes each column through every step while it is still in cache.
+//! operator that takes each column through every step while it is still in cache. A replay ends in
+//! [`Expanded::record`] instead.
 
 use std::sync::Arc;
 
@@ -23,8 +24,8 @@ const SHOWN_NODES: usize = 2048;
 pub(super) type Step = Box<dyn Fn(Path, &mut Column, u32)>;
 
 /// The columns of a power of each flow matrix, not yet computed.
-pub(crate) struct Expanded<'scope> {
-    fetched: LoopStream<'scope, Fetched>,
+pub(crate) struct Expanded<'scope, Sources = Fetched> {
+    fetched: LoopStream<'scope, Sources>,
     power: u32,
     precision: Precision,
     steps: Vec<Step>,
@@ -34,11 +35,11 @@ pub(crate) struct Expanded<'scope> {
 }
 
 /// Raises each flow matrix to `power`. A power of 1 lets `prune` or `inflate` act alone.
-pub(crate) fn expand<'scope>(
-    fetched: LoopStream<'scope, Fetched>,
+pub(crate) fn expand<'scope, Sources>(
+    fetched: LoopStream<'scope, Sources>,
     power: u32,
     context: &Arc<Context>,
-) -> Expanded<'scope> {
+) -> Expanded<'scope, Sources> {
     Expanded {
         fetched,
         power,
@@ -54,7 +55,7 @@ pub(crate) fn regularise<'scope>(fetched: LoopStream<'scope, Fetched>, context: 
     expand(fetched, 2, context)
 }
 
-impl<'scope> Expanded<'scope> {
+impl<'scope, Sources> Expanded<'scope, Sources> {
     /// Sets how finely the products are rounded.
     pub fn rounded(self, precision: Precision) -> Self {
         Self { precision, ..self }
@@ -70,8 +71,7 @@ impl<'scope> Expanded<'scope> {
         self
     }
 
-    /// Computes the columns, and gives each worker's blocks once its last phase is done.
-    pub fn store(self) -> LoopStream<'scope, Computed> {
+    pub(super) fn into_worker(self) -> (LoopStream<'scope, Sources>, BlockWorker) {
         let Self { fetched, power, precision, steps, pruning, context } = self;
         let mut worker = BlockWorker {
             expander: Expander::new(context.simd),
@@ -84,6 +84,14 @@ impl<'scope> Expanded<'scope> {
             context,
         };
         (worker.expander.precision, worker.expander.pruning) = (precision, pruning);
+        (fetched, worker)
+    }
+}
+
+impl<'scope> Expanded<'scope> {
+    /// Computes the columns, and gives each worker's blocks once its last phase is done.
+    pub fn store(self) -> LoopStream<'scope, Computed> {
+        let (fetched, mut worker) = self.into_worker();
         // A worker computes one flow in phases at a time, but other flows may come between its phases.
         let mut phased: Option<Unfinished> = None;
         fetched.flat_map(move |Fetched { mut flow, phase }| {
@@ -137,16 +145,16 @@ impl Unfinished {
     }
 }
 
-struct BlockWorker {
-    expander: Expander,
-    advancer: Advancer,
+pub(super) struct BlockWorker {
+    pub expander: Expander,
+    pub advancer: Advancer,
     builder: BlockBuilder,
     /// In regularisation, what the flow is multiplied by. Only the block in hand has entries.
     weights: Matrix,
     buffers: WeightBuffers,
     power: u32,
     steps: Vec<Step>,
-    context: Arc<Context>,
+    pub context: Arc<Context>,
 }
 
 impl BlockWorker {
@@ -168,7 +176,7 @@ impl BlockWorker {
                 }
                 let block = match &flow.worker.level {
                     Some(level) => Some(self.regularised_block(sources, level, index, flow.iteration)),
-                    None => self.next_block(sources, index, flow.iteration, &mut work.new.chaos),
+                    None => self.next_block((sources, index), u64::MAX, flow.iteration, &mut work.new.chaos),
                 };
                 if let Some(pieces) = layout.pieces_after(flow.iteration) {
                     block.as_ref().unwrap_or(&sources.blocks[index]).join_entries(sources.nodes_in(index), pieces);
@@ -182,10 +190,16 @@ impl BlockWorker {
         Ok(())
     }
 
-    /// The block's next value, unless it is as it was.
-    fn next_block(&mut self, matrix: &Matrix, index: usize, iteration: u32, chaos: &mut f32) -> Option<Block> {
+    /// The block with the next value of the `wanted` columns, unless it is as it was.
+    pub fn next_block(
+        &mut self,
+        block: (&Matrix, usize),
+        wanted: u64,
+        iteration: u32,
+        chaos: &mut f32,
+    ) -> Option<Block> {
         let Self { expander, advancer, power, steps, context, .. } = self;
-        advancer.next_block(expander, (matrix, index), *power, &mut |column| {
+        advancer.next_block(expander, block, (*power, wanted), &mut |column| {
             steps.iter().for_each(|step| step(context.simd, column, iteration));
             *chaos = chaos.max(column.chaos);
         })

@@ -4,7 +4,7 @@ use super::expand::Expanded;
 use crate::kernel::mcl::{Pruning, prune};
 use crate::kernel::rmcl::RelativePruning;
 
-impl Expanded<'_> {
+impl<Sources> Expanded<'_, Sources> {
     /// Drops each column's small entries, and measures its chaos.
     pub fn prune(self, pruning: Pruning) -> Self {
         self.expecting(pruning).then(Box::new(move |path, column, _| prune(path, column, &pruning)))

@@ -109,7 +109,7 @@ impl Starter {
         let nodes = order.iter().map(|&member| members[member as usize] as usize);
         let ranges = Ranges::whole(order.len());
         let mut layout = self.layout(ranges, 0, nodes.clone().map(|node| (network.nodes[node], network.arrival[node])));
-        if let Some(replay) = plan.replay_for(order.len()) {
+        if let Some(replay) = plan.replay_for(order.len()).filter(|_| !layout.runs_to_rest) {
             layout.keys = nodes.map(|node| replay.keys[node]).collect();
             let edges = components
                 .edges(component)

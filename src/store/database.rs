@@ -46,7 +46,7 @@ pub(crate) struct Store {
     folder: Folder,
     /// The file's length after compaction was last tried.
     compacted_bytes: AtomicU64,
-    log: Log,
+    pub log: Log,
 }
 
 impl Store {
@@ -92,6 +92,9 @@ impl Store {
             if entry.file_name().as_encoded_bytes().starts_with(DRAFT_PREFIX.as_bytes()) {
                 let _ = fs::remove_file(entry.path());
             }
+        }
+        if !store.snapshot()?.check_format()? {
+            store.write(true, |writer| writer.put_format())?;
         }
         Ok(store)
     }

@@ -13,6 +13,12 @@ impl Snapshot {
         self.decode(&self.get_long(Space::Components, id)?)
     }
 
+    /// The nodes of a component, without reading all of it.
+    pub fn component_len(&self, id: ComponentId) -> Result<usize> {
+        // It begins with the offsets of its labels.
+        Ok(self.first_number(Space::Components, id)?.saturating_sub(1) as usize)
+    }
+
     pub fn component_ids(&self) -> Result<BTreeSet<ComponentId>> {
         self.numbers(Space::Components)
     }

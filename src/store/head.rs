@@ -4,11 +4,11 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::records::Space;
-use super::{ClusterId, Snapshot, Writer};
+use super::{ClusterId, GiantCounts, Snapshot, Writer};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
 
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 
 /// The root record, which every transaction rewrites.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -30,6 +30,9 @@ pub(crate) struct Counts {
     pub label_bytes: u64,
     pub keys: u64,
     pub component_ids: u64,
+    /// Its part of the first three.
+    #[serde(default)]
+    pub giant: GiantCounts,
 }
 
 /// Describes the stored clusters.
@@ -48,6 +51,18 @@ pub(crate) struct Published {
     pub feed_bytes: u64,
     /// Changes up to this epoch have left the feed.
     pub feed_horizon: u64,
+    /// The stamp of the giant at that epoch.
+    #[serde(default)]
+    pub giant_stamp: u64,
+}
+
+impl Counts {
+    pub fn replace_giant(&mut self, new: GiantCounts) {
+        let old = std::mem::replace(&mut self.giant, new);
+        self.nodes = self.nodes + new.nodes - old.nodes;
+        self.edges = self.edges + new.arcs / 2 - old.arcs / 2;
+        self.label_bytes = self.label_bytes + new.label_bytes - old.label_bytes;
+    }
 }
 
 impl Head {
@@ -94,11 +109,12 @@ impl Snapshot {
         Ok(marks)
     }
 
-    pub(super) fn check_format(&self) -> Result<()> {
+    /// Says whether the format is the latest.
+    pub(super) fn check_format(&self) -> Result<bool> {
         match self.parse(&self.meta("format")?)? {
-            FORMAT => Ok(()),
+            format @ 1..=FORMAT => Ok(format == FORMAT),
             other => Err(Error::Stored(format!(
-                "the state in {} has format {other}, and this version of flowclust reads format {FORMAT}",
+                "the state in {} has format {other}, and this version of flowclust reads format 1 or {FORMAT}",
                 self.folder.0.display()
             ))),
         }
@@ -116,10 +132,14 @@ impl Snapshot {
 
 impl Writer<'_> {
     pub(super) fn begin(&mut self, algorithm: &Algorithm) -> Result<()> {
-        self.put_json(Space::Meta, "format", &FORMAT)?;
+        self.put_format()?;
         self.put(Space::Meta, b"algorithm", &algorithm.to_text()?)?;
         self.put_head(&Head::default())?;
         self.begin_indexes()
+    }
+
+    pub(super) fn put_format(&mut self) -> Result<()> {
+        self.put_json(Space::Meta, "format", &FORMAT)
     }
 
     pub fn put_head(&mut self, head: &Head) -> Result<()> {

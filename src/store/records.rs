@@ -35,6 +35,8 @@ pub(super) enum Space {
     Meta = 8,
     Dendrograms = 9,
     FeedHashes = 10,
+    Arcs = 11,
+    Nodes = 12,
 }
 
 impl Space {
@@ -58,6 +60,8 @@ pub(super) fn describe(key: &[u8]) -> String {
         (Space::Meta, format!("the record \"{text}\"")),
         (Space::Dendrograms, "a dendrogram".into()),
         (Space::FeedHashes, format!("the feed's hash at epoch {number}")),
+        (Space::Arcs, format!("block {number} of the large components' arcs")),
+        (Space::Nodes, format!("block {number} of the large components' nodes")),
     ];
     let found = known.into_iter().find(|(each, _)| *each as u8 == *space);
     found.map_or_else(|| "a record of no known kind".into(), |(_, words)| words)
@@ -170,6 +174,11 @@ impl Snapshot {
         if is_between { Ok(below) } else { Err(self.out_of_order()) }
     }
 
+    /// The error for records that pass their checksums and make no sense.
+    pub fn damaged(&self, cause: &str) -> Error {
+        self.folder.damaged(cause)
+    }
+
     fn out_of_order(&self) -> Error {
         self.folder.damaged("its keys are out of order")
     }
@@ -188,6 +197,11 @@ impl Snapshot {
             }
         }
         Ok(whole)
+    }
+
+    /// The number that a long value begins with, at the cost of one chunk.
+    pub(super) fn first_number(&self, space: Space, number: u64) -> Result<u64> {
+        self.decode(&self.get(space, &chunk_key(number, 0))?.unwrap_or_default())
     }
 
     /// The numbers of all the long values in a space.

@@ -122,6 +122,19 @@ impl Updates {
         self.weights.extend(later.weights);
     }
 
+    /// The labels that are `chosen`, and the changes among them.
+    pub(crate) fn among(&self, chosen: impl Fn(usize) -> bool) -> Self {
+        let mut part = Self::new();
+        let labels = self.labels.iter().enumerate();
+        let positions = Vec::from_iter(labels.map(|(index, label)| chosen(index).then(|| part.mention(label))));
+        for edit in self.edits().take(if part.is_empty() { 0 } else { usize::MAX }) {
+            if let [Some(a), Some(b)] = edit.ends.map(|end| positions[end as usize]) {
+                part.push(Edit { ends: [a, b], ..edit });
+            }
+        }
+        part
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.labels.is_empty()
     }

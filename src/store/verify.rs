@@ -4,8 +4,12 @@ use std::path::Path;
 
 use super::claim::Role;
 use super::records::{Space, describe};
-use super::{Cluster, Counts, Head, Index, NO_CLUSTER, Published, Snapshot, Store, Updates};
+use super::{
+    Cluster, Counts, GiantCounts, Head, Home, Index, NO_CLUSTER, Published, Snapshot, Store, Updates, node_stamp,
+    row_stamp,
+};
 use crate::error::Result;
+use crate::graph::BLOCK_COLUMNS;
 use crate::log::Log;
 
 /// Past this many, more names tell the user nothing new.
@@ -29,13 +33,14 @@ pub(crate) fn verify(path: &Path, log: Log) -> Result<Verdict> {
         Err(error) => snapshot.folder.cause_of_damage(error).map(|cause| damage.push(format!("{part}: {cause}"))),
         Ok(()) => Ok(()),
     };
-    note("the format", snapshot.check_format())?;
+    note("the format", snapshot.check_format().map(drop))?;
     note("the settings", snapshot.algorithm().map(drop))?;
     let mut bad = Vec::new();
     note("the table of records", snapshot.find_bad_records(&mut bad))?;
     let head = snapshot.head();
-    let checks: [(&str, Check); 6] = [
+    let checks: [(&str, Check); 7] = [
         ("the graph", Snapshot::check_graph),
+        ("the large components", Snapshot::check_giant),
         ("the journal", Snapshot::check_journal),
         ("the clusters", Snapshot::check_clusters),
         ("the change feed", Snapshot::check_feed),
@@ -78,7 +83,8 @@ impl Snapshot {
     }
 
     fn check_graph(&self, head: &Head) -> Result<()> {
-        let (mut found, mut last) = (Counts::default(), None);
+        let GiantCounts { nodes, arcs, .. } = head.saved.giant;
+        let (mut found, mut last) = (Counts { nodes, edges: arcs / 2, ..Counts::default() }, None);
         self.scan(Space::Components, &[], &mut |key, _| {
             let id = self.number(key)?;
             if last.replace(id) != Some(id) {
@@ -95,6 +101,29 @@ impl Snapshot {
         let mut indexed = 0;
         self.for_each_entry(Index::ComponentOf, |_, _| indexed += 1)?;
         self.ensure_count("nodes in the index", indexed, head.saved.nodes)
+    }
+
+    fn check_giant(&self, head: &Head) -> Result<()> {
+        let (saved, mut row) = (head.saved.giant, Vec::new());
+        let mut found = GiantCounts { slots: saved.slots, misplaced: saved.misplaced, ..GiantCounts::default() };
+        for index in 0..saved.blocks() {
+            let (arcs, nodes) = (self.arc_block(index)?, self.node_block(index)?);
+            let homes = self.look_up(Index::ComponentOf, &Vec::from_iter(nodes.labels.iter()))?;
+            for (column, slot) in (0..nodes.keys.len()).zip((index * BLOCK_COLUMNS) as u32..) {
+                self.read_row(&arcs, slot, saved.slots, &mut row)?;
+                found.arcs += row.len() as u64;
+                found.stamp = found.stamp.wrapping_add(row_stamp(slot, arcs.row_bytes(column)));
+                if nodes.present >> column & 1 == 1 {
+                    let label = &nodes.labels[column];
+                    self.ensure(homes[column] == [u64::from(Home::Slot(slot))], || {
+                        format!("the index misplaces node {slot}")
+                    })?;
+                    (found.nodes, found.label_bytes) = (found.nodes + 1, found.label_bytes + label.len() as u64);
+                    found.stamp = found.stamp.wrapping_add(node_stamp(slot, label, nodes.keys[column]));
+                }
+            }
+        }
+        self.ensure(found == saved, || "their nodes and arcs are not those on record".into())
     }
 
     fn check_journal(&self, head: &Head) -> Result<()> {

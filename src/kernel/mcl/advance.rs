@@ -23,12 +23,12 @@ impl Advancer {
     }
 
     /// A block of `matrix` to a power, with `finish` applied to each column; none if the block is unchanged.
-    /// Columns at rest, and duplicates of earlier ones, are copied.
+    /// Columns at rest, those whose bit is not set in `wanted`, and duplicates of earlier ones, are copied.
     pub fn next_block(
         &mut self,
         expander: &mut Expander,
         (matrix, index): (&Matrix, usize),
-        power: u32,
+        (power, wanted): (u32, u64),
         finish: &mut dyn FnMut(&mut Column),
     ) -> Option<Block> {
         let (Self { builder, duplicates, nodes }, all) = (self, matrix.nodes_in(index));
@@ -36,7 +36,8 @@ impl Advancer {
             ([None; BLOCK_COLUMNS], matrix.size > FEW_NODES && expander.pruning.is_some_and(Pruning::never_empties));
         nodes.clear();
         duplicates.clear();
-        for node in all.clone().filter(|&node| power != 2 || matrix.is_unsettled(node)) {
+        let wanted = all.clone().filter(|node| wanted >> (node - all.start) & 1 == 1);
+        for node in wanted.filter(|&node| power != 2 || matrix.is_unsettled(node)) {
             match seeks_duplicates.then(|| duplicates.find(node, |node| matrix.column(node))).flatten() {
                 Some(original) => original_of[(node - all.start) as usize] = Some((original - all.start) as u8),
                 None => nodes.push(node),

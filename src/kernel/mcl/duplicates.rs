@@ -1,6 +1,6 @@
 //! Finds equal columns. Nodes with the same arcs have the same flow ever after, so it is computed once.
 
-use super::Entries;
+use super::{Comparer, Entries};
 
 /// A shorter column is computed about as quickly as it could be looked for.
 const MIN_ENTRIES: usize = 16;
@@ -10,7 +10,7 @@ const MIN_ENTRIES: usize = 16;
 pub(super) struct Duplicates {
     hashes: Vec<u64>,
     nodes: Vec<u32>,
-    sorted: [Vec<u64>; 2],
+    comparer: Comparer,
 }
 
 impl Duplicates {
@@ -29,23 +29,11 @@ impl Duplicates {
         let values = column.values().iter().map(|value| value.to_bits()).fold(0, u32::wrapping_add);
         let hash = u64::from(column.rows().fold(0, sum)) << 32 | u64::from(values);
         let alike = self.hashes.iter().position(|&other| other == hash).map(|index| self.nodes[index]);
-        let original = alike.filter(|&other| self.are_equal([column, column_of(other)]));
+        let original = alike.filter(|&other| self.comparer.are_equal(column, column_of(other)));
         if original.is_none() {
             self.hashes.push(hash);
             self.nodes.push(node);
         }
         original
-    }
-
-    fn are_equal(&mut self, columns: [Entries<'_>; 2]) -> bool {
-        if columns[0].stored() == columns[1].stored() {
-            return true;
-        }
-        for (sorted, column) in self.sorted.iter_mut().zip(columns) {
-            sorted.clear();
-            sorted.extend(column.iter().map(|(row, value)| u64::from(row) << 32 | u64::from(value.to_bits())));
-            sorted.sort_unstable();
-        }
-        self.sorted[0] == self.sorted[1]
     }
 }

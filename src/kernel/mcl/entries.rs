@@ -152,6 +152,12 @@ impl<'a> Entries<'a> {
         self.rows().zip(self.values().iter().copied())
     }
 
+    /// The first entries, among which are all that are over `least`.
+    #[inline(always)]
+    pub fn strong_entries(self, least: f32) -> impl ExactSizeIterator<Item = (u32, f32)> + Clone + use<'a> {
+        self.iter().take(self.reach(0.5 / least))
+    }
+
     /// How many entries, from the first, can have a product with `weight` that does not round to zero.
     /// It is all of them, or a whole number of vectors.
     #[inline(always)]

@@ -132,7 +132,7 @@ fn next_columns(matrix: &Matrix, pruning: Pruning, with_shortcuts: bool) -> Vec<
     let (path, mut advancer) = (Path::default(), Advancer::default());
     let (mut expander, mut converged) = (Expander::new(path), vec![None; 64]);
     (expander.forced, expander.pruning) = (Some((Method::Apart, Search::Scan)), with_shortcuts.then_some(pruning));
-    let block = advancer.next_block(&mut expander, (matrix, 0), 2, &mut |column| {
+    let block = advancer.next_block(&mut expander, (matrix, 0), (2, u64::MAX), &mut |column| {
         prune(path, column, &pruning);
         inflate(path, column, 2.0);
         converged[column.node as usize] = Some(column.chaos < prune::CONVERGED_CHAOS);

@@ -24,9 +24,10 @@ fn follow_stream(memory: Option<u64>) -> (Vec<Vec<Cluster>>, usize) {
     Store::create(folder.path(), &algorithm).unwrap();
     let store = Arc::new(Store::open(folder.path(), crate::log::Log { quiet: true }).unwrap());
     let (report, reports) = channel();
-    let report = move |found: Result<Output>| drop(report.send(found));
+    let report = move |found: Result<Found>| drop(report.send(found));
     // The workers have a context of their own, so that the budget binds only the cache.
-    let driver = DriverThread::start(&Arc::new(Context::local(1)), &algorithm, report).unwrap();
+    let history = crate::replay::HistoryPlace { folder: folder.path().into(), limit: None };
+    let driver = DriverThread::start(&Arc::new(Context::local(1)), &algorithm, history, report).unwrap();
     let mut context = Context::local(1);
     context.memory = memory;
     let (writer, meters, failure) = (channel().0, Arc::default(), Arc::default());
@@ -39,7 +40,7 @@ fn follow_stream(memory: Option<u64>) -> (Vec<Vec<Cluster>>, usize) {
         session.commit(random_commit(&mut random), |session| session.start_reclustering(true, None)).unwrap();
         // This one comes while the workers are busy, so an eviction finds dirty components.
         session.commit(random_commit(&mut random), |_| Ok(())).unwrap();
-        session.finish_reclustering(reports.recv().unwrap().unwrap()).unwrap();
+        session.take(reports.recv().unwrap().unwrap()).unwrap();
         evictions += usize::from(session.edges.resident_bytes() == 0);
         history.push(store.snapshot().unwrap().clusters().unwrap());
     }

@@ -151,10 +151,12 @@ fn move_marks(scratch: &Scratch) {
 #[test]
 fn a_state_of_a_later_format_is_refused_by_every_command_and_left_as_it_is() {
     let (scratch, _) = fixture(ALGORITHMS[0]);
-    records::put(&scratch.path(FILE), b"\x08format", b"2");
+    records::put(&scratch.path(FILE), b"\x08format", b"3");
     let before = fs::read(scratch.path(FILE)).unwrap();
     for command in ["update", "assign", "serve --http 0"] {
-        scratch.run(&format!("{command} --state state graph")).assert_refused(1, &["has format 2", "reads format 1"]);
+        scratch
+            .run(&format!("{command} --state state graph"))
+            .assert_refused(1, &["has format 3", "reads format 1 or 2"]);
     }
     assert!(fs::read(scratch.path(FILE)).unwrap() == before);
 }

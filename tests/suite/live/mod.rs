@@ -7,6 +7,7 @@ mod equality;
 mod files;
 mod following;
 mod format;
+mod giant;
 mod model;
 mod operating;
 mod records;

@@ -1,4 +1,4 @@
-//! A shorter form of a column with wide rows, for the network.
+//! A shorter form of a column with wide rows, for the network and for histories.
 //!
 //! Neighbours are close, so most rows are near the first. After the header and the values come the first row, each
 //! row's distance from it in 16 bits, and then whole the rows that are too far.
@@ -15,7 +15,7 @@ const REACH: u32 = 1 << 15;
 
 impl Entries<'_> {
     /// Appends the column's compact form.
-    pub(in crate::kernel::mcl) fn append_compact(self, words: &mut Vec<u32>) {
+    pub fn append_compact(self, words: &mut Vec<u32>) {
         let RowSlice::Wide(rows @ [first, ..]) = self.first_rows(self.len()) else {
             return words.extend_from_slice(self.stored());
         };

@@ -1,0 +1,60 @@
+//! The records that were last read or written, as blocks. The least recently used go first.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use crate::kernel::mcl::Block;
+
+/// Blocks by the hash of their record.
+pub(super) struct Cache {
+    entries: HashMap<u64, Entry>,
+    clock: u64,
+    bytes: usize,
+    limit: usize,
+}
+
+struct Entry {
+    block: Arc<Block>,
+    /// The columns that `block` has.
+    columns: u64,
+    last_use: u64,
+}
+
+impl Cache {
+    pub fn new(limit: usize) -> Self {
+        Self { entries: HashMap::default(), clock: 0, bytes: 0, limit }
+    }
+
+    pub fn get(&mut self, hash: u64) -> Option<(Arc<Block>, u64)> {
+        self.clock += 1;
+        let entry = self.entries.get_mut(&hash)?;
+        entry.last_use = self.clock;
+        Some((Arc::clone(&entry.block), entry.columns))
+    }
+
+    pub fn insert(&mut self, hash: u64, block: Arc<Block>, columns: u64) {
+        self.remove(hash);
+        (self.clock, self.bytes) = (self.clock + 1, self.bytes + block.bytes());
+        self.entries.insert(hash, Entry { block, columns, last_use: self.clock });
+        if self.bytes > self.limit {
+            self.drop_oldest();
+        }
+    }
+
+    pub fn remove(&mut self, hash: u64) {
+        self.bytes -= self.entries.remove(&hash).map_or(0, |entry| entry.block.bytes());
+    }
+
+    /// Frees an eighth at once, so that sorting is rare.
+    fn drop_oldest(&mut self) {
+        let mut by_use = Vec::from_iter(self.entries.iter().map(|(&hash, entry)| (entry.last_use, hash)));
+        by_use.sort_unstable();
+        for (_, hash) in by_use {
+            if self.bytes <= self.limit - self.limit / 8 {
+                break;
+            }
+            self.remove(hash);
+        }
+    }
+}

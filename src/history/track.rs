@@ -1,0 +1,91 @@
+//! One block's records, iteration by iteration, in up to three versions.
+
+use std::sync::Arc;
+
+use super::file::{Extent, Fault, HistoryFile};
+use crate::kernel::mcl::Block;
+
+/// Which flow is read and written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Version {
+    /// The exact flow, with what the running replay has made of it.
+    Exact,
+    /// The exact flow, with what provisional replays have made of it. It is only in memory, so it can never
+    /// spoil a settled answer.
+    Draft,
+}
+
+/// A block at one iteration.
+#[derive(Clone, Debug)]
+pub(crate) enum Record {
+    Stored(Extent),
+    Held(Arc<Block>),
+}
+
+impl Record {
+    pub(super) fn extent(&self) -> Extent {
+        if let Self::Stored(extent) = self { *extent } else { Extent::default() }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Track {
+    /// From the first matrix on.
+    pub steps: Vec<Record>,
+    /// The block in all later iterations.
+    pub limit: Record,
+}
+
+impl Track {
+    pub fn read(file: &HistoryFile, extent: Extent) -> Result<Self, Fault> {
+        let extents: Vec<[u64; 3]> = file.get(extent)?;
+        let mut steps = Vec::from_iter(extents.into_iter().map(|extent| Record::Stored(extent.into())));
+        Ok(Self { limit: steps.pop().unwrap_or(Record::Stored(Extent::default())), steps })
+    }
+
+    pub fn write(&self, file: &HistoryFile) -> Result<Extent, Fault> {
+        file.put(&Vec::<[u64; 3]>::from_iter(self.steps.iter().chain([&self.limit]).map(|each| each.extent().into())))
+    }
+
+    pub fn at(&self, iteration: u32) -> &Record {
+        self.steps.get(iteration as usize).unwrap_or(&self.limit)
+    }
+
+    /// The extents that `other` does not have. A record never moves within a track, so places are compared.
+    pub fn beside<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = Extent> + 'a {
+        let steps = self.steps.iter().enumerate().map(|(step, own)| (own, other.steps.get(step)));
+        let pairs = steps.chain([(&self.limit, Some(&other.limit))]);
+        pairs
+            .filter(|(own, other)| other.is_none_or(|other| other.extent() != own.extent()))
+            .map(|(own, _)| own.extent())
+    }
+}
+
+/// The versions of one block's track.
+#[derive(Debug, Default)]
+pub(super) struct Tracks {
+    /// Where the track was last saved.
+    pub extent: Extent,
+    /// None until it is first needed.
+    pub settled: Option<Track>,
+    /// Set once the running exact replay has changed the block.
+    pub next: Option<Track>,
+    pub draft: Option<Track>,
+}
+
+impl Tracks {
+    fn load(&mut self, file: &HistoryFile) -> Result<(&Track, [&mut Option<Track>; 2]), Fault> {
+        let settled = self.settled.take().map_or_else(|| Track::read(file, self.extent), Ok)?;
+        Ok((self.settled.insert(settled), [&mut self.next, &mut self.draft]))
+    }
+
+    pub fn get(&mut self, file: &HistoryFile, version: Version) -> Result<&Track, Fault> {
+        let (settled, [next, draft]) = self.load(file)?;
+        Ok(if version == Version::Exact { next } else { draft }.as_ref().unwrap_or(settled))
+    }
+
+    pub fn get_mut(&mut self, file: &HistoryFile, version: Version) -> Result<&mut Track, Fault> {
+        let (settled, [next, draft]) = self.load(file)?;
+        Ok(if version == Version::Exact { next } else { draft }.get_or_insert_with(|| settled.clone()))
+    }
+}

@@ -1,0 +1,182 @@
+//! The large components of a state of MCL, which change block by block.
+//!
+//! A component joins the giant when it passes [`MAX_SMALL_NODES`], and leaves when it no longer does. Nothing tells
+//! the giant's components apart: their flow runs to rest, so its pieces end the same in any company.
+//!
+//! `edit` applies updates, `split` finds the small components that they cut off, and `renumber` puts neighbours side
+//! by side. `lag` knows what the next replay must be asked, and `region` turns its answer into clusters.
+
+mod blocks;
+mod edit;
+mod lag;
+mod region;
+mod renumber;
+mod split;
+
+use std::sync::Arc;
+
+pub(super) use self::blocks::View;
+use self::blocks::{Blocks, Unsaved};
+pub(super) use self::edit::NO_SLOT;
+pub(super) use self::lag::Lag;
+pub(super) use self::split::Departed;
+use crate::error::{Error, Result};
+use crate::graph::{BLOCK_COLUMNS, Rows, Threads};
+pub(super) use crate::kernel::mcl::MAX_SMALL_NODES;
+use crate::replay::ColumnSet;
+use crate::store::{ArcBlock, Component, GiantCounts, NodeBlock, Row, Snapshot, Writer, node_stamp, row_stamp};
+
+/// Slots are numbered in 32 bits, and the last block is whole.
+const MAX_SLOTS: u32 = u32::MAX - BLOCK_COLUMNS as u32;
+
+/// Rewriting fewer blocks than this is not worth starting threads for.
+const MIN_SHARED_BLOCKS: usize = 64;
+
+/// A component that joins is side by side already, so one of its nodes in this many counts as misplaced.
+const NODES_PER_MISPLACED: usize = 4;
+
+pub(super) struct Giant {
+    pub counts: GiantCounts,
+    pub lag: Lag,
+    /// Shared with the view that a replay reads.
+    unsaved: Arc<Unsaved>,
+    threads: usize,
+    /// What a step of a large edit may take.
+    memory: usize,
+}
+
+/// Gives a node's new arcs in place of its old ones, given its place among those that are rewritten.
+/// It says whether any arc went.
+type RowEdit<'a> = dyn Fn(usize, &mut Row) -> Result<bool> + Sync + 'a;
+
+/// One block after its rows were rewritten.
+#[derive(Default)]
+struct Rewritten {
+    block: ArcBlock,
+    /// The rows that have changed, and the slots that have lost an arc.
+    changed: u64,
+    bereft: Vec<u32>,
+    /// What is to be added to the counts, with wrapping.
+    arcs: u64,
+    stamp: u64,
+}
+
+impl Giant {
+    pub fn new(counts: GiantCounts, threads: usize, memory: usize) -> Self {
+        Self { counts, lag: Lag::at(counts.stamp), unsaved: Arc::default(), threads, memory }
+    }
+
+    fn blocks<'a>(&'a self, snapshot: &'a Snapshot) -> Blocks<'a> {
+        Blocks { snapshot, unsaved: &self.unsaved, slots: self.counts.slots }
+    }
+
+    /// The giant as it is now, whatever becomes of it.
+    pub fn view(&self, snapshot: Snapshot) -> View {
+        View::new(snapshot, Arc::clone(&self.unsaved), self.counts)
+    }
+
+    pub fn unsaved_bytes(&self) -> u64 {
+        self.unsaved.bytes as u64
+    }
+
+    /// Gives a node that has no arcs yet the next slot.
+    pub fn add_node(&mut self, snapshot: &Snapshot, label: &[u8], key: u64) -> Result<u32> {
+        self.counts.misplaced += 1;
+        self.append(snapshot, label, key, false)
+    }
+
+    fn append(&mut self, snapshot: &Snapshot, label: &[u8], key: u64, has_loop: bool) -> Result<u32> {
+        let slot = self.counts.slots;
+        if slot == MAX_SLOTS {
+            return Err(Error::Unsuitable(format!("large components have over {MAX_SLOTS} nodes, which is the limit")));
+        }
+        let (index, bit) = (slot as usize / BLOCK_COLUMNS, 1 << (slot as usize % BLOCK_COLUMNS));
+        if bit == 1 {
+            Arc::make_mut(&mut self.unsaved).add_block(index);
+        }
+        let block = self.nodes_mut(snapshot, slot)?;
+        block.labels.push(label.iter().copied());
+        block.keys.push(key);
+        (block.present, block.loops) = (block.present | bit, block.loops | if has_loop { bit } else { 0 });
+        let GiantCounts { slots, nodes, label_bytes, stamp, .. } = &mut self.counts;
+        (*slots, *nodes, *label_bytes) = (slot + 1, *nodes + 1, *label_bytes + label.len() as u64);
+        *stamp = stamp.wrapping_add(node_stamp(slot, label, key));
+        Ok(slot)
+    }
+
+    fn nodes_mut(&mut self, snapshot: &Snapshot, slot: u32) -> Result<&mut NodeBlock> {
+        Arc::make_mut(&mut self.unsaved).nodes_mut(snapshot, slot as usize / BLOCK_COLUMNS)
+    }
+
+    /// Takes in whole components, and gives the first of their slots, which follow each other in label order.
+    pub fn absorb(&mut self, snapshot: &Snapshot, components: &[Arc<Component>]) -> Result<u32> {
+        let (first, mut starts) = (self.counts.slots, Vec::new());
+        for component in components {
+            starts.push(self.counts.slots);
+            self.counts.misplaced += component.len().div_ceil(NODES_PER_MISPLACED) as u64;
+            for ((label, &key), &has_loop) in component.labels.iter().zip(&component.keys).zip(&component.loops) {
+                self.append(snapshot, label, key, has_loop != 0)?;
+            }
+        }
+        let arcs = components.iter().zip(starts).flat_map(|(component, start)| {
+            let both_ways = component.edges.entries().flat_map(|(a, b, weight)| [(a, b, weight), (b, a, weight)]);
+            both_ways.map(move |(node, target, weight)| (start - first + node, start + target, weight))
+        });
+        let (slots, arcs) =
+            (Vec::from_iter(first..self.counts.slots), Rows::grouped((self.counts.slots - first) as usize, arcs));
+        self.rewrite(snapshot, &slots, &|node, row| {
+            row.extend(arcs.row(node));
+            Ok(false)
+        })?;
+        Ok(first)
+    }
+
+    /// Edits the rows of `slots`, which ascend, and gives those that have lost an arc.
+    fn rewrite(&mut self, snapshot: &Snapshot, slots: &[u32], edit: &RowEdit<'_>) -> Result<Vec<u32>> {
+        let index_of = |slot: u32| slot as usize / BLOCK_COLUMNS;
+        let by_block = slots.chunk_by(|&a, &b| index_of(a) == index_of(b));
+        let parts = Vec::from_iter(by_block.scan(0, |end, own| Some((std::mem::replace(end, *end + own.len()), own))));
+        let (blocks, threads) = (self.blocks(snapshot), if parts.len() < MIN_SHARED_BLOCKS { 1 } else { self.threads });
+        let done = Threads::new(threads).map(parts.clone(), |(first, own)| rewrite_block(blocks, own, first, edit));
+        let (mut changed, mut bereft) = (ColumnSet::default(), Vec::new());
+        for (done, (_, own)) in done.into_iter().zip(parts) {
+            let done = done?;
+            bereft.extend(done.bereft);
+            if changed.add(index_of(own[0]), done.changed) != 0 {
+                self.counts.arcs = self.counts.arcs.wrapping_add(done.arcs);
+                self.counts.stamp = self.counts.stamp.wrapping_add(done.stamp);
+                Arc::make_mut(&mut self.unsaved).put_arcs(index_of(own[0]), done.block);
+            }
+        }
+        self.lag.note(&changed);
+        Ok(bereft)
+    }
+
+    /// Writes what differs from the store, which has the giant that `saved` counts.
+    pub fn save(&mut self, writer: &mut Writer<'_>, saved: &GiantCounts) -> Result<()> {
+        (self.counts.blocks()..saved.blocks()).try_for_each(|index| writer.remove_block(index))?;
+        std::mem::take(&mut self.unsaved).write(writer)
+    }
+}
+
+/// `slots` are all in one block, and `first` is the place of the first among all that are rewritten.
+fn rewrite_block(blocks: Blocks<'_>, slots: &[u32], first: usize, edit: &RowEdit<'_>) -> Result<Rewritten> {
+    let (old, mut done, mut row) = (blocks.arcs(slots[0] as usize / BLOCK_COLUMNS)?, Rewritten::default(), Row::new());
+    let mut slots = slots.iter().copied().zip(first..).peekable();
+    for column in 0..BLOCK_COLUMNS {
+        let Some((slot, place)) = slots.next_if(|&(slot, _)| slot as usize % BLOCK_COLUMNS == column) else {
+            done.block.push_bytes(old.row_bytes(column));
+            continue;
+        };
+        blocks.read(&old, slot, &mut row)?;
+        done.arcs = done.arcs.wrapping_sub(row.len() as u64);
+        done.bereft.extend(edit(place, &mut row)?.then_some(slot));
+        done.arcs = done.arcs.wrapping_add(row.len() as u64);
+        done.block.push(&row);
+        let (before, after) = (old.row_bytes(column), done.block.row_bytes(column));
+        done.changed |= u64::from(before != after) << column;
+        done.stamp = done.stamp.wrapping_sub(row_stamp(slot, before)).wrapping_add(row_stamp(slot, after));
+    }
+    done.block.shrink_to_fit();
+    Ok(done)
+}

@@ -1,0 +1,109 @@
+//! The first stage of a reclustering, in which the workers replay what has changed in the giant.
+
+use std::sync::Arc;
+
+use super::{Running, Session};
+use crate::error::Result;
+use crate::graph::{NodeId, Output};
+use crate::live::giant::{Giant, Lag};
+use crate::live::reclustering::REGION;
+use crate::replay::{Change, Outcome};
+
+impl Session {
+    /// Decides what the giant's published clusters are of, once the journal has been applied.
+    pub(super) fn recover_giant(&mut self) {
+        let (is_behind, published, saved) = (self.is_behind(), &self.head.published, &self.head.saved.giant);
+        let Some(Giant { lag, counts, .. }) = &mut self.edges.giant else { return };
+        let is_exact_for = |stamp: u64| published.giant_stamp == stamp && (stamp == 0 || !published.provisional);
+        // The journal is applied at once, so its nodes may get other slots than they had.
+        if is_exact_for(counts.stamp) || !is_behind && !published.provisional {
+            *lag = Lag::at(counts.stamp);
+        } else if published.provisional || !is_exact_for(saved.stamp) {
+            *lag = Lag::unknown(is_behind);
+        }
+    }
+
+    /// Gives the workers the giant, if it needs a replay.
+    pub(super) fn start_replay(&mut self, running: &mut Running, settles: bool) -> Result<()> {
+        if !self.edges.giant.as_ref().is_some_and(|giant| giant.lag.is_due(settles)) {
+            return Ok(());
+        }
+        let snapshot = self.store.snapshot()?;
+        self.edges.tidy_giant(&snapshot)?;
+        let Some(giant) = &mut self.edges.giant else { return Ok(()) };
+        let view = Arc::new(giant.view(snapshot));
+        let change = giant.lag.begin(&view, running.tolerance.unwrap_or(0.0) as f32);
+        running.replayed = Some(view);
+        self.replay(running, change);
+        Ok(())
+    }
+
+    fn replay(&mut self, running: &mut Running, change: Change) {
+        running.is_giant_exact = Some(change.terms.tolerance == 0.0);
+        self.driver.replay(change);
+    }
+
+    /// Adds the nodes that a replay has read to the reclustering, and goes on to its components.
+    pub(super) fn finish_replay(&mut self, outcome: Outcome) -> Result<()> {
+        let Some(mut running) = self.running.take() else { return Ok(()) };
+        let known = self.add_region(&mut running, outcome)?;
+        let has_work = !running.is_cancelled && running.reclustering.computed().next().is_some();
+        match known {
+            Some(known) if has_work => self.submit(&running, known),
+            Some(known) => {
+                self.running = Some(running);
+                return self.finish_reclustering(known);
+            }
+            None => {}
+        }
+        self.running = Some(running);
+        Ok(())
+    }
+
+    /// Gives the clusters that are known now, or none if the workers have been asked for another replay.
+    fn add_region(&mut self, running: &mut Running, outcome: Outcome) -> Result<Option<Output>> {
+        let (Some(view), Some(Giant { lag, .. }), Some(settings)) =
+            (running.replayed.take(), &mut self.edges.giant, self.algorithm.replayable())
+        else {
+            return Ok(Some(Output::default()));
+        };
+        if matches!(outcome, Outcome::Stale) {
+            lag.forget_history();
+        }
+        let (mut known, first) = (Output::default(), running.reclustering.present() as NodeId);
+        let region = match outcome {
+            Outcome::Read(reading) => {
+                lag.found(&reading.columns, (running.is_giant_exact == Some(true)).then_some(view.counts.stamp));
+                let region;
+                (region, known) = view.region(&reading, &settings.rules())?;
+                known.clusters.items.iter_mut().for_each(|node| *node += first);
+                running.reclustering.kept = 1;
+                region
+            }
+            Outcome::Stale | Outcome::TooWide if !running.is_cancelled => {
+                let change = lag.exact(&view);
+                running.replayed = Some(view);
+                self.replay(running, change);
+                return Ok(None);
+            }
+            Outcome::Unavailable(cause) if !running.is_cancelled => {
+                if std::mem::take(&mut self.warns_of_history) {
+                    self.store
+                        .log
+                        .warn(format!("no history is kept, as {cause}; large components are clustered whole"));
+                }
+                let (components, slots) = view.components_around(&lag.affected(view.counts.slots))?;
+                lag.found(&slots, Some(view.counts.stamp));
+                (running.is_giant_exact, running.tolerance) = (Some(true), running.tolerance.map(|_| 0.0));
+                components
+            }
+            _ => {
+                running.is_cancelled = true;
+                return Ok(Some(known));
+            }
+        };
+        self.edges.count_memberships(region.len());
+        running.reclustering.components.push((REGION, Arc::new(region)));
+        Ok(Some(known))
+    }
+}

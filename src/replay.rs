@@ -1,0 +1,31 @@
+//! Follows a change of a large graph through the `history` of its flow.
+//!
+//! A column's next value depends only on itself and its sources. So `start` makes the first columns of the nodes
+//! whose arcs have changed, `reach` finds the columns that read one that has changed, `sources` brings what those
+//! need, the workers compute them, and `recorder` notes which have come out otherwise than the history has them.
+//! That goes round until nothing changes or all is at rest. `basins` then gives the links of the nodes whose clusters
+//! may differ. With an empty history every column changes, and the replay is a plain run that records.
+//!
+//! Each process's leader takes these steps, in `rounds`, for its own blocks.
+//!
+//! The trap: a column that comes to rest elsewhere differs in *every* later iteration, though it is written once.
+//! Blocks that read it only later must still be woken.
+
+mod basins;
+mod bounds;
+mod change;
+mod column_set;
+mod keeper;
+mod reach;
+mod recorder;
+mod rounds;
+mod sources;
+mod start;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use change::{ArcSource, Change, Halt, Outcome, Reading, Since, Terms};
+pub(crate) use column_set::ColumnSet;
+pub(crate) use keeper::{HistoryPlace, Keeper};
+pub(crate) use recorder::{Findings, Recorder};
+pub(crate) use rounds::{Replay, Step};

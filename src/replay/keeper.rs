@@ -1,0 +1,115 @@
+//! Keeps a process's history open between replays, and has the processes agree on what theirs are of.
+
+use std::io;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::bounds::Bounds;
+use super::{Outcome, Since, Terms};
+use crate::error::Result;
+use crate::graph::{BLOCK_COLUMNS, Threads};
+use crate::history::{Fault, History, Home, remove_files_from};
+use crate::kernel::mcl::Rules;
+use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
+use crate::runtime::{Context, Leaders};
+
+/// Each process starts with about this many stripes of blocks. Few keep sources at home, and many share a replay.
+const STRIPES_PER_PROCESS: usize = 4;
+const MAX_STRIPE: usize = 256;
+
+/// Where histories are kept, and the most disk that those of all processes may take.
+#[derive(Clone, Debug)]
+pub(crate) struct HistoryPlace {
+    pub folder: PathBuf,
+    pub limit: Option<u64>,
+}
+
+pub(crate) struct Keeper {
+    pub(super) rules: Rules,
+    pub(super) context: Arc<Context>,
+    /// For the leader's reading and writing, while the other workers wait.
+    pub(super) threads: Threads,
+    /// They go with the history's drafts.
+    pub(super) bounds: Bounds,
+    home: Home,
+    history: Option<History>,
+}
+
+impl Keeper {
+    /// `settings` tell these `rules` from all others.
+    pub fn new(place: &HistoryPlace, rules: Rules, settings: &[u8], context: &Arc<Context>) -> Self {
+        if context.process == 0 {
+            remove_files_from(&place.folder, context.processes);
+        }
+        let home = Home::new(&place.folder, settings, (context.process, context.processes), place.limit);
+        let (threads, bounds) = (Threads::new(context.threads), Bounds::default());
+        Self { rules, context: Arc::clone(context), threads, bounds, home, history: None }
+    }
+
+    /// The bytes that a step may take.
+    pub(super) fn room(&self) -> usize {
+        self.context.scratch.as_ref().map_or(self.context.room() as usize, |scratch| scratch.room())
+    }
+
+    /// The history, ready for a replay on these terms; or else the answer. All processes get the same.
+    pub(super) async fn take(&mut self, terms: Terms, leaders: &Leaders) -> Result<Result<History, Outcome>> {
+        let memory = (self.context.cache_bytes() / 2) as usize;
+        let mut opened = self.history.take().map_or_else(|| History::open(&self.home, memory, terms.arcs), Ok);
+        let is_sound = |history: &&History| terms.tolerance > 0.0 || !history.is_worn();
+        let all = leaders.all_gather(&opened.as_ref().ok().filter(is_sound).map(|history| history.contents)).await?;
+        let agreed = all[0].filter(|first| all.iter().all(|each| *each == all[0]) && first.columns <= terms.columns);
+        if agreed.is_none() || terms.since == Since::Renumbering {
+            opened = opened.and_then(History::cleared);
+            self.bounds.clear();
+        }
+        let fault = worst(opened.as_ref().err(), leaders).await?;
+        let mut history = match (opened, fault) {
+            (Ok(history), None) => history,
+            (Ok(history), Some(fault)) => {
+                self.history = history.cleared().ok();
+                return Ok(Err(fault.into()));
+            }
+            (Err(own), fault) => return Ok(Err(fault.unwrap_or(own).into())),
+        };
+        if matches!(terms.since, Since::Stamp(stamp) if stamp != history.contents.stamp) {
+            self.history = Some(history);
+            return Ok(Err(Outcome::Stale));
+        }
+        if history.contents.columns == 0 {
+            let blocks = (terms.columns as usize).div_ceil(BLOCK_COLUMNS);
+            history.contents.stripe =
+                (blocks / (STRIPES_PER_PROCESS * leaders.processes())).clamp(1, MAX_STRIPE) as u32;
+        }
+        history.begin(terms.columns);
+        Ok(Ok(history))
+    }
+
+    pub(super) fn put_back(&mut self, history: Option<History>) {
+        self.history = history;
+    }
+}
+
+/// The worst fault that any process has.
+pub(super) async fn worst(own: Option<&Fault>, leaders: &Leaders) -> Result<Option<Fault>> {
+    Ok(leaders.all_gather(&own.cloned()).await?.into_iter().max().flatten())
+}
+
+impl From<Fault> for Outcome {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::Damaged => Self::Stale,
+            Fault::NoRoom(cause) => Self::Unavailable(cause),
+        }
+    }
+}
+
+impl Wire for Fault {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.array(&if let Self::NoRoom(cause) = self { cause.clone().into_bytes() } else { Vec::new() })
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let cause = String::from_utf8_lossy(&input.array()?).into_owned();
+        Ok(if cause.is_empty() { Self::Damaged } else { Self::NoRoom(cause) })
+    }
+}

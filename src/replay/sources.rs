@@ -1,0 +1,218 @@
+//! Cuts an iteration into phases that fit in memory, and brings each its columns and their sources, from this
+//! process's history or another's.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use super::Replay;
+use super::column_set::place;
+use crate::error::{Error, Result};
+use crate::graph::BLOCK_COLUMNS;
+use crate::history::{ALL_COLUMNS, Fault, columns_in};
+use crate::kernel::mcl::{Block, Matrix, WHOLE};
+use crate::runtime::Leaders;
+use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
+
+/// A phase takes at most this fraction of the memory that is left, as sizes are estimates and results need room too.
+const ROOM_FRACTION: usize = 3;
+const MIN_PHASE_BYTES: usize = 2 << 20;
+/// Blocks are looked at in batches, with one for each so many bytes that the phase may take.
+const BYTES_PER_BATCHED_BLOCK: usize = 4 << 20;
+const MAX_BATCH: usize = 1024;
+
+/// The work that the workers share until the leader is next needed.
+pub(crate) struct Phase {
+    /// Of the matrix before, the blocks of the jobs and the columns that those flow to.
+    pub sources: Matrix,
+    jobs: Vec<Job>,
+    next_job: AtomicUsize,
+    /// For each block, the columns that are in `sources`, and the iteration from which it stays as it is.
+    wanted: Vec<u64>,
+    track_ends: Vec<u32>,
+    wanted_blocks: Vec<usize>,
+    blank: Arc<Block>,
+}
+
+/// Columns of one block that are to be computed.
+pub(crate) struct Job {
+    pub block: usize,
+    pub columns: u64,
+    /// The blocks that they flow to.
+    source_blocks: Vec<u32>,
+}
+
+/// Blocks, each with its index and a number that the sender and the receiver give a meaning.
+#[derive(Clone, Default)]
+pub(super) struct Parcels(pub Vec<(usize, u64, Arc<Block>)>);
+
+impl Phase {
+    pub(super) fn new(columns: u32) -> Self {
+        let sources = Matrix::empty(columns as usize);
+        let (wanted, track_ends) = (vec![0; sources.blocks.len()], vec![0; sources.blocks.len()]);
+        let (jobs, next_job, wanted_blocks) = Default::default();
+        Self { sources, jobs, next_job, wanted, track_ends, wanted_blocks, blank: Arc::new(Block::EMPTY) }
+    }
+
+    pub(super) fn clear(&mut self) {
+        for block in self.wanted_blocks.drain(..) {
+            (self.wanted[block], self.sources.blocks[block]) = (0, Arc::clone(&self.blank));
+        }
+        (self.jobs, self.next_job) = Default::default();
+    }
+
+    /// The next job that no worker has claimed.
+    pub fn claim(&self) -> Option<&Job> {
+        self.jobs.get(self.next_job.fetch_add(1, Relaxed))
+    }
+
+    /// The iteration from which a job's block and all its sources stay as they are.
+    pub(super) fn horizon(&self, job: &Job) -> u32 {
+        job.source_blocks
+            .iter()
+            .map(|&block| self.track_ends[block as usize])
+            .fold(self.track_ends[job.block], u32::max)
+    }
+
+    /// Gives how many of the columns are new.
+    fn want(&mut self, block: usize, columns: u64) -> usize {
+        if self.wanted[block] == 0 {
+            self.wanted_blocks.push(block);
+        }
+        let new = columns & !self.wanted[block];
+        self.wanted[block] |= columns;
+        new.count_ones() as usize
+    }
+}
+
+/// A job, its block in the matrix before, and the columns that it wants of each source block.
+type Scanned = (Job, Arc<Block>, Vec<u64>);
+
+impl Replay {
+    /// Takes the next phase off the queue, and says whether it has any jobs. Every leader must call it.
+    pub(super) async fn prepare_phase(&mut self, leaders: &Leaders) -> Result<bool> {
+        let own_blocks = self.choose_jobs();
+        let mut requests = vec![Vec::new(); leaders.processes()];
+        for &block in &self.phase.wanted_blocks {
+            requests[self.owner(block)].push([block as u64, self.phase.wanted[block]]);
+        }
+        let own = std::mem::take(&mut requests[leaders.process()]);
+        let mut replies = vec![Parcels::default(); leaders.processes()];
+        for (asker, request) in leaders.exchange(requests.into_iter().enumerate()).await? {
+            if request.iter().any(|&[block, _]| block as usize >= self.phase.wanted.len()) {
+                return Err(Error::Peer(format!("process {asker} asked for a block that does not exist")));
+            }
+            replies[asker].0 = self.recall(&request, &[], true);
+        }
+        replies[leaders.process()].0 = self.recall(&own, &own_blocks, false);
+        for (block, end, columns) in Parcels::exchange(replies, self.terms.columns, leaders).await? {
+            (self.phase.sources.blocks[block], self.phase.track_ends[block]) = (columns, end as u32);
+        }
+        Ok(!self.phase.jobs.is_empty())
+    }
+
+    /// Gives the block of each job.
+    fn choose_jobs(&mut self) -> Vec<Arc<Block>> {
+        let room = MIN_PHASE_BYTES.max(self.keeper.room() / ROOM_FRACTION);
+        let batch = (room / BYTES_PER_BATCHED_BLOCK).clamp(1, MAX_BATCH);
+        let (mut blocks, mut bytes) = (Vec::new(), 0);
+        while bytes < room && !self.queue.is_empty() && !self.has_fault() {
+            let batch = Vec::from_iter(self.queue.drain(..batch.min(self.queue.len())));
+            let scanned = self.share_out(&batch, |batch| {
+                let mut wanted = vec![0; self.phase.wanted.len()];
+                batch.iter().filter_map(|&block| self.checked(self.scan(block, &mut wanted)).flatten()).collect()
+            });
+            for (job, block, wanted) in scanned {
+                // Neighbours are alike, so a source is taken to be as long as the columns that read it.
+                let mut new = self.phase.want(job.block, ALL_COLUMNS);
+                for (&source, columns) in job.source_blocks.iter().zip(wanted) {
+                    new += self.phase.want(source as usize, columns);
+                }
+                bytes += new * block.bytes() / BLOCK_COLUMNS + size_of_val(&job.source_blocks[..]);
+                self.phase.jobs.push(job);
+                blocks.push(block);
+            }
+        }
+        blocks
+    }
+
+    /// A queued block's job, if it has one. `wanted` is a zero for each block, before and after.
+    fn scan(&self, index: usize, wanted: &mut [u64]) -> Result<Option<Scanned>, Fault> {
+        let (record, _) = self.history.record(self.version(), index, self.iteration - 1)?;
+        let (block, tolerance) = (self.history.load(&record, ALL_COLUMNS)?, self.terms.tolerance);
+        let columns = if self.is_provisional() {
+            let errors = self.reach.errors(index, &block, tolerance);
+            errors.map_or(0, |errors| self.keeper.bounds.raise((index, self.iteration), &errors, tolerance))
+        } else {
+            self.reach.due(index, &block)
+        };
+        let mut source_blocks = Vec::new();
+        for column in columns_in(columns) {
+            block.column(column).rows().for_each(|row| {
+                let (source, bit) = place(row);
+                if wanted[source] == 0 {
+                    source_blocks.push(source as u32);
+                }
+                wanted[source] |= bit;
+            });
+        }
+        let wanted = source_blocks.iter().map(|&source| std::mem::take(&mut wanted[source as usize])).collect();
+        Ok((columns != 0).then_some((Job { block: index, columns, source_blocks }, block, wanted)))
+    }
+
+    /// Some columns of some blocks of the matrix before, with the ends of their tracks. `loaded` are the jobs' blocks,
+    /// or none. If they are `sent`, they have no other columns.
+    fn recall(&self, request: &[[u64; 2]], loaded: &[Arc<Block>], sent: bool) -> Vec<(usize, u64, Arc<Block>)> {
+        let recall = |&[index, columns]: &[u64; 2]| {
+            let (record, end) = self.history.record(self.version(), index as usize, self.iteration - 1)?;
+            let job = self.phase.jobs.binary_search_by_key(&(index as usize), |job| job.block).ok();
+            let mut block = match job.and_then(|job| loaded.get(job)) {
+                Some(block) => Arc::clone(block),
+                None => self.history.load(&record, columns)?,
+            };
+            if sent {
+                let depths = std::array::from_fn(|column| if columns >> column & 1 == 1 { WHOLE } else { 0 });
+                block = Arc::new(block.heads(&depths));
+            }
+            Ok((index as usize, end.into(), block))
+        };
+        self.share_out(request, |request| request.iter().filter_map(|each| self.checked(recall(each))).collect())
+    }
+}
+
+impl Parcels {
+    /// Sends each process its parcels, which are of a matrix of `size` columns, and gives this one's.
+    pub async fn exchange(mut all: Vec<Self>, size: u32, leaders: &Leaders) -> Result<Vec<(usize, u64, Arc<Block>)>> {
+        let Self(mut own) = std::mem::take(&mut all[leaders.process()]);
+        for (sender, Self(parcels)) in leaders.exchange(all.into_iter().enumerate()).await? {
+            let is_outside = |(index, _, block): &(usize, u64, Arc<Block>)| {
+                *index >= (size as usize).div_ceil(BLOCK_COLUMNS)
+                    || (0..BLOCK_COLUMNS).any(|column| block.column(column).has_row_outside(&(0..size)))
+            };
+            if parcels.iter().any(is_outside) {
+                return Err(Error::Peer(format!("process {sender} sent a column that leaves its matrix")));
+            }
+            own.extend(parcels);
+        }
+        Ok(own)
+    }
+}
+
+impl Wire for Parcels {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        out.number(self.0.len() as u64)?;
+        self.0.iter().try_for_each(|(index, number, block)| {
+            out.number(*index as u64)?;
+            out.number(*number)?;
+            block.encode(out)
+        })
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let count = input.number()?;
+        (0..count)
+            .map(|_| Ok((input.narrow()?, input.number()?, Wire::decode(input)?)))
+            .collect::<Result<_, _>>()
+            .map(Self)
+    }
+}
