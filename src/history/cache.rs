@@ -1,4 +1,4 @@
-//! The records that were last read or written, as blocks. The least recently used go first.
+//! The records that were last read whole or written, as blocks. The least recently used go first.
 
 use std::sync::Arc;
 
@@ -16,8 +16,6 @@ pub(super) struct Cache {
 
 struct Entry {
     block: Arc<Block>,
-    /// The columns that `block` has.
-    columns: u64,
     last_use: u64,
 }
 
@@ -26,17 +24,17 @@ impl Cache {
         Self { entries: HashMap::default(), clock: 0, bytes: 0, limit }
     }
 
-    pub fn get(&mut self, hash: u64) -> Option<(Arc<Block>, u64)> {
+    pub fn get(&mut self, hash: u64) -> Option<Arc<Block>> {
         self.clock += 1;
         let entry = self.entries.get_mut(&hash)?;
         entry.last_use = self.clock;
-        Some((Arc::clone(&entry.block), entry.columns))
+        Some(Arc::clone(&entry.block))
     }
 
-    pub fn insert(&mut self, hash: u64, block: Arc<Block>, columns: u64) {
+    pub fn insert(&mut self, hash: u64, block: Arc<Block>) {
         self.remove(hash);
         (self.clock, self.bytes) = (self.clock + 1, self.bytes + block.bytes());
-        self.entries.insert(hash, Entry { block, columns, last_use: self.clock });
+        self.entries.insert(hash, Entry { block, last_use: self.clock });
         if self.bytes > self.limit {
             self.drop_oldest();
         }

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io;
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::sync::Mutex;
 
@@ -86,12 +87,18 @@ impl HistoryFile {
         Ok(Extent { offset, bytes: bytes.len() as u64, hash })
     }
 
-    /// Appends `count` items, from the `first` of an extent on. The caller checks them.
-    pub fn append<T: Pod>(&self, extent: Extent, first: usize, count: usize, items: &mut Vec<T>) -> Result<(), Fault> {
-        let start = items.len();
-        items.resize(start + count, T::zeroed());
-        let offset = extent.offset + (first * size_of::<T>()) as u64;
-        self.file.read_exact_at(cast_slice_mut(&mut items[start..]), offset).map_err(|_| Fault::Damaged)
+    /// Reads some `items` of an extent into `buffer`, from `at` on. The buffer only ever grows. The caller checks them.
+    pub fn read<'a, T: Pod>(
+        &self,
+        extent: Extent,
+        items: Range<usize>,
+        buffer: &'a mut Vec<T>,
+        at: usize,
+    ) -> Result<&'a [T], Fault> {
+        buffer.resize(buffer.len().max(at + items.len()), T::zeroed());
+        let (read, offset) = (&mut buffer[at..][..items.len()], extent.offset + (items.start * size_of::<T>()) as u64);
+        self.file.read_exact_at(cast_slice_mut(read), offset).map_err(|_| Fault::Damaged)?;
+        Ok(read)
     }
 
     pub fn put(&self, record: &impl Wire) -> Result<Extent, Fault> {
@@ -105,7 +112,7 @@ impl HistoryFile {
             return Ok(T::default());
         }
         let mut bytes = Vec::new();
-        self.append(extent, 0, extent.bytes as usize, &mut bytes)?;
+        self.read(extent, 0..extent.bytes as usize, &mut bytes, 0)?;
         check(&bytes, extent.hash)?;
         T::decode(&mut Decoder::new(&bytes)).map_err(|_| Fault::Damaged)
     }

@@ -19,7 +19,10 @@ const ALWAYS_KEPT_BYTES: u64 = 128 << 20;
 const KEPT_FRACTION: u64 = 32;
 
 /// Reading from the system's cache is nearly as quick as a larger one of our own.
-const MAX_CACHE_BYTES: usize = 512 << 20;
+const MAX_CACHE_BYTES: usize = 160 << 20;
+
+/// A block of which this many columns are wanted is read whole, so that it can be kept.
+const MIN_FOR_WHOLE: u32 = 32;
 
 /// A relation of readers that has doubled and grown by this much is mostly rows that are no longer true.
 const READER_SLACK_BYTES: u64 = 1 << 20;
@@ -131,14 +134,15 @@ impl History {
             Record::Stored(extent) if extent.bytes == 0 => return Ok(Arc::clone(&BLANK)),
             Record::Stored(extent) => *extent,
         };
-        let cached = lock(&self.cache).get(extent.hash);
-        let held = cached.as_ref().map_or(0, |&(_, columns)| columns);
-        if let Some((block, _)) = cached.as_ref().filter(|_| wanted & !held == 0) {
-            return Ok(Arc::clone(block));
+        if let Some(block) = lock(&self.cache).get(extent.hash) {
+            return Ok(block);
         }
-        let (block, columns) = record::read(&self.file, extent, wanted & !held)?;
-        let block = Arc::new(cached.map(|(old, _)| old.with_columns_of(&block)).unwrap_or(block));
-        lock(&self.cache).insert(extent.hash, Arc::clone(&block), held | columns);
+        let wanted = if wanted.count_ones() < MIN_FOR_WHOLE { wanted } else { ALL_COLUMNS };
+        let (block, columns) =
+            record::read(&self.file, extent, wanted).map(|(block, columns)| (Arc::new(block), columns))?;
+        if columns == ALL_COLUMNS {
+            lock(&self.cache).insert(extent.hash, Arc::clone(&block));
+        }
         Ok(block)
     }
 
@@ -180,7 +184,7 @@ impl History {
             return Ok(Record::Held(block));
         }
         let extent = record::write(&self.file, &block)?;
-        lock(&self.cache).insert(extent.hash, block, ALL_COLUMNS);
+        lock(&self.cache).insert(extent.hash, block);
         Ok(Record::Stored(extent))
     }
 

@@ -14,20 +14,26 @@ const LAST_BIT: u32 = u32::BITS - 1;
 const MAGNITUDE_BITS: u32 = 5;
 const MAX_MAGNITUDE: u32 = (1 << MAGNITUDE_BITS) - 1;
 
-/// A block that flows to some columns of another, in some iterations.
+/// Some columns of a block that flow to some of another, in some iterations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Reader {
     /// Packed: the block, then `m` such that no flow is over 2^-m.
     block_and_magnitude: u32,
     iterations: u32,
     pub columns: u64,
+    pub sources: u64,
 }
 
 impl Reader {
     /// Its strongest flow is `peak`. It reads in `iteration`, and if it `lasts`, in all later ones.
-    pub fn new(block: usize, columns: u64, peak: f32, iteration: u32, lasts: bool) -> Self {
+    pub fn new(block: usize, [columns, sources]: [u64; 2], peak: f32, iteration: u32, lasts: bool) -> Self {
         let iterations = if lasts { u32::MAX } else { 1 } << iteration.min(LAST_BIT);
-        Self { block_and_magnitude: (block as u32) << MAGNITUDE_BITS | Self::magnitude(peak), iterations, columns }
+        Self {
+            block_and_magnitude: (block as u32) << MAGNITUDE_BITS | Self::magnitude(peak),
+            iterations,
+            columns,
+            sources,
+        }
     }
 
     pub fn magnitude(flow: f32) -> u32 {
@@ -57,15 +63,16 @@ impl Reader {
             block_and_magnitude: self.block_and_magnitude.min(other.block_and_magnitude),
             iterations: self.iterations | other.iterations,
             columns: self.columns | other.columns,
+            sources: self.sources | other.sources,
         }
     }
 
-    fn packed(self) -> [u64; 2] {
-        [u64::from(self.block_and_magnitude) << 32 | u64::from(self.iterations), self.columns]
+    fn packed(self) -> [u64; 3] {
+        [u64::from(self.block_and_magnitude) << 32 | u64::from(self.iterations), self.columns, self.sources]
     }
 
-    fn unpacked([first, columns]: [u64; 2]) -> Self {
-        Self { block_and_magnitude: (first >> 32) as u32, iterations: first as u32, columns }
+    fn unpacked([first, columns, sources]: [u64; 3]) -> Self {
+        Self { block_and_magnitude: (first >> 32) as u32, iterations: first as u32, columns, sources }
     }
 }
 
@@ -103,7 +110,7 @@ impl Readers {
     fn with(&self, file: &HistoryFile, block: usize, work: impl FnOnce(&mut Vec<Reader>) -> bool) -> Result<(), Fault> {
         let list = &mut *lock(&self.lists[block]);
         let held = list.rows.as_ref().map_or(0, Vec::capacity);
-        let read = || file.get(list.extent).map(|rows: Vec<[u64; 2]>| rows.into_iter().map(Reader::unpacked).collect());
+        let read = || file.get(list.extent).map(|rows: Vec<[u64; 3]>| rows.into_iter().map(Reader::unpacked).collect());
         let mut rows = list.rows.take().map_or_else(read, Ok)?;
         list.is_changed |= work(&mut rows);
         if rows.capacity() > held {

@@ -163,18 +163,19 @@ impl EdgeSet {
         let ids =
             large.clone().filter_map(|(_, home, _)| if let Home::Component(id) = home? { Some(id) } else { None });
         self.move_to_giant(giant, snapshot, ids.collect())?;
-        let mut slots = vec![NO_SLOT; updates.labels().len()];
+        let (mut slots, mut new) = (vec![NO_SLOT; updates.labels().len()], Vec::new());
         for (index, home, key) in large {
-            let label = &updates.labels()[index];
-            slots[index] = match home.map(|home| self.moved.get(label).copied().flatten().map_or(home, Home::from)) {
-                Some(Home::Slot(slot)) if slot < giant.counts.slots => slot,
+            let now = |home| self.moved.get(&updates.labels()[index]).copied().flatten().map_or(home, Home::from);
+            match home.map(now) {
+                Some(Home::Slot(slot)) if slot < giant.counts.slots => slots[index] = slot,
                 Some(_) => return Err(snapshot.damaged("the index misplaces a node")),
-                None => {
-                    let slot = giant.add_node(snapshot, label, key)?;
-                    self.moved.insert(label.to_vec(), Some(Home::Slot(slot).into()));
-                    slot
-                }
-            };
+                None => new.push((index, key)),
+            }
+        }
+        let first = giant.add_nodes(snapshot, updates, &mut new)?;
+        for ((index, _), slot) in new.into_iter().zip(first..) {
+            slots[index] = slot;
+            self.moved.insert(updates.labels()[index].to_vec(), Some(Home::Slot(slot).into()));
         }
         let bereft = giant.edit(snapshot, updates, &slots)?;
         // What joined may be held only by an edge that the same updates remove.

@@ -79,12 +79,6 @@ impl Giant {
         self.unsaved.bytes as u64
     }
 
-    /// Gives a node that has no arcs yet the next slot.
-    pub fn add_node(&mut self, snapshot: &Snapshot, label: &[u8], key: u64) -> Result<u32> {
-        self.counts.misplaced += 1;
-        self.append(snapshot, label, key, false)
-    }
-
     fn append(&mut self, snapshot: &Snapshot, label: &[u8], key: u64, has_loop: bool) -> Result<u32> {
         let slot = self.counts.slots;
         if slot == MAX_SLOTS {

@@ -136,6 +136,9 @@ impl StoreWriter {
 
     fn start_if_due(&mut self) -> Result<()> {
         if self.session.is_running() {
+            if self.must_settle() {
+                self.session.hasten_settling();
+            }
             return Ok(());
         }
         let is_quiet = self.last_commit.elapsed() >= self.pace.settle_delay;

@@ -68,7 +68,7 @@ impl Replay {
                     .for_each(|node| found.extend(block.column(node as usize % BLOCK_COLUMNS).rows()));
             }
             self.history.visit_readers(index, |reader| {
-                readers.extend((reader.columns & columns != 0 && reader.reads_in(LIMIT)).then(|| reader.block()));
+                readers.extend((reader.sources & columns != 0 && reader.reads_in(LIMIT)).then(|| reader.block()));
             })?;
         }
         readers.sort_unstable();

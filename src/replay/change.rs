@@ -46,8 +46,8 @@ pub(crate) enum Since {
     Stamp(u64),
     /// Any graph will do: all first columns are compared, and all nodes' links are given.
     Unknown,
-    /// Likewise, but the nodes have new numbers, so the history is not worth comparing.
-    Renumbering,
+    /// Likewise, but the nodes have new numbers or most have new arcs, so the history is not worth comparing.
+    Nothing,
 }
 
 /// Lets another thread end a replay early.
@@ -58,7 +58,7 @@ pub(crate) struct Halt {
 }
 
 impl Halt {
-    /// Ends the replay unless that would lose the history.
+    /// Ends the replay unless that would lose the history. After a provisional one, the next must be exact.
     pub fn ask(&self) {
         self.is_asked.store(true, Relaxed);
     }
@@ -101,7 +101,7 @@ impl Wire for Terms {
         let since = match self.since {
             Since::Stamp(stamp) => [0, stamp],
             Since::Unknown => [1, 0],
-            Since::Renumbering => [2, 0],
+            Since::Nothing => [2, 0],
         };
         let numbers = [self.columns.into(), self.arcs, self.stamp, self.tolerance.to_bits().into()];
         numbers.into_iter().chain(since).try_for_each(|number| out.number(number))
@@ -113,7 +113,7 @@ impl Wire for Terms {
         let since = match (input.number()?, input.number()?) {
             (0, stamp) => Since::Stamp(stamp),
             (1, _) => Since::Unknown,
-            (2, _) => Since::Renumbering,
+            (2, _) => Since::Nothing,
             _ => return Err(Malformed("a replay is of no known kind")),
         };
         Ok(Self { columns, arcs, stamp, since, tolerance })

@@ -2,14 +2,15 @@
 
 use std::io;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use super::bounds::Bounds;
-use super::{Outcome, Since, Terms};
+use super::{Outcome, Recorder, Since, Terms};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Threads};
 use crate::history::{Fault, History, Home, remove_files_from};
 use crate::kernel::mcl::Rules;
+use crate::locks::lock;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
 use crate::runtime::{Context, Leaders};
 
@@ -31,8 +32,23 @@ pub(crate) struct Keeper {
     pub(super) threads: Threads,
     /// They go with the history's drafts.
     pub(super) bounds: Bounds,
+    pub(super) recorders: Pool<Recorder>,
+    pub(super) zeros: Pool<Vec<u64>>,
     home: Home,
     history: Option<History>,
+}
+
+/// Buffers whose size follows the graph's, and which are therefore kept for whichever thread needs one next.
+#[derive(Default)]
+pub(super) struct Pool<T>(Mutex<Vec<T>>);
+
+impl<T: Default> Pool<T> {
+    pub fn lend<R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
+        let mut buffer = lock(&self.0).pop().unwrap_or_default();
+        let result = work(&mut buffer);
+        lock(&self.0).push(buffer);
+        result
+    }
 }
 
 impl Keeper {
@@ -42,8 +58,8 @@ impl Keeper {
             remove_files_from(&place.folder, context.processes);
         }
         let home = Home::new(&place.folder, settings, (context.process, context.processes), place.limit);
-        let (threads, bounds) = (Threads::new(context.threads), Bounds::default());
-        Self { rules, context: Arc::clone(context), threads, bounds, home, history: None }
+        let (threads, (bounds, recorders, zeros)) = (Threads::new(context.threads), Default::default());
+        Self { rules, context: Arc::clone(context), threads, bounds, recorders, zeros, home, history: None }
     }
 
     /// The bytes that a step may take.
@@ -58,7 +74,7 @@ impl Keeper {
         let is_sound = |history: &&History| terms.tolerance > 0.0 || !history.is_worn();
         let all = leaders.all_gather(&opened.as_ref().ok().filter(is_sound).map(|history| history.contents)).await?;
         let agreed = all[0].filter(|first| all.iter().all(|each| *each == all[0]) && first.columns <= terms.columns);
-        if agreed.is_none() || terms.since == Since::Renumbering {
+        if agreed.is_none() || terms.since == Since::Nothing {
             opened = opened.and_then(History::cleared);
             self.bounds.clear();
         }

@@ -3,8 +3,6 @@
 use std::collections::BTreeMap;
 use std::io;
 
-use foldhash::HashMap;
-
 use super::Replay;
 use super::column_set::{nodes_in, place};
 use crate::error::{Error, Result};
@@ -34,9 +32,30 @@ pub(super) struct Reach {
     /// The blocks in which those two are not the same.
     passing: Vec<usize>,
     /// How far each column has moved: in this iteration, and for good.
-    distances: [HashMap<u32, f32>; 2],
+    distances: Vec<Option<Box<[[f32; 2]; BLOCK_COLUMNS]>>>,
     /// The blocks that read a lasting change in an iteration that is still to come.
     watchers: BTreeMap<usize, Reader>,
+    queue: Queue,
+}
+
+/// Columns to be looked at, which a large change names many times.
+#[derive(Default)]
+struct Queue {
+    by_block: Vec<u64>,
+    blocks: Vec<usize>,
+}
+
+impl Queue {
+    fn push(&mut self, (block, columns): (usize, u64)) {
+        self.blocks.extend((self.by_block[block] == 0).then_some(block));
+        self.by_block[block] |= columns;
+    }
+
+    /// Each block once, ascending.
+    fn drain(&mut self) -> impl Iterator<Item = (usize, u64)> {
+        self.blocks.sort_unstable();
+        self.blocks.drain(..).map(|block| (block, std::mem::take(&mut self.by_block[block])))
+    }
 }
 
 impl News {
@@ -58,8 +77,15 @@ impl News {
 impl Reach {
     pub fn new(columns: u32) -> Self {
         let zeros = || vec![0; (columns as usize).div_ceil(BLOCK_COLUMNS)];
-        let (passing, distances, watchers) = Default::default();
-        Self { differing: zeros(), lasting: zeros(), passing, distances, watchers }
+        let (passing, watchers, distances) = (Vec::new(), BTreeMap::new(), vec![None; zeros().len()]);
+        Self {
+            differing: zeros(),
+            lasting: zeros(),
+            passing,
+            distances,
+            watchers,
+            queue: Queue { by_block: zeros(), blocks: Vec::new() },
+        }
     }
 
     pub fn is_watching(&self) -> bool {
@@ -67,8 +93,10 @@ impl Reach {
     }
 
     fn forget_passing(&mut self) {
-        self.passing.drain(..).for_each(|block| self.differing[block] = self.lasting[block]);
-        self.distances[0].clear();
+        for block in self.passing.drain(..) {
+            self.differing[block] = self.lasting[block];
+            self.distances[block].iter_mut().for_each(|own| own.iter_mut().for_each(|[passing, _]| *passing = 0.0));
+        }
     }
 
     /// Notes one block's news, and gives the sum of its distances.
@@ -79,9 +107,13 @@ impl Reach {
         } else {
             self.passing.push(block);
         }
-        let moved = nodes_in(block, columns).zip(distances);
-        let noted = moved.inspect(|&(node, far)| *self.distances[usize::from(lasts)].entry(node).or_default() += far);
-        noted.map(|(_, far)| far).sum()
+        let mut sum = 0.0;
+        for (column, distance) in columns_in(columns).zip(distances) {
+            let own = self.distances[block].get_or_insert_with(|| Box::new([[0.0; 2]; BLOCK_COLUMNS]));
+            own[column][usize::from(lasts)] += distance;
+            sum += distance;
+        }
+        sum
     }
 
     #[inline(always)]
@@ -92,24 +124,30 @@ impl Reach {
 
     #[inline(always)]
     fn distance(&self, node: u32) -> f32 {
-        if self.differs(node) { self.distances.iter().filter_map(|distances| distances.get(&node)).sum() } else { 0.0 }
+        let own = self.distances[node as usize / BLOCK_COLUMNS].as_ref();
+        own.map_or(0.0, |own| own[node as usize % BLOCK_COLUMNS].iter().sum())
     }
 
-    /// The columns of a block that differ, or flow to one that does.
-    pub fn due(&self, index: usize, block: &Block) -> u64 {
+    /// Those of some columns of a block that differ, or flow to one that does.
+    pub fn due(&self, (index, columns): (usize, u64), block: &Block) -> u64 {
         let reads_change = |&column: &usize| block.column(column).rows().any(|row| self.differs(row));
-        let own = self.differing[index];
-        columns_in(!own).filter(reads_change).fold(own, |due, column| due | 1 << column)
+        let own = self.differing[index] & columns;
+        columns_in(columns & !own).filter(reads_change).fold(own, |due, column| due | 1 << column)
     }
 
-    /// A bound on the error that the changes give each column of a block: its own change, and that of its sources
-    /// weighted by its flow to them. Flow under a quarter of the tolerance is left out. None if all are zero.
-    pub fn errors(&self, index: usize, block: &Block, tolerance: f32) -> Option<[f32; BLOCK_COLUMNS]> {
-        let errors: [f32; BLOCK_COLUMNS] = std::array::from_fn(|column| {
-            let strong = block.column(column).strong_entries(tolerance / 4.0);
-            let through_sources: f32 = strong.map(|(row, flow)| self.distance(row) * flow).sum();
-            self.distance((index * BLOCK_COLUMNS + column) as u32) + through_sources
-        });
+    /// A bound on the error that the changes give some columns of a block: each one's own change, and that of its
+    /// sources weighted by its flow to them. Flow under a quarter of the tolerance is left out. None if all are zero.
+    pub fn errors(
+        &self,
+        (index, columns): (usize, u64),
+        block: &Block,
+        tolerance: f32,
+    ) -> Option<[f32; BLOCK_COLUMNS]> {
+        let mut errors = [0.0; BLOCK_COLUMNS];
+        for (column, node) in columns_in(columns).zip(nodes_in(index, columns)) {
+            let strong = block.column(column).strong_entries(tolerance / 4.0).filter(|&(row, _)| self.differs(row));
+            errors[column] = strong.fold(self.distance(node), |error, (row, flow)| error + self.distance(row) * flow);
+        }
         errors.iter().any(|&error| error > 0.0).then_some(errors)
     }
 }
@@ -117,14 +155,8 @@ impl Reach {
 impl Replay {
     /// Shares the news of the iteration that has ended, and queues the blocks that it reaches in the next.
     pub(super) async fn begin_iteration(&mut self, leaders: &Leaders) -> Result<()> {
-        let (ended, mut queue) = (self.iteration, std::mem::take(&mut self.findings.unfinished));
-        let mut is_queued = vec![false; self.reach.differing.len()];
-        queue.iter().for_each(|&block| is_queued[block] = true);
-        let mut enqueue = |block: usize| {
-            if !std::mem::replace(&mut is_queued[block], true) {
-                queue.push(block);
-            }
-        };
+        let (ended, mut queue) = (self.iteration, std::mem::take(&mut self.reach.queue));
+        self.findings.unfinished.drain(..).for_each(|columns| queue.push(columns));
         self.reach.forget_passing();
         for News { blocks, distances } in leaders.all_gather(&std::mem::take(&mut self.findings.news)).await? {
             let mut distances = distances.into_iter();
@@ -135,15 +167,15 @@ impl Replay {
                 }
                 let (distance, least) = (self.reach.note(news, &mut distances), self.terms.tolerance * NEGLIGIBLE);
                 if self.is_own(block) {
-                    enqueue(block);
+                    queue.push((block, columns));
                 }
                 let watchers = &mut self.reach.watchers;
                 let visited = self.history.visit_readers(block, |reader| match reader {
-                    _ if reader.columns & columns == 0 || distance * reader.peak() < least => {}
+                    _ if reader.sources & columns == 0 || distance * reader.peak() < least => {}
                     _ if lasts && reader.reads_from(ended) => {
                         watchers.entry(reader.block()).and_modify(|held| *held = held.with(reader)).or_insert(reader);
                     }
-                    _ if reader.reads_in(ended) => enqueue(reader.block()),
+                    _ if reader.reads_in(ended) => queue.push((reader.block(), reader.columns)),
                     _ => {}
                 });
                 self.checked(visited);
@@ -152,14 +184,14 @@ impl Replay {
         let mut watchers = std::mem::take(&mut self.reach.watchers);
         watchers.retain(|&block, reader| {
             if reader.reads_in(ended) {
-                enqueue(block);
+                queue.push((block, reader.columns));
             }
             // From the end of its track on, a block reads the same columns.
             let end = self.checked(self.history.record(self.version(), block, ended)).map_or(0, |(_, end)| end);
             ended < end && reader.reads_from(ended + 1)
         });
-        queue.sort_unstable();
-        (self.reach.watchers, self.queue, self.iteration) = (watchers, queue.into(), ended + 1);
+        (self.queue, self.iteration) = (queue.drain().collect(), ended + 1);
+        (self.reach.watchers, self.reach.queue) = (watchers, queue);
         Ok(())
     }
 }

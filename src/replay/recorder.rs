@@ -6,7 +6,7 @@ use super::sources::Job;
 use super::{ColumnSet, Replay};
 use crate::graph::BLOCK_COLUMNS;
 use crate::history::{ALL_COLUMNS, Fault, Reader, columns_in};
-use crate::kernel::mcl::{Block, BlockBuilder, Comparer, Entries};
+use crate::kernel::mcl::{Block, BlockBuilder, Comparer};
 
 /// The distance of a column that appears or vanishes. It passes any tolerance, so that every node ends in a cluster.
 const FAR: f32 = 4.0;
@@ -15,8 +15,8 @@ const FAR: f32 = 4.0;
 #[derive(Debug, Default)]
 pub(crate) struct Findings {
     pub(super) news: News,
-    /// The blocks that must be looked at again even with no news, as their history or that of a source goes on.
-    pub(super) unfinished: Vec<usize>,
+    /// The columns that must be looked at again even with no news, as their history or that of a source goes on.
+    pub(super) unfinished: Vec<(usize, u64)>,
     /// The columns whose limit has changed, and those that they flowed to.
     pub(super) ends: ColumnSet,
     pub chaos: f32,
@@ -50,11 +50,18 @@ pub(crate) struct Recorder {
     reads: [Reads; 2],
 }
 
-/// For each block, the columns of it that are read and the bits of the strongest flow to them.
+/// What some columns read of each block.
 #[derive(Default)]
 struct Reads {
-    by_block: Vec<(u64, u32)>,
+    by_block: Vec<Read>,
     blocks: Vec<usize>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Read {
+    columns: u64,
+    sources: u64,
+    peak: f32,
 }
 
 impl Recorder {
@@ -66,7 +73,7 @@ impl Recorder {
     pub fn finish_job(&mut self, replay: &Replay, job: &Job, block: Option<&Block>) {
         self.put(replay, job.block, job.columns, block);
         if replay.iteration <= replay.phase.horizon(job) {
-            self.findings.unfinished.push(job.block);
+            self.findings.unfinished.push((job.block, job.columns));
         }
     }
 
@@ -79,12 +86,13 @@ impl Recorder {
     fn try_put(&mut self, replay: &Replay, index: usize, due: u64, (new, moving): (&Block, u64)) -> Result<(), Fault> {
         let (history, iteration) = (&replay.history, replay.iteration);
         let (record, track_end) = history.record(replay.version(), index, iteration)?;
-        let old = history.load(&record, ALL_COLUMNS)?;
+        let old = history.load(&record, due)?;
         let differs = |&column: &usize| !self.comparer.are_equal(new.column(column), old.column(column));
         let changed = columns_in(due).filter(differs).fold((moving ^ old.moving) & due, |bits, each| bits | 1 << each);
         if changed == 0 {
             return Ok(());
         }
+        let old = if due == ALL_COLUMNS { old } else { history.load(&record, ALL_COLUMNS)? };
         for column in 0..BLOCK_COLUMNS {
             self.builder.copy(if changed >> column & 1 == 1 { new } else { &old }.column(column));
         }
@@ -116,34 +124,38 @@ impl Recorder {
         lasts: bool,
     ) -> Result<(), Fault> {
         for (reads, block) in self.reads.iter_mut().zip(blocks) {
-            reads.count(columns_in(changed).map(|column| block.column(column)), replay.phase.sources.blocks.len());
+            reads.count(block, changed, replay.phase.sources.blocks.len());
         }
         let [old, new] = &self.reads;
         new.blocks.iter().try_for_each(|&source| {
-            let [(had, old_peak), (has, peak)] = [old, new].map(|reads| reads.by_block[source]);
-            let [old_peak, peak] = [old_peak, peak].map(f32::from_bits);
-            if has & !had == 0 && Reader::magnitude(peak) >= Reader::magnitude(old_peak) {
+            let (had, Read { columns, sources, peak }) = (old.by_block[source], new.by_block[source]);
+            let is_covered = columns & !had.columns == 0 && sources & !had.sources == 0;
+            if is_covered && Reader::magnitude(peak) >= Reader::magnitude(had.peak) {
                 return Ok(());
             }
-            replay.history.add_reader(source, Reader::new(index, has, peak, replay.iteration, lasts))
+            replay.history.add_reader(source, Reader::new(index, [columns, sources], peak, replay.iteration, lasts))
         })
     }
 }
 
 impl Reads {
-    fn count<'a>(&mut self, columns: impl Iterator<Item = Entries<'a>>, block_count: usize) {
-        self.blocks.drain(..).for_each(|block| self.by_block[block] = (0, 0));
-        if self.by_block.len() < block_count {
-            self.by_block = vec![(0, 0); block_count];
-        }
-        for column in columns {
-            column.iter().for_each(|(row, flow)| {
-                let (block, bit) = place(row);
-                let (bits, peak) = &mut self.by_block[block];
-                if *bits == 0 {
-                    self.blocks.push(block);
+    fn count(&mut self, block: &Block, columns: u64, block_count: usize) {
+        self.blocks.drain(..).for_each(|block| self.by_block[block] = Read::default());
+        self.by_block.resize(self.by_block.len().max(block_count), Read::default());
+        let (by_block, blocks) = (&mut self.by_block[..], &mut self.blocks);
+        for column in columns_in(columns) {
+            block.column(column).for_each(|row, flow| {
+                let (source, bit) = place(row);
+                let read = &mut by_block[source];
+                // Neighbours read the same, so this is seldom true, and no entry waits for the last one's write.
+                if (read.sources & bit == 0) | (read.columns >> column & 1 == 0) | (flow > read.peak) {
+                    blocks.extend((read.columns == 0).then_some(source));
+                    *read = Read {
+                        columns: read.columns | 1 << column,
+                        sources: read.sources | bit,
+                        peak: read.peak.max(flow),
+                    };
                 }
-                (*bits, *peak) = (*bits | bit, flow.to_bits().max(*peak));
             });
         }
     }

@@ -25,8 +25,8 @@ pub(crate) struct Replay {
     pub(super) change: Option<Change>,
     /// The iteration whose matrix is being made.
     pub iteration: u32,
-    /// The blocks that may have columns to compute in it, ascending.
-    pub(super) queue: VecDeque<usize>,
+    /// The columns that may have to be computed in it, by ascending block.
+    pub(super) queue: VecDeque<(usize, u64)>,
     pub(super) reach: Reach,
     pub phase: Phase,
     /// What the workers have found in this iteration.
@@ -172,7 +172,7 @@ impl Replay {
     }
 
     fn cancel(mut self: Box<Self>, is_irrevocable: bool) -> Step {
-        if is_irrevocable || self.history.roll_back().is_err() {
+        if is_irrevocable || !self.is_provisional() && self.history.roll_back().is_err() {
             self.keeper.put_back(self.history.cleared().ok());
             self.keeper.bounds.clear();
             return Step::Done(Box::new(self.keeper), Outcome::Cancelled);

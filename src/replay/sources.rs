@@ -9,21 +9,22 @@ use super::Replay;
 use super::column_set::place;
 use crate::error::{Error, Result};
 use crate::graph::BLOCK_COLUMNS;
-use crate::history::{ALL_COLUMNS, Fault, columns_in};
+use crate::history::{Fault, columns_in};
 use crate::kernel::mcl::{Block, Matrix, WHOLE};
 use crate::runtime::Leaders;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
 
 /// A phase takes at most this fraction of the memory that is left, as sizes are estimates and results need room too.
 const ROOM_FRACTION: usize = 3;
+const USUAL_PHASE_BYTES: usize = 48 << 20;
 const MIN_PHASE_BYTES: usize = 2 << 20;
 /// Blocks are looked at in batches, with one for each so many bytes that the phase may take.
 const BYTES_PER_BATCHED_BLOCK: usize = 4 << 20;
-const MAX_BATCH: usize = 1024;
+const MAX_BATCH: usize = 256;
 
 /// The work that the workers share until the leader is next needed.
 pub(crate) struct Phase {
-    /// Of the matrix before, the blocks of the jobs and the columns that those flow to.
+    /// Of the matrix before, the columns of the jobs and those that they flow to.
     pub sources: Matrix,
     jobs: Vec<Job>,
     next_job: AtomicUsize,
@@ -115,20 +116,29 @@ impl Replay {
     fn choose_jobs(&mut self) -> Vec<Arc<Block>> {
         let room = MIN_PHASE_BYTES.max(self.keeper.room() / ROOM_FRACTION);
         let batch = (room / BYTES_PER_BATCHED_BLOCK).clamp(1, MAX_BATCH);
-        let (mut blocks, mut bytes) = (Vec::new(), 0);
-        while bytes < room && !self.queue.is_empty() && !self.has_fault() {
+        let (mut blocks, mut bytes, mut own_bytes) = (Vec::new(), 0, 0);
+        // Memory that is used again is quicker than fresh, so a phase ends early once few of its sources are others'.
+        while bytes < room
+            && (bytes < USUAL_PHASE_BYTES || bytes > 2 * own_bytes)
+            && !self.queue.is_empty()
+            && !self.has_fault()
+        {
             let batch = Vec::from_iter(self.queue.drain(..batch.min(self.queue.len())));
             let scanned = self.share_out(&batch, |batch| {
-                let mut wanted = vec![0; self.phase.wanted.len()];
-                batch.iter().filter_map(|&block| self.checked(self.scan(block, &mut wanted)).flatten()).collect()
+                self.keeper.zeros.lend(|wanted| {
+                    wanted.resize(self.phase.wanted.len(), 0);
+                    batch.iter().filter_map(|&queued| self.checked(self.scan(queued, wanted)).flatten()).collect()
+                })
             });
             for (job, block, wanted) in scanned {
                 // Neighbours are alike, so a source is taken to be as long as the columns that read it.
-                let mut new = self.phase.want(job.block, ALL_COLUMNS);
+                let mut new = self.phase.want(job.block, job.columns);
                 for (&source, columns) in job.source_blocks.iter().zip(wanted) {
                     new += self.phase.want(source as usize, columns);
                 }
-                bytes += new * block.bytes() / BLOCK_COLUMNS + size_of_val(&job.source_blocks[..]);
+                let own: usize = columns_in(job.columns).map(|column| block.column_bytes(column)).sum();
+                bytes += block.bytes().max(new * own / job.columns.count_ones() as usize);
+                own_bytes += own;
                 self.phase.jobs.push(job);
                 blocks.push(block);
             }
@@ -137,23 +147,23 @@ impl Replay {
     }
 
     /// A queued block's job, if it has one. `wanted` is a zero for each block, before and after.
-    fn scan(&self, index: usize, wanted: &mut [u64]) -> Result<Option<Scanned>, Fault> {
+    fn scan(&self, queued @ (index, columns): (usize, u64), wanted: &mut [u64]) -> Result<Option<Scanned>, Fault> {
         let (record, _) = self.history.record(self.version(), index, self.iteration - 1)?;
-        let (block, tolerance) = (self.history.load(&record, ALL_COLUMNS)?, self.terms.tolerance);
+        let (block, tolerance) = (self.history.load(&record, columns)?, self.terms.tolerance);
         let columns = if self.is_provisional() {
-            let errors = self.reach.errors(index, &block, tolerance);
+            let errors = self.reach.errors(queued, &block, tolerance);
             errors.map_or(0, |errors| self.keeper.bounds.raise((index, self.iteration), &errors, tolerance))
         } else {
-            self.reach.due(index, &block)
+            self.reach.due(queued, &block)
         };
         let mut source_blocks = Vec::new();
         for column in columns_in(columns) {
-            block.column(column).rows().for_each(|row| {
+            block.column(column).for_each(|row, _| {
                 let (source, bit) = place(row);
-                if wanted[source] == 0 {
-                    source_blocks.push(source as u32);
+                if wanted[source] & bit == 0 {
+                    source_blocks.extend((wanted[source] == 0).then_some(source as u32));
+                    wanted[source] |= bit;
                 }
-                wanted[source] |= bit;
             });
         }
         let wanted = source_blocks.iter().map(|&source| std::mem::take(&mut wanted[source as usize])).collect();
@@ -166,10 +176,11 @@ impl Replay {
         let recall = |&[index, columns]: &[u64; 2]| {
             let (record, end) = self.history.record(self.version(), index as usize, self.iteration - 1)?;
             let job = self.phase.jobs.binary_search_by_key(&(index as usize), |job| job.block).ok();
-            let mut block = match job.and_then(|job| loaded.get(job)) {
-                Some(block) => Arc::clone(block),
-                None => self.history.load(&record, columns)?,
-            };
+            let mut block =
+                match job.filter(|&job| columns & !self.phase.jobs[job].columns == 0).and_then(|job| loaded.get(job)) {
+                    Some(block) => Arc::clone(block),
+                    None => self.history.load(&record, columns)?,
+                };
             if sent {
                 let depths = std::array::from_fn(|column| if columns >> column & 1 == 1 { WHOLE } else { 0 });
                 block = Arc::new(block.heads(&depths));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::column_set::nodes_in;
 use super::sources::Parcels;
-use super::{Change, ColumnSet, Recorder, Replay};
+use super::{Change, ColumnSet, Replay};
 use crate::error::Result;
 use crate::graph::BLOCK_COLUMNS;
 use crate::kernel::mcl::{Block, BlockBuilder, Column, Entries};
@@ -39,9 +39,12 @@ impl Replay {
             }
             let own = Parcels::exchange(parcels, self.terms.columns, leaders).await?;
             let found = self.share_out(&own, |parcels| {
-                let mut recorder = Recorder::default();
-                parcels.iter().for_each(|(index, columns, block)| recorder.put(self, *index, *columns, Some(block)));
-                vec![recorder.take_findings()]
+                self.keeper.recorders.lend(|recorder| {
+                    parcels
+                        .iter()
+                        .for_each(|(index, columns, block)| recorder.put(self, *index, *columns, Some(block)));
+                    vec![recorder.take_findings()]
+                })
             });
             found.into_iter().for_each(|found| self.findings.absorb(found));
             self.checked(self.history.trim_readers());

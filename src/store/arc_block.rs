@@ -1,9 +1,9 @@
 //! The arcs of neighbouring nodes of the giant, in a form that is small and that gives any one row at once.
 //!
-//! A row with no arcs has no bytes. Any other has its length, its number of decimals, and then each arc's distance
-//! from the target before it and its weight. Numbers take 7 bits a byte, low bits first. A weight is a whole number of
-//! the last decimal if all in the row are exactly that, as those from text mostly are, and otherwise its 8 bytes.
-//! Equal rows have equal bytes.
+//! A row with no arcs has no bytes. Any other has its length, its number of decimals, the bytes that a weight takes,
+//! its weights, and each target's distance from the one before. A weight is a whole number of the last decimal if all
+//! in the row are exactly that, as those from text mostly are, and otherwise its bits. Lengths and distances take 7
+//! bits a byte. Low bits come first. Equal rows have equal bytes.
 
 use std::io;
 
@@ -44,15 +44,17 @@ impl ArcBlock {
         let bytes = &mut self.0.items;
         if !row.is_empty() {
             let (decimals, mut last) = (decimals(row), 0);
+            let number = |weight: f64| decimals.map_or(weight.to_bits(), |decimals| nearest_whole(weight, decimals));
+            let width =
+                number(row.iter().fold(0.0, |most, &(_, weight)| weight.max(most))).max(1).ilog2() as usize / 8 + 1;
             push_number(bytes, row.len() as u64);
-            bytes.push(decimals.map_or(AS_BITS, |decimals| decimals as u8));
-            for &(target, weight) in row {
-                push_number(bytes, (target - std::mem::replace(&mut last, target)).into());
-                match decimals {
-                    Some(decimals) => push_number(bytes, nearest_whole(weight, decimals)),
-                    None => bytes.extend(weight.to_le_bytes()),
-                }
+            bytes.extend([decimals.map_or(AS_BITS, |decimals| decimals as u8), width as u8]);
+            for &(_, weight) in row {
+                bytes.extend_from_slice(&number(weight).to_le_bytes());
+                bytes.truncate(bytes.len() - (size_of::<u64>() - width));
             }
+            row.iter()
+                .for_each(|&(target, _)| push_number(bytes, (target - std::mem::replace(&mut last, target)).into()));
         }
         self.0.push([]);
     }
@@ -71,17 +73,22 @@ impl ArcBlock {
 }
 
 fn read_row(mut bytes: &[u8], slots: u32, arcs: &mut Row) -> Option<()> {
-    let (count, decimals, mut target) = (take_number(&mut bytes)?, *bytes.split_off_first()?, 0u64);
+    let count = usize::try_from(take_number(&mut bytes)?).ok()?;
+    let (&[decimals, width @ 1..=8], weights) = bytes.split_first_chunk()? else { return None };
     let power = if decimals == AS_BITS { None } else { Some(*POWERS_OF_TEN.get(usize::from(decimals))?) };
-    for _ in 0..count {
-        target = target.checked_add(take_number(&mut bytes)?).filter(|&target| target < slots.into())?;
-        let weight = match power {
-            Some(power) => take_number(&mut bytes)? as i64 as f64 / power,
-            None => f64::from_le_bytes(bytes.split_off(..size_of::<f64>())?.try_into().ok()?),
-        };
-        arcs.push((target as u32, Some(weight).filter(|weight| weight.is_finite() && *weight > 0.0)?));
+    let (width, mut target, mut is_sound) = (usize::from(width), 0u64, true);
+    let mut distances = weights.get(count.checked_mul(width)?..)?;
+    arcs.reserve(count);
+    for rest in (0..count).map(|arc| &weights[arc * width..]) {
+        let slowly = || rest[..width].iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte));
+        let number =
+            rest.first_chunk().map_or_else(slowly, |&word| u64::from_le_bytes(word) & u64::MAX >> (64 - 8 * width));
+        let weight = power.map_or(f64::from_bits(number), |power| number as i64 as f64 / power);
+        target = target.saturating_add(take_number(&mut distances)?);
+        is_sound &= weight > 0.0 && weight < f64::INFINITY;
+        arcs.push((target as u32, weight));
     }
-    bytes.is_empty().then_some(())
+    (is_sound && target < slots.into() && distances.is_empty()).then_some(())
 }
 
 fn nearest_whole(weight: f64, decimals: usize) -> u64 {
@@ -106,6 +113,10 @@ fn push_number(bytes: &mut Vec<u8>, mut number: u64) {
 
 #[inline]
 fn take_number(bytes: &mut &[u8]) -> Option<u64> {
+    if let [byte @ ..0x80, ref rest @ ..] = **bytes {
+        *bytes = rest;
+        return Some(byte.into());
+    }
     let mut number = 0;
     for shift in (0..u64::BITS).step_by(7) {
         let byte = *bytes.split_off_first()?;
@@ -155,7 +166,7 @@ mod tests {
         let mut block = ArcBlock::default();
         block.push(&[(3, 1.25), (300, 2.0)]);
         block.push(&[(1, 1.0 / 3.0)]);
-        assert_eq!(block.row_bytes(0), [2, 2, 3, 125, 169, 2, 200, 1]);
-        assert_eq!(block.row_bytes(1), [1, 255, 1, 85, 85, 85, 85, 85, 85, 213, 63]);
+        assert_eq!(block.row_bytes(0), [2, 2, 1, 125, 200, 3, 169, 2]);
+        assert_eq!(block.row_bytes(1), [1, 255, 8, 85, 85, 85, 85, 85, 85, 213, 63, 1]);
     }
 }

@@ -83,7 +83,9 @@ impl Updates {
         if a.len().max(b.len()) > MAX_LABEL {
             return Err(Error::input("the updates", None, format!("a label is longer than {MAX_LABEL} bytes")));
         }
-        let ends = [self.mention(a), self.mention(b)];
+        // A search's hits come query by query, and a look-up in a large table is slow.
+        let last = self.ends.last_chunk().map(|&[first, _]| first).filter(|&first| &self.labels[first as usize] == a);
+        let ends = [last.unwrap_or_else(|| self.mention(a)), self.mention(b)];
         self.push(Edit { action, ends, weight });
         if weight == 0.0 {
             ends.into_iter().for_each(|end| self.push(Edit { action: Action::Raise, ends: [end; 2], weight: 1.0 }));
@@ -162,6 +164,7 @@ impl Updates {
         (0..self.len()).map(|index| self.edit(index))
     }
 
+    #[inline]
     pub(crate) fn edit(&self, index: usize) -> Edit {
         let action = [Action::Raise, Action::Set, Action::RemoveNode][usize::from(self.actions[index])];
         Edit { action, ends: [self.ends[2 * index], self.ends[2 * index + 1]], weight: self.weights[index] }

@@ -74,17 +74,22 @@ impl Block {
     }
 
     /// The inverse of [`Self::compact`]. None unless the columns' headers fit their words, as a peer's may not.
-    pub fn from_compact(moving: u64, present: u64, mut compact: &[u32]) -> Option<Self> {
-        let (mut offsets, mut words) = (Self::EMPTY.offsets, Vec::with_capacity(compact.len() / 3 * 4 + 2 * PADDING));
+    pub fn from_compact(moving: u64, present: u64, compact: &[u32]) -> Option<Self> {
+        Self::from_compact_in(moving, present, compact, &mut Vec::with_capacity(compact.len() * 2 + PADDING))
+    }
+
+    /// As [`Self::from_compact`], given a buffer. Shrinking an allocation instead would cut the heap into pieces.
+    pub fn from_compact_in(moving: u64, present: u64, mut compact: &[u32], words: &mut Vec<u32>) -> Option<Self> {
+        let mut offsets = Self::EMPTY.offsets;
+        words.clear();
         for column in 0..BLOCK_COLUMNS {
             if present >> column & 1 == 1 {
-                restore_column(&mut compact, &mut words)?;
+                restore_column(&mut compact, words)?;
             }
             offsets[column + 1] = words.len().try_into().ok()?;
         }
         words.extend([0; PADDING]);
-        words.shrink_to_fit();
-        compact.is_empty().then(|| Self { moving, offsets, words: Words::new(words) })
+        compact.is_empty().then(|| Self { moving, offsets, words: Words::new(words.clone()) })
     }
 
     /// Puts a column in another's place, moving only the words after it.

@@ -6,6 +6,7 @@
 
 mod compact;
 mod excerpt;
+mod near;
 mod store;
 
 use std::hint::select_unpredictable;
@@ -136,6 +137,15 @@ impl<'a> Entries<'a> {
             RowSlice::Narrow(rows) => rows[entry].into(),
             RowSlice::Wide(rows) => rows[entry],
         })
+    }
+
+    /// As [`Self::iter`], with a loop for each width of rows.
+    #[inline(always)]
+    pub fn for_each(self, mut take: impl FnMut(u32, f32)) {
+        match self.first_rows(self.len()) {
+            RowSlice::Narrow(rows) => rows.iter().zip(self.values()).for_each(|(&row, &value)| take(row.into(), value)),
+            RowSlice::Wide(rows) => rows.iter().zip(self.values()).for_each(|(&row, &value)| take(row, value)),
+        }
     }
 
     pub fn has_row_outside(self, range: &Range<u32>) -> bool {

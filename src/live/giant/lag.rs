@@ -36,7 +36,7 @@ impl Lag {
     }
 
     pub(super) fn renumbered() -> Self {
-        Self { since: Since::Renumbering, ..Self::unknown(true) }
+        Self { since: Since::Nothing, ..Self::unknown(true) }
     }
 
     pub(super) fn note(&mut self, changed: &ColumnSet) {
@@ -58,6 +58,9 @@ impl Lag {
         let fresh = std::mem::take(&mut self.fresh);
         self.unsettled.add_all(&fresh);
         (self.is_changed, self.is_provisional) = (false, true);
+        if 4 * fresh.len() as u64 > 3 * u64::from(giant.counts.slots) {
+            self.since = Since::Nothing;
+        }
         let exact = self.exact(giant);
         let is_small = matches!(self.since, Since::Stamp(_)) && MAX_CHANGED * fresh.len() as u64 <= giant.counts.nodes;
         if tolerance == 0.0 || !is_small {

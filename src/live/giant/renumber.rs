@@ -3,16 +3,19 @@
 use std::sync::Arc;
 
 use super::blocks::Blocks;
-use super::{Giant, Lag};
+use super::{Giant, Lag, MAX_SMALL_NODES};
 use crate::error::Result;
-use crate::graph::{BLOCK_COLUMNS, Edge, EdgeSource, Rows, Threads, heavy_edge_order, pack};
+use crate::graph::{BLOCK_COLUMNS, Edge, EdgeSource, Rows, Threads, ends, heavy_edge_order, pack};
 use crate::kernel::mcl::{MAX_ORDERED_EDGES, ORDERING_BYTES_PER_EDGE, locality_order};
-use crate::store::{ArcBlock, GiantCounts, Row, Snapshot};
+use crate::store::{ArcBlock, Edit, GiantCounts, Row, Snapshot, Updates};
 
 /// New slots cost a whole run, so they are given when one node in this many is misplaced, or one slot in this many is
 /// vacant. That is a few runs' cost while the graph doubles.
 const MAX_MISPLACED: u64 = 8;
 const MAX_VACANT: u64 = 2;
+
+/// Threads share edits in parts of this many.
+const PART_EDITS: usize = 1 << 14;
 
 /// All the giant's arcs.
 struct AllArcs<'a> {
@@ -34,12 +37,7 @@ impl Giant {
         let nodes = indices.map(|index| blocks.nodes(index)).collect::<Result<Vec<_>>>()?;
         let node = |slot: u32| (&nodes[slot as usize / BLOCK_COLUMNS], slot as usize % BLOCK_COLUMNS);
 
-        let edges = old.counts.arcs as usize / 2;
-        let mut order = if edges <= MAX_ORDERED_EDGES.min(self.memory / ORDERING_BYTES_PER_EDGE) {
-            locality_order(&all.rows()?)
-        } else {
-            heavy_edge_order(blocks.slots as usize, &all, &Threads::new(self.threads))?
-        };
+        let mut order = self.order(blocks.slots as usize, old.counts.arcs as usize / 2, &all)?;
         order.retain(|&slot| node(slot).0.present >> node(slot).1 & 1 == 1);
         let mut new_slots = vec![0; blocks.slots as usize];
         for &slot in &order {
@@ -57,20 +55,60 @@ impl Giant {
         self.lag = Lag::renumbered();
         Ok(())
     }
+
+    /// Gives slots to the `new` labels of `updates`, each with its key. It puts them in the order of their
+    /// slots, and gives the first. They have no arcs yet.
+    pub fn add_nodes(&mut self, snapshot: &Snapshot, updates: &Updates, new: &mut [(usize, u64)]) -> Result<u32> {
+        let first = self.counts.slots;
+        // Renumbering would follow at once, so they are ordered now, which saves writing their arcs twice.
+        if new.len() as u64 > 2 * MAX_MISPLACED * u64::from(first).max(MAX_SMALL_NODES as u64 / 16) {
+            let mut ranks = vec![0; updates.labels().len()];
+            let order = self.order(ranks.len(), updates.len(), &NewEdges(updates))?;
+            order.into_iter().zip(0u32..).for_each(|(label, rank)| ranks[label as usize] = rank);
+            new.sort_unstable_by_key(|&(label, _)| ranks[label]);
+            self.counts.misplaced = first.into();
+        } else {
+            self.counts.misplaced += new.len() as u64;
+        }
+        new.iter()
+            .try_for_each(|&(label, key)| self.append(snapshot, &updates.labels()[label], key, false).map(drop))?;
+        Ok(first)
+    }
+
+    /// As a batch run orders a component.
+    fn order(&self, nodes: usize, edge_count: usize, edges: &dyn EdgeSource) -> Result<Vec<u32>> {
+        if edge_count > MAX_ORDERED_EDGES.min(self.memory / ORDERING_BYTES_PER_EDGE) {
+            return heavy_edge_order(nodes, edges, &Threads::new(self.threads));
+        }
+        let (mut all, mut buffer) = (Vec::with_capacity(edge_count), Vec::new());
+        for part in 0..edges.part_count() {
+            all.extend_from_slice(edges.read(part, &mut buffer)?);
+        }
+        let arcs = all.iter().map(ends).flat_map(|(a, b)| [(a, b, 1.0), (b, a, 1.0)]);
+        Ok(locality_order(&Rows::grouped(nodes, arcs)))
+    }
 }
 
 impl AllArcs<'_> {
     fn read_row(&self, slot: u32, row: &mut Row) -> Result<()> {
         self.blocks.read(&self.arcs[slot as usize / BLOCK_COLUMNS], slot, row)
     }
+}
 
-    fn rows(&self) -> Result<Rows> {
-        let (mut rows, mut row) = (Rows::default(), Row::new());
-        for slot in 0..self.blocks.slots {
-            self.read_row(slot, &mut row)?;
-            rows.push(row.iter().copied());
-        }
-        Ok(rows)
+/// The edges that some updates bring, between their labels.
+struct NewEdges<'a>(&'a Updates);
+
+impl EdgeSource for NewEdges<'_> {
+    fn part_count(&self) -> usize {
+        self.0.len().div_ceil(PART_EDITS)
+    }
+
+    fn read<'a>(&'a self, part: usize, buffer: &'a mut Vec<Edge>) -> Result<&'a [Edge]> {
+        let edits = (part * PART_EDITS..self.0.len()).take(PART_EDITS).map(|index| self.0.edit(index));
+        let edges = edits.filter(|edit| edit.weight > 0.0 && edit.ends[0] != edit.ends[1]);
+        buffer.clear();
+        buffer.extend(edges.map(|Edit { ends: [a, b], weight, .. }| pack(a, b, weight)));
+        Ok(buffer)
     }
 }
 

@@ -43,6 +43,13 @@ impl Session {
         self.driver.replay(change);
     }
 
+    /// Turns a provisional replay into an exact one, which someone is waiting for.
+    pub fn hasten_settling(&self) {
+        if let Some(Running { replayed: Some(_), is_giant_exact: Some(false), .. }) = &self.running {
+            self.driver.cancel();
+        }
+    }
+
     /// Adds the nodes that a replay has read to the reclustering, and goes on to its components.
     pub(super) fn finish_replay(&mut self, outcome: Outcome) -> Result<()> {
         let Some(mut running) = self.running.take() else { return Ok(()) };
@@ -80,7 +87,7 @@ impl Session {
                 running.reclustering.kept = 1;
                 region
             }
-            Outcome::Stale | Outcome::TooWide if !running.is_cancelled => {
+            Outcome::Stale | Outcome::TooWide | Outcome::Cancelled if !running.is_cancelled => {
                 let change = lag.exact(&view);
                 running.replayed = Some(view);
                 self.replay(running, change);
