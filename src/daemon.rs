@@ -35,7 +35,7 @@ use tokio::sync::{Semaphore, oneshot};
 
 use self::access::Access;
 use self::graphs::Graphs;
-use self::limits::PartLimit;
+use self::limits::{MAX_CONNECTIONS, PartLimit};
 use self::listeners::Listeners;
 use self::mirror::Mirror;
 pub(crate) use self::settings::Settings;
@@ -48,6 +48,7 @@ use crate::live::{Commit, Opening, Wanted};
 use crate::log::Log;
 use crate::runtime::Context;
 use crate::runtime::peers::is_child;
+use crate::scratch::Spool;
 
 /// Time for the last answers to reach their clients.
 const SHUTDOWN_GRACE: Duration = Duration::from_millis(50);
@@ -100,6 +101,8 @@ fn run(
         backlog: Mutex::default(),
         is_ready: AtomicBool::new(false),
         backups: Arc::new(Semaphore::new(1)),
+        listings: Arc::new(Semaphore::new(1)),
+        spool: Spool::new(context.scratch.as_deref(), context.cache_bytes() as usize / MAX_CONNECTIONS),
     });
     graphs.apply(&daemon)?;
     // Until here a signal ends the process at once, so that nobody waits for a large graph. A restart resumes it.

@@ -7,6 +7,7 @@
 
 mod buckets;
 mod file;
+mod spool;
 
 use std::io;
 use std::path::PathBuf;
@@ -15,6 +16,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 pub(crate) use buckets::{Buckets, Chunk};
 pub(crate) use file::{Extent, ScratchFile};
+pub(crate) use spool::Spool;
 
 use crate::error::Error;
 use crate::log::Log;

@@ -1,4 +1,5 @@
-//! The histories that one process keeps between epochs. They are a cache: without one, a component is recomputed.
+//! The histories that one process keeps in memory, of components that do not run to rest. They are a cache: without
+//! one, a component is recomputed.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};

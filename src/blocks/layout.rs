@@ -140,12 +140,8 @@ impl Layout {
     }
 
     /// Whether this is a large flow in one process, whose blocks may go to scratch files and whose pieces may leave.
-    /// A history keeps its blocks together in memory.
     pub fn is_movable(&self) -> bool {
-        self.runs_to_rest
-            && self.ranges.columns > MAX_SMALL_NODES
-            && self.ranges.processes() == 1
-            && self.keys.is_empty()
+        self.runs_to_rest && self.ranges.columns > MAX_SMALL_NODES && self.ranges.processes() == 1
     }
 
     /// Claims some of this process's blocks, from before `end`, for one worker to compute.

@@ -33,7 +33,7 @@ impl Graphs {
             let (hash, mut survey) = (file.hash()?, file.survey(algorithm, options, part, &[])?);
             log.note(&survey.report.summary);
             survey.report.warnings.iter().for_each(|warning| log.warn(warning));
-            held += survey.commit.as_ref().map_or(0, |commit| PartLimit::cost(&commit.updates));
+            held += survey.commit.as_ref().map_or(0, |commit| commit.updates.cost());
             survey.commit.take_if(|_| held > part.most);
             Ok((file, hash, survey))
         };

@@ -3,7 +3,9 @@
 mod answer;
 mod backup;
 mod connection;
+mod download;
 mod feed;
+mod listing;
 mod metrics;
 mod queries;
 mod request;
@@ -49,7 +51,7 @@ fn routes(daemon: Arc<Daemon>) -> Router {
         .route("/v1/status", get(status::status))
         .route("/v1/updates", post(updates::commit))
         .route("/v1/assign", post(updates::assign))
-        .route("/v1/clusters", get(queries::clusters))
+        .route("/v1/clusters", get(listing::clusters))
         .route("/v1/clusters/{id}", get(queries::cluster))
         .route("/v1/nodes/{*label}", get(queries::node))
         .route("/v1/changes", get(feed::changes))

@@ -17,14 +17,12 @@ const LARGEST_AT_ONCE: u64 = 4;
 /// A reservation grows by up to this much extra, so that most lines do not touch the shared counter.
 const STEP: u64 = 1 << 10;
 
-/// What a node costs while it is applied and clustered, beyond its label.
-const NODE_BYTES: u64 = 200;
 const MIN_PART_BYTES: u64 = 1 << 20;
 
 /// How much of a file is applied in one commit.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct PartLimit {
-    /// As [`Self::cost`] counts.
+    /// As [`Updates::cost`] counts.
     pub most: u64,
     /// The resident memory at which the checking of a file is given up.
     pub ceiling: Option<u64>,
@@ -37,12 +35,8 @@ impl PartLimit {
         Self { most, ceiling: context.memory.map(|budget| budget - budget / 16) }
     }
 
-    pub fn cost(updates: &Updates) -> u64 {
-        updates.bytes() + NODE_BYTES * updates.labels().len() as u64
-    }
-
     pub fn is_full(self, updates: &Updates) -> bool {
-        Self::cost(updates) >= self.most
+        updates.cost() >= self.most
     }
 }
 

@@ -60,7 +60,6 @@ impl Mirror {
         let epoch = snapshot.head()?.published.epoch;
         if epoch >= *next_epoch {
             let listing = snapshot.listing(self.format)?;
-            drop(snapshot);
             OutputFile::write_with(Some(&self.path), |out| listing.write(out))?;
             *next_epoch = epoch + 1;
         }

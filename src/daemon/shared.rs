@@ -13,6 +13,7 @@ use crate::formats::ReadOptions;
 use crate::live::{Client, Commit, Wanted};
 use crate::locks::lock;
 use crate::log::Log;
+use crate::scratch::Spool;
 
 /// What all sources and routes share.
 pub(super) struct Daemon {
@@ -29,6 +30,9 @@ pub(super) struct Daemon {
     pub is_ready: AtomicBool,
     /// Each backup takes the state's size on its disk, so there is one at a time.
     pub backups: Arc<Semaphore>,
+    /// Each listing takes a few words a cluster while it is made, and then waits for its client in a `spool` file.
+    pub listings: Arc<Semaphore>,
+    pub spool: Spool,
 }
 
 impl Daemon {
@@ -46,7 +50,7 @@ impl Daemon {
     /// can be read faster than that, so this first waits for the clusters if they are a whole part behind.
     pub fn commit_from_file(&self, commit: Commit) -> Result<u64> {
         let (epoch, cost) = &mut *lock(&self.backlog);
-        let added = PartLimit::cost(&commit.updates);
+        let added = commit.updates.cost();
         if *cost + added > self.part.most {
             self.client.wait(Wanted { epoch: *epoch, settled: false })?;
             *cost = 0;

@@ -1,21 +1,26 @@
 //! `flowclust update`: applies files of updates to a state, settles it and writes it.
 
-use std::path::{Path, PathBuf};
+use std::io::{self, Seek, Write};
+use std::path::PathBuf;
 use std::sync::Arc;
+
+use tempfile::SpooledTempFile;
 
 use crate::algorithms::Algorithm;
 use crate::engine::{self, Resources, Stats};
-use crate::error::Result;
-use crate::formats::{Bytes, NodeIds, OutputFile, OutputFormat, ReadOptions};
-use crate::live::Totals;
-use crate::live::{CommitBuilder, Opening, Pace, read_file};
+use crate::error::{Error, Result};
+use crate::formats::{NodeIds, OutputFile, OutputFormat, ReadOptions};
+use crate::live::{Client, Opening, Pace, Parts, Totals};
 use crate::log::Log;
 use crate::memory::Allowance;
 use crate::replay::HistoryPlace;
 use crate::runtime::{Context, JobFingerprint};
-use crate::store::{Listing, Published, Snapshot, Store};
+use crate::scratch::Spool;
+use crate::store::{Listing, Published, Store};
 
 pub(crate) const HISTORY_HELP: &str = "The most disk for the history that makes updates of large components quick; 0 keeps none [default: half of what is free]";
+
+const HELD_CHANGES_BYTES: usize = 4 << 20;
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Update {
@@ -92,31 +97,29 @@ impl Update {
             .into_iter()
             .try_for_each(|path| OutputFile::check(path.as_deref()))?;
         context.progress.begin("read");
-        let read = |paths: &[PathBuf]| {
-            let mut builder = CommitBuilder::new(&algorithm);
-            let mut read = |path: &PathBuf| read_file(&mut builder, Bytes::open(path)?, &options, log);
-            paths.iter().try_for_each(&mut read).map(|()| builder.take())
-        };
+        let read = |paths: &[PathBuf]| Parts::read(paths, &algorithm, &options, context, log);
         let updates = read(&self.paths)?;
 
         context.progress.begin("cluster");
         let mut live = opening.start(Pace::default(), self.history(), context)?;
         if !self.start.is_empty() && live.client.settled()?.head()?.published.epoch == 0 {
-            live.client.commit(read(&self.start)?)?;
+            apply(read(&self.start)?, &live.client, None)?;
         }
-        // What an interrupted run left undone comes first, so that it is not taken for this run's doing.
-        let since = live.client.settled()?.head()?.published.epoch;
-        live.client.commit(updates)?;
+        let changes = self.changes.as_ref().map(|_| Spool::new(context.scratch.as_deref(), HELD_CHANGES_BYTES).file());
+        let changes = apply(updates, &live.client, changes)?;
         let snapshot = live.client.settled()?;
 
         context.progress.begin("write");
         let published = snapshot.head()?.published;
-        self.changes.as_deref().map_or(Ok(()), |path| write_changes(path, &snapshot, since))?;
+        if let Some(mut changes) = changes {
+            OutputFile::write_with(self.changes.as_deref(), |out| {
+                changes.rewind().and(io::copy(&mut changes, out).map(drop))
+            })?;
+        }
         let mut listing = (!self.no_output).then(|| snapshot.listing(self.output_format)).transpose()?;
         if let Some(Listing { ids, nodes, .. }) = &mut listing {
             *ids = NodeIds::for_output(self.output_format, nodes, &self.options, self.write_tab.as_deref(), log)?;
         }
-        drop(snapshot);
         live.close()?;
         listing.map_or(Ok(()), |listing| OutputFile::write_with(self.output.as_deref(), |out| listing.write(out)))?;
         self.tell(&algorithm, &published, live.client.totals(), context, log)
@@ -155,8 +158,18 @@ impl Update {
     }
 }
 
-/// One run is one reclustering, and the feed always keeps the latest.
-fn write_changes(path: &Path, snapshot: &Snapshot, since: u64) -> Result<()> {
-    let (_, lines) = snapshot.changes_after(since)?.unwrap_or_default();
-    OutputFile::write_with(Some(path), |out| out.write_all(&lines))
+/// Settles each part before the next, and adds what it changed to `changes`.
+fn apply(parts: Parts, client: &Client, mut changes: Option<SpooledTempFile>) -> Result<Option<SpooledTempFile>> {
+    for commit in parts.into_commits() {
+        // What an interrupted run left undone comes first, so that it is not taken for this run's doing.
+        let since = client.settled()?.head()?.published.epoch;
+        client.commit(commit?)?;
+        let snapshot = client.settled()?;
+        if let Some(changes) = &mut changes {
+            // One commit is one reclustering, and the feed always keeps the latest.
+            let (_, lines) = snapshot.changes_after(since)?.unwrap_or_default();
+            changes.write_all(&lines).map_err(|error| Error::io("cannot keep the changes (see --scratch)", error))?;
+        }
+    }
+    Ok(changes)
 }

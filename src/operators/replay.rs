@@ -1,4 +1,7 @@
-//! Answers a changed component from its history, within a tolerance.
+//! Answers a changed component from its history in memory, within a tolerance.
+//!
+//! This is for components that stop as a whole, so that only a whole run is exact. Those that run to rest go through
+//! `recall`.
 
 use crate::blocks::Replay;
 use crate::blocks::{Part, Work};

@@ -117,7 +117,7 @@ impl Starter {
             layout.signatures = signatures(order.len(), edges);
         }
         layout.saver = plan.resumed().and_then(|resumed| FlowSaver::of_whole(resumed, &layout.ids));
-        // A history and a checkpoint hold a component's columns at one iteration, so it stays together for them.
+        // A checkpoint holds a component's columns at one iteration, so it stays together for that.
         if layout.is_movable() && layout.saver.is_none() {
             layout.allow_splitting();
         }

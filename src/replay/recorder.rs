@@ -102,7 +102,7 @@ impl Recorder {
         let size = replay.phase.sources.size;
         let distance = |column: usize| match (new.column(column), old.column(column)) {
             (new, old) if (new.len() == 0) != (old.len() == 0) => FAR,
-            (new, old) => self.comparer.distance(new, old, size),
+            (new, old) => self.comparer.distance(new, old.iter(), size),
         };
         let measured = columns_in(if replay.is_provisional() { changed } else { 0 });
         self.findings.news.push(index, changed, lasts, measured.map(distance));

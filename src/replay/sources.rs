@@ -16,7 +16,8 @@ use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
 
 /// A phase takes at most this fraction of the memory that is left, as sizes are estimates and results need room too.
 const ROOM_FRACTION: usize = 3;
-const USUAL_PHASE_BYTES: usize = 48 << 20;
+const USUAL_PHASE_BYTES: usize = 12 << 20;
+const WIDE_FRACTION: usize = 16;
 const MIN_PHASE_BYTES: usize = 2 << 20;
 /// Blocks are looked at in batches, with one for each so many bytes that the phase may take.
 const BYTES_PER_BATCHED_BLOCK: usize = 4 << 20;
@@ -117,9 +118,12 @@ impl Replay {
         let room = MIN_PHASE_BYTES.max(self.keeper.room() / ROOM_FRACTION);
         let batch = (room / BYTES_PER_BATCHED_BLOCK).clamp(1, MAX_BATCH);
         let (mut blocks, mut bytes, mut own_bytes) = (Vec::new(), 0, 0);
-        // Memory that is used again is quicker than fresh, so a phase ends early once few of its sources are others'.
+        // Memory that is used again is quicker than fresh. So a phase goes on past its usual size only if later ones
+        // would read its sources again: if those are mostly others' columns, and much of the matrix is queued.
+        let queued: usize = self.queue.iter().map(|(_, columns)| columns.count_ones() as usize).sum();
+        let is_wide = WIDE_FRACTION * queued > self.terms.columns as usize;
         while bytes < room
-            && (bytes < USUAL_PHASE_BYTES || bytes > 2 * own_bytes)
+            && (bytes < USUAL_PHASE_BYTES || is_wide && bytes > 2 * own_bytes)
             && !self.queue.is_empty()
             && !self.has_fault()
         {

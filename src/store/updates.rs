@@ -156,6 +156,11 @@ impl Updates {
         (self.labels.items.len() + 16 * self.labels.len() + 17 * self.len()) as u64
     }
 
+    /// As [`Self::bytes`], with what their nodes take while they are applied and clustered.
+    pub(crate) fn cost(&self) -> u64 {
+        self.bytes() + 200 * self.labels.len() as u64
+    }
+
     pub(crate) fn labels(&self) -> &Labels {
         &self.labels
     }

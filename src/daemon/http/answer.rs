@@ -125,7 +125,26 @@ pub(super) struct View {
     pub published: Published,
     /// The latest epoch that is durable.
     pub durable: u64,
+    pub stamp: Stamp,
+}
+
+/// Says in an answer's headers which clusters it is about.
+#[derive(Clone, Copy)]
+pub(super) struct Stamp {
     position: Position,
+    is_settled: bool,
+}
+
+impl Stamp {
+    pub fn on(self, mut response: Response) -> Response {
+        let settled = HeaderValue::from_static(if self.is_settled { "true" } else { "false" });
+        response.headers_mut().insert("flowclust-epoch", self.position.epoch.into());
+        response.headers_mut().insert("flowclust-settled", settled);
+        if let Ok(position) = self.position.to_string().try_into() {
+            response.headers_mut().insert("flowclust-position", position);
+        }
+        response
+    }
 }
 
 impl Parameters {
@@ -149,7 +168,8 @@ impl Parameters {
 impl View {
     pub fn new(snapshot: Snapshot) -> Result<Self, Error> {
         let Head { epoch, published, .. } = snapshot.head()?;
-        Ok(Self { position: snapshot.position(published.epoch)?, snapshot, published, durable: epoch })
+        let stamp = Stamp { position: snapshot.position(published.epoch)?, is_settled: !published.provisional };
+        Ok(Self { stamp, snapshot, published, durable: epoch })
     }
 
     pub async fn latest(client: &Client) -> Result<Self, Refusal> {
@@ -171,22 +191,11 @@ impl View {
         self.published.epoch == self.durable && !self.published.provisional
     }
 
-    /// Says in the headers which clusters an answer is about.
-    pub fn stamp(&self, mut response: Response) -> Response {
-        let settled = HeaderValue::from_static(if self.published.provisional { "false" } else { "true" });
-        response.headers_mut().insert("flowclust-epoch", self.published.epoch.into());
-        response.headers_mut().insert("flowclust-settled", settled);
-        if let Ok(position) = self.position.to_string().try_into() {
-            response.headers_mut().insert("flowclust-position", position);
-        }
-        response
-    }
-
     /// Answers with an object, to which it adds `epoch` and `settled`.
     pub fn answer(&self, mut body: Value) -> Response {
         body["epoch"] = self.published.epoch.into();
         body["settled"] = (!self.published.provisional).into();
-        self.stamp(object(&body))
+        self.stamp.on(object(&body))
     }
 
     pub fn not_found(&self, cause: String) -> Response {

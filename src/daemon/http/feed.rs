@@ -50,12 +50,12 @@ pub(super) async fn changes(State(daemon): Shared, headers: HeaderMap, mut param
     run_blocking(move || {
         let since = from.map_or(Ok(view.published.feed_horizon), |from| check(&view, from).map(|()| from.epoch))?;
         if let Some(count) = parameters.last {
-            return Ok(view.stamp(typed(LINES, latest(&view, since, count.into())?)));
+            return Ok(view.stamp.on(typed(LINES, latest(&view, since, count.into())?)));
         }
         let until = (!wants_events).then_some(view.published.epoch);
         let reader = Reader { client: daemon.client.clone(), since, until, has_failed: false };
         let chunks = unfold(reader, async |mut reader| reader.next().await.map(|chunk| (chunk, reader)));
-        Ok(view.stamp(typed(if wants_events { EVENTS } else { LINES }, Body::from_stream(chunks))))
+        Ok(view.stamp.on(typed(if wants_events { EVENTS } else { LINES }, Body::from_stream(chunks))))
     })
     .await
 }

@@ -1,36 +1,15 @@
-//! The routes that read clusters.
+//! The routes that read one cluster.
 
 use axum::extract::rejection::PathRejection;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use serde_json::{Value, json};
 
-use super::answer::{Answer, JSON, Parameters, Refusal, View, run_blocking, typed};
+use super::answer::{Answer, Parameters, Refusal, View, run_blocking};
 use super::request::Shared;
-use crate::error::Error;
-use crate::formats::OutputFormat;
 use crate::store::{Cluster, Index, NO_CLUSTER};
 
 type Segment = Result<Path<String>, PathRejection>;
-
-pub(super) async fn clusters(State(daemon): Shared, parameters: Parameters) -> Answer {
-    let view = parameters.view(&daemon.client).await?;
-    let format = parameters.format.unwrap_or(OutputFormat::Json);
-    run_blocking(move || {
-        let mut body = Vec::new();
-        view.snapshot
-            .listing(format)?
-            .write(&mut body)
-            .map_err(|error| Error::io("cannot list the clusters", error))?;
-        if format != OutputFormat::Json {
-            return Ok(view.stamp(typed("text/plain; charset=utf-8", body)));
-        }
-        let (epoch, settled) = (view.published.epoch, !view.published.provisional);
-        body.splice(1..1, format!("\"epoch\":{epoch},\"settled\":{settled},").into_bytes());
-        Ok(view.stamp(typed(JSON, body)))
-    })
-    .await
-}
 
 pub(super) async fn cluster(State(daemon): Shared, id: Segment, parameters: Parameters) -> Answer {
     let id =

@@ -28,14 +28,14 @@ impl Comparer {
     }
 
     /// The L1 distance between two columns of a matrix of `size` rows.
-    pub fn distance(&mut self, a: Entries<'_>, b: Entries<'_>, size: usize) -> f32 {
+    pub fn distance(&mut self, a: Entries<'_>, b: impl Iterator<Item = (u32, f32)>, size: usize) -> f32 {
         if self.zeros.len() < size {
             // Fresh zeroed memory costs nothing until it is touched. The spare room is for nodes that arrive.
             self.zeros = vec![0.0; size + size / 8];
         }
         let zeros = &mut self.zeros[..];
         a.iter().for_each(|(row, value)| zeros[row as usize] = value);
-        let in_b: f32 = b.iter().map(|(row, value)| (std::mem::take(&mut zeros[row as usize]) - value).abs()).sum();
+        let in_b: f32 = b.map(|(row, value)| (std::mem::take(&mut zeros[row as usize]) - value).abs()).sum();
         in_b + a.rows().map(|row| std::mem::take(&mut zeros[row as usize])).sum::<f32>()
     }
 }

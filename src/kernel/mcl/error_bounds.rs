@@ -88,7 +88,7 @@ impl ErrorBounds {
 
 /// The first entries of a column, among which are all that are over a quarter of the tolerance.
 fn strong_flow(column: Entries<'_>, tolerance: f32) -> impl ExactSizeIterator<Item = (u32, f32)> + Clone {
-    column.iter().take(column.reach(2.0 / tolerance))
+    column.strong_entries(tolerance / 4.0)
 }
 
 fn error_through(flows: impl Iterator<Item = (u32, f32)>, moved: &[f32]) -> f32 {

@@ -11,7 +11,7 @@ use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
 use super::error_bounds::ErrorBounds;
-use super::{Block, Column, Entries, Expander, Matrix, Rules};
+use super::{Block, Column, Comparer, Expander, Matrix, Rules};
 use crate::graph::BLOCK_COLUMNS;
 
 /// The memory of a node's position and signature, with a hash table's overhead.
@@ -84,8 +84,8 @@ impl History {
 
     /// Puts new columns into the start matrix, and follows the change through every iteration.
     pub fn replay(&mut self, start: &[Column], tolerance: f32, rules: &Rules, expander: &mut Expander) {
-        let mut zeros = vec![0.0; self.last().size];
-        let mut changes = replace(&mut self.matrices[0], start, &mut zeros);
+        let mut comparer = Comparer::default();
+        let mut changes = replace(&mut self.matrices[0], start, &mut comparer);
         let mut iteration = 1;
         while iteration < self.matrices.len() {
             let (before, errors) = (&self.matrices[iteration - 1], &mut self.error_bounds[iteration]);
@@ -93,7 +93,7 @@ impl History {
             let due = errors.take_exceeded(tolerance);
             let mut columns = Vec::with_capacity(due.len());
             rules.iterate(expander, before, iteration as u32, &due, &mut |column| columns.push(column.trimmed()));
-            changes = replace(&mut self.matrices[iteration], &columns, &mut zeros);
+            changes = replace(&mut self.matrices[iteration], &columns, &mut comparer);
             if iteration == self.iterations() && iteration < rules.max_iterations as usize {
                 self.add_iteration(
                     columns.iter().filter(|column| !rules.has_converged(column.chaos)).map(|column| column.node),
@@ -126,10 +126,10 @@ pub(crate) fn signatures(size: usize, edges: impl Iterator<Item = (u32, u32, f64
     signatures
 }
 
-/// Puts columns into a matrix. `zeros` is scratch space, a zero for each row before and after.
-fn replace(matrix: &mut Matrix, columns: &[Column], zeros: &mut [f32]) -> Changes {
+/// Puts columns into a matrix.
+fn replace(matrix: &mut Matrix, columns: &[Column], comparer: &mut Comparer) -> Changes {
     let changes = columns.iter().filter_map(|column| {
-        let distance = distance(matrix.column(column.node), column, zeros);
+        let distance = comparer.distance(matrix.column(column.node), column.iter(), matrix.size);
         let (block, index) = (column.node as usize / BLOCK_COLUMNS, column.node as usize % BLOCK_COLUMNS);
         (distance > 0.0).then(|| {
             Arc::make_mut(&mut matrix.blocks[block]).replace(index, column);
@@ -137,11 +137,4 @@ fn replace(matrix: &mut Matrix, columns: &[Column], zeros: &mut [f32]) -> Change
         })
     });
     changes.collect()
-}
-
-/// The L1 distance between two columns. `zeros` is as for [`replace`].
-fn distance(a: Entries<'_>, b: &Column, zeros: &mut [f32]) -> f32 {
-    a.iter().for_each(|(row, value)| zeros[row as usize] = value);
-    let in_b: f32 = b.iter().map(|(row, value)| (std::mem::take(&mut zeros[row as usize]) - value).abs()).sum();
-    in_b + a.rows().map(|row| std::mem::take(&mut zeros[row as usize])).sum::<f32>()
 }

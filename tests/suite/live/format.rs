@@ -1,9 +1,11 @@
-//! States that the first release wrote, which every later one must open.
+//! States of every released format, which every later release must open.
 //!
-//! The fixtures are never written again. A new format gets a folder of its own, filled by the first run of this test.
+//! The fixtures are never written again. A new format gets a folder of its own.
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
+use std::path::Path;
+use std::process::Command;
 
 use flate2::Compression;
 use flate2::read::GzDecoder;
@@ -14,7 +16,7 @@ use super::model::{Follower, Model, triangles};
 use super::records::{self, FILE};
 use super::server::Server;
 use crate::running::{figure, wait_until};
-use crate::support::{Scratch, TRIANGLES, planted_graph, project};
+use crate::support::{PROGRAM, Run, Scratch, TRIANGLES, planted_graph, project};
 
 const FIXTURES: &str = "tests/fixtures/state-format-1";
 /// No setting shown has its default, so one that is no longer read is missed.
@@ -76,14 +78,78 @@ fn fixture(algorithm: &str) -> (Scratch, String) {
         }
         panic!("{} was missing, and has been written", paths[0].display());
     }
-    let [state, clusters] = paths.map(|path| {
-        let mut bytes = Vec::new();
-        GzDecoder::new(File::open(path).unwrap()).read_to_end(&mut bytes).unwrap();
-        bytes
-    });
+    let [state, clusters] = paths.map(|path| unpacked(&path));
     let scratch = sources();
     scratch.write(FILE, state);
     (scratch, String::from_utf8(clusters).unwrap())
+}
+
+fn unpacked(path: &Path) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    GzDecoder::new(File::open(path).unwrap()).read_to_end(&mut bytes).unwrap();
+    bytes
+}
+
+/// A path of this many nodes, with a chord in every triple.
+const GIANT_NODES: usize = 1200;
+const GIANT_JOURNALLED: &str = "- n1190 n1191\n- n7\nn6 n8 0.25\nlate n500 0.3333333333333333\nn500 n500\n";
+
+fn giant_graph() -> String {
+    let line = |node: usize| match node % 3 {
+        2 => format!("n{} n{node} 1.5\nn{} n{node} 1.{node}\n", node - 1, node - 2),
+        step => format!("n{} n{node} {}\n", node - 1, [0.125, 2.0][step]),
+    };
+    (1..GIANT_NODES).map(line).collect()
+}
+
+/// The state of a daemon that had one large component and was killed with a commit in its journal; its graph; and
+/// the clusters that it last gave.
+pub fn giant_fixture(format: u32) -> (Scratch, Model, String) {
+    let [state, clusters] = ["redb", "tsv"]
+        .map(|kind| unpacked(&project(&format!("tests/fixtures/state-format-{format}/giant.{kind}.gz"))));
+    let (scratch, mut model) = (Scratch::new(), Model::default());
+    fs::create_dir(scratch.path("state")).unwrap();
+    scratch.write(FILE, state);
+    model.apply(&giant_graph()).apply(GIANT_JOURNALLED);
+    (scratch, model, String::from_utf8(clusters).unwrap())
+}
+
+#[test]
+fn a_large_component_of_either_format_keeps_its_ids_and_feed_and_is_then_replayed() {
+    for format in [1, 2] {
+        let (scratch, mut model, clusters) = giant_fixture(format);
+        scratch.run("verify --state state").success();
+        assert!(scratch.run("update --state state --output-format table").success() == clusters, "{format}");
+        assert!(records::read(&scratch.path(FILE)).unwrap()[&b"\x08format"[..]].starts_with(b"2"));
+        for (lines, most_nodes) in [
+            ("n1190 n1191 0.125\n", GIANT_NODES as u64),
+            ("- n500 n501\n- n499 n500\n- n498 n500\n- late\nn499 n501 1\n", 20),
+        ] {
+            let updated = scratch.write("later", lines).run("update --state state later --stats stats").success();
+            assert!(updated == model.apply(lines).fresh("mcl"), "{format}");
+            assert!(figure(&scratch, "stats", "reclustered_nodes") <= most_nodes);
+        }
+        scratch.run("verify --state state").success();
+        let (server, mut follower) = (Server::start(&scratch, ""), Follower::default());
+        follower.read(&server.get("/v1/changes?since=0"));
+        follower.assert_agrees(&server.get("/v1/clusters"));
+    }
+}
+
+#[test]
+fn a_full_disk_during_migration_loses_nothing() {
+    let mut refusals = 0;
+    for blocks in [1, 100, 300, 600, 1000, 2000] {
+        let (scratch, _, clusters) = giant_fixture(1);
+        // With its signal ignored, a limit on file size fails a write as a full disk does.
+        let mut limited = Command::new("sh");
+        let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" update --state state --no-output");
+        let run = Run::of(limited.current_dir(scratch.path("")).arg("-c").arg(script).arg(PROGRAM), b"");
+        refusals += usize::from(run.status != Some(0));
+        assert!(scratch.run("update --state state --output-format table").success() == clusters, "{blocks}");
+        scratch.run("verify --state state").success();
+    }
+    assert!(refusals > 0);
 }
 
 #[test]

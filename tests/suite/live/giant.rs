@@ -238,3 +238,23 @@ fn a_giant_that_falls_apart_or_goes_leaves_nothing_behind() {
         assert_eq!(fs::metadata(history(&scratch)).unwrap().len() > 1000, is_large);
     }
 }
+
+#[test]
+#[ignore = "the budget is too small unless optimised"]
+fn a_graph_larger_than_the_budget_is_made_a_state_updated_and_listed_within_it() {
+    let (scratch, nodes) = (Scratch::new(), 120_000);
+    let graph = planted_graph(1, nodes / 40, 40, nodes / 3);
+    let (budget, later) = ("--memory 120M --threads 2", "new n7 1\nnew n90000 1\n");
+    let run = scratch.write("graph", &graph).run(&format!("update --state state graph --changes changes {budget}"));
+    assert!(run.stderr.contains("so they are applied in"), "{}", run.stderr);
+    assert!(run.success() == scratch.run("mcl graph").success());
+    let mut follower = Follower::default();
+    follower.read(&scratch.read("changes"));
+
+    let server = Server::start(&scratch, budget);
+    follower.assert_agrees(&server.get("/v1/clusters"));
+    server.post(later);
+    let fresh = scratch.write("graph", graph + later).run("mcl graph").success();
+    std::thread::scope(|scope| (0..60).for_each(|_| _ = scope.spawn(|| assert!(server.settled() == fresh))));
+    server.terminate();
+}

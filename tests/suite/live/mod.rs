@@ -8,6 +8,7 @@ mod files;
 mod following;
 mod format;
 mod giant;
+mod giant_kills;
 mod model;
 mod operating;
 mod records;

@@ -1,0 +1,75 @@
+//! Reads the user's own files into commits that each fit in memory.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::{Commit, CommitBuilder};
+use crate::algorithms::Algorithm;
+use crate::error::{Error, Result};
+use crate::formats::{Bytes, ReadOptions};
+use crate::log::Log;
+use crate::runtime::Context;
+use crate::runtime::wire::{Decoder, Wire, encoded};
+use crate::scratch::{Extent, ScratchFile};
+use crate::store::Updates;
+
+/// Applying updates takes several times their size, so a part is at most this fraction of the budget.
+const BUDGET_FRACTION: u64 = 5;
+
+/// All that some files hold. It is one commit unless that would not fit the budget.
+pub(crate) struct Parts {
+    /// Commits whose updates wait in a scratch file.
+    waiting: Vec<(Commit, Extent)>,
+    last: Commit,
+}
+
+impl Parts {
+    pub fn read(
+        paths: &[PathBuf],
+        algorithm: &Algorithm,
+        options: &ReadOptions,
+        context: &Context,
+        log: Log,
+    ) -> Result<Self> {
+        let (mut builder, mut waiting, mut failure) = (CommitBuilder::new(algorithm), Vec::new(), None);
+        let file = context.scratch.as_ref().map(ScratchFile::new);
+        let most = context.memory.filter(|_| file.is_some()).map_or(u64::MAX, |budget| budget / BUDGET_FRACTION);
+        for path in paths {
+            let read = builder.read_with(Bytes::open(path)?, options, |builder, line| {
+                if let Some(file) = file.as_ref().filter(|_| builder.updates().cost() >= most) {
+                    // The failure is the scratch folder's, and must not be blamed on this line.
+                    waiting.push(set_aside(builder.take(), file).map_err(|error| failure.insert(error).to_string())?);
+                }
+                builder.push(line)
+            });
+            let report = failure.take().map_or(read, Err)?;
+            log.note(&report.summary);
+            report.warnings.iter().for_each(|warning| log.warn(warning));
+        }
+        let mut last = builder.take();
+        if let (Some((first, _)), Some(file)) = (waiting.first_mut(), &file) {
+            first.weighting = first.weighting.take().or(last.weighting.take());
+            waiting.push(set_aside(std::mem::take(&mut last), file)?);
+            log.note(format!(
+                "the updates are too large for --memory at once, so they are applied in {} parts",
+                waiting.len()
+            ));
+        }
+        Ok(Self { waiting, last })
+    }
+
+    pub fn into_commits(self) -> impl Iterator<Item = Result<Commit>> {
+        let last = self.waiting.is_empty().then_some(self.last);
+        let waiting = self.waiting.into_iter().map(|(commit, extent)| {
+            crate::memory::trim();
+            let updates = Updates::decode(&mut Decoder::new(extent.read(&mut Vec::new())?));
+            Ok(Commit { updates: updates.map_err(|error| Error::Internal(error.to_string()))?, ..commit })
+        });
+        waiting.chain(last.map(Ok))
+    }
+}
+
+fn set_aside(mut commit: Commit, file: &Arc<ScratchFile>) -> Result<(Commit, Extent)> {
+    let extent = file.append(&encoded(&std::mem::take(&mut commit.updates)))?;
+    Ok((commit, extent))
+}
