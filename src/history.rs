@@ -22,5 +22,5 @@ pub(crate) use file::Fault;
 pub(crate) use flows::History;
 pub(crate) use readers::Reader;
 pub(crate) use record::{ALL_COLUMNS, columns_in};
-pub(crate) use root::{Home, remove_files_from};
+pub(crate) use root::{Site, remove_files_from};
 pub(crate) use track::Version;

@@ -13,9 +13,14 @@
 
 mod basins;
 mod bounds;
+mod buffers;
 mod change;
 mod column_set;
+mod differences;
+mod findings;
 mod keeper;
+mod parcels;
+mod phase;
 mod reach;
 mod recorder;
 mod rounds;
@@ -27,5 +32,6 @@ mod tests;
 pub(crate) use change::{ArcSource, Change, Halt, Outcome, Reading, Since, Terms};
 pub(crate) use column_set::ColumnSet;
 pub(crate) use keeper::{HistoryPlace, Keeper};
-pub(crate) use recorder::{Findings, Recorder};
+pub(crate) use buffers::Recorder;
+pub(crate) use findings::Findings;
 pub(crate) use rounds::{Replay, Step};

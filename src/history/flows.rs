@@ -7,7 +7,7 @@ use super::cache::Cache;
 use super::file::{Extent, Fault, HEADER_BYTES, HistoryFile};
 use super::readers::{Reader, Readers};
 use super::record::{self, ALL_COLUMNS};
-use super::root::{Contents, Header, Home, Root};
+use super::root::{Contents, Header, Site, Root};
 use super::track::{Record, Track, Tracks, Version};
 use crate::graph::BLOCK_COLUMNS;
 use crate::kernel::mcl::Block;
@@ -31,7 +31,7 @@ static BLANK: LazyLock<Arc<Block>> = LazyLock::new(|| Arc::new(Block::EMPTY));
 
 pub(crate) struct History {
     pub contents: Contents,
-    home: Home,
+    site: Site,
     file: HistoryFile,
     header: Header,
     tracks: Vec<Mutex<Tracks>>,
@@ -49,17 +49,17 @@ pub(crate) struct History {
 }
 
 impl History {
-    /// The history at `home`, or an empty one if there is none that is whole. `arcs` is the size of the graph.
-    pub fn open(home: &Home, memory: usize, arcs: u64) -> Result<Self, Fault> {
-        let file = home.open()?;
-        let header = home.read_header(&file).unwrap_or_default();
+    /// The history at `site`, or an empty one if there is none that is whole. `arcs` is the size of the graph.
+    pub fn open(site: &Site, memory: usize, arcs: u64) -> Result<Self, Fault> {
+        let file = site.open()?;
+        let header = site.read_header(&file).unwrap_or_default();
         // Trying again at each update would cost a run each time.
         let [refused_limit, refused_arcs] = header.refused.map(u128::from);
         if refused_arcs > 0 && 4 * u128::from(file.limit) * refused_arcs <= 5 * refused_limit * u128::from(arcs) {
             return Err(Fault::over(file.limit));
         }
         let root = file.get::<Root>(header.root).ok().filter(|root| (1..=file.limit).contains(&root.unused.0));
-        let Some(root) = root else { return Self::empty(home.clone(), file, memory, [0; 2]) };
+        let Some(root) = root else { return Self::empty(site.clone(), file, memory, [0; 2]) };
         file.restore(root.unused, header.root);
         let tracks = root.tracks.into_iter().map(|extent| Tracks { extent: extent.into(), ..Tracks::default() });
         Ok(Self {
@@ -67,21 +67,21 @@ impl History {
             tracks: tracks.map(Mutex::new).collect(),
             reader_bytes: [root.first_reader_bytes, root.readers.iter().map(|&each| Extent::from(each).bytes).sum()],
             readers: Readers::stored(root.readers.into_iter().map(Extent::from)),
-            ..Self::with(home.clone(), file, header, memory)
+            ..Self::with(site.clone(), file, header, memory)
         })
     }
 
-    fn empty(home: Home, file: HistoryFile, memory: usize, refused: [u64; 2]) -> Result<Self, Fault> {
+    fn empty(site: Site, file: HistoryFile, memory: usize, refused: [u64; 2]) -> Result<Self, Fault> {
         let (file, header) = (HistoryFile::new(file.file, file.limit), Header { refused, ..Header::default() });
         file.file.set_len(HEADER_BYTES).map_err(Fault::unwritable)?;
-        home.write_header(&file, header)?;
-        Ok(Self::with(home, file, header, memory))
+        site.write_header(&file, header)?;
+        Ok(Self::with(site, file, header, memory))
     }
 
-    fn with(home: Home, file: HistoryFile, header: Header, memory: usize) -> Self {
+    fn with(site: Site, file: HistoryFile, header: Header, memory: usize) -> Self {
         Self {
             contents: Contents::default(),
-            home,
+            site,
             file,
             header,
             tracks: Vec::new(),
@@ -97,13 +97,13 @@ impl History {
     }
 
     pub fn cleared(self) -> Result<Self, Fault> {
-        Self::empty(self.home, self.file, self.memory, [0; 2])
+        Self::empty(self.site, self.file, self.memory, [0; 2])
     }
 
     /// Gives the disk back, and leaves a note that a graph of this many arcs did not fit.
     pub fn refuse(self, arcs: u64) {
         let refused = [self.file.limit, arcs];
-        let _ = Self::empty(self.home, self.file, self.memory, refused);
+        let _ = Self::empty(self.site, self.file, self.memory, refused);
     }
 
     /// Whether making it again would make later replays much quicker.
@@ -287,7 +287,7 @@ impl History {
             unused: self.file.unused(),
         };
         self.header = Header { root: self.file.put(&root)?, refused: [0; 2] };
-        self.home.write_header(&self.file, self.header)?;
+        self.site.write_header(&self.file, self.header)?;
         self.file.free_retired(true);
         self.file.file.set_len(self.file.end()).map_err(Fault::unwritable)
     }

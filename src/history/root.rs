@@ -18,7 +18,7 @@ const PREFIX: &str = "history.";
 
 /// Where one process keeps its history, and what it may take.
 #[derive(Clone, Debug)]
-pub(crate) struct Home {
+pub(crate) struct Site {
     path: PathBuf,
     /// A hash of all that the flow depends on besides the graph, and of the process's place in the run.
     kind: u64,
@@ -55,7 +55,7 @@ pub(super) struct Header {
     pub refused: [u64; 2],
 }
 
-impl Home {
+impl Site {
     pub fn new(folder: &Path, settings: &[u8], (process, processes): (usize, usize), limit: Option<u64>) -> Self {
         let kind = xxh3_64_with_seed(settings, xxh3_64(cast_slice(&[FORMAT, process as u64, processes as u64])));
         Self { path: folder.join(format!("{PREFIX}{process}")), kind, given_limit: limit, processes: processes as u64 }

@@ -14,7 +14,7 @@ use super::giant::{Departed, Giant, NO_SLOT};
 use super::relation::Relation;
 use super::routing::large_labels;
 use crate::error::Result;
-use crate::store::{Component, ComponentId, Counts, Head, Home, Index, Snapshot, Updates, Writer};
+use crate::store::{Component, ComponentId, Counts, Head, Address, Index, Snapshot, Updates, Writer};
 
 /// Retracted components are large, so they are merged away eagerly.
 const MERGE_EFFORT: isize = 1000;
@@ -70,7 +70,7 @@ pub(super) struct EdgeSet {
     resident: Relation<Version>,
     resident_bytes: u64,
     serials: u64,
-    /// What differs from the store: components, and each node's [`Home`] as a number.
+    /// What differs from the store: components, and each node's [`Address`] as a number.
     unsaved: BTreeMap<ComponentId, Option<Arc<Component>>>,
     moved: HashMap<Vec<u8>, Option<u64>>,
 }
@@ -109,18 +109,18 @@ impl EdgeSet {
     pub fn apply(&mut self, snapshot: &Snapshot, updates: &Updates, dirty_all: bool) -> Result<()> {
         let labels: Vec<&[u8]> = updates.labels().iter().collect();
         let saved = snapshot.look_up(Index::ComponentOf, &labels)?;
-        let (mut homes, mut keys) = (Vec::with_capacity(labels.len()), Vec::with_capacity(labels.len()));
+        let (mut addresses, mut keys) = (Vec::with_capacity(labels.len()), Vec::with_capacity(labels.len()));
         for (&label, saved) in labels.iter().zip(saved.iter()) {
-            let home = self.moved.get(label).copied().unwrap_or(saved.first().copied()).map(Home::from);
-            let key = home.is_none().then(|| self.gone.remove(label).unwrap_or_else(|| next(&mut self.counts.keys)));
-            homes.push(home);
+            let address = self.moved.get(label).copied().unwrap_or(saved.first().copied()).map(Address::from);
+            let key = address.is_none().then(|| self.gone.remove(label).unwrap_or_else(|| next(&mut self.counts.keys)));
+            addresses.push(address);
             keys.push(key.unwrap_or_default());
         }
         let mut are_large = vec![false; labels.len()];
         if let Some(mut giant) = self.giant.take() {
-            are_large = large_labels(updates, &homes, |id| self.size_of(snapshot, id))?;
+            are_large = large_labels(updates, &addresses, |id| self.size_of(snapshot, id))?;
             let large =
-                (0..labels.len()).filter(|&label| are_large[label]).map(|label| (label, homes[label], keys[label]));
+                (0..labels.len()).filter(|&label| are_large[label]).map(|label| (label, addresses[label], keys[label]));
             if are_large.contains(&true) {
                 self.apply_to_giant(&mut giant, snapshot, updates, large)?;
             }
@@ -129,9 +129,9 @@ impl EdgeSet {
 
         let (mut ids, mut fresh) = (BTreeSet::new(), Vec::new());
         for label in (0..labels.len()).filter(|&label| !are_large[label]) {
-            match homes[label] {
-                Some(Home::Component(id)) => drop(ids.insert(id)),
-                Some(Home::Slot(_)) => {
+            match addresses[label] {
+                Some(Address::Component(id)) => drop(ids.insert(id)),
+                Some(Address::Slot(_)) => {
                     return Err(snapshot.damaged("a node has a slot that its algorithm does not use"));
                 }
                 None => fresh.push((labels[label], keys[label])),
@@ -151,23 +151,23 @@ impl EdgeSet {
         size.map_or_else(|| snapshot.component_len(id), Ok)
     }
 
-    /// Applies the updates among the `large` labels, each given with its node's home, or else with a key for it.
+    /// Applies the updates among the `large` labels, each given with its node's address, or else with a key for it.
     fn apply_to_giant(
         &mut self,
         giant: &mut Giant,
         snapshot: &Snapshot,
         updates: &Updates,
-        large: impl Iterator<Item = (usize, Option<Home>, u64)> + Clone,
+        large: impl Iterator<Item = (usize, Option<Address>, u64)> + Clone,
     ) -> Result<()> {
         let first_new = giant.counts.slots;
         let ids =
-            large.clone().filter_map(|(_, home, _)| if let Home::Component(id) = home? { Some(id) } else { None });
+            large.clone().filter_map(|(_, address, _)| if let Address::Component(id) = address? { Some(id) } else { None });
         self.move_to_giant(giant, snapshot, ids.collect())?;
         let (mut slots, mut new) = (vec![NO_SLOT; updates.labels().len()], Vec::new());
-        for (index, home, key) in large {
-            let now = |home| self.moved.get(&updates.labels()[index]).copied().flatten().map_or(home, Home::from);
-            match home.map(now) {
-                Some(Home::Slot(slot)) if slot < giant.counts.slots => slots[index] = slot,
+        for (index, address, key) in large {
+            let now = |address| self.moved.get(&updates.labels()[index]).copied().flatten().map_or(address, Address::from);
+            match address.map(now) {
+                Some(Address::Slot(slot)) if slot < giant.counts.slots => slots[index] = slot,
                 Some(_) => return Err(snapshot.damaged("the index misplaces a node")),
                 None => new.push((index, key)),
             }
@@ -175,7 +175,7 @@ impl EdgeSet {
         let first = giant.add_nodes(snapshot, updates, &mut new)?;
         for ((index, _), slot) in new.into_iter().zip(first..) {
             slots[index] = slot;
-            self.moved.insert(updates.labels()[index].to_vec(), Some(Home::Slot(slot).into()));
+            self.moved.insert(updates.labels()[index].to_vec(), Some(Address::Slot(slot).into()));
         }
         let bereft = giant.edit(snapshot, updates, &slots)?;
         // What joined may be held only by an edge that the same updates remove.
@@ -206,7 +206,7 @@ impl EdgeSet {
             let components = Vec::from_iter(versions.iter().map(|(_, version)| Arc::clone(&version.component)));
             let slots = giant.absorb(snapshot, &components)?..;
             let labels = components.iter().flat_map(|component| component.labels.iter());
-            self.moved.extend(labels.zip(slots).map(|(label, slot)| (label.to_vec(), Some(Home::Slot(slot).into()))));
+            self.moved.extend(labels.zip(slots).map(|(label, slot)| (label.to_vec(), Some(Address::Slot(slot).into()))));
             versions.into_iter().for_each(|(id, version)| self.resident.update(id, version, -1));
             self.take_differences();
         }
@@ -216,7 +216,7 @@ impl EdgeSet {
     /// Gives the giant's nodes new slots, if they need them. No replay may be running.
     pub fn tidy_giant(&mut self, snapshot: &Snapshot) -> Result<()> {
         let Some(giant) = self.giant.as_mut().filter(|giant| giant.needs_renumbering()) else { return Ok(()) };
-        giant.renumber(snapshot, |label, slot| _ = self.moved.insert(label.to_vec(), Some(Home::Slot(slot).into())))?;
+        giant.renumber(snapshot, |label, slot| _ = self.moved.insert(label.to_vec(), Some(Address::Slot(slot).into())))?;
         self.counts.replace_giant(giant.counts);
         Ok(())
     }
@@ -282,7 +282,7 @@ impl EdgeSet {
         old.iter().for_each(|(id, version)| self.resident.update(*id, version.clone(), -1));
         let origin = |node: u32| nodes[node as usize].origin.map(|(index, _)| index);
         let mut is_inherited = vec![false; old.len()];
-        // The largest heir takes the id, so that few nodes change homes and a history stays with its process.
+        // The largest heir takes the id, so that few nodes change addresses and a history stays with its process.
         components.sort_by_key(|(component, _)| Reverse(component.len()));
         for (component, members) in components {
             let parents = members.iter().filter_map(|&node| origin(node)).filter(|&index| !is_inherited[index]);

@@ -5,21 +5,21 @@ use foldhash::HashMap;
 use super::giant::MAX_SMALL_NODES;
 use crate::error::Result;
 use crate::graph::UnionFind;
-use crate::store::{ComponentId, Edit, Home, Updates};
+use crate::store::{ComponentId, Edit, Address, Updates};
 
-/// Whether each label, whose node has one of `homes` or is new, would be in a large component if `updates` removed
+/// Whether each label, whose node has one of `addresses` or is new, would be in a large component if `updates` removed
 /// nothing. `size_of` gives a component's nodes.
 pub(super) fn large_labels(
     updates: &Updates,
-    homes: &[Option<Home>],
+    addresses: &[Option<Address>],
     mut size_of: impl FnMut(ComponentId) -> Result<usize>,
 ) -> Result<Vec<bool>> {
-    let (mut sets, mut sizes, mut first_in) = (UnionFind::new(homes.len()), vec![0; homes.len()], HashMap::default());
-    for (home, label) in homes.iter().zip(0u32..) {
-        sizes[label as usize] = match *home {
+    let (mut sets, mut sizes, mut first_in) = (UnionFind::new(addresses.len()), vec![0; addresses.len()], HashMap::default());
+    for (address, label) in addresses.iter().zip(0u32..) {
+        sizes[label as usize] = match *address {
             None => 1,
-            Some(Home::Slot(_)) => MAX_SMALL_NODES + 1,
-            Some(Home::Component(id)) => match *first_in.entry(id).or_insert(label) {
+            Some(Address::Slot(_)) => MAX_SMALL_NODES + 1,
+            Some(Address::Component(id)) => match *first_in.entry(id).or_insert(label) {
                 first if first == label => size_of(id)?,
                 first => {
                     sets.union(first, label);

@@ -2,15 +2,15 @@
 
 use std::io;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use super::bounds::Bounds;
+use super::buffers::Pool;
 use super::{Outcome, Recorder, Since, Terms};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Threads};
-use crate::history::{Fault, History, Home, remove_files_from};
+use crate::history::{Fault, History, Site, remove_files_from};
 use crate::kernel::mcl::Rules;
-use crate::locks::lock;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
 use crate::runtime::{Context, Leaders};
 
@@ -34,21 +34,8 @@ pub(crate) struct Keeper {
     pub(super) bounds: Bounds,
     pub(super) recorders: Pool<Recorder>,
     pub(super) zeros: Pool<Vec<u64>>,
-    home: Home,
+    site: Site,
     history: Option<History>,
-}
-
-/// Buffers whose size follows the graph's, and which are therefore kept for whichever thread needs one next.
-#[derive(Default)]
-pub(super) struct Pool<T>(Mutex<Vec<T>>);
-
-impl<T: Default> Pool<T> {
-    pub fn lend<R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
-        let mut buffer = lock(&self.0).pop().unwrap_or_default();
-        let result = work(&mut buffer);
-        lock(&self.0).push(buffer);
-        result
-    }
 }
 
 impl Keeper {
@@ -57,9 +44,9 @@ impl Keeper {
         if context.process == 0 {
             remove_files_from(&place.folder, context.processes);
         }
-        let home = Home::new(&place.folder, settings, (context.process, context.processes), place.limit);
+        let site = Site::new(&place.folder, settings, (context.process, context.processes), place.limit);
         let (threads, (bounds, recorders, zeros)) = (Threads::new(context.threads), Default::default());
-        Self { rules, context: Arc::clone(context), threads, bounds, recorders, zeros, home, history: None }
+        Self { rules, context: Arc::clone(context), threads, bounds, recorders, zeros, site, history: None }
     }
 
     /// The bytes that a step may take.
@@ -70,7 +57,7 @@ impl Keeper {
     /// The history, ready for a replay on these terms; or else the answer. All processes get the same.
     pub(super) async fn take(&mut self, terms: Terms, leaders: &Leaders) -> Result<Result<History, Outcome>> {
         let memory = (self.context.cache_bytes() / 2) as usize;
-        let mut opened = self.history.take().map_or_else(|| History::open(&self.home, memory, terms.arcs), Ok);
+        let mut opened = self.history.take().map_or_else(|| History::open(&self.site, memory, terms.arcs), Ok);
         let is_sound = |history: &&History| terms.tolerance > 0.0 || !history.is_worn();
         let all = leaders.all_gather(&opened.as_ref().ok().filter(is_sound).map(|history| history.contents)).await?;
         let agreed = all[0].filter(|first| all.iter().all(|each| *each == all[0]) && first.columns <= terms.columns);

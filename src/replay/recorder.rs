@@ -1,68 +1,14 @@
 //! Compares computed columns with the history, and writes those that differ.
 
-use super::column_set::place;
-use super::reach::News;
-use super::sources::Job;
-use super::{ColumnSet, Replay};
+use super::buffers::Read;
+use super::phase::Job;
+use super::{Findings, Recorder, Replay};
 use crate::graph::BLOCK_COLUMNS;
 use crate::history::{ALL_COLUMNS, Fault, Reader, columns_in};
-use crate::kernel::mcl::{Block, BlockBuilder, Comparer};
+use crate::kernel::mcl::Block;
 
 /// The distance of a column that appears or vanishes. It passes any tolerance, so that every node ends in a cluster.
 const FAR: f32 = 4.0;
-
-/// What some jobs have come to.
-#[derive(Debug, Default)]
-pub(crate) struct Findings {
-    pub(super) news: News,
-    /// The columns that must be looked at again even with no news, as their history or that of a source goes on.
-    pub(super) unfinished: Vec<(usize, u64)>,
-    /// The columns whose limit has changed, and those that they flowed to.
-    pub(super) ends: ColumnSet,
-    pub chaos: f32,
-    pub products: u64,
-    /// Whether a job was left undone.
-    pub is_incomplete: bool,
-}
-
-impl Findings {
-    pub(super) fn absorb(&mut self, mut other: Self) {
-        self.news.append(&mut other.news);
-        self.unfinished.append(&mut other.unfinished);
-        self.ends.add_all(&other.ends);
-        (self.chaos, self.products) = (self.chaos.max(other.chaos), self.products + other.products);
-        self.is_incomplete |= other.is_incomplete;
-    }
-
-    /// Whether they call for another iteration.
-    pub(super) fn lead_on(&self) -> bool {
-        !self.news.is_empty() || !self.unfinished.is_empty()
-    }
-}
-
-/// One thread's buffers, and what it has found.
-#[derive(Default)]
-pub(crate) struct Recorder {
-    pub findings: Findings,
-    builder: BlockBuilder,
-    comparer: Comparer,
-    /// What the changed columns read, before and after.
-    reads: [Reads; 2],
-}
-
-/// What some columns read of each block.
-#[derive(Default)]
-struct Reads {
-    by_block: Vec<Read>,
-    blocks: Vec<usize>,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Read {
-    columns: u64,
-    sources: u64,
-    peak: f32,
-}
 
 impl Recorder {
     pub fn take_findings(&mut self) -> Findings {
@@ -138,25 +84,3 @@ impl Recorder {
     }
 }
 
-impl Reads {
-    fn count(&mut self, block: &Block, columns: u64, block_count: usize) {
-        self.blocks.drain(..).for_each(|block| self.by_block[block] = Read::default());
-        self.by_block.resize(self.by_block.len().max(block_count), Read::default());
-        let (by_block, blocks) = (&mut self.by_block[..], &mut self.blocks);
-        for column in columns_in(columns) {
-            block.column(column).for_each(|row, flow| {
-                let (source, bit) = place(row);
-                let read = &mut by_block[source];
-                // Neighbours read the same, so this is seldom true, and no entry waits for the last one's write.
-                if (read.sources & bit == 0) | (read.columns >> column & 1 == 0) | (flow > read.peak) {
-                    blocks.extend((read.columns == 0).then_some(source));
-                    *read = Read {
-                        columns: read.columns | 1 << column,
-                        sources: read.sources | bit,
-                        peak: read.peak.max(flow),
-                    };
-                }
-            });
-        }
-    }
-}

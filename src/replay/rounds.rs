@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::sync::Mutex;
 
 use super::keeper::worst;
-use super::reach::Reach;
-use super::sources::Phase;
+use super::differences::Differences;
+use super::phase::Phase;
 use super::{Change, ColumnSet, Findings, Keeper, Outcome, Since, Terms};
 use crate::error::{Error, Result};
 use crate::graph::Counters;
@@ -27,7 +27,7 @@ pub(crate) struct Replay {
     pub iteration: u32,
     /// The columns that may have to be computed in it, by ascending block.
     pub(super) queue: VecDeque<(usize, u64)>,
-    pub(super) reach: Reach,
+    pub(super) differences: Differences,
     pub phase: Phase,
     /// What the workers have found in this iteration.
     pub(super) findings: Findings,
@@ -73,7 +73,7 @@ impl Replay {
             change,
             iteration: 0,
             queue: VecDeque::new(),
-            reach: Reach::new(terms.columns),
+            differences: Differences::new(terms.columns),
             phase: Phase::new(terms.columns),
             findings: Findings::default(),
             ends: ColumnSet::default(),
@@ -123,7 +123,7 @@ impl Replay {
             (status::IS_IRREVOCABLE, self.history.is_irrevocable()),
             (status::IS_TOO_WIDE, is_too_wide),
             (status::HAS_QUEUE, !self.queue.is_empty()),
-            (status::GOES_ON, self.findings.lead_on() || self.reach.is_watching()),
+            (status::GOES_ON, self.findings.lead_on() || self.differences.is_watching()),
         ];
         bits.into_iter().filter(|&(_, holds)| holds).map(|(bit, _)| bit).sum()
     }

@@ -1,18 +1,16 @@
 //! Cuts an iteration into phases that fit in memory, and brings each its columns and their sources, from this
 //! process's history or another's.
 
-use std::io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Replay;
 use super::column_set::place;
+use super::parcels::Parcels;
+use super::phase::Job;
 use crate::error::{Error, Result};
-use crate::graph::BLOCK_COLUMNS;
 use crate::history::{Fault, columns_in};
-use crate::kernel::mcl::{Block, Matrix, WHOLE};
+use crate::kernel::mcl::{Block, WHOLE};
 use crate::runtime::Leaders;
-use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
 
 /// A phase takes at most this fraction of the memory that is left, as sizes are estimates and results need room too.
 const ROOM_FRACTION: usize = 3;
@@ -22,70 +20,6 @@ const MIN_PHASE_BYTES: usize = 2 << 20;
 /// Blocks are looked at in batches, with one for each so many bytes that the phase may take.
 const BYTES_PER_BATCHED_BLOCK: usize = 4 << 20;
 const MAX_BATCH: usize = 256;
-
-/// The work that the workers share until the leader is next needed.
-pub(crate) struct Phase {
-    /// Of the matrix before, the columns of the jobs and those that they flow to.
-    pub sources: Matrix,
-    jobs: Vec<Job>,
-    next_job: AtomicUsize,
-    /// For each block, the columns that are in `sources`, and the iteration from which it stays as it is.
-    wanted: Vec<u64>,
-    track_ends: Vec<u32>,
-    wanted_blocks: Vec<usize>,
-    blank: Arc<Block>,
-}
-
-/// Columns of one block that are to be computed.
-pub(crate) struct Job {
-    pub block: usize,
-    pub columns: u64,
-    /// The blocks that they flow to.
-    source_blocks: Vec<u32>,
-}
-
-/// Blocks, each with its index and a number that the sender and the receiver give a meaning.
-#[derive(Clone, Default)]
-pub(super) struct Parcels(pub Vec<(usize, u64, Arc<Block>)>);
-
-impl Phase {
-    pub(super) fn new(columns: u32) -> Self {
-        let sources = Matrix::empty(columns as usize);
-        let (wanted, track_ends) = (vec![0; sources.blocks.len()], vec![0; sources.blocks.len()]);
-        let (jobs, next_job, wanted_blocks) = Default::default();
-        Self { sources, jobs, next_job, wanted, track_ends, wanted_blocks, blank: Arc::new(Block::EMPTY) }
-    }
-
-    pub(super) fn clear(&mut self) {
-        for block in self.wanted_blocks.drain(..) {
-            (self.wanted[block], self.sources.blocks[block]) = (0, Arc::clone(&self.blank));
-        }
-        (self.jobs, self.next_job) = Default::default();
-    }
-
-    /// The next job that no worker has claimed.
-    pub fn claim(&self) -> Option<&Job> {
-        self.jobs.get(self.next_job.fetch_add(1, Relaxed))
-    }
-
-    /// The iteration from which a job's block and all its sources stay as they are.
-    pub(super) fn horizon(&self, job: &Job) -> u32 {
-        job.source_blocks
-            .iter()
-            .map(|&block| self.track_ends[block as usize])
-            .fold(self.track_ends[job.block], u32::max)
-    }
-
-    /// Gives how many of the columns are new.
-    fn want(&mut self, block: usize, columns: u64) -> usize {
-        if self.wanted[block] == 0 {
-            self.wanted_blocks.push(block);
-        }
-        let new = columns & !self.wanted[block];
-        self.wanted[block] |= columns;
-        new.count_ones() as usize
-    }
-}
 
 /// A job, its block in the matrix before, and the columns that it wants of each source block.
 type Scanned = (Job, Arc<Block>, Vec<u64>);
@@ -155,10 +89,10 @@ impl Replay {
         let (record, _) = self.history.record(self.version(), index, self.iteration - 1)?;
         let (block, tolerance) = (self.history.load(&record, columns)?, self.terms.tolerance);
         let columns = if self.is_provisional() {
-            let errors = self.reach.errors(queued, &block, tolerance);
+            let errors = self.differences.errors(queued, &block, tolerance);
             errors.map_or(0, |errors| self.keeper.bounds.raise((index, self.iteration), &errors, tolerance))
         } else {
-            self.reach.due(queued, &block)
+            self.differences.due(queued, &block)
         };
         let mut source_blocks = Vec::new();
         for column in columns_in(columns) {
@@ -195,39 +129,3 @@ impl Replay {
     }
 }
 
-impl Parcels {
-    /// Sends each process its parcels, which are of a matrix of `size` columns, and gives this one's.
-    pub async fn exchange(mut all: Vec<Self>, size: u32, leaders: &Leaders) -> Result<Vec<(usize, u64, Arc<Block>)>> {
-        let Self(mut own) = std::mem::take(&mut all[leaders.process()]);
-        for (sender, Self(parcels)) in leaders.exchange(all.into_iter().enumerate()).await? {
-            let is_outside = |(index, _, block): &(usize, u64, Arc<Block>)| {
-                *index >= (size as usize).div_ceil(BLOCK_COLUMNS)
-                    || (0..BLOCK_COLUMNS).any(|column| block.column(column).has_row_outside(&(0..size)))
-            };
-            if parcels.iter().any(is_outside) {
-                return Err(Error::Peer(format!("process {sender} sent a column that leaves its matrix")));
-            }
-            own.extend(parcels);
-        }
-        Ok(own)
-    }
-}
-
-impl Wire for Parcels {
-    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
-        out.number(self.0.len() as u64)?;
-        self.0.iter().try_for_each(|(index, number, block)| {
-            out.number(*index as u64)?;
-            out.number(*number)?;
-            block.encode(out)
-        })
-    }
-
-    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
-        let count = input.number()?;
-        (0..count)
-            .map(|_| Ok((input.narrow()?, input.number()?, Wire::decode(input)?)))
-            .collect::<Result<_, _>>()
-            .map(Self)
-    }
-}

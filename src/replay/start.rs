@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::column_set::nodes_in;
-use super::sources::Parcels;
+use super::parcels::Parcels;
 use super::{Change, ColumnSet, Replay};
 use crate::error::Result;
 use crate::graph::BLOCK_COLUMNS;

@@ -9,7 +9,7 @@ use crate::algorithms::{Algorithm, Mcl};
 use crate::engine::{DriverThread, Found};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Rows};
-use crate::history::{ALL_COLUMNS, History, Home, Version};
+use crate::history::{ALL_COLUMNS, History, Site, Version};
 use crate::kernel::mcl::{BlockBuilder, Column, Comparer, Entries, Expander, Links, Matrix};
 use crate::kernel::simd::Path;
 use crate::runtime::Context;
@@ -114,7 +114,7 @@ impl Trial {
         self.links.extend(reading.columns.iter().copied().zip(reading.targets.iter().map(sorted)));
 
         let text = Algorithm::Mcl(self.settings.clone()).to_text().unwrap();
-        let history = History::open(&Home::new(self.folder.path(), &text, (0, 1), None), 1 << 20, 1).unwrap();
+        let history = History::open(&Site::new(self.folder.path(), &text, (0, 1), None), 1 << 20, 1).unwrap();
         let (rules, size) = (self.settings.rules(), self.graph.0.len());
         let (mut expander, mut comparer, mut matrix) =
             (Expander::new(Path::default()), Comparer::default(), self.first_matrix());

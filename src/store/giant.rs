@@ -19,22 +19,22 @@ const SLOT_BIT: u64 = 1 << 63;
 
 /// Where a node of the graph is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Home {
+pub(crate) enum Address {
     Component(ComponentId),
     Slot(u32),
 }
 
-impl From<u64> for Home {
+impl From<u64> for Address {
     fn from(number: u64) -> Self {
         if number & SLOT_BIT == 0 { Self::Component(number) } else { Self::Slot(number as u32) }
     }
 }
 
-impl From<Home> for u64 {
-    fn from(home: Home) -> Self {
-        match home {
-            Home::Component(id) => id,
-            Home::Slot(slot) => SLOT_BIT | u64::from(slot),
+impl From<Address> for u64 {
+    fn from(address: Address) -> Self {
+        match address {
+            Address::Component(id) => id,
+            Address::Slot(slot) => SLOT_BIT | u64::from(slot),
         }
     }
 }

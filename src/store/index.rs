@@ -17,7 +17,7 @@ const BLOCK_LABELS: usize = 100;
 /// Which map.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Index {
-    /// Each node's [`Home`](super::Home), at the last checkpoint.
+    /// Each node's [`Address`](super::Address), at the last checkpoint.
     ComponentOf,
     /// Each node's clusters, as published.
     Members,

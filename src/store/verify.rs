@@ -5,7 +5,7 @@ use std::path::Path;
 use super::claim::Role;
 use super::records::{Space, describe};
 use super::{
-    Cluster, Counts, GiantCounts, Head, Home, Index, NO_CLUSTER, Published, Snapshot, Store, Updates, node_stamp,
+    Cluster, Counts, GiantCounts, Head, Address, Index, NO_CLUSTER, Published, Snapshot, Store, Updates, node_stamp,
     row_stamp,
 };
 use crate::error::Result;
@@ -89,8 +89,8 @@ impl Snapshot {
             let id = self.number(key)?;
             if last.replace(id) != Some(id) {
                 let component = self.component(id)?;
-                let homes = self.look_up(Index::ComponentOf, &Vec::from_iter(component.labels.iter()))?;
-                self.ensure(homes.iter().all(|home| home == [id]), || format!("the index misplaces component {id}"))?;
+                let addresses = self.look_up(Index::ComponentOf, &Vec::from_iter(component.labels.iter()))?;
+                self.ensure(addresses.iter().all(|address| address == [id]), || format!("the index misplaces component {id}"))?;
                 found.nodes += component.len() as u64;
                 found.edges += component.edges.entry_count() as u64;
             }
@@ -108,14 +108,14 @@ impl Snapshot {
         let mut found = GiantCounts { slots: saved.slots, misplaced: saved.misplaced, ..GiantCounts::default() };
         for index in 0..saved.blocks() {
             let (arcs, nodes) = (self.arc_block(index)?, self.node_block(index)?);
-            let homes = self.look_up(Index::ComponentOf, &Vec::from_iter(nodes.labels.iter()))?;
+            let addresses = self.look_up(Index::ComponentOf, &Vec::from_iter(nodes.labels.iter()))?;
             for (column, slot) in (0..nodes.keys.len()).zip((index * BLOCK_COLUMNS) as u32..) {
                 self.read_row(&arcs, slot, saved.slots, &mut row)?;
                 found.arcs += row.len() as u64;
                 found.stamp = found.stamp.wrapping_add(row_stamp(slot, arcs.row_bytes(column)));
                 if nodes.present >> column & 1 == 1 {
                     let label = &nodes.labels[column];
-                    self.ensure(homes[column] == [u64::from(Home::Slot(slot))], || {
+                    self.ensure(addresses[column] == [u64::from(Address::Slot(slot))], || {
                         format!("the index misplaces node {slot}")
                     })?;
                     (found.nodes, found.label_bytes) = (found.nodes + 1, found.label_bytes + label.len() as u64);
@@ -135,8 +135,8 @@ impl Snapshot {
         let (mut found, mut members) = (Published::default(), 0);
         self.scan(Space::Clusters, &[], &mut |key, bytes| {
             let (id, cluster) = (self.number(key)?, self.decode::<Cluster>(bytes)?);
-            let homes = self.look_up(Index::Members, &Vec::from_iter(cluster.members()))?;
-            let is_right = cluster.id == id && id <= published.last_id && homes.iter().all(|ids| ids.contains(&id));
+            let addresses = self.look_up(Index::Members, &Vec::from_iter(cluster.members()))?;
+            let is_right = cluster.id == id && id <= published.last_id && addresses.iter().all(|ids| ids.contains(&id));
             self.ensure(is_right, || format!("cluster {id} and the index of members disagree"))?;
             found.count_cluster(cluster.members.len(), 1);
             members += cluster.members.len() as u64;
