@@ -3,26 +3,29 @@
 //! Each tool has a file, and an entry in [`TOOLS`]. The program acts as a tool when it is started under that name.
 //!
 //! Pipelines parse these tools' output, so their rounding, numbering and layout are kept even where ours differ.
-//! An option that is not supported is refused, never ignored.
+//! An option that would change the result is implemented or refused, never ignored.
 
 mod abc;
 mod arcs;
 mod files;
 mod install;
+mod lists;
 mod loader;
 mod mcl;
 mod mcxdeblast;
 mod mcxdump;
 mod mcxload;
+mod numbering;
 mod options;
 mod precision;
 mod spici;
 mod transform;
 
 use std::ffi::{OsStr, OsString};
+use std::io::Write;
 use std::path::Path;
 
-pub(crate) use install::install;
+pub(crate) use install::{install, uninstall, which};
 
 use crate::error::Result;
 use crate::formats::OutputFile;
@@ -57,7 +60,11 @@ impl Tool {
     pub fn run(self, arguments: &[OsString], log: Log) -> Result<()> {
         let asks = |flag: &str| arguments.iter().any(|argument| argument == flag);
         let identity = format!("This is flowclust {}, standing in for {}.", env!("CARGO_PKG_VERSION"), self.name);
-        if arguments.is_empty() || asks("-h") || asks("--help") {
+        if arguments.is_empty() && self.name == "mcl" {
+            // Pipelines check for this line's start, on standard error, to see that mcl is there.
+            let _ = writeln!(std::io::stderr(), "[mcl] usage: mcl FILE [options]; `mcl -h` lists them. {identity}");
+            Ok(())
+        } else if arguments.is_empty() || asks("-h") || asks("--help") {
             // OrthoFinder takes anything on standard error here to mean that mcl is broken.
             OutputFile::write_with(None, |out| writeln!(out, "{}\n{identity} Other options are refused.", self.usage))
         } else if asks("--version") && self.name != "spici" {

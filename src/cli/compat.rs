@@ -15,6 +15,21 @@ pub(super) enum Compat {
         /// The folder, which is made if need be
         #[arg(value_name = "DIR")]
         folder: PathBuf,
+        /// Take the place of the real programs there, for a pipeline that prefers its own copies; they are kept aside
+        #[arg(long)]
+        replace: bool,
+    },
+    /// Remove the links from a folder, and bring back the programs that they replaced
+    Uninstall {
+        /// The folder
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+    },
+    /// Show which program each tool's name starts
+    Which {
+        /// Also list the copies under these folders, such as a pipeline's own
+        #[arg(value_name = "DIR")]
+        folders: Vec<PathBuf>,
     },
     /// Markov clustering, with mcl's options and files
     Mcl(Arguments),
@@ -39,7 +54,9 @@ pub(super) struct Arguments {
 impl Compat {
     pub fn run(self, log: Log) -> Result<()> {
         let (name, arguments) = match self {
-            Self::Install { folder } => return compat::install(&folder, log),
+            Self::Install { folder, replace } => return compat::install(&folder, replace, log),
+            Self::Uninstall { folder } => return compat::uninstall(&folder, log),
+            Self::Which { folders } => return compat::which(&folders),
             Self::Mcl(arguments) => ("mcl", arguments),
             Self::Mcxload(arguments) => ("mcxload", arguments),
             Self::Mcxdump(arguments) => ("mcxdump", arguments),

@@ -10,7 +10,7 @@ use memchr::memchr;
 use super::files;
 use super::precision::{HUGE, single};
 use super::transform::Transform;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::read_by_rule;
 use crate::graph::Graph;
 use crate::log::Log;
@@ -66,8 +66,13 @@ impl<'a> Parser<'a> {
     #[inline]
     pub fn parse<'l>(&self, line: &'l [u8]) -> Result<Option<Line<'l>>, String> {
         let Some([a, b, rest]) = split(line) else { return Ok(None) };
-        match self.weights.apply(self.weight(rest.trim_ascii_start())) {
-            weight if single(weight).is_finite() => Ok(Some((a, b, weight))),
+        Ok(Some((a, b, self.transformed(self.weight(rest.trim_ascii_start()))?)))
+    }
+
+    #[inline]
+    pub fn transformed(&self, weight: f64) -> Result<f64, String> {
+        match self.weights.apply(weight) {
+            weight if single(weight).is_finite() => Ok(weight),
             weight => Err(format!("the weight is or becomes {weight:e}, which is out of range")),
         }
     }
@@ -132,22 +137,6 @@ pub(super) fn read_graph(
     })?;
     parser.warn(path, log);
     Ok(graph)
-}
-
-/// Hands `take` the lines in their order.
-pub(super) fn read_lines(
-    path: &Path,
-    weights: &Weights,
-    log: Log,
-    mut take: impl FnMut(Line) -> Result<(), String>,
-) -> Result<()> {
-    let parser = Parser::new(weights);
-    files::for_each_line(path, |line, number| {
-        let taken = parser.parse(line).and_then(|line| line.map_or(Ok(()), &mut take));
-        taken.map_err(|cause| Error::input(files::name(path), number, cause))
-    })?;
-    parser.warn(path, log);
-    Ok(())
 }
 
 #[cfg(test)]

@@ -1,79 +1,24 @@
 //! Builds a native matrix from lines: directed, with loops, and numbered by first appearance.
 
-use std::hash::BuildHasher;
 use std::path::Path;
 
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
-
-use super::abc;
-use super::abc::Weights;
+use super::abc::{Parser, Weights};
+use super::files;
+use super::lists::{Syntax, entry, fields};
+use super::numbering::Numbering;
 use super::precision::single;
-use crate::error::Result;
-use crate::formats::native::{Domain, MAX_ID, Matrix, Tab};
-use crate::graph::{Lists, Rows};
+use crate::error::{Error, Result};
+use crate::formats::native::{Matrix, most_nodes};
+use crate::graph::Rows;
 use crate::log::Log;
-
-/// What becomes of a label that has no id yet.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) enum Unknown {
-    #[default]
-    Add,
-    SkipLine,
-    Refuse,
-}
-
-/// Gives labels their ids along one axis.
-#[derive(Debug, Default)]
-pub(super) struct Numbering {
-    /// Ascending, and parallel to `labels`.
-    ids: Vec<u32>,
-    labels: Lists<u8>,
-    positions: HashTable<u32>,
-    hasher: RandomState,
-    unknown: Unknown,
-}
-
-impl Numbering {
-    pub fn starting_from(tab: &Tab, unknown: Unknown) -> Self {
-        let mut numbering = Self { unknown, ..Self::default() };
-        for (id, label) in tab.ids.ids().zip(tab.labels.iter()) {
-            numbering.add(id, label);
-        }
-        numbering
-    }
-
-    fn position(&mut self, label: &[u8]) -> Result<Option<u32>, String> {
-        let known = self.positions.find(self.hasher.hash_one(label), |&known| self.labels[known as usize] == *label);
-        match (known, self.unknown) {
-            (Some(&position), _) => Ok(Some(position)),
-            (None, Unknown::SkipLine) => Ok(None),
-            (None, Unknown::Refuse) => Err(format!("`{:.80}` is not in the tab file", String::from_utf8_lossy(label))),
-            (None, Unknown::Add) => match self.ids.last().map_or(0, |last| last + 1) {
-                id @ ..=MAX_ID => Ok(Some(self.add(id, label))),
-                _ => Err(format!("a native matrix has no ids above {MAX_ID}")),
-            },
-        }
-    }
-
-    fn add(&mut self, id: u32, label: &[u8]) -> u32 {
-        let position = self.ids.len() as u32;
-        self.ids.push(id);
-        self.labels.push(label.iter().copied());
-        let hash = |&position: &u32| self.hasher.hash_one(&self.labels[position as usize]);
-        self.positions.insert_unique(hash(&position), position, hash);
-        position
-    }
-
-    pub fn into_tab(self) -> Tab {
-        Tab { ids: Domain::of(self.ids), labels: self.labels }
-    }
-}
 
 /// How lines become a matrix.
 #[derive(Debug)]
 pub(super) struct Loader {
-    /// Numbers first labels, and second ones too unless `rows` does.
+    pub syntax: Syntax,
+    /// Whether a node in a list may have its weight after a colon.
+    pub has_values: bool,
+    /// Numbers first nodes, and the others too unless `rows` does.
     pub columns: Numbering,
     pub rows: Option<Numbering>,
     /// Whether each line also gives the reverse arc.
@@ -82,34 +27,68 @@ pub(super) struct Loader {
     pub repeats: fn(f64, f64) -> f64,
 }
 
+/// Columns, rows and weights.
+type Arcs = Vec<(u32, u32, f32)>;
+
 impl Default for Loader {
     fn default() -> Self {
-        Self { columns: Numbering::default(), rows: None, mirrors: false, repeats: f64::max }
+        let (syntax, has_values, columns, rows, mirrors) = Default::default();
+        Self { syntax, has_values, columns, rows, mirrors, repeats: f64::max }
     }
 }
 
 impl Loader {
     /// Reads a file. A weight too small for a single stays as an entry of 0, as in mcl.
     pub fn read(&mut self, path: &Path, weights: &Weights, log: Log) -> Result<Matrix> {
-        let mut lines = Vec::new();
-        abc::read_lines(path, weights, log, |(a, b, weight)| {
-            let column = self.columns.position(a)?;
-            let row = self.rows.as_mut().unwrap_or(&mut self.columns).position(b)?;
-            lines.extend(column.zip(row).filter(|_| weight != 0.0).map(|(column, row)| (column, row, weight as f32)));
-            Ok(())
+        let (parser, mut lines) = (Parser::new(weights), Arcs::new());
+        files::for_each_line(path, |line, number| {
+            self.take(line, &parser, &mut lines).map_err(|cause| Error::input(files::name(path), number, cause))
         })?;
+        parser.warn(path, log);
+        let (columns, rows) = (&self.columns, self.rows.as_ref().unwrap_or(&self.columns));
+        let counted =
+            [columns, rows].into_iter().filter(|axis| matches!(axis, Numbering::Ids { .. })).map(Numbering::len);
+        if let Some(count) = counted.max().filter(|&count| count > most_nodes(lines.len())) {
+            let cause =
+                format!("its ids make {count} nodes, and the limit for so few arcs is {}", most_nodes(lines.len()));
+            return Err(Error::input(files::name(path), None, cause));
+        }
         let arcs = lines.iter().flat_map(|&(column, row, weight)| {
             [(column, row, weight.into()), (row, column, weight.into())].into_iter().take(1 + usize::from(self.mirrors))
         });
-        let mut entries = Rows::grouped(self.columns.ids.len(), arcs);
+        let mut entries = Rows::grouped(columns.len(), arcs);
         drop(lines);
         merge_repeats(&mut entries, self.repeats);
-        let domain = |axis: &Numbering| Domain::of(axis.ids.clone());
-        Ok(Matrix {
-            rows: domain(self.rows.as_ref().unwrap_or(&self.columns)),
-            columns: domain(&self.columns),
-            entries,
-        })
+        Ok(Matrix { rows: rows.domain(), columns: columns.domain(), entries })
+    }
+
+    fn take(&mut self, line: &[u8], parser: &Parser<'_>, arcs: &mut Arcs) -> Result<(), String> {
+        let mut add = |column: Option<u32>, row: Option<u32>, weight: f64| {
+            arcs.extend(column.zip(row).filter(|_| weight != 0.0).map(|(column, row)| (column, row, weight as f32)));
+        };
+        if self.syntax == Syntax::Pair {
+            let Some((a, b, weight)) = parser.parse(line)? else { return Ok(()) };
+            add(self.columns.position(a)?, self.row(b)?, weight);
+            return Ok(());
+        }
+        let (mut fields, mut column) = (fields(line), None);
+        if self.syntax != Syntax::Column {
+            column = fields.next().map_or(Ok(None), |first| self.columns.position(first))?;
+        }
+        for field in fields.skip(usize::from(self.syntax == Syntax::Relation)) {
+            let (node, weight) = entry(field, self.has_values, parser)?;
+            let row = if column.is_some() || self.syntax == Syntax::Column { self.row(node)? } else { None };
+            // A line all of whose nodes are left out takes no column.
+            if column.is_none() && row.is_some() {
+                column = self.columns.position(self.columns.len().to_string().as_bytes())?;
+            }
+            add(column, row, weight);
+        }
+        Ok(())
+    }
+
+    fn row(&mut self, node: &[u8]) -> Result<Option<u32>, String> {
+        self.rows.as_mut().unwrap_or(&mut self.columns).position(node)
     }
 }
 

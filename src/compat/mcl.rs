@@ -26,10 +26,11 @@ FILE is a native matrix, or with --abc a list of labelled edges; - is standard i
 
   -I X                          inflation: higher gives smaller clusters (default 2)
   -o FILE                       where the clusters go, - for standard output (default: out.FILE.I20)
-  -te N                         threads (default: the cores available)
+  -te N, -t N                   threads (default: the cores available)
   -V all, -q x                  show only errors and warnings about the data
 
   --abc                         read and write labels
+  --etc, --sif                  the same, with a node and its neighbours a line; --expect-values for label:weight
   --abc-neg-log, --abc-neg-log10, -abc-tf SPEC
                                 transform each line's weight
   -tf SPEC                      transform the graph, such as 'gq(0.5),#knn(10)'
@@ -45,11 +46,14 @@ FILE is a native matrix, or with --abc a list of labelled edges; - is standard i
   -L N                          the most iterations
 
   -overlap cut|keep|split       what becomes of a node that several clusters draw equally
-  -force-connected y|n          split clusters into their connected parts
+  -force-connected y|n          split clusters into their connected parts; -check-connected writes those aside
   -sort revsize|size|lex        the order of the clusters
   -odir DIR, --d, -ap PREFIX, -aa SUFFIX, --i3
                                 change the default output name; -az prints it and -ax its suffix
   -annot TEXT                   a note for the echoed command line
+
+These change no cluster, and are accepted: -v, -q, -analyze, -append-log, -show-log, -warn-pct, -warn-factor, -digits,
+-sparse, -ti, -cache-mx, --unchecked.
 ";
 
 pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
@@ -68,6 +72,9 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
     resources.run(&JobFingerprint::default(), log, |context| {
         let stats = log.watch(&context.progress, || cluster(&command, arguments, context, log))?;
         stats.tell(log, context);
+        if command.asks_for_measures {
+            log.note("-analyze and -append-log add nothing to the output; `flowclust evaluate` scores clusters");
+        }
         log.note(format!("the clusters are in {}", command.output().display()));
         Ok(())
     })
@@ -87,7 +94,7 @@ fn cluster(command: &Command, arguments: &[OsString], context: &Arc<Context>, lo
     let edges = network.edge_count();
 
     context.progress.begin("cluster");
-    let for_parts = command.forces_connected.then(|| Arc::clone(&network));
+    let for_parts = (command.forces_connected || command.checks_connected).then(|| Arc::clone(&network));
     let output = engine::cluster(network.into(), &Algorithm::Mcl(command.settings.clone()), None, context)?;
     let stats = Stats::of(&output, |tied| {
         let (first, mut label) = (tied.iter().map(|&node| nodes.id(positions[node as usize])).min(), Vec::new());
@@ -100,10 +107,11 @@ fn cluster(command: &Command, arguments: &[OsString], context: &Arc<Context>, lo
     let mut clusters = result::join_strays(output.clusters, output.strays);
     let parts = for_parts.map(|network| result::connected_parts(&clusters, &network)).transpose()?;
     if let Some(parts) = parts.filter(|parts| parts.len() > clusters.len()) {
-        let unsplit = result::into_matrix(arrange(std::mem::replace(&mut clusters, parts)), nodes.clone());
+        let other = if command.forces_connected { std::mem::replace(&mut clusters, parts) } else { parts };
+        let other = result::into_matrix(arrange(other), nodes.clone());
         command
-            .unsplit_output()
-            .map_or(Ok(()), |path| OutputFile::write_with(Some(&path), |out| unsplit.write_text(out, None)))?;
+            .other_output()
+            .map_or(Ok(()), |path| OutputFile::write_with(Some(&path), |out| other.write_text(out, None)))?;
     }
     let clusters = arrange(clusters);
     let stats = Stats { nodes: nodes.len(), edges, clusters: clusters.len(), ..stats };

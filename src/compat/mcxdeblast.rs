@@ -1,10 +1,13 @@
 //! `mcxdeblast`: a BLAST table as lines of query, subject and score.
 
+mod assembly;
+
 use std::f64::consts::LN_10;
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 
+use self::assembly::Assembly;
 use super::files;
 use super::options::Options;
 use crate::error::{Error, Result};
@@ -13,13 +16,18 @@ use crate::formats::native::push_general;
 use crate::log::Log;
 
 pub(super) const USAGE: &str = "\
-Usage: mcxdeblast --m9 --line-mode=abc [options] FILE
+Usage: mcxdeblast --m9 [options] FILE
 
 FILE is a 12-column BLAST table, or - for standard input.
 
   --score=e|b|r                 -log10 of the E-value (default), the bit score, or that over the length
   --ecut=X, --bcut=X, --rcut=X  a score of that kind must be above X, or it is printed as 0
-  --out=FILE                    where to write (default: standard output)
+  --line-mode=abc               write labelled edges, to --out=FILE or -o FILE (default: standard output)
+
+Without that, it writes FILE.raw, FILE.hdr, FILE.map and FILE.tab, for mcxassemble.
+
+  --sort=o|a                    number the nodes as they occur (default), or in the order of their labels
+  --xi-dat=END, --xo-dat=END    take this ending off FILE for those names, and add that one
 ";
 
 const HIGHEST_E_SCORE: f64 = 200.0;
@@ -40,15 +48,25 @@ struct Command {
     score: Score,
     /// A cut-off for each kind of [`Score`].
     cuts: [f64; 3],
+    writes_lines: bool,
+    sorts_labels: bool,
+    /// What is taken off the input's name for the outputs', and what is added.
+    endings: [Option<OsString>; 2],
 }
 
 pub(super) fn run(arguments: &[OsString], _: Log) -> Result<()> {
     let command = Command::parse(arguments)?;
-    let (mut output, mut text) = (OutputFile::create(command.output.as_deref())?, Vec::new());
-    files::for_each_line(&command.input, |line, number| {
-        text.clear();
-        command.convert(line, &mut text).map_err(|cause| Error::input(files::name(&command.input), number, cause))?;
-        output.write_all(&text).map_err(|error| output.failure(error))
+    if !command.writes_lines {
+        let mut assembly = Assembly::new(command.base())?;
+        command.for_each_hit(|nodes, score, blame| {
+            assembly.number(nodes).map_err(blame).and_then(|ids| assembly.add(ids, score))
+        })?;
+        return assembly.finish(command.sorts_labels);
+    }
+    let mut output = OutputFile::create(command.output.as_deref())?;
+    command.for_each_hit(|[query, subject], score, _| {
+        let line = [query, b"\t", subject, b"\t", score, b"\n"];
+        line.into_iter().try_for_each(|part| output.write_all(part)).map_err(|error| output.failure(error))
     })?;
     output.finish()
 }
@@ -56,34 +74,59 @@ pub(super) fn run(arguments: &[OsString], _: Log) -> Result<()> {
 impl Command {
     fn parse(arguments: &[OsString]) -> Result<Self> {
         let (mut command, mut options) = (Self::default(), Options::new("mcxdeblast", arguments));
-        let (mut input, mut is_table, mut is_abc) = (None, false, false);
+        let (mut input, mut is_table) = (None, false);
         let scores = [("e", Score::EValue), ("b", Score::Bits), ("r", Score::BitsPerResidue)];
         while let Some(name) = options.advance()? {
             // This tool takes one dash or two.
             match name.strip_prefix('-').map(|name| name.trim_start_matches('-')) {
                 None | Some("") if input.is_none() => input = Some(options.current()),
                 Some("m9") => is_table = true,
-                Some("line-mode") => is_abc = options.choice(&[("abc", true)])?,
+                Some("line-mode") => command.writes_lines = options.choice(&[("abc", true)])?,
                 Some("score") => command.score = options.choice(&scores)?,
                 Some("ecut") => command.cuts[Score::EValue as usize] = options.number()?,
                 Some("bcut") => command.cuts[Score::Bits as usize] = options.number()?,
                 Some("rcut") => command.cuts[Score::BitsPerResidue as usize] = options.number()?,
-                Some("out") => command.output = options.path()?,
+                Some("o" | "out") => command.output = options.path()?,
+                Some("sort") => command.sorts_labels = options.choice(&[("o", false), ("a", true)])?,
+                Some("xi-dat") => command.endings[0] = Some(options.value()?.into()),
+                Some("xo-dat") => command.endings[1] = Some(options.value()?.into()),
                 _ => return Err(options.unsupported()),
             }
         }
-        match input.filter(|_| is_table && is_abc) {
+        match input.filter(|input| is_table && (command.writes_lines || *input != "-" && command.output.is_none())) {
             Some(input) => Ok(Self { input: input.into(), ..command }),
-            None => {
-                Err(Error::Setting("mcxdeblast is supported only as `mcxdeblast --m9 --line-mode=abc FILE`".into()))
-            }
+            None => Err(Error::Setting(
+                "mcxdeblast needs --m9 and a file, and --line-mode=abc to read standard input or to take --out".into(),
+            )),
         }
     }
 
-    /// Appends the output for one line of the table.
-    fn convert(&self, line: &[u8], out: &mut Vec<u8>) -> Result<(), String> {
+    /// What the names of the files for mcxassemble begin with.
+    fn base(&self) -> OsString {
+        let [taken, added] = &self.endings;
+        let is_taken = taken.is_some() && self.input.extension() == taken.as_deref();
+        let mut base = OsString::from(if is_taken { self.input.with_extension("") } else { self.input.clone() });
+        added.iter().for_each(|ending| base.extend([".".as_ref(), ending.as_os_str()]));
+        base
+    }
+
+    /// Gives `take` each hit's query and subject, its score, and a way to blame its line.
+    fn for_each_hit(
+        &self,
+        mut take: impl FnMut([&[u8]; 2], &[u8], &dyn Fn(String) -> Error) -> Result<()>,
+    ) -> Result<()> {
+        let mut score = Vec::new();
+        files::for_each_line(&self.input, |line, number| {
+            let blame = |cause| Error::input(files::name(&self.input), number, cause);
+            score.clear();
+            self.convert(line, &mut score).map_err(blame)?.map_or(Ok(()), |nodes| take(nodes, &score, &blame))
+        })
+    }
+
+    /// Gives a line's query and subject, unless it has no hit, and appends its score.
+    fn convert<'a>(&self, line: &'a [u8], out: &mut Vec<u8>) -> Result<Option<[&'a [u8]; 2]>, String> {
         if line.starts_with(b"#") || line.trim_ascii().is_empty() {
-            return Ok(());
+            return Ok(None);
         }
         let mut words = line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
         let [Some(query), Some(subject), _, Some(length), .., Some(e_value), Some(bits)] =
@@ -98,14 +141,12 @@ impl Command {
                 Some(number(bits)? / number(length)?).filter(|ratio| ratio.is_finite()).unwrap_or(0.0)
             }
         };
-        [query, b"\t", subject, b"\t"].into_iter().for_each(|part| out.extend(part));
         match self.score {
             _ if score <= self.cuts[self.score as usize] => out.push(b'0'),
             Score::Bits => out.extend(bits),
             _ => push_general(out, score, DIGITS),
         }
-        out.push(b'\n');
-        Ok(())
+        Ok(Some([query, subject]))
     }
 }
 

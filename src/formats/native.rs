@@ -16,6 +16,7 @@ mod writer;
 
 use std::io::{Cursor, Read};
 
+pub(crate) use columns::most_nodes;
 pub(crate) use matrix::{Domain, MAX_ID, Matrix};
 pub(crate) use number::{push_general, push_integer};
 pub(crate) use tab::Tab;

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use crate::support::{Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES};
+use crate::support::{PROGRAM, Run, Scratch, TRIANGLE_CLUSTERS, TRIANGLES};
 
 const PATH: &str = "a b 1\nb c 1\nc d 1\nd e 1\n";
 const HITS: &str = "\
@@ -193,7 +193,9 @@ fn what_is_not_supported_is_refused_by_name() {
         ("mcl t --abc -o out -abc-tf '#knn(2)'", "-abc-tf"),
         ("mcl t -o out --abc-neg-log", "--abc-neg-log"),
         ("mcl --abc t -o out", "--abc"),
-        ("mcxload -sif t -o out", "-sif"),
+        ("mcxload -packed t -o out", "-packed"),
+        ("mcxload -sif t -o out -write-tab n", "both axes"),
+        ("mcxload -123 t -o out -write-tab n", "no labels"),
         ("mcxload -abc t -o out --stream-split --stream-mirror", "--stream-split"),
         ("mcxdump -imx t -o out --newick", "--newick"),
         ("mcxdeblast --m9=yes --line-mode=abc t", "--m9=yes"),
@@ -230,4 +232,59 @@ fn install_can_be_repeated_and_replaces_no_other_program() {
     linked.run("mkdir other; echo real > other/mcxdump").success();
     linked.0.run("compat install other").assert_refused(1, &["other/mcxdump", "not a link"]);
     assert_eq!(linked.run("ls other; cat other/mcxdump").success(), "mcxdump\nreal\n");
+}
+
+#[test]
+fn perl_can_run_mcxdeblast_wherever_the_program_is() {
+    let linked = Linked::with("hits", HITS);
+    let moved =
+        format!("mkdir \"it's here\"; cp '{PROGRAM}' \"it's here/\"; \"it's here/flowclust\" compat install bin -q");
+    for prepare in ["true", &moved] {
+        let roary = "perl \"$(command -v mcxdeblast)\" -m9 --score=r --line-mode=abc hits | mcl - --abc -I 1.5 -o -";
+        assert_eq!(linked.run(&format!("{prepare}; {roary}")).success(), "q\ts\tt\nu\tv\n");
+    }
+}
+
+#[test]
+fn mcl_alone_says_what_pipelines_look_for_and_options_that_change_nothing_are_accepted() {
+    let linked = Linked::with("t", TRIANGLES);
+    let alone = linked.run("mcl");
+    assert!(alone.stderr.starts_with("[mcl] usage:") && alone.success().is_empty());
+    let options = "-t 1,-analyze y,--show-log=y,-v cls,-v pruning,-q 9,-warn-pct 5,-warn-factor 9,-digits 3,-sparse 2,\
+                   -check-connected y,--check-connected=n,-ti 2,--unchecked";
+    for option in options.split(',') {
+        assert_eq!(linked.run(&format!("mcl t --abc -o - {option}")).success(), TRIANGLE_CLUSTERS, "{option}");
+    }
+}
+
+#[test]
+fn ids_that_are_no_numbers_or_far_too_large_are_refused() {
+    let linked = Linked::new();
+    for (lines, words) in [("0 1\\na 2", "line 2"), ("0 -1", "`-1` is not an id"), ("0 2000000000", "the limit")] {
+        for form in ["-123", "-235", "-235-ai"] {
+            linked.run(&format!("printf '{lines}' | mcxload {form} -")).assert_refused(1, &[words]);
+        }
+    }
+}
+
+#[test]
+fn a_pipelines_own_copy_is_found_replaced_and_brought_back() {
+    let linked = Linked::new();
+    linked
+        .run("mkdir -p pipeline/bin; printf '#!/bin/sh\\necho real\\n' > pipeline/bin/mcl; chmod +x pipeline/bin/mcl")
+        .success();
+    let which = || linked.run(&format!("'{PROGRAM}' compat which pipeline | grep '/mcl$'")).success();
+    let before = which();
+    assert!(
+        before.starts_with("flowclust\tfirst on PATH\t")
+            && before.ends_with("other\tin the folder\tpipeline/bin/mcl\n")
+    );
+    for _ in 0..2 {
+        linked.0.run("compat install --replace pipeline/bin").success();
+    }
+    assert!(which().ends_with("flowclust\tin the folder\tpipeline/bin/mcl\n"));
+    assert!(linked.run("pipeline/bin/mcl --version").success().contains("flowclust"));
+    linked.0.run("compat uninstall pipeline/bin").success();
+    assert_eq!(linked.run("ls pipeline/bin; pipeline/bin/mcl").success(), "mcl\nreal\n");
+    linked.0.run("compat uninstall pipeline/bin").assert_refused(2, &["no link"]);
 }

@@ -262,3 +262,77 @@ fn a_large_similarity_network() {
     let graph = text_of(&project("pipelines/data/uniprot-20k.abc.gz"));
     assert_same(&[("A", graph)], ["mcl A --abc -te 2", "mcxload -abc A --stream-mirror -o G; mcl G -I 4 -te 2"]);
 }
+
+/// Lines of a node and some others, as ids.
+fn lists() -> String {
+    let mut random = fastrand::Rng::with_seed(7);
+    let line = |node: u32| {
+        (0..random.usize(1..6)).fold(node.to_string(), |line, _| format!("{line} {}", random.u32(..50))) + "\n"
+    };
+    (0..40).map(line).collect()
+}
+
+#[test]
+#[ignore = "needs mcl"]
+fn lists_and_ids() {
+    let weighted =
+        lists().lines().map(|line| line.replace(' ', ":2.5\tn").replacen(":2.5", "\tpp", 1) + "\n").collect();
+    let tab = (0..30).map(|node| format!("{node}\t{}\n", 2 * node)).collect();
+    assert_same(
+        &[("N", untidy_graph().replace('n', "")), ("L", lists()), ("S", weighted), ("K", tab)],
+        [
+            "mcxload -123 N -ri max -o -",
+            "mcxload -123 N --stream-mirror -re add -123-max 100; mcxload -123 N -123-max 200 --stream-split",
+            "mcxload -235 L; mcxload -235 L -ri add; mcxload -235-ai L; mcxload -235-ai L -ri max",
+            "mcxload -etc L -write-tabc C -write-tabr R",
+            "mcxload -etc-ai L -write-tabr R; mcxload -etc-ai L -restrict-tabr K; mcxload -etc-ai L -extend-tabr K",
+            "mcxload -etc L -restrict-tabc K -restrict-tabr K",
+            "mcxload -sif S --expect-values -write-tabc C -write-tabr R; mcxload -sif S -write-tabr Q",
+            "mcl L --etc -write-graph W; mcl S --sif --expect-values -o O -write-graph V",
+            "mcl N --abc -I 6 -check-connected y -o O -t 2 -q 9 -v cls --show-log=y -digits 2 -sparse 3 -warn-pct 1",
+        ],
+    );
+}
+
+#[test]
+#[ignore = "needs mcl"]
+fn tables_separators_and_trees() {
+    let styles = [
+        "--dump-table -tab T",
+        "--dump-table --dump-lead-off -digits 3",
+        "--dump-table -sep-field , -sep-lead = --omit-empty --no-loops",
+        "-sep-field ', ' -tab T",
+        "--dump-lines -sep-field , -sep-lead = -sep-value @",
+        "--dump-lines --dump-lead-off",
+        "-dump-sif pp -tab T",
+        "-dump-sifx pp",
+    ];
+    let matrices = styles.map(|style| format!("mcxload -abc U -o G -write-tab T; mcxdump -imx G {style}"));
+    let levels = "mcxload -abc U --stream-mirror -o G -write-tab T; mcl G -I 3 -o C
+                  seq 0 $(($(sed -n 's/^dimensions.*x//p' C) - 1)) | paste - - - | mcxload -235-ai - | cat C - > H";
+    let trees = [
+        "-imx-tree H -tabr T",
+        "-imx-tree H --dump-rlines --no-values -sep-cat next",
+        "-imx-tree H --dump-lines -cat-max 1",
+        "-imx-tree H --dump-rlines -tabr T -split-stem S",
+        "-imx-cat H --dump-rlines",
+        "-icl C -tabr T -sep-field ,",
+    ];
+    assert_same(
+        &[("U", untidy_graph())],
+        matrices.into_iter().chain(trees.map(|tree| format!("{levels}; mcxdump {tree}"))),
+    );
+}
+
+#[test]
+#[ignore = "needs mcl and the shared data"]
+fn mcxdeblasts_files_assemble_into_the_same_matrix() {
+    assert_same(
+        &[("B.tsv", text_of(&data("formats/diamond-outfmt6.tsv")))],
+        [
+            "mcxdeblast --m9 --line-mode=abc B.tsv -o O",
+            "mcxdeblast --m9 B.tsv; rm B.tsv.err; mcxassemble -b B.tsv -r max --map",
+            "mcxdeblast --m9 --sort=a --score=b --bcut=60 --xi-dat=tsv --xo-dat=x B.tsv; rm B.x.err",
+        ],
+    );
+}

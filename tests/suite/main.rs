@@ -7,6 +7,7 @@ mod checkpoint;
 mod cluster_files;
 mod compat;
 mod compat_peers;
+mod compat_pipelines;
 mod correlate;
 mod distributed;
 mod documents;

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::result::Order;
 use crate::algorithms::mcl::{Loops, Mcl, Overlap, Ties};
 use crate::compat::abc::{Logarithm, Weights};
+use crate::compat::lists::Syntax;
 use crate::compat::options::Options;
 use crate::compat::transform::Transform;
 use crate::error::{Error, Result};
@@ -14,7 +15,9 @@ use crate::error::{Error, Result};
 #[derive(Debug, Default)]
 pub(super) struct Command {
     pub input: PathBuf,
-    pub is_abc: bool,
+    /// None for a native matrix.
+    pub syntax: Option<Syntax>,
+    pub has_values: bool,
     pub weights: Weights,
     pub transform: Transform,
     pub keeps_loops: bool,
@@ -24,6 +27,8 @@ pub(super) struct Command {
     pub graph_copy: Option<PathBuf>,
     pub is_binary: bool,
     pub forces_connected: bool,
+    pub checks_connected: bool,
+    pub asks_for_measures: bool,
     pub order: Order,
     pub is_quiet: bool,
     pub question: Option<Question>,
@@ -77,7 +82,10 @@ impl Command {
     /// Applies an option. Each group of options passes on those that it does not know.
     fn set_input(&mut self, name: &str, options: &mut Options) -> Result<()> {
         match name {
-            "--abc" => self.is_abc = true,
+            "--abc" => self.syntax = Some(Syntax::Pair),
+            "--etc" => self.syntax = Some(Syntax::Neighbours),
+            "--sif" => self.syntax = Some(Syntax::Relation),
+            "--expect-values" => self.has_values = true,
             "--abc-neg-log" => self.weights.logarithm = Some(Logarithm::Negative),
             "--abc-neg-log10" => self.weights.logarithm = Some(Logarithm::NegativeDecimal),
             "-abc-tf" => self.weights.transform = options.parsed(Transform::parse_for_lines)?,
@@ -98,7 +106,7 @@ impl Command {
         match name {
             "-I" => settings.inflation = options.real()?,
             "-L" => settings.max_iterations = options.number()?,
-            "-te" => self.threads = Some(options.number::<usize>()?.max(1)),
+            "-t" | "-te" => self.threads = Some(options.number::<usize>()?.max(1)),
             "-scheme" => settings.set_scheme(options.number()?)?,
             "-P" => settings.prune = options.number()?,
             "-p" => match options.real()? {
@@ -127,7 +135,6 @@ impl Command {
     }
 
     fn set_output(&mut self, name: &str, options: &mut Options) -> Result<()> {
-        let topics = [("all", true), ("pruning", false), ("explain", false), ("cls", false), ("clusters", false)];
         match name {
             "-o" => self.output = options.path()?,
             "-odir" => self.naming.folder = options.path()?,
@@ -144,9 +151,23 @@ impl Command {
             "-force-connected" => self.forces_connected = options.yes_or_no()?,
             "-write-graph" => self.graph_copy = options.path()?,
             "--write-binary" => self.is_binary = true,
+            "-check-connected" => self.checks_connected = options.yes_or_no()?,
+            _ => return self.set_messages(name, options),
+        }
+        Ok(())
+    }
+
+    /// None of these changes the clusters.
+    fn set_messages(&mut self, name: &str, options: &mut Options) -> Result<()> {
+        let topics = [("all", true), ("pruning", false), ("explain", false), ("cls", false), ("clusters", false)];
+        match name {
             "-V" => self.is_quiet |= options.choice(&topics)?,
-            "-v" => self.is_quiet = options.choice(&[("all", false)])?,
-            "-q" => self.is_quiet = options.choice(&[("x", true)])?,
+            "-v" => self.is_quiet &= !options.choice(&topics)?,
+            "-q" => self.is_quiet |= options.value()? == "x",
+            "-analyze" | "-append-log" => self.asks_for_measures |= options.yes_or_no()?,
+            "-show-log" | "-cache-mx" => drop(options.yes_or_no()?),
+            "-warn-pct" | "-warn-factor" | "-digits" | "-sparse" | "-ti" => drop(options.real()?),
+            "--unchecked" => {}
             // Its only purpose is to appear in the echoed command line.
             "-annot" => drop(options.value()?),
             _ => return Err(options.unsupported()),
@@ -156,11 +177,14 @@ impl Command {
 
     fn check(&self) -> Result<()> {
         let conflicts = [
-            (self.is_abc && self.tab.is_some(), "-use-tab is not supported with --abc"),
-            (!self.is_abc && !self.weights.is_plain(), "-abc-tf, --abc-neg-log and --abc-neg-log10 need --abc"),
+            (self.syntax.is_some() && self.tab.is_some(), "-use-tab is not supported with --abc"),
             (
-                self.forces_connected && self.settings.overlap == Overlap::Keep,
-                "-force-connected is not supported with -overlap keep",
+                self.syntax.is_none() && !self.weights.is_plain(),
+                "-abc-tf, --abc-neg-log and --abc-neg-log10 need --abc",
+            ),
+            (
+                (self.forces_connected || self.checks_connected) && self.settings.overlap == Overlap::Keep,
+                "-force-connected or -check-connected is not supported with -overlap keep",
             ),
         ];
         match conflicts.into_iter().find(|&(holds, _)| holds) {
@@ -180,10 +204,11 @@ impl Command {
         })
     }
 
-    /// Where the clusters go as they were before `-force-connected` split them, if the output is a file.
-    pub fn unsplit_output(&self) -> Option<PathBuf> {
+    /// Where the other clusters go if some are not connected, provided that the output is a file: those before
+    /// `-force-connected` split them, or those that `-check-connected` would have made.
+    pub fn other_output(&self) -> Option<PathBuf> {
         let mut path = Some(self.output()).filter(|path| path != "-" && !path.starts_with("/dev"))?;
-        path.as_mut_os_string().push("-rags");
+        path.as_mut_os_string().push(if self.forces_connected { "-rags" } else { "-coco" });
         Some(path)
     }
 

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::command::Command;
 use crate::compat::arcs::{GraphFunction, rewrite};
+use crate::compat::lists::Syntax;
 use crate::compat::loader::Loader;
 use crate::compat::{abc, files};
 use crate::error::Result;
@@ -35,7 +36,7 @@ impl Input {
         };
         // The parallel loader is leaner, but has no place for loops, negative weights or one-way arcs.
         let needs_matrix = command.keeps_loops || command.graph_copy.is_some() || !command.transform.is_empty();
-        let input = if command.is_abc && !needs_matrix {
+        let input = if command.syntax == Some(Syntax::Pair) && !needs_matrix {
             let admit = |(.., weight): abc::Line| Some(without_negatives(weight));
             Self::of_graph(abc::read_graph(
                 &command.input,
@@ -65,9 +66,9 @@ impl Input {
     }
 
     fn through_matrix(command: &Command, context: &Context, log: Log, admit: impl Fn(f64) -> f64) -> Result<Self> {
-        let (mut matrix, tab) = if command.is_abc {
-            let mut loader = Loader { mirrors: true, ..Loader::default() };
-            (loader.read(&command.input, &command.weights, log)?, Some(loader.columns.into_tab()))
+        let (mut matrix, tab) = if let Some(syntax) = command.syntax {
+            let mut loader = Loader { syntax, has_values: command.has_values, mirrors: true, ..Loader::default() };
+            (loader.read(&command.input, &command.weights, log)?, loader.columns.into_tab())
         } else {
             let tab = command.tab.as_deref().map(files::read_tab).transpose()?;
             (files::read_matrix(&command.input, context.threads, log)?, tab)

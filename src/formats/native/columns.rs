@@ -8,6 +8,11 @@ const FREE_NODES: usize = 1 << 22;
 /// ...and this many more for each column and entry that follows.
 const NODES_PER_ITEM: usize = 100;
 
+/// The most nodes that a file with so many columns and entries may claim.
+pub(crate) fn most_nodes(items: usize) -> usize {
+    FREE_NODES + NODES_PER_ITEM * items
+}
+
 /// A matrix under construction.
 pub(super) struct Columns {
     rows: Domain,
@@ -74,7 +79,7 @@ impl Columns {
         let Self { rows, columns, mut listed, positions, .. } = self;
         let items = listed.entry_count() + positions.len();
         for domain in [&rows, &columns] {
-            if matches!(*domain, Domain::Counted(count) if count > FREE_NODES + NODES_PER_ITEM * items) {
+            if matches!(*domain, Domain::Counted(count) if count > most_nodes(items)) {
                 return Err(format!("the header claims {} nodes, but only {items} entries follow", domain.len()));
             }
         }
