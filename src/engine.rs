@@ -20,7 +20,7 @@ mod thread;
 pub(crate) use batch::cluster;
 #[cfg(test)]
 pub(crate) use batch::cluster_plan;
-pub(crate) use driver::Found;
+pub(crate) use driver::Response;
 pub(crate) use resources::Resources;
 pub(crate) use stats::Stats;
 pub(crate) use task::{HistoryUse, Task};

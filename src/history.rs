@@ -23,4 +23,4 @@ pub(crate) use flows::History;
 pub(crate) use readers::Reader;
 pub(crate) use record::{ALL_COLUMNS, columns_in};
 pub(crate) use root::{Site, remove_files_from};
-pub(crate) use track::Version;
+pub(crate) use track::Edition;

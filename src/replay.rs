@@ -18,20 +18,20 @@ mod change;
 mod column_set;
 mod differences;
 mod findings;
-mod keeper;
 mod parcels;
 mod phase;
 mod reach;
 mod recorder;
+mod replayer;
 mod rounds;
 mod sources;
 mod start;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use change::{ArcSource, Change, Halt, Outcome, Reading, Since, Terms};
-pub(crate) use column_set::ColumnSet;
-pub(crate) use keeper::{HistoryPlace, Keeper};
 pub(crate) use buffers::Recorder;
+pub(crate) use change::{ArcSource, Change, Halt, Outcome, Parameters, Reading, Since};
+pub(crate) use column_set::ColumnSet;
 pub(crate) use findings::Findings;
-pub(crate) use rounds::{Replay, Step};
+pub(crate) use replayer::{HistoryPlace, Replayer};
+pub(crate) use rounds::{Next, Replay};

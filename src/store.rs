@@ -42,7 +42,7 @@ pub(crate) use component::{Component, ComponentId};
 pub(crate) use database::Store;
 pub(crate) use dendrograms::Dendrograms;
 pub(crate) use feed::Position;
-pub(crate) use giant::{GiantCounts, Address, NodeBlock, node_stamp, row_stamp};
+pub(crate) use giant::{Address, GiantCounts, NodeBlock, node_stamp, row_stamp};
 pub(crate) use head::{Counts, Head, Published};
 pub(crate) use index::Index;
 pub(crate) use listing::Listing;

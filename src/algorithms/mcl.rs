@@ -27,7 +27,7 @@ use crate::kernel::mcl::Rules;
 use crate::operators::{
     Expanded, assemble, begin_replays, expand, fetch, label, recall, replay, save, split, start, until_converged,
 };
-use crate::replay::{Change, HistoryPlace, Keeper, Outcome};
+use crate::replay::{Change, HistoryPlace, Outcome, Replayer};
 use crate::runtime::{Context, EpochStream, LoopStream};
 
 pub(super) fn dataflow<'scope>(
@@ -59,9 +59,9 @@ pub(crate) fn replays<'scope>(
 ) -> Result<EpochStream<'scope, Outcome>> {
     let (rules, text) = (settings.rules(), Algorithm::Mcl(settings.clone()).to_text()?);
     let (place, own_context) = (place.clone(), Arc::clone(context));
-    let keeper = move || Keeper::new(&place, rules, &text, &own_context);
+    let replayer = move || Replayer::new(&place, rules, &text, &own_context);
     Ok(begin_replays(changes).iterate(|first, next| {
-        let (phases, outcomes) = recall(first.concat(next), keeper, context);
+        let (phases, outcomes) = recall(first.concat(next), replayer, context);
         (advance(phases, &rules, context).record(), outcomes)
     }))
 }

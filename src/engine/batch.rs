@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::mpsc::channel;
 
 use super::dataflow::Dataflow;
-use super::driver::{Found, Request, Submission, drive};
+use super::driver::{Request, Response, Submission, drive};
 use crate::algorithms::Algorithm;
 use crate::algorithms::mcl::check_room;
 use crate::blocks::Plan;
@@ -103,7 +103,7 @@ pub(crate) fn cluster_plan(
     };
     let mut all = Output::default();
     drive(&dataflow, workers, &submissions, |found| {
-        if let Found::Clusters(output) = found {
+        if let Response::Clusters(output) = found {
             all = output;
         }
     })?;

@@ -23,7 +23,7 @@ pub(super) enum Request {
 }
 
 /// The answer to a request.
-pub(crate) enum Found {
+pub(crate) enum Response {
     Clusters(Output),
     Replayed(Outcome),
 }
@@ -47,15 +47,15 @@ pub(super) fn drive(
     dataflow: &Dataflow<'_>,
     workers: usize,
     requests: &Receiver<Request>,
-    mut report: impl FnMut(Found),
+    mut report: impl FnMut(Response),
 ) -> Result<()> {
     let lead = |worker: &mut Worker| {
         let (handles, replays) = dataflow.build(worker)?;
         let mut driver = Driver { handles, replays, worker, dataflow };
         while let Some(request) = driver.next(requests)? {
             report(match request {
-                Request::Cluster(submission) => Found::Clusters(driver.run(submission)?),
-                Request::Replay(change) => Found::Replayed(driver.replay(change)?),
+                Request::Cluster(submission) => Response::Clusters(driver.run(submission)?),
+                Request::Replay(change) => Response::Replayed(driver.replay(change)?),
             });
         }
         Ok(())

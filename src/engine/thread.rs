@@ -7,7 +7,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{self, JoinHandle};
 
 use super::dataflow::Dataflow;
-use super::driver::{Found, Request, Submission, drive};
+use super::driver::{Request, Response, Submission, drive};
 use super::task::{Planner, Task};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
@@ -30,7 +30,7 @@ impl DriverThread {
         context: &Arc<Context>,
         algorithm: &Algorithm,
         history: HistoryPlace,
-        report: impl Fn(Result<Found>) + Send + 'static,
+        report: impl Fn(Result<Response>) + Send + 'static,
     ) -> Result<Self> {
         algorithm.check()?;
         let (planner, (requests, inbox)) = (Planner::new(context), channel());
@@ -92,7 +92,7 @@ fn run(
     context: &Arc<Context>,
     history: &HistoryPlace,
     requests: &Receiver<Request>,
-    report: &dyn Fn(Found),
+    report: &dyn Fn(Response),
 ) -> Result<()> {
     let algorithm = Algorithm::from_text(&all_gather(context, settings)?[0])
         .map_err(|cause| Error::Peer(format!("process 0 sent unknown settings: {cause}")))?;

@@ -9,7 +9,7 @@ use std::sync::Mutex;
 use bytemuck::{Pod, cast_slice_mut};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::space::{Space, rounded};
+use super::space::{FreeSpace, rounded};
 use crate::locks::lock;
 use crate::memory::Size;
 use crate::runtime::wire::{Decoder, Wire, encoded};
@@ -63,15 +63,17 @@ pub(super) struct HistoryFile {
 }
 
 struct Room {
-    space: Space,
+    space: FreeSpace,
     /// Extents that only the saved history uses. They are kept until the next is saved, so that a kill loses neither.
     retired: Vec<Extent>,
     keeps_saved: bool,
+    has_met_limit: bool,
 }
 
 impl HistoryFile {
     pub fn new(file: File, limit: u64) -> Self {
-        let room = Room { space: Space::new(HEADER_BYTES), retired: Vec::new(), keeps_saved: true };
+        let room =
+            Room { space: FreeSpace::new(HEADER_BYTES), retired: Vec::new(), keeps_saved: true, has_met_limit: false };
         Self { file, limit, room: Mutex::new(room) }
     }
 
@@ -80,9 +82,16 @@ impl HistoryFile {
         lock(&self.room).space.end
     }
 
+    pub fn has_met_limit(&self) -> bool {
+        lock(&self.room).has_met_limit
+    }
+
     pub fn write(&self, bytes: &[u8], hash: u64) -> Result<Extent, Fault> {
         let offset = lock(&self.room).space.take(rounded(bytes.len() as u64), self.limit);
-        let offset = offset.ok_or_else(|| Fault::over(self.limit))?;
+        let offset = offset.ok_or_else(|| {
+            lock(&self.room).has_met_limit = true;
+            Fault::over(self.limit)
+        })?;
         self.file.write_all_at(bytes, offset).map_err(Fault::unwritable)?;
         Ok(Extent { offset, bytes: bytes.len() as u64, hash })
     }
@@ -147,7 +156,7 @@ impl HistoryFile {
 
     /// Takes up what [`Self::unused`] gave just before `root` was written.
     pub fn restore(&self, (end, unused): (u64, Vec<[u64; 2]>), root: Extent) {
-        let mut space = Space::new(end);
+        let mut space = FreeSpace::new(end);
         unused.into_iter().for_each(|[offset, size]| space.free(offset, size));
         space.take_at(root.offset, rounded(root.bytes));
         lock(&self.room).space = space;

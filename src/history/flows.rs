@@ -7,8 +7,8 @@ use super::cache::Cache;
 use super::file::{Extent, Fault, HEADER_BYTES, HistoryFile};
 use super::readers::{Reader, Readers};
 use super::record::{self, ALL_COLUMNS};
-use super::root::{Contents, Header, Site, Root};
-use super::track::{Record, Track, Tracks, Version};
+use super::root::{Contents, Header, Root, Site};
+use super::track::{Edition, Record, Track, Tracks};
 use crate::graph::BLOCK_COLUMNS;
 use crate::kernel::mcl::Block;
 use crate::locks::lock;
@@ -100,9 +100,9 @@ impl History {
         Self::empty(self.site, self.file, self.memory, [0; 2])
     }
 
-    /// Gives the disk back, and leaves a note that a graph of this many arcs did not fit.
+    /// Gives the disk back, and leaves a note if a graph of this many arcs did not fit the limit. A failed write may pass.
     pub fn refuse(self, arcs: u64) {
-        let refused = [self.file.limit, arcs];
+        let refused = if self.file.has_met_limit() { [self.file.limit, arcs] } else { [0; 2] };
         let _ = Self::empty(self.site, self.file, self.memory, refused);
     }
 
@@ -116,15 +116,17 @@ impl History {
         let (blocks, end) = (self.tracks.len().max((columns as usize).div_ceil(BLOCK_COLUMNS)), self.file.end());
         self.tracks.resize_with(blocks, Mutex::default);
         self.readers.grow(blocks);
+        // Even a replay that is rolled back leaves readers among the new columns.
+        self.contents.columns = columns;
         let kept = if end <= ALWAYS_KEPT_BYTES { end } else { end / KEPT_FRACTION };
         self.max_kept_bytes = kept.min(self.file.limit.saturating_sub(end) / 2);
         (self.replaced_bytes, self.is_irrevocable) = Default::default();
     }
 
     /// A block's record in an iteration, and the iteration from which the block stays as it is.
-    pub fn record(&self, version: Version, block: usize, iteration: u32) -> Result<(Record, u32), Fault> {
+    pub fn record(&self, edition: Edition, block: usize, iteration: u32) -> Result<(Record, u32), Fault> {
         let mut tracks = lock(&self.tracks[block]);
-        tracks.get(&self.file, version).map(|track| (track.at(iteration).clone(), track.steps.len() as u32))
+        tracks.get(&self.file, edition).map(|track| (track.at(iteration).clone(), track.steps.len() as u32))
     }
 
     /// A record's block, with at least the `wanted` columns.
@@ -149,17 +151,17 @@ impl History {
     /// Replaces a block in `iteration`. If it `lasts`, the track must end there, and all later iterations get it too.
     pub fn put(
         &self,
-        version: Version,
+        edition: Edition,
         (index, iteration): (usize, u32),
         block: Block,
         lasts: bool,
     ) -> Result<(), Fault> {
-        let (record, mut tracks) = (self.keep(version, Arc::new(block))?, lock(&self.tracks[index]));
-        let track = tracks.get_mut(&self.file, version)?;
+        let (record, mut tracks) = (self.keep(edition, Arc::new(block))?, lock(&self.tracks[index]));
+        let track = tracks.get_mut(&self.file, edition)?;
         while track.steps.len() < iteration as usize {
-            track.steps.push(match version {
-                Version::Exact => self.keep(version, self.load(&track.limit, ALL_COLUMNS)?)?,
-                Version::Draft => track.limit.clone(),
+            track.steps.push(match edition {
+                Edition::Exact => self.keep(edition, self.load(&track.limit, ALL_COLUMNS)?)?,
+                Edition::Draft => track.limit.clone(),
             });
         }
         let replaced = match track.steps.get_mut(iteration as usize) {
@@ -172,14 +174,14 @@ impl History {
         };
         match replaced {
             Record::Held(block) => _ = self.draft_bytes.fetch_sub(block.bytes(), Relaxed),
-            Record::Stored(extent) if version == Version::Exact => self.supersede(&mut tracks, extent, lasts),
+            Record::Stored(extent) if edition == Edition::Exact => self.supersede(&mut tracks, extent, lasts),
             Record::Stored(_) => {}
         }
         Ok(())
     }
 
-    fn keep(&self, version: Version, block: Arc<Block>) -> Result<Record, Fault> {
-        if version == Version::Draft {
+    fn keep(&self, edition: Edition, block: Arc<Block>) -> Result<Record, Fault> {
+        if edition == Edition::Draft {
             self.draft_bytes.fetch_add(block.bytes(), Relaxed);
             return Ok(Record::Held(block));
         }
@@ -239,7 +241,7 @@ impl History {
     }
 
     /// Ends an exact replay, whose flow is now that of the graph with this stamp. The drafts go.
-    pub fn commit(&mut self, stamp: u64, columns: u32, max_iterations: u32) -> Result<(), Fault> {
+    pub fn commit(&mut self, stamp: u64, max_iterations: u32) -> Result<(), Fault> {
         for tracks in &self.tracks {
             let tracks = &mut *lock(tracks);
             self.advance(tracks);
@@ -253,7 +255,7 @@ impl History {
                 (tracks.extent, tracks.settled) = (track.write(&self.file)?, Some(track));
             }
         }
-        (self.contents.stamp, self.contents.columns, self.draft_bytes) = (stamp, columns, 0.into());
+        (self.contents.stamp, self.draft_bytes) = (stamp, 0.into());
         self.save()
     }
 

@@ -1,6 +1,6 @@
 //! Who reads whom: for each block, the blocks of this process that flow to it.
 //!
-//! Rows are only ever added or widened, so the relation holds at least what any version of the flow needs. A row that
+//! Rows are only ever added or widened, so the relation holds at least what any edition of the flow needs. A row that
 //! is no longer true costs a block's being looked at.
 
 use std::sync::Mutex;

@@ -8,7 +8,7 @@ const MIN_STEP: u64 = 16;
 
 /// Gaps, as (offset, size). No two touch, and none touches the end.
 #[derive(Clone, Debug)]
-pub(super) struct Space {
+pub(super) struct FreeSpace {
     by_offset: BTreeMap<u64, u64>,
     by_size: BTreeSet<(u64, u64)>,
     pub end: u64,
@@ -19,7 +19,7 @@ pub(super) fn rounded(bytes: u64) -> u64 {
     bytes.next_multiple_of(MIN_STEP.max((1 << bytes.max(1).ilog2()) / SIZES_PER_DOUBLING))
 }
 
-impl Space {
+impl FreeSpace {
     pub fn new(end: u64) -> Self {
         Self { by_offset: BTreeMap::new(), by_size: BTreeSet::new(), end }
     }
@@ -81,7 +81,7 @@ mod tests {
 
     #[test]
     fn parts_never_overlap_and_all_room_comes_back() {
-        let (mut space, mut random, mut taken) = (Space::new(64), fastrand::Rng::with_seed(1), Vec::new());
+        let (mut space, mut random, mut taken) = (FreeSpace::new(64), fastrand::Rng::with_seed(1), Vec::new());
         for _ in 0..5000 {
             if taken.len() < random.usize(1..200) {
                 let size = rounded(random.u64(1..3000));

@@ -1,4 +1,4 @@
-//! One block's records, iteration by iteration, in up to three versions.
+//! One block's records, iteration by iteration, in up to three editions.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use crate::kernel::mcl::Block;
 
 /// Which flow is read and written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Version {
+pub(crate) enum Edition {
     /// The exact flow, with what the running replay has made of it.
     Exact,
     /// The exact flow, with what provisional replays have made of it. It is only in memory, so it can never
@@ -61,7 +61,7 @@ impl Track {
     }
 }
 
-/// The versions of one block's track.
+/// The editions of one block's track.
 #[derive(Debug, Default)]
 pub(super) struct Tracks {
     /// Where the track was last saved.
@@ -79,13 +79,13 @@ impl Tracks {
         Ok((self.settled.insert(settled), [&mut self.next, &mut self.draft]))
     }
 
-    pub fn get(&mut self, file: &HistoryFile, version: Version) -> Result<&Track, Fault> {
+    pub fn get(&mut self, file: &HistoryFile, edition: Edition) -> Result<&Track, Fault> {
         let (settled, [next, draft]) = self.load(file)?;
-        Ok(if version == Version::Exact { next } else { draft }.as_ref().unwrap_or(settled))
+        Ok(if edition == Edition::Exact { next } else { draft }.as_ref().unwrap_or(settled))
     }
 
-    pub fn get_mut(&mut self, file: &HistoryFile, version: Version) -> Result<&mut Track, Fault> {
+    pub fn get_mut(&mut self, file: &HistoryFile, edition: Edition) -> Result<&mut Track, Fault> {
         let (settled, [next, draft]) = self.load(file)?;
-        Ok(if version == Version::Exact { next } else { draft }.get_or_insert_with(|| settled.clone()))
+        Ok(if edition == Edition::Exact { next } else { draft }.get_or_insert_with(|| settled.clone()))
     }
 }

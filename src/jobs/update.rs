@@ -20,6 +20,9 @@ use crate::store::{Listing, Published, Store};
 
 pub(crate) const HISTORY_HELP: &str = "The most disk for the history that makes updates of large components quick; 0 keeps none [default: half of what is free]";
 
+/// The mark of a state that has only some parts of the graph that it starts from.
+const UNFINISHED_START: &str = "unfinished start";
+
 const HELD_CHANGES_BYTES: usize = 4 << 20;
 
 #[derive(Clone, Debug, clap::Args)]
@@ -29,7 +32,7 @@ pub(crate) struct Update {
     pub state: PathBuf,
     #[arg(long, value_name = "SIZE", help = HISTORY_HELP)]
     pub history: Option<Allowance>,
-    /// The graph files that a state starts from. They are passed over once it has had a commit.
+    /// The graph files that a state starts from. They are passed over once it has had them, or another commit.
     #[arg(skip)]
     pub start: Vec<PathBuf>,
     /// Files of update lines or graphs, or - for standard input; with none, the state is only written
@@ -102,8 +105,10 @@ impl Update {
 
         context.progress.begin("cluster");
         let mut live = opening.start(Pace::default(), self.history(), context)?;
-        if !self.start.is_empty() && live.client.settled()?.head()?.published.epoch == 0 {
-            apply(read(&self.start)?, &live.client, None)?;
+        if !self.start.is_empty() && lacks_start(&live.client)? {
+            let mut start = read(&self.start)?;
+            start.mark_while_unfinished(UNFINISHED_START);
+            apply(start, &live.client, None)?;
         }
         let changes = self.changes.as_ref().map(|_| Spool::new(context.scratch.as_deref(), HELD_CHANGES_BYTES).file());
         let changes = apply(updates, &live.client, changes)?;
@@ -156,6 +161,11 @@ impl Update {
         json["converged"] = (unconverged == 0).into();
         OutputFile::write_with(Some(path), |out| writeln!(out, "{json:#}"))
     }
+}
+
+fn lacks_start(client: &Client) -> Result<bool> {
+    let snapshot = client.settled()?;
+    Ok(snapshot.head()?.published.epoch == 0 || !snapshot.marks::<bool>(UNFINISHED_START)?.is_empty())
 }
 
 /// Settles each part before the next, and adds what it changed to `changes`.

@@ -113,8 +113,10 @@ pub(crate) fn check_options(options: &ReadOptions) -> Result<()> {
 
 /// Reads one of the user's own files, which may be of any size.
 pub(crate) fn read_file(builder: &mut CommitBuilder<'_>, bytes: Bytes, options: &ReadOptions, log: Log) -> Result<()> {
-    let report = builder.read(bytes, options, |_| Ok(()))?;
+    builder.read(bytes, options, |_| Ok(())).map(|report| tell(&report, log))
+}
+
+pub(super) fn tell(report: &ReadReport, log: Log) {
     log.note(&report.summary);
     report.warnings.iter().for_each(|warning| log.warn(warning));
-    Ok(())
 }

@@ -14,12 +14,13 @@ use super::giant::{Departed, Giant, NO_SLOT};
 use super::relation::Relation;
 use super::routing::large_labels;
 use crate::error::Result;
-use crate::store::{Component, ComponentId, Counts, Head, Address, Index, Snapshot, Updates, Writer};
+use crate::runtime::Context;
+use crate::store::{Address, Component, ComponentId, Counts, Head, Index, Snapshot, Updates, Writer};
 
 /// Retracted components are large, so they are merged away eagerly.
 const MERGE_EFFORT: isize = 1000;
 
-/// Components join the giant in lots of about this many nodes, so that they are never all in memory.
+/// Components join the giant in lots of about this many nodes, so that few are in memory at once.
 const LOT_NODES: usize = 1 << 14;
 
 /// What a node's membership takes while it is resident.
@@ -160,12 +161,14 @@ impl EdgeSet {
         large: impl Iterator<Item = (usize, Option<Address>, u64)> + Clone,
     ) -> Result<()> {
         let first_new = giant.counts.slots;
-        let ids =
-            large.clone().filter_map(|(_, address, _)| if let Address::Component(id) = address? { Some(id) } else { None });
+        let ids = large
+            .clone()
+            .filter_map(|(_, address, _)| if let Address::Component(id) = address? { Some(id) } else { None });
         self.move_to_giant(giant, snapshot, ids.collect())?;
         let (mut slots, mut new) = (vec![NO_SLOT; updates.labels().len()], Vec::new());
         for (index, address, key) in large {
-            let now = |address| self.moved.get(&updates.labels()[index]).copied().flatten().map_or(address, Address::from);
+            let now =
+                |address| self.moved.get(&updates.labels()[index]).copied().flatten().map_or(address, Address::from);
             match address.map(now) {
                 Some(Address::Slot(slot)) if slot < giant.counts.slots => slots[index] = slot,
                 Some(_) => return Err(snapshot.damaged("the index misplaces a node")),
@@ -204,9 +207,10 @@ impl EdgeSet {
             }
             let versions = self.load(snapshot, &lot)?;
             let components = Vec::from_iter(versions.iter().map(|(_, version)| Arc::clone(&version.component)));
-            let slots = giant.absorb(snapshot, &components)?..;
+            let slots = giant.absorb(snapshot, &components)?;
             let labels = components.iter().flat_map(|component| component.labels.iter());
-            self.moved.extend(labels.zip(slots).map(|(label, slot)| (label.to_vec(), Some(Address::Slot(slot).into()))));
+            self.moved
+                .extend(labels.zip(slots).map(|(label, slot)| (label.to_vec(), Some(Address::Slot(slot).into()))));
             versions.into_iter().for_each(|(id, version)| self.resident.update(id, version, -1));
             self.take_differences();
         }
@@ -214,9 +218,11 @@ impl EdgeSet {
     }
 
     /// Gives the giant's nodes new slots, if they need them. No replay may be running.
-    pub fn tidy_giant(&mut self, snapshot: &Snapshot) -> Result<()> {
-        let Some(giant) = self.giant.as_mut().filter(|giant| giant.needs_renumbering()) else { return Ok(()) };
-        giant.renumber(snapshot, |label, slot| _ = self.moved.insert(label.to_vec(), Some(Address::Slot(slot).into())))?;
+    pub fn tidy_giant(&mut self, snapshot: &Snapshot, context: &Context) -> Result<()> {
+        let Some(giant) = self.giant.as_mut().filter(|giant| giant.needs_renumbering(context)) else { return Ok(()) };
+        giant.renumber(snapshot, |label, slot| {
+            _ = self.moved.insert(label.to_vec(), Some(Address::Slot(slot).into()))
+        })?;
         self.counts.replace_giant(giant.counts);
         Ok(())
     }

@@ -21,7 +21,7 @@ pub(super) use self::edit::NO_SLOT;
 pub(super) use self::lag::Lag;
 pub(super) use self::split::Departed;
 use crate::error::{Error, Result};
-use crate::graph::{BLOCK_COLUMNS, Rows, Threads};
+use crate::graph::{BLOCK_COLUMNS, Lists, Threads, cut_into_parts};
 pub(super) use crate::kernel::mcl::MAX_SMALL_NODES;
 use crate::replay::ColumnSet;
 use crate::store::{ArcBlock, Component, GiantCounts, NodeBlock, Row, Snapshot, Writer, node_stamp, row_stamp};
@@ -32,8 +32,9 @@ const MAX_SLOTS: u32 = u32::MAX - BLOCK_COLUMNS as u32;
 /// Rewriting fewer blocks than this is not worth starting threads for.
 const MIN_SHARED_BLOCKS: usize = 64;
 
-/// A component that joins is side by side already, so one of its nodes in this many counts as misplaced.
-const NODES_PER_MISPLACED: usize = 4;
+/// An arc takes this much while it is sorted into a row, with the row that is made of it.
+const BYTES_PER_ARC: usize = 24;
+const MIN_PASS_ARCS: usize = 1 << 18;
 
 pub(super) struct Giant {
     pub counts: GiantCounts,
@@ -102,27 +103,50 @@ impl Giant {
         Arc::make_mut(&mut self.unsaved).nodes_mut(snapshot, slot as usize / BLOCK_COLUMNS)
     }
 
-    /// Takes in whole components, and gives the first of their slots, which follow each other in label order.
-    pub fn absorb(&mut self, snapshot: &Snapshot, components: &[Arc<Component>]) -> Result<u32> {
-        let (first, mut starts) = (self.counts.slots, Vec::new());
+    /// Takes in whole components, and gives the slot of each of their nodes.
+    pub fn absorb(&mut self, snapshot: &Snapshot, components: &[Arc<Component>]) -> Result<Vec<u32>> {
+        let (first, mut slots, mut starts) = (self.counts.slots, Vec::new(), Vec::new());
         for component in components {
-            starts.push(self.counts.slots);
-            self.counts.misplaced += component.len().div_ceil(NODES_PER_MISPLACED) as u64;
-            for ((label, &key), &has_loop) in component.labels.iter().zip(&component.keys).zip(&component.loops) {
-                self.append(snapshot, label, key, has_loop != 0)?;
+            let start = slots.len();
+            starts.push(start);
+            slots.resize(start + component.len(), 0);
+            for node in self.order_component(component).into_iter().map(|node| node as usize) {
+                let (label, has_loop) = (&component.labels[node], component.loops[node] != 0);
+                slots[start + node] = self.append(snapshot, label, component.keys[node], has_loop)?;
             }
         }
         let arcs = components.iter().zip(starts).flat_map(|(component, start)| {
-            let both_ways = component.edges.entries().flat_map(|(a, b, weight)| [(a, b, weight), (b, a, weight)]);
-            both_ways.map(move |(node, target, weight)| (start - first + node, start + target, weight))
+            let slots = &slots[start..];
+            let edges = component.edges.entries().map(|(a, b, weight)| (slots[a as usize], slots[b as usize], weight));
+            edges.flat_map(move |(a, b, weight)| {
+                [(a, b), (b, a)].map(|(node, target)| ((node - first) as usize, (target, weight)))
+            })
         });
-        let (slots, arcs) =
-            (Vec::from_iter(first..self.counts.slots), Rows::grouped((self.counts.slots - first) as usize, arcs));
-        self.rewrite(snapshot, &slots, &|node, row| {
-            row.extend(arcs.row(node));
-            Ok(false)
+        self.rewrite_in_passes(snapshot, &Vec::from_iter(first..self.counts.slots), arcs, &|arcs, row| {
+            row.extend_from_slice(arcs);
+            row.sort_unstable_by_key(|&(target, _)| target);
+            false
         })?;
-        Ok(first)
+        Ok(slots)
+    }
+
+    /// As [`Self::rewrite`]. Each row is edited with its `items`, which come with its place among `slots`, and which are
+    /// gathered for as many rows at once as fit in memory.
+    fn rewrite_in_passes<T: Copy + Default + Sync>(
+        &mut self,
+        snapshot: &Snapshot,
+        slots: &[u32],
+        items: impl Iterator<Item = (usize, T)> + Clone,
+        edit: &(dyn Fn(&[T], &mut Row) -> bool + Sync),
+    ) -> Result<Vec<u32>> {
+        let (mut counts, mut bereft) = (vec![0; slots.len()], Vec::new());
+        items.clone().for_each(|(place, _)| counts[place] += 1);
+        for pass in cut_into_parts(counts.into_iter(), MIN_PASS_ARCS.max(self.memory / BYTES_PER_ARC)) {
+            let within = items.clone().filter(|(place, _)| pass.contains(place));
+            let own = Lists::grouped(pass.len(), within.map(|(place, item)| (place - pass.start, item)));
+            bereft.extend(self.rewrite(snapshot, &slots[pass], &|place, row| Ok(edit(&own[place], row)))?);
+        }
+        Ok(bereft)
     }
 
     /// Edits the rows of `slots`, which ascend, and gives those that have lost an arc.

@@ -4,7 +4,7 @@ use std::sync::Weak;
 use std::sync::mpsc::Sender;
 use std::time::Instant;
 
-use crate::engine::Found;
+use crate::engine::Response;
 use crate::error::Result;
 use crate::formats::ReadOptions;
 use crate::store::{Published, Snapshot, Updates};
@@ -13,7 +13,7 @@ pub(super) enum Message {
     /// Says when it was sent, and is answered with its epoch once durable.
     Commit(Box<Commit>, Instant, Sender<u64>),
     Wait(Waiter),
-    Found(Result<Box<Found>>),
+    Response(Result<Box<Response>>),
     Stop,
 }
 

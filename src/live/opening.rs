@@ -11,7 +11,7 @@ use super::session::Session;
 use super::store_writer::{Pace, StoreWriter};
 use super::weighting::remembered_weighting;
 use crate::algorithms::{Algorithm, Mcl};
-use crate::engine::{DriverThread, Found};
+use crate::engine::{DriverThread, Response};
 use crate::error::{Error, Result};
 use crate::formats::ReadOptions;
 use crate::log::Log;
@@ -103,7 +103,7 @@ fn write(
     context: Arc<Context>,
 ) -> Result<()> {
     let sender = client.writer.clone();
-    let report = move |found: Result<Found>| drop(sender.send(Message::Found(found.map(Box::new))));
+    let report = move |found: Result<Response>| drop(sender.send(Message::Response(found.map(Box::new))));
     // The cause is on record before any client finds its answer missing.
     let record = |error: &Error| drop(client.failure.set(error.to_string()));
     let wants_history = history.limit != Some(0);

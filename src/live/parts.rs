@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::commit_builder::tell;
 use super::{Commit, CommitBuilder};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
@@ -14,7 +15,7 @@ use crate::scratch::{Extent, ScratchFile};
 use crate::store::Updates;
 
 /// Applying updates takes several times their size, so a part is at most this fraction of the budget.
-const BUDGET_FRACTION: u64 = 5;
+const BUDGET_FRACTION: u64 = 8;
 
 /// All that some files hold. It is one commit unless that would not fit the budget.
 pub(crate) struct Parts {
@@ -32,7 +33,8 @@ impl Parts {
         log: Log,
     ) -> Result<Self> {
         let (mut builder, mut waiting, mut failure) = (CommitBuilder::new(algorithm), Vec::new(), None);
-        let file = context.scratch.as_ref().map(ScratchFile::new);
+        // Any other algorithm would cluster a large component whole for each part, and hold it whole in the end.
+        let file = context.scratch.as_ref().filter(|_| algorithm.replayable().is_some()).map(ScratchFile::new);
         let most = context.memory.filter(|_| file.is_some()).map_or(u64::MAX, |budget| budget / BUDGET_FRACTION);
         for path in paths {
             let read = builder.read_with(Bytes::open(path)?, options, |builder, line| {
@@ -42,9 +44,7 @@ impl Parts {
                 }
                 builder.push(line)
             });
-            let report = failure.take().map_or(read, Err)?;
-            log.note(&report.summary);
-            report.warnings.iter().for_each(|warning| log.warn(warning));
+            tell(&failure.take().map_or(read, Err)?, log);
         }
         let mut last = builder.take();
         if let (Some((first, _)), Some(file)) = (waiting.first_mut(), &file) {
@@ -56,6 +56,17 @@ impl Parts {
             ));
         }
         Ok(Self { waiting, last })
+    }
+
+    /// Has the state keep a mark of this name from the first part's commit until the last's.
+    pub fn mark_while_unfinished(&mut self, name: &str) {
+        if let [(first, _), .., (last, _)] = &mut self.waiting[..] {
+            first.marks.push((name.into(), Some(true.into())));
+            last.marks.push((name.into(), None));
+        } else {
+            // An earlier run may have had a smaller budget.
+            self.last.marks.push((name.into(), None));
+        }
     }
 
     pub fn into_commits(self) -> impl Iterator<Item = Result<Commit>> {

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use super::giant::MAX_SMALL_NODES;
 use crate::error::Result;
 use crate::graph::UnionFind;
-use crate::store::{ComponentId, Edit, Address, Updates};
+use crate::store::{Address, ComponentId, Edit, Updates};
 
 /// Whether each label, whose node has one of `addresses` or is new, would be in a large component if `updates` removed
 /// nothing. `size_of` gives a component's nodes.
@@ -14,7 +14,8 @@ pub(super) fn large_labels(
     addresses: &[Option<Address>],
     mut size_of: impl FnMut(ComponentId) -> Result<usize>,
 ) -> Result<Vec<bool>> {
-    let (mut sets, mut sizes, mut first_in) = (UnionFind::new(addresses.len()), vec![0; addresses.len()], HashMap::default());
+    let (mut sets, mut sizes, mut first_in) =
+        (UnionFind::new(addresses.len()), vec![0; addresses.len()], HashMap::default());
     for (address, label) in addresses.iter().zip(0u32..) {
         sizes[label as usize] = match *address {
             None => 1,

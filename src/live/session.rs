@@ -12,7 +12,7 @@ use super::memberships::{Before, Memberships};
 use super::message::{Commit, Mark};
 use super::reclustering::Reclustering;
 use crate::algorithms::Algorithm;
-use crate::engine::{DriverThread, Found};
+use crate::engine::{DriverThread, Response};
 use crate::error::Result;
 use crate::graph::Output;
 use crate::runtime::Context;
@@ -25,7 +25,11 @@ const MAX_JOURNAL_BYTES: u64 = 16 << 20;
 /// What an entry is taken to cost beyond its updates.
 const ENTRY_BYTES: u64 = 256;
 
+/// A reclustering of this many nodes frees enough memory to be worth giving back.
+const MIN_TRIMMED_NODES: usize = 1 << 14;
+
 /// The reclustering that the workers have.
+#[derive(Default)]
 struct Running {
     reclustering: Reclustering,
     before: Option<Before>,
@@ -38,6 +42,7 @@ struct Running {
     replayed: Option<Arc<View>>,
     /// If the giant has a part in it: whether that is exact.
     is_giant_exact: Option<bool>,
+    stale_histories: u32,
 }
 
 pub(super) struct Session {
@@ -177,9 +182,7 @@ impl Session {
             known = widen(&mut reclustering, self.edges.all(&snapshot)?, &snapshot.dendrograms()?);
         }
         let tolerance = tolerance.map(|given| if settles { 0.0 } else { given });
-        let (before, is_cancelled, replayed, is_giant_exact) = Default::default();
-        let mut running =
-            Running { reclustering, before, is_partial, is_cancelled, tolerance, replayed, is_giant_exact };
+        let mut running = Running { reclustering, is_partial, tolerance, ..Running::default() };
         self.start_replay(&mut running, settles)?;
         running.reclustering.counts = self.edges.counts;
         if running.replayed.is_none() {
@@ -194,10 +197,10 @@ impl Session {
     }
 
     /// Takes the workers' answer.
-    pub fn take(&mut self, found: Found) -> Result<()> {
+    pub fn take(&mut self, found: Response) -> Result<()> {
         match found {
-            Found::Clusters(output) => self.finish_reclustering(output),
-            Found::Replayed(outcome) => self.finish_replay(outcome),
+            Response::Clusters(output) => self.finish_reclustering(output),
+            Response::Replayed(outcome) => self.finish_replay(outcome),
         }
     }
 
@@ -240,6 +243,10 @@ impl Session {
             self.flush(&[])?;
             self.edges.evict();
             self.memberships = Memberships::new();
+        }
+        if reclustering.present() >= MIN_TRIMMED_NODES {
+            drop((reclustering, found));
+            crate::memory::trim();
         }
         Ok(())
     }

@@ -95,7 +95,7 @@ impl StoreWriter {
                     commits.push(*commit);
                 }
                 Message::Wait(waiter) => self.waiters.push(waiter),
-                Message::Found(found) => {
+                Message::Response(found) => {
                     self.session.take(*found?)?;
                     self.answer_waiters()?;
                 }

@@ -8,7 +8,7 @@ use super::expand::Expanded;
 use super::leading::on_leaders;
 use crate::error::Error;
 use crate::kernel::mcl::LAST_EXACT_ITERATION;
-use crate::replay::{Change, Findings, Keeper, Outcome, Recorder, Replay, Step};
+use crate::replay::{Change, Findings, Next, Outcome, Recorder, Replay, Replayer};
 use crate::runtime::{Arrival, Context, EpochStream, InProcess, LoopStream, Team, barrier, exchange};
 
 /// What a worker brings to the next round of a replay.
@@ -30,16 +30,16 @@ pub(crate) fn begin_replays(changes: EpochStream<'_, Change>) -> EpochStream<'_,
 }
 
 /// Gives every worker the replay once its next phase is in memory, or else gives worker 0 its outcome.
-/// `keeper` is called on each process's leader, when it first needs one.
+/// `replayer` is called on each process's leader, when it first needs one.
 pub(crate) fn recall<'scope>(
     turns: LoopStream<'scope, Turn>,
-    keeper: impl Fn() -> Keeper + 'static,
+    replayer: impl Fn() -> Replayer + 'static,
     context: &Arc<Context>,
 ) -> (LoopStream<'scope, Arc<Replay>>, LoopStream<'scope, Outcome>) {
     let (is_first, kept) = (turns.scope().index() == 0, Cell::new(None));
     let steps = on_leaders(turns, context, async move |turn: &mut Turn, leaders| {
         let step = match std::mem::replace(turn, Turn::Wait) {
-            Turn::Begin(change) => Replay::begin(kept.take().unwrap_or_else(&keeper), change, leaders).await?,
+            Turn::Begin(change) => Replay::begin(kept.take().unwrap_or_else(&replayer), change, leaders).await?,
             Turn::Resume(replay, found) => {
                 let replay =
                     Arc::into_inner(replay).ok_or_else(|| Error::Internal("a phase is still in use".into()))?;
@@ -48,9 +48,9 @@ pub(crate) fn recall<'scope>(
             Turn::Wait | Turn::End(_) => return Err(Error::Internal("a leader has no replay".into())),
         };
         Ok(match step {
-            Step::Compute(replay) => Some(Arc::new(*replay)),
-            Step::Done(keeper, outcome) => {
-                kept.set(Some(*keeper));
+            Next::Compute(replay) => Some(Arc::new(*replay)),
+            Next::Done(replayer, outcome) => {
+                kept.set(Some(*replayer));
                 *turn = Turn::End(outcome);
                 None
             }

@@ -17,7 +17,7 @@ const LIMIT: u32 = u32::MAX;
 impl Replay {
     /// Every leader must call it, and process 0's gets the links.
     pub(super) async fn read_links(&mut self, leaders: &Leaders) -> Result<Reading> {
-        let all = if self.is_whole() { ColumnSet::all(self.terms.columns) } else { self.pieces(leaders).await? };
+        let all = if self.is_whole() { ColumnSet::all(self.parameters.columns) } else { self.pieces(leaders).await? };
         let mut links = Links::default();
         for (index, columns) in all.blocks().filter(|&(block, _)| self.is_own(block)) {
             let Some(block) = self.checked(self.limit(index)) else { break };
@@ -36,7 +36,7 @@ impl Replay {
     }
 
     fn limit(&self, block: usize) -> Result<std::sync::Arc<Block>, Fault> {
-        self.history.load(&self.history.record(self.version(), block, LIMIT)?.0, ALL_COLUMNS)
+        self.history.load(&self.history.record(self.edition(), block, LIMIT)?.0, ALL_COLUMNS)
     }
 
     /// The pieces around the changed ends and the columns that were asked for.

@@ -67,4 +67,3 @@ impl<T: Default> Pool<T> {
         result
     }
 }
-

@@ -17,7 +17,7 @@ pub(crate) trait ArcSource: Send + Sync {
 
 /// The graph as it now is, and where it differs from the one that the history has. Only process 0 has it.
 pub(crate) struct Change {
-    pub terms: Terms,
+    pub parameters: Parameters,
     pub graph: Arc<dyn ArcSource>,
     /// The nodes whose arcs may differ from those of the last exact replay; for a provisional one, from those of the
     /// last of either kind.
@@ -29,7 +29,7 @@ pub(crate) struct Change {
 
 /// The part of a change that every process must know.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Terms {
+pub(crate) struct Parameters {
     pub columns: u32,
     pub arcs: u64,
     /// A hash of the graph.
@@ -96,7 +96,7 @@ pub(crate) struct Reading {
     pub counters: Counters,
 }
 
-impl Wire for Terms {
+impl Wire for Parameters {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
         let since = match self.since {
             Since::Stamp(stamp) => [0, stamp],

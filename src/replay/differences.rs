@@ -67,7 +67,11 @@ impl Differences {
     }
 
     /// Notes one block's news, and gives the sum of its distances.
-    pub fn note(&mut self, (block, columns, lasts): (usize, u64, bool), distances: &mut impl Iterator<Item = f32>) -> f32 {
+    pub fn note(
+        &mut self,
+        (block, columns, lasts): (usize, u64, bool),
+        distances: &mut impl Iterator<Item = f32>,
+    ) -> f32 {
         self.differing[block] |= columns;
         if lasts {
             self.lasting[block] |= columns;
@@ -118,4 +122,3 @@ impl Differences {
         errors.iter().any(|&error| error > 0.0).then_some(errors)
     }
 }
-

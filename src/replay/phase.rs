@@ -64,4 +64,3 @@ impl Phase {
         new.count_ones() as usize
     }
 }
-

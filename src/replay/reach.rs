@@ -21,7 +21,8 @@ impl Replay {
                 if block >= self.differences.differing.len() {
                     return Err(Error::Peer("a process sent news of a block that does not exist".into()));
                 }
-                let (distance, least) = (self.differences.note(news, &mut distances), self.terms.tolerance * NEGLIGIBLE);
+                let (distance, least) =
+                    (self.differences.note(news, &mut distances), self.parameters.tolerance * NEGLIGIBLE);
                 if self.is_own(block) {
                     queue.push((block, columns));
                 }
@@ -43,7 +44,7 @@ impl Replay {
                 queue.push((block, reader.columns));
             }
             // From the end of its track on, a block reads the same columns.
-            let end = self.checked(self.history.record(self.version(), block, ended)).map_or(0, |(_, end)| end);
+            let end = self.checked(self.history.record(self.edition(), block, ended)).map_or(0, |(_, end)| end);
             ended < end && reader.reads_from(ended + 1)
         });
         (self.queue, self.iteration) = (queue.drain().collect(), ended + 1);
@@ -51,4 +52,3 @@ impl Replay {
         Ok(())
     }
 }
-

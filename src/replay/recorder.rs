@@ -31,7 +31,7 @@ impl Recorder {
 
     fn try_put(&mut self, replay: &Replay, index: usize, due: u64, (new, moving): (&Block, u64)) -> Result<(), Fault> {
         let (history, iteration) = (&replay.history, replay.iteration);
-        let (record, track_end) = history.record(replay.version(), index, iteration)?;
+        let (record, track_end) = history.record(replay.edition(), index, iteration)?;
         let old = history.load(&record, due)?;
         let differs = |&column: &usize| !self.comparer.are_equal(new.column(column), old.column(column));
         let changed = columns_in(due).filter(differs).fold((moving ^ old.moving) & due, |bits, each| bits | 1 << each);
@@ -43,7 +43,7 @@ impl Recorder {
             self.builder.copy(if changed >> column & 1 == 1 { new } else { &old }.column(column));
         }
         let merged = Block { moving: moving & changed | old.moving & !changed, ..self.builder.finish() };
-        let lasts = iteration == replay.keeper.rules.max_iterations || iteration >= track_end && merged.moving == 0;
+        let lasts = iteration == replay.replayer.rules.max_iterations || iteration >= track_end && merged.moving == 0;
 
         let size = replay.phase.sources.size;
         let distance = |column: usize| match (new.column(column), old.column(column)) {
@@ -57,7 +57,7 @@ impl Recorder {
             self.findings.ends.extend(columns_in(changed).flat_map(|column| old.column(column).rows()));
         }
         self.add_readers(replay, index, [&old, new], changed, lasts)?;
-        history.put(replay.version(), (index, iteration), merged, lasts)
+        history.put(replay.edition(), (index, iteration), merged, lasts)
     }
 
     /// Adds the rows that the new columns need and the old ones did not. Most changes need none.
@@ -83,4 +83,3 @@ impl Recorder {
         })
     }
 }
-

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::bounds::Bounds;
 use super::buffers::Pool;
-use super::{Outcome, Recorder, Since, Terms};
+use super::{Outcome, Parameters, Recorder, Since};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Threads};
 use crate::history::{Fault, History, Site, remove_files_from};
@@ -25,7 +25,7 @@ pub(crate) struct HistoryPlace {
     pub limit: Option<u64>,
 }
 
-pub(crate) struct Keeper {
+pub(crate) struct Replayer {
     pub(super) rules: Rules,
     pub(super) context: Arc<Context>,
     /// For the leader's reading and writing, while the other workers wait.
@@ -38,7 +38,7 @@ pub(crate) struct Keeper {
     history: Option<History>,
 }
 
-impl Keeper {
+impl Replayer {
     /// `settings` tell these `rules` from all others.
     pub fn new(place: &HistoryPlace, rules: Rules, settings: &[u8], context: &Arc<Context>) -> Self {
         if context.process == 0 {
@@ -54,14 +54,15 @@ impl Keeper {
         self.context.scratch.as_ref().map_or(self.context.room() as usize, |scratch| scratch.room())
     }
 
-    /// The history, ready for a replay on these terms; or else the answer. All processes get the same.
-    pub(super) async fn take(&mut self, terms: Terms, leaders: &Leaders) -> Result<Result<History, Outcome>> {
+    /// The history, ready for a replay with these parameters; or else the answer. All processes get the same.
+    pub(super) async fn take(&mut self, parameters: Parameters, leaders: &Leaders) -> Result<Result<History, Outcome>> {
         let memory = (self.context.cache_bytes() / 2) as usize;
-        let mut opened = self.history.take().map_or_else(|| History::open(&self.site, memory, terms.arcs), Ok);
-        let is_sound = |history: &&History| terms.tolerance > 0.0 || !history.is_worn();
+        let mut opened = self.history.take().map_or_else(|| History::open(&self.site, memory, parameters.arcs), Ok);
+        let is_sound = |history: &&History| parameters.tolerance > 0.0 || !history.is_worn();
         let all = leaders.all_gather(&opened.as_ref().ok().filter(is_sound).map(|history| history.contents)).await?;
-        let agreed = all[0].filter(|first| all.iter().all(|each| *each == all[0]) && first.columns <= terms.columns);
-        if agreed.is_none() || terms.since == Since::Nothing {
+        let agreed =
+            all[0].filter(|first| all.iter().all(|each| *each == all[0]) && first.columns <= parameters.columns);
+        if agreed.is_none() || parameters.since == Since::Nothing {
             opened = opened.and_then(History::cleared);
             self.bounds.clear();
         }
@@ -74,16 +75,16 @@ impl Keeper {
             }
             (Err(own), fault) => return Ok(Err(fault.unwrap_or(own).into())),
         };
-        if matches!(terms.since, Since::Stamp(stamp) if stamp != history.contents.stamp) {
+        if matches!(parameters.since, Since::Stamp(stamp) if stamp != history.contents.stamp) {
             self.history = Some(history);
             return Ok(Err(Outcome::Stale));
         }
         if history.contents.columns == 0 {
-            let blocks = (terms.columns as usize).div_ceil(BLOCK_COLUMNS);
+            let blocks = (parameters.columns as usize).div_ceil(BLOCK_COLUMNS);
             history.contents.stripe =
                 (blocks / (STRIPES_PER_PROCESS * leaders.processes())).clamp(1, MAX_STRIPE) as u32;
         }
-        history.begin(terms.columns);
+        history.begin(parameters.columns);
         Ok(Ok(history))
     }
 

@@ -3,13 +3,13 @@
 use std::collections::VecDeque;
 use std::sync::Mutex;
 
-use super::keeper::worst;
 use super::differences::Differences;
 use super::phase::Phase;
-use super::{Change, ColumnSet, Findings, Keeper, Outcome, Since, Terms};
+use super::replayer::worst;
+use super::{Change, ColumnSet, Findings, Outcome, Parameters, Replayer, Since};
 use crate::error::{Error, Result};
 use crate::graph::Counters;
-use crate::history::{Fault, History, Version};
+use crate::history::{Edition, Fault, History};
 use crate::locks::lock;
 use crate::runtime::Leaders;
 
@@ -18,9 +18,9 @@ const MIN_SHARED_ITEMS: usize = 16;
 
 /// The leader owns it, and lends it to the workers for each phase.
 pub(crate) struct Replay {
-    pub(super) keeper: Keeper,
+    pub(super) replayer: Replayer,
     pub(super) history: History,
-    pub(super) terms: Terms,
+    pub(super) parameters: Parameters,
     /// Only in process 0.
     pub(super) change: Option<Change>,
     /// The iteration whose matrix is being made.
@@ -39,11 +39,11 @@ pub(crate) struct Replay {
 }
 
 /// What the leader has got to.
-pub(crate) enum Step {
+pub(crate) enum Next {
     /// The workers are to compute the replay's phase.
     Compute(Box<Replay>),
     /// Only process 0's reading has links.
-    Done(Box<Keeper>, Outcome),
+    Done(Box<Replayer>, Outcome),
 }
 
 /// Where a process stands, as bits that all processes combine.
@@ -59,22 +59,22 @@ mod status {
 
 impl Replay {
     /// Every leader must call it, and process 0's with the change.
-    pub async fn begin(mut keeper: Keeper, change: Option<Change>, leaders: &Leaders) -> Result<Step> {
-        let terms = leaders.all_gather(&change.as_ref().map(|change| change.terms)).await?[0];
-        let terms = terms.ok_or_else(|| Error::Peer("process 0 sent no change".into()))?;
-        let history = match keeper.take(terms, leaders).await? {
+    pub async fn begin(mut replayer: Replayer, change: Option<Change>, leaders: &Leaders) -> Result<Next> {
+        let parameters = leaders.all_gather(&change.as_ref().map(|change| change.parameters)).await?[0];
+        let parameters = parameters.ok_or_else(|| Error::Peer("process 0 sent no change".into()))?;
+        let history = match replayer.take(parameters, leaders).await? {
             Ok(history) => history,
-            Err(outcome) => return Ok(Step::Done(Box::new(keeper), outcome)),
+            Err(outcome) => return Ok(Next::Done(Box::new(replayer), outcome)),
         };
         let mut replay = Box::new(Self {
-            keeper,
+            replayer,
             history,
-            terms,
+            parameters,
             change,
             iteration: 0,
             queue: VecDeque::new(),
-            differences: Differences::new(terms.columns),
-            phase: Phase::new(terms.columns),
+            differences: Differences::new(parameters.columns),
+            phase: Phase::new(parameters.columns),
             findings: Findings::default(),
             ends: ColumnSet::default(),
             counters: Counters::default(),
@@ -85,7 +85,7 @@ impl Replay {
     }
 
     /// Takes in what the workers found in the last phase, and goes on until there is another or the replay has ended.
-    pub async fn resume(mut self: Box<Self>, found: Vec<Findings>, leaders: &Leaders) -> Result<Step> {
+    pub async fn resume(mut self: Box<Self>, found: Vec<Findings>, leaders: &Leaders) -> Result<Next> {
         found.into_iter().for_each(|found| self.findings.absorb(found));
         self.phase.clear();
         self.checked(self.history.trim_readers());
@@ -100,13 +100,13 @@ impl Replay {
                 return Ok(self.end(Outcome::TooWide));
             } else if has(status::HAS_QUEUE) {
                 if self.prepare_phase(leaders).await? {
-                    return Ok(Step::Compute(self));
+                    return Ok(Next::Compute(self));
                 }
                 self.phase.clear();
                 continue;
             }
             self.count_iteration();
-            if !has(status::GOES_ON) || self.iteration == self.keeper.rules.max_iterations {
+            if !has(status::GOES_ON) || self.iteration == self.replayer.rules.max_iterations {
                 return self.finish(leaders).await;
             }
             self.begin_iteration(leaders).await?;
@@ -115,7 +115,7 @@ impl Replay {
 
     fn status(&self) -> u64 {
         let halt = self.change.as_ref().map(|change| &*change.halt);
-        let is_too_wide = self.is_provisional() && self.history.has_too_many_drafts(self.keeper.bounds.bytes());
+        let is_too_wide = self.is_provisional() && self.history.has_too_many_drafts(self.replayer.bounds.bytes());
         let bits = [
             (status::HAS_FAULT, self.has_fault()),
             (status::IS_ASKED_TO_HALT, halt.is_some_and(|halt| halt.is_asked())),
@@ -128,9 +128,10 @@ impl Replay {
         bits.into_iter().filter(|&(_, holds)| holds).map(|(bit, _)| bit).sum()
     }
 
-    /// Whether a worker should leave its phase unfinished. With several processes another may be irrevocable.
+    /// Whether a worker should leave its phase unfinished. With several processes a mere request is not
+    /// enough, as another may be unable to roll back.
     pub fn is_abandoned(&self) -> bool {
-        let (context, halt) = (&self.keeper.context, self.change.as_ref().map(|change| &*change.halt));
+        let (context, halt) = (&self.replayer.context, self.change.as_ref().map(|change| &*change.halt));
         let can_roll_back = context.processes == 1 && !self.history.is_irrevocable();
         self.has_fault()
             || context.has_failed()
@@ -138,7 +139,7 @@ impl Replay {
     }
 
     fn count_iteration(&mut self) {
-        let (Findings { chaos, products, ends, .. }, rules) = (&mut self.findings, &self.keeper.rules);
+        let (Findings { chaos, products, ends, .. }, rules) = (&mut self.findings, &self.replayer.rules);
         if !rules.has_converged(std::mem::take(chaos)) {
             self.counters.iterations = rules.max_iterations.min(self.iteration + 1).into();
             self.counters.unconverged = (self.iteration == rules.max_iterations).into();
@@ -147,12 +148,12 @@ impl Replay {
         self.ends.add_all(&std::mem::take(ends));
     }
 
-    async fn finish(mut self: Box<Self>, leaders: &Leaders) -> Result<Step> {
+    async fn finish(mut self: Box<Self>, leaders: &Leaders) -> Result<Next> {
         let reading = self.read_links(leaders).await?;
         if !self.is_provisional() && !self.has_fault() {
-            let saved = self.history.commit(self.terms.stamp, self.terms.columns, self.keeper.rules.max_iterations);
+            let saved = self.history.commit(self.parameters.stamp, self.replayer.rules.max_iterations);
             self.checked(saved);
-            self.keeper.bounds.clear();
+            self.replayer.bounds.clear();
         }
         if leaders.all_gather(&u64::from(self.has_fault())).await?.contains(&1) {
             return self.give_up(leaders).await;
@@ -160,50 +161,50 @@ impl Replay {
         Ok(self.end(Outcome::Read(reading)))
     }
 
-    async fn give_up(mut self: Box<Self>, leaders: &Leaders) -> Result<Step> {
+    async fn give_up(mut self: Box<Self>, leaders: &Leaders) -> Result<Next> {
         let own = lock(&self.fault).clone();
         let fault = worst(own.as_ref(), leaders).await?.unwrap_or(Fault::Damaged);
         match own {
-            Some(Fault::NoRoom(_)) => self.history.refuse(self.terms.arcs),
-            _ => self.keeper.put_back(self.history.cleared().ok()),
+            Some(Fault::NoRoom(_)) => self.history.refuse(self.parameters.arcs),
+            _ => self.replayer.put_back(self.history.cleared().ok()),
         }
-        self.keeper.bounds.clear();
-        Ok(Step::Done(Box::new(self.keeper), fault.into()))
+        self.replayer.bounds.clear();
+        Ok(Next::Done(Box::new(self.replayer), fault.into()))
     }
 
-    fn cancel(mut self: Box<Self>, is_irrevocable: bool) -> Step {
+    fn cancel(mut self: Box<Self>, is_irrevocable: bool) -> Next {
         if is_irrevocable || !self.is_provisional() && self.history.roll_back().is_err() {
-            self.keeper.put_back(self.history.cleared().ok());
-            self.keeper.bounds.clear();
-            return Step::Done(Box::new(self.keeper), Outcome::Cancelled);
+            self.replayer.put_back(self.history.cleared().ok());
+            self.replayer.bounds.clear();
+            return Next::Done(Box::new(self.replayer), Outcome::Cancelled);
         }
         self.end(Outcome::Cancelled)
     }
 
-    fn end(mut self: Box<Self>, outcome: Outcome) -> Step {
-        self.keeper.put_back(Some(self.history));
-        Step::Done(Box::new(self.keeper), outcome)
+    fn end(mut self: Box<Self>, outcome: Outcome) -> Next {
+        self.replayer.put_back(Some(self.history));
+        Next::Done(Box::new(self.replayer), outcome)
     }
 
     pub(super) fn is_provisional(&self) -> bool {
-        self.terms.tolerance > 0.0
+        self.parameters.tolerance > 0.0
     }
 
     pub(super) fn is_whole(&self) -> bool {
-        !matches!(self.terms.since, Since::Stamp(_))
+        !matches!(self.parameters.since, Since::Stamp(_))
     }
 
-    pub(super) fn version(&self) -> Version {
-        if self.is_provisional() { Version::Draft } else { Version::Exact }
+    pub(super) fn edition(&self) -> Edition {
+        if self.is_provisional() { Edition::Draft } else { Edition::Exact }
     }
 
     /// The process that has a block's history.
     pub(super) fn owner(&self, block: usize) -> usize {
-        block / self.history.contents.stripe as usize % self.keeper.context.processes
+        block / self.history.contents.stripe as usize % self.replayer.context.processes
     }
 
     pub(super) fn is_own(&self, block: usize) -> bool {
-        self.keeper.context.processes == 1 || self.owner(block) == self.keeper.context.process
+        self.replayer.context.processes == 1 || self.owner(block) == self.replayer.context.process
     }
 
     pub(super) fn has_fault(&self) -> bool {
@@ -217,7 +218,7 @@ impl Replay {
 
     /// Gives `work` runs of `items`, on all threads if there are many, and joins its results in order.
     pub(super) fn share_out<T: Sync, U: Send>(&self, items: &[T], work: impl Fn(&[T]) -> Vec<U> + Sync) -> Vec<U> {
-        let threads = &self.keeper.threads;
+        let threads = &self.replayer.threads;
         if items.len() < MIN_SHARED_ITEMS || threads.count() == 1 {
             return work(items);
         }

@@ -41,7 +41,7 @@ impl Replay {
             replies[asker].0 = self.recall(&request, &[], true);
         }
         replies[leaders.process()].0 = self.recall(&own, &own_blocks, false);
-        for (block, end, columns) in Parcels::exchange(replies, self.terms.columns, leaders).await? {
+        for (block, end, columns) in Parcels::exchange(replies, self.parameters.columns, leaders).await? {
             (self.phase.sources.blocks[block], self.phase.track_ends[block]) = (columns, end as u32);
         }
         Ok(!self.phase.jobs.is_empty())
@@ -49,13 +49,13 @@ impl Replay {
 
     /// Gives the block of each job.
     fn choose_jobs(&mut self) -> Vec<Arc<Block>> {
-        let room = MIN_PHASE_BYTES.max(self.keeper.room() / ROOM_FRACTION);
+        let room = MIN_PHASE_BYTES.max(self.replayer.room() / ROOM_FRACTION);
         let batch = (room / BYTES_PER_BATCHED_BLOCK).clamp(1, MAX_BATCH);
         let (mut blocks, mut bytes, mut own_bytes) = (Vec::new(), 0, 0);
         // Memory that is used again is quicker than fresh. So a phase goes on past its usual size only if later ones
         // would read its sources again: if those are mostly others' columns, and much of the matrix is queued.
         let queued: usize = self.queue.iter().map(|(_, columns)| columns.count_ones() as usize).sum();
-        let is_wide = WIDE_FRACTION * queued > self.terms.columns as usize;
+        let is_wide = WIDE_FRACTION * queued > self.parameters.columns as usize;
         while bytes < room
             && (bytes < USUAL_PHASE_BYTES || is_wide && bytes > 2 * own_bytes)
             && !self.queue.is_empty()
@@ -63,7 +63,7 @@ impl Replay {
         {
             let batch = Vec::from_iter(self.queue.drain(..batch.min(self.queue.len())));
             let scanned = self.share_out(&batch, |batch| {
-                self.keeper.zeros.lend(|wanted| {
+                self.replayer.zeros.lend(|wanted| {
                     wanted.resize(self.phase.wanted.len(), 0);
                     batch.iter().filter_map(|&queued| self.checked(self.scan(queued, wanted)).flatten()).collect()
                 })
@@ -86,11 +86,11 @@ impl Replay {
 
     /// A queued block's job, if it has one. `wanted` is a zero for each block, before and after.
     fn scan(&self, queued @ (index, columns): (usize, u64), wanted: &mut [u64]) -> Result<Option<Scanned>, Fault> {
-        let (record, _) = self.history.record(self.version(), index, self.iteration - 1)?;
-        let (block, tolerance) = (self.history.load(&record, columns)?, self.terms.tolerance);
+        let (record, _) = self.history.record(self.edition(), index, self.iteration - 1)?;
+        let (block, tolerance) = (self.history.load(&record, columns)?, self.parameters.tolerance);
         let columns = if self.is_provisional() {
             let errors = self.differences.errors(queued, &block, tolerance);
-            errors.map_or(0, |errors| self.keeper.bounds.raise((index, self.iteration), &errors, tolerance))
+            errors.map_or(0, |errors| self.replayer.bounds.raise((index, self.iteration), &errors, tolerance))
         } else {
             self.differences.due(queued, &block)
         };
@@ -112,7 +112,7 @@ impl Replay {
     /// or none. If they are `sent`, they have no other columns.
     fn recall(&self, request: &[[u64; 2]], loaded: &[Arc<Block>], sent: bool) -> Vec<(usize, u64, Arc<Block>)> {
         let recall = |&[index, columns]: &[u64; 2]| {
-            let (record, end) = self.history.record(self.version(), index as usize, self.iteration - 1)?;
+            let (record, end) = self.history.record(self.edition(), index as usize, self.iteration - 1)?;
             let job = self.phase.jobs.binary_search_by_key(&(index as usize), |job| job.block).ok();
             let mut block =
                 match job.filter(|&job| columns & !self.phase.jobs[job].columns == 0).and_then(|job| loaded.get(job)) {
@@ -128,4 +128,3 @@ impl Replay {
         self.share_out(request, |request| request.iter().filter_map(|each| self.checked(recall(each))).collect())
     }
 }
-

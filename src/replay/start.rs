@@ -16,10 +16,10 @@ const BLOCKS_PER_THREAD: usize = 32;
 impl Replay {
     pub(super) async fn put_first_columns(&mut self, leaders: &Leaders) -> Result<()> {
         let changed: Vec<(usize, u64)> = match &self.change {
-            Some(_) if self.is_whole() => ColumnSet::all(self.terms.columns).blocks().collect(),
+            Some(_) if self.is_whole() => ColumnSet::all(self.parameters.columns).blocks().collect(),
             change => change.iter().flat_map(|change| change.changed.blocks()).collect(),
         };
-        let mut batches = changed.chunks(BLOCKS_PER_THREAD * self.keeper.threads.count());
+        let mut batches = changed.chunks(BLOCKS_PER_THREAD * self.replayer.threads.count());
         loop {
             let batch = batches.next().filter(|_| !self.is_abandoned());
             if !leaders.all_gather(&u64::from(batch.is_some())).await?.contains(&1) {
@@ -37,9 +37,9 @@ impl Replay {
             for (&(index, columns), block) in batch.into_iter().flatten().zip(made) {
                 parcels[self.owner(index)].0.push((index, columns, Arc::new(block?)));
             }
-            let own = Parcels::exchange(parcels, self.terms.columns, leaders).await?;
+            let own = Parcels::exchange(parcels, self.parameters.columns, leaders).await?;
             let found = self.share_out(&own, |parcels| {
-                self.keeper.recorders.lend(|recorder| {
+                self.replayer.recorders.lend(|recorder| {
                     parcels
                         .iter()
                         .for_each(|(index, columns, block)| recorder.put(self, *index, *columns, Some(block)));
@@ -62,7 +62,7 @@ impl Replay {
         let arcs = change.graph.arcs(index, columns)?;
         for (row, node) in nodes_in(index, columns).enumerate().filter(|&(row, _)| !arcs.targets(row).is_empty()) {
             (builder.len()..node as usize % BLOCK_COLUMNS).for_each(|_| builder.copy(Entries::default()));
-            self.keeper.rules.start.column(self.keeper.context.simd, node, arcs.row(row), column);
+            self.replayer.rules.start.column(self.replayer.context.simd, node, arcs.row(row), column);
             builder.push(column, Entries::default());
         }
         Ok(builder.finish())

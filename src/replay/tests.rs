@@ -6,10 +6,10 @@ use std::sync::mpsc::{Receiver, channel};
 
 use super::*;
 use crate::algorithms::{Algorithm, Mcl};
-use crate::engine::{DriverThread, Found};
+use crate::engine::{DriverThread, Response};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Rows};
-use crate::history::{ALL_COLUMNS, History, Site, Version};
+use crate::history::{ALL_COLUMNS, Edition, History, Site};
 use crate::kernel::mcl::{BlockBuilder, Column, Comparer, Entries, Expander, Links, Matrix};
 use crate::kernel::simd::Path;
 use crate::runtime::Context;
@@ -38,7 +38,7 @@ struct Trial {
     links: BTreeMap<u32, Vec<u32>>,
     folder: tempfile::TempDir,
     driver: DriverThread,
-    answers: Receiver<Result<Found>>,
+    answers: Receiver<Result<Response>>,
 }
 
 impl Trial {
@@ -97,13 +97,13 @@ impl Trial {
     fn replay(&mut self, tolerance: f32, halt: Halt) -> Outcome {
         let (columns, since) = (self.graph.0.len() as u32, Since::Stamp(self.stamp));
         self.driver.replay(Change {
-            terms: Terms { columns, arcs: 1, stamp: self.stamp + 1, since, tolerance },
+            parameters: Parameters { columns, arcs: 1, stamp: self.stamp + 1, since, tolerance },
             graph: Arc::new(self.graph.clone()),
             changed: self.changed.clone(),
             wanted: ColumnSet::default(),
             halt: Arc::new(halt),
         });
-        let Ok(Found::Replayed(outcome)) = self.answers.recv().unwrap() else { panic!("no replay") };
+        let Ok(Response::Replayed(outcome)) = self.answers.recv().unwrap() else { panic!("no replay") };
         outcome
     }
 
@@ -121,7 +121,7 @@ impl Trial {
         for iteration in 0..=rules.max_iterations {
             let mut is_over = true;
             for (index, block) in matrix.blocks.iter().enumerate() {
-                let (record, end) = history.record(Version::Exact, index, iteration).unwrap();
+                let (record, end) = history.record(Edition::Exact, index, iteration).unwrap();
                 let kept = history.load(&record, ALL_COLUMNS).unwrap();
                 let differs =
                     (0..BLOCK_COLUMNS).find(|&each| !comparer.are_equal(kept.column(each), block.column(each)));
@@ -209,6 +209,20 @@ fn with_no_memory_for_caches() {
     let mut context = Context::local(2);
     (context.memory, context.scratch) = (Some(0), Some(Arc::new(Scratch::with_room(1))));
     follow(5, Mcl::default(), context, 6);
+}
+
+#[test]
+fn a_history_that_has_met_more_columns_than_the_graph_has_is_not_used() {
+    let mut trial = Trial::new(6, Mcl::default(), Context::local(1));
+    trial.settle_and_check();
+    let before = trial.graph.clone();
+    trial.graph.0.resize(before.0.len() + BLOCK_COLUMNS, BTreeMap::new());
+    trial.set(1, trial.graph.0.len() as u32 - 1, Some(3.0));
+    assert!(matches!(trial.replay(0.01, Halt::default()), Outcome::Read(_)));
+    (trial.graph, trial.changed) = (before, ColumnSet::all(2));
+    trial.set(0, 1, Some(7.0));
+    assert!(matches!(trial.replay(0.0, Halt::default()), Outcome::Stale));
+    trial.driver.stop();
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::claim::Role;
 use super::records::{Space, describe};
 use super::{
-    Cluster, Counts, GiantCounts, Head, Address, Index, NO_CLUSTER, Published, Snapshot, Store, Updates, node_stamp,
+    Address, Cluster, Counts, GiantCounts, Head, Index, NO_CLUSTER, Published, Snapshot, Store, Updates, node_stamp,
     row_stamp,
 };
 use crate::error::Result;
@@ -90,7 +90,9 @@ impl Snapshot {
             if last.replace(id) != Some(id) {
                 let component = self.component(id)?;
                 let addresses = self.look_up(Index::ComponentOf, &Vec::from_iter(component.labels.iter()))?;
-                self.ensure(addresses.iter().all(|address| address == [id]), || format!("the index misplaces component {id}"))?;
+                self.ensure(addresses.iter().all(|address| address == [id]), || {
+                    format!("the index misplaces component {id}")
+                })?;
                 found.nodes += component.len() as u64;
                 found.edges += component.edges.entry_count() as u64;
             }

@@ -114,7 +114,7 @@ impl ArcSource for View {
     fn arcs(&self, index: usize, columns: u64) -> Result<Rows> {
         let (block, mut rows, mut row) = (self.blocks().arcs(index)?, Rows::default(), Row::new());
         for column in columns_in(columns) {
-            self.blocks().read(&block, column as u32, &mut row)?;
+            self.blocks().read(&block, (index * BLOCK_COLUMNS + column) as u32, &mut row)?;
             rows.push(row.iter().copied());
         }
         Ok(rows)

@@ -5,16 +5,12 @@ use foldhash::HashSet;
 use super::Giant;
 use super::blocks::RowReader;
 use crate::error::Result;
-use crate::graph::{BLOCK_COLUMNS, Lists, cut_into_parts};
+use crate::graph::BLOCK_COLUMNS;
 use crate::live::fold::edit_row;
 use crate::store::{Action, Edit, Row, Snapshot, Updates};
 
 /// Stands for the slot of a label that is not in the giant.
 pub(in crate::live) const NO_SLOT: u32 = u32::MAX;
-
-/// An edit takes this much while it is sorted into a row, with the row that is made of it.
-const BYTES_PER_ARC: usize = 20;
-const MIN_PASS_ARCS: usize = 1 << 20;
 
 impl Giant {
     /// Applies the updates whose ends both have one of `slots`, which are by label. It gives the slots that have lost
@@ -51,15 +47,8 @@ impl Giant {
         let arcs = own.filter(stands).flat_map(|(Edit { ends: [a, b], .. }, index)| {
             [(a, b), (b, a)].map(|(node, target)| (ranks[node as usize] as usize, (slots[target as usize], index)))
         });
-        let mut degrees = vec![0; by_slot.len()];
-        arcs.clone().for_each(|(rank, _)| degrees[rank] += 1);
-        for pass in cut_into_parts(degrees.into_iter(), MIN_PASS_ARCS.max(self.memory / BYTES_PER_ARC)) {
-            let within =
-                arcs.clone().filter(|(rank, _)| pass.contains(rank)).map(|(rank, arc)| (rank - pass.start, arc));
-            let edits = Lists::grouped(pass.len(), within);
-            let rows = Vec::from_iter(by_slot[pass].iter().map(|&label| slots[label]));
-            bereft.extend(self.rewrite(snapshot, &rows, &|node, row| Ok(merge(row, &edits[node], updates)))?);
-        }
+        let rows = Vec::from_iter(by_slot.iter().map(|&label| slots[label]));
+        bereft.extend(self.rewrite_in_passes(snapshot, &rows, arcs, &|edits, row| merge(row, edits, updates))?);
         Ok(bereft)
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::View;
-use crate::replay::{Change, ColumnSet, Since, Terms};
+use crate::replay::{Change, ColumnSet, Parameters, Since};
 
 /// When the arcs of more than one node in this many have changed, an exact answer is as quick as a provisional one.
 const MAX_CHANGED: u64 = 8;
@@ -67,14 +67,14 @@ impl Lag {
             return exact;
         }
         let wanted = if self.is_withheld { exact.wanted } else { ColumnSet::default() };
-        Change { terms: Terms { tolerance, ..exact.terms }, changed: fresh, wanted, ..exact }
+        Change { parameters: Parameters { tolerance, ..exact.parameters }, changed: fresh, wanted, ..exact }
     }
 
     /// An exact replay in place of the one that was last begun.
     pub fn exact(&self, giant: &Arc<View>) -> Change {
         let counts = giant.counts;
         Change {
-            terms: Terms {
+            parameters: Parameters {
                 columns: counts.slots,
                 arcs: counts.arcs,
                 stamp: counts.stamp,

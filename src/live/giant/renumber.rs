@@ -3,16 +3,24 @@
 use std::sync::Arc;
 
 use super::blocks::Blocks;
-use super::{Giant, Lag, MAX_SMALL_NODES};
+use super::{Giant, Lag};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Edge, EdgeSource, Rows, Threads, ends, heavy_edge_order, pack};
 use crate::kernel::mcl::{MAX_ORDERED_EDGES, ORDERING_BYTES_PER_EDGE, locality_order};
-use crate::store::{ArcBlock, Edit, GiantCounts, Row, Snapshot, Updates};
+use crate::runtime::Context;
+use crate::store::{ArcBlock, Component, Edit, GiantCounts, Row, Snapshot, Updates};
 
 /// New slots cost a whole run, so they are given when one node in this many is misplaced, or one slot in this many is
 /// vacant. That is a few runs' cost while the graph doubles.
 const MAX_MISPLACED: u64 = 8;
 const MAX_VACANT: u64 = 2;
+
+/// What renumbering takes: all arcs twice, and each label several times until its cluster is published.
+const BYTES_PER_ARC: u64 = 16;
+const BYTES_PER_NODE: u64 = 400;
+
+/// Fewer nodes than this share their blocks in any order.
+const MIN_ORDERED_NODES: usize = 2 * BLOCK_COLUMNS;
 
 /// Threads share edits in parts of this many.
 const PART_EDITS: usize = 1 << 14;
@@ -24,9 +32,13 @@ struct AllArcs<'a> {
 }
 
 impl Giant {
-    pub fn needs_renumbering(&self) -> bool {
-        let GiantCounts { slots, nodes, misplaced, .. } = self.counts;
-        MAX_MISPLACED * misplaced + MAX_VACANT * (u64::from(slots) - nodes) > slots.into()
+    /// It only brings speed, so it waits if it would not fit the budget.
+    pub fn needs_renumbering(&self, context: &Context) -> bool {
+        let GiantCounts { slots, nodes, arcs, misplaced, .. } = self.counts;
+        MAX_MISPLACED * misplaced + MAX_VACANT * (u64::from(slots) - nodes) > slots.into() && {
+            crate::memory::trim();
+            BYTES_PER_ARC * arcs + BYTES_PER_NODE * nodes <= context.room()
+        }
     }
 
     /// `moved` is given each node's label and new slot.
@@ -60,24 +72,38 @@ impl Giant {
     /// slots, and gives the first. They have no arcs yet.
     pub fn add_nodes(&mut self, snapshot: &Snapshot, updates: &Updates, new: &mut [(usize, u64)]) -> Result<u32> {
         let first = self.counts.slots;
-        // Renumbering would follow at once, so they are ordered now, which saves writing their arcs twice.
-        if new.len() as u64 > 2 * MAX_MISPLACED * u64::from(first).max(MAX_SMALL_NODES as u64 / 16) {
+        if new.len() < MIN_ORDERED_NODES {
+            self.counts.misplaced += new.len() as u64;
+        } else {
             let mut ranks = vec![0; updates.labels().len()];
             let order = self.order(ranks.len(), updates.len(), &NewEdges(updates))?;
             order.into_iter().zip(0u32..).for_each(|(label, rank)| ranks[label as usize] = rank);
             new.sort_unstable_by_key(|&(label, _)| ranks[label]);
-            self.counts.misplaced = first.into();
-        } else {
-            self.counts.misplaced += new.len() as u64;
+            self.counts.misplaced += if first == 0 { 0 } else { drawn_to_others(updates, new) };
         }
         new.iter()
             .try_for_each(|&(label, key)| self.append(snapshot, &updates.labels()[label], key, false).map(drop))?;
         Ok(first)
     }
 
+    /// The order in which a component's nodes get their slots when it joins.
+    pub(super) fn order_component(&mut self, component: &Component) -> Vec<u32> {
+        let (size, edges) = (component.len(), &component.edges);
+        if size < MIN_ORDERED_NODES || !self.can_order_at_once(edges.entry_count()) {
+            // A pair has probably come for the family that it joins. Any other small component is one of its own.
+            self.counts.misplaced += if size < MIN_ORDERED_NODES { u64::from(size <= 2) } else { size as u64 };
+            return (0..size as u32).collect();
+        }
+        locality_order(&Rows::grouped(size, edges.entries().flat_map(|(a, b, _)| [(a, b, 1.0), (b, a, 1.0)])))
+    }
+
+    fn can_order_at_once(&self, edges: usize) -> bool {
+        edges <= MAX_ORDERED_EDGES.min(self.memory / ORDERING_BYTES_PER_EDGE)
+    }
+
     /// As a batch run orders a component.
     fn order(&self, nodes: usize, edge_count: usize, edges: &dyn EdgeSource) -> Result<Vec<u32>> {
-        if edge_count > MAX_ORDERED_EDGES.min(self.memory / ORDERING_BYTES_PER_EDGE) {
+        if !self.can_order_at_once(edge_count) {
             return heavy_edge_order(nodes, edges, &Threads::new(self.threads));
         }
         let (mut all, mut buffer) = (Vec::with_capacity(edge_count), Vec::new());
@@ -87,6 +113,17 @@ impl Giant {
         let arcs = all.iter().map(ends).flat_map(|(a, b)| [(a, b, 1.0), (b, a, 1.0)]);
         Ok(locality_order(&Rows::grouped(nodes, arcs)))
     }
+}
+
+/// How many of the `new` labels have more edges to other nodes than to each other.
+fn drawn_to_others(updates: &Updates, new: &[(usize, u64)]) -> u64 {
+    let (mut pulls, mut balances) = (vec![1i64; updates.labels().len()], vec![0; updates.labels().len()]);
+    new.iter().for_each(|&(label, _)| pulls[label] = -1);
+    for [a, b] in updates.edits().map(|edit| edit.ends.map(|end| end as usize)).filter(|[a, b]| a != b) {
+        balances[a] += pulls[b];
+        balances[b] += pulls[a];
+    }
+    new.iter().filter(|&&(label, _)| balances[label] > 0).count() as u64
 }
 
 impl AllArcs<'_> {

@@ -9,6 +9,9 @@ use crate::live::giant::{Giant, Lag};
 use crate::live::reclustering::REGION;
 use crate::replay::{Change, Outcome};
 
+/// A history may be of another graph, and then prove damaged. The next is new, so if that fails the disk is at fault.
+const MAX_STALE_HISTORIES: u32 = 2;
+
 impl Session {
     /// Decides what the giant's published clusters are of, once the journal has been applied.
     pub(super) fn recover_giant(&mut self) {
@@ -29,7 +32,7 @@ impl Session {
             return Ok(());
         }
         let snapshot = self.store.snapshot()?;
-        self.edges.tidy_giant(&snapshot)?;
+        self.edges.tidy_giant(&snapshot, &self.context)?;
         let Some(giant) = &mut self.edges.giant else { return Ok(()) };
         let view = Arc::new(giant.view(snapshot));
         let change = giant.lag.begin(&view, running.tolerance.unwrap_or(0.0) as f32);
@@ -39,7 +42,7 @@ impl Session {
     }
 
     fn replay(&mut self, running: &mut Running, change: Change) {
-        running.is_giant_exact = Some(change.terms.tolerance == 0.0);
+        running.is_giant_exact = Some(change.parameters.tolerance == 0.0);
         self.driver.replay(change);
     }
 
@@ -68,7 +71,7 @@ impl Session {
     }
 
     /// Gives the clusters that are known now, or none if the workers have been asked for another replay.
-    fn add_region(&mut self, running: &mut Running, outcome: Outcome) -> Result<Option<Output>> {
+    fn add_region(&mut self, running: &mut Running, mut outcome: Outcome) -> Result<Option<Output>> {
         let (Some(view), Some(Giant { lag, .. }), Some(settings)) =
             (running.replayed.take(), &mut self.edges.giant, self.algorithm.replayable())
         else {
@@ -76,6 +79,10 @@ impl Session {
         };
         if matches!(outcome, Outcome::Stale) {
             lag.forget_history();
+            running.stale_histories += 1;
+            if running.stale_histories > MAX_STALE_HISTORIES {
+                outcome = Outcome::Unavailable("it does not read back as it was written".into());
+            }
         }
         let (mut known, first) = (Output::default(), running.reclustering.present() as NodeId);
         let region = match outcome {

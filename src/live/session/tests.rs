@@ -24,7 +24,7 @@ fn follow_stream(memory: Option<u64>) -> (Vec<Vec<Cluster>>, usize) {
     Store::create(folder.path(), &algorithm).unwrap();
     let store = Arc::new(Store::open(folder.path(), crate::log::Log { quiet: true }).unwrap());
     let (report, reports) = channel();
-    let report = move |found: Result<Found>| drop(report.send(found));
+    let report = move |found: Result<Response>| drop(report.send(found));
     // The workers have a context of their own, so that the budget binds only the cache.
     let history = crate::replay::HistoryPlace { folder: folder.path().into(), limit: None };
     let driver = DriverThread::start(&Arc::new(Context::local(1)), &algorithm, history, report).unwrap();

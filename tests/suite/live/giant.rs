@@ -2,13 +2,14 @@
 
 use std::fs;
 use std::path::PathBuf;
+use std::process::Command;
 
 use serde_json::Value;
 
 use super::model::{Follower, Model};
 use super::server::Server;
-use crate::running::figure;
-use crate::support::{Run, Scratch, planted_graph};
+use crate::running::{figure, wait_until};
+use crate::support::{PROGRAM, Run, Scratch, planted_graph};
 
 const FAMILY: usize = 6;
 
@@ -76,7 +77,7 @@ fn update(scratch: &Scratch, flags: &str, lines: &str) -> Run {
 
 /// Deletes, cuts or damages the history, puts an earlier one back, or leaves it.
 fn tamper(scratch: &Scratch, earlier: &mut Vec<u8>, random: &mut fastrand::Rng) {
-    let Ok(mut bytes) = fs::read(history(scratch)) else { return };
+    let Some(mut bytes) = fs::read(history(scratch)).ok().filter(|bytes| !bytes.is_empty()) else { return };
     match random.u8(..14) {
         0 => return fs::remove_file(history(scratch)).unwrap(),
         1 => bytes.truncate(random.usize(..=bytes.len())),
@@ -257,4 +258,33 @@ fn a_graph_larger_than_the_budget_is_made_a_state_updated_and_listed_within_it()
     let fresh = scratch.write("graph", graph + later).run("mcl graph").success();
     std::thread::scope(|scope| (0..60).for_each(|_| _ = scope.spawn(|| assert!(server.settled() == fresh))));
     server.terminate();
+}
+
+#[test]
+fn a_history_that_could_not_be_written_is_made_once_it_can_be() {
+    let (scratch, (_, graph)) = (Scratch::new(), Chain::new(8, 500));
+    // With its signal ignored, a limit on file size fails a write as a full disk does.
+    let script =
+        format!("trap '' XFSZ; ulimit -f 2500; exec '{PROGRAM}' update --state state graph -I 1.2 --no-output");
+    let run =
+        Run::of(Command::new("sh").current_dir(scratch.write("graph", graph).path("")).args(["-c", &script]), b"");
+    assert!(run.status == Some(0) && run.stderr.contains("it cannot be written"), "{run:?}");
+    assert!(!update(&scratch, "--no-output", "new n1\n").stderr.contains("no history"));
+    assert!(fs::metadata(history(&scratch)).unwrap().len() > 2500 * 512);
+}
+
+#[test]
+#[ignore = "the budget is too small unless optimised"]
+fn a_pipeline_that_is_killed_between_the_parts_of_its_source_goes_on_with_them() {
+    let scratch = Scratch::new();
+    scratch.write("graph", planted_graph(2, 2500, 40, 100));
+    let tables = "[source]\nfiles = ['graph']\n[stream]\nstate = 'state'\n[sinks]\noutput = 'out'\n";
+    let mut first = scratch.write("job.toml", tables).command("run job.toml --memory 100M").spawn().unwrap();
+    wait_until("a part is stored", || {
+        fs::metadata(scratch.path("state/state.redb")).is_ok_and(|file| file.len() > 8 << 20)
+    });
+    std::thread::sleep(std::time::Duration::from_millis(150));
+    first.kill().and_then(|()| first.wait()).unwrap();
+    scratch.run("run job.toml").success();
+    assert!(scratch.read("out") == scratch.run("mcl graph").success());
 }

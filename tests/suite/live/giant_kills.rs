@@ -14,6 +14,9 @@ fn commit(number: usize) -> String {
     let change = match random.u8(..8) {
         0 => format!("- n{a}\n"),
         1 => format!("- n{} n{a}\n", a - 1),
+        // A node that comes back takes a new slot, but keeps its old one when the journal is applied at once.
+        5 => (1..80).map(|node| format!("- back{node}\n")).collect(),
+        6 => (1..80).map(|node| format!("back{node} n{} 0.5\n", b / 10 + node)).collect(),
         2 | 3 => format!("n{a} n{b} 0.1\n"),
         4 => (0..random.usize(..30)).map(|new| format!("= extra{new} n{} 0.5\n", random.usize(..1200))).collect(),
         _ => format!("= n{} n{a} 0.{}\n", a - 1, random.u8(1..10)),
