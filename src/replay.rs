@@ -30,7 +30,7 @@ mod start;
 mod tests;
 
 pub(crate) use buffers::Recorder;
-pub(crate) use change::{ArcSource, Change, Halt, Outcome, Parameters, Reading, Since};
+pub(crate) use change::{ArcSource, BYTES_PER_READ_NODE, Change, Halt, Outcome, Parameters, Reading, Since};
 pub(crate) use column_set::ColumnSet;
 pub(crate) use findings::Findings;
 pub(crate) use replayer::{HistoryPlace, Replayer};

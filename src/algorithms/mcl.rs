@@ -17,9 +17,7 @@ use std::sync::Arc;
 pub(crate) use forecast::{check_room, forecast};
 pub use settings::{Mcl, Ties};
 
-use super::Algorithm;
 use crate::blocks::{Part, Sources};
-use crate::error::Result;
 use crate::graph::Output;
 pub(crate) use crate::kernel::mcl::Loops;
 pub use crate::kernel::mcl::Overlap;
@@ -51,19 +49,20 @@ pub(super) fn dataflow<'scope>(
 }
 
 /// The dataflow that follows changes of a state's large components through the history of their flow.
+/// `text` tells these settings from all others.
 pub(crate) fn replays<'scope>(
     changes: EpochStream<'scope, Change>,
     settings: &Mcl,
+    text: Vec<u8>,
     place: &HistoryPlace,
     context: &Arc<Context>,
-) -> Result<EpochStream<'scope, Outcome>> {
-    let (rules, text) = (settings.rules(), Algorithm::Mcl(settings.clone()).to_text()?);
-    let (place, own_context) = (place.clone(), Arc::clone(context));
+) -> EpochStream<'scope, Outcome> {
+    let (rules, place, own_context) = (settings.rules(), place.clone(), Arc::clone(context));
     let replayer = move || Replayer::new(&place, rules, &text, &own_context);
-    Ok(begin_replays(changes).iterate(|first, next| {
+    begin_replays(changes).iterate(|first, next| {
         let (phases, outcomes) = recall(first.concat(next), replayer, context);
         (advance(phases, &rules, context).record(), outcomes)
-    }))
+    })
 }
 
 /// One iteration.

@@ -55,7 +55,8 @@ impl Dataflow<'_> {
         let Some((settings, place)) = self.algorithm.replayable().zip(self.history) else { return Ok((handles, None)) };
         worker.dataflow::<Epoch, _, _>(|scope| {
             let (changes, stream) = Input::new(scope);
-            let outcomes = Sink::new(replays(stream, settings, place, self.context)?, |kept, new| *kept = Some(new));
+            let outcomes = replays(stream, settings, self.algorithm.to_text()?, place, self.context);
+            let outcomes = Sink::new(outcomes, |kept, new| *kept = Some(new));
             Ok((handles, Some(ReplayHandles { changes, outcomes })))
         })
     }

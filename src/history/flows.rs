@@ -240,6 +240,12 @@ impl History {
         if self.readers.held_bytes() > self.memory { self.readers.write(&self.file, true).map(drop) } else { Ok(()) }
     }
 
+    /// Lets go of the records and readers that are in memory. Only the leader calls it.
+    pub fn empty_caches(&self) -> Result<(), Fault> {
+        *lock(&self.cache) = Cache::new(self.memory.min(MAX_CACHE_BYTES));
+        self.readers.write(&self.file, true).map(drop)
+    }
+
     /// Ends an exact replay, whose flow is now that of the graph with this stamp. The drafts go.
     pub fn commit(&mut self, stamp: u64, max_iterations: u32) -> Result<(), Fault> {
         for tracks in &self.tracks {

@@ -15,7 +15,7 @@ use crate::scratch::{Extent, ScratchFile};
 use crate::store::Updates;
 
 /// Applying updates takes several times their size, so a part is at most this fraction of the budget.
-const BUDGET_FRACTION: u64 = 8;
+const BUDGET_FRACTION: u64 = 12;
 
 /// All that some files hold. It is one commit unless that would not fit the budget.
 pub(crate) struct Parts {

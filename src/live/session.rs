@@ -145,6 +145,15 @@ impl Session {
         let fits_journal = self.journal_bytes <= MIN_JOURNAL_BYTES.max(most);
         let entry = (fits_journal && !updates.is_empty()).then(|| updates.clone());
         self.pending.append(updates);
+        if self.edges.giant.is_some() && !self.is_running() {
+            self.fold_pending()?;
+            // A replay reads the store, so what the commit has loaded would only take its room.
+            if self.is_over_cache() {
+                self.evict(&marks)?;
+                crate::memory::trim();
+                return meanwhile(self);
+            }
+        }
         meanwhile(self)?;
         if !fits_journal {
             return self.flush(&marks);
@@ -239,15 +248,25 @@ impl Session {
             let in_use = narrow(&reclustering, &mut found)?;
             self.publish(&reclustering, before, &found, is_provisional, in_use.as_ref())?;
         }
-        if self.edges.resident_bytes() > self.context.cache_bytes() {
-            self.flush(&[])?;
-            self.edges.evict();
-            self.memberships = Memberships::new();
+        if self.is_over_cache() {
+            self.evict(&[])?;
         }
         if reclustering.present() >= MIN_TRIMMED_NODES {
             drop((reclustering, found));
             crate::memory::trim();
         }
+        Ok(())
+    }
+
+    fn is_over_cache(&self) -> bool {
+        self.edges.resident_bytes() > self.context.cache_bytes()
+    }
+
+    /// Flushes, and lets go of all that is resident. No reclustering may be running.
+    fn evict(&mut self, marks: &[Mark]) -> Result<()> {
+        self.flush(marks)?;
+        self.edges.evict();
+        self.memberships = Memberships::new();
         Ok(())
     }
 

@@ -9,6 +9,9 @@ use crate::error::Result;
 use crate::graph::{Counters, Lists, Rows};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
 
+/// What a node of a [`Reading`] takes until its cluster is published, with its label held several times.
+pub(crate) const BYTES_PER_READ_NODE: u64 = 400;
+
 /// A graph whose nodes are the columns of a matrix. A column that is no node has no arcs.
 pub(crate) trait ArcSource: Send + Sync {
     /// The arcs of each column of a block whose bit is set, in order.

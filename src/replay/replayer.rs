@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::bounds::Bounds;
 use super::buffers::Pool;
-use super::{Outcome, Parameters, Recorder, Since};
+use super::{BYTES_PER_READ_NODE, Outcome, Parameters, Recorder, Since};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Threads};
 use crate::history::{Fault, History, Site, remove_files_from};
@@ -58,7 +58,9 @@ impl Replayer {
     pub(super) async fn take(&mut self, parameters: Parameters, leaders: &Leaders) -> Result<Result<History, Outcome>> {
         let memory = (self.context.cache_bytes() / 2) as usize;
         let mut opened = self.history.take().map_or_else(|| History::open(&self.site, memory, parameters.arcs), Ok);
-        let is_sound = |history: &&History| parameters.tolerance > 0.0 || !history.is_worn();
+        // Making a worn history again only brings speed, and reads every node, so it waits if that would not fit.
+        let can_renew = || BYTES_PER_READ_NODE * u64::from(parameters.columns) <= self.context.room();
+        let is_sound = |history: &&History| parameters.tolerance > 0.0 || !(history.is_worn() && can_renew());
         let all = leaders.all_gather(&opened.as_ref().ok().filter(is_sound).map(|history| history.contents)).await?;
         let agreed =
             all[0].filter(|first| all.iter().all(|each| *each == all[0]) && first.columns <= parameters.columns);

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use super::differences::Differences;
 use super::phase::Phase;
 use super::replayer::worst;
-use super::{Change, ColumnSet, Findings, Outcome, Parameters, Replayer, Since};
+use super::{BYTES_PER_READ_NODE, Change, ColumnSet, Findings, Outcome, Parameters, Replayer, Since};
 use crate::error::{Error, Result};
 use crate::graph::Counters;
 use crate::history::{Edition, Fault, History};
@@ -151,9 +151,17 @@ impl Replay {
     async fn finish(mut self: Box<Self>, leaders: &Leaders) -> Result<Next> {
         let reading = self.read_links(leaders).await?;
         if !self.is_provisional() && !self.has_fault() {
-            let saved = self.history.commit(self.parameters.stamp, self.replayer.rules.max_iterations);
+            // Publishing what was read comes next, and needs the room more.
+            let is_cramped = BYTES_PER_READ_NODE * reading.columns.len() as u64 > self.replayer.context.room();
+            let emptied = if is_cramped { self.history.empty_caches() } else { Ok(()) };
+            let (stamp, max_iterations) = (self.parameters.stamp, self.replayer.rules.max_iterations);
+            let saved = emptied.and_then(|()| self.history.commit(stamp, max_iterations));
             self.checked(saved);
             self.replayer.bounds.clear();
+            if is_cramped {
+                (self.replayer.recorders, self.replayer.zeros) = Default::default();
+                crate::memory::trim();
+            }
         }
         if leaders.all_gather(&u64::from(self.has_fault())).await?.contains(&1) {
             return self.give_up(leaders).await;

@@ -44,8 +44,9 @@ struct Opened {
 pub(crate) struct Store {
     opened: RwLock<Arc<Opened>>,
     folder: Folder,
-    /// The file's length after compaction was last tried.
+    /// The file's length after compaction was last tried, and the length that was expected then.
     compacted_bytes: AtomicU64,
+    expected_bytes: AtomicU64,
     pub log: Log,
 }
 
@@ -130,7 +131,8 @@ impl Store {
     }
 
     fn of(opened: Opened, log: Log) -> Self {
-        Self { folder: opened.folder.clone(), opened: RwLock::new(Arc::new(opened)), compacted_bytes: 0.into(), log }
+        let (folder, (compacted_bytes, expected_bytes)) = (opened.folder.clone(), Default::default());
+        Self { folder, opened: RwLock::new(Arc::new(opened)), compacted_bytes, expected_bytes, log }
     }
 
     fn opened(&self) -> Arc<Opened> {
@@ -182,8 +184,11 @@ impl Store {
     /// redb's own compaction shuts readers out, and a crash in it costs a full repair. So the records are copied
     /// to a new file, which then takes the name.
     pub fn shrink(&self, head: &Head) -> Result<()> {
-        let length = self.bytes();
-        if length <= (4 * head.expected_bytes()).max(2 * self.compacted_bytes.load(Relaxed)) {
+        let (length, expected) = (self.bytes(), head.expected_bytes());
+        // Another try is futile until the file has doubled or its content has halved.
+        let is_futile =
+            length <= 2 * self.compacted_bytes.load(Relaxed) && 2 * expected > self.expected_bytes.load(Relaxed);
+        if length <= 4 * expected || is_futile {
             return Ok(());
         }
         match self.compacted() {
@@ -203,6 +208,7 @@ impl Store {
             Err(error) => self.log.warn(format!("{error}; the state is not compacted")),
         }
         self.compacted_bytes.store(self.bytes(), Relaxed);
+        self.expected_bytes.store(expected, Relaxed);
         Ok(())
     }
 

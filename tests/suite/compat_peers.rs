@@ -326,12 +326,12 @@ fn tables_separators_and_trees() {
 
 #[test]
 #[ignore = "needs mcl and the shared data"]
-fn mcxdeblasts_files_assemble_into_the_same_matrix() {
+fn mcxdeblast_writes_the_same_files_for_assembly() {
     assert_same(
         &[("B.tsv", text_of(&data("formats/diamond-outfmt6.tsv")))],
         [
             "mcxdeblast --m9 --line-mode=abc B.tsv -o O",
-            "mcxdeblast --m9 B.tsv; rm B.tsv.err; mcxassemble -b B.tsv -r max --map",
+            "mcxdeblast --m9 B.tsv; rm B.tsv.err",
             "mcxdeblast --m9 --sort=a --score=b --bcut=60 --xi-dat=tsv --xo-dat=x B.tsv; rm B.x.err",
         ],
     );

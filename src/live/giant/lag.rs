@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::View;
-use crate::replay::{Change, ColumnSet, Parameters, Since};
+use crate::replay::{BYTES_PER_READ_NODE, Change, ColumnSet, Parameters, Since};
 
 /// When the arcs of more than one node in this many have changed, an exact answer is as quick as a provisional one.
 const MAX_CHANGED: u64 = 8;
@@ -53,8 +53,9 @@ impl Lag {
         self.is_changed || settles && self.is_provisional
     }
 
-    /// Begins a replay of the giant as it is now. It is exact if the tolerance is 0, or would gain nothing.
-    pub fn begin(&mut self, giant: &Arc<View>, tolerance: f32) -> Change {
+    /// Begins a replay of the giant as it is now. It is exact if the tolerance is 0, or would gain nothing, or if
+    /// settling all that has gathered could take more than `memory`.
+    pub fn begin(&mut self, giant: &Arc<View>, tolerance: f32, memory: u64) -> Change {
         let fresh = std::mem::take(&mut self.fresh);
         self.unsettled.add_all(&fresh);
         (self.is_changed, self.is_provisional) = (false, true);
@@ -63,7 +64,8 @@ impl Lag {
         }
         let exact = self.exact(giant);
         let is_small = matches!(self.since, Since::Stamp(_)) && MAX_CHANGED * fresh.len() as u64 <= giant.counts.nodes;
-        if tolerance == 0.0 || !is_small {
+        let gathered = self.doubtful.len().max(self.unsettled.len()) as u64;
+        if tolerance == 0.0 || !is_small || BYTES_PER_READ_NODE * gathered > memory {
             return exact;
         }
         let wanted = if self.is_withheld { exact.wanted } else { ColumnSet::default() };

@@ -7,6 +7,7 @@ use super::{Giant, Lag};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Edge, EdgeSource, Rows, Threads, ends, heavy_edge_order, pack};
 use crate::kernel::mcl::{MAX_ORDERED_EDGES, ORDERING_BYTES_PER_EDGE, locality_order};
+use crate::replay::BYTES_PER_READ_NODE;
 use crate::runtime::Context;
 use crate::store::{ArcBlock, Component, Edit, GiantCounts, Row, Snapshot, Updates};
 
@@ -15,9 +16,8 @@ use crate::store::{ArcBlock, Component, Edit, GiantCounts, Row, Snapshot, Update
 const MAX_MISPLACED: u64 = 8;
 const MAX_VACANT: u64 = 2;
 
-/// What renumbering takes: all arcs twice, and each label several times until its cluster is published.
+/// Renumbering holds all arcs twice.
 const BYTES_PER_ARC: u64 = 16;
-const BYTES_PER_NODE: u64 = 400;
 
 /// Fewer nodes than this share their blocks in any order.
 const MIN_ORDERED_NODES: usize = 2 * BLOCK_COLUMNS;
@@ -37,7 +37,7 @@ impl Giant {
         let GiantCounts { slots, nodes, arcs, misplaced, .. } = self.counts;
         MAX_MISPLACED * misplaced + MAX_VACANT * (u64::from(slots) - nodes) > slots.into() && {
             crate::memory::trim();
-            BYTES_PER_ARC * arcs + BYTES_PER_NODE * nodes <= context.room()
+            BYTES_PER_ARC * arcs + BYTES_PER_READ_NODE * nodes <= context.room()
         }
     }
 

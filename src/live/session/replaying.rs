@@ -35,7 +35,7 @@ impl Session {
         self.edges.tidy_giant(&snapshot, &self.context)?;
         let Some(giant) = &mut self.edges.giant else { return Ok(()) };
         let view = Arc::new(giant.view(snapshot));
-        let change = giant.lag.begin(&view, running.tolerance.unwrap_or(0.0) as f32);
+        let change = giant.lag.begin(&view, running.tolerance.unwrap_or(0.0) as f32, self.context.cache_bytes());
         running.replayed = Some(view);
         self.replay(running, change);
         Ok(())

@@ -30,6 +30,20 @@ fn compaction_and_readers_do_not_wait_for_each_other() {
 }
 
 #[test]
+fn a_compacted_file_is_compacted_again_when_its_content_shrinks() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, mut head) = (filled(folder.path(), 10 << 20), Head::default());
+    store.write(true, |writer| writer.put_long(Space::Dendrograms, 2, &vec![7; 30 << 20])).unwrap();
+    store.write(true, |writer| writer.remove_long(Space::Dendrograms, 2).map(drop)).unwrap();
+    head.published.feed_bytes = 5 << 20;
+    store.shrink(&head).unwrap();
+    assert!(store.compacted_bytes.load(Relaxed) > 10 << 20);
+    store.write(true, |writer| writer.remove_long(Space::Dendrograms, 1).map(drop)).unwrap();
+    store.shrink(&Head::default()).unwrap();
+    assert!(store.bytes() < 2 << 20);
+}
+
+#[test]
 fn a_large_file_that_was_not_closed_needs_no_repair_and_a_reader_leaves_it_alone() {
     let [folder, crashed] = [(); 2].map(|()| tempfile::tempdir().unwrap());
     let store = filled(folder.path(), QUICKLY_READ_BYTES);

@@ -262,15 +262,15 @@ fn a_graph_larger_than_the_budget_is_made_a_state_updated_and_listed_within_it()
 
 #[test]
 fn a_history_that_could_not_be_written_is_made_once_it_can_be() {
-    let (scratch, (_, graph)) = (Scratch::new(), Chain::new(8, 500));
+    let (scratch, (_, graph)) = (Scratch::new(), Chain::new(8, 700));
     // With its signal ignored, a limit on file size fails a write as a full disk does.
     let script =
-        format!("trap '' XFSZ; ulimit -f 2500; exec '{PROGRAM}' update --state state graph -I 1.2 --no-output");
+        format!("trap '' XFSZ; ulimit -f 9000; exec '{PROGRAM}' update --state state graph -I 1.2 --no-output");
     let run =
         Run::of(Command::new("sh").current_dir(scratch.write("graph", graph).path("")).args(["-c", &script]), b"");
     assert!(run.status == Some(0) && run.stderr.contains("it cannot be written"), "{run:?}");
     assert!(!update(&scratch, "--no-output", "new n1\n").stderr.contains("no history"));
-    assert!(fs::metadata(history(&scratch)).unwrap().len() > 2500 * 512);
+    assert!(fs::metadata(history(&scratch)).unwrap().len() > 9000 * 512);
 }
 
 #[test]
