@@ -41,7 +41,8 @@ def largest_component(path: Path) -> list[bytes]:
     components: dict[bytes, list[bytes]] = {}
     for node in list(parents):
         components.setdefault(find(node), []).append(node)
-    return sorted(max(components.values(), key=len))
+    largest = max(components.values(), key=len)
+    return sorted(largest)
 
 
 class Trial:
@@ -52,7 +53,9 @@ class Trial:
         self.threads: list[object] = ["--threads", bench.options.threads]
         self.memory: list[object] = ["--memory", bench.options.memory] if bench.options.memory else []
         self.state, self.output = bench.scratch / "state", bench.scratch / "clusters"
-        self.batch: float = bench.in_turn([bench.program, "mcl", self.path, "-o", self.output, *self.threads])[0].seconds
+        self.batch: float = bench.in_turn([bench.program, "mcl", self.path, "-o", self.output, *self.threads])[
+            0
+        ].seconds
         self.expected: bytes = self.output.read_bytes()
         self.nodes: list[bytes] = largest_component(self.path)
         self.random = random.Random(1)
@@ -123,7 +126,9 @@ class Trial:
                 given = set(daemon.clusters(settled=False).splitlines())
                 self.require_fresh(daemon.clusters(settled=True))
                 right = len(given.intersection(self.expected.splitlines())) / self.expected.count(b"\n")
-                note = f"{daemon.peak_megabytes():.0f} MB" + ("" if settled else f"; then {right:.2%} of clusters right")
+                note = f"{daemon.peak_megabytes():.0f} MB" + (
+                    "" if settled else f"; then {right:.2%} of clusters right"
+                )
                 self.report(f"a protein arrives, {'settled' if settled else 'provisional'}", seconds, note)
                 daemon.get(f"/v1/status?settled=true&epoch={daemon.commit(self.removals(self.arrivals))}")
 

@@ -27,6 +27,8 @@ mod spici;
 
 use std::process::ExitCode;
 
+#[cfg(feature = "python")]
+pub(crate) use choice::{Choice, refusal};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use self::lazy::Lazy;
@@ -143,7 +145,7 @@ pub fn main() -> ExitCode {
 }
 
 fn run() -> ExitCode {
-    let arguments: Vec<_> = std::env::args_os().collect();
+    let arguments = crate::invocation::arguments();
     if let Some(tool) = arguments.first().and_then(|program| Tool::called(program)) {
         let log = Log { quiet: false };
         return exit_status(tool.run(&arguments[1..], log), log);

@@ -56,6 +56,7 @@ mod formats;
 pub mod fuzzing;
 mod graph;
 mod history;
+mod invocation;
 mod jobs;
 mod kernel;
 mod live;
@@ -65,6 +66,8 @@ mod log;
 mod memory;
 mod operators;
 mod progress;
+#[cfg(feature = "python")]
+mod python;
 mod replay;
 mod report;
 mod runtime;

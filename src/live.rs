@@ -37,6 +37,8 @@ pub(crate) use client::{Client, Receipt, Totals};
 pub(crate) use commit_builder::{CommitBuilder, check_options, read_file};
 pub(crate) use durations::Durations;
 pub(crate) use message::{Commit, Mark, Wanted};
+#[cfg(feature = "python")]
+pub(crate) use opening::Live;
 pub(crate) use opening::Opening;
 pub(crate) use parts::Parts;
 pub use state::State;

@@ -43,7 +43,7 @@ impl Entry {
 
 /// An algorithm's name and flags, as typed. They are checked when the algorithm is asked for.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Choice {
+pub(crate) struct Choice {
     pub name: Option<String>,
     /// Each flag's long name, and its value if it takes one.
     pub settings: Vec<(String, Option<String>)>,
@@ -70,7 +70,7 @@ impl Choice {
     }
 }
 
-fn refusal(error: clap::Error) -> Error {
+pub(crate) fn refusal(error: clap::Error) -> Error {
     let text = error.to_string();
     let cause = text.split("\n\n").next().unwrap_or_default();
     Error::Setting(cause.trim_start_matches("error: ").to_owned())

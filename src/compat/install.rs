@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use super::TOOLS;
 use crate::error::{Error, Result};
 use crate::formats::OutputFile;
+use crate::invocation;
 use crate::log::Log;
 
 /// Pipelines run this tool as `perl mcxdeblast`. Perl cannot read a binary, but hands a shell script to the shell.
@@ -25,7 +26,7 @@ const MAX_DEPTH: usize = 12;
 /// Makes each tool's name in `folder` start this program. Another program there is refused, or kept aside if it is to
 /// be replaced.
 pub(crate) fn install(folder: &Path, replaces: bool, log: Log) -> Result<()> {
-    let program = std::env::current_exe().map_err(|error| Error::io("cannot find this program", error))?;
+    let program = invocation::program().map_err(|error| Error::io("cannot find this program", error))?;
     let refused = |path: &Path, error| Error::io(format!("cannot make {}", path.display()), error);
     fs::create_dir_all(folder).map_err(|error| refused(folder, error))?;
     let paths = TOOLS.map(|tool| folder.join(tool.name));
@@ -127,7 +128,7 @@ fn is_program(path: &Path) -> bool {
 }
 
 fn is_ours(path: &Path) -> bool {
-    let is_program = |to: PathBuf| to.ends_with("flowclust") || std::env::current_exe().is_ok_and(|own| own == to);
+    let is_program = |to: PathBuf| to.ends_with("flowclust") || invocation::program().is_ok_and(|own| own == to);
     let is_small = path.metadata().is_ok_and(|file| file.is_file() && file.len() <= MAX_SCRIPT_BYTES);
     fs::read_link(path).is_ok_and(is_program)
         || is_small && fs::read(path).is_ok_and(|text| text.starts_with(SCRIPT_START))

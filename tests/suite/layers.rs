@@ -8,7 +8,7 @@ use crate::running::file_names;
 use crate::support::project;
 
 /// Each may use only those before it, as docs/architecture.md says.
-const LAYERS: &str = "error locks progress log memory scratch graph formats kernel runtime blocks history replay operators algorithms engine load store live evaluate report jobs daemon compat cli";
+const LAYERS: &str = "error invocation locks progress log memory scratch graph formats kernel runtime blocks history replay operators algorithms engine load store live evaluate report jobs daemon compat cli python";
 
 /// The Rust files at or under a path.
 fn sources(path: PathBuf) -> Vec<PathBuf> {

@@ -9,8 +9,8 @@ use crate::running::file_names;
 use crate::support::{PROGRAM, Run, Scratch, TRIANGLES, project};
 use crate::usage::commands;
 
-/// Blocks of any other kind could show a command that no test sees.
-const BLOCK_KINDS: [&str; 4] = ["sh", "text", "toml", "json"];
+/// Blocks of any other kind could show a command that no test sees. The package's own tests run the Python.
+const BLOCK_KINDS: [&str; 5] = ["sh", "text", "toml", "json", "python"];
 
 fn pages() -> Vec<PathBuf> {
     let docs = fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -94,7 +94,8 @@ fn what_cannot_be_run_names_real_commands_flags_and_files() {
 
     for page in pages() {
         let code = code_of(&page);
-        for line in code.iter().filter(|(kind, _)| kind != "sh").flat_map(|(_, code)| code.lines()) {
+        for line in code.iter().filter(|(kind, _)| kind != "sh" && kind != "python").flat_map(|(_, code)| code.lines())
+        {
             let (words, place) = (Vec::from_iter(line.split_whitespace()), format!("{}: {line}", page.display()));
             for word in words.iter().filter(|word| !word.contains(['*', '{'])) {
                 let is_ours = ["benches/", "config/", "fuzz/", "tests/", "pipelines/data/", ".ci/"];

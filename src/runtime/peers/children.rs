@@ -15,6 +15,7 @@ use super::handshake::random_bytes;
 use super::hosts::read_secret;
 use super::{Hosts, SECRET_VARIABLE};
 use crate::error::{Error, Result};
+use crate::invocation;
 
 /// Holds a child's rank and then every address, separated by spaces.
 const PLACE_VARIABLE: &str = "FLOWCLUST_CHILD";
@@ -37,10 +38,11 @@ impl Children {
         let addresses = listeners.iter().map(|listener| Ok(listener.local_addr()?.to_string()));
         let hosts = addresses.collect::<io::Result<Vec<_>>>()?;
         let secret = random_bytes()?.map(|byte| format!("{byte:02x}")).concat();
-        let (program, mut children) = (env::current_exe()?, Self::default());
+        let (program, mut children) = (invocation::program()?, Self::default());
+        let arguments = invocation::arguments();
         for (listener, process) in listeners.drain(1..).zip(1..) {
             let mut command = Command::new(&program);
-            command.arg0(env::args_os().next().unwrap_or_default()).args(env::args_os().skip(1));
+            command.arg0(arguments.first().cloned().unwrap_or_default()).args(arguments.iter().skip(1));
             command.env(PLACE_VARIABLE, format!("{process} {}", hosts.join(" "))).env(SECRET_VARIABLE, &secret);
             // Process 0 speaks for all.
             command.stdin(OwnedFd::from(listener)).stdout(Stdio::null()).stderr(Stdio::null());

@@ -1,0 +1,113 @@
+"""Every kind of graph in memory, as arrays. No library is imported: a graph of its kind has brought it."""
+
+import sys
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_WEIGHT: str = "weight"
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Each edge's ends, as places among the labels, and its weight."""
+
+    labels: Sequence[Hashable]
+    firsts: NDArray[np.uint32]
+    seconds: NDArray[np.uint32]
+    weights: NDArray[np.float64]
+
+    def buffers(self) -> tuple[list[bytes], NDArray[np.uint32], NDArray[np.uint32], NDArray[np.float64]]:
+        return [encoded(label) for label in self.labels], self.firsts, self.seconds, self.weights
+
+
+def encoded(label: Hashable) -> bytes:
+    """A label as a file would have it, which settles ties and orders a cluster's members."""
+    return label if isinstance(label, bytes) else str(label).encode(errors="surrogateescape")
+
+
+def decoded(label: bytes) -> str:
+    return label.decode(errors="surrogateescape")
+
+
+def _edges(labels: Sequence[Hashable], firsts: Any, seconds: Any, weights: Any) -> Edges:
+    if np.iscomplexobj(weights):
+        raise ValueError("the weights are complex numbers")
+    ends = [np.ascontiguousarray(each, dtype=np.uint32) for each in (firsts, seconds)]
+    return Edges(labels, ends[0], ends[1], np.ascontiguousarray(weights, dtype=np.float64))
+
+
+def _is_a(graph: object, module: str, name: str) -> bool:
+    return module in sys.modules and isinstance(graph, getattr(sys.modules[module], name))
+
+
+def edges_of(graph: Any, labels: Iterable[Hashable] | None = None) -> Edges:
+    is_sparse = "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(graph)
+    if is_sparse or isinstance(graph, np.ndarray):
+        return _of_matrix(graph, is_sparse, labels)
+    if labels is not None:
+        raise ValueError("`labels` names the rows of a matrix; other graphs have their own")
+    if _is_a(graph, "pandas", "DataFrame") or _is_a(graph, "polars", "DataFrame"):
+        return _of_frame(graph)
+    if _is_a(graph, "networkx", "Graph"):
+        return _of_tuples(graph.edges(data=_WEIGHT, default=1.0), graph.nodes)
+    if _is_a(graph, "igraph", "Graph"):
+        names = graph.vs["name"] if "name" in graph.vs.attributes() else range(graph.vcount())
+        weights = graph.es[_WEIGHT] if _WEIGHT in graph.es.attributes() else np.ones(graph.ecount())
+        ends = np.array(graph.get_edgelist(), dtype=np.uint32).reshape(-1, 2)
+        return _edges(names, ends[:, 0], ends[:, 1], weights)
+    if isinstance(graph, Iterable) and not isinstance(graph, dict | bytes):
+        return _of_tuples(graph, ())
+    raise TypeError(f"a {type(graph).__name__} is not a graph: give a path, a matrix, a frame of edges or tuples")
+
+
+def _of_matrix(matrix: Any, is_sparse: bool, labels: Iterable[Hashable] | None) -> Edges:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"a matrix must be square, and this has the shape {matrix.shape}; give edges as tuples")
+    names: Sequence[Hashable] = range(matrix.shape[0]) if labels is None else list(labels)
+    if len(names) != matrix.shape[0]:
+        raise ValueError(f"there are {len(names)} labels for {matrix.shape[0]} rows")
+    if not is_sparse:
+        dense = np.asarray(matrix)
+        rows, columns = np.nonzero(dense)
+        return _edges(names, rows, columns, dense[rows, columns])
+    by_row = matrix.tocsr()
+    if not by_row.has_canonical_format:
+        # Repeated entries of a sparse matrix stand for their sum.
+        by_row = by_row.copy()
+        by_row.sum_duplicates()
+    rows = np.repeat(np.arange(len(names), dtype=np.uint32), np.diff(by_row.indptr))
+    return _edges(names, rows, by_row.indices, by_row.data)
+
+
+def _of_frame(frame: Any) -> Edges:
+    names = list(frame.columns)
+    if len(names) > 3 and _WEIGHT in names[2:]:
+        names = [*names[:2], _WEIGHT]
+    if len(names) not in (2, 3):
+        raise ValueError("a frame of edges has two columns of nodes and perhaps one of weights; select those")
+    if len(names) == len(frame) and hasattr(frame, "index") and list(frame.index) == names and names[0] != 0:
+        raise ValueError("this frame is a matrix; give `frame.to_numpy(), labels=frame.index`")
+    columns = [frame[name] for name in names]
+    if any((each.isna().any() if hasattr(each, "isna") else each.null_count()) for each in columns):
+        raise ValueError("the frame has missing values")
+    places: dict[Hashable, int] = {}
+    pairs = zip(columns[0].to_list(), columns[1].to_list(), strict=True)
+    ends = np.fromiter((places.setdefault(node, len(places)) for pair in pairs for node in pair), np.uint32)
+    weights = columns[2].to_numpy() if len(columns) == 3 else np.ones(len(frame))
+    return _edges(list(places), ends[0::2], ends[1::2], weights)
+
+
+def _of_tuples(edges: Iterable[Any], nodes: Iterable[Hashable]) -> Edges:
+    places = {node: place for place, node in enumerate(nodes)}
+    ends, weights = [], []
+    for edge in edges:
+        if isinstance(edge, str | bytes) or not hasattr(edge, "__len__") or len(edge) not in (2, 3):
+            raise ValueError(f"an edge is two nodes and perhaps a weight, not {edge!r:.80}")
+        first, second, *weight = edge
+        ends += [places.setdefault(first, len(places)), places.setdefault(second, len(places))]
+        weights.append(weight[0] if weight else 1.0)
+    return _edges(list(places), ends[0::2], ends[1::2], weights)

@@ -1,0 +1,30 @@
+from collections.abc import Callable
+from os import PathLike
+from typing import TypeAlias, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Path: TypeAlias = str | PathLike[str]
+_Show: TypeAlias = Callable[[str, str, float | None], None]
+_Buffers: TypeAlias = tuple[list[bytes], NDArray[np.uint32], NDArray[np.uint32], NDArray[np.float64]]
+
+VERSION: str
+
+class _Clusters(TypedDict):
+    labels: list[bytes]
+    offsets: bytes
+    members: bytes
+    scores: bytes
+    warnings: list[str]
+
+def main(script: _Path, arguments: list[str]) -> int: ...
+def cluster_edges(edges: _Buffers, flags: list[str], show: _Show) -> _Clusters: ...
+def cluster_file(path: _Path, flags: list[str], show: _Show) -> _Clusters: ...
+
+class State:
+    def __init__(self, folder: _Path, flags: list[str]) -> None: ...
+    def apply(self, verb: str, edges: _Buffers) -> int: ...
+    def apply_file(self, path: _Path, flags: list[str]) -> int: ...
+    def clusters(self, show: _Show) -> list[tuple[int, float | None, list[bytes]]]: ...
+    def close(self) -> None: ...

@@ -1,0 +1,75 @@
+"""States pass between Python and the daemon, and the wheel's command is the whole program."""
+
+import os
+import re
+import subprocess
+import sys
+from contextlib import contextmanager
+from urllib.request import urlopen
+
+import flowclust
+import pytest
+from conftest import PROGRAM, as_text, lines, program
+
+
+@contextmanager
+def daemon(state):
+    with subprocess.Popen([PROGRAM, "serve", "--state", state, "--http", "0"], stderr=subprocess.PIPE) as process:
+        try:
+            log = b""
+            while b"ready at epoch" not in log:
+                log += process.stderr.readline() or pytest.fail(log.decode())
+            yield re.search(r"http://\S+", log.decode())[0].rstrip("/")
+        finally:
+            process.terminate()
+    assert process.returncode == 0
+
+
+def test_a_state_is_served_by_the_daemon_and_the_reverse(edges, tmp_path):
+    folder = tmp_path / "state"
+    with flowclust.State(folder, inflation=3) as state:
+        assert state.add_edges(edges) == 1
+        first = state.clusters()
+        with pytest.raises(RuntimeError, match="locked"):
+            flowclust.State(folder)
+    assert list(first) == as_text(flowclust.mcl(edges, inflation=3))
+    with pytest.raises(ValueError, match="closed"):
+        state.clusters()
+    with daemon(folder) as address:
+        assert lines(urlopen(f"{address}/v1/clusters?format=lines").read().decode()) == list(first)
+        urlopen(f"{address}/v1/updates", b"+ x y 1\n")
+    with flowclust.State(folder) as state:
+        later = state.clusters()
+    assert list(later) == as_text(flowclust.mcl([*edges, ("x", "y")], inflation=3))
+    assert later.ids[0] == first.ids[0] and set(later.membership) == {*first.ids, max(first.ids) + 1}
+    with pytest.raises(ValueError, match="fixed when it is made"):
+        flowclust.State(folder, "spici")
+
+
+def test_every_kind_of_change(path, tmp_path):
+    with flowclust.State(tmp_path / "state", history=0) as state:
+        state.add_edges(path, threshold=0.6)
+        assert list(state.clusters()) == lines(program("mcl", path, "--threshold", 0.6))
+        state.remove_nodes(range(120))
+        state.add_edges([("a", "b", 9), ("b", "c", 9), ("c", "d", 9), ("a", "c", 9), ("d", "e", 9), ("x", "y", 1)])
+        state.set_weights([("c", "d", 0.1)])
+        assert state.remove_edges([("y", "x")]) == 5
+        assert list(state.clusters()) == [["a", "b", "c"], ["d", "e"]]
+
+
+def test_the_command_starts_processes_and_stands_in_for_mcl(path, tmp_path):
+    expected = program("mcl", path)
+    assert program("mcl", path, "--processes", 2) == expected
+    assert subprocess.run([PROGRAM, "mcl", path, "-I", "99"], capture_output=True).returncode == 2
+    program("compat", "install", tmp_path / "links")
+    script = 'perl "$(command -v mcxdeblast)" --m9 --line-mode=abc - | mcl - --abc -o -; mcl --version'
+    environment = {"PATH": f"{tmp_path / 'links'}:{os.environ['PATH']}"}
+    hit = "a b 99 9 0 0 1 9 1 9 1e-9 50\n"
+    run = subprocess.run(["sh", "-c", script], input=hit, env=environment, capture_output=True, text=True, check=True)
+    assert run.stdout.startswith("a\tb\nmcl 22-282\nThis is flowclust")
+
+
+def test_numpy_is_all_that_it_needs():
+    script = "import sys, flowclust; assert 'numpy' not in sys.modules; flowclust.mcl([(1, 2)]); print(*sys.modules)"
+    imported = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"scipy", "pandas", "polars", "sklearn", "networkx", "igraph", "matplotlib"}.intersection(imported)
