@@ -37,9 +37,9 @@ pub(crate) use client::{Client, Receipt, Totals};
 pub(crate) use commit_builder::{CommitBuilder, check_options, read_file};
 pub(crate) use durations::Durations;
 pub(crate) use message::{Commit, Mark, Wanted};
-#[cfg(feature = "python")]
-pub(crate) use opening::Live;
 pub(crate) use opening::Opening;
+#[cfg(feature = "python")]
+pub(crate) use opening::{Live, anchored};
 pub(crate) use parts::Parts;
 pub use state::State;
 pub(crate) use store_writer::Pace;

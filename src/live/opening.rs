@@ -1,6 +1,6 @@
 //! Opens a state for updates, and closes it.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};
 use std::thread::{self, JoinHandle};
@@ -131,4 +131,9 @@ impl Drop for Live {
         // All that was acknowledged is durable already.
         let _ = self.close();
     }
+}
+
+/// The folder by a name that still holds when the program that keeps it open changes its working directory.
+pub(crate) fn anchored(folder: &Path) -> Result<PathBuf> {
+    std::path::absolute(folder).map_err(|error| Error::io(format!("cannot find {}", folder.display()), error))
 }

@@ -150,7 +150,6 @@ impl Session {
             // A replay reads the store, so what the commit has loaded would only take its room.
             if self.is_over_cache() {
                 self.evict(&marks)?;
-                crate::memory::trim();
                 return meanwhile(self);
             }
         }
@@ -259,7 +258,10 @@ impl Session {
     }
 
     fn is_over_cache(&self) -> bool {
-        self.edges.resident_bytes() > self.context.cache_bytes()
+        // Where the budget is nearly spent, the cache gives up most of its share.
+        let share = self.context.cache_bytes();
+        let resident = self.edges.resident_bytes();
+        resident > share || resident > share / 4 && self.context.room() < 3 * share / 2
     }
 
     /// Flushes, and lets go of all that is resident. No reclustering may be running.
@@ -267,6 +269,7 @@ impl Session {
         self.flush(marks)?;
         self.edges.evict();
         self.memberships = Memberships::new();
+        crate::memory::trim();
         Ok(())
     }
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Pace;
-use super::opening::{Live, Opening};
+use super::opening::{Live, Opening, anchored};
 use crate::algorithms::Algorithm;
 use crate::error::Result;
 use crate::log::Log;
@@ -40,6 +40,7 @@ pub struct State(Live);
 
 impl State {
     pub(crate) fn open(folder: &Path, algorithm: &Algorithm, context: Context) -> Result<Self> {
+        let folder = &anchored(folder)?;
         let opening = Opening::new(folder, Some(algorithm.clone()), Log { quiet: true })?;
         let history = HistoryPlace { folder: folder.into(), limit: None };
         opening.start(Pace::default(), history, &Arc::new(context)).map(Self)

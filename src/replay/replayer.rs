@@ -58,12 +58,14 @@ impl Replayer {
     pub(super) async fn take(&mut self, parameters: Parameters, leaders: &Leaders) -> Result<Result<History, Outcome>> {
         let memory = (self.context.cache_bytes() / 2) as usize;
         let mut opened = self.history.take().map_or_else(|| History::open(&self.site, memory, parameters.arcs), Ok);
-        // Making a worn history again only brings speed, and reads every node, so it waits if that would not fit.
-        let can_renew = || BYTES_PER_READ_NODE * u64::from(parameters.columns) <= self.context.room();
-        let is_sound = |history: &&History| parameters.tolerance > 0.0 || !(history.is_worn() && can_renew());
-        let all = leaders.all_gather(&opened.as_ref().ok().filter(is_sound).map(|history| history.contents)).await?;
-        let agreed =
-            all[0].filter(|first| all.iter().all(|each| *each == all[0]) && first.columns <= parameters.columns);
+        let all = leaders.all_gather(&opened.as_ref().ok().map(|history| history.contents)).await?;
+        // Making a worn history again only brings speed, and reads every node, so it waits until all have the room.
+        let is_worn = parameters.tolerance == 0.0 && opened.as_ref().is_ok_and(History::is_worn);
+        let is_cramped = || BYTES_PER_READ_NODE * u64::from(parameters.columns) > self.context.room();
+        let is_renewed = any(is_worn, leaders).await? && !any(is_cramped(), leaders).await?;
+        let agreed = all[0].filter(|first| {
+            !is_renewed && all.iter().all(|each| *each == all[0]) && first.columns <= parameters.columns
+        });
         if agreed.is_none() || parameters.since == Since::Nothing {
             opened = opened.and_then(History::cleared);
             self.bounds.clear();
@@ -93,6 +95,11 @@ impl Replayer {
     pub(super) fn put_back(&mut self, history: Option<History>) {
         self.history = history;
     }
+}
+
+/// Whether it holds in any process.
+pub(super) async fn any(own: bool, leaders: &Leaders) -> Result<bool> {
+    Ok(leaders.all_gather(&u64::from(own)).await?.contains(&1))
 }
 
 /// The worst fault that any process has.

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use super::differences::Differences;
 use super::phase::Phase;
-use super::replayer::worst;
+use super::replayer::{any, worst};
 use super::{BYTES_PER_READ_NODE, Change, ColumnSet, Findings, Outcome, Parameters, Replayer, Since};
 use crate::error::{Error, Result};
 use crate::graph::Counters;
@@ -150,20 +150,19 @@ impl Replay {
 
     async fn finish(mut self: Box<Self>, leaders: &Leaders) -> Result<Next> {
         let reading = self.read_links(leaders).await?;
+        // Publishing what was read comes next. It, and the queries that follow, need the room more than the caches do.
+        let context = &self.replayer.context;
+        if context.room() < BYTES_PER_READ_NODE * reading.columns.len() as u64 + 3 * context.cache_bytes() / 2 {
+            self.checked(self.history.empty_caches());
+            (self.replayer.recorders, self.replayer.zeros) = Default::default();
+            crate::memory::trim();
+        }
         if !self.is_provisional() && !self.has_fault() {
-            // Publishing what was read comes next, and needs the room more.
-            let is_cramped = BYTES_PER_READ_NODE * reading.columns.len() as u64 > self.replayer.context.room();
-            let emptied = if is_cramped { self.history.empty_caches() } else { Ok(()) };
-            let (stamp, max_iterations) = (self.parameters.stamp, self.replayer.rules.max_iterations);
-            let saved = emptied.and_then(|()| self.history.commit(stamp, max_iterations));
+            let saved = self.history.commit(self.parameters.stamp, self.replayer.rules.max_iterations);
             self.checked(saved);
             self.replayer.bounds.clear();
-            if is_cramped {
-                (self.replayer.recorders, self.replayer.zeros) = Default::default();
-                crate::memory::trim();
-            }
         }
-        if leaders.all_gather(&u64::from(self.has_fault())).await?.contains(&1) {
+        if any(self.has_fault(), leaders).await? {
             return self.give_up(leaders).await;
         }
         Ok(self.end(Outcome::Read(reading)))

@@ -11,7 +11,7 @@ use crate::graph::{Labels, Lists, NodeId};
 use crate::runtime::wire::{Decoder, Wire};
 
 /// The records of so many bytes are kept from the first reading. The rest are read again as they are written.
-const MAX_HELD_BYTES: usize = 4 << 20;
+const MAX_HELD_BYTES: usize = 2 << 20;
 
 /// What orders a cluster, short of its later members.
 struct Entry {
