@@ -45,6 +45,9 @@ class Clusters(Sequence[list[Any]]):
         place = range(len(self))[index]
         return [self.labels[node] for node in self._members[self._offsets[place] : self._offsets[place + 1]].tolist()]
 
+    def __eq__(self, other: object) -> bool:
+        return list(self) == list(other) if isinstance(other, Clusters | list) else NotImplemented
+
     def __repr__(self) -> str:
         return f"<{len(self)} clusters of {len(self.labels)} nodes; the largest has {self.sizes.max(initial=0)}>"
 

@@ -1,7 +1,7 @@
 """Every kind of graph in memory, as arrays. No library is imported: a graph of its kind has brought it."""
 
 import sys
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +26,9 @@ class Edges:
 
 def encoded(label: Hashable) -> bytes:
     """A label as a file would have it, which settles ties and orders a cluster's members."""
+    # Python takes 1.0 for 1, and a frame's column of integers easily turns to floats.
+    if isinstance(label, float | np.floating) and label.is_integer():
+        label = int(label)
     return label if isinstance(label, bytes) else str(label).encode(errors="surrogateescape")
 
 
@@ -59,9 +62,18 @@ def edges_of(graph: Any, labels: Iterable[Hashable] | None = None) -> Edges:
         weights = graph.es[_WEIGHT] if _WEIGHT in graph.es.attributes() else np.ones(graph.ecount())
         ends = np.array(graph.get_edgelist(), dtype=np.uint32).reshape(-1, 2)
         return _edges(names, ends[:, 0], ends[:, 1], weights)
+    if isinstance(graph, list) and _is_square(graph):
+        raise ValueError("these lists could be a matrix or edges; give `numpy.array(graph)`, or edges as tuples")
     if isinstance(graph, Iterable) and not isinstance(graph, dict | bytes):
         return _of_tuples(graph, ())
     raise TypeError(f"a {type(graph).__name__} is not a graph: give a path, a matrix, a frame of edges or tuples")
+
+
+def _is_square(rows: list[Any]) -> bool:
+    return len(rows) > 1 and all(
+        isinstance(row, list) and len(row) == len(rows) and all(isinstance(each, int | float) for each in row)
+        for row in rows
+    )
 
 
 def _of_matrix(matrix: Any, is_sparse: bool, labels: Iterable[Hashable] | None) -> Edges:
@@ -85,12 +97,16 @@ def _of_matrix(matrix: Any, is_sparse: bool, labels: Iterable[Hashable] | None) 
 
 def _of_frame(frame: Any) -> Edges:
     names = list(frame.columns)
+    if _WEIGHT in names[:2]:
+        raise ValueError("a frame of edges has its nodes in the first two columns; put `weight` after them")
+    if hasattr(frame, "index") and len(names) == len(frame) and list(frame.index) == names:
+        raise ValueError(
+            "this frame could be a matrix; give `frame.to_numpy(), labels=frame.index`, or name its columns"
+        )
     if len(names) > 3 and _WEIGHT in names[2:]:
         names = [*names[:2], _WEIGHT]
     if len(names) not in (2, 3):
         raise ValueError("a frame of edges has two columns of nodes and perhaps one of weights; select those")
-    if len(names) == len(frame) and hasattr(frame, "index") and list(frame.index) == names and names[0] != 0:
-        raise ValueError("this frame is a matrix; give `frame.to_numpy(), labels=frame.index`")
     columns = [frame[name] for name in names]
     if any((each.isna().any() if hasattr(each, "isna") else each.null_count()) for each in columns):
         raise ValueError("the frame has missing values")
@@ -105,7 +121,7 @@ def _of_tuples(edges: Iterable[Any], nodes: Iterable[Hashable]) -> Edges:
     places = {node: place for place, node in enumerate(nodes)}
     ends, weights = [], []
     for edge in edges:
-        if isinstance(edge, str | bytes) or not hasattr(edge, "__len__") or len(edge) not in (2, 3):
+        if isinstance(edge, str | bytes | Mapping | Set) or not hasattr(edge, "__len__") or len(edge) not in (2, 3):
             raise ValueError(f"an edge is two nodes and perhaps a weight, not {edge!r:.80}")
         first, second, *weight = edge
         ends += [places.setdefault(first, len(places)), places.setdefault(second, len(places))]

@@ -75,7 +75,9 @@ def _field(label: Hashable) -> bytes:
 def _file_of_groups(groups: Any, path: Path) -> str | os.PathLike[str]:
     if isinstance(groups, str | os.PathLike):
         return groups
-    lists = groups.values() if isinstance(groups, Mapping) else groups
+    lists = list(groups.values() if isinstance(groups, Mapping) else groups)
+    if any(isinstance(members, str | bytes) or not isinstance(members, Iterable) for members in lists):
+        raise TypeError("each cluster or complex is a list of labels, not one label")
     # JSON leaves the reader nothing to guess.
     clusters = [
         {"id": number, "members": [encoded(label).decode(errors="replace") for label in members]}

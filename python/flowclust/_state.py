@@ -17,7 +17,7 @@ class State:
     """The folder that `flowclust update` and `flowclust serve` keep. It is made if need be, and locked until closed.
 
     `algorithm` and its settings are fixed when the state is made: later, leave them all out or repeat them all.
-    Each change is one epoch, whose number it gives once it is durable. Labels are kept, and come back, as text.
+    Each change gives its epoch once it is durable. Labels are kept, and come back, as text.
     """
 
     def __init__(self, folder: str | os.PathLike[str], algorithm: str | None = None, **settings: Setting) -> None:

@@ -151,3 +151,23 @@ def test_the_estimator(edges):
     check_estimator(flowclust.MarkovClustering(), expected_failed_checks={"check_clustering": "not precomputed"})
     labels = flowclust.MarkovClustering(3, n_jobs=1).fit_predict(dense(edges))
     assert labels.tolist() == flowclust.mcl(dense(edges), inflation=3).membership.tolist()
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        pandas.DataFrame({"weight": [0.5], "source": [1], "target": [2]}),
+        pandas.DataFrame(np.ones((3, 3))),
+        [[0, 1, 1], [1, 0, 1], [1, 1, 0]],
+        [{"source": "a", "target": "b"}],
+    ],
+)
+def test_what_would_be_misread_is_refused(graph):
+    with pytest.raises(ValueError):
+        flowclust.mcl(graph)
+
+
+@pytest.mark.parametrize("reference", [["ab", "cd"], {"a": "family"}])
+def test_a_label_is_not_taken_for_a_complex(reference):
+    with pytest.raises(TypeError, match="list of labels"):
+        flowclust.evaluate([["a", "b"]], reference=reference)

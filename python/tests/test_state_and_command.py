@@ -73,3 +73,41 @@ def test_numpy_is_all_that_it_needs():
     script = "import sys, flowclust; assert 'numpy' not in sys.modules; flowclust.mcl([(1, 2)]); print(*sys.modules)"
     imported = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert not {"scipy", "pandas", "polars", "sklearn", "networkx", "igraph", "matplotlib"}.intersection(imported)
+
+
+def test_a_state_stays_where_it_was_opened(tmp_path, monkeypatch):
+    (tmp_path / "other").mkdir()
+    monkeypatch.chdir(tmp_path)
+    with flowclust.State("saved") as state:
+        monkeypatch.chdir("other")
+        state.add_edges([(node, node + 1) for node in range(1100)])
+        state.clusters()
+    assert (tmp_path / "saved" / "history.0").exists() and not os.listdir()
+
+
+def test_a_state_reads_edges_as_a_fresh_run_does(tmp_path):
+    edges = [(0, 1, 1), (1, 2, 1), (0, 2, 1), (3, 4, 1), (4, 5, 1), (3, 5, 1), (2, 3, 50), (3, 2, 0.01)]
+    with flowclust.State(tmp_path / "state") as state:
+        state.set_weights(edges)
+        state.add_edges([(0.0, 1.0)])
+        for label in ["", "a\tb", "a\nb"]:
+            with pytest.raises(ValueError, match="a tab or a line break"):
+                state.add_edges([(label, "x")])
+        assert state.clusters() == as_text(flowclust.mcl(edges))
+
+
+def test_a_forked_child_is_refused_and_leaves_the_state_alone(tmp_path):
+    script = """if True:
+        import os, sys, flowclust
+        state = flowclust.State(sys.argv[1])
+        if os.fork() == 0:
+            try:
+                state.clusters()
+            except ValueError as error:
+                print(error, flush=True)
+            del state
+            os._exit(0)
+        assert os.wait()[1] == 0 and state.add_edges([(1, 2)]) == 1
+    """
+    run = subprocess.run([sys.executable, "-c", script, tmp_path / "state"], capture_output=True, text=True, check=True)
+    assert "only by the process that opened it" in run.stdout

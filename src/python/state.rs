@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::mpsc::channel;
 use std::sync::{Arc, Mutex};
 
+use foldhash::HashSet;
 use pyo3::prelude::*;
 
 use super::arrays::Buffers;
@@ -11,7 +12,7 @@ use super::flags::Flags;
 use super::waiting::wait;
 use crate::error::{Error, Result};
 use crate::formats::ReadOptions;
-use crate::live::{Client, Live, Opening, Pace, Parts, Wanted, remembered_weighting};
+use crate::live::{Client, Live, Opening, Pace, Parts, Wanted, anchored, remembered_weighting};
 use crate::locks::lock;
 use crate::log::Log;
 use crate::memory::Allowance;
@@ -29,20 +30,23 @@ pub(super) struct State {
     /// None once it is closed.
     live: Mutex<Option<Live>>,
     context: Arc<Context>,
+    /// A forked child has the memory of this process, but not its threads.
+    process: u32,
 }
 
 #[pymethods]
 impl State {
     #[new]
     fn open(python: Python<'_>, folder: PathBuf, flags: Vec<String>) -> PyResult<Self> {
-        let flags = Flags::of(flags)?;
+        let (mut flags, folder) = (Flags::of(flags)?, anchored(&folder)?);
+        flags.resources.scratch = flags.resources.scratch.as_deref().map(anchored).transpose()?;
         flags.refuse_options()?;
         let (wanted, context) = (flags.choice.is_given().then(|| flags.choice.algorithm()), flags.resources.context()?);
         let (wanted, context) = (wanted.transpose()?, Arc::new(context));
         let history = HistoryPlace { folder: folder.clone(), limit: flags.history.map(|Allowance(bytes)| bytes) };
         context.progress.begin("cluster");
         let live = python.detach(|| Opening::new(&folder, wanted, LOG)?.start(Pace::default(), history, &context))?;
-        Ok(Self { live: Mutex::new(Some(live)), context })
+        Ok(Self { live: Mutex::new(Some(live)), context, process: std::process::id() })
     }
 
     /// Applies one `verb` to each edge, or for "remove nodes" to each node, as one epoch.
@@ -50,7 +54,19 @@ impl State {
         let (client, edges) = (self.client()?, edges.copied(python)?);
         Ok(python.detach(|| {
             let (mut updates, mut is_alone) = (Updates::new(), vec![true; edges.labels.len()]);
+            let is_fit = |label: &[u8]| !label.is_empty() && !label.iter().any(|byte| b"\t\r\n".contains(byte));
+            if let Some(label) = edges.labels.iter().find(|label| !is_fit(label)) {
+                let label = String::from_utf8_lossy(label);
+                return Err(Error::input(
+                    "the updates",
+                    None,
+                    format!("the label {label:?} is empty, or has a tab or a line break"),
+                ));
+            }
+            let mut are_set = HashSet::default();
             for (a, b, weight) in edges.iter() {
+                // Of the weights that one call gives an edge, the largest stays.
+                let verb = if verb == "set" && !are_set.insert((a.min(b), a.max(b))) { "add" } else { verb };
                 (is_alone[a as usize], is_alone[b as usize]) = (false, false);
                 let (is_loop, a, b) = (a == b, &edges.labels[a as usize], &edges.labels[b as usize]);
                 if !is_loop && verb != "remove edges" {
@@ -103,14 +119,32 @@ impl State {
     }
 
     fn close(&self, python: Python<'_>) -> PyResult<()> {
+        self.refuse_child()?;
         let live = lock(&self.live).take();
         Ok(python.detach(|| live.map_or(Ok(()), |mut live| live.close()))?)
     }
 }
 
 impl State {
+    fn refuse_child(&self) -> Result<()> {
+        if self.process == std::process::id() {
+            return Ok(());
+        }
+        Err(Error::Setting("a state can be used only by the process that opened it".into()))
+    }
+
     fn client(&self) -> Result<Client> {
+        self.refuse_child()?;
         let client = lock(&self.live).as_ref().map(|live| live.client.clone());
         client.ok_or_else(|| Error::Setting("the state is closed".into()))
+    }
+}
+
+impl Drop for State {
+    fn drop(&mut self) {
+        if self.refuse_child().is_err() {
+            // Closing it would wait for threads that are not here, and give up the parent's claim.
+            std::mem::forget(self.live.get_mut().map(Option::take));
+        }
     }
 }
