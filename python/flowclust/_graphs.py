@@ -101,7 +101,7 @@ def _of_frame(frame: Any) -> Edges:
         raise ValueError("a frame of edges has its nodes in the first two columns; put `weight` after them")
     if hasattr(frame, "index") and len(names) == len(frame) and list(frame.index) == names:
         raise ValueError(
-            "this frame could be a matrix; give `frame.to_numpy(), labels=frame.index`, or name its columns"
+            "this frame is a matrix, or like one; give `frame.to_numpy(), labels=frame.index`, or name its columns"
         )
     if len(names) > 3 and _WEIGHT in names[2:]:
         names = [*names[:2], _WEIGHT]
