@@ -90,6 +90,7 @@ class Trial:
     def __init__(self, bench: Bench, name: str) -> None:
         self.bench, self.name, self.path = bench, name, bench.graph(name)
         self.threads: list[object] = ["--threads", bench.options.threads]
+        self.method: list[str] = bench.options.algorithm.split()
         self.state, self.output = bench.scratch / "state", bench.scratch / "clusters"
         self.edges: list[Edge] = [line.split() for line in self.path.read_bytes().splitlines()]
         self.random = random.Random(1)
@@ -97,7 +98,7 @@ class Trial:
         self.expected: bytes = self.output.read_bytes()
 
     def cluster(self, graph: Path) -> list[object]:
-        return [self.bench.program, "mcl", graph, "-o", self.output, *self.threads]
+        return [self.bench.program, *self.method, graph, "-o", self.output, *self.threads]
 
     def write(self, name: str, edges: Sequence[Edge]) -> Path:
         (self.bench.scratch / name).write_bytes(text(edges))
@@ -107,6 +108,7 @@ class Trial:
     def daemon(self, *flags: object) -> Iterator[Daemon]:
         shutil.rmtree(self.state, ignore_errors=True)
         command = [self.bench.program, "serve", "--state", self.state, "--http", 0, "--tcp", 0, *self.threads, *flags]
+        command += ["--algorithm", *self.method]
         with subprocess.Popen([str(word) for word in command], stderr=subprocess.PIPE, text=True) as process:
             try:
                 yield Daemon(process)
@@ -143,7 +145,7 @@ class Trial:
         rest, arrivals = self.hold_out(10)
         saved, update = self.bench.scratch / "saved", [self.bench.program, "update", "-o", self.output, *self.threads]
         shutil.rmtree(saved, ignore_errors=True)
-        self.bench.measure([*update, "--state", saved, self.write("rest", rest)])
+        self.bench.measure([*update, "--state", saved, "--algorithm", *self.method, self.write("rest", rest)])
         added = self.write("added", [edge for edges in arrivals.values() for edge in edges])
         runs = []
         for _ in range(self.bench.options.runs):
@@ -206,6 +208,7 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=1, help="for the batch run and the daemon alike")
     parser.add_argument("--families", nargs="*", default=[FAMILIES], help="graphs of many components")
     parser.add_argument("--giants", nargs="*", default=GIANTS, help="graphs of one giant component")
+    parser.add_argument("--algorithm", default="mcl", help="with its flags, such as 'psmcl --rules stable'")
     parser.add_argument("--tolerance", help="in place of the daemon's default")
     bench = Bench(parser)
     print_header("Graph", "Commit to answer", "Batch ms", "Median ms", "99th ms", "Ratio", "Target", "Result")

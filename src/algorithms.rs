@@ -4,13 +4,17 @@
 //!
 //! The trap: a component's clusters may depend on that component alone, never on the workers or on the rest of
 //! the graph, or an update would not equal a fresh run. A step that needs all components is [`Algorithm::finish`].
+//! The one exception is modularity: see [`Algorithm::needs_total_weight`].
 
 pub(crate) mod betweenness;
+pub(crate) mod leiden;
 pub(crate) mod mcl;
 mod ranges;
 pub(crate) mod rmcl;
 pub(crate) mod rrw;
 pub(crate) mod spici;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 
@@ -25,6 +29,9 @@ use crate::error::{Error, Result};
 use crate::graph::Output;
 use crate::kernel::simd::Path;
 use crate::runtime::{Context, EpochStream};
+
+/// In a smaller graph, one family may well be most of it.
+const MIN_LARGE_NODES: usize = 1000;
 
 const MAX_SQUARED_DEGREE: usize = 1024;
 
@@ -51,6 +58,8 @@ pub enum Algorithm {
     Betweenness(betweenness::Betweenness),
     /// Repeated random walks: small, ranked clusters that may overlap.
     Rrw(rrw::Rrw),
+    /// Leiden: connected clusters that maximise the constant Potts model or modularity.
+    Leiden(leiden::Leiden),
 }
 
 impl Algorithm {
@@ -59,12 +68,13 @@ impl Algorithm {
         Path::chosen()?;
         match self {
             Self::Mcl(settings) => settings.check(),
-            Self::Rmcl(settings) => settings.rules().check(),
-            Self::Mlrmcl(settings) => settings.rules().check(),
-            Self::Psmcl(settings) => settings.rules().check(),
+            Self::Rmcl(settings) => settings.settings().check(),
+            Self::Mlrmcl(settings) => settings.settings().check(),
+            Self::Psmcl(settings) => settings.settings().check(),
             Self::Spici(settings) => settings.check(),
             Self::Betweenness(settings) => settings.check(),
             Self::Rrw(settings) => settings.check(),
+            Self::Leiden(settings) => settings.check(),
         }
     }
 
@@ -84,13 +94,29 @@ impl Algorithm {
 
     /// Whether the algorithm makes random choices, for which its network needs label hashes.
     pub(crate) fn is_randomised(&self) -> bool {
-        matches!(self, Self::Rmcl(_) | Self::Mlrmcl(_) | Self::Psmcl(_))
+        matches!(self, Self::Rmcl(_) | Self::Mlrmcl(_) | Self::Psmcl(_) | Self::Leiden(_))
+    }
+
+    /// The settings, if it is one of the regularised family.
+    pub(crate) fn regularised(&self) -> Option<crate::kernel::rmcl::Settings> {
+        match self {
+            Self::Rmcl(settings) => Some(settings.settings()),
+            Self::Mlrmcl(settings) => Some(settings.settings()),
+            Self::Psmcl(settings) => Some(settings.settings()),
+            _ => None,
+        }
+    }
+
+    /// Whether a changed component can be answered from its history, within a tolerance.
+    pub(crate) fn answers_provisionally(&self) -> bool {
+        matches!(self, Self::Mcl(_))
+            || self.regularised().is_some_and(|settings| settings.rules == rmcl::RmclRules::Stable)
     }
 
     /// The work at a node of some degree, if spreading a component over the processes spreads its work.
     pub(crate) fn spread_work(&self) -> Option<fn(usize) -> u64> {
         match self {
-            Self::Spici(_) => None,
+            Self::Spici(_) | Self::Leiden(_) => None,
             // A hub's sources are not all hubs.
             Self::Mcl(_) => Some(|degree| column_work(degree.min(MAX_SQUARED_DEGREE) + 1) + degree as u64),
             _ => Some(|degree| degree as u64 + ARCS_PER_NODE),
@@ -109,6 +135,26 @@ impl Algorithm {
     /// The settings, if changes of large components can be replayed.
     pub(crate) fn replayable(&self) -> Option<&Mcl> {
         if let Self::Mcl(settings) = self { Some(settings).filter(|mcl| mcl.can_spill(usize::MAX)) } else { None }
+    }
+
+    /// Whether a component's clusters depend on the weight of the whole graph, so that any change can alter all.
+    pub(crate) fn needs_total_weight(&self) -> bool {
+        matches!(self, Self::Leiden(settings) if settings.objective == leiden::Objective::Modularity)
+    }
+
+    /// What to tell if the `largest` cluster has swallowed most of a large graph.
+    pub(crate) fn warning_of_largest(&self, largest: usize, nodes: usize) -> Option<String> {
+        let advice = match self {
+            Self::Mcl(_) => "a higher -I, weakening hubs with --knn 50, or `leiden`",
+            Self::Rmcl(_) | Self::Mlrmcl(_) | Self::Psmcl(_) => "--rules stable, a higher --balance, or fewer --levels",
+            Self::Spici(_) => "a higher --density",
+            Self::Betweenness(_) => "more --clusters",
+            Self::Rrw(_) => "a lower --max-size",
+            Self::Leiden(_) => "a higher --resolution",
+        };
+        (nodes >= MIN_LARGE_NODES && largest > nodes / 2).then(|| {
+            format!("the largest cluster has {largest} of the {nodes} nodes; if that is too coarse, try {advice}")
+        })
     }
 
     /// Whether the dataflow gives no clusters until [`Algorithm::finish`] has seen every component.
@@ -131,12 +177,13 @@ impl Algorithm {
     ) -> EpochStream<'scope, Output> {
         match self {
             Self::Mcl(settings) => mcl::dataflow(parts, settings, context),
-            Self::Rmcl(settings) => rmcl::dataflow(parts, settings.rules(), context),
-            Self::Mlrmcl(settings) => rmcl::dataflow(parts, settings.rules(), context),
-            Self::Psmcl(settings) => rmcl::dataflow(parts, settings.rules(), context),
+            Self::Rmcl(settings) => rmcl::dataflow(parts, settings.settings(), context),
+            Self::Mlrmcl(settings) => rmcl::dataflow(parts, settings.settings(), context),
+            Self::Psmcl(settings) => rmcl::dataflow(parts, settings.settings(), context),
             Self::Spici(settings) => spici::dataflow(parts, settings, context),
             Self::Betweenness(settings) => betweenness::dataflow(parts, settings, context),
             Self::Rrw(settings) => rrw::dataflow(parts, settings, context),
+            Self::Leiden(settings) => leiden::dataflow(parts, settings, context),
         }
     }
 }

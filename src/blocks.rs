@@ -37,7 +37,7 @@ pub(crate) use block_writer::{BlockWriter, Written, store_all};
 pub(crate) use cost::max_working_bytes;
 pub(crate) use first_matrix::FirstMatrix;
 pub(crate) use flow::{Computed, Flow, NewBlocks, WorkerContext};
-pub(crate) use histories::{Histories, MIN_RECORDED_NODES, Replay};
+pub(crate) use histories::{Histories, Kept, MIN_RECORDED_NODES, Replay};
 pub(crate) use layout::Layout;
 pub(crate) use level::{Below, Level};
 pub(crate) use part::{Assignment, Part};

@@ -11,6 +11,7 @@ mod examples;
 mod extras;
 mod inspect;
 mod lazy;
+mod leiden;
 mod live;
 mod local;
 mod mcl;
@@ -67,6 +68,8 @@ enum Command {
     Betweenness(Lazy<cluster::Cluster<betweenness::BetweennessFlags, extras::HierarchyFlags>>),
     /// Repeated random walks: small, ranked clusters that may overlap
     Rrw(Lazy<cluster::Cluster<rrw::RrwFlags, extras::UnclusteredFlag>>),
+    /// Leiden: connected clusters by the constant Potts model or modularity
+    Leiden(Lazy<cluster::Cluster<leiden::LeidenFlags>>),
     /// Create or extend a saved clustering, reclustering only what the updates touch
     Update(Lazy<live::WithAlgorithm<Update>>),
     /// Place new nodes in saved clusters, and change nothing
@@ -115,6 +118,7 @@ impl Command {
             Self::Spici(Lazy(command)) => command.run(log),
             Self::Betweenness(Lazy(command)) => command.run(log),
             Self::Rrw(Lazy(command)) => command.run(log),
+            Self::Leiden(Lazy(command)) => command.run(log),
             Self::Update(Lazy(command)) => command.run(|update, algorithm| update.run(algorithm, log)),
             Self::Assign(Lazy(command)) => command.run(log),
             Self::Serve(Lazy(command)) => command.run(|settings, algorithm| daemon::serve(settings, algorithm, log)),

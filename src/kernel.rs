@@ -6,8 +6,10 @@
 //! can vary, they are rounded to integers before they are summed.
 
 pub(crate) mod betweenness;
+pub(crate) mod leiden;
 pub(crate) mod mcl;
 pub(crate) mod pages;
+pub(crate) mod random;
 pub(crate) mod rmcl;
 pub(crate) mod rrw;
 pub(crate) mod simd;

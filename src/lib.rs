@@ -75,8 +75,9 @@ mod scratch;
 mod store;
 
 pub use algorithms::betweenness::Betweenness;
+pub use algorithms::leiden::{Leiden, Objective};
 pub use algorithms::mcl::{Overlap, Ties};
-pub use algorithms::rmcl::{Mlrmcl, Psmcl, Rmcl};
+pub use algorithms::rmcl::{Mlrmcl, Psmcl, Rmcl, RmclRules};
 pub use algorithms::rrw::Rrw;
 pub use algorithms::spici::{Spici, SpiciRules};
 pub use algorithms::{Algorithm, Mcl};

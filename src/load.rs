@@ -19,6 +19,7 @@ mod neighbours;
 mod place;
 mod ranks;
 mod read;
+mod representatives;
 mod results;
 mod share;
 mod ship;

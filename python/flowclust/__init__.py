@@ -9,14 +9,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._algorithms import betweenness, mcl, mlrmcl, psmcl, rmcl, rrw, spici
+    from ._algorithms import betweenness, leiden, mcl, mlrmcl, psmcl, rmcl, rrw, spici
     from ._clusters import Clusters
     from ._estimator import MarkovClustering as MarkovClustering
     from ._scores import evaluate
     from ._state import State
 
 # The estimator needs scikit-learn, so `import *` leaves it out.
-__all__ = ["Clusters", "State", "betweenness", "evaluate", "mcl", "mlrmcl", "psmcl", "rmcl", "rrw", "spici"]
+__all__ = ["Clusters", "State", "betweenness", "evaluate", "leiden", "mcl", "mlrmcl", "psmcl", "rmcl", "rrw", "spici"]
 
 _MODULES: dict[str, str] = {
     **dict.fromkeys(__all__, "_algorithms"),

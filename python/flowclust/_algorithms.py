@@ -74,3 +74,8 @@ def betweenness(graph: Any, *, labels: Labels = None, progress: bool | None = No
 def rrw(graph: Any, *, labels: Labels = None, progress: bool | None = None, **settings: Setting) -> Clusters:
     """Repeated random walks: small, ranked clusters that may overlap."""
     return _cluster("rrw", graph, labels, progress, settings)
+
+
+def leiden(graph: Any, *, labels: Labels = None, progress: bool | None = None, **settings: Setting) -> Clusters:
+    """Leiden: connected clusters by the constant Potts model, or with `objective="modularity"`."""
+    return _cluster("leiden", graph, labels, progress, settings)

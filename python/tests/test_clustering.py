@@ -49,7 +49,7 @@ def test_every_kind_of_graph(kind, edges, path):
     assert all(label in clusters[place] for label, place in places)
 
 
-@pytest.mark.parametrize("name", ["mcl", "rmcl", "mlrmcl", "psmcl", "spici", "betweenness", "rrw"])
+@pytest.mark.parametrize("name", ["mcl", "rmcl", "mlrmcl", "psmcl", "spici", "betweenness", "rrw", "leiden"])
 def test_every_algorithm(name, edges, path):
     expected = [each["members"] for each in json.loads(program(name, path, "--output-format", "json"))["clusters"]]
     for graph in (edges, path, str(path)):

@@ -34,7 +34,7 @@ pub(super) fn dataflow<'scope>(
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Output> {
     let rules = settings.rules();
-    let (provisional, parts) = replay(parts, rules, context);
+    let (provisional, parts) = replay(parts, Some(rules), context);
 
     let limit = start(parts, &rules, context).iterate(|first, next| {
         let flow = assemble(first.concat(next), context);

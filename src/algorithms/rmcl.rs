@@ -12,39 +12,36 @@ mod tests;
 
 use std::sync::Arc;
 
-pub(super) use settings::Rules;
+pub use crate::kernel::rmcl::RmclRules;
 pub use settings::{Mlrmcl, Psmcl, Rmcl};
 
 use crate::blocks::{Part, Sources};
 use crate::graph::Output;
 use crate::kernel::mcl::Inflation;
-use crate::kernel::rmcl::RelativePruning;
-use crate::operators::{assemble, balance, coarsen, fetch, label_by_strongest, project, regularise, until_converged};
+use crate::kernel::rmcl::{RelativePruning, Settings};
+use crate::operators::{
+    assemble, balance, coarsen, fetch, label_by_strongest, project, regularise, replay, until_converged,
+};
 use crate::runtime::{Context, EpochStream};
-
-/// Iterations on each coarse level.
-const COARSE_ITERATIONS: u32 = 4;
-
-/// The most iterations on the input graph. Balance keeps some flow moving, so many runs end here.
-const MAX_ITERATIONS: u32 = 30;
-
-/// A flow that changes by less than this in an iteration has converged.
-const CONVERGED_CHANGE: f32 = 1e-3;
 
 pub(super) fn dataflow<'scope>(
     parts: EpochStream<'scope, Part>,
-    rules: Rules,
+    settings: Settings,
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Output> {
-    let limit = coarsen(parts, rules.coarsening, context).iterate(|first, next| {
-        let flow = balance(project(first.concat(next), COARSE_ITERATIONS, context), rules.balance, context);
-        let (moving, limit) = until_converged(flow, |change| change < CONVERGED_CHANGE, MAX_ITERATIONS);
+    let (rules, pruning) = (settings.rules, RelativePruning::of(&settings));
+    let (provisional, parts) = replay(parts, None, context);
+
+    let limit = coarsen(parts, settings, context).iterate(|first, next| {
+        let flow = balance(project(first.concat(next), context), context);
+        let (moving, limit) = until_converged(flow, move |change| rules.has_converged(change), rules.max_iterations());
 
         let computed = regularise(fetch(moving, Sources::Neighbours, context), context)
-            .prune_relative(RelativePruning::before(rules.inflation))
-            .inflate(Inflation(rules.inflation))
+            .prune_relative(pruning)
+            .inflate(Inflation(settings.inflation))
+            .fade(pruning)
             .store();
         (assemble(computed, context), limit)
     });
-    label_by_strongest(limit, context)
+    label_by_strongest(limit, settings, context).concat(provisional)
 }

@@ -98,7 +98,7 @@ pub(super) fn dataflow<'scope>(
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Output> {
     let (rules, shared) = (settings.kernel_rules(), Arc::clone(context));
-    let mut is_own = in_turns();
+    let mut is_own = Assignment::in_turns();
     assign(parts, context).flat_map(move |assignment| {
         if !is_own(&assignment) {
             return None;
@@ -108,12 +108,6 @@ pub(super) fn dataflow<'scope>(
         let outcome = indices.try_for_each(|&index| cluster(&assignment.components, index, rules, &mut output));
         outcome.map_err(|error| shared.fail(error)).ok().map(|()| output)
     })
-}
-
-/// Whether an assignment is this worker's. A team cannot share a component, so its members take them in turns.
-fn in_turns() -> impl FnMut(&Assignment) -> bool {
-    let mut turns = 0..;
-    move |&Assignment { team, .. }| team.size == 1 || turns.next().is_some_and(|turn| turn % team.size == team.rank)
 }
 
 fn cluster(components: &Components, index: usize, rules: Rules, output: &mut Output) -> Result<()> {

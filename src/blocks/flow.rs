@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::block_writer::Written;
-use super::histories::{Histories, Recording};
+use super::histories::{Histories, Kept, Recording};
 use super::layout::Layout;
 use super::level::Level;
 use super::plan::Plan;
@@ -84,9 +84,8 @@ impl WorkerContext {
     }
 
     /// Hands the finished component's history to the process.
-    pub fn keep_history(&self) {
-        let Layout { keys, signatures, .. } = &*self.layout;
-        self.histories().inspect(|histories| histories.insert(keys, signatures, self.recording.take()));
+    pub fn keep_history(&self, make: impl FnOnce(Vec<Matrix>) -> Kept) {
+        self.histories().inspect(|histories| histories.insert(&self.layout.keys, self.recording.take(), make));
     }
 }
 

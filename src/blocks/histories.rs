@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use foldhash::HashMap;
 
-use crate::kernel::mcl::{History, Matrix};
+use crate::kernel::mcl::{self, Matrix};
+use crate::kernel::rmcl;
 use crate::locks::lock;
 
 /// A smaller component is recomputed about as quickly as it could be replayed.
@@ -51,10 +52,19 @@ struct Lru {
     bytes: usize,
 }
 
+/// The history of either kind of flow.
+#[derive(Debug)]
+pub(crate) enum Kept {
+    Mcl(mcl::History),
+    Regularised(rmcl::History),
+}
+
 /// A history, with its number in the cache.
 #[derive(Debug)]
 pub(crate) struct Entry {
-    pub history: History,
+    pub history: Kept,
+    /// The nodes that it was recorded with.
+    keys: Vec<u64>,
     number: u64,
     bytes: usize,
 }
@@ -81,7 +91,7 @@ impl Histories {
     }
 
     pub fn put_back(&self, entry: Entry) {
-        self.lock().put(entry.history, entry.number, self.budget);
+        self.lock().put(entry, self.budget);
     }
 
     pub fn forget(&self, entry: &Entry) {
@@ -99,18 +109,19 @@ impl Histories {
     }
 
     /// Keeps a component's new history in place of any that its nodes were in.
-    pub fn insert(&self, keys: &[u64], signatures: &[u64], recording: Recording) {
+    pub fn insert(&self, keys: &[u64], recording: Recording, make: impl FnOnce(Vec<Matrix>) -> Kept) {
+        let history = (!recording.matrices.is_empty()).then(|| make(recording.matrices));
         let mut lru = self.lock();
         for key in keys {
             if let Some(old) = lru.numbers.remove(key).and_then(|old| lru.take(old)) {
                 lru.forget(&old);
             }
         }
-        if !recording.matrices.is_empty() {
+        if let Some(history) = history {
             lru.clock += 1;
             let number = lru.clock;
             lru.numbers.extend(keys.iter().map(|&key| (key, number)));
-            lru.put(History::new(keys, signatures.to_vec(), recording.matrices), number, self.budget);
+            lru.put(Entry { history, keys: keys.to_vec(), number, bytes: 0 }, self.budget);
         }
     }
 }
@@ -123,7 +134,7 @@ impl Lru {
         let number = *numbers
             .iter()
             .find(|&number| numbers.iter().filter(|&other| other == number).count() > SAMPLED_NODES / 2)?;
-        (self.by_use.get(self.last_use.get(&number)?)?.history.keys().len() < 2 * members.len()).then_some(number)
+        (self.by_use.get(self.last_use.get(&number)?)?.keys.len() < 2 * members.len()).then_some(number)
     }
 
     fn take(&mut self, number: u64) -> Option<Entry> {
@@ -132,14 +143,18 @@ impl Lru {
         Some(entry)
     }
 
-    fn put(&mut self, history: History, number: u64, budget: usize) {
-        let entry = Entry { bytes: history.bytes(), history, number };
+    fn put(&mut self, mut entry: Entry, budget: usize) {
+        entry.bytes = size_of_val(&entry.keys[..])
+            + match &entry.history {
+                Kept::Mcl(history) => history.bytes(),
+                Kept::Regularised(history) => history.bytes(),
+            };
         if entry.bytes > budget {
             return self.forget(&entry);
         }
         self.clock += 1;
         self.bytes += entry.bytes;
-        self.last_use.insert(number, self.clock);
+        self.last_use.insert(entry.number, self.clock);
         self.by_use.insert(self.clock, entry);
         while let Some(oldest) = self.by_use.values().next().map(|oldest| oldest.number).filter(|_| self.bytes > budget)
         {
@@ -148,9 +163,9 @@ impl Lru {
     }
 
     fn forget(&mut self, entry: &Entry) {
-        for key in entry.history.keys() {
-            if self.numbers.get(&key) == Some(&entry.number) {
-                self.numbers.remove(&key);
+        for key in &entry.keys {
+            if self.numbers.get(key) == Some(&entry.number) {
+                self.numbers.remove(key);
             }
         }
     }

@@ -3,9 +3,10 @@
 use std::sync::{Arc, OnceLock, PoisonError, RwLock, RwLockWriteGuard};
 
 use super::layout::Layout;
-use crate::graph::{NodeId, Ranges};
+use super::plan::Plan;
+use crate::graph::{Components, NodeId, Ranges};
 use crate::kernel::mcl::{Block, Matrix};
-use crate::kernel::rmcl::{Balance, Transition, WeightBuffers};
+use crate::kernel::rmcl::{Balance, CoarseGraph, Settings, Sketch, Transition, WeightBuffers};
 
 /// A graph, and what is needed to compute its flow. If it is spread, this is for one range of its columns.
 #[derive(Debug)]
@@ -15,6 +16,8 @@ pub(crate) struct Level {
     pub below: Below,
     /// The flow that this level starts from, made by the first worker to get here.
     pub first: OnceLock<Matrix>,
+    /// On the input graph of a flow whose history is kept: one for each level, from this one up.
+    pub sketches: Arc<OnceLock<Vec<Sketch>>>,
     balance: RwLock<Balance>,
     remote_neighbours: OnceLock<Vec<u32>>,
 }
@@ -29,10 +32,39 @@ pub(crate) enum Below {
 }
 
 impl Level {
-    pub fn new(transition: Transition, below: Below, ranges: Ranges, process: usize) -> Self {
-        let (layout, (first, balance, remote_neighbours)) =
-            (Arc::new(Layout::new(ranges, process)), Default::default());
-        Self { layout, transition, below, first, balance, remote_neighbours }
+    pub(super) fn new(transition: Transition, below: Below, layout: Layout, settings: Settings) -> Self {
+        let balance = RwLock::new(Balance::new(settings, matches!(below, Below::Nodes(_))));
+        let (first, sketches, remote_neighbours) = Default::default();
+        Self { layout: Arc::new(layout), transition, below, first, sketches, balance, remote_neighbours }
+    }
+
+    /// The top of the levels of a component that this process holds whole.
+    pub fn coarsest(components: &Components, component: usize, settings: Settings, plan: &Plan) -> Self {
+        let (network, members) = (&components.network, &components.members[component]);
+        let replay = plan.replay_for(members.len());
+        let keys =
+            Vec::from_iter(replay.iter().flat_map(|replay| members.iter().map(|&node| replay.keys[node as usize])));
+        let whole = |graph: &CoarseGraph, order: &_, below| {
+            let mut layout = Layout::new(Ranges::whole(graph.len()), 0);
+            layout.keys.clone_from(&keys);
+            Self::new(Transition::of(graph, order, layout.positions()), below, layout, settings)
+        };
+        let mut graph = CoarseGraph::of(components, component, settings);
+        let mut order = graph.locality_order();
+        let ids = order.nodes.iter().map(|&member| network.nodes[members[member as usize] as usize]);
+        let mut level = whole(&graph, &order, Below::Nodes(ids.collect()));
+        let (kept, mut sketches) =
+            (Arc::clone(&level.sketches), Vec::from_iter(replay.map(|_| Sketch::of(&graph, &order))));
+        while let Some((coarser, mut parents)) = graph.coarsened() {
+            (graph, (order, parents)) = (coarser, order.coarsened(&parents));
+            if let Some(finer) = sketches.last_mut() {
+                finer.parents.clone_from(&parents);
+                sketches.push(Sketch::of(&graph, &order));
+            }
+            level = whole(&graph, &order, Below::Finer { level: Arc::new(level), parents });
+        }
+        kept.get_or_init(|| sketches);
+        level
     }
 
     pub(super) fn balance(&self) -> RwLockWriteGuard<'_, Balance> {
@@ -54,10 +86,10 @@ impl Level {
 
     /// Balances the level for a whole `flow`, unless another worker has, and says how much the flow has changed.
     /// No worker can be an iteration ahead, since each waits for the blocks of all.
-    pub fn measure(&self, flow: &Matrix, iteration: u32, exponent: f64) -> f32 {
+    pub fn measure(&self, flow: &Matrix, iteration: u32) -> f32 {
         let mut balance = self.balance();
         if balance.measured == iteration {
-            balance.measure(flow, exponent);
+            balance.measure(flow);
         }
         balance.change
     }

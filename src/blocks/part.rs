@@ -25,3 +25,11 @@ pub(crate) struct Assignment {
     pub plan: Arc<Plan>,
     pub _ticket: Ticket,
 }
+
+impl Assignment {
+    /// Says whether each assignment is this worker's, where a team cannot share one and its members take turns.
+    pub fn in_turns() -> impl FnMut(&Self) -> bool {
+        let mut turns = 0..;
+        move |&Self { team, .. }| team.size == 1 || turns.next().is_some_and(|turn| turn % team.size == team.rank)
+    }
+}

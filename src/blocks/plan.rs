@@ -8,7 +8,7 @@ use super::checkpoint::{Resumed, least};
 use super::cost::{MIN_SHARED_COST, cost, max_working_bytes};
 use super::histories::{MIN_RECORDED_NODES, Replay};
 use super::work::Work;
-use crate::graph::{Components, NodeId, Share};
+use crate::graph::{Components, NodeId, Share, TotalWeight};
 use crate::locks::lock;
 use crate::runtime::{Context, Epoch};
 
@@ -25,6 +25,8 @@ const STAGES: u128 = 256;
 #[derive(Debug, Default)]
 pub(crate) struct Plan {
     components: Arc<Components>,
+    /// The whole graph's, if the algorithm needs it.
+    pub total_weight: TotalWeight,
     /// Work for a team. Every worker takes all of it, in this order, which rules out a deadlock.
     together: Vec<Work>,
     /// Bundles, costliest first. Whichever worker is idle takes the next.
@@ -112,6 +114,10 @@ impl Plan {
         }
         plan.alone.extend((!bundle.is_empty()).then_some(Work::Alone(components, bundle)));
         plan
+    }
+
+    pub fn with_total(self, total_weight: TotalWeight) -> Self {
+        Self { total_weight, ..self }
     }
 
     /// How many of `threads` workers would get any work.

@@ -1,5 +1,6 @@
 //! `--algorithm NAME` with that algorithm's own flags, for the commands that can run any.
 
+use clap::builder::PossibleValue;
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
 
 use super::cluster::AlgorithmFlags;
@@ -16,6 +17,7 @@ const ALGORITHMS: &[Entry] = &[
     Entry::of::<super::spici::SpiciFlags>("spici"),
     Entry::of::<super::betweenness::BetweennessFlags>("betweenness"),
     Entry::of::<super::rrw::RrwFlags>("rrw"),
+    Entry::of::<super::leiden::LeidenFlags>("leiden"),
 ];
 
 /// Marks the ids of the algorithms' flags among those of the command that hosts them.
@@ -102,14 +104,18 @@ fn shared_help(flag: &Arg, parsers: &[Command]) -> String {
 }
 
 /// A stand-in for the flag of this name in every algorithm that has one.
-fn stand_in(flag: &Arg, long: &str) -> Arg {
+fn stand_in(flag: &Arg, long: &str, parsers: &[Command]) -> Arg {
     // Clap's names are static, and these few are made once in a process.
     let id: &'static str = format!("{PREFIX}{long}").leak();
     let copy = Arg::new(id).long(&id[PREFIX.len()..]).short(flag.get_short()).help_heading("Algorithm");
     if !flag.get_action().takes_values() {
         return copy.action(ArgAction::SetTrue);
     }
-    let (copy, values) = (copy.value_names(flag.get_value_names().unwrap_or_default()), flag.get_possible_values());
+    let (copy, mut values) = (copy.value_names(flag.get_value_names().unwrap_or_default()), Vec::new());
+    let namesakes = parsers.iter().flat_map(Command::get_arguments).filter(|other| other.get_long() == Some(long));
+    for value in namesakes.flat_map(Arg::get_possible_values) {
+        values.extend(values.iter().all(|had: &PossibleValue| had.get_name() != value.get_name()).then_some(value));
+    }
     if values.is_empty() { copy } else { copy.value_parser(values) }
 }
 
@@ -126,7 +132,7 @@ impl Args for Choice {
         let flags = parsers.iter().flat_map(Command::get_arguments);
         for (flag, long) in flags.filter_map(|flag| Some((flag, flag.get_long()?))) {
             if command.get_arguments().all(|taken| taken.get_long() != Some(long)) {
-                command = command.arg(stand_in(flag, long).help(shared_help(flag, &parsers)));
+                command = command.arg(stand_in(flag, long, &parsers).help(shared_help(flag, &parsers)));
             }
         }
         command
@@ -179,7 +185,12 @@ mod tests {
             let keys = serde_json::to_value(&preset).unwrap();
             for flag in entry.parser().get_arguments() {
                 let long = flag.get_long().unwrap();
-                assert!(keys.get(long).is_some() || ["scheme", "no-loops"].contains(&long), "{long}");
+                assert!(
+                    keys.get(long).is_some()
+                        || ["scheme", "no-loops"].contains(&long)
+                        || long == "rules" && entry.name.ends_with("mcl"),
+                    "{long}"
+                );
                 // Betweenness takes a seed only if it samples.
                 let is_plain = |default: &String| !default.contains(' ') && entry.name != "betweenness";
                 if let Some(default) = help_of(flag).1.filter(is_plain) {

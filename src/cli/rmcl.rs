@@ -1,9 +1,15 @@
 //! The flags of `flowclust rmcl`, `mlrmcl` and `psmcl`.
 
-use super::cluster::AlgorithmFlags;
+use super::cluster::{AlgorithmFlags, one_of};
 use crate::algorithms::Algorithm;
-use crate::algorithms::rmcl::{Mlrmcl, Psmcl, Rmcl};
+use crate::algorithms::rmcl::{Mlrmcl, Psmcl, Rmcl, RmclRules};
 use crate::error::Result;
+
+const RULES: &[(&str, RmclRules, &str)] = &[
+    ("tuned", RmclRules::Tuned, "Quick, but one edge more or less can change most clusters"),
+    ("paper", RmclRules::Paper, "Those printed in the paper, for comparisons"),
+    ("stable", RmclRules::Stable, "Connected clusters, of which a small change of the graph changes few"),
+];
 
 #[derive(Debug, clap::Args)]
 struct FamilyFlags {
@@ -23,6 +29,9 @@ struct FamilyFlags {
     /// Decides the random choices; the same seed gives the same clusters [default: 0]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+    /// Which rules the algorithm follows [default: tuned]
+    #[arg(long, value_parser = one_of(RULES))]
+    rules: Option<RmclRules>,
 }
 
 macro_rules! member_flags {
@@ -42,6 +51,7 @@ macro_rules! member_flags {
                     levels: flags.levels.unwrap_or(preset.levels),
                     skip: flags.skip.unwrap_or(preset.skip),
                     seed: flags.seed.unwrap_or(preset.seed),
+                    rules: flags.rules.unwrap_or(preset.rules),
                 }))
             }
         }

@@ -50,7 +50,7 @@ impl Report {
 pub(super) struct Sweep {
     /// Before `source`, which takes the first value and leaves none.
     #[command(flatten)]
-    thresholds: Thresholds,
+    cut_offs: CutOffs,
     #[command(flatten)]
     source: Source,
     #[command(flatten)]
@@ -69,17 +69,24 @@ fn mention_lists(flag: Arg) -> Arg {
     match flag.get_id().as_str() {
         "algorithm" => flag.help(help),
         "threshold" => flag.value_delimiter(',').help("Drop lines with a smaller weight; a list of values is swept"),
+        "knn" => flag
+            .value_delimiter(',')
+            .help("Keep an edge only if it is among the K heaviest of its nodes; a list of values is swept"),
         _ => flag,
     }
 }
 
-/// All the values of `--threshold`, a flag that is declared elsewhere.
+/// The name and values of `--threshold` and of `--knn`, if they are lists. The flags are declared elsewhere.
 #[derive(Debug)]
-struct Thresholds(Vec<f64>);
+struct CutOffs(Vec<(String, Option<String>)>);
 
-impl FromArgMatches for Thresholds {
+impl FromArgMatches for CutOffs {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        Ok(Self(matches.get_many("threshold").into_iter().flatten().copied().collect()))
+        let list = |name: &str| {
+            let values = Vec::from_iter(matches.get_raw(name)?.map(|value| value.to_string_lossy()));
+            (values.len() > 1).then(|| (name.into(), Some(values.join(","))))
+        };
+        Ok(Self(["threshold", "knn"].into_iter().filter_map(list).collect()))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
@@ -87,7 +94,7 @@ impl FromArgMatches for Thresholds {
     }
 }
 
-impl Args for Thresholds {
+impl Args for CutOffs {
     fn augment_args(command: Command) -> Command {
         command
     }
@@ -99,8 +106,8 @@ impl Args for Thresholds {
 
 impl Sweep {
     pub fn run(self, log: Log) -> Result<()> {
-        let Self { thresholds, source, scoring, mut sweep, local, choice } = self;
-        let algorithm = take_values(choice, &thresholds.0, &mut sweep)?;
+        let Self { cut_offs, source, scoring, mut sweep, local, choice } = self;
+        let algorithm = take_values(choice, cut_offs, &mut sweep)?;
         let is_value = |path: &&PathBuf| path.to_string_lossy().parse::<f64>().is_ok() && !path.exists();
         if let Some(value) = source.paths.iter().find(is_value) {
             let cause = format!("there is no file {}; separate values with commas, as in -I 1.4,2,4", value.display());
@@ -111,12 +118,10 @@ impl Sweep {
 }
 
 /// Gives `sweep` the setting that is a list, or else the main one, and returns the algorithm with the rest.
-fn take_values(mut choice: Choice, thresholds: &[f64], sweep: &mut jobs::Sweep) -> Result<crate::Algorithm> {
+fn take_values(mut choice: Choice, cut_offs: CutOffs, sweep: &mut jobs::Sweep) -> Result<crate::Algorithm> {
     let is_list = |(_, value): &mut (String, Option<String>)| value.as_ref().is_some_and(|value| value.contains(','));
     let mut lists: Vec<_> = choice.settings.extract_if(.., is_list).collect();
-    if thresholds.len() > 1 {
-        lists.push(("threshold".into(), Some(Vec::from_iter(thresholds.iter().map(f64::to_string)).join(","))));
-    }
+    lists.extend(cut_offs.0);
     let algorithm = choice.algorithm()?;
     if lists.is_empty() {
         let main = jobs::Sweep::main_setting(&algorithm);

@@ -10,8 +10,8 @@ use crate::algorithms::mcl::check_room;
 use crate::blocks::Plan;
 use crate::blocks::checkpoint::{Folder, Resumed, resume};
 use crate::error::Result;
-use crate::graph::{Network, Output, Share, Threads, Wave};
-use crate::runtime::Context;
+use crate::graph::{Network, Output, Share, Threads, TotalWeight, Wave};
+use crate::runtime::{Context, all_gather};
 
 /// The least that MCL keeps in memory for each node of a stored component, and adds to that for each worker.
 const STORED_BYTES_PER_NODE: u64 = 72;
@@ -29,7 +29,9 @@ pub(crate) fn cluster(
     algorithm.check()?;
     let resumed = checkpoint.map(|folder| resume(folder, &share, algorithm.node_input(), context)).transpose()?;
     let (resumed, mut known) = resumed.map_or((None, Vec::new()), |(resumed, known)| (Some(resumed), known));
-    let run = Run { algorithm, resumed, context };
+    let total_weight =
+        if algorithm.needs_total_weight() { total_weight(&share.whole, context)? } else { TotalWeight::default() };
+    let run = Run { algorithm, resumed, total_weight, context };
     let (Some(stored), Some(scratch)) = (share.whole.stored.clone(), &context.scratch) else {
         return run.share(share, known, true);
     };
@@ -48,9 +50,19 @@ pub(crate) fn cluster(
     run.share(Share::default(), known, true)
 }
 
+/// The sum over all processes, none of which may hold a slice.
+fn total_weight(network: &Network, context: &Arc<Context>) -> Result<TotalWeight> {
+    let mut heaviest = 0.0;
+    network.for_each_edge(|_, _, weight| heaviest = weight.max(heaviest))?;
+    let mut own = TotalWeight::new(all_gather(context, vec![heaviest])?.into_iter().flatten().fold(0.0, f64::max));
+    network.for_each_edge(|_, _, weight| own.add(weight))?;
+    Ok(TotalWeight { sum: all_gather(context, own)?.iter().map(|each| each.sum).sum(), ..own })
+}
+
 struct Run<'a> {
     algorithm: &'a Algorithm,
     resumed: Option<Resumed>,
+    total_weight: TotalWeight,
     context: &'a Arc<Context>,
 }
 
@@ -78,7 +90,7 @@ impl Run<'_> {
         if let Algorithm::Mcl(settings) = self.algorithm {
             check_room(plan.components(), settings, self.context)?;
         }
-        cluster_plan(plan, self.algorithm, (known, is_last), self.context)
+        cluster_plan(plan.with_total(self.total_weight), self.algorithm, (known, is_last), self.context)
     }
 }
 

@@ -19,6 +19,8 @@ pub(crate) struct Stats {
     pub nodes: usize,
     pub edges: usize,
     pub clusters: usize,
+    /// The size of the largest cluster.
+    pub largest: usize,
     pub counters: Counters,
     pub cut: Option<Cut>,
     /// The bytes that processes other than 0 wrote to scratch files, and read back.
@@ -35,12 +37,22 @@ impl Stats {
     pub fn of(output: &Output, least_label: impl FnOnce(&[NodeId]) -> Vec<u8>) -> Self {
         let tied = (!output.tied.is_empty()).then(|| (output.tied.len() as u64, least_label(&output.tied)));
         let (clusters, process_products) = (output.clusters.len(), vec![output.counters.products]);
-        Self { clusters, counters: output.counters, cut: output.cut, process_products, tied, ..Self::default() }
+        let largest = output.clusters.iter().map(<[_]>::len).max().unwrap_or(0);
+        Self {
+            clusters,
+            largest,
+            counters: output.counters,
+            cut: output.cut,
+            process_products,
+            tied,
+            ..Self::default()
+        }
     }
 
     /// Adds another process's figures.
     pub fn merge(mut self, other: Self) -> Self {
         self.clusters += other.clusters;
+        self.largest = self.largest.max(other.largest);
         self.counters.merge(other.counters);
         self.process_products.extend(other.process_products);
         self.peers_scratch_bytes.0 += other.peers_scratch_bytes.0;
@@ -124,6 +136,7 @@ impl Stats {
 impl Wire for Stats {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
         out.number(self.clusters as u64)?;
+        out.number(self.largest as u64)?;
         self.counters.encode(out)?;
         self.peers_scratch_bytes.encode(out)?;
         self.process_products.encode(out)?;
@@ -133,6 +146,7 @@ impl Wire for Stats {
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
         Ok(Self {
             clusters: input.narrow()?,
+            largest: input.narrow()?,
             counters: Wire::decode(input)?,
             peers_scratch_bytes: Wire::decode(input)?,
             process_products: Wire::decode(input)?,

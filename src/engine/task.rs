@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 
 use crate::blocks::{Histories, Plan, Replay};
 use crate::error::{Error, Result};
-use crate::graph::Network;
+use crate::graph::{Network, TotalWeight};
 use crate::runtime::Context;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, encoded, ensure};
 
@@ -17,6 +17,8 @@ pub(crate) struct Task {
     pub network: Network,
     /// None if no history is worth keeping.
     pub history: Option<HistoryUse>,
+    /// As [`Plan::total_weight`].
+    pub total_weight: TotalWeight,
 }
 
 /// How a task records and replays its components' histories.
@@ -60,13 +62,13 @@ impl Planner {
         Self { threads: context.threads, histories, received: Vec::new(), running: Weak::new() }
     }
 
-    pub fn plan(&mut self, Task { network, history }: Task) -> Arc<Plan> {
+    pub fn plan(&mut self, Task { network, history, total_weight }: Task) -> Arc<Plan> {
         let (share, histories) = (Arc::new(network).into(), Arc::clone(&self.histories));
         let plan = Arc::new(match history {
             Some(HistoryUse { keys, tolerance }) => {
                 Plan::replaying(share, self.threads, Replay { histories, keys, tolerance })
             }
-            None => Plan::new(share, self.threads),
+            None => Plan::new(share, self.threads).with_total(total_weight),
         });
         self.running = Arc::downgrade(&plan);
         plan
@@ -94,11 +96,16 @@ impl Planner {
 impl Wire for Task {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
         self.network.encode(out)?;
+        self.total_weight.encode(out)?;
         self.history.encode(out)
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
-        let task = Self { network: Network::decode(input)?, history: Wire::decode(input)? };
+        let task = Self {
+            network: Network::decode(input)?,
+            total_weight: Wire::decode(input)?,
+            history: Wire::decode(input)?,
+        };
         ensure(task.history.iter().all(|history| history.keys.len() == task.network.len()), "a task lacks keys")?;
         Ok(task)
     }

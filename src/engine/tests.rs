@@ -111,7 +111,7 @@ fn every_algorithm_gives_the_same_in_waves() {
     let mut random = Rng::with_seed(2);
     let copies = (0..30).map(|copy| bridged(&mut random, 30, 10).replace('n', &format!("c{copy}-")));
     let text = String::from_iter(copies);
-    for name in ["mcl", "rmcl", "mlrmcl", "psmcl", "spici", "betweenness", "rrw"] {
+    for name in ["mcl", "rmcl", "mlrmcl", "psmcl", "spici", "betweenness", "rrw", "leiden"] {
         let algorithm = Algorithm::from_text(format!("name = '{name}'").as_bytes()).unwrap();
         let [in_memory, in_waves] = [None, Some(1 << 15)].map(|room| {
             let context = context(2, room);

@@ -36,6 +36,12 @@ impl<T> Lists<T> {
 }
 
 impl<T: Copy + Default> Lists<T> {
+    pub fn append(&mut self, other: &Self) {
+        let shift = self.items.len();
+        self.items.extend_from_slice(&other.items);
+        self.offsets.extend(other.offsets[1..].iter().map(|offset| shift + offset));
+    }
+
     /// Sorts `(list, item)` pairs into `count` lists, keeping their order within each.
     pub fn grouped(count: usize, pairs: impl Iterator<Item = (usize, T)> + Clone) -> Self {
         let mut placer = Placer::new(count, pairs.clone().map(|(list, _)| list));

@@ -46,6 +46,12 @@ pub(crate) struct Counters {
 }
 
 impl Counters {
+    /// What to tell of flows that did not converge, where no advice can name a flag.
+    pub fn warning(&self) -> Option<String> {
+        let count = self.unconverged + self.oscillating;
+        (count > 0).then(|| format!("the flow did not converge in {count} component(s); it was read as it stood"))
+    }
+
     pub fn merge(&mut self, other: Self) {
         self.iterations = self.iterations.max(other.iterations);
         self.products = self.products.saturating_add(other.products);
@@ -74,7 +80,7 @@ impl Output {
     }
 
     pub fn merge(&mut self, other: &Self) {
-        other.clusters.iter().for_each(|members| self.clusters.push(members.iter().copied()));
+        self.clusters.append(&other.clusters);
         self.scores.extend(&other.scores);
         self.tied.extend(&other.tied);
         self.strays.extend(&other.strays);

@@ -31,6 +31,14 @@ impl Threads {
         self.0.as_ref().map_or(1, rayon::ThreadPool::current_num_threads)
     }
 
+    /// Runs `work` on one of the threads, so that many short calls of [`Self::map`] need not each wake them all.
+    pub fn keep_awake(&self, work: impl FnOnce() + Send) {
+        match &self.0 {
+            Some(pool) => pool.install(work),
+            None => work(),
+        }
+    }
+
     /// Applies `work` to each item; the results keep the items' order.
     pub fn map<T: Send, U: Send>(&self, items: Vec<T>, work: impl Fn(T) -> U + Sync) -> Vec<U> {
         match &self.0 {

@@ -30,6 +30,7 @@ impl Job {
                 OutputFile::check(self.sinks.output.as_deref())?;
                 OutputFile::check(self.sinks.stats.as_deref())?;
                 OutputFile::check(self.sinks.write_tab.as_deref())?;
+                OutputFile::check(self.sinks.representatives.as_deref())?;
                 self.sinks.extras.check()?;
             }
             let log = Log { quiet: log.quiet || context.process > 0 };
@@ -39,6 +40,7 @@ impl Job {
                 (Arc::clone(context), checkpoint),
             ))
         })?;
+        self.algorithm.warning_of_largest(stats.largest, stats.nodes).into_iter().for_each(|warning| log.warn(warning));
         stats.tell(log, &context);
         let Some(path) = &self.sinks.stats else { return Ok(()) };
         let mut json = stats.json(&self.algorithm, &self.source.options, &context);
@@ -52,6 +54,7 @@ impl Job {
         let fingerprint = fingerprint.with("--output-format", format!("{:?}", self.sinks.output_format));
         let fingerprint = fingerprint.with("--checkpoint", self.resources.checkpoint.is_some());
         let fingerprint = fingerprint.with("whether further files are written", !self.sinks.extras.is_empty());
+        let fingerprint = fingerprint.with("--representatives", self.sinks.representatives.is_some());
         // Local processes open the very same files.
         Ok(if self.resources.hosts.is_some() {
             fingerprint.with("the input", sampled(&self.source.paths)?)
@@ -72,7 +75,8 @@ impl Job {
     }
 
     fn cluster(&self, checkpoint: Option<&Folder>, context: &Arc<Context>, log: Log) -> Result<Stats> {
-        let (share, loaded) = load::load(&self.source, &self.algorithm, context, log)?;
+        let (share, mut loaded) = load::load(&self.source, &self.algorithm, context, log)?;
+        loaded.keep_for(&self.sinks, &share);
         context.progress.begin("cluster");
         let output = engine::cluster(share, &self.algorithm, checkpoint, context)?;
         context.progress.begin("write");

@@ -57,15 +57,17 @@ impl Recipe {
 
     /// The paths that are read, and those that are written.
     fn paths(&mut self) -> (Vec<&mut PathBuf>, Vec<&mut PathBuf>) {
-        let Job { source, resources, sinks: Sinks { output, write_tab, stats, extras, .. }, .. } = &mut self.job;
+        let Job { source, resources, sinks: Sinks { output, write_tab, representatives, stats, extras, .. }, .. } =
+            &mut self.job;
         let Extras { unclustered, dendrogram, removals } = extras;
         let Resources { hosts, secret_file, checkpoint, scratch, .. } = resources;
         let mut inputs: Vec<_> = source.paths.iter_mut().chain(self.scoring.paths_mut()).collect();
         inputs.extend([&mut source.options.tab, hosts, secret_file].into_iter().flatten());
-        let mut outputs: Vec<_> = [output, write_tab, stats, unclustered, dendrogram, removals, checkpoint, scratch]
-            .into_iter()
-            .flatten()
-            .collect();
+        let mut outputs: Vec<_> =
+            [output, write_tab, representatives, stats, unclustered, dendrogram, removals, checkpoint, scratch]
+                .into_iter()
+                .flatten()
+                .collect();
         outputs.extend(self.scores.iter_mut().flat_map(ScoreSinks::paths_mut));
         outputs.extend(self.report.iter_mut().flat_map(ReportSinks::paths_mut));
         match &mut self.mode {
@@ -98,6 +100,11 @@ impl Recipe {
             (is_stream && resources.checkpoint.is_some(), "resources", "a stream keeps a state, and no checkpoint"),
             (is_stream && !source.options.is_line_by_line(), "transforms", "a stream takes no `knn` or `repeats`"),
             (is_stream && !sinks.extras.is_empty(), "sinks", "a stream writes no unclustered, dendrogram or removals"),
+            (
+                (is_stream || is_sweep) && sinks.representatives.is_some(),
+                "sinks",
+                "only a batch run writes representatives",
+            ),
             (
                 has_tree_sinks && !matches!(algorithm, Algorithm::Betweenness(_)),
                 "sinks",

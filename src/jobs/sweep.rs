@@ -21,8 +21,10 @@ use crate::report;
 use crate::report::Table;
 use crate::runtime::Context;
 
-/// The one setting that is not the algorithm's. The graph is read again for each of its values.
+/// The settings that are not the algorithm's. The graph is read again for each of their values.
+const CUT_OFFS: [&str; 2] = [THRESHOLD, KNN];
 const THRESHOLD: &str = "threshold";
+const KNN: &str = "knn";
 const MAX_VALUES: usize = 1000;
 /// A larger whole number, such as a seed, would be rounded on its way through `f64`.
 const MAX_VALUE: f64 = 9e15;
@@ -34,12 +36,14 @@ const JSON_FILE: &str = "scores.json";
 const PLOT_FILE: &str = "scores.svg";
 
 /// An algorithm's main setting is the first of these that it has. Each comes with its usual values.
-const MAIN_SETTINGS: [(&str, &[f64]); 4] = [
+const MAIN_SETTINGS: [(&str, &[f64]); 5] = [
     ("inflation", &[1.4, 2.0, 4.0, 6.0]),
     ("density", &[0.3, 0.5, 0.7, 0.9]),
     ("cutoff", &[0.5, 0.6, 0.7, 0.8]),
     ("clusters", &[]),
+    ("resolution", &[0.05, 0.1, 0.2, 0.4]),
 ];
+const MODULARITY_RESOLUTIONS: &[f64] = &[0.5, 1.0, 2.0, 4.0];
 
 /// The scores that the text and the plot show. The table and the JSON have all.
 const SHOWN: [&str; 12] = [
@@ -102,10 +106,12 @@ impl Sweep {
         let setting = self.setting.as_deref().or(Self::main_setting(algorithm)).unwrap_or_default();
         let fields = settings.as_object().into_iter().flatten();
         let numeric = Vec::from_iter(fields.filter(|(_, value)| !value.is_string()).map(|(name, _)| name.as_str()));
-        if !numeric.contains(&setting) && setting != THRESHOLD {
+        if !numeric.contains(&setting) && !CUT_OFFS.contains(&setting) {
             return refuse(format!("{setting} cannot be swept; this algorithm's {} can", numeric.join(", ")));
         }
         let usual = MAIN_SETTINGS.into_iter().find(|&(name, _)| name == setting).map_or(&[][..], |(_, values)| values);
+        let usual =
+            if setting == "resolution" && algorithm.needs_total_weight() { MODULARITY_RESOLUTIONS } else { usual };
         let values = if self.values.is_empty() { usual } else { &self.values };
         if !(1..=MAX_VALUES).contains(&values.len()) {
             return refuse(format!("give 1 to {MAX_VALUES} values to sweep, as in --{setting} 2,4,8"));
@@ -116,10 +122,13 @@ impl Sweep {
                 "the values of {setting} must be distinct and from 0 to {MAX_VALUE:e}, and {value} is not"
             ));
         }
+        if let Some(value) = values.iter().find(|&&value| setting == KNN && (value < 1.0 || value.fract() > 0.0)) {
+            return refuse(format!("the values of knn must be whole numbers of at least 1, and {value} is not"));
+        }
         let trial = |&value: &f64| {
             let value = if value as u64 as f64 == value { json!(value as u64) } else { json!(value) };
             let mut settings = settings.clone();
-            if setting != THRESHOLD {
+            if !CUT_OFFS.contains(&setting) {
                 settings[setting] = value.clone();
             }
             let algorithm: Algorithm =
@@ -140,15 +149,19 @@ impl Sweep {
         let trials = self.trials(algorithm)?;
         scoring.check()?;
         check_apart(source.paths.iter().chain(scoring.paths()), self.files(&trials))?;
-        let is_threshold = trials.setting == THRESHOLD;
-        if is_threshold && source.paths.iter().any(|path| is_read_once(path)) {
-            return Err(Error::Setting(
-                "a sweep of --threshold reads the graph several times, so it needs a file".into(),
-            ));
+        let is_cut_off = CUT_OFFS.contains(&trials.setting.as_str());
+        if is_cut_off && source.paths.iter().any(|path| is_read_once(path)) {
+            let cause = format!("a sweep of --{} reads the graph several times, so it needs a file", trials.setting);
+            return Err(Error::Setting(cause));
         }
+        let name = trials.setting.clone();
         let read = |value: &Value| {
             let mut source = source.clone();
-            source.options.threshold = value.as_f64().filter(|_| is_threshold).or(source.options.threshold);
+            match name.as_str() {
+                THRESHOLD => source.options.threshold = value.as_f64(),
+                KNN => source.options.knn = value.as_u64().map(|count| count as usize),
+                _ => {}
+            }
             source.read_or_spill(context, log)
         };
         let mut graph = read(&trials.runs[0].0)?;
@@ -164,7 +177,7 @@ impl Sweep {
         let (mut rows, mut figures, mut previous) = (Vec::new(), Vec::new(), None);
         let Trials { setting, runs } = trials;
         for (value, algorithm) in runs {
-            if is_threshold && previous.is_some() {
+            if is_cut_off && previous.is_some() {
                 graph = read(&value)?;
                 scorer.graph = Some(graph.clone());
             }

@@ -125,6 +125,11 @@ impl Update {
         if let Some(Listing { ids, nodes, .. }) = &mut listing {
             *ids = NodeIds::for_output(self.output_format, nodes, &self.options, self.write_tab.as_deref(), log)?;
         }
+        let largest = listing.as_ref().map_or(0, Listing::largest);
+        algorithm
+            .warning_of_largest(largest, published.nodes as usize)
+            .into_iter()
+            .for_each(|warning| log.warn(warning));
         live.close()?;
         listing.map_or(Ok(()), |listing| OutputFile::write_with(self.output.as_deref(), |out| listing.write(out)))?;
         self.tell(&algorithm, &published, live.client.totals(), context, log)
@@ -139,10 +144,8 @@ impl Update {
         log: Log,
     ) -> Result<()> {
         let Published { epoch, nodes, edges, clusters, .. } = *published;
-        let unconverged = work.unconverged();
-        if unconverged > 0 {
-            log.warn(format!("the flow did not converge in {unconverged} component(s); it was read as it stood"));
-        }
+        let warning = work.counters.warning();
+        warning.iter().for_each(|warning| log.warn(warning));
         let seconds: f64 = context.progress.seconds().iter().map(|(_, seconds)| seconds).sum();
         log.note(format!(
             "epoch {epoch}: {clusters} clusters from {nodes} nodes and {edges} edges; {} nodes reclustered in {seconds:.2} s",
@@ -158,7 +161,7 @@ impl Update {
         json["reclustered_nodes"] = work.nodes.into();
         // The other processes tell their peaks only when the run ends.
         json["peak_memory_bytes"] = crate::memory::peak_resident_bytes().into();
-        json["converged"] = (unconverged == 0).into();
+        json["converged"] = warning.is_none().into();
         OutputFile::write_with(Some(path), |out| writeln!(out, "{json:#}"))
     }
 }

@@ -8,21 +8,27 @@
 
 mod balance;
 mod coarsen;
+mod connect;
+mod history;
 mod matrices;
 mod order;
-mod random;
+mod rules;
 mod thin;
 mod transition;
 
 pub(crate) use balance::{Balance, masses};
-pub(crate) use coarsen::{CoarseGraph, Coarsening, Scheme};
-pub(crate) use matrices::{clusters, memberships, project};
+pub(crate) use coarsen::CoarseGraph;
+pub(crate) use connect::{Parts, connected, links};
+pub(crate) use history::{History, Sketch};
+pub(crate) use matrices::{clusters, project, strongest_rows};
 pub(crate) use order::Order;
+pub use rules::RmclRules;
+pub(crate) use rules::{Scheme, Settings};
 pub(crate) use thin::RelativePruning;
 pub(crate) use transition::{Transition, WeightBuffers};
 
-#[cfg(test)]
-pub(crate) use random::RandomKey;
+/// Iterations on each coarse level.
+pub(crate) const COARSE_ITERATIONS: u32 = 4;
 
-/// No column of flow has more entries, so that a hub costs its neighbours a bounded amount.
+/// No column of flow has more entries, under any rules.
 const MAX_ENTRIES: usize = 256;

@@ -10,6 +10,7 @@ use super::message::Message;
 use super::session::Session;
 use super::store_writer::{Pace, StoreWriter};
 use super::weighting::remembered_weighting;
+use crate::algorithms::rmcl::RmclRules;
 use crate::algorithms::{Algorithm, Mcl};
 use crate::engine::{DriverThread, Response};
 use crate::error::{Error, Result};
@@ -55,6 +56,12 @@ impl<'a> Opening<'a> {
     pub fn start(self, pace: Pace, history: HistoryPlace, context: &Arc<Context>) -> Result<Live> {
         if !Store::exists(self.folder) {
             Store::create(self.folder, &self.algorithm)?;
+            if self.algorithm.regularised().is_some_and(|settings| settings.rules == RmclRules::Tuned) {
+                self.log.note(
+                    "this state has --rules tuned, under which one edge can change most clusters; \
+                     for ids and changes that mean more, make it with --rules stable",
+                );
+            }
         }
         let store = Arc::new(Store::open(self.folder, self.log)?);
         // Another process may have made it meanwhile.

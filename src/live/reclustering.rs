@@ -7,7 +7,7 @@ use crate::algorithms::Algorithm;
 use crate::blocks::MIN_RECORDED_NODES;
 use crate::blocks::placement::{ComponentSize, place_whole};
 use crate::engine::{HistoryUse, Task};
-use crate::graph::{NodeId, label_hash};
+use crate::graph::{NodeId, TotalWeight, label_hash};
 use crate::store::{Component, ComponentId, Counts};
 
 /// Stands for the id of some of the giant's nodes, among a reclustering's components.
@@ -69,17 +69,26 @@ impl Reclustering {
         nodes.map(|node| self.engine_ids.as_ref().map_or(node, |ids| ids[node as usize]))
     }
 
+    fn total_weight(&self) -> TotalWeight {
+        let weights = self.components.iter().flat_map(|(_, component)| &component.edges.weights).copied();
+        let mut total = TotalWeight::new(weights.clone().fold(0.0, f64::max));
+        weights.for_each(|weight| total.add(weight));
+        total
+    }
+
     /// A task for each process.
     pub fn tasks(&self, algorithm: &Algorithm, processes: usize, tolerance: Option<f64>) -> Vec<Task> {
-        let tolerance = tolerance.filter(|_| matches!(algorithm, Algorithm::Mcl(_)));
+        let tolerance = tolerance.filter(|_| algorithm.answers_provisionally());
         let sizes = Vec::from_iter(self.computed().map(|(_, id, component)| {
             let size = ComponentSize { nodes: component.len() as u64, edges: component.edges.entry_count() as u64 };
             (size, tolerance.filter(|_| component.len() >= MIN_RECORDED_NODES).map(|_| id))
         }));
         let history = || tolerance.map(|tolerance| HistoryUse { keys: Vec::new(), tolerance });
-        let mut tasks = Vec::from_iter((0..processes).map(|_| Task { history: history(), ..Task::default() }));
+        let total_weight = if algorithm.needs_total_weight() { self.total_weight() } else { TotalWeight::default() };
+        let mut tasks =
+            Vec::from_iter((0..processes).map(|_| Task { history: history(), total_weight, ..Task::default() }));
         for ((first, _, component), process) in self.computed().zip(place_whole(&sizes, processes)) {
-            let Task { network, history } = &mut tasks[process];
+            let Task { network, history, .. } = &mut tasks[process];
             let (shift, edges) = (network.len() as u32, &mut network.edges);
             let entries = edges.entry_count();
             edges.offsets.extend(component.edges.offsets[1..].iter().map(|offset| entries + offset));

@@ -185,7 +185,11 @@ impl Session {
         let is_partial = components.len() < self.edges.dirty.len();
         let mut reclustering = Reclustering { epoch: self.head.epoch, components, gone, ..Reclustering::default() };
         let mut known = Output::default();
-        if self.algorithm.has_global_finish() && !(reclustering.components.is_empty() && reclustering.gone.is_empty()) {
+        let has_changes = !(reclustering.components.is_empty() && reclustering.gone.is_empty());
+        if self.algorithm.needs_total_weight() && has_changes {
+            reclustering.components = self.edges.all(&self.store.snapshot()?)?;
+        }
+        if self.algorithm.has_global_finish() && has_changes {
             let snapshot = self.store.snapshot()?;
             known = widen(&mut reclustering, self.edges.all(&snapshot)?, &snapshot.dendrograms()?);
         }

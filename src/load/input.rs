@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::read::{HomeNodes, read_edges};
+use super::representatives::Representatives;
 use super::share::distribute;
+use super::sinks::Sinks;
 use super::source::Source;
 use crate::algorithms::Algorithm;
 use crate::error::Result;
@@ -16,6 +18,14 @@ pub(crate) struct Loaded {
     pub(super) labels: HeldLabels,
     /// In the whole graph; only process 0 knows.
     pub(super) edges: usize,
+    pub(super) representatives: Option<Representatives>,
+}
+
+impl Loaded {
+    /// Keeps what the `sinks` will need of a share that is about to be clustered.
+    pub fn keep_for(&mut self, sinks: &Sinks, share: &Share) {
+        self.representatives = sinks.representatives.clone().map(|path| Representatives::new(path, share));
+    }
 }
 
 pub(super) enum HeldLabels {
@@ -36,7 +46,8 @@ pub(crate) fn load(
         return communicate(context, |comm| load_together(comm, source, algorithm, log));
     }
     let graph = source.read_or_spill(context, log)?;
-    let loaded = Loaded { labels: HeldLabels::All(Arc::clone(&graph.labels)), edges: graph.edge_count() };
+    let loaded =
+        Loaded { labels: HeldLabels::All(Arc::clone(&graph.labels)), edges: graph.edge_count(), representatives: None };
     Ok((share_of(graph, algorithm), loaded))
 }
 
@@ -73,5 +84,5 @@ fn load_together(
         // A refusal names the factor that would scale the weights down, so it needs the heaviest of all.
         algorithm.check_weight(sizes.iter().flat_map(|(_, heaviest)| heaviest).copied().fold(0.0, f64::max))?;
     }
-    Ok((share, Loaded { labels: HeldLabels::AtHome(home_nodes), edges }))
+    Ok((share, Loaded { labels: HeldLabels::AtHome(home_nodes), edges, representatives: None }))
 }

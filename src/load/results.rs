@@ -6,6 +6,7 @@ use super::directory::{NodeDirectory, renumber};
 use super::input::{HeldLabels, Loaded};
 use super::merge::{self, Named};
 use super::read::HomeNodes;
+use super::representatives::Representatives;
 use super::sinks::Sinks;
 use crate::engine::Stats;
 use crate::error::Result;
@@ -24,9 +25,14 @@ pub(crate) fn write(
     ids_of: IdsOf,
     context: &Arc<Context>,
 ) -> Result<Stats> {
+    let representatives = loaded.representatives.as_ref();
     let stats = match loaded.labels {
-        HeldLabels::All(labels) => write_alone(&output, labels, sinks, ids_of)?,
-        HeldLabels::AtHome(nodes) => communicate(context, |comm| write_together(comm, output, &nodes, sinks, ids_of))?,
+        HeldLabels::All(labels) => write_alone(&output, labels, sinks, representatives, ids_of)?,
+        HeldLabels::AtHome(nodes) => communicate(context, |comm| {
+            representatives
+                .map_or(Ok(()), |own| own.write_together(comm, &output, &nodes.labels, nodes.homes.node_count()))?;
+            write_together(comm, output, &nodes, sinks, ids_of)
+        })?,
     };
     Ok(Stats { edges: loaded.edges, ..stats })
 }
@@ -41,11 +47,18 @@ fn least(nodes: &[NodeId]) -> NodeId {
     nodes.iter().copied().min().unwrap_or_default()
 }
 
-fn write_alone(output: &Output, labels: Arc<Labels>, sinks: &Sinks, ids_of: IdsOf) -> Result<Stats> {
+fn write_alone(
+    output: &Output,
+    labels: Arc<Labels>,
+    sinks: &Sinks,
+    representatives: Option<&Representatives>,
+    ids_of: IdsOf,
+) -> Result<Stats> {
     sinks.extras.write_unclustered(&labels, output)?;
     sinks.extras.write_hierarchy(&labels, output)?;
     let ids = ids_of(&labels)?;
     let (stats, clustering) = (stats_of(output, &labels), Clustering::new(labels, &output.clusters, &output.scores));
+    representatives.map_or(Ok(()), |own| own.write(&clustering))?;
     OutputFile::write_with(sinks.output.as_deref(), |out| {
         write_clustering(out, sinks.output_format, &ids, &clustering)
     })?;

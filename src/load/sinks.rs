@@ -18,6 +18,9 @@ pub(crate) struct Sinks {
     /// With mci, write the tab file that names the nodes' numbers
     #[arg(long, value_name = "FILE")]
     pub write_tab: Option<PathBuf>,
+    /// Write each cluster's member with the most weight inside it, a line each, in the clusters' order
+    #[arg(long, value_name = "FILE")]
+    pub representatives: Option<PathBuf>,
     /// Write counts, times, peak memory and the settings to this file, as JSON
     #[arg(long, value_name = "FILE")]
     pub stats: Option<PathBuf>,

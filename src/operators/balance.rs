@@ -7,18 +7,12 @@ use crate::blocks::{Below, Flow, measure_spread};
 use crate::runtime::{Context, LoopStream};
 
 /// Readies each flow for regularisation, and gives it its last change as its chaos.
-pub(crate) fn balance<'scope>(
-    flows: LoopStream<'scope, Flow>,
-    exponent: f64,
-    context: &Arc<Context>,
-) -> LoopStream<'scope, Flow> {
+pub(crate) fn balance<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc<Context>) -> LoopStream<'scope, Flow> {
     let (spread, whole) = flows.split(move |flow| match flow.worker.is_spread() {
         true => Ok(flow),
-        false => Err(with_change(flow.level().measure(&flow.matrix, flow.iteration, exponent), flow)),
+        false => Err(with_change(flow.level().measure(&flow.matrix, flow.iteration), flow)),
     });
-    let measured = on_leaders(spread, context, async move |flow: &mut Flow, leaders| {
-        measure_spread(flow, exponent, leaders).await
-    });
+    let measured = on_leaders(spread, context, async |flow: &mut Flow, leaders| measure_spread(flow, leaders).await);
     whole.concat(measured.map(|(flow, change)| with_change(*change, flow)))
 }
 

@@ -77,7 +77,6 @@ impl<'scope, Sources> Expanded<'scope, Sources> {
             expander: Expander::new(context.simd),
             advancer: Advancer::default(),
             builder: BlockBuilder::default(),
-            weights: Matrix::default(),
             buffers: WeightBuffers::default(),
             power,
             steps,
@@ -149,8 +148,6 @@ pub(super) struct BlockWorker {
     pub expander: Expander,
     pub advancer: Advancer,
     builder: BlockBuilder,
-    /// In regularisation, what the flow is multiplied by. Only the block in hand has entries.
-    weights: Matrix,
     buffers: WeightBuffers,
     power: u32,
     steps: Vec<Step>,
@@ -207,17 +204,12 @@ impl BlockWorker {
 
     /// The block's next value under regularisation. No column is ever at rest, as the balance moves.
     fn regularised_block(&mut self, matrix: &Matrix, level: &Level, index: usize, iteration: u32) -> Block {
-        let Self { expander, builder, weights, buffers, steps, context, .. } = self;
-        if weights.size < matrix.size {
-            *weights = Matrix::empty(matrix.size);
-        }
-        let nodes = Vec::from_iter(matrix.nodes_in(index));
-        let empty = std::mem::replace(&mut weights.blocks[index], Arc::new(level.weights(matrix, index, buffers)));
-        expander.multiply(matrix, weights, &nodes, &mut |column| {
+        let Self { expander, builder, buffers, steps, context, .. } = self;
+        let (nodes, weights) = (Vec::from_iter(matrix.nodes_in(index)), level.weights(matrix, index, buffers));
+        expander.multiply_block(matrix, &weights, &nodes, &mut |column| {
             steps.iter().for_each(|step| step(context.simd, column, iteration));
             builder.push(column, Entries::default());
         });
-        weights.blocks[index] = empty;
         builder.finish()
     }
 }

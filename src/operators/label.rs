@@ -10,8 +10,10 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use crate::blocks::Flow;
+use crate::blocks::{Kept, Layout};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Lists, Output, UnionFind};
+use crate::kernel::mcl::History;
 use crate::kernel::mcl::{Links, Overlap, ReadOut, read_out};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 use crate::runtime::{Context, EpochStream, Leaders, among_leaders};
@@ -31,7 +33,8 @@ pub(crate) fn label<'scope>(
 }
 
 fn output_of(flow: &Flow, read: ReadOut) -> Output {
-    flow.worker.keep_history();
+    let Layout { keys, signatures, .. } = &*flow.worker.layout;
+    flow.worker.keep_history(|matrices| Kept::Mcl(History::new(keys, signatures.clone(), matrices)));
     let mut output = Output {
         clusters: read.clusters,
         tied: read.tied,

@@ -6,17 +6,13 @@ use std::sync::Arc;
 use super::leading::on_leaders;
 use crate::blocks::{Below, Flow, Level, project_spread};
 use crate::kernel::mcl::Matrix;
-use crate::kernel::rmcl;
+use crate::kernel::rmcl::{self, COARSE_ITERATIONS};
 use crate::runtime::{Context, LoopStream};
 
-/// Moves each flow that has had `iterations` on a coarse level down one, where its count starts again.
-pub(crate) fn project<'scope>(
-    flows: LoopStream<'scope, Flow>,
-    iterations: u32,
-    context: &Arc<Context>,
-) -> LoopStream<'scope, Flow> {
+/// Moves each flow that has had its iterations on a coarse level down one, where its count starts again.
+pub(crate) fn project<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc<Context>) -> LoopStream<'scope, Flow> {
     let (spread, others) = flows.split(move |flow| match &flow.level().below {
-        Below::Finer { level, parents } if flow.iteration == iterations => {
+        Below::Finer { level, parents } if flow.iteration == COARSE_ITERATIONS => {
             if flow.worker.is_spread() {
                 return Ok(flow);
             }
@@ -33,5 +29,6 @@ pub(crate) fn project<'scope>(
 }
 
 fn on_finer_level(flow: &Flow, level: &Arc<Level>, matrix: &Matrix) -> Flow {
+    flow.worker.record(matrix);
     Flow { worker: Rc::new(flow.worker.on_level(level)), matrix: matrix.clone(), iteration: 0, ..flow.clone() }
 }

@@ -14,4 +14,9 @@ impl<Sources> Expanded<'_, Sources> {
     pub fn prune_relative(self, pruning: RelativePruning) -> Self {
         self.then(Box::new(move |path, column, _| pruning.apply(path, column)))
     }
+
+    /// After inflation, lets the entries that were nearly dropped count for nearly nothing, if the rules say so.
+    pub fn fade(self, pruning: RelativePruning) -> Self {
+        self.then(Box::new(move |path, column, _| pruning.fade(path, column)))
+    }
 }

@@ -3,10 +3,10 @@
 //! This is for components that stop as a whole, so that only a whole run is exact. Those that run to rest go through
 //! `recall`.
 
-use crate::blocks::Replay;
-use crate::blocks::{Part, Work};
+use crate::blocks::{Kept, Part, Replay, Work};
 use crate::graph::{Components, NodeId, Output, Rows};
 use crate::kernel::mcl::{Column, Expander, History, Links, Rules, read_out};
+use crate::kernel::rmcl::{self, CoarseGraph};
 use crate::runtime::{Context, EpochStream};
 
 /// When the arcs of more than one node in this many have changed, recomputing is as quick as replaying.
@@ -16,9 +16,10 @@ const MAX_CHANGED: usize = 8;
 const GONE: NodeId = NodeId::MAX;
 
 /// Splits parts into provisional clusters of the components that could be replayed, and the work that remains.
+/// An algorithm whose flow is not MCL's gives no `rules`.
 pub(crate) fn replay<'scope>(
     parts: EpochStream<'scope, Part>,
-    rules: Rules,
+    rules: Option<Rules>,
     context: &Context,
 ) -> (EpochStream<'scope, Output>, EpochStream<'scope, Part>) {
     let mut expander = Expander::new(context.simd);
@@ -26,7 +27,7 @@ pub(crate) fn replay<'scope>(
         let mut outcomes = Vec::new();
         if let (Work::Alone(components, list), Some(replay)) = (&mut part.work, part.plan.tolerant_replay()) {
             list.retain(|&component| {
-                let output = replay_component(components, component, replay, &rules, &mut expander);
+                let output = replay_component(components, component, replay, rules.as_ref(), &mut expander);
                 output.map(|output| outcomes.push(Ok(output))).is_none()
             });
         }
@@ -40,18 +41,55 @@ fn replay_component(
     components: &Components,
     component: usize,
     replay: &Replay,
+    rules: Option<&Rules>,
+    expander: &mut Expander,
+) -> Option<Output> {
+    let mut entry = replay.histories.take(&components.members[component], &replay.keys)?;
+    let output = match &mut entry.history {
+        Kept::Mcl(history) => {
+            rules.and_then(|rules| replay_mcl(history, (components, component), replay, rules, expander))
+        }
+        Kept::Regularised(history) => replay_regularised(history, (components, component), replay, expander),
+    };
+    let Some(mut output) = output else {
+        replay.histories.forget(&entry);
+        return None;
+    };
+    output.provisional.push(components.least_node(component));
+    output.counters.products = std::mem::take(&mut expander.products);
+    replay.histories.put_back(entry);
+    Some(output)
+}
+
+fn replay_regularised(
+    history: &mut rmcl::History,
+    (components, component): (&Components, usize),
+    replay: &Replay,
+    expander: &mut Expander,
+) -> Option<Output> {
+    let graph = CoarseGraph::of(components, component, history.settings);
+    let (numbers, products) = history.replay(graph, replay.tolerance as f32, expander.path)?;
+    expander.products += products;
+    let ids = components.members[component].iter().map(|&node| components.network.nodes[node as usize]);
+    let clusters = rmcl::clusters(numbers.into_iter().zip(ids).map(|(number, id)| [number, id]));
+    let mut output = Output { clusters, ..Output::default() };
+    output.counters.iterations = history.iterations() as u64;
+    Some(output)
+}
+
+fn replay_mcl(
+    history: &mut History,
+    (components, component): (&Components, usize),
+    replay: &Replay,
     rules: &Rules,
     expander: &mut Expander,
 ) -> Option<Output> {
     let members = &components.members[component];
-    let mut entry = replay.histories.take(members, &replay.keys)?;
-    let history = &mut entry.history;
     let positions = history.place(members.iter().map(|&node| replay.keys[node as usize]));
     let edges =
         components.edges(component).map(|(a, b, weight)| (positions[a as usize], positions[b as usize], weight));
     let changed = history.compare(edges.clone());
     if changed.iter().filter(|&&changed| changed).count() > members.len() / MAX_CHANGED {
-        replay.histories.forget(&entry);
         return None;
     }
 
@@ -69,12 +107,7 @@ fn replay_component(
         column
     }));
     history.replay(&start, replay.tolerance as f32, rules, expander);
-
-    let mut output = read(history, &names, rules);
-    output.provisional.push(components.network.nodes[members[0] as usize]);
-    output.counters.products = std::mem::take(&mut expander.products);
-    replay.histories.put_back(entry);
-    Some(output)
+    Some(read(history, &names, rules))
 }
 
 fn read(history: &History, names: &[(NodeId, u64)], rules: &Rules) -> Output {

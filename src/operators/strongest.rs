@@ -2,22 +2,39 @@
 
 use std::sync::Arc;
 
-use crate::blocks::{Below, Flow, spread_clusters};
+use crate::blocks::{Below, Flow, Kept, spread_clusters};
 use crate::graph::{Counters, Lists, NodeId, Output};
-use crate::kernel::rmcl::{clusters, memberships};
+use crate::kernel::rmcl::{History, Order, RmclRules, Settings, clusters, connected, strongest_rows};
 use crate::runtime::{Context, EpochStream, among_leaders};
 
 /// Groups each component's nodes by where most of their flow goes, and gives every worker's counters.
 pub(crate) fn label_by_strongest<'scope>(
     flows: EpochStream<'scope, Flow>,
+    settings: Settings,
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Output> {
+    let connects = settings.rules == RmclRules::Stable;
     let (spread, others) = flows.partition(|flow| flow.worker.is_spread() && flow.worker.local.leads());
-    let others = others
-        .map(|flow| output_of(&flow, clusters(memberships(&flow.matrix, flow.worker.layout.positions(), ids(&flow)))));
-    others.concat(among_leaders(spread, context, async |flow: Flow, leaders, give| {
-        spread_clusters(&flow, ids(&flow), leaders).await.map(|clusters| give(output_of(&flow, clusters)))
+    let others = others.map(move |flow| {
+        let sketches = flow.level().sketches.get().map_or(&[][..], Vec::as_slice);
+        flow.worker.keep_history(|matrices| Kept::Regularised(History::new(settings, sketches, matrices)));
+        output_of(&flow, if ids(&flow).is_empty() { Lists::default() } else { whole_clusters(&flow, connects) })
+    });
+    others.concat(among_leaders(spread, context, async move |flow: Flow, leaders, give| {
+        spread_clusters(&flow, ids(&flow), connects, leaders).await.map(|clusters| give(output_of(&flow, clusters)))
     }))
+}
+
+fn whole_clusters(flow: &Flow, connects: bool) -> Lists<NodeId> {
+    let mut numbers = strongest_rows(&flow.matrix, flow.worker.layout.positions());
+    if connects {
+        let transition = &flow.level().transition;
+        let Order { nodes, columns } = Order::new(transition.nodes.clone());
+        let rows = Vec::from_iter(columns.iter().map(|&column| numbers[column as usize]));
+        let by_node = connected(|node| transition.arcs(columns[node as usize]), &rows);
+        numbers = nodes.iter().map(|&node| by_node[node as usize]).collect();
+    }
+    clusters(numbers.into_iter().zip(ids(flow)).map(|(number, &id)| [number, id]))
 }
 
 /// The nodes that this worker reads out: its process's if it leads, otherwise none.

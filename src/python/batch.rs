@@ -72,13 +72,17 @@ fn cluster(graph: Graph, algorithm: &Algorithm, context: &Arc<Context>, gives_la
     context.progress.begin("cluster");
     let output = engine::cluster(share_of(graph, algorithm), algorithm, None, context)?;
     let Clustering { clusters, scores, .. } = Clustering::new(Arc::clone(&labels), &output.clusters, &output.scores);
-    let unconverged = output.counters.unconverged + output.counters.oscillating;
-    let warning = format!("the flow did not converge in {unconverged} component(s); it was read as it stood");
+    let largest = clusters.iter().map(<[_]>::len).max().unwrap_or(0);
     Ok(Clusters {
         labels: by_arrival.iter().filter(|_| gives_labels).map(|&node| labels[node].to_vec()).collect(),
         offsets: clusters.offsets.iter().flat_map(|&offset| (offset as u64).to_ne_bytes()).collect(),
         members: clusters.items.iter().flat_map(|&node| places[node as usize].to_ne_bytes()).collect(),
         scores: cast_slice(&scores).to_vec(),
-        warnings: (unconverged > 0).then_some(warning).into_iter().collect(),
+        warnings: output
+            .counters
+            .warning()
+            .into_iter()
+            .chain(algorithm.warning_of_largest(largest, labels.len()))
+            .collect(),
     })
 }

@@ -7,7 +7,9 @@ use serde_json::json;
 use super::cluster_table;
 use super::drawing::{Drawing, DrawingBuilder, neighbours};
 use super::markup::Escaped;
+use crate::error::Result;
 use crate::evaluate::Evaluation;
+use crate::graph::{Clustering, Graph, NodeId, candidates, translate};
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
 const STYLE: &str = include_str!("page/style.css");
@@ -28,7 +30,7 @@ pub(crate) fn write_page(out: &mut dyn Write, title: &str, evaluation: &Evaluati
     write!(out, "</script>\n<script>\n\"use strict\";\n{SCRIPT}</script>\n</body>\n</html>\n")
 }
 
-/// Writes `[summary, clusters]`, a cluster as `[its table row, members, nodes, edges, neighbours]`.
+/// Writes `[summary, clusters]`, a cluster as `[its table row, members, nodes, edges, neighbours, representative]`.
 fn write_data(out: &mut impl Write, title: &str, evaluation: &Evaluation<'_>) -> io::Result<()> {
     let (graph, sets, table) = (evaluation.scorer.graph.as_ref(), &evaluation.clusters.sets, cluster_table(evaluation));
     let summary = json!({
@@ -42,6 +44,7 @@ fn write_data(out: &mut impl Write, title: &str, evaluation: &Evaluation<'_>) ->
     write!(out, "[{summary},[")?;
     let mut builder = graph.map(|graph| DrawingBuilder::new(graph, sets));
     let neighbours = graph.map(|graph| neighbours(graph, sets));
+    let representatives = graph.map(|graph| representatives(graph, sets)).transpose().map_err(io::Error::other)?;
     for (cluster, (members, row)) in sets.clusters.iter().zip(table.rows()).enumerate() {
         let Drawing { members, nodes, edges } = match &mut builder {
             Some(builder) => builder.draw(members),
@@ -49,10 +52,22 @@ fn write_data(out: &mut impl Write, title: &str, evaluation: &Evaluation<'_>) ->
         };
         let labels: Vec<_> = members.into_iter().map(|node| sets.label(node)).collect();
         let links = neighbours.as_ref().map_or(&[][..], |neighbours| &neighbours[cluster]);
+        let representative = representatives.as_ref().and_then(|all| all[cluster]).map(|node| sets.label(node));
         out.write_all(if cluster > 0 { b",\n" } else { b"\n" })?;
-        serde_json::to_writer(&mut *out, &(row, labels, nodes, edges, links))?;
+        serde_json::to_writer(&mut *out, &(row, labels, nodes, edges, links, representative))?;
     }
     out.write_all(b"]]")
+}
+
+/// None for a cluster with no members.
+fn representatives(graph: &Graph, sets: &Clustering) -> Result<Vec<Option<NodeId>>> {
+    let ids = translate(&graph.labels, &sets.labels);
+    let best = candidates(&sets.clusters, sets.labels.len(), &|take| {
+        graph.network.for_each_arc(&mut |a, b, weight| {
+            ids[a as usize].zip(ids[b as usize]).into_iter().for_each(|(a, b)| take(a, b, weight));
+        })
+    })?;
+    Ok(best.into_iter().map(|(_, node)| Some(node).filter(|&node| node != NodeId::MAX)).collect())
 }
 
 /// Writes JSON inside a script element, which no label must be able to end. JSON has `<` only in strings.

@@ -42,6 +42,11 @@ pub(crate) struct Listing {
 }
 
 impl Listing {
+    /// The size of the largest cluster.
+    pub fn largest(&self) -> usize {
+        self.order.entries.iter().map(|entry| entry.size as usize).max().unwrap_or(0)
+    }
+
     pub fn write(&self, out: impl Write) -> io::Result<()> {
         let Order { entries, is_scored, .. } = &self.order;
         let mut writer = ClusterWriter::begin(out, self.format, &self.ids, entries.len(), *is_scored)?;

@@ -171,7 +171,9 @@ fn other_settings_input_or_format_are_refused_by_name() {
 fn every_algorithm_resumes_its_finished_components() {
     let scratch = Scratch::new();
     scratch.write("graph", planted_graph(4, 12, 7, 5));
-    for algorithm in ["rmcl", "mlrmcl", "psmcl", "spici", "betweenness", "rrw", "mcl --ties input-order"] {
+    let with_flags = ["mcl --ties input-order", "psmcl --rules stable", "leiden --objective modularity"];
+    for algorithm in ["rmcl", "mlrmcl", "psmcl", "spici", "betweenness", "rrw", "leiden"].into_iter().chain(with_flags)
+    {
         let clusters = scratch.run(&format!("{algorithm} graph")).success();
         let command = format!("{algorithm} graph --checkpoint saved");
         assert_eq!(scratch.run(&format!("{command} --processes 2")).success(), clusters, "{algorithm}");

@@ -136,6 +136,18 @@ fn betweenness_is_the_same_in_every_shape() {
 }
 
 #[test]
+fn leiden_is_the_same_in_every_shape() {
+    assert_same_in_every_shape("leiden --objective modularity");
+}
+
+#[test]
+fn other_rules_are_the_same_in_every_shape() {
+    for command in ["psmcl --rules stable", "psmcl --rules paper", "mlrmcl --rules paper"] {
+        assert_same_in_every_shape(command);
+    }
+}
+
+#[test]
 fn rrw_is_the_same_in_every_shape() {
     assert_same_in_every_shape("rrw --output-format table");
 }

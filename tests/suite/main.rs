@@ -1,5 +1,6 @@
 //! End-to-end tests. They share one binary, since each further one costs a link.
 
+mod advice;
 mod betweenness;
 mod browser;
 mod cases;

@@ -4,8 +4,8 @@
 use std::fmt::Debug;
 
 use flowclust::{
-    Algorithm, Betweenness, Cluster, Clustering, Engine, Error, Graph, GraphBuilder, Mcl, Mlrmcl, Overlap, Psmcl, Rmcl,
-    Rrw, Spici, SpiciRules, State, Ties, Updates,
+    Algorithm, Betweenness, Cluster, Clustering, Engine, Error, Graph, GraphBuilder, Leiden, Mcl, Mlrmcl, Objective,
+    Overlap, Psmcl, Rmcl, RmclRules, Rrw, Spici, SpiciRules, State, Ties, Updates,
 };
 
 use crate::scores::json_of;
@@ -18,6 +18,7 @@ const _: fn() = || {
     crosses_threads::<(Algorithm, Cluster, Error, GraphBuilder, State)>();
     is_a_value::<(Clustering, Engine, Graph, Updates, Overlap, Ties, SpiciRules)>();
     is_a_value::<(Betweenness, Mcl, Mlrmcl, Psmcl, Rmcl, Rrw, Spici)>();
+    is_a_value::<(Leiden, Objective, RmclRules)>();
 };
 
 #[test]
@@ -32,7 +33,11 @@ fn the_library_runs_every_algorithm_as_the_program_does() {
 
     let (mut mcl, mut spici, mut rrw) = (Mcl::with_inflation(3.0), Spici::default(), Rrw::default());
     (mcl.overlap, mcl.ties, spici.rules, rrw.min_size) = (Overlap::Keep, Ties::InputOrder, SpiciRules::Program, 2);
+    let (mut leiden, mut stable) = (Leiden::default(), Psmcl::default());
+    (leiden.objective, leiden.resolution, stable.rules) = (Objective::Modularity, Some(0.5), RmclRules::Stable);
     for (algorithm, flags) in [
+        (Algorithm::Leiden(leiden), "leiden --objective modularity --resolution 0.5"),
+        (Algorithm::Psmcl(stable), "psmcl --rules stable"),
         (Algorithm::Mcl(mcl), "mcl -I 3 --overlap keep --ties input-order"),
         (Algorithm::Rmcl(Rmcl::default()), "rmcl"),
         (Algorithm::Mlrmcl(Mlrmcl::default()), "mlrmcl"),

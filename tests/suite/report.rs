@@ -84,6 +84,7 @@ fn a_browser_shows_markup_as_text_and_draws_the_chosen_cluster() {
     assert_eq!((&result["members"], &result["found"]), (&json!(labels), &json!(["Cluster 1", 4, 6, 1, 1])));
     assert_eq!((&result["title"], &result["strangers"]), (&json!(["</title><u>", "</title><u>"]), &json!(0)));
     assert!(result["facts"].as_str().unwrap().contains("<b>bold</b>"));
+    assert!(result["facts"].as_str().unwrap().contains("represented by "));
 }
 
 #[test]

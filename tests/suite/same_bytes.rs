@@ -1,4 +1,4 @@
-//! SPICi, Girvan-Newman and RRW give the same bytes however a graph is ordered or shared out.
+//! Algorithms give the same bytes, in all their files, however a graph is ordered or shared out.
 
 use crate::support::{Scratch, planted_graph};
 
@@ -37,4 +37,12 @@ fn betweenness() {
 #[test]
 fn rrw() {
     check("rrw --min-size 3", "unclustered");
+}
+
+#[test]
+fn representatives() {
+    for algorithm in ["mcl", "psmcl --rules stable", "leiden --objective modularity", "rrw --min-size 3", "betweenness"]
+    {
+        check(algorithm, "representatives");
+    }
 }

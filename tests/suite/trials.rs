@@ -32,6 +32,9 @@ fn a_sweep_gives_the_clusters_of_separate_runs_of_any_algorithm() {
         ("mcl", "--loop-weight 2", "inflation", "1.4,4"),
         ("mcl", "-I 3", "expansion", "2,3"),
         ("psmcl", "--seed 4 --levels 1", "balance", "0,1.5"),
+        ("leiden", "--seed 2", "resolution", "0.05,0.6"),
+        ("mcl", "-I 3", "knn", "1,5"),
+        ("mcl", "--knn 5", "threshold", "0.1,0.8"),
         ("betweenness", "", "clusters", "2,5"),
         ("rrw", "--min-size 3", "cutoff", "0.3,0.7"),
         ("spici", "--min-size 3", "density", "0.2,0.6"),
@@ -53,6 +56,8 @@ fn bad_settings_are_refused_before_the_graph_is_read() {
     let scratch = Scratch::new();
     for (arguments, words) in [
         ("sweep missing -o out -I 2,100", "at most 30"),
+        ("sweep missing -o out --knn 3,0", "at least 1"),
+        ("sweep missing -o out --knn 3,4 --threshold 1,2", "only one"),
         ("sweep missing -o out -I 2,x", "'x'"),
         ("sweep missing -o out -I 2,2.0", "distinct"),
         ("sweep missing -o out -I 2,4 --expansion 2,3", "only one"),

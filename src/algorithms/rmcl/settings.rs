@@ -4,19 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::algorithms::ranges::check_ranges;
 use crate::error::Result;
-use crate::kernel::rmcl::{Coarsening, Scheme};
+use crate::kernel::rmcl::{RmclRules, Scheme, Settings};
 
-/// The numbers that define a run of any member.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Rules {
-    pub inflation: f64,
-    pub balance: f64,
-    pub coarsening: Coarsening,
-}
-
-impl Rules {
+impl Settings {
     pub fn check(&self) -> Result<()> {
-        let Self { inflation, balance, coarsening: Coarsening { levels, skip, .. } } = *self;
+        let Self { inflation, balance, levels, skip, .. } = *self;
         check_ranges([
             ("inflation", inflation, inflation > 1.0 && inflation <= 30.0, "above 1 and at most 30"),
             ("balance", balance, (0.0..=5.0).contains(&balance), "from 0 to 5"),
@@ -44,18 +36,21 @@ macro_rules! settings {
             pub skip: f64,
             /// Decides, with the nodes' labels, every random choice in coarsening.
             pub seed: u64,
+            /// Which rules apply; [`RmclRules::Tuned`] by default.
+            #[serde(skip_serializing_if = "RmclRules::is_default")]
+            pub rules: RmclRules,
         }
 
         impl Default for $name {
             fn default() -> Self {
-                Self { inflation: 2.0, balance: 1.5, levels: $levels, skip: $skip, seed: 0 }
+                Self { inflation: 2.0, balance: 1.5, levels: $levels, skip: $skip, seed: 0, rules: RmclRules::Tuned }
             }
         }
 
         impl $name {
-            pub(crate) fn rules(&self) -> Rules {
-                let Self { inflation, balance, levels, skip, seed } = *self;
-                Rules { inflation, balance, coarsening: Coarsening { scheme: Scheme::$scheme, levels, skip, seed } }
+            pub(crate) fn settings(&self) -> Settings {
+                let Self { inflation, balance, levels, skip, seed, rules } = *self;
+                Settings { rules, inflation, balance, scheme: Scheme::$scheme, levels, skip, seed }
             }
         }
     };

@@ -2,43 +2,19 @@
 
 use fastrand::Rng;
 
-use super::{Mlrmcl, Psmcl, Rmcl, Rules, oracle};
-use crate::graph::{Rows, label_hash};
-use crate::kernel::rmcl::CoarseGraph;
-use crate::{Algorithm, Engine, GraphBuilder};
+use super::{Mlrmcl, Psmcl, Rmcl, RmclRules, oracle};
+use crate::Algorithm;
+use crate::algorithms::tests::{Edges, are_connected, clusters, connected, label_hashes, matrix};
+use crate::graph::Rows;
+use crate::kernel::rmcl::{CoarseGraph, Settings};
 
-type Edges = Vec<(usize, usize, f64)>;
+const RULES: [RmclRules; 3] = [RmclRules::Tuned, RmclRules::Paper, RmclRules::Stable];
 
-/// Labels that sort as the numbers do.
-fn label(node: usize) -> String {
-    format!("n{node:05}")
-}
-
-fn clusters(edges: &Edges, algorithm: &Algorithm, threads: usize) -> Vec<Vec<usize>> {
-    let mut builder = GraphBuilder::new();
-    edges.iter().for_each(|&(a, b, weight)| builder.add_edge(label(a), label(b), weight).unwrap());
-    let clustering = Engine::new().threads(threads).cluster(&builder.build(), algorithm).unwrap();
-    let number = |label: &[u8]| str::from_utf8(&label[1..]).unwrap().parse().unwrap();
-    let mut clusters: Vec<Vec<usize>> = clustering.iter().map(|members| members.map(number).collect()).collect();
-    clusters.sort();
-    clusters
-}
-
-/// What the oracle takes: the weights, the label hashes and the rules.
-fn problem(edges: &Edges, algorithm: &Algorithm) -> (oracle::Dense, Vec<u64>, Rules) {
-    let size = edges.iter().map(|&(a, b, _)| a.max(b) + 1).max().unwrap();
-    let mut weights = vec![vec![0.0f64; size]; size];
-    for &(a, b, weight) in edges {
-        weights[a][b] = weights[a][b].max(weight);
-        weights[b][a] = weights[a][b];
-    }
-    let rules = match algorithm {
-        Algorithm::Rmcl(settings) => settings.rules(),
-        Algorithm::Mlrmcl(settings) => settings.rules(),
-        Algorithm::Psmcl(settings) => settings.rules(),
-        _ => unreachable!(),
-    };
-    (weights, (0..size).map(|node| label_hash(label(node).as_bytes())).collect(), rules)
+/// What the oracle takes: the weights, the label hashes and the settings.
+fn problem(edges: &Edges, algorithm: &Algorithm) -> (oracle::Dense, Vec<u64>, Settings) {
+    let weights = matrix(edges);
+    let hashes = label_hashes(weights.len());
+    (weights, hashes, algorithm.regularised().unwrap())
 }
 
 fn expected(edges: &Edges, algorithm: &Algorithm) -> Vec<Vec<usize>> {
@@ -48,37 +24,34 @@ fn expected(edges: &Edges, algorithm: &Algorithm) -> Vec<Vec<usize>> {
     clusters
 }
 
-/// A connected graph in which most edges join nodes with close numbers.
-fn connected(random: &mut Rng, size: usize, weighted: bool) -> Edges {
-    let mut edges = Edges::new();
-    for a in 1..size {
-        for _ in 0..random.usize(1..4) {
-            let b = if random.u32(..5) == 0 { random.usize(..a) } else { random.usize(a.saturating_sub(5)..a) };
-            edges.push((a, b, if weighted { 0.1 + random.f64() } else { 1.0 }));
-        }
-    }
-    edges
-}
-
 fn any_settings(random: &mut Rng, case: usize) -> Algorithm {
     let inflation = random.choice([1.6, 2.0, 2.0, 3.0]).unwrap();
     let balance = random.choice([0.0, 0.5, 1.5, 1.5, 2.0]).unwrap();
     let (levels, skip, seed) = (random.u32(1..5), random.choice([0.0, 0.3, 0.5, 0.8]).unwrap(), random.u64(..));
+    let rules = RULES[case / 3 % 3];
     match case % 3 {
-        0 => Algorithm::Rmcl(Rmcl { inflation, balance, ..Rmcl::default() }),
-        1 => Algorithm::Mlrmcl(Mlrmcl { inflation, balance, levels, skip, seed }),
-        _ => Algorithm::Psmcl(Psmcl { inflation, balance, levels, skip, seed }),
+        0 => Algorithm::Rmcl(Rmcl { inflation, balance, rules, ..Rmcl::default() }),
+        1 => Algorithm::Mlrmcl(Mlrmcl { inflation, balance, levels, skip, seed, rules }),
+        _ => Algorithm::Psmcl(Psmcl { inflation, balance, levels, skip, seed, rules }),
     }
 }
 
-fn defaults() -> [Algorithm; 3] {
-    [Algorithm::Rmcl(Rmcl::default()), Algorithm::Mlrmcl(Mlrmcl::default()), Algorithm::Psmcl(Psmcl::default())]
+fn family(rules: RmclRules) -> [Algorithm; 3] {
+    [
+        Algorithm::Rmcl(Rmcl { rules, ..Rmcl::default() }),
+        Algorithm::Mlrmcl(Mlrmcl { rules, ..Mlrmcl::default() }),
+        Algorithm::Psmcl(Psmcl { rules, ..Psmcl::default() }),
+    ]
+}
+
+fn defaults() -> Vec<Algorithm> {
+    RULES.map(family).concat()
 }
 
 #[test]
 fn each_equals_its_oracle() {
     let mut random = Rng::with_seed(1);
-    for case in 0..120 {
+    for case in 0..360 {
         let size = random.usize(2..90);
         let (edges, algorithm) = (connected(&mut random, size, true), any_settings(&mut random, case));
         assert_eq!(clusters(&edges, &algorithm, 1), expected(&edges, &algorithm), "case {case}: {algorithm:?}");
@@ -90,14 +63,14 @@ fn each_equals_its_oracle() {
 #[test]
 fn ties_in_coarsening_fall_as_in_the_oracle() {
     let mut random = Rng::with_seed(2);
-    for case in (0..90).filter(|case| case % 3 > 0) {
+    for case in (0..270).filter(|case| case % 3 > 0) {
         let (weights, hashes, rules) = problem(&connected(&mut random, 70, false), &any_settings(&mut random, case));
         let mut arcs = Rows::default();
         weights.iter().for_each(|row| arcs.push((0..).zip(row.iter().copied()).filter(|&(_, weight)| weight > 0.0)));
         let heaviest = arcs.heaviest();
-        let mut tier = CoarseGraph::new(arcs, heaviest, hashes.iter().copied(), rules.coarsening.seed);
+        let mut tier = CoarseGraph::new(arcs, heaviest, hashes.iter().copied(), rules);
         for (_, groups) in oracle::hierarchy(weights, &hashes, &rules).1 {
-            let (coarser, parents) = tier.coarsened(&rules.coarsening).unwrap();
+            let (coarser, parents) = tier.coarsened().unwrap();
             assert_eq!(oracle::grouped(parents.into_iter().map(|parent| parent as usize)), groups, "{rules:?}");
             tier = coarser;
         }
@@ -109,15 +82,16 @@ fn a_hub_with_more_neighbours_than_a_column_holds_equals_the_oracle() {
     let mut random = Rng::with_seed(3);
     let mut edges = connected(&mut random, 300, true);
     edges.extend((1..300).map(|node| (0, node, 0.5 + random.f64() / 4.0)));
-    let algorithm = Algorithm::Rmcl(Rmcl::default());
-    assert_eq!(clusters(&edges, &algorithm, 1), expected(&edges, &algorithm));
+    for [algorithm, ..] in RULES.map(family) {
+        assert_eq!(clusters(&edges, &algorithm, 1), expected(&edges, &algorithm), "{algorithm:?}");
+    }
 }
 
 #[test]
 fn edge_order_and_threads_change_nothing() {
     let mut random = Rng::with_seed(4);
     for (case, algorithm) in defaults().iter().enumerate() {
-        let mut edges = connected(&mut random, 700, case == 1);
+        let mut edges = connected(&mut random, 700, case % 3 == 1);
         let alone = clusters(&edges, algorithm, 1);
         random.shuffle(&mut edges);
         edges.iter_mut().step_by(2).for_each(|(a, b, _)| std::mem::swap(a, b));
@@ -161,8 +135,10 @@ fn extreme_weights_and_settings_lose_no_node() {
     for (inflation, balance, levels) in [(1.0001, 5.0, 32), (30.0, 5.0, 0), (30.0, 0.0, 2), (1.0001, 0.0, 0)] {
         let mut edges = connected(&mut random, 60, false);
         edges.iter_mut().for_each(|(.., weight)| *weight = 10f64.powi(random.i32(-300..300)));
-        let algorithm = Algorithm::Psmcl(Psmcl { inflation, balance, levels, ..Psmcl::default() });
-        assert_eq!(clusters(&edges, &algorithm, 1).concat().len(), 60);
+        for rules in RULES {
+            let algorithm = Algorithm::Psmcl(Psmcl { inflation, balance, levels, rules, ..Psmcl::default() });
+            assert_eq!(clusters(&edges, &algorithm, 1).concat().len(), 60);
+        }
     }
 }
 
@@ -172,7 +148,37 @@ fn weights_decide_where_the_edges_alone_cannot() {
     let pairs = (0..60).flat_map(|a| (0..a).map(move |b| (a, b)));
     let edges = pairs.map(|(a, b)| (a, b, if a % 10 == b % 10 { 1.0 } else { 0.01 })).collect();
     let groups: Vec<Vec<usize>> = (0..10).map(|first| (first..60).step_by(10).collect()).collect();
-    for algorithm in defaults() {
+    // The paper's coarsening goes on past the groups.
+    for algorithm in [RmclRules::Tuned, RmclRules::Stable].map(family).concat() {
         assert_eq!(clusters(&edges, &algorithm, 1), groups, "{algorithm:?}");
+    }
+}
+
+#[test]
+fn stable_clusters_are_connected_and_one_edge_changes_far_fewer_than_tuned_ones() {
+    let mut random = Rng::with_seed(8);
+    let mut edges = connected(&mut random, 1000, false);
+    edges.extend((1..1000).step_by(5).map(|node| (0, node, 1.0)));
+    for (tuned, stable) in family(RmclRules::Tuned).into_iter().zip(family(RmclRules::Stable)) {
+        assert!(are_connected(&clusters(&edges, &stable, 2), &edges));
+        let changed = |algorithm: &Algorithm| -> usize {
+            let before = clusters(&edges, algorithm, 1);
+            let without = |at: usize| clusters(&[&edges[..at], &edges[at + 1..]].concat(), algorithm, 1);
+            (100..edges.len()).step_by(400).flat_map(without).filter(|members| !before.contains(members)).count()
+        };
+        assert!(2 * changed(&stable) < changed(&tuned), "{stable:?}");
+    }
+}
+
+#[test]
+fn stable_rules_keep_a_lone_clique_or_star_whole() {
+    for size in [2, 3, 4, 5, 9, 33, 120] {
+        let clique = Edges::from_iter((0..size).flat_map(|a| (0..a).map(move |b| (a, b, 1.0))));
+        let star = Edges::from_iter((1..size).map(|leaf| (0, leaf, 1.0)));
+        for (edges, algorithm) in
+            [&clique, &star].into_iter().flat_map(|edges| family(RmclRules::Stable).map(|each| (edges, each)))
+        {
+            assert_eq!(clusters(edges, &algorithm, 1).len(), 1, "{size} nodes, {} edges: {algorithm:?}", edges.len());
+        }
     }
 }

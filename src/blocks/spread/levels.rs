@@ -7,10 +7,11 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use crate::blocks::layout::Layout;
 use crate::blocks::level::{Below, Level};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Lists, Ranges, Rows, Slice, cut_into_parts};
-use crate::kernel::rmcl::{CoarseGraph, Coarsening, Order, Transition};
+use crate::kernel::rmcl::{CoarseGraph, Order, Settings, Transition};
 use crate::runtime::Leaders;
 
 /// A batch of choosing nodes has about this many arcs.
@@ -30,20 +31,24 @@ struct Tier {
 }
 
 /// This process's part of the coarsest level. It takes the arcs out of `slice`.
-pub(crate) async fn coarsest_level(slice: &Slice, rules: &Coarsening, leaders: &Leaders) -> Result<Level> {
-    let mut tier = Tier::of_input(slice, rules.seed, leaders).await?;
-    let mut level = tier.level(Below::Nodes(slice.nodes.clone()), leaders.process());
-    for _ in 0..rules.levels {
-        let Some((coarser, parents)) = tier.coarsened(rules, leaders).await? else { break };
+pub(crate) async fn coarsest_level(slice: &Slice, settings: Settings, leaders: &Leaders) -> Result<Level> {
+    let level_of = |Tier { graph, order, ranges }: &Tier, below| {
+        let layout = Layout::new(ranges.clone(), leaders.process());
+        Level::new(Transition::of(graph, order, layout.positions()), below, layout, settings)
+    };
+    let mut tier = Tier::of_input(slice, settings, leaders).await?;
+    let mut level = level_of(&tier, Below::Nodes(slice.nodes.clone()));
+    while tier.graph.may_be_coarsened() {
+        let Some((coarser, parents)) = tier.coarsened(leaders).await? else { break };
         tier = coarser;
         crate::memory::trim();
-        level = tier.level(Below::Finer { level: Arc::new(level), parents }, leaders.process());
+        level = level_of(&tier, Below::Finer { level: Arc::new(level), parents });
     }
     Ok(level)
 }
 
 impl Tier {
-    async fn of_input(slice: &Slice, seed: u64, leaders: &Leaders) -> Result<Self> {
+    async fn of_input(slice: &Slice, settings: Settings, leaders: &Leaders) -> Result<Self> {
         let ids = leaders.all_gather(&slice.nodes).await?.concat();
         let order = Order::by_key(&ids);
         let (by_column, own) = (std::mem::take(&mut *slice.arcs()), slice.ranges.positions_of(leaders.process()));
@@ -59,13 +64,9 @@ impl Tier {
         drop(by_column);
         let heaviest = leaders.all_gather(&vec![arcs.heaviest()]).await?.into_iter().flatten().fold(0.0, f64::max);
         let hashes = leaders.all_gather(&slice.label_hashes).await?.concat();
-        let graph = CoarseGraph::new(arcs, heaviest, order.columns.iter().map(|&column| hashes[column as usize]), seed);
+        let graph =
+            CoarseGraph::new(arcs, heaviest, order.columns.iter().map(|&column| hashes[column as usize]), settings);
         Ok(Self { graph, order, ranges: slice.ranges.clone() })
-    }
-
-    fn level(&self, below: Below, process: usize) -> Level {
-        let transition = Transition::of(&self.graph, &self.order, self.ranges.positions_of(process));
-        Level::new(transition, below, self.ranges.clone(), process)
     }
 
     fn owner(&self, node: u32) -> usize {
@@ -77,11 +78,11 @@ impl Tier {
     }
 
     /// The next level, and the parent's column for each of this process's; as [`CoarseGraph::coarsened`].
-    async fn coarsened(&mut self, rules: &Coarsening, leaders: &Leaders) -> Result<Option<(Self, Vec<u32>)>> {
-        let describe = |node| [self.graph.degree(node) as u32, self.graph.chooses(node, rules.skip).into()];
+    async fn coarsened(&mut self, leaders: &Leaders) -> Result<Option<(Self, Vec<u32>)>> {
+        let describe = |node| [self.graph.degree(node) as u32, self.graph.chooses(node).into()];
         let by_column =
             leaders.all_gather(&Vec::from_iter(self.own_nodes(leaders.process()).map(describe))).await?.concat();
-        let (count, parents) = self.merges(&by_column, rules, leaders).await?;
+        let (count, parents) = self.merges(&by_column, leaders).await?;
         if !self.graph.is_reduced_by(count) {
             return Ok(None);
         }
@@ -98,10 +99,10 @@ impl Tier {
     }
 
     /// The number of super nodes, and each node's, given each column's degree and whether it chooses.
-    async fn merges(&self, by_column: &[[u32; 2]], rules: &Coarsening, leaders: &Leaders) -> Result<(usize, Vec<u32>)> {
+    async fn merges(&self, by_column: &[[u32; 2]], leaders: &Leaders) -> Result<(usize, Vec<u32>)> {
         let (graph, described) = (&self.graph, |node: u32| by_column[self.order.columns[node as usize] as usize]);
         let degree = |node: u32| described(node)[0] as usize;
-        let (choosers, mut groups) = (graph.choosers(|node| described(node)[1] == 1, degree), graph.groups(rules));
+        let (choosers, mut groups) = (graph.choosers(|node| described(node)[1] == 1, degree), graph.groups());
         for batch in cut_into_parts(choosers.iter().map(|&node| degree(node)), BATCH_ARCS) {
             let own = choosers[batch.clone()].iter().filter(|&&node| self.owner(node) == leaders.process());
             // A group only grows, so a neighbour that has no room now will have none later.

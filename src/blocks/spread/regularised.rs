@@ -8,7 +8,7 @@ use crate::blocks::level::Level;
 use crate::error::Result;
 use crate::graph::{Lists, NodeId};
 use crate::kernel::mcl::Matrix;
-use crate::kernel::rmcl::{clusters, masses, memberships, project};
+use crate::kernel::rmcl::{Order, Parts, clusters, links, masses, project, strongest_rows};
 use crate::runtime::Leaders;
 
 /// This process's columns on the `finer` level, given the column of each one's parent in `flow`.
@@ -18,10 +18,10 @@ pub(crate) async fn project_spread(flow: &Flow, finer: &Level, parents: &[u32], 
 }
 
 /// As [`Level::measure`]. Each process measures its own nodes, and looks up their remote neighbours.
-pub(crate) async fn measure_spread(flow: &Flow, exponent: f64, leaders: &Leaders) -> Result<f32> {
+pub(crate) async fn measure_spread(flow: &Flow, leaders: &Leaders) -> Result<f32> {
     let (level, own, ranges) = (flow.level(), flow.worker.layout.positions(), &flow.worker.layout.ranges);
     let masses = total_masses(flow, leaders).await?;
-    let change = level.balance().take_in(&flow.matrix, own, &masses, exponent);
+    let change = level.balance().take_in(&flow.matrix, own, &masses);
 
     let neighbours = level.remote_neighbours().chunk_by(|&a, &b| ranges.owner(a) == ranges.owner(b));
     let asked = leaders.exchange(neighbours.map(|nodes| (ranges.owner(nodes[0]), nodes.to_vec()))).await?;
@@ -60,11 +60,32 @@ async fn total_masses(flow: &Flow, leaders: &Leaders) -> Result<Vec<i64>> {
     Ok(masses)
 }
 
+/// The number of the connected cluster of each of this process's columns, given their `rows`.
+async fn connected(flow: &Flow, rows: Vec<u32>, leaders: &Leaders) -> Result<Vec<u32>> {
+    let transition = &flow.level().transition;
+    let (order, by_column) = (Order::new(transition.nodes.clone()), leaders.all_gather(&rows).await?.concat());
+    let rows = Vec::from_iter(order.columns.iter().map(|&column| by_column[column as usize]));
+    let own = flow.worker.layout.positions().map(|column| order.nodes[column as usize]);
+    let arcs = |node: u32| transition.arcs(order.columns[node as usize]);
+    let parts =
+        Parts::new(rows.len(), leaders.all_gather(&links(own.clone(), arcs, &rows)).await?.into_iter().flatten());
+    let adoptions = leaders.all_gather(&parts.adoptions(own.clone(), arcs)).await?;
+    let numbers = parts.into_clusters(adoptions.into_iter().flatten());
+    Ok(own.map(|node| numbers[node as usize]).collect())
+}
+
 /// Some of the clusters, each whole, given the id of each of this process's columns.
-pub(crate) async fn spread_clusters(flow: &Flow, ids: &[NodeId], leaders: &Leaders) -> Result<Lists<NodeId>> {
+pub(crate) async fn spread_clusters(
+    flow: &Flow,
+    ids: &[NodeId],
+    connects: bool,
+    leaders: &Leaders,
+) -> Result<Lists<NodeId>> {
+    let rows = strongest_rows(&flow.matrix, flow.worker.layout.positions());
+    let numbers = if connects { connected(flow, rows, leaders).await? } else { rows };
     let mut messages = vec![Vec::new(); leaders.processes()];
-    for membership @ [row, _] in memberships(&flow.matrix, flow.worker.layout.positions(), ids) {
-        messages[row as usize % leaders.processes()].push(membership);
+    for (number, &id) in numbers.into_iter().zip(ids) {
+        messages[number as usize % leaders.processes()].push([number, id]);
     }
     let arrived = leaders.exchange(messages.into_iter().enumerate()).await?;
     Ok(clusters(arrived.into_iter().flat_map(|(_, memberships)| memberships)))

@@ -26,6 +26,7 @@ struct SinkTable {
     output: Option<PathBuf>,
     output_format: OutputFormat,
     write_tab: Option<PathBuf>,
+    representatives: Option<PathBuf>,
     stats: Option<PathBuf>,
     unclustered: Option<PathBuf>,
     dendrogram: Option<PathBuf>,
@@ -57,9 +58,26 @@ fn parse(path: &Path) -> Result<Recipe> {
     let algorithm = algorithm(&document, &mut root)?;
     let resources = document.take_settings(&mut root, "resources", &["hosts"], Resources::check)?.unwrap_or_default();
     let scoring = document.take_settings(&mut root, "scores", &["annotations"], Scoring::check)?;
-    let SinkTable { output, output_format, write_tab, stats, unclustered, dendrogram, removals, scores, report } =
-        document.take(&mut root, "sinks")?.unwrap_or_default();
-    let sinks = Sinks { output, output_format, write_tab, stats, extras: Extras { unclustered, dendrogram, removals } };
+    let SinkTable {
+        output,
+        output_format,
+        write_tab,
+        representatives,
+        stats,
+        unclustered,
+        dendrogram,
+        removals,
+        scores,
+        report,
+    } = document.take(&mut root, "sinks")?.unwrap_or_default();
+    let sinks = Sinks {
+        output,
+        output_format,
+        write_tab,
+        representatives,
+        stats,
+        extras: Extras { unclustered, dendrogram, removals },
+    };
     let mode = match (document.take_table(&mut root, "sweep")?, document.take::<Stream>(&mut root, "stream")?) {
         (None, None) => Mode::Batch,
         (None, Some(stream)) => Mode::Stream(stream),

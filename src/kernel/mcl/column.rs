@@ -43,6 +43,17 @@ impl Column {
         self.rows().iter().copied().zip(self.values().iter().copied())
     }
 
+    /// Takes `amount`, which is less than the peak, off every value. Those that have no more go.
+    pub fn lower(&mut self, amount: f32) {
+        let mut kept = 0;
+        for index in 0..self.len {
+            (self.rows[kept], self.values[kept]) = (self.rows[index], self.values[index] - amount);
+            kept += usize::from(self.values[kept] > 0.0);
+        }
+        self.values[kept..][..LANES].fill(0.0);
+        (self.len, self.peak) = (kept, self.peak - amount);
+    }
+
     /// A copy without the spare room of the buffers.
     pub fn trimmed(&self) -> Self {
         let padded = self.len + LANES;

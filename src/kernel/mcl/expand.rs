@@ -7,7 +7,7 @@ use super::method::{Method, Search};
 use super::scatter::Jobs;
 use super::sums::SumBuffers;
 use super::tile::{Precision, Tile, TileBuffers};
-use super::{BlockBuilder, Column, Entries, Matrix, Pruning};
+use super::{Block, BlockBuilder, Column, Entries, Matrix, Pruning};
 use crate::kernel::simd::{LANES, Path, with_simd};
 
 /// With fewer products, a column has too few small sums for leaving them out to pay.
@@ -54,6 +54,20 @@ impl Expander {
         }
     }
 
+    /// The same, with a column of `weights` for each of the nodes.
+    pub fn multiply_block(
+        &mut self,
+        matrix: &Matrix,
+        weights: &Block,
+        nodes: &[u32],
+        take: &mut dyn FnMut(&mut Column),
+    ) {
+        for (nodes, first) in nodes.chunks(LANES).zip((0..).step_by(LANES)) {
+            let columns: [_; LANES] = std::array::from_fn(|lane| weights.column(first + lane));
+            self.multiply_tile(matrix, nodes, &columns[..nodes.len()], take);
+        }
+    }
+
     /// Gives `take` each node's column of `matrix` to a power of 1 or more, in order.
     pub fn raise(&mut self, matrix: &Matrix, power: u32, nodes: &[u32], take: &mut dyn FnMut(&mut Column)) {
         if power == 1 {
@@ -70,8 +84,7 @@ impl Expander {
             let pruning = self.pruning.take();
             self.raise(matrix, power - 1, nodes, &mut |column| lower.push(column, Entries::default()));
             self.pruning = pruning;
-            let lower = lower.finish();
-            self.multiply_tile(matrix, nodes, &Vec::from_iter((0..nodes.len()).map(|lane| lower.column(lane))), take);
+            self.multiply_block(matrix, &lower.finish(), nodes, take);
         }
     }
 

@@ -5,14 +5,12 @@
 //! It is recomputed when the bound passes a tolerance. Nothing else resets a bound, so errors cannot pile up unseen.
 
 use std::hash::BuildHasher;
-use std::sync::Arc;
 
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
 use super::error_bounds::ErrorBounds;
-use super::{Block, Column, Comparer, Expander, Matrix, Rules};
-use crate::graph::BLOCK_COLUMNS;
+use super::{Column, Comparer, Expander, Matrix, Rules};
 
 /// The memory of a node's position and signature, with a hash table's overhead.
 const NODE_BYTES: usize = 32;
@@ -42,10 +40,6 @@ impl History {
         }
     }
 
-    pub fn keys(&self) -> impl ExactSizeIterator<Item = u64> {
-        self.positions.keys().copied()
-    }
-
     /// The memory held. A block that several iterations share counts once.
     pub fn bytes(&self) -> usize {
         let later: usize = self.matrices.windows(2).map(|pair| pair[1].bytes_beside(&pair[0])).sum();
@@ -69,8 +63,7 @@ impl History {
         }));
         let size = self.positions.len();
         for (matrix, errors) in self.matrices.iter_mut().zip(&mut self.error_bounds) {
-            matrix.size = size;
-            matrix.blocks.resize_with(size.div_ceil(BLOCK_COLUMNS), || Arc::new(Block::EMPTY));
+            matrix.grow(size);
             errors.resize(size);
         }
         positions
@@ -130,9 +123,8 @@ pub(crate) fn signatures(size: usize, edges: impl Iterator<Item = (u32, u32, f64
 fn replace(matrix: &mut Matrix, columns: &[Column], comparer: &mut Comparer) -> Changes {
     let changes = columns.iter().filter_map(|column| {
         let distance = comparer.distance(matrix.column(column.node), column.iter(), matrix.size);
-        let (block, index) = (column.node as usize / BLOCK_COLUMNS, column.node as usize % BLOCK_COLUMNS);
         (distance > 0.0).then(|| {
-            Arc::make_mut(&mut matrix.blocks[block]).replace(index, column);
+            matrix.replace(column);
             (column.node, distance)
         })
     });

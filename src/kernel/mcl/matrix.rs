@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Block, Entries};
+use super::{Block, Column, Entries};
 use crate::graph::BLOCK_COLUMNS;
 use crate::kernel::simd::{LANES, Simd};
 
@@ -46,6 +46,18 @@ impl Matrix {
     /// The nodes whose columns are in a block.
     pub fn nodes_in(&self, block: usize) -> std::ops::Range<u32> {
         (block * BLOCK_COLUMNS) as u32..self.size.min((block + 1) * BLOCK_COLUMNS) as u32
+    }
+
+    /// Adds empty columns up to `size`.
+    pub fn grow(&mut self, size: usize) {
+        self.size = size;
+        self.blocks.resize_with(size.div_ceil(BLOCK_COLUMNS), || Arc::new(Block::EMPTY));
+    }
+
+    /// Puts a column in the place of its node's.
+    pub fn replace(&mut self, column: &Column) {
+        let node = column.node as usize;
+        Arc::make_mut(&mut self.blocks[node / BLOCK_COLUMNS]).replace(node % BLOCK_COLUMNS, column);
     }
 
     /// The memory that the blocks take here.

@@ -1,11 +1,13 @@
 //! Merging nodes into super nodes, by heavy-edge matching or by shotgun coarsening.
+//!
+//! The paper's rules have none of the limits here, and go by raw weights.
 
 use std::cmp::Reverse;
 
-use super::Order;
-use super::random::RandomKey;
-use crate::graph::{Lists, Rows, UnionFind};
+use super::{Order, RmclRules, Scheme, Settings};
+use crate::graph::{Components, Lists, Rows, UnionFind};
 use crate::kernel::mcl::locality_order;
+use crate::kernel::random::RandomKey;
 
 /// A level with fewer nodes is not made: its flow would have too few rows to tell clusters apart.
 const MIN_NODES: usize = 8;
@@ -16,26 +18,6 @@ const FIRST_MAX_SIZE: u64 = 8;
 
 /// A node whose best neighbours have no room takes another only at more than this fraction of their weight.
 const MIN_FRACTION_OF_BEST: f64 = 0.5;
-
-/// Whom a node may choose to merge with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Scheme {
-    /// A neighbour that has no partner yet, so that a super node has at most two members.
-    Matching,
-    /// Any neighbour, so that many nodes merge at once.
-    Shotgun,
-}
-
-/// How one level is made from another.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Coarsening {
-    pub scheme: Scheme,
-    /// The most levels above the input graph.
-    pub levels: u32,
-    /// The probability that a node makes no choice.
-    pub skip: f64,
-    pub seed: u64,
-}
 
 /// The weight inside a node, and the targets and weights of its arcs.
 pub(crate) type Edges<'a> = (f64, &'a [u32], &'a [f64]);
@@ -48,6 +30,7 @@ pub(crate) struct CoarseGraph {
     nodes: Vec<Node>,
     /// How many times the input has been coarsened.
     depth: u32,
+    settings: Settings,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -68,15 +51,25 @@ impl Node {
 
 impl CoarseGraph {
     /// The input level, given the `heaviest` weight in the component.
-    pub fn new(mut arcs: Rows, heaviest: f64, label_hashes: impl Iterator<Item = u64>, seed: u64) -> Self {
+    pub fn new(mut arcs: Rows, heaviest: f64, label_hashes: impl Iterator<Item = u64>, settings: Settings) -> Self {
         // Weights may have any scale, so they are made relative before they are summed. The floor
         // keeps them above zero when they are divided by sizes.
         arcs.weights.iter_mut().for_each(|weight| *weight = (*weight / heaviest).max(1e-200));
         Self {
             arcs,
-            nodes: label_hashes.map(|hash| Node::new(1, 0.0, RandomKey::of_node(hash, seed))).collect(),
+            nodes: label_hashes.map(|hash| Node::new(1, 0.0, RandomKey::of_node(hash, settings.seed))).collect(),
             depth: 0,
+            settings,
         }
+    }
+
+    /// The input level of a whole component, whose network has label hashes.
+    pub fn of(components: &Components, component: usize, settings: Settings) -> Self {
+        let label_hashes =
+            components.members[component].iter().map(|&node| components.network.label_hashes[node as usize]);
+        let arcs = components.adjacency(component);
+        let heaviest = arcs.heaviest();
+        Self::new(arcs, heaviest, label_hashes, settings)
     }
 
     /// An order of the nodes that keeps neighbours close.
@@ -98,19 +91,49 @@ impl CoarseGraph {
 
     /// A node's loop, likewise: the edges inside it or, if there are none, its heaviest edge.
     pub(super) fn transformed_loop(&self, node: usize) -> f64 {
-        let Node { inner, inverse_size, .. } = self.nodes[node];
+        let (Node { inner, inverse_size, .. }, (single, merged)) = (self.nodes[node], self.settings.loop_factors());
         let heaviest = || self.arcs.weights(node).iter().copied().reduce(f64::max).unwrap_or(1.0);
-        2.0 * inverse_size * if inner > 0.0 { inner } else { heaviest() }
+        2.0 * inverse_size * if inner > 0.0 { merged * inner } else { single * heaviest() }
+    }
+
+    /// The sum of a node's transformed arcs and loop.
+    pub(super) fn total(&self, node: u32) -> f64 {
+        self.transformed_arcs(node as usize).map(|(_, weight)| weight).sum::<f64>()
+            + self.transformed_loop(node as usize)
+    }
+
+    /// A node's column of the transition matrix. Under stable rules it always ends with the loop.
+    pub(super) fn fractions(&self, node: u32) -> impl Iterator<Item = (u32, f32)> + Clone {
+        let (total, least) =
+            (self.total(node), if self.settings.rules == RmclRules::Stable { f32::MIN_POSITIVE } else { 0.0 });
+        let own = ((self.transformed_loop(node as usize) / total) as f32).max(least);
+        let fractions =
+            self.transformed_arcs(node as usize).map(move |(other, weight)| (other, (weight / total) as f32));
+        fractions.chain([(node, own)]).filter(|(_, fraction)| fraction.is_normal())
+    }
+
+    pub(super) fn key(&self, node: u32) -> RandomKey {
+        self.nodes[node as usize].key
+    }
+
+    /// A hash of a node's transformed arcs and of the weight inside it, which is never 0.
+    pub(super) fn signature(&self, node: u32) -> u64 {
+        let Node { key, inner, inverse_size, .. } = self.nodes[node as usize];
+        let arcs = self.transformed_arcs(node as usize).map(|(other, weight)| self.key(other).with_weight(weight));
+        arcs.fold(key.with_weight(inner * inverse_size), u64::wrapping_add).max(1)
+    }
+
+    fn has_limits(&self) -> bool {
+        self.settings.rules != RmclRules::Paper
     }
 
     /// The next level and each node's parent in it, unless it would be too small or no smaller.
-    pub fn coarsened(&self, rules: &Coarsening) -> Option<(Self, Vec<u32>)> {
-        if self.len() <= MIN_NODES {
+    pub fn coarsened(&self) -> Option<(Self, Vec<u32>)> {
+        if !self.may_be_coarsened() {
             return None;
         }
-        let degree = |node: u32| self.degree(node);
-        let mut groups = self.groups(rules);
-        for node in self.choosers(|node| self.chooses(node, rules.skip), degree) {
+        let mut groups = self.groups();
+        for node in self.choosers(|node| self.chooses(node), |node| self.degree(node)) {
             let best = self.ranked_neighbours(node, |other| groups.has_room(node, other)).max();
             best.into_iter().for_each(|(.., partner)| groups.merge(node, partner));
         }
@@ -118,9 +141,13 @@ impl CoarseGraph {
         self.is_reduced_by(count).then(|| (self.contracted(count, &parents, |node| self.edges_of(node)), parents))
     }
 
+    pub fn may_be_coarsened(&self) -> bool {
+        self.depth < self.settings.levels && self.is_reduced_by(self.len() - 1)
+    }
+
     /// Whether a next level of `count` nodes is to be made.
     pub fn is_reduced_by(&self, count: usize) -> bool {
-        (MIN_NODES..self.len()).contains(&count)
+        (if self.has_limits() { MIN_NODES } else { 1 }..self.len()).contains(&count)
     }
 
     pub fn degree(&self, node: u32) -> usize {
@@ -133,31 +160,41 @@ impl CoarseGraph {
 
     /// The nodes that choose, in their order. Those with few neighbours go first, while these still have room.
     pub fn choosers(&self, chooses: impl Fn(u32) -> bool, degree: impl Fn(u32) -> usize) -> Vec<u32> {
+        let turn = |node: u32| match self.settings.rules {
+            RmclRules::Tuned => degree(node),
+            RmclRules::Paper => 0,
+            // These seldom change with one edge, nor with a merge next door.
+            RmclRules::Stable if self.depth == 0 => degree(node).max(1).ilog2() as usize,
+            RmclRules::Stable => self.nodes[node as usize].size as usize,
+        };
         let mut choosers: Vec<u32> = (0..self.len() as u32).filter(|&node| chooses(node)).collect();
-        choosers.sort_by_cached_key(|&node| (degree(node), self.nodes[node as usize].key));
+        choosers.sort_by_cached_key(|&node| (turn(node), self.nodes[node as usize].key));
         choosers
     }
 
     /// Each node alone.
-    pub fn groups(&self, rules: &Coarsening) -> Groups {
-        let (loads, most) = match rules.scheme {
+    pub fn groups(&self) -> Groups {
+        let (loads, most) = match self.settings.scheme {
             Scheme::Matching => (vec![1; self.len()], 2),
+            Scheme::Shotgun if !self.has_limits() => (vec![0; self.len()], 0),
             Scheme::Shotgun => (self.nodes.iter().map(|node| node.size.into()).collect(), FIRST_MAX_SIZE << self.depth),
         };
         Groups { sets: UnionFind::new(self.len()), loads, most }
     }
 
     /// A super node with more weight inside than leaving it is a cluster already, and seeks no partner.
-    pub fn chooses(&self, node: u32, skip: f64) -> bool {
+    pub fn chooses(&self, node: u32) -> bool {
         let Node { inner, key, .. } = self.nodes[node as usize];
-        !key.falls_within(skip) && inner <= self.arcs.weights(node as usize).iter().sum()
+        !key.falls_within(self.settings.skip)
+            && (!self.has_limits() || inner <= self.arcs.weights(node as usize).iter().sum())
     }
 
     /// The open neighbours that a node may choose, the best first.
     pub fn candidates(&self, node: u32, is_open: impl FnMut(u32) -> bool) -> Vec<u32> {
         let mut ranked = Vec::from_iter(self.ranked_neighbours(node, is_open));
         ranked.sort_unstable();
-        ranked.into_iter().rev().map(|(.., other)| other).collect()
+        let all_have_room = self.settings.scheme == Scheme::Shotgun && !self.has_limits();
+        ranked.into_iter().rev().map(|(.., other)| other).take(if all_have_room { 1 } else { usize::MAX }).collect()
     }
 
     /// The same, each after its rank. The heaviest transformed edge wins; in a tie the smallest node, and then chance.
@@ -166,21 +203,30 @@ impl CoarseGraph {
         node: u32,
         mut is_open: impl FnMut(u32) -> bool,
     ) -> impl Iterator<Item = (u64, Reverse<u32>, RandomKey, u32)> {
-        let node = node as usize;
+        let (node, has_limits) = (node as usize, self.has_limits());
+        let prefers_small = has_limits || self.settings.scheme == Scheme::Shotgun;
         let rank = move |(other, weight): (u32, f64)| {
             let Node { size, key, .. } = self.nodes[other as usize];
+            let size = if prefers_small { size } else { 0 };
             // The bits of positive numbers are ordered as the numbers are.
             (weight.to_bits(), Reverse(size), RandomKey::of_group([self.nodes[node].key, key]), other)
         };
-        let arcs = self.transformed_arcs(node);
-        let floor = MIN_FRACTION_OF_BEST * arcs.clone().map(|(_, weight)| weight).fold(0.0, f64::max);
+        let arcs = self.transformed_arcs(node).zip(self.arcs.weights(node));
+        let arcs = arcs.map(move |((other, transformed), &raw)| (other, if has_limits { transformed } else { raw }));
+        let best = arcs.clone().map(|(_, weight)| weight).fold(0.0, f64::max);
+        let floor = if has_limits { MIN_FRACTION_OF_BEST * best } else { 0.0 };
         arcs.filter(move |&(other, weight)| weight > floor && is_open(other)).map(rank)
     }
 
     /// The level of `count` super nodes, given each node's parent and edges.
     pub fn contracted<'a>(&self, count: usize, parents: &[u32], edges_of: impl Fn(u32) -> Edges<'a>) -> Self {
         let groups: Lists<usize> = Lists::grouped(count, parents.iter().map(|&parent| parent as usize).zip(0..));
-        let mut coarse = Self { arcs: Rows::default(), nodes: Vec::with_capacity(count), depth: self.depth + 1 };
+        let mut coarse = Self {
+            arcs: Rows::default(),
+            nodes: Vec::with_capacity(count),
+            depth: self.depth + 1,
+            settings: self.settings,
+        };
         let (mut sums, mut touched) = (vec![0.0; count], Vec::new());
         for (group, members) in groups.iter().enumerate() {
             let edges = members.iter().map(|&member| edges_of(member as u32));
@@ -194,7 +240,14 @@ impl CoarseGraph {
             let members = members.iter().map(|&member| self.nodes[member]);
             let inner = edges.map(|(inner, ..)| inner).sum::<f64>() + std::mem::take(&mut sums[group]) / 2.0;
             let size = members.clone().map(|member| member.size).sum();
-            coarse.nodes.push(Node::new(size, inner, RandomKey::of_group(members.map(|member| member.key))));
+            let keys = members.map(|member| member.key);
+            // A stable super node mostly keeps its lots when a member comes or goes.
+            let key = if self.settings.rules == RmclRules::Stable {
+                RandomKey::of_group(keys.min())
+            } else {
+                RandomKey::of_group(keys)
+            };
+            coarse.nodes.push(Node::new(size, inner, key));
             coarse.arcs.push(touched.drain(..).map(|other| (other, std::mem::take(&mut sums[other as usize]))));
         }
         coarse

@@ -31,12 +31,12 @@ pub(super) fn strongest(column: Entries<'_>) -> (u32, f32) {
     column.iter().max_by_key(|&(row, value)| (value.to_bits(), Reverse(row))).unwrap_or_default()
 }
 
-/// The row of each of some columns' strongest flow, with the column's id.
-pub(crate) fn memberships(flow: &Matrix, columns: Range<u32>, ids: &[NodeId]) -> impl Iterator<Item = [u32; 2]> {
-    columns.zip(ids).map(|(node, &id)| [strongest(flow.column(node)).0, id])
+/// The row of each of some columns' strongest flow.
+pub(crate) fn strongest_rows(flow: &Matrix, columns: Range<u32>) -> Vec<u32> {
+    columns.map(|node| strongest(flow.column(node)).0).collect()
 }
 
-/// Groups the ids of [`memberships`] by their rows.
+/// Groups ids by the number that comes before each.
 pub(crate) fn clusters(memberships: impl Iterator<Item = [u32; 2]>) -> Lists<NodeId> {
     let mut memberships = Vec::from_iter(memberships.map(|[row, id]| (row, id)));
     memberships.sort_unstable();

@@ -10,7 +10,7 @@ pub(crate) struct Order {
 }
 
 impl Order {
-    pub(super) fn new(nodes: Vec<u32>) -> Self {
+    pub fn new(nodes: Vec<u32>) -> Self {
         let mut columns = vec![0; nodes.len()];
         nodes.iter().zip(0..).for_each(|(&node, column)| columns[node as usize] = column);
         Self { nodes, columns }

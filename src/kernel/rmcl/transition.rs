@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::matrices::from_columns;
 use super::thin::keep_largest;
-use super::{Balance, CoarseGraph, Order};
+use super::{Balance, CoarseGraph, MAX_ENTRIES, Order};
 use crate::graph::Lists;
 use crate::kernel::mcl::{Block, BlockBuilder, Column, Entries, Matrix, inflate};
 use crate::kernel::simd::Path;
@@ -16,64 +16,82 @@ pub(crate) struct Transition {
     own: Range<u32>,
     fractions: Lists<(u32, f32)>,
     /// The node of each column.
-    nodes: Vec<u32>,
+    pub nodes: Vec<u32>,
 }
 
 /// One worker's buffers for [`Transition::balanced`].
 #[derive(Debug, Default)]
 pub(crate) struct WeightBuffers {
-    weights: Vec<f64>,
+    weights: Vec<(u32, f64)>,
     column: Column,
     builder: BlockBuilder,
 }
 
 impl Transition {
-    pub fn of(tier: &CoarseGraph, order: &Order, own: Range<u32>) -> Self {
-        let fractions = |&node: &u32| {
-            let arcs = tier.transformed_arcs(node as usize).chain([(node, tier.transformed_loop(node as usize))]);
-            let total: f64 = arcs.clone().map(|(_, weight)| weight).sum();
-            let fractions = arcs.map(move |(other, weight)| (order.columns[other as usize], (weight / total) as f32));
-            fractions.filter(|(_, fraction)| fraction.is_normal())
-        };
+    pub fn of(graph: &CoarseGraph, order: &Order, own: Range<u32>) -> Self {
+        let fractions =
+            |&node: &u32| graph.fractions(node).map(|(other, fraction)| (order.columns[other as usize], fraction));
         let fractions = order.nodes[own.start as usize..own.end as usize].iter().map(fractions).collect();
         Self { own, fractions, nodes: order.nodes.clone() }
     }
 
-    fn fractions(&self, column: u32) -> &[(u32, f32)] {
-        &self.fractions[(column - self.own.start) as usize]
+    fn fractions(&self, column: u32) -> impl Iterator<Item = (u32, f32)> + Clone {
+        self.fractions[(column - self.own.start) as usize].iter().copied()
     }
 
     /// The columns of flow that some of this process's are a mean of, with repeats.
     pub fn neighbours(&self, columns: Range<u32>) -> impl Iterator<Item = u32> {
-        columns.flat_map(|column| self.fractions(column)).map(|&(other, _)| other)
+        columns.flat_map(|column| self.fractions(column)).map(|(other, _)| other)
+    }
+
+    /// The nodes next to one of this process's columns, with their fractions.
+    pub fn arcs(&self, column: u32) -> impl Iterator<Item = (u32, f64)> {
+        self.fractions(column).map(|(other, fraction)| (self.nodes[other as usize], fraction.into()))
     }
 
     /// The flow that the coarsest level starts from.
     pub fn first_flow(&self, path: Path) -> Matrix {
         from_columns(self.nodes.len(), self.own.clone(), |own, column| {
-            let fractions = self.fractions(own).iter();
-            column.set(own, fractions.map(|&(other, fraction)| (self.nodes[other as usize], fraction)));
-            keep_largest(column);
-            inflate(path, column, 1.0);
+            let fractions = self.fractions(own).map(|(other, fraction)| (self.nodes[other as usize], fraction));
+            set_first_column(path, own, fractions, column);
         })
     }
 
     /// Some columns of the balanced matrix, in which a crowded neighbour counts for less.
     pub fn balanced(&self, columns: Range<u32>, balance: &Balance, buffers: &mut WeightBuffers) -> Block {
-        let WeightBuffers { weights, column, builder } = buffers;
         for own in columns {
-            let fractions = self.fractions(own);
-            weights.clear();
-            weights.extend(
-                fractions.iter().map(|&(other, fraction)| f64::from(fraction) * balance.discounts[other as usize]),
-            );
-            let scale = weights.iter().sum::<f64>().recip();
-            column.set(
-                own,
-                fractions.iter().zip(&*weights).map(|(&(other, _), weight)| (other, (weight * scale) as f32)),
-            );
-            builder.push(column, Entries::default());
+            if balance.is_fixed((own - self.own.start) as usize) {
+                buffers.column.set(own, [(own, 1.0)]);
+            } else {
+                buffers.set(own, self.fractions(own), |other| balance.discounts[other as usize], balance.inertia);
+            }
+            buffers.builder.push(&buffers.column, Entries::default());
         }
-        builder.finish()
+        buffers.builder.finish()
     }
+}
+
+impl WeightBuffers {
+    /// Makes one column of the balanced matrix. With any `inertia`, the last of the `fractions` must be the loop.
+    fn set(
+        &mut self,
+        own: u32,
+        fractions: impl Iterator<Item = (u32, f32)>,
+        discount: impl Fn(u32) -> f64,
+        inertia: f64,
+    ) {
+        self.weights.clear();
+        self.weights.extend(fractions.map(|(other, fraction)| (other, f64::from(fraction) * discount(other))));
+        let total: f64 = self.weights.iter().map(|&(_, weight)| weight).sum();
+        self.weights.last_mut().into_iter().for_each(|(_, own)| *own += inertia * total);
+        let scale = (total + inertia * total).recip();
+        self.column.set(own, self.weights.iter().map(|&(other, weight)| (other, (weight * scale) as f32)));
+    }
+}
+
+/// Makes one column of the first flow, from the fractions of its rows.
+pub(super) fn set_first_column(path: Path, own: u32, fractions: impl Iterator<Item = (u32, f32)>, column: &mut Column) {
+    column.set(own, fractions);
+    keep_largest(column, MAX_ENTRIES);
+    inflate(path, column, 1.0);
 }

@@ -14,8 +14,8 @@ const COLUMNS = [
 
 const $ = (id) => document.getElementById(id);
 const [summary, packedClusters] = JSON.parse($("data").textContent);
-const clusters = packedClusters.map(([row, members, nodes, packedEdges, links], index) => {
-  const cluster = { index, members, nodes, packedEdges, links };
+const clusters = packedClusters.map(([row, members, nodes, packedEdges, links, representative], index) => {
+  const cluster = { index, members, nodes, packedEdges, links, representative };
   summary.columns.forEach((key, column) => { cluster[key] = row[column]; });
   cluster.function = cluster.description || cluster.term;
   return cluster;
@@ -137,6 +137,7 @@ function factsOf(cluster) {
   return [
     counted(cluster.size, "node"),
     cluster.edges !== undefined && counted(cluster.edges, "edge"),
+    cluster.representative && `represented by ${cluster.representative}`,
     cluster.reference && `${cluster.shared} of the ${cluster.reference_size} in reference set ${cluster.reference}`,
     cluster.term && `${cluster.term} ${cluster.description} (q = ${cluster.q_value.toExponential(1)})`,
   ].filter(Boolean).join(" · ");

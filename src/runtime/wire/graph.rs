@@ -6,7 +6,7 @@ use abomonation::Abomonation;
 use bytemuck::Pod;
 
 use super::{Decoder, Encoder, Malformed, Wire, ensure};
-use crate::graph::{Lists, Network, Rows};
+use crate::graph::{Lists, Network, Rows, TotalWeight};
 
 /// Checks that `offsets` cut exactly `items` items into lists.
 fn ensure_offsets(offsets: &[usize], items: usize) -> Result<(), Malformed> {
@@ -39,6 +39,19 @@ impl Wire for Rows {
         ensure(rows.weights.len() == rows.targets.len(), "weights and targets differ in number")?;
         ensure(rows.weights.iter().all(|weight| weight.is_finite() && *weight > 0.0), "a weight is not positive")?;
         Ok(rows)
+    }
+}
+
+impl Wire for TotalWeight {
+    fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
+        [self.heaviest.to_bits(), (self.sum >> 64) as u64, self.sum as u64]
+            .into_iter()
+            .try_for_each(|word| out.number(word))
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let heaviest = f64::from_bits(input.number()?);
+        Ok(Self { heaviest, sum: u128::from(input.number()?) << 64 | u128::from(input.number()?) })
     }
 }
 

@@ -52,7 +52,8 @@ fn after_every_epoch_on_one_to_four_workers() {
 fn for_every_algorithm_and_the_feed_tells_the_same() {
     let algorithms =
         ["mcl --overlap keep", "spici", "rrw", "betweenness", "betweenness --clusters 9", "rmcl", "mlrmcl", "psmcl"];
-    for (seed, algorithm) in algorithms.into_iter().enumerate() {
+    let more = ["psmcl --rules stable", "mlrmcl --rules paper", "leiden", "leiden --objective modularity"];
+    for (seed, algorithm) in algorithms.into_iter().chain(more).enumerate() {
         let (scratch, mut random) = (Scratch::new(), fastrand::Rng::with_seed(seed as u64));
         let (mut model, mut follower) = (Model::default(), Follower::default());
         for (count, format) in [(90, "lines"), (2, "lines"), (12, "mci"), (1, "lines"), (25, "lines")] {
@@ -76,17 +77,19 @@ fn start_on_large_component(scratch: &Scratch, flags: &str) -> (Server, Model) {
     (server, model)
 }
 
-fn provisional_answers_settle(flags: &str) {
+fn provisional_answers_settle(algorithm: &str, flags: &str) {
     let scratch = Scratch::new();
-    let (server, mut model) =
-        start_on_large_component(&scratch, &format!("--tolerance 0.2 --settle-delay 999 {flags}"));
+    let (server, mut model) = start_on_large_component(
+        &scratch,
+        &format!("--tolerance 0.2 --settle-delay 999 {flags} --algorithm {algorithm}"),
+    );
     let (mut random, mut follower, mut since, mut provisional) =
         (fastrand::Rng::with_seed(5), Follower::default(), 0, 0);
     for round in 1..=12 {
         let epoch = server.post(&model.churn(&mut random, 330, 4));
         provisional += u32::from(server.json(&format!("/v1/clusters?epoch={epoch}"))["settled"] == false);
         if round % 4 == 0 {
-            assert_eq!(server.settled(), model.fresh("mcl"));
+            assert_eq!(server.settled(), model.fresh(algorithm));
         }
         follower.read(&server.get(&format!("/v1/changes?since={since}")));
         follower.assert_agrees(&server.get("/v1/clusters"));
@@ -98,12 +101,33 @@ fn provisional_answers_settle(flags: &str) {
 
 #[test]
 fn once_provisional_answers_have_settled() {
-    provisional_answers_settle("--threads 3");
+    provisional_answers_settle("mcl", "--threads 3");
+    provisional_answers_settle("rmcl --rules stable", "--threads 3");
 }
 
 #[test]
 fn with_the_daemon_on_two_processes() {
-    provisional_answers_settle("--processes 2 --threads 2");
+    provisional_answers_settle("mcl", "--processes 2 --threads 2");
+    provisional_answers_settle("psmcl --rules stable", "--processes 2 --threads 2");
+}
+
+#[test]
+fn nearly_before_a_stable_flow_has_settled_if_the_tolerance_is_tiny() {
+    for name in ["rmcl", "mlrmcl", "psmcl"] {
+        let (scratch, algorithm) = (Scratch::new(), format!("{name} --rules stable"));
+        let (server, mut model) =
+            start_on_large_component(&scratch, &format!("--tolerance 1e-6 --settle-delay 999 --algorithm {algorithm}"));
+        let (mut random, first, mut provisional) = (fastrand::Rng::with_seed(6), model.fresh(&algorithm), 0);
+        let missing = |from: &str, of: &str| of.lines().filter(|line| from.lines().all(|other| other != *line)).count();
+        for _ in 0..12 {
+            let epoch = server.post(&model.churn(&mut random, 330, 3));
+            let (answer, fresh) =
+                (server.get(&format!("/v1/clusters?epoch={epoch}&format=lines")), model.fresh(&algorithm));
+            provisional += u32::from(server.json("/v1/status")["settled"] == false);
+            assert!(missing(&answer, &fresh) <= 1, "{name}:\n{answer}\n{fresh}");
+        }
+        assert!(provisional >= 8 && missing(&first, &model.fresh(&algorithm)) > 2, "{name}: {provisional}");
+    }
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Random choices that depend on the seed and on labels alone.
 
 /// A node's random number at one level. Sorting by it shuffles the nodes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct RandomKey(u64);
 
 impl RandomKey {
@@ -12,6 +12,24 @@ impl RandomKey {
     /// A new key for a super node, or for a pair of nodes. It does not depend on their order.
     pub fn of_group(members: impl IntoIterator<Item = Self>) -> Self {
         Self(mix(members.into_iter().fold(0, |sum, key| sum.wrapping_add(key.0))))
+    }
+
+    /// Another key, for each `number`.
+    pub fn with(self, number: u64) -> Self {
+        Self(mix(self.0 ^ mix(number)))
+    }
+
+    pub fn shuffle<T>(self, items: &mut [T]) {
+        for last in 1..items.len() {
+            let draw = u128::from(mix(self.0.wrapping_add(last as u64)));
+            items.swap(last, ((draw * (last as u128 + 1)) >> 64) as usize);
+        }
+    }
+
+    /// A hash of the key and a weight.
+    pub fn with_weight(self, weight: f64) -> u64 {
+        let product = u128::from(self.0) * u128::from(weight.to_bits() | 1 << 63);
+        product as u64 ^ (product >> 64) as u64
     }
 
     /// True with the given probability. It uses the low bits, so it is independent of the sort order.

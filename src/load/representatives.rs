@@ -1,0 +1,70 @@
+//! Writes each cluster's representative, from edges that are kept while the graph is clustered.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::formats::OutputFile;
+use crate::graph::{Clustering, Labels, Network, NodeId, Output, Rows, Share, better, candidates};
+use crate::runtime::Communicator;
+
+/// One process's edges, and the file to write.
+pub(super) struct Representatives {
+    path: PathBuf,
+    whole: Arc<Network>,
+    /// The ids and arcs of its slice of each spread component.
+    spread: Vec<(Vec<NodeId>, Rows)>,
+}
+
+impl Representatives {
+    pub fn new(path: PathBuf, share: &Share) -> Self {
+        let spread = share.spread.iter().map(|slice| (slice.nodes.clone(), slice.arcs().clone())).collect();
+        Self { path, whole: Arc::clone(&share.whole), spread }
+    }
+
+    /// For a run of one process.
+    pub fn write(&self, Clustering { labels, clusters, .. }: &Clustering) -> Result<()> {
+        let best = candidates(clusters, labels.len(), &|take| self.whole.for_each_arc(take))?;
+        self.write_labels(labels, best.into_iter().map(|(_, node)| node))
+    }
+
+    /// Every process learns all clusters and offers its best member of each. `labels` are those at home here.
+    pub fn write_together(
+        &self,
+        comm: &mut Communicator<'_>,
+        output: &Output,
+        labels: &Labels,
+        nodes: usize,
+    ) -> Result<()> {
+        let mut all = Output::default();
+        for (clusters, scores) in comm.all_gather((output.clusters.clone(), output.scores.clone()))? {
+            all.merge(&Output { clusters, scores, ..Output::default() });
+        }
+        let Clustering { clusters, .. } = Clustering::new(Arc::default(), &all.clusters, &all.scores);
+        let ids = self
+            .spread
+            .iter()
+            .map(|(own, _)| Ok(comm.all_gather(own.clone())?.concat()))
+            .collect::<Result<Vec<_>>>()?;
+        let own = candidates(&clusters, nodes, &|take| {
+            for ((own, arcs), all) in self.spread.iter().zip(&ids) {
+                arcs.entries().for_each(|(a, b, weight)| take(own[a as usize], all[b as usize], weight));
+            }
+            self.whole.for_each_arc(take)
+        })?;
+        let (offers, labels) =
+            (comm.gather(own.into_iter().collect::<(Vec<_>, Vec<_>)>())?, comm.gather(labels.clone())?);
+        let best =
+            |cluster: usize| offers.iter().map(|(weights, nodes)| (weights[cluster], nodes[cluster])).reduce(better);
+        if comm.process() > 0 {
+            return Ok(());
+        }
+        let labels = labels.iter().flat_map(Labels::iter).map(|label| label.iter().copied()).collect();
+        self.write_labels(&labels, (0..clusters.len()).filter_map(best).map(|(_, node)| node))
+    }
+
+    fn write_labels(&self, labels: &Labels, nodes: impl Iterator<Item = NodeId>) -> Result<()> {
+        let lines = Vec::from_iter(nodes.flat_map(|node| labels[node as usize].iter().chain(b"\n")).copied());
+        OutputFile::write_with(Some(&self.path), |out| out.write_all(&lines))
+    }
+}
