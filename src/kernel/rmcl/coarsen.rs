@@ -22,6 +22,10 @@ const MIN_FRACTION_OF_BEST: f64 = 0.5;
 /// The weight inside a node, and the targets and weights of its arcs.
 pub(crate) type Edges<'a> = (f64, &'a [u32], &'a [f64]);
 
+/// A neighbour, after what it is chosen by: the heaviest edge, then the smallest node, then chance. The weight is
+/// in bits, which for positive numbers are ordered as the numbers are.
+type Rank = (u64, Reverse<u32>, RandomKey, u32);
+
 /// A component at one level. If it is spread, the nodes of other processes have no edges here.
 #[derive(Debug)]
 pub(crate) struct CoarseGraph {
@@ -134,8 +138,8 @@ impl CoarseGraph {
         }
         let mut groups = self.groups();
         for node in self.choosers(|node| self.chooses(node), |node| self.degree(node)) {
-            let best = self.ranked_neighbours(node, |other| groups.has_room(node, other)).max();
-            best.into_iter().for_each(|(.., partner)| groups.merge(node, partner));
+            let partner = self.best_candidate(node, |other| groups.has_room(node, other));
+            partner.into_iter().for_each(|partner| groups.merge(node, partner));
         }
         let (count, parents) = groups.into_parents();
         self.is_reduced_by(count).then(|| (self.contracted(count, &parents, |node| self.edges_of(node)), parents))
@@ -190,52 +194,69 @@ impl CoarseGraph {
     }
 
     /// The open neighbours that a node may choose, the best first.
-    pub fn candidates(&self, node: u32, is_open: impl FnMut(u32) -> bool) -> Vec<u32> {
-        let mut ranked = Vec::from_iter(self.ranked_neighbours(node, is_open));
+    pub fn candidates(&self, node: u32, mut is_open: impl FnMut(u32) -> bool) -> Vec<u32> {
+        if self.settings.scheme == Scheme::Shotgun && !self.has_limits() {
+            return self.best_candidate(node, is_open).into_iter().collect();
+        }
+        let mut ranked = Vec::from_iter(self.ranked_neighbours(node));
+        let floor = self.floor(ranked.iter().map(|&(weight, ..)| weight).max().unwrap_or(0));
+        ranked.retain(|&(weight, .., other)| weight > floor && is_open(other));
         ranked.sort_unstable();
-        let all_have_room = self.settings.scheme == Scheme::Shotgun && !self.has_limits();
-        ranked.into_iter().rev().map(|(.., other)| other).take(if all_have_room { 1 } else { usize::MAX }).collect()
+        ranked.into_iter().rev().map(|(.., other)| other).collect()
     }
 
-    /// The same, each after its rank. The heaviest transformed edge wins; in a tie the smallest node, and then chance.
-    fn ranked_neighbours(
-        &self,
-        node: u32,
-        mut is_open: impl FnMut(u32) -> bool,
-    ) -> impl Iterator<Item = (u64, Reverse<u32>, RandomKey, u32)> {
-        let (node, has_limits) = (node as usize, self.has_limits());
+    /// The first of [`Self::candidates`].
+    fn best_candidate(&self, node: u32, mut is_open: impl FnMut(u32) -> bool) -> Option<u32> {
+        let (mut heaviest, mut best) = (0, Rank::default());
+        for rank @ (weight, .., other) in self.ranked_neighbours(node) {
+            heaviest = heaviest.max(weight);
+            if rank > best && is_open(other) {
+                best = rank;
+            }
+        }
+        (best.0 > self.floor(heaviest)).then_some(best.3)
+    }
+
+    /// The weight that a partner's must exceed, given the heaviest; both as bits.
+    fn floor(&self, heaviest: u64) -> u64 {
+        if self.has_limits() { (MIN_FRACTION_OF_BEST * f64::from_bits(heaviest)).to_bits() } else { 0 }
+    }
+
+    fn ranked_neighbours(&self, node: u32) -> impl Iterator<Item = Rank> {
+        let (own, has_limits) = (self.nodes[node as usize], self.has_limits());
         let prefers_small = has_limits || self.settings.scheme == Scheme::Shotgun;
-        let rank = move |(other, weight): (u32, f64)| {
-            let Node { size, key, .. } = self.nodes[other as usize];
-            let size = if prefers_small { size } else { 0 };
-            // The bits of positive numbers are ordered as the numbers are.
-            (weight.to_bits(), Reverse(size), RandomKey::of_group([self.nodes[node].key, key]), other)
-        };
-        let arcs = self.transformed_arcs(node).zip(self.arcs.weights(node));
-        let arcs = arcs.map(move |((other, transformed), &raw)| (other, if has_limits { transformed } else { raw }));
-        let best = arcs.clone().map(|(_, weight)| weight).fold(0.0, f64::max);
-        let floor = if has_limits { MIN_FRACTION_OF_BEST * best } else { 0.0 };
-        arcs.filter(move |&(other, weight)| weight > floor && is_open(other)).map(rank)
+        self.arcs.row(node as usize).map(move |(other, raw)| {
+            let Node { size, key, inverse_size, .. } = self.nodes[other as usize];
+            let weight = if has_limits { raw * (own.inverse_size + inverse_size) } else { raw };
+            (
+                weight.to_bits(),
+                Reverse(if prefers_small { size } else { 0 }),
+                RandomKey::of_group([own.key, key]),
+                other,
+            )
+        })
     }
 
     /// The level of `count` super nodes, given each node's parent and edges.
     pub fn contracted<'a>(&self, count: usize, parents: &[u32], edges_of: impl Fn(u32) -> Edges<'a>) -> Self {
         let groups: Lists<usize> = Lists::grouped(count, parents.iter().map(|&parent| parent as usize).zip(0..));
         let mut coarse = Self {
-            arcs: Rows::default(),
+            arcs: Rows::with_capacity(self.arcs.entry_count()),
             nodes: Vec::with_capacity(count),
             depth: self.depth + 1,
             settings: self.settings,
         };
-        let (mut sums, mut touched) = (vec![0.0; count], Vec::new());
+        let (mut sums, mut touched) = (vec![0.0f64; count], vec![0; count + 1]);
         for (group, members) in groups.iter().enumerate() {
-            let edges = members.iter().map(|&member| edges_of(member as u32));
-            for (&other, &weight) in edges.clone().flat_map(|(_, targets, weights)| targets.iter().zip(weights)) {
-                let parent = parents[other as usize];
-                if sums[parent as usize] == 0.0 && parent as usize != group {
-                    touched.push(parent);
+            let (edges, mut found) = (members.iter().map(|&member| edges_of(member as u32)), 0);
+            for (_, targets, weights) in edges.clone() {
+                for (&other, &weight) in targets.iter().zip(weights) {
+                    let parent = parents[other as usize];
+                    // Without a branch, which would often be mispredicted.
+                    touched[found] = parent;
+                    found += usize::from((sums[parent as usize].to_bits() == 0) & (parent as usize != group));
+                    sums[parent as usize] += weight;
                 }
-                sums[parent as usize] += weight;
             }
             let members = members.iter().map(|&member| self.nodes[member]);
             let inner = edges.map(|(inner, ..)| inner).sum::<f64>() + std::mem::take(&mut sums[group]) / 2.0;
@@ -248,7 +269,10 @@ impl CoarseGraph {
                 RandomKey::of_group(keys)
             };
             coarse.nodes.push(Node::new(size, inner, key));
-            coarse.arcs.push(touched.drain(..).map(|other| (other, std::mem::take(&mut sums[other as usize]))));
+            let Rows { offsets, targets, weights } = &mut coarse.arcs;
+            targets.extend_from_slice(&touched[..found]);
+            weights.extend(touched[..found].iter().map(|&other| std::mem::take(&mut sums[other as usize])));
+            offsets.push(targets.len());
         }
         coarse
     }

@@ -23,6 +23,9 @@ const MAX_DUE: usize = 5;
 /// So few take no time either way.
 const MIN_ABANDONED: usize = 512;
 
+/// Errors fade sooner than in MCL, so this many times its tolerance gives answers that are about as good.
+const LENIENCE: f32 = 2.0;
+
 /// The memory of a node on one level, besides its flow and its readers.
 const NODE_BYTES: usize = 80;
 
@@ -109,7 +112,7 @@ impl History {
         }
         let placed = Vec::from_iter(self.levels.iter_mut().zip(graphs.iter().rev()).map(|(own, new)| own.place(new)));
         let (coarsest, finest) = (placed.first()?, placed.last()?);
-        let (rows, mut buffers) = (coarsest.nodes.len(), Buffers::new(self.settings, tolerance, path));
+        let (rows, mut buffers) = (coarsest.nodes.len(), Buffers::new(self.settings, LENIENCE * tolerance, path));
         for (index, now) in placed.iter().enumerate() {
             let (above, [level, ..]) = self.levels.split_at_mut(index) else { break };
             level.resize(now.nodes.len(), rows);
