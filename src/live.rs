@@ -34,7 +34,7 @@ mod weighting;
 
 pub(crate) use assign::{Placement, placements};
 pub(crate) use client::{Client, Receipt, Totals};
-pub(crate) use commit_builder::{CommitBuilder, check_options, read_file};
+pub(crate) use commit_builder::{CommitBuilder, check_options, read_file, tell};
 pub(crate) use durations::Durations;
 pub(crate) use message::{Commit, Mark, Wanted};
 pub(crate) use opening::Opening;

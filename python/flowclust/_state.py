@@ -1,6 +1,7 @@
 """A clustering that follows its graph."""
 
 import os
+import warnings
 from collections.abc import Hashable, Iterable
 from typing import Any, Self
 
@@ -21,7 +22,8 @@ class State:
     """
 
     def __init__(self, folder: str | os.PathLike[str], algorithm: str | None = None, **settings: Setting) -> None:
-        self._state = _native.State(folder, flags_of({"algorithm": algorithm, **settings}))
+        with shown(False) as show:
+            self._state = _native.State(folder, flags_of({"algorithm": algorithm, **settings}), show)
 
     def __enter__(self) -> Self:
         return self
@@ -35,24 +37,28 @@ class State:
     def add_edges(self, graph: Any, *, labels: Iterable[Hashable] | None = None, **reading: Setting) -> int:
         """Adds any kind of graph, or applies a file of update lines. Of two weights for an edge, the larger stays."""
         if isinstance(graph, str | os.PathLike) and labels is None:
-            return self._state.apply_file(graph, flags_of(reading))
+            with shown(False) as show:
+                epoch, found = self._state.apply_file(graph, flags_of(reading), show)
+            for warning in found:
+                warnings.warn(warning, stacklevel=2)
+            return epoch
         if reading:
             raise ValueError("the keywords for reading and for transforming weights apply only to a file")
-        return self._state.apply("add", edges_of(graph, labels).buffers())
+        return self._state.apply(_native.Verb.Add, edges_of(graph, labels).buffers())
 
     def set_weights(self, graph: Any, *, labels: Iterable[Hashable] | None = None) -> int:
         """Gives edges these weights, whether or not they are there."""
-        return self._state.apply("set", edges_of(graph, labels).buffers())
+        return self._state.apply(_native.Verb.Set, edges_of(graph, labels).buffers())
 
     def remove_edges(self, graph: Any, *, labels: Iterable[Hashable] | None = None) -> int:
         """A node with no edge left, and no self loop, is gone."""
-        return self._state.apply("remove edges", edges_of(graph, labels).buffers())
+        return self._state.apply(_native.Verb.RemoveEdges, edges_of(graph, labels).buffers())
 
     def remove_nodes(self, nodes: Iterable[Hashable]) -> int:
         if isinstance(nodes, str | bytes):
             raise TypeError("give a list of nodes, not one label")
         none = np.zeros(0, np.uint32)
-        return self._state.apply("remove nodes", Edges(list(nodes), none, none, np.zeros(0)).buffers())
+        return self._state.apply(_native.Verb.RemoveNodes, Edges(list(nodes), none, none, np.zeros(0)).buffers())
 
     def clusters(self, *, progress: bool | None = None) -> Clusters:
         """Waits for the clusters of all that has been applied. They are a fresh run's, with stable `ids`."""

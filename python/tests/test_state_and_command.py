@@ -1,9 +1,11 @@
 """States pass between Python and the daemon, and the wheel's command is the whole program."""
 
+import _thread
 import os
 import re
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 from urllib.request import urlopen
 
@@ -111,3 +113,17 @@ def test_a_forked_child_is_refused_and_leaves_the_state_alone(tmp_path):
     """
     run = subprocess.run([sys.executable, "-c", script, tmp_path / "state"], capture_output=True, text=True, check=True)
     assert "only by the process that opened it" in run.stdout
+
+
+def test_a_state_warns_of_a_file_and_ctrl_c_while_it_is_read_applies_nothing(tmp_path):
+    (tmp_path / "zero.abc").write_text("a\tb\t1\nb\tc\t0\n")
+    os.mkfifo(tmp_path / "slow")
+    with flowclust.State(tmp_path / "state") as state:
+        with pytest.warns(UserWarning, match="drop"):
+            epoch = state.add_edges(tmp_path / "zero.abc", threshold=5)
+        threading.Timer(0.2, _thread.interrupt_main).start()
+        with pytest.raises(KeyboardInterrupt):
+            state.add_edges(tmp_path / "slow")
+        (tmp_path / "slow").write_text("x\ty\t1\n")
+        assert state.add_edges([("p", "q")]) == epoch + 1
+        assert "x" not in state.clusters().labels

@@ -120,7 +120,7 @@ pub(super) fn dataflow<'scope>(
         let wanted = first
             .concat(next)
             .flat_map(move |run| Some(run).filter(|run| !run.assignment.plan.is_cancelled() && !shared.has_failed()));
-        let (going, finished) = wanted.split(move |run| if run.search.passes < passes { Ok(run) } else { Err(run) });
+        let (going, finished) = wanted.partition(move |run| run.search.passes < passes);
         (going.map(step(Search::move_nodes)).map(step(Search::refine)).map(step(Search::aggregate)), finished)
     });
     finished.map(Run::into_output)

@@ -145,6 +145,8 @@ impl Resources {
             "a time-out must be at least 1 second".into()
         } else if let Some(Size(bytes @ ..MEBIBYTE)) = self.memory {
             format!("{bytes} bytes is too little memory for any job; give a unit, as in --memory 512M or 16G")
+        } else if self.memory.is_some() && resident_bytes().is_none() {
+            "a memory budget cannot be kept here, as only Linux's /proc tells the memory in use; leave it out".into()
         } else if let Some(memory) = self.memory.filter(|&memory| memory < MIN_MEMORY) {
             return Err(Error::Memory(format!(
                 "out of memory: any job needs at least {MIN_MEMORY}, and the budget is {memory}; raise --memory"

@@ -10,7 +10,7 @@ use crate::algorithms::Algorithm;
 use crate::engine::{self, Resources, Stats};
 use crate::error::{Error, Result};
 use crate::formats::{NodeIds, OutputFile, OutputFormat, ReadOptions};
-use crate::live::{Client, Opening, Pace, Parts, Totals};
+use crate::live::{Client, Opening, Pace, Parts, Totals, tell};
 use crate::log::Log;
 use crate::memory::Allowance;
 use crate::replay::HistoryPlace;
@@ -100,7 +100,15 @@ impl Update {
             .into_iter()
             .try_for_each(|path| OutputFile::check(path.as_deref()))?;
         context.progress.begin("read");
-        let read = |paths: &[PathBuf]| Parts::read(paths, &algorithm, &options, context, log);
+        let read = |paths: &[PathBuf]| {
+            let parts = Parts::read(paths, &algorithm, &options, context, |report| tell(&report, log))?;
+            if let count @ 2.. = parts.count() {
+                log.note(format!(
+                    "the updates are too large for --memory at once, so they are applied in {count} parts"
+                ));
+            }
+            Ok::<_, Error>(parts)
+        };
         let updates = read(&self.paths)?;
 
         context.progress.begin("cluster");

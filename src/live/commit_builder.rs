@@ -116,7 +116,7 @@ pub(crate) fn read_file(builder: &mut CommitBuilder<'_>, bytes: Bytes, options: 
     builder.read(bytes, options, |_| Ok(())).map(|report| tell(&report, log))
 }
 
-pub(super) fn tell(report: &ReadReport, log: Log) {
+pub(crate) fn tell(report: &ReadReport, log: Log) {
     log.note(&report.summary);
     report.warnings.iter().for_each(|warning| log.warn(warning));
 }

@@ -3,12 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::commit_builder::tell;
 use super::{Commit, CommitBuilder};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
-use crate::formats::{Bytes, ReadOptions};
-use crate::log::Log;
+use crate::formats::{Bytes, ReadOptions, ReadReport};
 use crate::runtime::Context;
 use crate::runtime::wire::{Decoder, Wire, encoded};
 use crate::scratch::{Extent, ScratchFile};
@@ -30,7 +28,7 @@ impl Parts {
         algorithm: &Algorithm,
         options: &ReadOptions,
         context: &Context,
-        log: Log,
+        mut tell: impl FnMut(ReadReport),
     ) -> Result<Self> {
         let (mut builder, mut waiting, mut failure) = (CommitBuilder::new(algorithm), Vec::new(), None);
         // Any other algorithm would cluster a large component whole for each part, and hold it whole in the end.
@@ -44,18 +42,19 @@ impl Parts {
                 }
                 builder.push(line)
             });
-            tell(&failure.take().map_or(read, Err)?, log);
+            tell(failure.take().map_or(read, Err)?);
         }
         let mut last = builder.take();
         if let (Some((first, _)), Some(file)) = (waiting.first_mut(), &file) {
             first.weighting = first.weighting.take().or(last.weighting.take());
             waiting.push(set_aside(std::mem::take(&mut last), file)?);
-            log.note(format!(
-                "the updates are too large for --memory at once, so they are applied in {} parts",
-                waiting.len()
-            ));
         }
         Ok(Self { waiting, last })
+    }
+
+    /// The number of commits.
+    pub fn count(&self) -> usize {
+        self.waiting.len().max(1)
     }
 
     /// Has the state keep a mark of this name from the first part's commit until the last's.

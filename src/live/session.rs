@@ -251,11 +251,11 @@ impl Session {
             let in_use = narrow(&reclustering, &mut found)?;
             self.publish(&reclustering, before, &found, is_provisional, in_use.as_ref())?;
         }
+        let is_large = reclustering.present() >= MIN_TRIMMED_NODES;
+        drop((reclustering, found));
         if self.is_over_cache() {
             self.evict(&[])?;
-        }
-        if reclustering.present() >= MIN_TRIMMED_NODES {
-            drop((reclustering, found));
+        } else if is_large {
             crate::memory::trim();
         }
         Ok(())
@@ -265,7 +265,7 @@ impl Session {
         // Where the budget is nearly spent, the cache gives up most of its share.
         let share = self.context.cache_bytes();
         let resident = self.edges.resident_bytes();
-        resident > share || resident > share / 4 && self.context.room() < 3 * share / 2
+        resident > share || resident > share / 4 && self.context.is_nearly_full_with(0)
     }
 
     /// Flushes, and lets go of all that is resident. No reclustering may be running.

@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 
 use super::arrays::Buffers;
 use super::flags::Flags;
-use super::waiting::wait;
+use super::waiting::{run_aside, wait};
 use crate::error::{Error, Result};
 use crate::formats::ReadOptions;
 use crate::live::{Client, Live, Opening, Pace, Parts, Wanted, anchored, remembered_weighting};
@@ -25,6 +25,15 @@ const LOG: Log = Log { quiet: true };
 /// A cluster's id, its score and its members.
 type Listed = (u64, Option<f64>, Vec<Vec<u8>>);
 
+#[pyclass(eq, frozen, from_py_object, module = "flowclust._native")]
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Verb {
+    Add,
+    Set,
+    RemoveEdges,
+    RemoveNodes,
+}
+
 #[pyclass(frozen, module = "flowclust._native")]
 pub(super) struct State {
     /// None once it is closed.
@@ -37,7 +46,7 @@ pub(super) struct State {
 #[pymethods]
 impl State {
     #[new]
-    fn open(python: Python<'_>, folder: PathBuf, flags: Vec<String>) -> PyResult<Self> {
+    fn open(folder: PathBuf, flags: Vec<String>, show: &Bound<'_, PyAny>) -> PyResult<Self> {
         let (mut flags, folder) = (Flags::of(flags)?, anchored(&folder)?);
         flags.resources.scratch = flags.resources.scratch.as_deref().map(anchored).transpose()?;
         flags.refuse_options()?;
@@ -45,12 +54,15 @@ impl State {
         let (wanted, context) = (wanted.transpose()?, Arc::new(context));
         let history = HistoryPlace { folder: folder.clone(), limit: flags.history.map(|Allowance(bytes)| bytes) };
         context.progress.begin("cluster");
-        let live = python.detach(|| Opening::new(&folder, wanted, LOG)?.start(Pace::default(), history, &context))?;
+        let own = Arc::clone(&context);
+        let live = run_aside(&context, show, move || {
+            Opening::new(&folder, wanted, LOG)?.start(Pace::default(), history, &own)
+        })?;
         Ok(Self { live: Mutex::new(Some(live)), context, process: std::process::id() })
     }
 
-    /// Applies one `verb` to each edge, or for "remove nodes" to each node, as one epoch.
-    fn apply(&self, python: Python<'_>, verb: &str, edges: Buffers) -> PyResult<u64> {
+    /// Applies one `verb` to each edge, or to each node if it removes nodes, as one epoch.
+    fn apply(&self, python: Python<'_>, verb: Verb, edges: Buffers) -> PyResult<u64> {
         let (client, edges) = (self.client()?, edges.copied(python)?);
         Ok(python.detach(|| {
             let (mut updates, mut is_alone) = (Updates::new(), vec![true; edges.labels.len()]);
@@ -66,22 +78,22 @@ impl State {
             let mut are_set = HashSet::default();
             for (a, b, weight) in edges.iter() {
                 // Of the weights that one call gives an edge, the largest stays.
-                let verb = if verb == "set" && !are_set.insert((a.min(b), a.max(b))) { "add" } else { verb };
+                let verb = if verb == Verb::Set && !are_set.insert((a.min(b), a.max(b))) { Verb::Add } else { verb };
                 (is_alone[a as usize], is_alone[b as usize]) = (false, false);
                 let (is_loop, a, b) = (a == b, &edges.labels[a as usize], &edges.labels[b as usize]);
-                if !is_loop && verb != "remove edges" {
+                if !is_loop && verb != Verb::RemoveEdges {
                     client.algorithm.check_weight(weight)?;
                 }
                 match verb {
-                    "add" => updates.add_edge(a, b, weight)?,
-                    "set" => updates.set_weight(a, b, weight)?,
+                    Verb::Add => updates.add_edge(a, b, weight)?,
+                    Verb::Set => updates.set_weight(a, b, weight)?,
                     _ => updates.remove_edge(a, b),
                 }
             }
             for (label, _) in edges.labels.iter().zip(is_alone).filter(|&(_, is_alone)| is_alone) {
                 match verb {
-                    "remove nodes" => updates.remove_node(label),
-                    "remove edges" => {}
+                    Verb::RemoveNodes => updates.remove_node(label),
+                    Verb::RemoveEdges => {}
                     // A loop keeps a node that has no edge.
                     _ => updates.add_edge(label, label, 1.0)?,
                 }
@@ -90,19 +102,29 @@ impl State {
         })?)
     }
 
-    /// Applies a graph file, or a file of update lines.
-    fn apply_file(&self, python: Python<'_>, path: PathBuf, flags: Vec<String>) -> PyResult<u64> {
+    /// Applies a graph file, or a file of update lines, and gives the epoch and the warnings. An interrupt while it is
+    /// read applies nothing.
+    fn apply_file(&self, path: PathBuf, flags: Vec<String>, show: &Bound<'_, PyAny>) -> PyResult<(u64, Vec<String>)> {
         let (client, flags) = (self.client()?, Flags::of(flags)?);
         if flags.choice.is_given() {
             return Err(Error::Setting("the settings of a state are fixed when it is made".into()).into());
         }
-        Ok(python.detach(|| {
-            let options = ReadOptions { remembered: remembered_weighting(&client.snapshot()?)?, ..flags.options };
-            let mut commits = Parts::read(&[path], &client.algorithm, &options, &self.context, LOG)?.into_commits();
+        let options = ReadOptions { remembered: remembered_weighting(&client.snapshot()?)?, ..flags.options };
+        let (algorithm, context) = (Arc::clone(&client.algorithm), Arc::clone(&self.context));
+        let (parts, warnings) = run_aside(&self.context, show, move || {
+            let mut warnings = Vec::new();
+            Ok((
+                Parts::read(&[path], &algorithm, &options, &context, |report| warnings.extend(report.warnings))?,
+                warnings,
+            ))
+        })?;
+        let epoch = run_aside(&self.context, show, move || {
+            let mut commits = parts.into_commits();
             // Parts that have not been clustered would all stay in memory.
             let first = commits.next().map_or(Ok(0), |commit| client.commit(commit?))?;
             commits.try_fold(first, |_, commit| client.settled().and_then(|_| client.commit(commit?)))
-        })?)
+        })?;
+        Ok((epoch, warnings))
     }
 
     /// An interrupt ends only the wait.

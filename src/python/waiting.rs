@@ -25,8 +25,8 @@ pub(super) fn wait<T: Send>(answers: Receiver<T>, context: &Context, show: &Boun
     }
 }
 
-/// Runs `work` on a thread. After an interrupt it is told to stop, and does so by itself.
-pub(super) fn run<T: Send + 'static>(
+/// Runs `work` on a thread. After an interrupt it goes on, and its result is dropped.
+pub(super) fn run_aside<T: Send + 'static>(
     context: &Context,
     show: &Bound<'_, PyAny>,
     work: impl FnOnce() -> Result<T> + Send + 'static,
@@ -34,6 +34,14 @@ pub(super) fn run<T: Send + 'static>(
     let (answer, answers) = channel();
     let started = std::thread::Builder::new().spawn(move || drop(answer.send(work())));
     started.map_err(|error| Error::io("cannot start a thread", error))?;
-    let outcome = wait(answers, context, show).inspect_err(|_| context.fail(Error::Internal("interrupted".into())))?;
-    Ok(outcome.ok_or_else(|| Error::Internal("the run stopped early".into()))??)
+    Ok(wait(answers, context, show)?.ok_or_else(|| Error::Internal("the run stopped early".into()))??)
+}
+
+/// As [`run_aside`], but after an interrupt the work is told to stop, and does so by itself.
+pub(super) fn run<T: Send + 'static>(
+    context: &Context,
+    show: &Bound<'_, PyAny>,
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> PyResult<T> {
+    run_aside(context, show, work).inspect_err(|_| context.fail(Error::Internal("interrupted".into())))
 }

@@ -62,7 +62,7 @@ impl Replayer {
         // Making a worn history again only brings speed, and reads every node, so it waits until all have the room.
         let is_worn = parameters.tolerance == 0.0 && opened.as_ref().is_ok_and(History::is_worn);
         let is_cramped = || BYTES_PER_READ_NODE * u64::from(parameters.columns) > self.context.room();
-        let is_renewed = any(is_worn, leaders).await? && !any(is_cramped(), leaders).await?;
+        let is_renewed = leaders.any(is_worn).await? && !leaders.any(is_cramped()).await?;
         let agreed = all[0].filter(|first| {
             !is_renewed && all.iter().all(|each| *each == all[0]) && first.columns <= parameters.columns
         });
@@ -95,11 +95,6 @@ impl Replayer {
     pub(super) fn put_back(&mut self, history: Option<History>) {
         self.history = history;
     }
-}
-
-/// Whether it holds in any process.
-pub(super) async fn any(own: bool, leaders: &Leaders) -> Result<bool> {
-    Ok(leaders.all_gather(&u64::from(own)).await?.contains(&1))
 }
 
 /// The worst fault that any process has.

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use super::differences::Differences;
 use super::phase::Phase;
-use super::replayer::{any, worst};
+use super::replayer::worst;
 use super::{BYTES_PER_READ_NODE, Change, ColumnSet, Findings, Outcome, Parameters, Replayer, Since};
 use crate::error::{Error, Result};
 use crate::graph::Counters;
@@ -151,8 +151,7 @@ impl Replay {
     async fn finish(mut self: Box<Self>, leaders: &Leaders) -> Result<Next> {
         let reading = self.read_links(leaders).await?;
         // Publishing what was read comes next. It, and the queries that follow, need the room more than the caches do.
-        let context = &self.replayer.context;
-        if context.room() < BYTES_PER_READ_NODE * reading.columns.len() as u64 + 3 * context.cache_bytes() / 2 {
+        if self.replayer.context.is_nearly_full_with(BYTES_PER_READ_NODE * reading.columns.len() as u64) {
             self.checked(self.history.empty_caches());
             (self.replayer.recorders, self.replayer.zeros) = Default::default();
             crate::memory::trim();
@@ -162,7 +161,7 @@ impl Replay {
             self.checked(saved);
             self.replayer.bounds.clear();
         }
-        if any(self.has_fault(), leaders).await? {
+        if leaders.any(self.has_fault()).await? {
             return self.give_up(leaders).await;
         }
         Ok(self.end(Outcome::Read(reading)))

@@ -22,7 +22,7 @@ impl Replay {
         let mut batches = changed.chunks(BLOCKS_PER_THREAD * self.replayer.threads.count());
         loop {
             let batch = batches.next().filter(|_| !self.is_abandoned());
-            if !leaders.all_gather(&u64::from(batch.is_some())).await?.contains(&1) {
+            if !leaders.any(batch.is_some()).await? {
                 self.findings.is_incomplete |= self.is_abandoned();
                 return Ok(());
             }

@@ -91,6 +91,11 @@ impl Context {
         self.memory.map_or(1 << 30, |budget| budget.saturating_sub(PROGRAM_AND_STORE) / 4)
     }
 
+    /// Whether, with `bytes` more taken, the budget is so nearly spent that the caches should give way.
+    pub fn is_nearly_full_with(&self, bytes: u64) -> bool {
+        self.room() < bytes + 3 * self.cache_bytes() / 2
+    }
+
     /// Refuses to go on unless there is room for `bytes` more. `purpose` reads like "sorting the labels".
     pub fn require(&self, bytes: u64, purpose: &str) -> Result<()> {
         if bytes <= self.room() {

@@ -143,6 +143,11 @@ impl Leaders {
         }
     }
 
+    /// Whether `own` holds in any process.
+    pub async fn any(&self, own: bool) -> Result<bool> {
+        Ok(self.all_gather(&u64::from(own)).await?.contains(&1))
+    }
+
     /// A gate that resumes the steps when it opens.
     pub fn gate(&self) -> Gate {
         Gate::new(self.activator.clone())

@@ -123,3 +123,21 @@ fn the_iteration_limit_is_reported_even_by_a_quiet_run() {
         Run::of(Command::new(PROGRAM).args(["mcl", "-", "--quiet", "--max-iterations", "2"]), TRIANGLES.as_bytes());
     run.assert_refused(0, &["warning", "limit of 2 iterations"]);
 }
+
+#[test]
+#[ignore = "needs root, to hide /proc in a mount namespace"]
+fn a_budget_is_refused_where_memory_cannot_be_measured() {
+    let scratch = Scratch::new();
+    scratch.write("graph", TRIANGLES);
+    let without_proc = |line: &str| {
+        let script = format!("mount -t tmpfs none /proc && {}", line.replace("flowclust", PROGRAM));
+        Run::of(Command::new("unshare").args(["--mount", "sh", "-c", &script]).current_dir(scratch.path("")), b"")
+    };
+    for line in ["flowclust mcl graph --memory 1G", "flowclust update --state state graph --memory 1G"] {
+        without_proc(line).assert_refused(2, &["budget cannot be kept"]);
+    }
+    assert!(
+        without_proc("FLOWCLUST_MEMORY=1G flowclust compat mcl graph --abc -o -").stderr.contains("cannot be kept")
+    );
+    assert_eq!(without_proc("flowclust mcl graph").success(), scratch.run("mcl graph").success());
+}
