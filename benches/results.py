@@ -7,7 +7,7 @@ import claims
 from harness import PROJECT, Bench
 from scorer import Scorer, table
 
-ALGORITHMS = ["mcl", "rmcl", "mlrmcl", "psmcl", "spici", "rrw", "betweenness"]
+ALGORITHMS = ["mcl", *(f"{name} --rules stable" for name in ["rmcl", "mlrmcl", "psmcl"]), "leiden", "spici", "rrw", "betweenness"]
 YEAST = {"MIPS": "mips", "SGD": "sgd", "CYC2008": "cyc2008-orf"}
 NETWORKS = {
     "collins2007": YEAST,
@@ -25,6 +25,9 @@ This page sets the claims of the papers that define the algorithms beside what f
 give. Every figure is either flowclust's or printed in the paper named, and each verdict is computed from the figures
 in its row. *Mixed* counts the networks or scores for which the claim holds. Where a claim is loosely worded, the row
 names the test that it is given here. A claim that fails may still hold for the authors' own programs and data.
+
+Whatever is random, in an algorithm or in the noise, is run with five seeds. Its figure is the mean, with the range in
+brackets, and verdicts go by means. Accuracy is always Brohée and van Helden's.
 [evaluate.md](evaluate.md) defines the scores, and [performance.md](performance.md) has the times.
 
 One command writes the page, from a folder with `graphs/`, `reference/` and `expected/mcl/`:
@@ -37,8 +40,8 @@ python3 benches/results.py --data DIR
 COMPLEXES = """\
 ## Every algorithm against known complexes
 
-Settings are the defaults, and the best figure in a column is bold. Accuracy is Brohée and van Helden's, and F is the
-harmonic mean of precision and recall. Clusters of every size count, and SPICi and RRW leave many nodes out.
+Other settings are the defaults, and the best figure in a column is bold. F is the harmonic mean of precision and
+recall. Clusters of every size count, and SPICi and RRW leave many nodes out.
 Girvan-Newman (`betweenness`) makes a pass over the graph for each edge that it removes, so it is run only on
 networks of at most {most:,} edges; `--betweenness-edges` raises that.
 """
@@ -48,7 +51,8 @@ CREDITS = """\
 
 The networks are those of Collins et al. 2007 and Krogan et al. 2006 (as prepared by Nepusz et al. 2012), WI-PHI
 (Kiemer et al. 2007), STRING 12 (Szklarczyk et al. 2023), DIP (Salwinski et al. 2004), BioPlex 2 (Huttlin et al. 2017),
-the networks that come with PS-MCL, the PorthoMCL sample (Tabari and Su 2017), and hits among UniProt sequences.
+the networks that come with PS-MCL, DBLP (Yang and Leskovec 2012),
+the PorthoMCL sample (Tabari and Su 2017), and hits among UniProt sequences.
 The complexes are from MIPS (Mewes et al.), SGD, CYC2008 (Pu et al. 2009) and CORUM (Ruepp et al. 2010), and the terms
 from SGD's slim of the Gene Ontology.
 """
@@ -59,9 +63,9 @@ def network_section(scorer: Scorer, network: str, references: dict[str, str], mo
     rows: list[list[object]] = []
     for algorithm in ALGORITHMS:
         if algorithm != "betweenness" or graph["graph_edges"] <= most_edges:
-            scores = [scorer.scores(network, algorithm, reference) for reference in references.values()]
+            scores = [scorer.over_seeds(network, algorithm, reference) for reference in references.values()]
             recovery = [each[key] for each in scores for key in ("accuracy", "separation", "f_measure")]
-            rows.append([f"`{algorithm}`", scores[0]["clusters"], scores[0]["nodes"], *recovery])
+            rows.append([f"`{algorithm}`", round(scores[0]["clusters"]), round(scores[0]["nodes"]), *recovery])
     for column in range(3, len(rows[0])):
         best = max(rows, key=lambda row: row[column])
         best[column] = f"**{best[column]:.3f}**"
@@ -74,7 +78,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, default=PROJECT / "docs" / "results.md")
     parser.add_argument("--betweenness-edges", type=int, default=10_000, help="Girvan-Newman's largest network")
+    parser.add_argument("--keep", type=Path, help="a folder for the clusterings, which a later run then reuses")
     bench = Bench(parser)
+    bench.scratch = bench.options.keep or bench.scratch
+    bench.scratch.mkdir(exist_ok=True)
     scorer, most_edges = Scorer(bench), bench.options.betweenness_edges
     papers = [paper(scorer) for paper in claims.PAPERS]
     networks = [network_section(scorer, name, references, most_edges) for name, references in NETWORKS.items()]

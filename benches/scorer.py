@@ -5,11 +5,39 @@ import subprocess
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from harness import Bench
 
 Scores = dict[str, Any]
+SEEDS = range(5)
+
+
+class Spread(float):
+    """The mean of some runs, which is shown with their range."""
+
+    values: list[float]
+
+    def __new__(cls, values: Iterable[float]) -> "Spread":
+        listed = list(values)
+        mean = super().__new__(cls, fmean(listed))
+        mean.values = listed
+        return mean
+
+    def __format__(self, form: str) -> str:
+        mean, low, high = (format(float(value), form) for value in (self, min(self.values), max(self.values)))
+        return mean if low == high else f"{mean} ({low}–{high})"
+
+
+def spreads(runs: Iterable[Scores]) -> Scores:
+    listed = list(runs)
+    return {key: Spread(run[key] for run in listed) for key in listed[0] if isinstance(listed[0][key], int | float)}
+
+
+def with_seeds(method: str) -> list[str]:
+    is_random = method.split()[0] in ("mlrmcl", "psmcl", "leiden")
+    return [f"{method} --seed {seed}" for seed in SEEDS] if is_random else [method]
 
 
 class Scorer:
@@ -19,16 +47,20 @@ class Scorer:
     def json(self, *arguments: object) -> Scores:
         return json.loads(self._run(*arguments, "--json"))
 
+    def file(self, network: str, method: str) -> Path:
+        return self.bench.scratch / f"{network} {method}"
+
     def clusters(self, network: str, method: str) -> Path:
         """The clusters by a method, which is a command with its flags, such as `mcl -I 4`."""
-        file = self.bench.scratch / f"{network} {method}"
+        file = self.file(network, method)
         if not file.exists():
             print(f"{method} on {network}", file=sys.stderr)
             self._run(*method.split(), self.bench.graph(network), "-o", file, "--stats", f"{file}.json")
         return file
 
-    def products(self, network: str, method: str) -> int:
-        return json.loads(Path(f"{self.clusters(network, method)}.json").read_text())["products"]
+    def stats(self, network: str, method: str) -> Scores:
+        files = (Path(f"{self.clusters(network, each)}.json") for each in with_seeds(method))
+        return spreads(json.loads(file.read_text()) for file in files)
 
     def reference(self, name: str) -> Path:
         return self.bench.data / "reference" / (name if "." in name else f"{name}.txt")
@@ -37,6 +69,9 @@ class Scorer:
         known = ["--reference", self.reference(reference)] if reference else []
         graph = self.bench.graph(network)
         return self.json("evaluate", self.clusters(network, method), "--graph", graph, *known, *flags)
+
+    def over_seeds(self, network: str, method: str, reference: str | None = None, *flags: object) -> Scores:
+        return spreads(self.scores(network, each, reference, *flags) for each in with_seeds(method))
 
     def function(self, network: str, method: str, *flags: object) -> Scores:
         """The scores of a yeast network against the slim Gene Ontology."""

@@ -146,7 +146,11 @@ impl Algorithm {
     pub(crate) fn warning_of_largest(&self, largest: usize, nodes: usize) -> Option<String> {
         let advice = match self {
             Self::Mcl(_) => "a higher -I, weakening hubs with --knn 50, or `leiden`",
-            Self::Rmcl(_) | Self::Mlrmcl(_) | Self::Psmcl(_) => "--rules stable, a higher --balance, or fewer --levels",
+            Self::Rmcl(_) | Self::Mlrmcl(_) | Self::Psmcl(_) => match self.regularised()? {
+                settings if settings.rules == rmcl::RmclRules::Paper => "--rules stable",
+                settings if settings.levels > 0 => "a higher --balance, or fewer --levels",
+                _ => "a higher --balance or -I",
+            },
             Self::Spici(_) => "a higher --density",
             Self::Betweenness(_) => "more --clusters",
             Self::Rrw(_) => "a lower --max-size",

@@ -25,6 +25,9 @@ const MIN_SHARED_EDGES: usize = 1 << 17;
 /// Keeps a penalty finite. No pair gains at this resolution, in units of the heaviest edge.
 const MAX_RESOLUTION: f64 = 1e100;
 
+/// No penalty outweighs such an edge, so a heavier one counts as this, and leaves light ones their range.
+const MAX_WEIGHT_OVER_RESOLUTION: f64 = 1e20;
+
 /// What Leiden maximises.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -144,17 +147,19 @@ impl Run {
             .flat_map(|&node| network.edges.weights(node as usize))
             .copied()
             .fold(f64::MIN_POSITIVE, f64::max);
-        let resolution = match settings.objective {
-            Objective::Cpm => settings.effective_resolution() / heaviest,
-            Objective::Modularity => {
-                settings.effective_resolution() * assignment.plan.total_weight.share_of(heaviest) / 2.0
+        let given = settings.effective_resolution();
+        let (unit, resolution) = match settings.objective {
+            Objective::Cpm => {
+                let unit = if given > 0.0 { heaviest.min(given * MAX_WEIGHT_OVER_RESOLUTION) } else { heaviest };
+                (unit, given / unit)
             }
+            Objective::Modularity => (heaviest, given * assignment.plan.total_weight.share_of(heaviest) / 2.0),
         };
         let penalty = Penalty {
             sizes_are_degrees: settings.objective == Objective::Modularity,
             resolution: resolution.min(MAX_RESOLUTION),
         };
-        let edges = assignment.components.edges(component).map(move |(a, b, weight)| (a, b, weight / heaviest));
+        let edges = assignment.components.edges(component).map(move |(a, b, weight)| (a, b, (weight / unit).min(1.0)));
         Self {
             assignment: Rc::clone(assignment),
             component,

@@ -59,6 +59,16 @@ pub(crate) enum Kept {
     Regularised(rmcl::History),
 }
 
+impl Kept {
+    /// The input's nodes that have a column, with those that have left.
+    fn columns(&self) -> usize {
+        match self {
+            Self::Mcl(history) => history.last().size,
+            Self::Regularised(history) => history.columns(),
+        }
+    }
+}
+
 /// A history, with its number in the cache.
 #[derive(Debug)]
 pub(crate) struct Entry {
@@ -134,7 +144,7 @@ impl Lru {
         let number = *numbers
             .iter()
             .find(|&number| numbers.iter().filter(|&other| other == number).count() > SAMPLED_NODES / 2)?;
-        (self.by_use.get(self.last_use.get(&number)?)?.keys.len() < 2 * members.len()).then_some(number)
+        (self.by_use.get(self.last_use.get(&number)?)?.history.columns() < 2 * members.len()).then_some(number)
     }
 
     fn take(&mut self, number: u64) -> Option<Entry> {

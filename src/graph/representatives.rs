@@ -9,8 +9,8 @@ const UNIT: f64 = (1u64 << 62) as f64;
 /// Gives some arcs to a function, as often as it is asked.
 pub(crate) type ArcSource<'a> = &'a dyn Fn(&mut dyn FnMut(NodeId, NodeId, f64)) -> Result<()>;
 
-/// A member, after its weight inside its cluster.
-pub(crate) type Candidate = (f64, NodeId);
+/// A member, after a number that rises with its weight inside its cluster.
+pub(crate) type Candidate = (u64, NodeId);
 
 /// The better of two members.
 pub(crate) fn better(a: Candidate, b: Candidate) -> Candidate {
@@ -36,10 +36,12 @@ pub(crate) fn candidates(clusters: &Lists<NodeId>, nodes: usize, arcs: ArcSource
     for_each_inner(&mut |at, weight| scales[at] = scales[at].max(f64::from_bits(weight.to_bits() >> 52 << 52)))?;
     for_each_inner(&mut |at, weight| sums[at] += u128::from((weight / scales[at] * UNIT) as u64))?;
 
-    let mut best = vec![(0.0, NodeId::MAX); clusters.len()];
+    let mut best = vec![(0, NodeId::MAX); clusters.len()];
     for node in 0..nodes {
         for (at, &cluster) in (homes.offsets[node]..).zip(&homes[node]) {
-            let own = (sums[at] as f64 / UNIT * scales[at], node as NodeId);
+            // Adding the bits multiplies by a power of two, and cannot overflow.
+            let own =
+                (if sums[at] == 0 { 0 } else { (sums[at] as f64).to_bits() + scales[at].to_bits() }, node as NodeId);
             best[cluster as usize] = better(best[cluster as usize], own);
         }
     }
@@ -77,6 +79,14 @@ mod tests {
     fn only_weight_inside_counts_in_each_of_overlapping_clusters() {
         let edges = [(0, 1, 1.0), (1, 2, 1.0), (0, 3, 50.0), (2, 3, 1.0), (2, 4, 2.0)];
         assert_eq!(chosen(&[&[0, 1, 2], &[2, 3, 4], &[5]], &edges), [1, 2, 5]);
+    }
+
+    #[test]
+    fn sums_past_the_largest_number_are_told_apart() {
+        for weight in [1e-320, 1.0, 1e308] {
+            let edges = [(0, 3), (1, 3), (2, 3), (0, 1)].map(|(a, b)| (a, b, weight));
+            assert_eq!(chosen(&[&[0, 1, 2, 3]], &edges), [3]);
+        }
     }
 
     #[test]

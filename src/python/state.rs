@@ -118,7 +118,8 @@ impl State {
                 warnings,
             ))
         })?;
-        let epoch = run_aside(&self.context, show, move || {
+        // An interrupt must not leave some parts applied.
+        let epoch = show.py().detach(|| {
             let mut commits = parts.into_commits();
             // Parts that have not been clustered would all stay in memory.
             let first = commits.next().map_or(Ok(0), |commit| client.commit(commit?))?;

@@ -80,6 +80,23 @@ fn extreme_weights_and_resolutions_lose_no_node() {
 }
 
 #[test]
+fn one_enormous_weight_leaves_the_light_ones_light() {
+    for enormous in [1e3, 1e40, 1e308] {
+        let light = [(2, 3), (3, 4), (4, 5), (3, 5), (5, 6)].map(|(a, b)| (a, b, 1e-3));
+        let edges = [&[(0, 1, 1.0), (1, 2, 1.0), (0, 2, 1.0), (6, 7, enormous)][..], &light].concat();
+        let expected = [&[0, 1, 2][..], &[3], &[4], &[5], &[6, 7]];
+        assert_eq!(clusters(&edges, &leiden(Objective::Cpm, 0.1), 1), expected, "{enormous}");
+    }
+}
+
+#[test]
+fn a_chain_of_rising_weights_is_cut_into_stretches() {
+    let edges = Edges::from_iter((0..5000).map(|node| (node, node + 1, node as f64 + 1.0)));
+    let found = clusters(&edges, &leiden(Objective::Modularity, 1.0), 1);
+    assert!(are_connected(&found, &edges) && (40..100).contains(&found.len()), "{}", found.len());
+}
+
+#[test]
 fn a_default_resolution_is_the_same_setting_as_that_value() {
     let preset = Algorithm::Leiden(Leiden::default());
     assert_eq!(preset, leiden(Objective::Cpm, 0.1));

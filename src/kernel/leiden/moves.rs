@@ -18,8 +18,8 @@ const SHARE_NODES: usize = 128;
 /// A move must gain this much of the weights involved, which rounding cannot.
 const MARGIN: f64 = 1e-6;
 
-/// Rounding of sizes far apart could still make moves go round for ever. Real graphs need under ten.
-const MAX_VISITS_PER_NODE: usize = 1000;
+/// Where weights rise along a chain, clusters would slide down all of it. The next level finishes that sooner.
+const MAX_VISITS_PER_NODE: usize = 32;
 
 /// The target of a node that is better off alone.
 const ALONE: u32 = u32::MAX;

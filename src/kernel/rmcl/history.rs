@@ -94,6 +94,11 @@ impl History {
         self.levels.iter().map(bytes).sum()
     }
 
+    /// On the input graph.
+    pub fn columns(&self) -> usize {
+        self.levels.last().map_or(0, |level| level.columns.len())
+    }
+
     /// The iterations on the input graph.
     pub fn iterations(&self) -> usize {
         self.levels.last().map_or(0, |level| level.steps.len() - 1)
