@@ -43,7 +43,7 @@ outputs:
       license_file:
         - LICENSE-APACHE
         - LICENSE-MIT
-        - THIRD-PARTY
+        - THIRD-PARTY/
 
   - name: flowclust-mcl
     script: build-flowclust-mcl.sh
