@@ -116,11 +116,11 @@ def test_a_forked_child_is_refused_and_leaves_the_state_alone(tmp_path):
 
 
 def test_a_state_warns_of_a_file_and_ctrl_c_while_it_is_read_applies_nothing(tmp_path):
-    (tmp_path / "zero.abc").write_text("a\tb\t1\nb\tc\t0\n")
+    (tmp_path / "hits.abc").write_text("a\tb\t1e-50\nb\tc\t1e-80\nc\td\t1e-20\n")
     os.mkfifo(tmp_path / "slow")
     with flowclust.State(tmp_path / "state") as state:
-        with pytest.warns(UserWarning, match="drop"):
-            epoch = state.add_edges(tmp_path / "zero.abc", threshold=5)
+        with pytest.warns(UserWarning, match="E-values"):
+            epoch = state.add_edges(tmp_path / "hits.abc")
         threading.Timer(0.2, _thread.interrupt_main).start()
         with pytest.raises(KeyboardInterrupt):
             state.add_edges(tmp_path / "slow")
