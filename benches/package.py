@@ -34,25 +34,24 @@ def matrix_of(path: Path) -> tuple[Any, list[str]]:
     return csr_matrix((list(weights.values()), (rows, columns)), shape=(len(places), len(places))), list(places)
 
 
-def timed(runs: int, work: Callable[[], T]) -> tuple[float, T]:
-    seconds = []
-    for _ in range(runs):
-        start = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds), result
+def timed(work: Callable[[], T]) -> tuple[float, T]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
 
 
 def measure(bench: Bench, name: str, has_peer: bool) -> None:
     path, output, runs = bench.graph(name), bench.scratch / "clusters", bench.options.runs
     matrix, labels = matrix_of(path)
-    program = bench.in_turn([bench.program, "mcl", path, "-o", output])[0].seconds
-    ours, clusters = timed(runs, lambda: flowclust.mcl(matrix, labels=labels, progress=False))
+    command = [bench.program, "mcl", path, "-o", output]
+    turns = [(bench.measure(command), timed(lambda: flowclust.mcl(matrix, labels=labels))) for _ in range(runs)]
+    program, ours = (statistics.median(each) for each in zip(*((a.seconds, b[0]) for a, b in turns), strict=True))
+    clusters = turns[-1][1][1]
     if list(clusters) != [line.split("\t") for line in output.read_text().splitlines()]:
         sys.exit(f"the clusters of {name} are not the program's")
     peer = ["", ""]
     if has_peer:
-        theirs, _ = timed(1, lambda: markov_clustering.get_clusters(markov_clustering.run_mcl(matrix)))
+        theirs, _ = timed(lambda: markov_clustering.get_clusters(markov_clustering.run_mcl(matrix)))
         peer = [f"{theirs:.2f}", f"{theirs / ours:.0f}"]
     print_row(name, f"{program:.2f}", f"{ours:.2f}", f"{ours / program:.2f}", *peer)
 

@@ -26,6 +26,8 @@ class Edges:
 
 def encoded(label: Hashable) -> bytes:
     """A label as a file would have it, which settles ties and orders a cluster's members."""
+    if type(label) is str:
+        return label.encode("utf-8", "surrogateescape")
     # Python takes 1.0 for 1, and a frame's column of integers easily turns to floats.
     if isinstance(label, float | np.floating) and label.is_integer():
         label = int(label)

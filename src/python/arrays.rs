@@ -11,6 +11,9 @@ use crate::graph::{Graph, Labels, MAX_LABEL, Network, Rows, Threads};
 
 const SOURCE: &str = "the graph";
 
+/// More threads would only wait for memory.
+const MAX_STRIPES: usize = 16;
+
 /// The labels of the nodes, and for each edge its two nodes and its weight.
 #[derive(FromPyObject)]
 pub(super) struct Buffers(Vec<PyBackedBytes>, PyBuffer<u32>, PyBuffer<u32>, PyBuffer<f64>);
@@ -65,10 +68,21 @@ impl Edges {
         order.iter().zip(0..).for_each(|(&node, id)| ids[node as usize] = id);
         let edges = self.iter().filter(|&(a, b, weight)| a != b && weight > 0.0);
         let edges = edges.map(|(a, b, weight)| (ids[a as usize], ids[b as usize], weight));
-        let repeated = Rows::grouped(size, edges.map(|(a, b, weight)| (a.min(b), a.max(b), weight)));
-        let parts = threads.map(repeated.parts(), |rows| distinct(&repeated, rows));
-        let mut edges = Rows::with_capacity(parts.iter().map(Rows::entry_count).sum());
-        parts.into_iter().for_each(|part| (0..part.len()).for_each(|row| edges.push(part.row(row))));
+        let edges = edges.map(|(a, b, weight)| (a.min(b), a.max(b), weight));
+        // Every thread reads all edges, and keeps those of every so many rows.
+        let stripes = threads.count().min(MAX_STRIPES).next_power_of_two() as u32;
+        let (mask, shift) = (stripes - 1, stripes.ilog2());
+        let grouped = threads.map((0..stripes).collect(), |stripe| {
+            let own = edges.clone().filter(|&(a, ..)| a & mask == stripe).map(|(a, b, weight)| (a >> shift, b, weight));
+            distinct(Rows::grouped(size.div_ceil(stripes as usize), own))
+        });
+        let mut edges = Rows::with_capacity(grouped.iter().map(Rows::entry_count).sum());
+        for row in 0..size {
+            let (stripe, row) = (&grouped[row & mask as usize], row >> shift);
+            edges.targets.extend_from_slice(stripe.targets(row));
+            edges.weights.extend_from_slice(stripe.weights(row));
+            edges.offsets.push(edges.targets.len());
+        }
         let arrival = order.iter().map(|&node| node.into()).collect();
         let network = Network { nodes: (0..size as u32).collect(), arrival, edges, ..Network::default() };
         let labels = order.iter().map(|&node| label(node).iter().copied()).collect();
@@ -76,14 +90,23 @@ impl Edges {
     }
 }
 
-fn distinct(repeated: &Rows, rows: std::ops::Range<usize>) -> Rows {
-    let (mut distinct, mut row) = (Rows::default(), Vec::new());
-    for index in rows {
+/// Sorts each row, and keeps the heaviest entry for each target.
+fn distinct(mut rows: Rows) -> Rows {
+    let (mut row, mut kept) = (Vec::new(), 0);
+    for index in 0..rows.len() {
         row.clear();
-        row.extend(repeated.row(index));
+        row.extend(rows.row(index));
         row.sort_unstable_by_key(|&(target, _)| target);
-        let heaviest = |same: &[(u32, f64)]| (same[0].0, same.iter().fold(0.0, |most, &(_, weight)| weight.max(most)));
-        distinct.push(row.chunk_by(|a, b| a.0 == b.0).map(heaviest));
+        rows.offsets[index] = kept;
+        for same in row.chunk_by(|a, b| a.0 == b.0) {
+            rows.targets[kept] = same[0].0;
+            rows.weights[kept] = same.iter().fold(0.0, |most, &(_, weight)| weight.max(most));
+            kept += 1;
+        }
     }
-    distinct
+    let count = rows.len();
+    rows.offsets[count] = kept;
+    rows.targets.truncate(kept);
+    rows.weights.truncate(kept);
+    rows
 }
