@@ -2,14 +2,18 @@
 
 use std::sync::Arc;
 
+use bytemuck::{cast_slice, cast_slice_mut};
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Labels, MAX_LABEL, Network, Rows, Threads};
+use crate::kernel::pages::Pages;
 
 const SOURCE: &str = "the graph";
+
+const EDGE_BYTES: usize = size_of::<f64>() + 2 * size_of::<u32>();
 
 /// More threads would only wait for memory.
 const MAX_STRIPES: usize = 16;
@@ -21,38 +25,47 @@ pub(super) struct Buffers(Vec<PyBackedBytes>, PyBuffer<u32>, PyBuffer<u32>, PyBu
 /// A copy, which other Python threads cannot change.
 pub(super) struct Edges {
     pub labels: Labels,
-    ends: [Vec<u32>; 2],
-    weights: Vec<f64>,
+    /// The weights, the first ends and the second ends. On ordinary pages, the copy would take as long as a file's parsing.
+    arrays: Pages,
 }
 
 impl Buffers {
     pub fn copied(self, python: Python<'_>) -> PyResult<Edges> {
         let Self(labels, firsts, seconds, weights) = self;
-        let (ends, weights) = ([firsts.to_vec(python)?, seconds.to_vec(python)?], weights.to_vec(python)?);
-        let edges = Edges { labels: labels.iter().map(|label| label.iter().copied()).collect(), ends, weights };
+        let (count, no_room) = (weights.item_count(), || Error::Memory("out of memory for a copy of the edges".into()));
+        let mut arrays = Pages::beyond_limit(count * EDGE_BYTES).ok_or_else(no_room)?;
+        let (own_weights, ends) = arrays.words_mut().split_at_mut(2 * count);
+        weights.copy_to_slice(python, cast_slice_mut(own_weights))?;
+        firsts.copy_to_slice(python, &mut ends[..count])?;
+        seconds.copy_to_slice(python, &mut ends[count..])?;
+        let edges = Edges { labels: labels.iter().map(|label| label.iter().copied()).collect(), arrays };
         Ok(edges.check().map(|()| edges)?)
     }
 }
 
 impl Edges {
+    fn weights_and_ends(&self) -> (&[f64], &[u32]) {
+        let (weights, ends) = self.arrays.words().split_at(self.arrays.words().len() / 2);
+        (cast_slice(weights), ends)
+    }
+
     fn check(&self) -> Result<()> {
-        let is_sound = |ends: &Vec<u32>| {
-            ends.len() == self.weights.len() && ends.iter().all(|&end| (end as usize) < self.labels.len())
-        };
-        if !self.ends.iter().all(is_sound) {
+        let (weights, ends) = self.weights_and_ends();
+        if ends.iter().copied().max().is_some_and(|last| last as usize >= self.labels.len()) {
             return Err(Error::input(SOURCE, None, "an edge lacks a node"));
         }
         if self.labels.iter().any(|label| label.len() > MAX_LABEL) {
             return Err(Error::input(SOURCE, None, format!("a label is longer than {MAX_LABEL} bytes")));
         }
-        self.weights
+        weights
             .iter()
             .find(|weight| !(weight.is_finite() && **weight >= 0.0))
             .map_or(Ok(()), |&bad| Err(Error::Weight(bad)))
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (u32, u32, f64)> + Clone {
-        self.ends[0].iter().zip(&self.ends[1]).zip(&self.weights).map(|((&a, &b), &weight)| (a, b, weight))
+        let (weights, ends) = self.weights_and_ends();
+        ends.iter().zip(&ends[weights.len()..]).zip(weights).map(|((&a, &b), &weight)| (a, b, weight))
     }
 
     /// As a file of these edges is read: loops and weights of 0 go, and of repeated edges the heaviest stays.
