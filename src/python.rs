@@ -32,6 +32,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(batch::cluster_edges, module)?)?;
+    module.add_function(wrap_pyfunction!(batch::cluster_matrix, module)?)?;
     module.add_function(wrap_pyfunction!(batch::cluster_file, module)?)?;
     module.add_class::<state::Verb>()?;
     module.add_class::<state::State>()

@@ -15,7 +15,7 @@ import numpy as np
 from . import _native
 from ._clusters import Clusters
 from ._flags import Setting, flags_of
-from ._graphs import decoded, edges_of
+from ._graphs import Matrix, arrays_of, decoded
 from ._progress import shown
 
 Labels: TypeAlias = Iterable[Hashable] | None
@@ -31,8 +31,12 @@ def _cluster(name: str, graph: Any, labels: Labels, progress: bool | None, setti
             found = _native.cluster_file(graph, flags, show)
             nodes = [decoded(label) for label in found["labels"]]
         else:
-            edges = edges_of(graph, labels)
-            found, nodes = _native.cluster_edges(edges.buffers(), flags, show), edges.labels
+            arrays = arrays_of(graph, labels)
+            if isinstance(arrays, Matrix):
+                found = _native.cluster_matrix(arrays.buffers(), flags, show)
+            else:
+                found = _native.cluster_edges(arrays.buffers(), flags, show)
+            nodes = arrays.labels
     for warning in found["warnings"]:
         warnings.warn(warning, stacklevel=3)
     scores = np.frombuffer(found["scores"], np.float64) if found["scores"] else None

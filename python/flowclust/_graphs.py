@@ -1,15 +1,16 @@
 """Every kind of graph in memory, as arrays. No library is imported: a graph of its kind has brought it."""
 
 import sys
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 _WEIGHT: str = "weight"
+
+Nodes: TypeAlias = tuple[Sequence[Hashable], Callable[[Hashable], bytes]]
 
 
 @dataclass(frozen=True)
@@ -21,16 +22,26 @@ class Edges:
     seconds: NDArray[np.uint32]
     weights: NDArray[np.float64]
 
-    def buffers(self) -> tuple[list[bytes], NDArray[np.uint32], NDArray[np.uint32], NDArray[np.float64]]:
-        return _all_encoded(self.labels), self.firsts, self.seconds, self.weights
+    def buffers(self) -> tuple[Nodes, NDArray[np.uint32], NDArray[np.uint32], NDArray[np.float64]]:
+        return (self.labels, encoded), self.firsts, self.seconds, self.weights
 
 
-def _all_encoded(labels: Sequence[Any]) -> list[bytes]:
-    # Plain text is the usual case, and is several times as quick without a call of ours for each label.
-    if set(map(type, labels)) == {str}:
-        with suppress(UnicodeEncodeError):
-            return list(map(str.encode, labels))
-    return [encoded(label) for label in labels]
+@dataclass(frozen=True)
+class Matrix:
+    """Where each row begins, and each entry's column and weight."""
+
+    labels: Sequence[Hashable]
+    offsets: NDArray[np.uintp]
+    columns: NDArray[np.uint32]
+    weights: NDArray[np.float64]
+
+    def buffers(self) -> tuple[Nodes, NDArray[np.uintp], NDArray[np.uint32], NDArray[np.float64]]:
+        return (self.labels, encoded), self.offsets, self.columns, self.weights
+
+    def edges(self) -> Edges:
+        lengths = np.diff(self.offsets).astype(np.intp)
+        rows = np.repeat(np.arange(len(self.labels), dtype=np.uint32), lengths)
+        return Edges(self.labels, rows, self.columns, self.weights)
 
 
 def encoded(label: Hashable) -> bytes:
@@ -48,9 +59,13 @@ def decoded(label: bytes) -> str:
 
 
 def _edges(labels: Sequence[Hashable], firsts: Any, seconds: Any, weights: Any) -> Edges:
+    return Edges(labels, _places(firsts), _places(seconds), _weights(weights))
+
+
+def _weights(weights: Any) -> NDArray[np.float64]:
     if np.iscomplexobj(weights):
         raise ValueError("the weights are complex numbers")
-    return Edges(labels, _places(firsts), _places(seconds), np.ascontiguousarray(weights, dtype=np.float64))
+    return np.ascontiguousarray(weights, dtype=np.float64)
 
 
 def _places(ends: Any) -> NDArray[np.uint32]:
@@ -64,6 +79,11 @@ def _is_a(graph: object, module: str, name: str) -> bool:
 
 
 def edges_of(graph: Any, labels: Iterable[Hashable] | None = None) -> Edges:
+    arrays = arrays_of(graph, labels)
+    return arrays.edges() if isinstance(arrays, Matrix) else arrays
+
+
+def arrays_of(graph: Any, labels: Iterable[Hashable] | None) -> Edges | Matrix:
     is_sparse = "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(graph)
     if is_sparse or isinstance(graph, np.ndarray):
         return _of_matrix(graph, is_sparse, labels)
@@ -92,7 +112,7 @@ def _is_square(rows: list[Any]) -> bool:
     )
 
 
-def _of_matrix(matrix: Any, is_sparse: bool, labels: Iterable[Hashable] | None) -> Edges:
+def _of_matrix(matrix: Any, is_sparse: bool, labels: Iterable[Hashable] | None) -> Edges | Matrix:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"a matrix must be square, and this has the shape {matrix.shape}; give edges as tuples")
     names: Sequence[Hashable] = range(matrix.shape[0]) if labels is None else list(labels)
@@ -107,8 +127,7 @@ def _of_matrix(matrix: Any, is_sparse: bool, labels: Iterable[Hashable] | None) 
         # Repeated entries of a sparse matrix stand for their sum.
         by_row = by_row.copy()
         by_row.sum_duplicates()
-    rows = np.repeat(np.arange(len(names), dtype=np.uint32), np.diff(by_row.indptr))
-    return _edges(names, rows, by_row.indices, by_row.data)
+    return Matrix(names, by_row.indptr.astype(np.uintp), _places(by_row.indices), _weights(by_row.data))
 
 
 def _of_frame(frame: Any) -> Edges:

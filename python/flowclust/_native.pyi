@@ -5,9 +5,12 @@ from typing import TypeAlias, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
+from ._graphs import Nodes
+
 _Path: TypeAlias = str | PathLike[str]
 _Show: TypeAlias = Callable[[str, str, float | None], None]
-_Buffers: TypeAlias = tuple[list[bytes], NDArray[np.uint32], NDArray[np.uint32], NDArray[np.float64]]
+_Buffers: TypeAlias = tuple[Nodes, NDArray[np.uint32], NDArray[np.uint32], NDArray[np.float64]]
+_Matrix: TypeAlias = tuple[Nodes, NDArray[np.uintp], NDArray[np.uint32], NDArray[np.float64]]
 
 VERSION: str
 
@@ -20,6 +23,7 @@ class _Clusters(TypedDict):
 
 def main(script: _Path, arguments: list[str]) -> int: ...
 def cluster_edges(edges: _Buffers, flags: list[str], show: _Show) -> _Clusters: ...
+def cluster_matrix(matrix: _Matrix, flags: list[str], show: _Show) -> _Clusters: ...
 def cluster_file(path: _Path, flags: list[str], show: _Show) -> _Clusters: ...
 
 class Verb:

@@ -87,6 +87,30 @@ def test_repeats_loops_and_zeros_are_read_as_from_a_file_on_any_threads(threads,
     assert list(flowclust.mcl(np.zeros((2, 2)), threads=threads)) == [[0], [1]]
 
 
+@pytest.mark.parametrize("changed", [0, 0.02, 0.3, 1])
+def test_a_sparse_matrix_gives_the_clusters_of_all_its_entries_however_symmetric(changed):
+    random = np.random.default_rng(1)
+    is_near = abs(np.subtract.outer(range(150), range(150))) < 5
+    first, other = (random.choice([0, 0, 0, 0.001, 0.1, 1, 50], (150, 150)) * is_near for _ in range(2))
+    matrix = np.where(random.random((150, 150)) < changed, other, np.triu(first) + np.triu(first, 1).T)
+    shuffled = random.permutation(150)
+    for each in (matrix, np.tril(matrix), np.triu(matrix), matrix[shuffled][:, shuffled], np.zeros((3, 3))):
+        assert flowclust.mcl(sparse.csr_array(each)) == flowclust.mcl(each)
+    assert len(flowclust.mcl(sparse.csr_array((0, 0)))) == 0
+
+
+@pytest.mark.parametrize("bad", [-1, np.nan, np.inf])
+def test_a_bad_weight_is_refused_on_either_side_of_the_diagonal(bad):
+    for matrix in ([[0, 1], [bad, 0]], [[0, bad], [1, 0]], [[0, bad], [bad, 0]]):
+        with pytest.raises(ValueError, match="weight"):
+            flowclust.mcl(sparse.csr_array(np.array(matrix)))
+
+
+def test_labels_of_every_type_are_ordered_by_their_bytes():
+    labels = [-3, 10, 2**70, 3.0, True, "a", "a\0", "a long label", "a long lapel", "\xe9", b"\xf0", "\udcff"]
+    assert list(flowclust.mcl(sparse.csr_array(np.ones((12, 12))), labels=labels[::-1])) == [labels]
+
+
 def test_a_cut_that_cannot_be_had_is_told_of():
     with pytest.warns(UserWarning, match="no cut gives 9"):
         assert len(flowclust.betweenness([("a", "b"), ("b", "c")], clusters=9)) == 3

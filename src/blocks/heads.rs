@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use super::stored::{Segment, StoredBlocks, bytes_of};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Threads};
 use crate::kernel::mcl::{Block, Depths, Matrix, Words};
 use crate::kernel::pages::Pages;
@@ -57,9 +57,7 @@ fn write_record(index: usize, outline: &Block, words: &[u32], depths: &Depths, r
 
 /// Memory to read a matrix into.
 pub(super) fn pages_for(bytes: usize) -> Result<Arc<Pages>> {
-    Pages::beyond_limit(bytes)
-        .map(Arc::new)
-        .ok_or_else(|| Error::Memory("out of memory: the system refuses more".into()))
+    Pages::beyond_limit(bytes, "the columns that an iteration reads").map(Arc::new)
 }
 
 impl Heads {

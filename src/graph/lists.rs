@@ -52,7 +52,7 @@ impl<T: Copy + Default> Lists<T> {
 }
 
 /// A counting sort: says where each item goes in a flat array of lists.
-pub(super) struct Placer {
+pub(crate) struct Placer {
     /// `offsets[list + 1]` is that list's next free index. Once all items are placed, these are the lists' offsets.
     pub offsets: Vec<usize>,
     pub total: usize,

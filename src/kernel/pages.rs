@@ -9,6 +9,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use bytemuck::{cast_slice, cast_slice_mut};
 use memmap2::MmapMut;
 
+use crate::error::{Error, Result};
+
 pub(super) const HUGE_PAGE: usize = 2 << 20;
 
 /// Each takes three of the 65,530 mappings that Linux allows a process by default, and the heap needs some too.
@@ -26,11 +28,15 @@ pub(crate) struct Pages {
 impl Pages {
     /// As many whole huge pages as fit in `bytes`, and ordinary ones for the rest. None if there is no room.
     pub fn new(bytes: usize) -> Option<Self> {
-        (MAPS.load(Relaxed) < MAX_MAPS).then(|| Self::beyond_limit(bytes)).flatten()
+        (MAPS.load(Relaxed) < MAX_MAPS).then(|| Self::map(bytes)).flatten()
     }
 
     /// As [`Self::new`], for a caller that cannot use the heap instead, and holds few at once.
-    pub fn beyond_limit(bytes: usize) -> Option<Self> {
+    pub fn beyond_limit(bytes: usize, purpose: &str) -> Result<Self> {
+        Self::map(bytes).ok_or_else(|| Error::Memory(format!("out of memory for {purpose}")))
+    }
+
+    fn map(bytes: usize) -> Option<Self> {
         let map = MmapMut::map_anon(bytes + HUGE_PAGE).ok()?;
         MAPS.fetch_add(1, Relaxed);
         let first = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE;

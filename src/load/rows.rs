@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use bytemuck::{cast, cast_slice, cast_slice_mut};
 
-use crate::error::{Error, Result};
-use crate::graph::{Rows, Threads, cut_into_parts};
+use crate::error::Result;
+use crate::graph::{Placer, Rows, Threads, cut_into_parts};
 use crate::kernel::pages::Pages;
 
 /// More threads would only wait for memory.
@@ -48,19 +48,14 @@ pub(crate) fn rows_of<E: Iterator<Item = (u32, u32, f64)>>(
 
 impl Grouped {
     fn new<E: Iterator<Item = (u32, u32, f64)>>(size: usize, count: usize, edges: impl Fn() -> E) -> Result<Self> {
-        let no_room = || Error::Memory("out of memory for the rows of the edges".into());
-        let (mut entries, mut offsets) =
-            (Pages::beyond_limit(count * size_of::<Entry>()).ok_or_else(no_room)?, vec![0; size + 1]);
-        edges().for_each(|(a, b, _)| offsets[a.min(b) as usize + 1] += 1);
-        // Each row's start stands in the place of its end, and moves there as the row fills.
-        offsets.iter_mut().fold(0, |start, length| start + std::mem::replace(length, start));
+        let mut entries = Pages::beyond_limit(count * size_of::<Entry>(), "the rows of the edges")?;
+        let mut placer = Placer::new(size, edges().map(|(a, b, _)| a.min(b) as usize));
         let places: &mut [Entry] = cast_slice_mut(entries.words_mut());
         for (a, b, weight) in edges() {
-            let (next, [low, high]) = (&mut offsets[a.min(b) as usize + 1], cast::<f64, [u32; 2]>(weight));
-            places[*next] = [a.max(b), low, high];
-            *next += 1;
+            let [low, high] = cast::<f64, [u32; 2]>(weight);
+            places[placer.place(a.min(b) as usize)] = [a.max(b), low, high];
         }
-        Ok(Self { offsets, entries })
+        Ok(Self { offsets: placer.offsets, entries })
     }
 
     fn row(&self, row: usize) -> impl Iterator<Item = (u32, f64)> {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytemuck::cast_slice;
 use pyo3::prelude::*;
 
-use super::arrays::Buffers;
+use super::arrays::{Buffers, Edges, Matrix};
 use super::flags::Flags;
 use super::waiting;
 use crate::algorithms::Algorithm;
@@ -30,10 +30,18 @@ pub(super) struct Clusters {
 }
 
 #[pyfunction]
-pub(super) fn cluster_edges(edges: Buffers, flags: Vec<String>, show: &Bound<'_, PyAny>) -> PyResult<Clusters> {
-    let (flags, edges) = (Flags::of(flags)?, edges.copied(show.py())?);
+pub(super) fn cluster_edges(edges: Buffers<'_>, flags: Vec<String>, show: &Bound<'_, PyAny>) -> PyResult<Clusters> {
+    cluster_copy(&Flags::of(flags)?, edges.copied(show.py())?, show)
+}
+
+#[pyfunction]
+pub(super) fn cluster_matrix(matrix: Matrix<'_>, flags: Vec<String>, show: &Bound<'_, PyAny>) -> PyResult<Clusters> {
+    cluster_copy(&Flags::of(flags)?, matrix.copied(show.py())?, show)
+}
+
+fn cluster_copy(flags: &Flags, edges: Edges, show: &Bound<'_, PyAny>) -> PyResult<Clusters> {
     flags.refuse_options()?;
-    let (algorithm, context) = prepare(&flags)?;
+    let (algorithm, context) = prepare(flags)?;
     let own = Arc::clone(&context);
     waiting::run(&context, show, move || {
         cluster(edges.into_graph(&Threads::new(own.threads))?, &algorithm, &own, false)

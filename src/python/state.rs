@@ -62,7 +62,7 @@ impl State {
     }
 
     /// Applies one `verb` to each edge, or to each node if it removes nodes, as one epoch.
-    fn apply(&self, python: Python<'_>, verb: Verb, edges: Buffers) -> PyResult<u64> {
+    fn apply(&self, python: Python<'_>, verb: Verb, edges: Buffers<'_>) -> PyResult<u64> {
         let (client, edges) = (self.client()?, edges.copied(python)?);
         Ok(python.detach(|| {
             let (mut updates, mut is_alone) = (Updates::new(), vec![true; edges.labels.len()]);
