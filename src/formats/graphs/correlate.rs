@@ -24,6 +24,7 @@ const BLOCK: usize = 8 * PANEL;
 struct Search<'a> {
     profiles: &'a Profiles,
     panels: Panels,
+    has_gaps: bool,
     transform: Transform,
     nearest: Option<usize>,
     /// The most by which a product in single precision is off.
@@ -59,6 +60,7 @@ pub(crate) fn read(
     let search = Search {
         profiles: &profiles,
         panels: Panels::of(&profiles.values, profiles.samples),
+        has_gaps: profiles.has_gaps(),
         transform: intake.transform,
         nearest: options.knn,
         margin: (profiles.samples + 4) as f32 * f32::EPSILON,
@@ -88,10 +90,9 @@ impl Search<'_> {
         let genes = start..count.min(start + BLOCK);
         let mut all: Vec<Candidates> = genes.clone().map(empty).collect();
         let first_other = if self.nearest.is_some() { 0 } else { start };
-        let has_gaps = self.profiles.has_gaps();
         self.panels.multiply(genes.clone(), first_other, |gene, others, products| {
             let candidates = &mut all[gene - start];
-            let completed = has_gaps.then(|| self.completed(gene, others, *products));
+            let completed = self.has_gaps.then(|| self.completed(gene, others, *products));
             let products = completed.as_ref().unwrap_or(products);
             if products.iter().fold(false, |any, &product| any | (product >= candidates.floor)) {
                 for (other, &product) in (others..count).zip(products) {
