@@ -61,10 +61,21 @@ pub(crate) fn named(header: &[impl AsRef<[u8]>], name: &str) -> Option<usize> {
 
 /// The top bit of each byte of `word` that equals `byte`.
 #[inline(always)]
-pub(crate) fn matches_in(word: u64, byte: u8) -> u64 {
+fn matches_in(word: u64, byte: u8) -> u64 {
     const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
     let differences = word ^ u64::from_ne_bytes([byte; 8]);
     !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS)
+}
+
+/// The place of the first byte of `word` that is a space, a lower one, or `separator`, which is ASCII.
+#[inline(always)]
+pub(crate) fn first_end_in(word: u64, separator: u8) -> Option<usize> {
+    const ONES: u64 = u64::MAX / 0xff;
+    // Borrows may flag other bytes, but only after the first true match.
+    let blanks = word.wrapping_sub(ONES * u64::from(b' ' + 1));
+    let separators = (word ^ (ONES * u64::from(separator))).wrapping_sub(ONES);
+    let ends = (blanks | separators) & !word & (ONES << 7);
+    (ends != 0).then(|| ends.trailing_zeros() as usize / 8)
 }
 
 impl Delimiter {
@@ -272,6 +283,16 @@ mod tests {
             let line: String = (0..random.usize(..30)).map(|_| random.choice([',', '-', '+', '¬']).unwrap()).collect();
             let line = line + "x";
             assert_eq!(split(&line, Delimiter::Comma).unwrap(), line.split(',').collect::<Vec<_>>());
+        }
+    }
+
+    #[test]
+    fn the_first_end_in_a_word_is_the_one_that_a_plain_search_finds() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for separator in b"\t ,;|".repeat(5000) {
+            let word = [(); 8].map(|()| if random.u8(..16) == 0 { separator } else { random.u8(..) });
+            let first = word.iter().position(|&byte| byte <= b' ' || byte == separator);
+            assert_eq!(first_end_in(u64::from_le_bytes(word), separator), first, "{word:?}");
         }
     }
 

@@ -1,6 +1,6 @@
 //! Parses numbers, with a decimal point or a decimal comma.
 
-use super::fields::matches_in;
+use super::fields::first_end_in;
 use crate::formats::Decimal;
 
 /// Any number, in the given notation. With none, it has a point and no marks between thousands.
@@ -29,16 +29,21 @@ fn short_decimal(text: &[u8]) -> Option<(f64, usize)> {
     const POWERS: [f64; 8] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7];
     const ONES: u64 = u64::MAX / 0xff;
     let word = u64::from_le_bytes(*text.first_chunk()?);
+    // The next line waits for the length, so it is found first, and the digits are checked later.
+    let length = first_end_in(word, b' ')?;
     let values = word ^ (ONES * u64::from(b'0'));
-    let (others, points) = ((values.wrapping_add(ONES * 0x76) | values) & (ONES << 7), matches_in(word, b'.'));
-    let first_point = points & points.wrapping_neg();
-    let length = (others & !first_point).trailing_zeros() as usize / 8;
-    let point = length.min(first_point.trailing_zeros() as usize / 8);
-    if length == 8 || point == 0 || text[length] > b' ' {
+    let non_digits = |values: u64| (values.wrapping_add(ONES * 0x76) | values) & (ONES << 7);
+    // A whole number's point is the blank after it.
+    let point = (non_digits(values) | 1 << 63).trailing_zeros() as usize / 8;
+    let has_point = text[point] == b'.';
+    if point == 0 || point + usize::from(has_point) * 8 < length {
         return None;
     }
-    let (before_point, count) = ((1 << (8 * point)) - 1, length - usize::from(point < length));
+    let (before_point, count) = ((1 << (8 * point)) - 1, length - usize::from(has_point));
     let digits = (values & before_point | values >> 8 & !before_point) << (64 - 8 * count);
+    if non_digits(digits) != 0 {
+        return None;
+    }
     let pairs = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
     let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
     let whole = (fours.wrapping_mul(10_000 << 32 | 1) >> 32) as u32;
