@@ -241,6 +241,11 @@ fn an_ontology_is_read_with_its_defaults_its_old_ids_and_its_plain_names() {
     let explicit = enrichment("explicit.obo");
     assert_eq!(enrichment("default-namespace.obo"), explicit);
     assert!(explicit.contains("\tchild two\n"), "{explicit}");
+    let (scratch, obo) = (Scratch::new(), project("tests/fixtures/cases/annotations/explicit.obo"));
+    for space in ["\u{a0}", "\u{202f}", "\t"] {
+        scratch.write("spaced", std::fs::read_to_string(&obo).unwrap().replace(' ', space));
+        assert_eq!(enrichment(scratch.path("spaced").to_str().unwrap()), explicit, "{space:?}");
+    }
     for table in [explicit, enrichment("replaced.obo")] {
         let first: Vec<&str> = table.lines().nth(1).unwrap().split('\t').collect();
         let is_p = |cell: &&str| cell.parse().is_ok_and(|p: f64| (p / 1.18e-9 - 1.0).abs() < 0.01);

@@ -85,6 +85,13 @@ fn a_table_may_have_a_row_for_each_member() {
 }
 
 #[test]
+fn a_gmt_file_may_have_been_saved_with_another_delimiter() {
+    for delimiter in [",", ";"] {
+        assert_holds_a_and_b("sets.gmt", &by_cluster("", "setK,some text,{1},{2},{3},{4},,").replace(',', delimiter));
+    }
+}
+
+#[test]
 fn a_list_with_several_cut_offs_is_refused() {
     let scratch = Scratch::new();
     scratch.write("list", "label\tnumOtus\tOtu1\tOtu2\nunique\t2\ta\tb\n0.03\t1\ta,b\n");

@@ -190,6 +190,7 @@ mod tests {
             ["!gaf-version: 2.2\n".into(), row('a', "", "IDA"), row('b', "NOT|enables", "IDA"), row('c', "", "IEA")]
                 .concat();
         assert_eq!(plain(&gaf), ["biological_process GO:1  a"]);
+        assert_eq!(plain(&format!("\"!made by us, today\"\n{gaf}")), plain(&gaf));
         let all = AnnotationOptions { keep_iea: true, ..Default::default() };
         assert_eq!(terms(&gaf, None, all).unwrap(), ["biological_process GO:1  ac"]);
         assert!(terms(&(gaf + "DB\tshort\n"), None, all).unwrap_err().to_string().starts_with("test, line 5"));

@@ -81,7 +81,9 @@ fn parse(sheet: &Sheet, known: Known, member_column: Option<&str>) -> Result<Clu
     let start = sheet.rows().flat_map(|(_, row)| row).filter(|byte| !byte.is_ascii_whitespace());
     let start: Vec<u8> = start.take(2).copied().collect();
     let table = || columns::detect(sheet, separator, known, member_column).filter(|_| !lines::is_gmt(sheet));
-    clusters.groups = if start == b"{\"" || start == b"[[" {
+    // JSON below a note is refused as JSON, not read as labels.
+    let has_object = sheet.rows().take(HEADER_ROWS).any(|(_, row)| row.starts_with(b"{\"clusters\""));
+    clusters.groups = if has_object || start == b"{\"" || start == b"[[" {
         json(sheet, start == b"[[")?
     } else if let Some(groups) = cdhit::read(sheet).or_else(|| mothur::read(sheet)) {
         groups?
@@ -202,6 +204,27 @@ mod tests {
     }
 
     #[test]
+    fn a_stray_tab_does_not_hide_a_table_with_commas() {
+        let (groups, _) = read("node,cluster,note\na,1,\nb,1,x\ty\nc,1,\nd,2,\n").unwrap();
+        assert_eq!(groups.sets, Clustering::of_letters("abc d"));
+        assert_eq!(read("a,1\tb,1\nc,2\nd,2\ne,3\nf,3\n").unwrap().0.sets.len(), 5);
+    }
+
+    #[test]
+    fn the_finest_of_several_clusterings_is_read_wherever_it_stands() {
+        let rows = "\na,1,1_1\nb,1,1_1\nc,1,1_2\nd,2,2_1\n";
+        let table = format!("genome,primary_cluster,secondary_cluster{rows}");
+        let reversed: String = table.lines().map(|row| Vec::from_iter(row.rsplit(',')).join(",") + "\n").collect();
+        for text in [table, reversed] {
+            let (groups, warnings) = read(&text).unwrap();
+            assert_eq!(groups.sets, Clustering::of_letters("ab c d"));
+            assert!(warnings[0].contains("name it 'cluster'"), "{warnings:?}");
+        }
+        let (groups, warnings) = read(&format!("genome,cluster,secondary_cluster{rows}")).unwrap();
+        assert_eq!((groups.sets, warnings.len()), (Clustering::of_letters("abc d"), 0));
+    }
+
+    #[test]
     fn a_title_is_left_out_or_warned_of() {
         let (groups, warnings) = read("My clusters\t\t\nSaved on Monday\n\na\tb\tc\nd\n").unwrap();
         assert_eq!(groups.sets, Clustering::of_letters("abc d"));
@@ -223,6 +246,7 @@ mod tests {
         assert_eq!(read("a\t1\nb\t1\nc\t2\nd\t2\n").unwrap().0.sets, Clustering::of_letters("ab cd"));
         assert!(read("a\tb\nb\tc\nc\ta\nd\ta\n").unwrap().1[0].contains("'node' and 'cluster'"));
         assert!(read("node\tcluster\na\t1\nb\n").unwrap_err().to_string().starts_with("test, line 3: expected a node"));
+        assert!(read("// saved\n{\"clusters\": []}").unwrap_err().to_string().starts_with("test, line 1: expected {"));
         assert!(read("{\"clusters\":[\n{\"members\":7}]}").unwrap_err().to_string().starts_with("test, line 2"));
     }
 }

@@ -105,7 +105,9 @@ impl Ontology {
 
 /// A value without its escapes, its comment after `!`, and its modifiers such as `{source="x"}`.
 fn plain_text(value: &str) -> String {
-    let (mut text, mut letters, mut modifiers) = (String::new(), value.chars(), None);
+    // Editors and web pages put in no-break spaces, and a tab would break the table that the text goes into.
+    let mut letters = value.chars().map(|letter| if letter.is_whitespace() { ' ' } else { letter });
+    let (mut text, mut modifiers) = (String::new(), None);
     while let Some(letter) = letters.next() {
         match letter {
             '\\' => text.extend(letters.next().map(|letter| if "ntW".contains(letter) { ' ' } else { letter })),

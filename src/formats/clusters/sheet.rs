@@ -67,14 +67,20 @@ impl Sheet {
         Some((line, self.lines[line as usize - 1].strip_prefix(b"#")?.trim_ascii()))
     }
 
-    /// A tab if any row has one; otherwise whichever of comma, semicolon and space is in the most rows.
+    /// A tab if any row has one, other than in a cell of a CSV file; otherwise whichever of comma, semicolon and space is in the most rows.
     pub fn separator(&self) -> u8 {
         let rows_with = |byte| self.rows().filter(move |(_, row)| memchr::memchr(byte, row.trim_ascii()).is_some());
         // Roary has tabs between the members in a quoted cell.
         let is_bare = |row: &[u8]| {
             !row.starts_with(b"\"") || row.split(|&byte| byte == b'"').step_by(2).any(|part| part.contains(&b'\t'))
         };
-        if rows_with(b'\t').any(|(_, row)| is_bare(row)) {
+        let with_tabs = rows_with(b'\t').filter(|(_, row)| is_bare(row)).count();
+        // Labels may have commas, but then a row of several has more than a row of one.
+        let is_table = |&mark: &u8| {
+            let mut counts = self.rows().map(|(_, row)| memchr::memchr_iter(mark, row).count());
+            counts.next().is_some_and(|first| first > 0 && counts.all(|count| count == first))
+        };
+        if with_tabs > 0 && (4 * with_tabs > self.rows().count() || !b",;".iter().any(is_table)) {
             return b'\t';
         }
         // The last of equals wins.

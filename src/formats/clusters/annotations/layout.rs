@@ -115,7 +115,8 @@ impl Layout {
 
     fn lines<'a>(&self, sheet: &'a Sheet) -> impl Iterator<Item = (u64, &'a [u8])> + use<'a> {
         let header_line = self.header_line;
-        sheet.rows().filter(move |&(line, row)| line > header_line && !row.starts_with(b"!"))
+        // A spreadsheet may put a comment in quotes.
+        sheet.rows().filter(move |&(line, row)| line > header_line && !matches!(row, [b'!', ..] | [b'"', b'!', ..]))
     }
 
     /// The rows under the header.

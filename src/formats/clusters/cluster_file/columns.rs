@@ -28,6 +28,7 @@ pub(super) struct Found<'a> {
 }
 
 const GUESSED: &str = "which column holds the members is a guess; name them in a header, or with --member-column";
+const SEVERAL: &str = "several columns name clusters, and the finest is read; to choose another, name it 'cluster'";
 
 /// None if the file is no table.
 pub(super) fn detect<'a>(sheet: &'a Sheet, separator: u8, known: Known<'a>, chosen: Option<&str>) -> Option<Found<'a>> {
@@ -111,7 +112,7 @@ impl<'a> Columns<'a> {
     }
 
     fn under(&self, header: Header<'a>, chosen: Option<&str>) -> Option<Found<'a>> {
-        let (chosen, cluster) = (chosen.and_then(|name| header.named(&[name])), header.cluster());
+        let (chosen, (cluster, has_levels)) = (chosen.and_then(|name| header.named(&[name])), self.cluster(&header));
         let found = |cluster, members, mark, doubt| {
             Some(Found {
                 layout: Layout {
@@ -158,7 +159,19 @@ impl<'a> Columns<'a> {
         let is_guess = chosen.is_none() && count == 0 && lists.len() > 1;
         let cluster =
             cluster.filter(|&cluster| cluster != members).or((mark.is_none() && self.width == 2).then(|| 1 - members));
-        found(cluster, vec![members], mark, is_guess.then_some(GUESSED))
+        found(cluster, vec![members], mark, is_guess.then_some(GUESSED).or(has_levels.then_some(SEVERAL)))
+    }
+
+    /// The column of clusters, and whether it is the finest of several that group the rows, as dRep writes.
+    fn cluster(&self, header: &Header) -> (Option<usize>, bool) {
+        let counted = |column| (column, self.distinct(column).len());
+        let named: Vec<(usize, usize)> = header.clusters().into_iter().take(MAX_COLUMNS).map(counted).collect();
+        let is_level = |&(column, count): &(usize, usize)| count < self.cells(column).count();
+        let finest = named.iter().copied().rev().max_by_key(|&(_, count)| count);
+        match finest.filter(|_| named.iter().all(is_level)) {
+            Some((column, most)) => (Some(column), named.iter().any(|&(_, count)| 1 < count && count < most)),
+            None => (header.cluster(), false),
+        }
     }
 
     /// Whether most cells have several words, which look like names of genes and do not recur.

@@ -87,14 +87,22 @@ impl<'a> Header<'a> {
     }
 
     pub fn cluster(&self) -> Option<usize> {
+        self.clusters().first().copied()
+    }
+
+    /// The columns whose names have the best claim to be the clusters'.
+    pub fn clusters(&self) -> Vec<usize> {
+        if let Some(column) = self.named(CLUSTER_COLUMNS).or_else(|| self.named(MORE_CLUSTER_COLUMNS)) {
+            return vec![column];
+        }
         let is_worded = |name: String| {
             let is_word = |rest: &str| {
                 ["", "s", "y", "id", "name", "no", "number", "label", "color", "colors", "ac"].contains(&rest)
             };
             CLUSTER_WORDS.iter().any(|word| name.split_once(word).is_some_and(|(_, rest)| is_word(rest)))
         };
-        let worded = || self.names.iter().position(|name| is_worded(simplified(name)));
-        self.named(CLUSTER_COLUMNS).or_else(|| self.named(MORE_CLUSTER_COLUMNS)).or_else(worded).or(self.path())
+        let worded = Vec::from_iter((0..self.names.len()).filter(|&column| is_worded(simplified(&self.names[column]))));
+        if worded.is_empty() { Vec::from_iter(self.path()) } else { worded }
     }
 
     pub fn lists(&self) -> impl Iterator<Item = usize> {

@@ -38,7 +38,8 @@ pub(super) fn is_gmt(sheet: &Sheet) -> bool {
 
 pub(super) fn read(sheet: &Sheet, separator: u8, known: Known, warnings: &mut Vec<String>) -> Groups {
     let is_gmt = is_gmt(sheet);
-    let split = |(line, row)| (line, if is_gmt { cells(row, b'\t') } else { labels_in(row, separator, known) });
+    // A spreadsheet may have saved a GMT file with commas.
+    let split = |(line, row)| (line, if is_gmt { cells(row, separator) } else { labels_in(row, separator, known) });
     let rows = sheet.rows().map(split).filter(|(_, labels)| labels.iter().any(|label| !label.is_empty()));
     let title = if is_gmt { 0 } else { title_rows(rows.clone(), separator, known) };
     if let Some((line, labels)) = rows.clone().take(title).next() {
