@@ -84,7 +84,7 @@ pub(crate) fn weight_among(
             format!("the first edges have no attribute {name}; they have: {}", columns.titles(2..header.len()))
         })?,
         (None, Some(column), ..) | (None, _, &[column], _) | (None, _, _, &[column]) => column,
-        _ => return Err(columns.ask_for_weight(measures)),
+        _ => return Err(columns.ask_for_weight(Ends::Columns(0, 1), measures)),
     };
     let warning = check::weights::check(&columns, Ends::Columns(0, 1), column, &|| rows.clone())?;
     Ok((Some(attributes[column - 2].to_owned()), warning))
@@ -121,14 +121,14 @@ fn edges(
     let mut warnings = Vec::new();
     if let Ends::Columns(a, b) = ends
         && is_guessed
-        && (format == Format::Table || (format == Format::Blast && header.is_some()))
+        && (matches!(format, Format::Table | Format::String) || (format == Format::Blast && header.is_some()))
     {
         warnings.extend(check::nodes::check(&columns, (a, b))?);
     }
     if matches!(ends, Ends::Fan { .. }) && options.format.is_none() {
         check::nodes::check_targets(&columns)?;
     }
-    let weight = columns.weight(format, ends, &|numeric| columns.ask_for_weight(numeric))?;
+    let weight = columns.weight(format, ends, &|numeric| columns.ask_for_weight(ends, numeric))?;
     let delimiter = sample.dialect.delimiter;
     let decimal = options.decimal.or_else(|| notation(weight_fields(&weight, rows), delimiter));
     let is_checked = repeated.is_some() && matches!(format, Format::Table | Format::String | Format::Cytoscape);
@@ -214,10 +214,14 @@ fn check_weights(
     let column = match (&table.weight, table.ends) {
         (Weight::Hits(hits), _) => return check::hits::check(columns, table.ends, hits),
         (Weight::Required(column), _) => *column,
-        (Weight::Third { .. }, _) => check::hits::check_third_column(columns).map(|()| 2)?,
+        (Weight::Third { .. }, _) => {
+            check::hits::check_third_column(columns)?;
+            check::segments::check(columns)?;
+            2
+        }
         (Weight::None, Ends::EdgeName(_)) if columns.options.weight.is_none() => {
             let unused = columns.measures(&[]).into_iter().find(|&column| columns.meaning(column) < Meaning::Unknown);
-            return unused.map_or(Ok(Vec::new()), |column| Err(columns.ask_for_weight(vec![column])));
+            return unused.map_or(Ok(Vec::new()), |column| Err(columns.ask_for_weight(table.ends, vec![column])));
         }
         _ => return Ok(Vec::new()),
     };

@@ -1,7 +1,7 @@
 //! Layouts that imitate other programs' output. Each file in `fixtures/layouts` holds `geneA1` to `geneB4` in two
 //! clusters, and must give them at once or by the advice in the messages, or be refused for a stated cause.
 
-use crate::cases::{A_AND_B, advice, run_in};
+use crate::cases::{A_AND_B, advice, certain, run_in};
 use crate::running::file_names;
 use crate::support::{Scratch, project};
 
@@ -29,9 +29,6 @@ const REFUSED: &[(&str, &str, Option<&str>)] = &[
     ("easystats-correlation.txt", "line 4", None),
 ];
 
-/// The files that are read with a warning that leaves the choice to the user, and the choice.
-const DOUBTED: &[(&str, &str)] = &[("ped-sim.seg", "--weight 9")];
-
 #[test]
 fn every_layout_is_read_rightly_or_refused_with_advice_that_works() {
     let files = file_names(&project("tests/fixtures/layouts"));
@@ -47,15 +44,12 @@ fn every_layout_is_read_rightly_or_refused_with_advice_that_works() {
             let Some(chosen) = chosen else { continue };
             (run, flags) = (mcl(chosen), (*chosen).into());
         }
-        if let Some((_, chosen)) = DOUBTED.iter().find(|(name, _)| *name == file) {
-            run.assert_refused(0, &[&file, "choose with --weight"]);
-            run = mcl(chosen);
-        }
-        // Flags that are given twice are refused with another status, so this ends.
-        while run.status == Some(1) || (run.status == Some(0) && run.stderr.contains('`')) {
+        // The first advice must be enough.
+        if run.status == Some(1) || run.stderr.contains('`') {
             flags += &format!(" {}", advice(&run));
             run = mcl(&flags);
         }
+        assert!(!run.stderr.contains('`'), "{file}{flags}: {run:?}");
         assert_eq!(run.success(), A_AND_B, "{file}{flags}");
     }
 }
@@ -66,6 +60,74 @@ fn notes_after_a_typed_edge_are_not_taken_for_nodes() {
     let scratch = Scratch::new();
     let refused = scratch.write("bare", text.split_once('\n').unwrap().1).run("mcl bare");
     assert_eq!(scratch.run(&format!("mcl bare {}", advice(&refused))).success(), A_AND_B);
+}
+
+#[test]
+fn a_string_export_that_lacks_one_name_is_not_read_from_a_name_and_its_id() {
+    let text = std::fs::read_to_string(project("tests/fixtures/layouts/vsearch-userout.tsv")).unwrap();
+    let row = |line: &str| {
+        let cells = Vec::from_iter(line.split('\t'));
+        format!("name-{0}\t{0}\t{1}\t{2}\n", cells[0], cells[1], cells[2])
+    };
+    let rows: String = text.lines().map(row).collect();
+    let scratch = Scratch::new();
+    let refused =
+        scratch.write("g", format!("node1\tnode1_string_id\tnode2_string_id\tcombined_score\n{rows}")).run("mcl g -q");
+    assert_eq!(certain(scratch.run(&format!("mcl g -q {}", advice(&refused)))), A_AND_B);
+}
+
+#[test]
+fn a_chromosome_is_not_taken_for_the_weight_of_a_shared_segment() {
+    let text = std::fs::read_to_string(project("tests/fixtures/layouts/ped-sim.seg")).unwrap();
+    let scratch = Scratch::new();
+    let refusal = |prefix: &str, columns: &[usize], kept: fn(&[&str]) -> bool| {
+        let rows = text.lines().map(|line| Vec::from_iter(line.split('\t'))).filter(|cells| kept(cells));
+        let line = |cells: Vec<&str>| {
+            let later: String = columns.iter().map(|&column| format!(" {}", cells[column])).collect();
+            format!("{} {} {prefix}{}{later}\n", cells[0], cells[1], cells[2])
+        };
+        let run = scratch.write("g", rows.map(line).collect::<String>()).run("mcl g -q");
+        run.assert_refused(1, &["segments", "--weight 3"]);
+        run
+    };
+    let clusters = |flags: &str| certain(scratch.run(&format!("mcl g -q {flags}")));
+    for prefix in ["", "chr"] {
+        assert_eq!(advice(&refusal(prefix, &[3, 4, 6, 7, 8], |_| true)), "--weight 8 --repeats sum");
+        assert_eq!(clusters("--weight 8 --repeats sum"), A_AND_B);
+        refusal(prefix, &[3, 4, 8], |_| true).assert_refused(1, &["choose among column 6"]);
+        assert_eq!(clusters("--weight 6 --repeats sum"), A_AND_B);
+        assert_eq!(clusters(advice(&refusal(prefix, &[3, 4], |cells| cells[0][..5] == cells[1][..5]))), A_AND_B);
+    }
+    // Counts before times, places in a protein, or the sizes of the nodes.
+    for text in [
+        "a b 3 1166140059 1166150000\nb c 1 1147722796 1147822796\nc d 7 1147722000 1147722796\n",
+        "a b 35 1 200\nb c 80 15 310\nc d 71 4 95\n",
+        "a c 3 100000 300000\na d 9 100000 400000\nb c 5 200000 300000\nb d 2 200000 400000\n",
+    ] {
+        scratch.write("g", text).run("mcl g -q").assert_refused(0, &["weights come from column 3"]);
+    }
+}
+
+#[test]
+fn small_distances_get_a_limit_only_if_all_pairs_are_given() {
+    let scratch = Scratch::new();
+    let distance = |a: usize, b: usize| if a / 40 == b / 40 { 0.01 + 0.001 * ((a + b) % 3) as f64 } else { 0.09 };
+    let list = |kept: &dyn Fn(usize, usize) -> bool| {
+        let pairs = (0..120).flat_map(|a| (a + 1..120).map(move |b| (a, b))).filter(|&(a, b)| kept(a, b));
+        "ID1,ID2,Distance\n".to_owned()
+            + &pairs.map(|(a, b)| format!("n{a},n{b},{}\n", distance(a, b))).collect::<String>()
+    };
+    let row =
+        |a: usize| (0..120).map(|b| format!(" {}", if a == b { 0.0 } else { distance(a, b) })).collect::<String>();
+    for (text, flags) in [
+        (list(&|_, _| true), "--distance --distance-limit 0.09"),
+        ((0..120).map(|a| format!("n{a}{}\n", row(a))).collect(), "--distance --distance-limit 0.09"),
+        (list(&|a, b| distance(a, b) < 0.015), "--distance"),
+    ] {
+        assert_eq!(advice(&scratch.write("g", text).run("mcl g -q")), flags);
+        let clusters = certain(scratch.run(&format!("mcl g -q {flags}")));
+        assert_eq!(Vec::from_iter(clusters.lines().map(|line| line.split('\t').count())), [40; 3]);
+    }
 }
 
 #[test]

@@ -92,6 +92,13 @@ fn a_bare_triangle_with_no_diagonal_has_a_node_more_than_rows() {
 }
 
 #[test]
+fn a_damaged_first_row_is_not_taken_for_a_title() {
+    let rows = matrix(7, "7\n", "n#", |row, column| (column < row).then(|| value(row, column).to_string()));
+    assert_eq!(clusters(&rows, ""), "n0\tn3\tn6\nn1\tn4\nn2\tn5\n");
+    assert_refused(rows.replace("n0\n", "n0,note\n"), "", &["\"n0\" is counted"]);
+}
+
+#[test]
 fn a_header_in_a_comment_tells_of_distances_and_p_values() {
     for (header, flag) in [
         ("# source\ttarget\tdistance", "`--distance`"),

@@ -7,4 +7,5 @@ pub(super) mod advice;
 pub(super) mod direction;
 pub(super) mod hits;
 pub(super) mod nodes;
+pub(super) mod segments;
 pub(super) mod weights;

@@ -1,12 +1,13 @@
 //! Recognises a dense or triangular matrix: rows of numbers whose labels, lengths or symmetry show that their columns
 //! are the same nodes as they are.
 
+use super::check::advice::Distances;
 use super::check::direction::Direction;
 use super::check::weights::{distances, perhaps_distances};
 use super::names::Names;
-use super::sample::{Sample, SampleRow, TITLE_ROWS, any_number, is_number, notation};
+use super::sample::{SAMPLE_FIELDS, Sample, SampleRow, TITLE_ROWS, any_number, is_number, notation};
 use crate::formats::graphs::matrix::{Header, Layout, Shape};
-use crate::formats::text::cause::Cause;
+use crate::formats::text::cause::{Cause, quoted};
 use crate::formats::text::fields::{Dialect, is_missing, simplified};
 use crate::formats::{Format, ReadOptions};
 
@@ -48,6 +49,12 @@ pub(super) fn detect(sample: &Sample, is_whole: bool, options: &ReadOptions) -> 
         let cause = "a matrix has rows of numbers, each perhaps after a label, that form a square or a triangle";
         return if is_asked_for && !rows.is_empty() { Err(format!("{cause}; see --skip-lines")) } else { Ok(None) };
     };
+    // A damaged row looks like a title, but the count includes it.
+    let is_counted = |count| count == rows.len() - 1 && count > guess.rows.len();
+    if is_whole && guess.header.is_none() && count_in(&rows[0]).is_some_and(is_counted) {
+        let label = quoted(rows[rows.len() - guess.rows.len() - 1].get(0));
+        return Err(format!("the row {label} is counted in the matrix, but does not hold the numbers that it should"));
+    }
     let cells = guess.rows.iter().take(CORNER).flat_map(|row| row.fields.iter().skip(guess.has_labels.into()));
     let decimal = options.decimal.or_else(|| notation(cells.map(Vec::as_slice), sample.dialect.delimiter));
     let header = match guess.header {
@@ -277,6 +284,16 @@ impl<'a> Guess<'a> {
         }
     }
 
+    /// All that is seen of the values. The corner may hold only one cluster.
+    fn distances(&self) -> Distances {
+        let (rows, columns) = (0..=self.rows.len(), 0..SAMPLE_FIELDS);
+        let cells = rows.flat_map(|row| columns.clone().map(move |column| (row, column)));
+        let values: Vec<f64> =
+            cells.filter(|(row, column)| row != column).filter_map(|(row, column)| self.value(row, column)).collect();
+        let size = self.size.unwrap_or(self.rows.len()).min(self.rows.len());
+        Distances::new(&values, size > 4 && 20 * values.len() >= 9 * size * (size - 1))
+    }
+
     /// Whether the values are similarities.
     fn check(&self, options: &ReadOptions) -> Result<Option<String>, Cause> {
         let numbers: Vec<[u8; 1]> = (0..CORNER as u8).map(|number| [number]).collect();
@@ -290,8 +307,7 @@ impl<'a> Guess<'a> {
             Some((a, b, self.value(row, column)?))
         };
         let pairs: Vec<_> = self.corner().filter_map(pair).collect();
-        let (most, has_diagonal) =
-            (pairs.iter().map(|pair| pair.2).fold(0.0, f64::max), pairs.iter().any(|(a, b, _)| a == b));
+        let has_diagonal = pairs.iter().any(|(a, b, _)| a == b);
         let is_sure = options.format.is_none();
         Ok(match Direction::of(&pairs) {
             Direction::Similarities
@@ -301,14 +317,14 @@ impl<'a> Guess<'a> {
             }
             _ if options.is_inverted() || options.weight.is_some() => None,
             direction @ (Direction::Distances | Direction::PerhapsDistances) => {
-                let cause = distances("the matrix", most, options);
+                let cause = distances("the matrix", self.distances(), options);
                 if is_sure && (direction == Direction::Distances || !has_diagonal) {
                     return Err(format!("{cause} (if it does hold similarities, say --format matrix)"));
                 }
                 Some(cause)
             }
             Direction::Unknown if is_sure && !has_diagonal && self.count.is_some() => {
-                Some(perhaps_distances("the matrix", most, options))
+                Some(perhaps_distances("the matrix", self.distances(), options))
             }
             _ if self.shape.lacks_first_row(self.has_labels) && self.size.is_none() => {
                 Some("the triangle seems to have no diagonal, so its first row is read as node 2".into())

@@ -6,6 +6,9 @@ use crate::formats::text::cause::{Cause, quoted};
 use crate::formats::text::numbers::number;
 use crate::formats::{Decimal, ReadOptions};
 
+/// If all pairs are joined, and the lightest weighs over this share of the heaviest, no clusters stand out.
+pub(crate) const NARROW: f64 = 0.7;
+
 #[inline]
 pub(crate) fn is_weight(value: f64) -> bool {
     (0.0..=f64::MAX).contains(&value)
@@ -203,7 +206,7 @@ impl Counts {
             true => format!("spread them with `--distance-limit {}`, or cut", ((1.0 - least) * 1e14).round() / 1e14),
             false => "cut".into(),
         };
-        (least < most && least > 0.7 * most).then(|| {
+        (least < most && least > NARROW * most).then(|| {
             format!("nearly all pairs are joined, with weights of only {least} to {most}; {remedy} the weak ones with --threshold")
         })
     }

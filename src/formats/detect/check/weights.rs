@@ -1,12 +1,12 @@
 //! Whether a table's weights are similarities.
 
-use super::advice::{MOST_DISTANCE, conversion, distance_conversion};
-use super::direction::{Direction, Pair, are_self_pairs_lowest};
+use super::advice::{Distances, conversion};
+use super::direction::{Direction, are_self_pairs_lowest};
 use crate::formats::ReadOptions;
 use crate::formats::detect::columns::Columns;
 use crate::formats::detect::meanings::Meaning;
 use crate::formats::detect::sample::SampleRow;
-use crate::formats::graphs::table::{Ends, ends_in_name};
+use crate::formats::graphs::table::Ends;
 use crate::formats::text::cause::Cause;
 use crate::formats::text::numbers::number;
 
@@ -21,11 +21,12 @@ pub fn check(
     let is_chosen = options.weight.is_some() || options.columns.len() == 3;
     // The direction of one edge's weight cannot matter.
     let verdict = |cause: String| if is_chosen || columns.rows.len() < 2 { Ok(Some(cause)) } else { Err(cause) };
-    let sample = pairs(columns, columns.rows, ends, column);
+    let sample = columns.pairs(columns.rows, ends, column);
     let has_low_loops = are_self_pairs_lowest(&sample);
     let direction =
-        if has_low_loops { Direction::of(&pairs(columns, &more_rows(), ends, column)) } else { Direction::of(&sample) };
+        if has_low_loops { Direction::of(&columns.pairs(&more_rows(), ends, column)) } else { Direction::of(&sample) };
     let most = columns.values(column).fold(0.0, f64::max);
+    let seen = || Distances::of(&columns.pairs(&more_rows(), ends, column));
     if options.is_inverted() {
         let has_high_loops =
             sample.iter().any(|(a, b, _)| a == b) && sample.iter().all(|&(a, b, value)| a != b || value == most);
@@ -56,7 +57,7 @@ pub fn check(
             "{title} holds Mash distances, but a larger weight means more alike; give `--distance --threshold 0.95` \
              to join pairs up to a distance of 0.05"
         )),
-        Meaning::Distance => verdict(distances(&title, most, options) + &hint),
+        Meaning::Distance => verdict(distances(&title, seen(), options) + &hint),
         // The length of an alignment may well be meant.
         Meaning::Incidental if !is_chosen && columns.names.0.get(column).is_some_and(|name| name.contains("len")) => {
             Ok(Some(format!("{title} is read as the weight, so longer means more alike; if not, say --weight none")))
@@ -65,9 +66,9 @@ pub fn check(
             verdict(format!("{title} is no measure of similarity; give `--weight none`{hint}"))
         }
         _ if direction == Direction::Distances => {
-            verdict(format!("self pairs are 0, so {}{hint}", distances(&title, most, options)))
+            verdict(format!("self pairs are 0, so {}{hint}", distances(&title, seen(), options)))
         }
-        _ if direction == Direction::PerhapsDistances => Ok(Some(perhaps_distances(&title, most, options))),
+        _ if direction == Direction::PerhapsDistances => Ok(Some(perhaps_distances(&title, seen(), options))),
         _ if columns.names.0.get(column).is_some_and(|name| name == "p") && !is_chosen && most <= 1.0 => {
             Ok(Some(format!("{title} is read as a similarity; if it holds p-values, give `--neg-log10`")))
         }
@@ -84,21 +85,18 @@ fn has_years(columns: &Columns, column: usize) -> bool {
         && columns.distinct(&[column]) > 2
 }
 
-pub fn distances(what: &str, most: f64, options: &ReadOptions) -> String {
-    let meaning = if most <= MOST_DISTANCE {
-        "after which a --threshold applies to 1 - d"
-    } else {
+pub fn distances(what: &str, seen: Distances, options: &ReadOptions) -> String {
+    let meaning = if seen.need_limit(options) {
         "the largest in the first rows, or the distance at which pairs are unrelated"
+    } else {
+        "after which a --threshold applies to 1 - d"
     };
-    let flags = distance_conversion(most, options);
+    let flags = seen.conversion(options);
     format!("{what} seems to hold distances, but a larger weight means more alike; give `{flags}`, {meaning}")
 }
 
-pub fn perhaps_distances(what: &str, most: f64, options: &ReadOptions) -> String {
-    format!(
-        "{what} is read as similarities, but may hold distances; if so, give `{}`",
-        distance_conversion(most, options)
-    )
+pub fn perhaps_distances(what: &str, seen: Distances, options: &ReadOptions) -> String {
+    format!("{what} is read as similarities, but may hold distances; if so, give `{}`", seen.conversion(options))
 }
 
 /// Mash ends each row with the hashes that are shared, as in `681/1000`.
@@ -108,16 +106,4 @@ pub fn is_mash(columns: &Columns, column: usize) -> bool {
     column == 2
         && !columns.rows.is_empty()
         && columns.rows.iter().all(|row| row.fields.len() == 5 && is_ratio(row.get(4)))
-}
-
-fn pairs<'a>(columns: &Columns, rows: &'a [SampleRow], ends: Ends, column: usize) -> Vec<Pair<'a>> {
-    let pair = |row: &'a SampleRow| {
-        let (a, b) = match ends {
-            Ends::Columns(a, b) => (row.get(a), row.get(b)),
-            Ends::EdgeName(name) => ends_in_name(row.get(name))?,
-            _ => return None,
-        };
-        Some((a, b, columns.value(row, column)?))
-    };
-    rows.iter().filter_map(pair).collect()
 }
