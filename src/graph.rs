@@ -44,7 +44,9 @@ pub(crate) use groups::{Groups, Memberships, translate};
 pub(crate) use hierarchy::{Branch, Hierarchy};
 pub use labelled::Graph;
 pub(crate) use labels::{Labels, NodeId, label_hash};
-pub(crate) use lists::{Lists, Placer, cut_into_parts};
+#[cfg(any(test, feature = "python"))]
+pub(crate) use lists::Placer;
+pub(crate) use lists::{Lists, cut_into_parts};
 pub(crate) use neighbours::{is_near, keep_nearest, keep_nearest_stored, kth_heaviest};
 pub(crate) use network::Network;
 pub(crate) use order::heavy_edge_order;
