@@ -92,6 +92,27 @@ fn a_bare_triangle_with_no_diagonal_has_a_node_more_than_rows() {
 }
 
 #[test]
+fn words_above_a_triangle_are_a_title_only_if_it_has_a_diagonal() {
+    let triangle = |head: &str, label: &str, diagonal: usize| {
+        matrix(7, head, label, |row, column| (column < row + diagonal).then(|| value(row, column).to_string()))
+    };
+    let expected = shape(&inspect(triangle("", "n#", 0), ""));
+    for (text, delimiter) in [
+        triangle("", "strain n#", 0),
+        triangle("7\n", "strain n#", 0),
+        triangle("7\n", "E coli #", 0),
+        triangle("My strains\n", "strain n#", 0),
+        triangle("My strains\n", "n#", 1),
+        triangle("My strains\n\n", "strain n#", 1),
+    ]
+    .iter()
+    .flat_map(|text| [(text, ","), (text, "\t")])
+    {
+        assert_eq!(shape(&inspect(text.replace(',', delimiter), "")), expected, "{delimiter:?} {text}");
+    }
+}
+
+#[test]
 fn a_damaged_first_row_is_not_taken_for_a_title() {
     let rows = matrix(7, "7\n", "n#", |row, column| (column < row).then(|| value(row, column).to_string()));
     assert_eq!(clusters(&rows, ""), "n0\tn3\tn6\nn1\tn4\nn2\tn5\n");

@@ -9,7 +9,7 @@ use super::sample::{SAMPLE_FIELDS, Sample, SampleRow, TITLE_ROWS, any_number, is
 use crate::formats::graphs::matrix::{Header, Layout, Shape};
 use crate::formats::text::cause::{Cause, quoted};
 use crate::formats::text::fields::{Dialect, is_missing, simplified};
-use crate::formats::{Format, ReadOptions};
+use crate::formats::{Delimiter, Format, ReadOptions};
 
 /// The corner of the matrix whose values are looked at.
 const CORNER: usize = 32;
@@ -42,7 +42,8 @@ pub(super) fn detect(sample: &Sample, is_whole: bool, options: &ReadOptions) -> 
         sample.rows.iter().zip(1..).all(|(row, number)| row.width > 2 && row.get(0) == format!("{number}:").as_bytes());
     let unnumbered = |row: &SampleRow| SampleRow { fields: row.fields[1..].to_vec(), width: row.width - 1, ..*row };
     let stripped: Vec<SampleRow> = sample.rows.iter().filter(|_| is_numbered).map(unnumbered).collect();
-    let rows = if is_numbered { &stripped } else { &sample.rows };
+    let rejoined = with_whole_first_label(sample);
+    let rows = if is_numbered { &stripped } else { rejoined.as_ref().unwrap_or(&sample.rows) };
     let mut guesses = guesses(rows, options).into_iter();
     let guess = guesses.clone().find(|guess| guess.is_evident(is_whole)).or_else(|| guesses.find(|_| is_asked_for));
     let Some(guess) = guess else {
@@ -86,6 +87,20 @@ pub(super) fn detect(sample: &Sample, is_whole: bool, options: &ReadOptions) -> 
     Ok(Some(Detected { layout, title_lines, details: details.map(Into::into).into(), warning: guess.check(options)? }))
 }
 
+/// The first row of a lower triangle has no tab, so the sample has cut its label at spaces.
+fn with_whole_first_label(sample: &Sample) -> Option<Vec<SampleRow>> {
+    let rows = &sample.rows;
+    let is_apex = |&place: &usize| {
+        let is_label = rows[place].is_phrase || place > 0 && count_in(&rows[place - 1]).is_some();
+        is_label && count_in(&rows[place]).is_none() && rows[place + 1].width == 2 && rows[place + 2].width == 3
+    };
+    let mut places = 0..rows.len().saturating_sub(2).min(TITLE_ROWS);
+    let place = places.find(is_apex).filter(|_| sample.dialect.delimiter == Delimiter::Tab)?;
+    let mut rows = rows.clone();
+    (rows[place].fields, rows[place].width) = (vec![rows[place].fields.join(&b' ')], 1);
+    Some(rows)
+}
+
 fn is_value(cell: &[u8]) -> bool {
     is_number(cell) || is_missing(cell)
 }
@@ -110,6 +125,15 @@ fn guesses<'a>(rows: &'a [SampleRow], options: &ReadOptions) -> Vec<Guess<'a>> {
             break;
         }
         let count = above.and_then(count_in);
+        // Some words above a triangle are its first label, unless it has a diagonal or stands apart.
+        if let (None, [first, rest @ ..]) = (count, body)
+            && first.is_phrase
+            && first.width == 1
+            && rest.len() > 1
+            && (first.index + 1 < rest[0].index || ends_on_diagonal(rest))
+        {
+            continue;
+        }
         let header = above.filter(|header| count.is_none() && options.header != Some(false) && header.width > 1);
         let header =
             header.filter(|header| options.header == Some(true) || !holds_values(header) || is_numbering(header, body));
