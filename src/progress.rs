@@ -13,6 +13,7 @@ pub(crate) struct Progress {
     total: AtomicU64,
     stages: Mutex<Vec<(&'static str, Instant)>>,
     detail: Mutex<String>,
+    input: Mutex<Option<InputSize>>,
     /// Called with each stage as it begins.
     pub listener: OnceLock<fn(&str)>,
 }
@@ -23,6 +24,18 @@ pub(crate) struct Snapshot {
     pub stage: &'static str,
     pub detail: String,
     /// The fraction of the current step that is done, if its size is known.
+    pub fraction: Option<f64>,
+}
+
+/// The size of as much of a graph as has been read.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct InputSize {
+    pub nodes: u64,
+    /// The text of those labels that are too long to be counted with their nodes.
+    pub label_bytes: u64,
+    /// Repeats count.
+    pub edges: u64,
+    /// How much of the input that is, if its size is known.
     pub fraction: Option<f64>,
 }
 
@@ -47,12 +60,25 @@ impl Progress {
         self.done.fetch_add(units, Relaxed);
     }
 
-    pub fn snapshot(&self) -> Snapshot {
+    /// Notes what the current step, which reads a graph, has met so far.
+    pub fn note_input(&self, size: InputSize) {
+        *lock(&self.input) = Some(InputSize { fraction: self.fraction(), ..size });
+    }
+
+    pub fn input(&self) -> Option<InputSize> {
+        *lock(&self.input)
+    }
+
+    fn fraction(&self) -> Option<f64> {
         let (done, total) = (self.done.load(Relaxed), self.total.load(Relaxed));
+        (total > 0).then(|| done.min(total) as f64 / total as f64)
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
         Snapshot {
             stage: lock(&self.stages).last().map_or("start", |&(stage, _)| stage),
             detail: lock(&self.detail).clone(),
-            fraction: (total > 0).then(|| done.min(total) as f64 / total as f64),
+            fraction: self.fraction(),
         }
     }
 

@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 
 use super::Algorithm;
 use crate::memory::resident_bytes;
-use crate::runtime::Context;
+use crate::runtime::{Context, InputCost};
 
 /// The dataflow, its buffers, and the code that has not yet run.
 const FIXED_BYTES: u64 = 12 << 20;
@@ -16,6 +16,20 @@ const OUTPUT_BYTES_PER_NODE: u64 = 32;
 
 /// Later levels of coarsening are too small to count.
 const COUNTED_LEVELS: u32 = 8;
+
+/// The program, and what each of its threads holds while it reads or spills.
+const PROGRAM_BYTES: u64 = 24 << 20;
+const THREAD_BYTES: u64 = 4 << 20;
+
+/// The columns that one phase of a stored flow reads. Under the usual inflation, one block can need many times this.
+const PHASE_BYTES: u64 = 32 << 20;
+const USUAL_INFLATION: f64 = 2.0;
+
+/// Labels and edges while they are read.
+const GRAPH: Rate = Rate(64, 17);
+
+/// MCL's flow in memory, for a network of similarities or interactions at the usual inflation.
+const TYPICAL_FLOW: Rate = Rate(1024, 32);
 
 /// Bytes for each node of a component, and for each edge.
 #[derive(Clone, Copy, Default)]
@@ -28,6 +42,23 @@ impl Rate {
 }
 
 impl Algorithm {
+    /// Notes the peak for the graph that one process is about to read, as if that were a single component.
+    pub(crate) fn expect_input(&self, context: &Context) {
+        let threads = context.threads as u64;
+        let spills = context.scratch.is_some() && self.can_spill(usize::MAX);
+        let (fixed, shared, each_worker) = match self.rates() {
+            Some((shared, each_worker)) => (FIXED_BYTES, shared, each_worker),
+            None if spills => (PHASE_BYTES, Rate(64, 0), Rate(32, 0)),
+            None => (FIXED_BYTES, TYPICAL_FLOW, Rate(24, 0)),
+        };
+        context.expect_from_input(Some(InputCost {
+            fixed: PROGRAM_BYTES + THREAD_BYTES * threads + fixed,
+            per_node: GRAPH.0 + OUTPUT_BYTES_PER_NODE + shared.0 + each_worker.0 * threads,
+            per_edge: if spills { 0 } else { GRAPH.1 + shared.1 + each_worker.1 * threads },
+            is_typical: matches!(self, Self::Mcl(mcl) if !spills || mcl.inflation < USUAL_INFLATION),
+        }));
+    }
+
     /// Notes the peak for components of these `sizes`, in nodes and edges, of which `unloaded` bytes are yet to come
     /// into memory. It does nothing for MCL, whose flow does not follow from the sizes.
     pub(crate) fn expect_memory(&self, sizes: impl Iterator<Item = (usize, usize)>, unloaded: u64, context: &Context) {

@@ -95,12 +95,14 @@ fn resources_from_environment() -> Result<Resources> {
 
 fn cluster(command: &Command, arguments: &[OsString], context: &Arc<Context>, log: Log) -> Result<Stats> {
     context.progress.begin("read");
+    let algorithm = Algorithm::Mcl(command.settings.clone());
+    algorithm.expect_input(context);
     let Input { network, nodes, positions, tab } = Input::read(command, context, log)?;
     let edges = network.edge_count();
 
     context.progress.begin("cluster");
     let for_parts = (command.forces_connected || command.checks_connected).then(|| Arc::clone(&network));
-    let output = engine::cluster(network.into(), &Algorithm::Mcl(command.settings.clone()), None, context)?;
+    let output = engine::cluster(network.into(), &algorithm, None, context)?;
     let stats = Stats::of(&output, |tied| {
         let (first, mut label) = (tied.iter().map(|&node| nodes.id(positions[node as usize])).min(), Vec::new());
         first.inspect(|&id| super::files::push_label(&mut label, tab.as_ref(), id));

@@ -13,6 +13,7 @@ mod shards;
 mod spill;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use edges::{Edge, EdgeShard};
 use labels::LabelShard;
@@ -23,6 +24,7 @@ use spill::Spill;
 
 use super::{Graph, Network, Threads};
 use crate::Error;
+use crate::progress::InputSize;
 use crate::scratch::Scratch;
 
 /// The longest label, in bytes.
@@ -108,12 +110,13 @@ impl<R> Batch<R> {
 pub(crate) struct Collector<R> {
     labels: Shards<LabelShard>,
     edges: Shards<EdgeShard<R>>,
+    edges_seen: AtomicU64,
     spill: Option<Spill>,
 }
 
 impl<R> Default for Collector<R> {
     fn default() -> Self {
-        Self { labels: Shards::default(), edges: Shards::default(), spill: None }
+        Self { labels: Shards::default(), edges: Shards::default(), edges_seen: AtomicU64::new(0), spill: None }
     }
 }
 
@@ -126,7 +129,9 @@ impl<R: Repeat> Collector<R> {
 
     /// Merges and empties `batch`, which starts at `position` in the input and takes up to two positions an edge.
     pub fn merge(&self, batch: &mut Batch<R>, position: u64) {
-        self.spill.as_ref().inspect(|spill| spill.note(batch.edges.len()));
+        let count = batch.edges.len() as u64;
+        let seen = self.edges_seen.fetch_add(count, Relaxed) + count;
+        self.spill.as_ref().inspect(|spill| spill.note(seen));
         let ids = batch.labels.resolve(&self.labels, position);
         for (edge, place) in batch.edges.drain(..).zip(position..) {
             let (row, target) = (ids[edge.row as usize], ids[edge.target as usize]);
@@ -136,6 +141,12 @@ impl<R: Repeat> Collector<R> {
             shard.extend(edges);
             self.spill.as_ref().inspect(|spill| spill.write_if_full(shard));
         });
+    }
+
+    /// The size so far. That of the labels is scaled up from one shard.
+    pub fn size(&self) -> InputSize {
+        let [nodes, label_bytes] = self.labels.lock(0).size().map(|count| (count * SHARDS) as u64);
+        InputSize { nodes, label_bytes, edges: self.edges_seen.load(Relaxed), fraction: None }
     }
 
     /// Refuses a graph that is about to run out of ids, or could not be spilled. Call it after each merge.

@@ -45,6 +45,7 @@ pub(crate) fn load(
         context.progress.begin("read");
         return communicate(context, |comm| load_together(comm, source, algorithm, log));
     }
+    algorithm.expect_input(context);
     let graph = source.read_or_spill(context, log)?;
     let loaded =
         Loaded { labels: HeldLabels::All(Arc::clone(&graph.labels)), edges: graph.edge_count(), representatives: None };

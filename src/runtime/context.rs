@@ -1,12 +1,14 @@
 //! What the workers of one process share.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 
 use super::failure::Failure;
+use super::input_cost::InputCost;
 use super::peers::Links;
 use crate::error::{Error, Result};
 use crate::kernel::simd::Path;
+use crate::locks::lock;
 use crate::memory;
 use crate::memory::Size;
 use crate::progress::Progress;
@@ -31,6 +33,8 @@ pub(crate) struct Context {
     expected: AtomicU64,
     /// What it will need at least, or 0.
     least_needed: AtomicU64,
+    /// Stands in for a forecast, until there is one.
+    input_cost: Mutex<Option<InputCost>>,
     pub(super) links: Links,
     pub(super) failure: Failure,
 }
@@ -54,6 +58,7 @@ impl Context {
             bytes_sent: AtomicU64::new(0),
             expected: AtomicU64::new(0),
             least_needed: AtomicU64::new(0),
+            input_cost: Mutex::default(),
             links: Links::new(processes),
             failure: Failure::default(),
         }
@@ -118,17 +123,32 @@ impl Context {
         self.expect(0);
     }
 
+    /// As [`Self::expect`], for a graph that is about to be read. None takes that back.
+    pub fn expect_from_input(&self, cost: Option<InputCost>) {
+        *lock(&self.input_cost) = cost;
+    }
+
     /// The error for a step that needs `needed` bytes in all. It says so if that may not be the run's whole need.
     pub fn shortage(&self, needed: u64, purpose: &str) -> Error {
         let expected = self.expected.load(Ordering::Relaxed);
         let needed = if expected == 0 { needed.max(self.least_needed.load(Ordering::Relaxed)) } else { needed };
-        // A forecast leaves out the components that are spread.
-        let doubt = if needed > expected || self.processes > 1 { ", later steps may need more" } else { "" };
+        let input = lock(&self.input_cost).zip(self.progress.input());
+        let input = input.filter(|(cost, read)| expected == 0 && cost.of(*read) > needed);
+        let (purpose, needed, is_partial) = match input {
+            Some((cost, read)) => ("this graph", cost.of(read), cost.is_typical || read.fraction.is_none()),
+            // A forecast leaves out the components that are spread.
+            None => (purpose, needed, needed > expected || self.processes > 1),
+        };
+        let basis = match input.and_then(|(_, read)| read.fraction).filter(|&fraction| fraction < 1.0) {
+            Some(fraction) => format!(", going by the first {}% of it", (fraction * 100.0).floor().max(1.0)),
+            None => String::new(),
+        };
+        let doubt = if is_partial { ", later steps may need more" } else { "" };
         let spill =
             if self.scratch.is_none() && memory::resident_bytes().is_some() { "leave out --no-scratch, " } else { "" };
         Error::Memory(format!(
-            "out of memory: {purpose} needs about {}{doubt}, and the budget is {} a process; raise --memory, {spill}\
-             use more processes (--processes, --hosts), or, for MCL, a smaller --scheme",
+            "out of memory: {purpose} needs about {}{basis}{doubt}, and the budget is {} a process; raise --memory, \
+             {spill}use more processes (--processes, --hosts), or, for MCL, a smaller --scheme",
             Size(needed.max(expected)),
             Size(self.memory.unwrap_or(u64::MAX)),
         ))

@@ -100,13 +100,23 @@ fn a_need_that_is_told_as_whole_is_enough() {
 }
 
 #[test]
-fn input_that_outgrows_the_budget_stops_the_reading() {
+fn input_that_outgrows_the_budget_stops_the_reading_with_a_need_that_is_enough() {
     let scratch = Scratch::new();
     let long = "x".repeat(2000);
-    scratch.write("graph", String::from_iter((0..30_000).map(|node| format!("{node}{long} b{node}\n"))));
-    let run = scratch.run("mcl graph -o out --memory 40M");
-    assert_stopped_for_memory(&run, &scratch);
-    run.assert_refused(1, &["read stage", "later steps may need more"]);
+    let graph = String::from_iter((0..30_000).map(|node| format!("{node}{long} b{node}\n")));
+    scratch.write("graph", &graph);
+    // Without a scratch folder, the size of MCL's flow is a guess.
+    for (job, is_whole) in [("mcl", true), ("spici --no-scratch", true), ("mcl --no-scratch", false)] {
+        let run = scratch.run(&format!("{job} graph -o out --threads 2 --memory 40M"));
+        assert_stopped_for_memory(&run, &scratch);
+        run.assert_refused(1, &["this graph needs about", "going by the first"]);
+        assert_eq!(run.stderr.contains("later steps may need more"), !is_whole, "{}", run.stderr);
+        let need = run.stderr.split("needs about ").nth(1).unwrap().split(',').next().unwrap();
+        assert!(need.trim_end_matches('M').parse::<u64>().unwrap() < 600, "{}", run.stderr);
+        scratch.run(&format!("{job} graph -o clusters --threads 2 --memory {need}")).success();
+    }
+    let piped = Run::of(&mut scratch.command("mcl - -o out --memory 40M"), graph.as_bytes());
+    piped.assert_refused(1, &["out of memory", "later steps may need more"]);
 }
 
 #[test]

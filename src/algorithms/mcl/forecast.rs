@@ -71,6 +71,8 @@ pub(crate) fn check_room(components: &Components, settings: &Mcl, context: &Cont
     if context.scratch.is_some() && settings.can_spill(usize::MAX) {
         return Ok(());
     }
+    // That took the graph for one component.
+    context.expect_from_input(None);
     let Some(budget) = context.memory.filter(|_| max_working_bytes(largest) > context.room()) else { return Ok(()) };
     let (held, edges) = (resident_bytes().unwrap_or(0), components.network.edge_count() as u64);
     // The sample takes memory too, so the run may end before there is a forecast.

@@ -183,6 +183,7 @@ impl<'a> Reading<'a> {
             while next(block)? {
                 parse(block, &mut intake)?;
                 intake.sink.flush(position + block.offset)?;
+                self.progress.note_input(collector.size());
             }
             Ok(intake.counts)
         };

@@ -46,6 +46,11 @@ impl LabelShard {
         self.keys.len() > 4_000_000_000 / SHARDS
     }
 
+    /// The number of labels, and the bytes of the long ones.
+    pub fn size(&self) -> [usize; 2] {
+        [self.keys.len(), self.text.len()]
+    }
+
     fn mask(&self) -> u32 {
         self.slots.len() as u32 - 1
     }

@@ -1,6 +1,6 @@
 //! Moves the shards' edges to a scratch file when memory runs short, and sorts them from there at the end.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::Repeat;
@@ -24,7 +24,6 @@ pub(super) struct Spill {
     has_begun: AtomicBool,
     /// The size at which a shard is written out.
     shard_bytes: usize,
-    edges_seen: AtomicUsize,
     failure: Mutex<Option<Error>>,
 }
 
@@ -36,7 +35,6 @@ impl Spill {
             scratch,
             has_begun: AtomicBool::new(false),
             shard_bytes,
-            edges_seen: AtomicUsize::new(0),
             failure: Mutex::default(),
         }
     }
@@ -45,14 +43,12 @@ impl Spill {
         self.has_begun.load(Relaxed)
     }
 
-    /// Counts edges that are about to be added, and begins to spill if it is time.
-    pub fn note(&self, edges: usize) {
-        let seen = self.edges_seen.fetch_add(edges, Relaxed) + edges;
-        self.scratch.expect(seen as u64 * DISK_BYTES_PER_EDGE);
+    /// Begins to spill if it is time, given the edges `seen`, with those that are about to be added.
+    pub fn note(&self, seen: u64) {
+        self.scratch.expect(seen * DISK_BYTES_PER_EDGE);
         // If labels are what fills the memory, spilling cannot help.
-        if !self.has_begun() && seen * 16 > SHARDS * self.shard_bytes && self.scratch.is_fuller_than(FULL) {
-            // Without a usable folder, the job may yet fit.
-            self.has_begun.store(self.file.can_be_made(), Relaxed);
+        if !self.has_begun() && seen * 16 > (SHARDS * self.shard_bytes) as u64 && self.scratch.is_fuller_than(FULL) {
+            self.has_begun.fetch_or(self.scratch.is_usable(), Relaxed);
         }
     }
 
