@@ -144,6 +144,10 @@ impl Scratch {
         });
     }
 
+    pub fn is_announced(&self) -> bool {
+        self.announced.is_completed()
+    }
+
     #[cfg(target_os = "linux")]
     fn is_in_memory(&self) -> bool {
         const TMPFS: u32 = 0x0102_1994;

@@ -82,7 +82,6 @@ fn load_together(
     if comm.process() == 0 {
         report.finish(Some((home_nodes.homes.node_count(), edges)));
         log.note(&report.summary);
-        comm.context.scratch.iter().filter(|_| share.is_stored).for_each(|scratch| scratch.announce());
         report.warnings.iter().for_each(|warning| log.warn(warning));
         // A refusal names the factor that would scale the weights down, so it needs the heaviest of all.
         algorithm.check_weight(sizes.iter().flat_map(|(_, heaviest)| heaviest).copied().fold(0.0, f64::max))?;

@@ -15,7 +15,7 @@ use crate::formats::{NodeIds, ReadOptions, Repeats};
 use crate::log::Log;
 use crate::runtime::peers::run_on_loopback;
 use crate::runtime::{Context, JobFingerprint};
-use crate::scratch::Scratch;
+use crate::scratch::{Scratch, ScratchFile};
 
 /// A job on a graph, in a folder of its own.
 struct Job {
@@ -82,6 +82,24 @@ fn a_spread_flow_is_the_same_when_all_processes_spill_or_only_some() {
         let mut rooms = Vec::from_iter((0..2 + seed % 3).map(|_| Some(1 << random.u32(15..20))));
         rooms[seed as usize % 2].take_if(|_| seed % 3 > 0);
         job.assert_same_with(random.usize(1..=2), &rooms);
+    }
+}
+
+#[test]
+fn the_first_process_tells_when_only_another_spills() {
+    for spills in [false, true] {
+        let scratches = [(); 3].map(|()| Arc::new(Scratch::with_room(1)));
+        let contexts = scratches.iter().enumerate().map(|(process, scratch)| {
+            let mut context = Context::new(1, scratches.len(), process);
+            context.scratch = Some(Arc::clone(scratch));
+            context
+        });
+        let work = |context: &Arc<Context>| match spills && context.process == 2 {
+            true => ScratchFile::new(&scratches[2]).append(&[1u32]).map(drop),
+            false => Ok(()),
+        };
+        run_on_loopback(contexts.collect(), |address| address, work).into_iter().for_each(Result::unwrap);
+        assert_eq!(scratches[0].is_announced(), spills);
     }
 }
 

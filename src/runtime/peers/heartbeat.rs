@@ -51,6 +51,11 @@ fn watch(context: &Context, link: &Link, signals: &mut Reader, silence: Duration
     while HEARTBEAT * silent_beats <= silence {
         match inbox.receive(signals, next_beat) {
             Ok(Signal::Alive) => silent_beats = 0,
+            Ok(Signal::Spilling) => {
+                silent_beats = 0;
+                // Process 0 speaks for all.
+                context.scratch.iter().filter(|_| context.process == 0).for_each(|scratch| scratch.announce());
+            }
             Ok(Signal::Done(usage)) => {
                 let _guard = lock(&context.links.news.0);
                 let _ = link.done.set(usage);
@@ -59,7 +64,7 @@ fn watch(context: &Context, link: &Link, signals: &mut Reader, silence: Duration
             Ok(Signal::Failed(cause)) => return Err(format!("{name} failed: {cause}")),
             Ok(Signal::Lost(cause)) => return Err(cause),
             Err(error) if error.kind() == ErrorKind::TimedOut => {
-                link.signal(&Signal::Alive);
+                link.signal(&beat(context));
                 (silent_beats, next_beat) = (silent_beats + 1, Instant::now() + HEARTBEAT);
             }
             Err(_) if link.done.get().is_some() => return Ok(()),
@@ -68,6 +73,14 @@ fn watch(context: &Context, link: &Link, signals: &mut Reader, silence: Duration
     }
     let seconds = silence.as_secs_f64();
     Err(format!("{name} has been silent for {seconds} s: it is frozen or cut off (see --peer-timeout)"))
+}
+
+fn beat(context: &Context) -> Signal {
+    if context.scratch.as_ref().is_some_and(|scratch| scratch.is_announced()) {
+        Signal::Spilling
+    } else {
+        Signal::Alive
+    }
 }
 
 /// Ends a run in which this process has done its part.
@@ -79,7 +92,10 @@ pub(crate) fn finish(context: &Context) -> Result<()> {
     let say_done = || {
         let peak_memory = peak_resident_bytes().unwrap_or(0);
         let done = Signal::Done(Usage { bytes_sent: bytes_sent.load(Ordering::Relaxed), peak_memory });
-        links.by_process().flatten().for_each(|link| link.signal(&done));
+        // Spilling may have begun since the last beat.
+        for signal in [beat(context), done] {
+            links.by_process().flatten().for_each(|link| link.signal(&signal));
+        }
     };
     let wait_for = |processes: usize| {
         let all_done = || links.by_process().take(processes).flatten().all(|link| link.done.get().is_some());

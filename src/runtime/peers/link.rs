@@ -22,6 +22,8 @@ pub(super) enum Signal {
     Failed(String),
     /// The sender has lost another process, which the text names.
     Lost(String),
+    /// As `Alive`, from a process that has begun to spill.
+    Spilling,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
