@@ -57,7 +57,7 @@ pub(crate) use row_parts::RowParts;
 pub(crate) use rows::Rows;
 pub(crate) use share::{Share, Slice};
 pub(crate) use stored_edges::StoredEdges;
-pub(crate) use stored_rows::{KeptRows, Pile, Row, RowSource, StoredRows, TakeEntry, TakeRow};
+pub(crate) use stored_rows::{KeptRows, Pile, Row, RowSource, StoredRows, TakeCopy, TakeEntry};
 pub(crate) use threads::Threads;
 pub(crate) use total_weight::TotalWeight;
 pub(crate) use union_find::{SharedUnionFind, UnionFind};

@@ -96,9 +96,14 @@ impl Scratch {
         self.room()
     }
 
-    /// Whether `bytes` more should go to disk. Without a usable folder they should not, as the job may yet fit.
+    /// Whether the folder takes files at all. If not, spilling should not begin, as the job may yet fit.
+    pub fn is_usable(&self) -> bool {
+        tempfile::tempfile_in(&self.folder).is_ok()
+    }
+
+    /// Whether `bytes` more should go to disk.
     pub fn should_take(&self, bytes: usize) -> bool {
-        bytes > self.room() && bytes > self.measure_room() && tempfile::tempfile_in(&self.folder).is_ok()
+        bytes > self.room() && bytes > self.measure_room() && self.is_usable()
     }
 
     /// Whether more than this fraction of the budget, less its slack, is in use.

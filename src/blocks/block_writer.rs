@@ -73,8 +73,8 @@ impl BlockWriter {
     pub fn push(&mut self, index: usize, block: Block) -> Result<()> {
         if self.spilling.is_none() && self.unlooked_bytes >= BYTES_BETWEEN_LOOKS {
             self.unlooked_bytes = 0;
-            if self.file.as_ref().is_some_and(|file| file.scratch().is_fuller_than(self.fullest) && file.can_be_made())
-            {
+            let scratch = self.file.as_deref().map(ScratchFile::scratch);
+            if scratch.is_some_and(|scratch| scratch.is_fuller_than(self.fullest) && scratch.is_usable()) {
                 self.spill();
             }
         }

@@ -1,9 +1,30 @@
 //! The graph functions of mcl's transform language. Row j of the [`Rows`] holds the arcs that leave node j.
+//!
+//! Each function is a few steps of [`Arcs`]. Those here work in place, or jump between rows, which a file cannot.
 
 use std::cmp::Reverse;
 
 use super::precision::single;
-use crate::graph::Rows;
+use crate::error::Result;
+use crate::graph::{KeptRows, Rows};
+
+/// A graph that is being transformed, wherever it is kept. Arcs whose weights become 0 go.
+pub(super) trait Arcs<'a> {
+    /// Replaces each weight by a function of `(node, target, weight)`, now or later.
+    fn rewrite(&mut self, change: impl Fn(u32, u32, f64) -> f64 + 'a);
+
+    /// Keeps each node's arcs above their [`cut`].
+    fn keep_heaviest(&mut self, count: usize);
+
+    /// As [`GraphFunction::Combine`].
+    fn combine(&mut self, combine: fn(f64, f64) -> f64) -> Result<()>;
+
+    /// Cuts each node to `count` neighbours, highest degree first. Reverse arcs go too, so later nodes may need no cut.
+    fn cap_neighbours(&mut self, count: usize) -> Result<()>;
+
+    /// The arcs after a `last` change to each weight, which is made only once.
+    fn finish(self, last: impl FnMut(f64) -> f64) -> Result<KeptRows>;
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum GraphFunction {
@@ -35,20 +56,44 @@ impl GraphFunction {
         })
     }
 
-    pub fn apply(self, arcs: &mut Rows) {
+    pub fn apply<'a>(self, arcs: &mut impl Arcs<'a>) -> Result<()> {
         match self {
-            Self::Combine(combine) => *arcs = combine_with_reverse(arcs, combine),
-            Self::Rank(count) => {
-                let cuts: Vec<f64> = (0..arcs.len()).map(|node| cut(arcs.weights(node).to_vec(), count)).collect();
-                rewrite(arcs, |node, _, weight| if weight > cuts[node as usize] { weight } else { 0.0 });
-            }
+            Self::Combine(combine) => arcs.combine(combine)?,
+            Self::Rank(count) => arcs.keep_heaviest(count),
             Self::Nearest(count, combine) => {
-                Self::Rank(count).apply(arcs);
-                Self::Combine(combine).apply(arcs);
+                arcs.keep_heaviest(count);
+                arcs.combine(combine)?;
             }
-            Self::CapNeighbours(count) => cap_neighbours(arcs, count),
-            Self::RemoveLoops => rewrite(arcs, |node, target, weight| if node == target { 0.0 } else { weight }),
+            Self::CapNeighbours(count) => arcs.cap_neighbours(count)?,
+            Self::RemoveLoops => arcs.rewrite(|node, target, weight| if node == target { 0.0 } else { weight }),
         }
+        Ok(())
+    }
+}
+
+impl<'a> Arcs<'a> for Rows {
+    fn rewrite(&mut self, change: impl Fn(u32, u32, f64) -> f64 + 'a) {
+        rewrite(self, change);
+    }
+
+    fn keep_heaviest(&mut self, count: usize) {
+        let cuts: Vec<f64> = (0..self.len()).map(|node| cut(self.weights(node).to_vec(), count)).collect();
+        rewrite(self, |node, _, weight| if weight > cuts[node as usize] { weight } else { 0.0 });
+    }
+
+    fn combine(&mut self, combine: fn(f64, f64) -> f64) -> Result<()> {
+        *self = combine_with_reverse(self, combine);
+        Ok(())
+    }
+
+    fn cap_neighbours(&mut self, count: usize) -> Result<()> {
+        cap_neighbours(self, count);
+        Ok(())
+    }
+
+    fn finish(mut self, mut last: impl FnMut(f64) -> f64) -> Result<KeptRows> {
+        rewrite(&mut self, |_, _, weight| last(weight));
+        Ok(KeptRows::Held(self))
     }
 }
 
@@ -96,7 +141,6 @@ pub(super) fn cut(mut weights: Vec<f64>, count: usize) -> f64 {
     *weights.select_nth_unstable_by(count, |a, b| b.total_cmp(a)).1
 }
 
-/// Cuts each node to `count` neighbours, highest degree first. Reverse arcs go too, so later nodes may need no cut.
 fn cap_neighbours(arcs: &mut Rows, count: usize) {
     let mut nodes: Vec<usize> = (0..arcs.len()).collect();
     nodes.sort_by_key(|&node| Reverse(arcs.targets(node).len()));

@@ -62,7 +62,7 @@ pub(super) fn transform(matrix: &mut Matrix, transform: &Transform, path: &Path)
     if transform.needs_graph() {
         matrix.check_is_graph(&name(path))?;
     }
-    transform.apply(&mut matrix.entries);
+    transform.apply(&mut matrix.entries)?;
     check_finite(matrix.entries.weights.iter().copied(), path)
 }
 

@@ -88,7 +88,7 @@ pub(super) fn run(arguments: &[OsString], log: Log) -> Result<()> {
     let mut matrix = loader.read(&input, &command.weights, log)?;
     if let Some(combine) = command.reverses {
         make_square(&mut matrix);
-        GraphFunction::Combine(combine).apply(&mut matrix.entries);
+        GraphFunction::Combine(combine).apply(&mut matrix.entries)?;
     }
     files::transform(&mut matrix, &command.transform, &input)?;
     if command.transposes {

@@ -1,11 +1,11 @@
-//! The transforms of [`super::arcs`], for a graph in a scratch file. They give the same values.
+//! The steps of [`Arcs`] for a graph in a scratch file. They give the same values as in memory.
 
 use std::cmp::Reverse;
 
-use super::arcs::{GraphFunction, cut};
+use super::arcs::{Arcs, cut};
 use super::precision::single;
 use crate::error::Result;
-use crate::graph::{Row, StoredRows, TakeEntry, TakeRow};
+use crate::graph::{KeptRows, Row, StoredRows, TakeCopy, TakeEntry};
 
 /// A change to the arcs that leave a node.
 type Change<'a> = Box<dyn Fn(u32, &mut Row) + 'a>;
@@ -24,41 +24,7 @@ impl<'a> StoredArcs<'a> {
         Self { rows, changes: Vec::new() }
     }
 
-    /// Replaces each weight by a function of `(node, target, weight)`. Arcs that become 0 go.
-    pub fn rewrite(&mut self, change: impl Fn(u32, u32, f64) -> f64 + 'a) {
-        self.changes.push(Box::new(move |node, arcs| rewrite(arcs, |target, weight| change(node, target, weight))));
-    }
-
-    pub fn apply(&mut self, function: GraphFunction) -> Result<()> {
-        match function {
-            GraphFunction::Combine(combine) => self.combine(|_, (_, own, reverse)| combine(own, reverse))?,
-            GraphFunction::Rank(count) => self.changes.push(Box::new(move |_, arcs| {
-                let cut = cut(arcs.iter().map(|&(_, weight)| weight).collect(), count);
-                rewrite(arcs, |_, weight| if weight > cut { weight } else { 0.0 });
-            })),
-            GraphFunction::Nearest(count, combine) => {
-                self.apply(GraphFunction::Rank(count))?;
-                self.apply(GraphFunction::Combine(combine))?;
-            }
-            GraphFunction::CapNeighbours(count) => self.cap_neighbours(count)?,
-            GraphFunction::RemoveLoops => {
-                self.rewrite(|node, target, weight| if node == target { 0.0 } else { weight })
-            }
-        }
-        Ok(())
-    }
-
-    /// Stores the arcs, after a `last` change to each weight, which is made only once.
-    pub fn finish(self, mut last: impl FnMut(f64) -> f64) -> Result<StoredRows> {
-        let mut pile = self.rows.pile();
-        self.for_each_node(&mut |node, arcs| {
-            rewrite(arcs, |_, weight| last(weight));
-            pile.push(node, arcs.iter().copied())
-        })?;
-        pile.into_rows(self.rows.len())
-    }
-
-    fn for_each_node(&self, take: &mut TakeRow<'_>) -> Result<()> {
+    fn for_each_node(&self, take: &mut TakeCopy<'_>) -> Result<()> {
         self.rows.for_each_row(&mut |node, arcs| {
             self.changes.iter().for_each(|change| change(node, arcs));
             take(node, arcs)
@@ -91,7 +57,7 @@ impl<'a> StoredArcs<'a> {
         })
     }
 
-    fn combine(&mut self, weigh: impl Fn(u32, Pair) -> f64) -> Result<()> {
+    fn reweigh(&mut self, weigh: impl Fn(u32, Pair) -> f64) -> Result<()> {
         let (mut pile, mut arcs) = (self.rows.pile(), Row::new());
         self.for_each_with_reverses(std::convert::identity, |node, pairs| {
             let weighed = pairs.iter().map(|&pair| (pair.0, single(weigh(node, pair))));
@@ -100,6 +66,23 @@ impl<'a> StoredArcs<'a> {
         })?;
         *self = Self::new(pile.into_rows(self.rows.len())?);
         Ok(())
+    }
+}
+
+impl<'a> Arcs<'a> for StoredArcs<'a> {
+    fn rewrite(&mut self, change: impl Fn(u32, u32, f64) -> f64 + 'a) {
+        self.changes.push(Box::new(move |node, arcs| rewrite(arcs, |target, weight| change(node, target, weight))));
+    }
+
+    fn keep_heaviest(&mut self, count: usize) {
+        self.changes.push(Box::new(move |_, arcs| {
+            let cut = cut(arcs.iter().map(|&(_, weight)| weight).collect(), count);
+            rewrite(arcs, |_, weight| if weight > cut { weight } else { 0.0 });
+        }));
+    }
+
+    fn combine(&mut self, combine: fn(f64, f64) -> f64) -> Result<()> {
+        self.reweigh(|_, (_, own, reverse)| combine(own, reverse))
     }
 
     /// A node's cut depends only on the cuts of the busier ones, so one pass in that order finds them all.
@@ -125,11 +108,20 @@ impl<'a> StoredArcs<'a> {
                 Ok(())
             },
         )?;
-        self.combine(
+        self.reweigh(
             |node, (target, own, reverse)| {
                 if spares(cuts[node as usize], own) && spares(cuts[target as usize], reverse) { own } else { 0.0 }
             },
         )
+    }
+
+    fn finish(self, mut last: impl FnMut(f64) -> f64) -> Result<KeptRows> {
+        let mut pile = self.rows.pile();
+        self.for_each_node(&mut |node, arcs| {
+            rewrite(arcs, |_, weight| last(weight));
+            pile.push(node, arcs.iter().copied())
+        })?;
+        pile.into_rows(self.rows.len()).map(KeptRows::Stored)
     }
 }
 

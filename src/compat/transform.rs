@@ -2,11 +2,9 @@
 
 use std::f64::consts::E;
 
-use super::arcs::GraphFunction;
+use super::arcs::{Arcs, GraphFunction};
 use super::precision::{HUGE, single};
-use super::stored_arcs::StoredArcs;
 use crate::error::Result;
-use crate::graph::Rows;
 
 /// Functions to apply from left to right.
 #[derive(Clone, Debug, Default)]
@@ -75,21 +73,11 @@ impl Transform {
     }
 
     /// Transforms a matrix's entries, which must be those of a graph if [`Self::needs_graph`].
-    pub fn apply(&self, entries: &mut Rows) {
-        for stage in &self.stages {
-            match stage {
-                Stage::Values(run) => super::arcs::rewrite(entries, |_, _, value| apply_run(run, value)),
-                Stage::Graph(function) => function.apply(entries),
-            }
-        }
-    }
-
-    /// As [`Self::apply`], for a graph in a scratch file.
-    pub fn apply_stored<'a>(&'a self, arcs: &mut StoredArcs<'a>) -> Result<()> {
+    pub fn apply<'a>(&'a self, arcs: &mut impl Arcs<'a>) -> Result<()> {
         for stage in &self.stages {
             match stage {
                 Stage::Values(run) => arcs.rewrite(|_, _, value| apply_run(run, value)),
-                Stage::Graph(function) => arcs.apply(*function)?,
+                Stage::Graph(function) => function.apply(arcs)?,
             }
         }
         Ok(())

@@ -27,6 +27,14 @@ pub(crate) fn cluster(
     context: &Arc<Context>,
 ) -> Result<Output> {
     algorithm.check()?;
+    // A refusal names the factor that would scale the weights down, so it needs the heaviest of all waves and processes.
+    if algorithm.limits_weights() && (share.is_stored || context.processes > 1) {
+        let heaviest = heaviest(&share.whole, context)?;
+        // Process 0 speaks for all.
+        if context.process == 0 {
+            algorithm.check_weight(heaviest)?;
+        }
+    }
     let resumed = checkpoint.map(|folder| resume(folder, &share, algorithm.node_input(), context)).transpose()?;
     let (resumed, mut known) = resumed.map_or((None, Vec::new()), |(resumed, known)| (Some(resumed), known));
     let total_weight =
@@ -36,10 +44,6 @@ pub(crate) fn cluster(
         return run.share(share, known, true);
     }
 
-    // A refusal names the factor that would scale the weights down, so it needs the heaviest of all waves.
-    if algorithm.limits_weights() {
-        algorithm.check_weight(share.whole.heaviest()?)?;
-    }
     let Share { whole, spread, .. } = share;
     if !spread.is_empty() {
         known.push(run.share(Share { spread, ..Share::default() }, Vec::new(), false)?);
@@ -59,10 +63,14 @@ pub(crate) fn cluster(
     run.share(Share::default(), known, true)
 }
 
-/// The sum over all processes, none of which may hold a slice.
+/// The largest weight in all processes, none of which may hold a slice.
+fn heaviest(network: &Network, context: &Arc<Context>) -> Result<f64> {
+    Ok(all_gather(context, vec![network.heaviest()?])?.into_iter().flatten().fold(0.0, f64::max))
+}
+
+/// The sum of their weights, likewise.
 fn total_weight(network: &Network, context: &Arc<Context>) -> Result<TotalWeight> {
-    let heaviest = network.heaviest()?;
-    let mut own = TotalWeight::new(all_gather(context, vec![heaviest])?.into_iter().flatten().fold(0.0, f64::max));
+    let mut own = TotalWeight::new(heaviest(network, context)?);
     network.for_each_edge(|_, _, weight| own.add(weight))?;
     Ok(TotalWeight { sum: all_gather(context, own)?.iter().map(|each| each.sum).sum(), ..own })
 }

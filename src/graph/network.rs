@@ -34,8 +34,9 @@ impl Network {
 
     /// The largest weight, or 0.
     pub fn heaviest(&self) -> Result<f64> {
+        let Some(stored) = &self.stored else { return Ok(self.edges.heaviest()) };
         let mut heaviest = 0.0;
-        self.for_each_edge(|_, _, weight| heaviest = weight.max(heaviest)).map(|()| heaviest)
+        stored.for_each_in_order(&mut |_, _, weight| heaviest = weight.max(heaviest)).map(|()| heaviest)
     }
 
     /// Gives `take` every edge, row by row, wherever they are kept.

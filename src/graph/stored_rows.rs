@@ -18,7 +18,8 @@ const MAX_ENTRIES_UNSEEN: usize = 1 << 14;
 /// A row's targets and weights.
 pub(crate) type Row = Vec<(u32, f64)>;
 
-pub(crate) type TakeRow<'a> = dyn FnMut(u32, &mut Row) -> Result<()> + 'a;
+/// Takes a row's number and a copy of it, which it may change.
+pub(crate) type TakeCopy<'a> = dyn FnMut(u32, &mut Row) -> Result<()> + 'a;
 pub(crate) type TakeEntry<'a> = dyn FnMut(u32, u32, f64) -> Result<()> + 'a;
 pub(crate) type WriteRow<'a> = dyn FnMut(u32, &[(u32, f64)]) -> io::Result<()> + 'a;
 
@@ -70,8 +71,7 @@ impl Pile {
     pub fn is_due(&mut self, held: usize, bytes_each: usize) -> bool {
         if !self.has_begun && held > self.next_look {
             self.next_look = held + (held / 16).min(MAX_ENTRIES_UNSEEN);
-            // Without a usable folder, the job may yet fit.
-            self.has_begun = held * bytes_each > self.scratch.room() && self.file.can_be_made();
+            self.has_begun = held * bytes_each > self.scratch.room() && self.scratch.is_usable();
         }
         self.has_begun
     }
@@ -150,7 +150,7 @@ impl StoredRows {
     }
 
     /// Gives `take` a copy of every row in order, the empty ones too.
-    pub fn for_each_row(&self, take: &mut TakeRow<'_>) -> Result<()> {
+    pub fn for_each_row(&self, take: &mut TakeCopy<'_>) -> Result<()> {
         let (mut buffer, mut entries, mut next) = (Vec::new(), Row::new(), 0);
         for chunk in &self.chunks {
             for edges in chunk.read(&mut buffer)?.chunk_by(|a, b| ends(a).0 == ends(b).0) {
@@ -167,7 +167,7 @@ impl StoredRows {
 
     /// Sorts the entries that `give` makes into as many rows as these, and gives `take` each row in order.
     /// Entries with one target keep their order. `give` is called twice.
-    pub fn regroup(&self, give: &dyn Fn(&mut TakeEntry<'_>) -> Result<()>, take: &mut TakeRow<'_>) -> Result<()> {
+    pub fn regroup(&self, give: &dyn Fn(&mut TakeEntry<'_>) -> Result<()>, take: &mut TakeCopy<'_>) -> Result<()> {
         let mut lengths = vec![0; self.count];
         give(&mut |row, _, _| {
             lengths[row as usize] += 1;

@@ -75,16 +75,13 @@ fn load_together(
     (home_nodes.arrival, home_nodes.label_hashes) = Default::default();
 
     let arcs = 2 * share.whole.edge_count() + share.spread.iter().map(|slice| slice.arc_count()).sum::<usize>();
-    let heaviest = if algorithm.limits_weights() { share.whole.heaviest()? } else { 0.0 };
-    let sizes = comm.all_gather(((arcs as u64, u64::from(share.whole.stored.is_some())), vec![heaviest]))?;
-    let edges = sizes.iter().map(|((arcs, _), _)| *arcs as usize).sum::<usize>() / 2;
-    share.is_stored = sizes.iter().any(|&((_, is_stored), _)| is_stored == 1);
+    let sizes = comm.all_gather((arcs as u64, u64::from(share.whole.stored.is_some())))?;
+    let edges = sizes.iter().map(|&(arcs, _)| arcs as usize).sum::<usize>() / 2;
+    share.is_stored = sizes.iter().any(|&(_, is_stored)| is_stored == 1);
     if comm.process() == 0 {
         report.finish(Some((home_nodes.homes.node_count(), edges)));
         log.note(&report.summary);
         report.warnings.iter().for_each(|warning| log.warn(warning));
-        // A refusal names the factor that would scale the weights down, so it needs the heaviest of all.
-        algorithm.check_weight(sizes.iter().flat_map(|(_, heaviest)| heaviest).copied().fold(0.0, f64::max))?;
     }
     Ok((share, Loaded { labels: HeldLabels::AtHome(home_nodes), edges, representatives: None }))
 }

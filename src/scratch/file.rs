@@ -1,7 +1,7 @@
 //! A nameless file that is appended to, and its extents.
 
 use std::fs::File;
-use std::io::{self, ErrorKind};
+use std::io;
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -29,7 +29,7 @@ pub(crate) struct ScratchFile {
 /// One of the system's files. It is made when it is first needed.
 #[derive(Debug, Default)]
 struct Part {
-    file: OnceLock<Result<File, ErrorKind>>,
+    file: OnceLock<File>,
     /// Locked while it is written.
     end: Mutex<u64>,
 }
@@ -53,14 +53,13 @@ impl ScratchFile {
         &self.scratch
     }
 
-    /// Whether the folder takes files at all.
-    pub fn can_be_made(&self) -> bool {
-        self.open(0).is_ok()
-    }
-
+    /// A failure is not remembered, since closing other files may cure it.
     fn open(&self, part: usize) -> io::Result<&File> {
-        let make = || tempfile::tempfile_in(&self.scratch.folder).map_err(|error| error.kind());
-        self.parts[part].file.get_or_init(make).as_ref().map_err(|&kind| kind.into())
+        let file = &self.parts[part].file;
+        match file.get() {
+            Some(file) => Ok(file),
+            None => tempfile::tempfile_in(&self.scratch.folder).map(|made| file.get_or_init(|| made)),
+        }
     }
 
     pub fn append<T: Pod>(self: &Arc<Self>, items: &[T]) -> Result<Extent> {
@@ -91,7 +90,7 @@ impl Drop for ScratchFile {
         let bytes = self.parts.iter().map(|part| *lock(&part.end)).sum();
         self.scratch.held.fetch_sub(bytes, Relaxed);
         if bytes >= SLOWLY_FREED_BYTES {
-            self.scratch.closer.close(self.parts.iter_mut().filter_map(|part| part.file.take()?.ok()).collect());
+            self.scratch.closer.close(self.parts.iter_mut().filter_map(|part| part.file.take()).collect());
         }
     }
 }
@@ -162,6 +161,18 @@ mod tests {
         drop(file);
         scratch.closer.wait();
         assert_eq!(scratch.held.load(Relaxed), 0);
+    }
+
+    #[test]
+    fn a_file_that_could_not_be_made_gives_the_systems_cause_and_is_tried_again() {
+        let parent = tempfile::tempdir().unwrap();
+        let scratch = Arc::new(Scratch::new(parent.path().join("later"), 1 << 30, 1, None));
+        let file = ScratchFile::new(&scratch);
+        let message = file.append(&[1u32]).unwrap_err().to_string();
+        assert!(!scratch.is_usable() && message.contains("No such file"), "{message}");
+        std::fs::create_dir(&scratch.folder).unwrap();
+        assert!(scratch.is_usable());
+        assert_eq!(file.append(&[2u32]).unwrap().read::<u32>(&mut Vec::new()).unwrap(), [2]);
     }
 
     #[test]

@@ -4,14 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::command::Command;
-use crate::compat::arcs::{GraphFunction, rewrite};
+use crate::compat::arcs::{Arcs, GraphFunction};
 use crate::compat::lists::Syntax;
 use crate::compat::loader::Loader;
 use crate::compat::stored_arcs::StoredArcs;
 use crate::compat::{abc, files};
 use crate::error::Result;
 use crate::formats::native::{Domain, Tab};
-use crate::graph::{Graph, KeptRows, Network, Pile, Rows, StoredRows};
+use crate::graph::{Graph, KeptRows, Network, Pile, Rows};
 use crate::log::Log;
 use crate::runtime::Context;
 
@@ -91,11 +91,13 @@ impl Input {
                 entries => entries,
             };
         }
+        let entries = match entries {
+            KeptRows::Held(rows) => transformed(rows, command, admit)?,
+            KeptRows::Stored(rows) => transformed(StoredArcs::new(rows), command, admit)?,
+        };
         let (edges, stored) = match entries {
-            KeptRows::Held(rows) => (transform_held(rows, command, admit)?, None),
-            KeptRows::Stored(rows) => {
-                (Rows::default(), Some(Arc::new(transform_stored(rows, command, admit)?.into_edges(context.threads))))
-            }
+            KeptRows::Held(rows) => (rows, None),
+            KeptRows::Stored(rows) => (Rows::default(), Some(Arc::new(rows.into_edges(context.threads)))),
         };
         let positions: Vec<u32> = (0..matrix.columns.len() as u32).collect();
         let arrival = positions.iter().map(|&position| position.into()).collect();
@@ -105,22 +107,12 @@ impl Input {
     }
 }
 
-fn transform_held(mut arcs: Rows, command: &Command, admit: impl Fn(f64) -> f64) -> Result<Rows> {
+fn transformed<'a>(mut arcs: impl Arcs<'a>, command: &'a Command, admit: impl Fn(f64) -> f64) -> Result<KeptRows> {
     if !command.keeps_loops {
-        GraphFunction::RemoveLoops.apply(&mut arcs);
+        GraphFunction::RemoveLoops.apply(&mut arcs)?;
     }
-    command.transform.apply(&mut arcs);
-    files::check_finite(arcs.weights.iter().copied(), &command.input)?;
-    rewrite(&mut arcs, |_, _, weight| admit(weight));
-    Ok(arcs)
-}
-
-fn transform_stored(rows: StoredRows, command: &Command, admit: impl Fn(f64) -> f64) -> Result<StoredRows> {
-    let (mut arcs, mut first_bad) = (StoredArcs::new(rows), None);
-    if !command.keeps_loops {
-        arcs.apply(GraphFunction::RemoveLoops)?;
-    }
-    command.transform.apply_stored(&mut arcs)?;
+    command.transform.apply(&mut arcs)?;
+    let mut first_bad = None;
     let rows = arcs.finish(|weight| {
         first_bad = first_bad.or((!weight.is_finite()).then_some(weight));
         admit(weight)
