@@ -106,6 +106,7 @@ fn run(
         access,
         budget: settings.budget(context.memory),
         part,
+        memory_limit: context.limits().0,
         log,
         sources: Mutex::default(),
         backlog: Mutex::default(),

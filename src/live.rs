@@ -4,7 +4,8 @@
 //! session makes each commit durable in the store's journal, and `fold`s it into the `edge_set`. The components
 //! that changed form a `reclustering` for the engine; MCL's large ones are in the `giant`, whose changes the engine
 //! replays first. Its output goes through `identity`, where clusters keep their
-//! ids, into the `memberships`, whose differences are the change feed.
+//! ids, into the `memberships`, whose differences are the change feed. A commit that the `forecast` does not
+//! clear is clustered first, and is refused if that outgrows the budget.
 //!
 //! The trap: commits go on arriving while the workers compute, so a component may be dirty again, or gone, by the
 //! time that its clusters come back.
@@ -17,6 +18,7 @@ mod dendrograms;
 mod durations;
 mod edge_set;
 mod fold;
+mod forecast;
 mod giant;
 mod identity;
 mod memberships;
@@ -30,6 +32,7 @@ mod routing;
 mod session;
 mod state;
 mod store_writer;
+mod trial;
 mod weighting;
 
 pub(crate) use assign::{Placement, placements};
@@ -42,5 +45,5 @@ pub(crate) use opening::Opening;
 pub(crate) use opening::{Live, anchored};
 pub(crate) use parts::Parts;
 pub use state::State;
-pub(crate) use store_writer::Pace;
+pub(crate) use store_writer::{Overrun, Pace};
 pub(crate) use weighting::remembered_weighting;

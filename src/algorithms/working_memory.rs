@@ -75,6 +75,11 @@ impl Algorithm {
         context.expect(resident_bytes().unwrap_or(0) + unloaded + FIXED_BYTES + output + working);
     }
 
+    /// What so many threads hold for one component of this size, in nodes and edges. None for MCL.
+    pub(crate) fn working_bytes(&self, size: (usize, usize), threads: usize) -> Option<u64> {
+        self.rates().map(|(shared, each_worker)| shared.of(size) + each_worker.of(size) * threads as u64)
+    }
+
     /// What a component's team holds once, and what each of its workers adds.
     fn rates(&self) -> Option<(Rate, Rate)> {
         Some(match self {

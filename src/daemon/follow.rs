@@ -51,30 +51,45 @@ pub(super) fn start(daemon: &Arc<Daemon>, path: PathBuf, all: &[PathBuf]) -> Res
     let saved = Saved::load(&daemon.client.snapshot()?, &path)?;
     let source = daemon.source(&format!("follow:{}", path.display()));
     daemon.spawn(move |daemon| {
-        let Saved { last, earlier, since, .. } = saved.clone().map(|(_, saved)| saved).unwrap_or_default();
-        let positions = earlier.into_iter().chain([last]).filter(|position| *position != Position::default());
-        let files = positions.map(|position| Tracked { seen: position.offset, position, ..Tracked::default() });
-        let reading = Reading { daemon, source: &source, path: &path, foreign, files: files.collect(), since, saved };
-        let mut follower = Follower { reading, named: (None, Instant::now()), listed: None };
-        let mut disturbed_since: Option<Instant> = None;
+        let (mut saved, mut tries) = (saved, 0);
         loop {
-            match follower.poll() {
-                // The state has closed.
-                Err(Error::Stored(_)) => return,
-                Err(Error::Io { source: cause, .. })
-                    if cause.kind() == ErrorKind::Interrupted
-                        && disturbed_since.get_or_insert_with(Instant::now).elapsed() < DISTURBANCE_PATIENCE => {}
-                outcome => {
-                    disturbed_since.take_if(|_| outcome.is_ok());
-                    source.note(outcome);
-                }
-            }
-            std::thread::sleep(POLL);
+            let Saved { last, earlier, since, .. } = saved.clone().map(|(_, saved)| saved).unwrap_or_default();
+            let positions = earlier.into_iter().chain([last]).filter(|position| *position != Position::default());
+            let files = positions.map(|position| Tracked { seen: position.offset, position, ..Tracked::default() });
+            let (foreign, files) = (foreign.clone(), files.collect());
+            let reading = Reading { daemon, source: &source, path: &path, foreign, files, since, saved };
+            let follower = Follower { reading, named: (None, Instant::now()), listed: None };
+            let cause @ Error::Memory(_) = follower.run() else { return };
+            source.report_shortage(path.display(), &cause);
+            source.await_memory(&mut tries);
+            // The follower had gone past the refused lines, so it starts again from the state, as after a restart.
+            let Ok(stored) = daemon.client.snapshot().and_then(|snapshot| Saved::load(&snapshot, &path)) else {
+                return;
+            };
+            saved = stored;
         }
     })
 }
 
 impl Follower<'_> {
+    /// Polls until the state closes or refuses a commit.
+    fn run(mut self) -> Error {
+        let mut disturbed_since: Option<Instant> = None;
+        loop {
+            match self.poll() {
+                Err(error @ (Error::Stored(_) | Error::Memory(_))) => return error,
+                Err(Error::Io { source: cause, .. })
+                    if cause.kind() == ErrorKind::Interrupted
+                        && disturbed_since.get_or_insert_with(Instant::now).elapsed() < DISTURBANCE_PATIENCE => {}
+                outcome => {
+                    disturbed_since.take_if(|_| outcome.is_ok());
+                    self.reading.source.note(outcome);
+                }
+            }
+            std::thread::sleep(POLL);
+        }
+    }
+
     fn poll(&mut self) -> Result<()> {
         let named = Named::open(self.reading.path);
         let stamp = named.as_ref().ok().map(|named| named.stamp);

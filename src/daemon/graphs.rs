@@ -40,18 +40,30 @@ impl Graphs {
         paths.iter().map(check).collect::<Result<_>>().map(Self)
     }
 
+    /// If one does not fit the budget, its rest and the later files wait for the next start.
     pub fn apply(self, daemon: &Daemon) -> Result<()> {
+        let mut shortage = None;
         for (file, hash, survey) in self.0 {
             let (whole, begun) = (format!("graph:{hash:016x}"), format!("graph-part:{hash:016x}"));
             let snapshot = daemon.client.snapshot()?;
             let (is_applied, done) = (!snapshot.marks::<bool>(&whole)?.is_empty(), snapshot.marks::<Prefix>(&begun)?);
             drop(snapshot);
-            if !is_applied {
+            if is_applied {
+                continue;
+            }
+            if shortage.is_none() {
                 let done = done.first().map(|&(_, prefix)| prefix).unwrap_or_default();
-                file.apply(daemon, survey, done, |prefix, is_last| match is_last {
+                let outcome = file.apply(daemon, survey, done, |prefix, is_last| match is_last {
                     true => vec![(whole.clone(), Some(true.into())), (begun.clone(), None)],
                     false => vec![(begun.clone(), Some(json!(prefix)))],
-                })?;
+                });
+                match outcome {
+                    Err(error @ Error::Memory(_)) => shortage = Some(error),
+                    other => drop(other?),
+                }
+            }
+            if let Some(cause) = &shortage {
+                daemon.source(&format!("graph:{}", file.name)).report_shortage(&file.name, cause);
             }
         }
         Ok(())

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
+use crate::memory::{resident_bytes, trim};
 use crate::runtime::{Context, Size};
 use crate::store::Updates;
 
@@ -16,6 +17,8 @@ pub(super) const CLIENT_TIMEOUT: Duration = Duration::from_secs(30);
 const LARGEST_AT_ONCE: u64 = 4;
 /// A reservation grows by up to this much extra, so that most lines do not touch the shared counter.
 const STEP: u64 = 1 << 10;
+/// The process's memory is looked at each time that a reservation has grown by this much.
+const LOOK_STEP: u64 = 1 << 18;
 
 const MIN_PART_BYTES: u64 = 1 << 20;
 
@@ -44,6 +47,8 @@ impl PartLimit {
 #[derive(Clone)]
 pub(super) struct Budget {
     pub largest: u64,
+    /// The budget of the whole process.
+    memory: Option<u64>,
     held: Arc<AtomicU64>,
 }
 
@@ -59,11 +64,21 @@ pub(super) enum OverBudget {
     TooLarge(Size),
     #[error("other clients hold too much that is uncommitted; try again")]
     Busy,
+    #[error("the daemon's memory is full; try again, send less at once, or raise --memory")]
+    Full,
 }
 
 impl Budget {
-    pub fn new(largest: u64) -> Self {
-        Self { largest, held: Arc::default() }
+    pub fn new(largest: u64, memory: Option<u64>) -> Self {
+        Self { largest, memory, held: Arc::default() }
+    }
+
+    fn is_memory_full(&self) -> bool {
+        let is_full = || self.memory.zip(resident_bytes()).is_some_and(|(memory, resident)| resident > memory);
+        is_full() && {
+            trim();
+            is_full()
+        }
     }
 
     /// Refuses at once a size that a client announces and could never reserve.
@@ -81,6 +96,9 @@ impl Reservation {
         self.of.check(bytes)?;
         if bytes > self.bytes {
             let (more, most) = (bytes - self.bytes + STEP.min(bytes), self.of.largest.saturating_mul(LARGEST_AT_ONCE));
+            if (self.bytes + more) / LOOK_STEP > self.bytes / LOOK_STEP && self.of.is_memory_full() {
+                return Err(OverBudget::Full);
+            }
             let within = |held: u64| Some(held + more).filter(|&total| total <= most);
             self.of.held.fetch_update(Relaxed, Relaxed, within).map_err(|_| OverBudget::Busy)?;
             self.bytes += more;
@@ -100,8 +118,16 @@ mod tests {
     use super::*;
 
     #[test]
+    #[cfg(target_os = "linux")]
+    fn a_full_process_takes_only_small_commits() {
+        let mut reservation = Budget::new(1 << 20, Some(1)).reserve();
+        assert!(reservation.grow_to(1000).is_ok());
+        assert!(matches!(reservation.grow_to(LOOK_STEP), Err(OverBudget::Full)));
+    }
+
+    #[test]
     fn clients_share_one_allowance_and_give_it_back() {
-        let budget = Budget::new(1 << 20);
+        let budget = Budget::new(1 << 20, None);
         let mut claims: Vec<Reservation> = (0..5).map(|_| budget.reserve()).collect();
         assert!(matches!(claims[0].grow_to(2 << 20), Err(OverBudget::TooLarge(_))));
         assert!(claims[..4].iter_mut().all(|reservation| reservation.grow_to(1_000_000).is_ok()));

@@ -59,7 +59,7 @@ impl Mirror {
         let snapshot = daemon.client.snapshot()?;
         let epoch = snapshot.head()?.published.epoch;
         if epoch >= *next_epoch {
-            let listing = snapshot.listing(self.format)?.numbered_by(&daemon.options)?;
+            let listing = daemon.listing(snapshot, self.format)?;
             OutputFile::write_with(Some(&self.path), |out| listing.write(out))?;
             *next_epoch = epoch + 1;
         }

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::formats::{OutputFormat, ReadOptions};
 use crate::jobs::HISTORY_HELP;
 use crate::jobs::{check_apart, parse_with_tables};
-use crate::live::{Pace, check_options};
+use crate::live::{Overrun, Pace, check_options};
 use crate::log::LogFormat;
 use crate::memory::Allowance;
 use crate::replay::HistoryPlace;
@@ -202,6 +202,7 @@ impl Settings {
         Pace {
             tolerance: self.tolerance.unwrap_or(DEFAULT_TOLERANCE),
             settle_delay: Duration::from_secs_f64(self.settle_delay.unwrap_or(DEFAULT_SETTLE_SECONDS)),
+            overrun: Overrun::Refuses,
         }
     }
 
@@ -212,7 +213,7 @@ impl Settings {
     /// Applying a commit takes several times its size, so by default one that cannot fit in `memory` is refused.
     pub(super) fn budget(&self, memory: Option<u64>) -> Budget {
         let default = memory.map_or(DEFAULT_MAX_COMMIT, |memory| DEFAULT_MAX_COMMIT.min(memory / 4));
-        Budget::new(self.max_commit.map_or(default, |size| size.0))
+        Budget::new(self.max_commit.map_or(default, |size| size.0), memory)
     }
 
     /// A warning, if there are flags for the layout of a file and sources that they do not reach.

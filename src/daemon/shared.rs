@@ -9,11 +9,16 @@ use super::access::Access;
 use super::limits::{Budget, PartLimit};
 use super::source::Source;
 use crate::error::{Error, Result};
-use crate::formats::ReadOptions;
+use crate::formats::{OutputFormat, ReadOptions};
 use crate::live::{Client, Commit, Wanted};
 use crate::locks::lock;
 use crate::log::Log;
+use crate::memory::{Size, resident_bytes, trim};
 use crate::scratch::Spool;
+use crate::store::{Listing, Snapshot};
+
+/// A smaller listing takes no more than any other query.
+const MIN_REFUSED_LISTING_BYTES: u64 = 1 << 20;
 
 /// What all sources and routes share.
 pub(super) struct Daemon {
@@ -22,6 +27,8 @@ pub(super) struct Daemon {
     pub access: Arc<Access>,
     pub budget: Budget,
     pub part: PartLimit,
+    /// The resident memory past which the daemon is ended.
+    pub memory_limit: u64,
     pub log: Log,
     pub sources: Mutex<Vec<Arc<Source>>>,
     /// The epoch of the last commit from a file, and the cost of those that the clusters may not reflect.
@@ -57,6 +64,22 @@ impl Daemon {
         }
         (*epoch, *cost) = (self.client.commit(commit)?, *cost + added);
         Ok(*epoch)
+    }
+
+    /// All the clusters, unless putting them in order would end the daemon.
+    pub fn listing(&self, snapshot: Snapshot, format: OutputFormat) -> Result<Listing> {
+        let bytes = snapshot.listing_bytes(format)?;
+        let needed = || bytes + resident_bytes().unwrap_or(0);
+        if needed() > self.memory_limit {
+            trim();
+        }
+        match needed() {
+            needed if needed > self.memory_limit && bytes >= MIN_REFUSED_LISTING_BYTES => Err(Error::Memory(format!(
+                "out of memory: listing all clusters now needs about {}; try again, or raise --memory",
+                Size(needed)
+            ))),
+            _ => snapshot.listing(format)?.numbered_by(&self.options),
+        }
     }
 
     /// Runs `work` on a thread that the daemon does not wait for.

@@ -127,6 +127,10 @@ impl<'a> Connection<'a> {
 
     fn answer(&mut self, output: &mut dyn Write) -> io::Result<()> {
         let mut epochs = self.daemon.client.commit_all(std::mem::take(&mut self.commits)).map(Vec::into_iter);
+        if let Err(error @ Error::Memory(_)) = &epochs {
+            self.daemon.log.warn(format!("{}: {error}", self.source.name));
+            self.unanswered.iter().filter(|(fault, _)| fault.is_none()).for_each(|_| self.source.count_refusal(error));
+        }
         let mut answers = Vec::new();
         for (fault, _reservation) in self.unanswered.drain(..) {
             match (fault, &mut epochs) {

@@ -2,14 +2,17 @@
 
 use std::fmt::Display;
 use std::sync::{Mutex, MutexGuard};
-use std::time::{Instant, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::locks::lock;
 use crate::log::Log;
 
 /// A cause may quote a long label, and every scrape would carry it.
 const MAX_ERROR_CHARACTERS: usize = 300;
+
+/// A file that did not fit the budget is tried again after a pause, which doubles from the first to the second.
+const RETRY_PAUSES: [Duration; 2] = [Duration::from_secs(60), Duration::from_secs(3600)];
 
 pub(super) struct Source {
     /// Such as `tcp` or `follow:/data/edges`.
@@ -66,6 +69,21 @@ impl Source {
     pub fn report_repeat(&self, what: impl Display) {
         self.health().repeats += 1;
         self.log.warn(what);
+    }
+
+    /// Reports that the rest of a file does not fit the budget. The source is down until it is next read.
+    pub fn report_shortage(&self, file: impl Display, cause: &Error) {
+        let fault = format!("{}: the rest of {file} waits: {cause}", self.name);
+        self.count_refusal(&fault);
+        self.log.warn(&fault);
+        self.health().fault = Some(fault);
+    }
+
+    /// Sleeps after a shortage. Other sources may free memory or remove nodes, but each try costs a reclustering.
+    pub fn await_memory(&self, tries: &mut u32) {
+        let [first, last] = RETRY_PAUSES;
+        std::thread::sleep(first.saturating_mul(2u32.saturating_pow(*tries)).min(last));
+        *tries += 1;
     }
 
     /// Takes the outcome of each poll, and warns of a lasting fault only once.

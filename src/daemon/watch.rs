@@ -71,7 +71,7 @@ fn list(folder: &Path) -> io::Result<BTreeMap<OsString, Stamp>> {
 
 impl Watcher<'_> {
     fn run(mut self) {
-        let mut last_scan_time = Duration::ZERO;
+        let (mut last_scan_time, mut tries) = (Duration::ZERO, 0);
         loop {
             let start = Instant::now();
             self.events.update(self.folder);
@@ -81,6 +81,7 @@ impl Watcher<'_> {
             match files.and_then(|files| self.compare(files)).and_then(|()| self.take_finished()) {
                 // The state has closed.
                 Err(Error::Stored(_)) => return,
+                Err(Error::Memory(_)) => self.intake.source.await_memory(&mut tries),
                 outcome => self.intake.source.note(outcome),
             }
             // One slow scan shows a busy machine rather than a large folder.
@@ -179,6 +180,11 @@ impl Watcher<'_> {
                 Ok(None) => seen.step,
                 Ok(Some(())) => Step::Done,
                 Err(error @ Error::Stored(_)) => return Err(error),
+                // Later files wait too, as they may build on this one.
+                Err(error @ Error::Memory(_)) => {
+                    source.report_shortage(path.display(), &error);
+                    return Err(error);
+                }
                 Err(error @ Error::Io { .. }) => {
                     let is_as_seen = |found: fs::Metadata| Stamp::new(&found) == seen.stamp;
                     if !matches!(seen.step, Step::Failed(_)) && fs::metadata(path).is_ok_and(is_as_seen) {

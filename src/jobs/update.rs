@@ -10,7 +10,7 @@ use crate::algorithms::Algorithm;
 use crate::engine::{self, Resources, Stats};
 use crate::error::{Error, Result};
 use crate::formats::{NodeIds, OutputFile, OutputFormat, ReadOptions};
-use crate::live::{Client, Opening, Pace, Parts, Totals, tell};
+use crate::live::{Client, Opening, Overrun, Pace, Parts, Totals, tell};
 use crate::log::Log;
 use crate::memory::Allowance;
 use crate::replay::HistoryPlace;
@@ -112,7 +112,7 @@ impl Update {
         let updates = read(&self.paths)?;
 
         context.progress.begin("cluster");
-        let mut live = opening.start(Pace::default(), self.history(), context)?;
+        let mut live = opening.start(Pace { overrun: Overrun::Fails, ..Pace::default() }, self.history(), context)?;
         if !self.start.is_empty() && lacks_start(&live.client)? {
             let mut start = read(&self.start)?;
             start.mark_while_unfinished(UNFINISHED_START);
@@ -181,10 +181,16 @@ fn lacks_start(client: &Client) -> Result<bool> {
 
 /// Settles each part before the next, and adds what it changed to `changes`.
 fn apply(parts: Parts, client: &Client, mut changes: Option<SpooledTempFile>) -> Result<Option<SpooledTempFile>> {
-    for commit in parts.into_commits() {
+    let count = parts.count();
+    for (done, commit) in parts.into_commits().enumerate() {
         // What an interrupted run left undone comes first, so that it is not taken for this run's doing.
         let since = client.settled()?.head()?.published.epoch;
-        client.commit(commit?)?;
+        client.commit(commit?).map_err(|error| match error {
+            Error::Memory(cause) if done > 0 => {
+                Error::Memory(format!("{cause}. The state has the first {done} of {count} parts; run this again"))
+            }
+            other => other,
+        })?;
         let snapshot = client.settled()?;
         if let Some(changes) = &mut changes {
             // One commit is one reclustering, and the feed always keeps the latest.

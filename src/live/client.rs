@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 use super::durations::Durations;
-use super::message::{Commit, Message, Waiter, Wanted};
+use super::message::{Batch, Commit, Message, Waiter, Wanted};
 use super::reclustering::Reclustering;
 use super::weighting::remembering;
 use crate::algorithms::Algorithm;
@@ -88,15 +88,17 @@ impl Client {
     }
 
     /// Applies commits in order, in one write, and gives their epochs. Sent apart, the first would take a write alone.
+    /// After an [`Error::Memory`] none of them has been applied, and the state is still open.
     pub fn commit_all(&self, mut commits: Vec<Commit>) -> Result<Vec<u64>> {
         let (count, weighting) = (commits.len(), commits.iter().find_map(|commit| commit.weighting.as_ref()));
         if let Some(first) = weighting.filter(|_| !self.has_weighting.swap(true, Relaxed)).map(remembering) {
             commits.insert(0, first);
         }
-        let (answer, answered) = channel();
+        let ((answer, answered), remembers) = (channel(), commits.len() > count);
         // If the writer has stopped, no answer comes.
-        let _ = self.writer.send(Message::Commits(commits, Instant::now(), answer));
-        let mut epochs = answered.recv().map_err(|_| self.stopped())?;
+        let _ = self.writer.send(Message::Commits(Batch { commits, sent: Instant::now(), answer }));
+        let answer = answered.recv().map_err(|_| self.stopped())?;
+        let mut epochs = answer.inspect_err(|_| _ = self.has_weighting.fetch_and(!remembers, Relaxed))?;
         Ok(epochs.split_off(epochs.len() - count))
     }
 

@@ -146,6 +146,20 @@ impl EdgeSet {
         Ok(())
     }
 
+    /// The sizes of the components that hold any of `labels`, and how many of these are in the giant instead.
+    pub fn sizes_around(&mut self, snapshot: &Snapshot, labels: &[&[u8]]) -> Result<(Vec<u64>, u64)> {
+        let (mut ids, mut in_giant) = (BTreeSet::new(), 0);
+        for (&label, saved) in labels.iter().zip(snapshot.look_up(Index::ComponentOf, labels)?.iter()) {
+            match self.moved.get(label).copied().unwrap_or(saved.first().copied()).map(Address::from) {
+                Some(Address::Component(id)) => drop(ids.insert(id)),
+                Some(Address::Slot(_)) => in_giant += 1,
+                None => {}
+            }
+        }
+        let sizes = ids.into_iter().map(|id| Ok(self.size_of(snapshot, id)? as u64));
+        Ok((sizes.collect::<Result<_>>()?, in_giant))
+    }
+
     fn size_of(&mut self, snapshot: &Snapshot, id: ComponentId) -> Result<usize> {
         let mut size = None;
         self.resident.read([id].into_iter(), |_, version| size = Some(version.component.len()));

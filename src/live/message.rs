@@ -10,12 +10,21 @@ use crate::formats::ReadOptions;
 use crate::store::{Published, Snapshot, Updates};
 
 pub(super) enum Message {
-    /// Says when they were sent, and is answered with their epochs once they are durable.
-    Commits(Vec<Commit>, Instant, Sender<Vec<u64>>),
+    Commits(Batch),
     Wait(Waiter),
     Response(Result<Box<Response>>),
     Stop,
 }
+
+/// One sender's commits, which are taken or refused together.
+pub(super) struct Batch {
+    pub commits: Vec<Commit>,
+    pub sent: Instant,
+    pub answer: Answer,
+}
+
+/// Is given the epochs of some commits once they are durable, or why they were refused.
+pub(super) type Answer = Sender<Result<Vec<u64>>>;
 
 /// Updates that become durable together.
 #[derive(Debug, Default)]

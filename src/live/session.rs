@@ -1,6 +1,7 @@
 //! The steps that keep a state folder's graph and clusters current. The writer decides when to take them.
 
 mod replaying;
+mod trying;
 
 use std::sync::Arc;
 
@@ -11,6 +12,7 @@ use super::giant::{Giant, View};
 use super::memberships::{Before, Memberships};
 use super::message::{Commit, Mark};
 use super::reclustering::Reclustering;
+use super::trial::Trial;
 use crate::algorithms::Algorithm;
 use crate::engine::{DriverThread, Response};
 use crate::error::Result;
@@ -43,13 +45,15 @@ struct Running {
     /// If the giant has a part in it: whether that is exact.
     is_giant_exact: Option<bool>,
     stale_histories: u32,
+    /// The most memory that it should take.
+    reserved: u64,
 }
 
 pub(super) struct Session {
     pub head: Head,
     pub driver: DriverThread,
     store: Arc<Store>,
-    context: Arc<Context>,
+    pub context: Arc<Context>,
     algorithm: Arc<Algorithm>,
     pub meters: Arc<Meters>,
     edges: EdgeSet,
@@ -62,6 +66,11 @@ pub(super) struct Session {
     running: Option<Running>,
     /// Whether the user is still to be told if no history can be kept.
     pub warns_of_history: bool,
+    /// Whether the last replay has left a history, so that the next need not read all of the giant.
+    trusts_history: bool,
+    /// The most memory that the next reclustering should take.
+    reserved: u64,
+    trial: Option<Trial>,
 }
 
 impl Session {
@@ -85,6 +94,9 @@ impl Session {
             is_saved,
             running: None,
             warns_of_history: true,
+            trusts_history: false,
+            reserved: 0,
+            trial: None,
         }
     }
 
@@ -194,7 +206,11 @@ impl Session {
             known = widen(&mut reclustering, self.edges.all(&snapshot)?, &snapshot.dendrograms()?);
         }
         let tolerance = tolerance.map(|given| if settles { 0.0 } else { given });
-        let mut running = Running { reclustering, is_partial, tolerance, ..Running::default() };
+        self.trial.iter_mut().try_for_each(|trial| trial.check_size(&reclustering, &self.context))?;
+        // What is answered provisionally is still to be settled.
+        let is_exact = tolerance.is_none_or(|tolerance| tolerance == 0.0);
+        let reserved = if is_exact { std::mem::take(&mut self.reserved) } else { 0 };
+        let mut running = Running { reclustering, is_partial, tolerance, reserved, ..Running::default() };
         self.start_replay(&mut running, settles)?;
         running.reclustering.counts = self.edges.counts;
         if running.replayed.is_none() {
@@ -210,10 +226,15 @@ impl Session {
 
     /// Takes the workers' answer.
     pub fn take(&mut self, found: Response) -> Result<()> {
+        self.check_trial(0)?;
         match found {
-            Response::Clusters(output) => self.finish_reclustering(output),
-            Response::Replayed(outcome) => self.finish_replay(outcome),
+            Response::Clusters(output) => self.finish_reclustering(output)?,
+            Response::Replayed(outcome) => self.finish_replay(outcome)?,
         }
+        if self.is_settled() {
+            self.reserved = 0;
+        }
+        Ok(())
     }
 
     /// Reads the running reclustering's old clusters, which is best done while the workers are busy.
@@ -242,7 +263,6 @@ impl Session {
             }
         }
         if !is_cancelled {
-            self.meters.count_reclustering(&reclustering, &found);
             let mut is_provisional = is_partial || !found.provisional.is_empty();
             if let Some(Giant { lag, .. }) = &mut self.edges.giant {
                 is_giant_exact.inspect(|&is_exact| lag.published(is_exact));
@@ -250,10 +270,13 @@ impl Session {
             }
             let in_use = narrow(&reclustering, &mut found)?;
             self.publish(&reclustering, before, &found, is_provisional, in_use.as_ref())?;
+            self.meters.count_reclustering(&reclustering, &found);
         }
         let is_large = reclustering.present() >= MIN_TRIMMED_NODES;
         drop((reclustering, found));
-        if self.is_over_cache() {
+        if self.is_on_trial() {
+            self.end_trial();
+        } else if self.is_over_cache() {
             self.evict(&[])?;
         } else if is_large {
             crate::memory::trim();
@@ -271,10 +294,14 @@ impl Session {
     /// Flushes, and lets go of all that is resident. No reclustering may be running.
     fn evict(&mut self, marks: &[Mark]) -> Result<()> {
         self.flush(marks)?;
+        self.empty_caches();
+        Ok(())
+    }
+
+    fn empty_caches(&mut self) {
         self.edges.evict();
         self.memberships = Memberships::new();
         crate::memory::trim();
-        Ok(())
     }
 
     fn publish(
@@ -285,6 +312,7 @@ impl Session {
         is_provisional: bool,
         dendrograms: Option<&Dendrograms>,
     ) -> Result<()> {
+        self.check_trial(0)?;
         let Head { epoch, published, .. } = &mut self.head;
         let is_settling = reclustering.epoch == published.epoch;
         let was_provisional = std::mem::replace(&mut published.provisional, is_provisional);
@@ -296,11 +324,18 @@ impl Session {
         published.epoch -= u64::from(is_settling && !has_changes);
         *epoch = published.epoch.max(*epoch);
         self.is_saved = false;
+        self.check_trial(0)?;
         // Ids and changes must not be seen and then lost, nor that answers have turned provisional.
         // The rest can be worked out again from the journal.
-        self.store.write(has_changes || (is_provisional && !was_provisional), |writer| {
+        self.store.write(has_changes || (is_provisional && !was_provisional) || self.is_on_trial(), |writer| {
             revision.write(writer, &mut self.head.published)?;
             dendrograms.map_or(Ok(()), |in_use| writer.keep_dendrograms(in_use))?;
+            if let Some(trial) = &mut self.trial {
+                self.edges.save(writer, &mut self.head)?;
+                writer.clear_journal(&mut self.head)?;
+                trial.marks.iter().try_for_each(|(name, position)| writer.put_mark(name, position.as_ref()))?;
+                trial.check(0, &self.context)?;
+            }
             writer.put_head(&self.head)
         })
     }

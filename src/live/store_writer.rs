@@ -1,14 +1,15 @@
-//! The one thread that writes a state. It never waits for the workers, so commits are taken while they compute.
+//! The one thread that writes a state. It never waits for the workers, so commits are taken while they compute,
+//! unless they may not fit the budget.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use super::message::{Commit, Message, Waiter, Wanted};
+use super::message::{Answer, Batch, Commit, Message, Waiter, Wanted};
 use super::session::Session;
 use crate::engine::DriverThread;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::store::Store;
 
 /// Under a steady stream, settling is put off for at most this long beyond its delay.
@@ -19,14 +20,29 @@ const REST_DELAY: Duration = Duration::from_secs(1);
 const MAX_MESSAGES_AT_ONCE: usize = 8192;
 /// The most writes whose settling is timed at once.
 const MAX_TIMED: usize = 1 << 16;
+/// How often the memory is looked at during a trial.
+const TRIAL_LOOK: Duration = Duration::from_millis(2);
 
-/// When answers may be provisional, and for how long.
+/// What becomes of a commit whose clustering outgrows the budget.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Overrun {
+    /// It is not looked for, since the memory of a program that hosts the state is not the state's.
+    #[default]
+    Unchecked,
+    /// It does not become durable, and the watchdog may end the process.
+    Fails,
+    /// It is refused, and the process lives, though it passes its budget until the workers have stopped.
+    Refuses,
+}
+
+/// When answers may be provisional, and for how long; and when commits wait for their clusters.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Pace {
     /// With 0, every answer is exact.
     pub tolerance: f64,
     /// Settling begins when no commit has come for this long.
     pub settle_delay: Duration,
+    pub overrun: Overrun,
 }
 
 pub(super) struct StoreWriter {
@@ -34,7 +50,12 @@ pub(super) struct StoreWriter {
     store: Arc<Store>,
     pace: Pace,
     /// The senders of the commits being written, with the epochs that each commit counts as and when they were sent.
-    unanswered: Vec<(Sender<Vec<u64>>, Vec<u64>, Instant)>,
+    unanswered: Vec<(Answer, Vec<u64>, Instant)>,
+    /// The epoch that those follow.
+    epoch_before: u64,
+    waiting: VecDeque<Batch>,
+    /// Whether the first of those may not fit, and waits for the clusters to settle.
+    is_holding_back: bool,
     /// The last epoch and the time of each write that exact clusters do not reflect yet.
     unsettled: VecDeque<(u64, Instant)>,
     waiters: Vec<Waiter>,
@@ -50,6 +71,9 @@ impl StoreWriter {
             store,
             pace,
             unanswered,
+            epoch_before: 0,
+            waiting: VecDeque::new(),
+            is_holding_back: false,
             unsettled,
             waiters,
             last_commit: Instant::now(),
@@ -64,9 +88,11 @@ impl StoreWriter {
             self.answer_waiters()?;
             self.start_if_due()?;
             self.session.prepare()?;
+            self.session.watch_trial();
             let pause = self.next_deadline().map_or(Duration::MAX, |due| due.saturating_duration_since(Instant::now()));
             let first = match inbox.recv_timeout(pause) {
                 Ok(message) => message,
+                Err(RecvTimeoutError::Timeout) if self.session.is_on_trial() => continue,
                 Err(RecvTimeoutError::Timeout) if self.session.head.published.provisional => continue,
                 Err(RecvTimeoutError::Timeout) => {
                     self.session.rest()?;
@@ -75,7 +101,8 @@ impl StoreWriter {
                 Err(RecvTimeoutError::Disconnected) => Message::Stop,
             };
             if !self.take(std::iter::once(first).chain(inbox.try_iter().take(MAX_MESSAGES_AT_ONCE)))? {
-                return self.session.rest();
+                // A trial began with all else saved.
+                return if self.session.is_on_trial() { Ok(()) } else { self.session.rest() };
             }
         }
     }
@@ -87,29 +114,56 @@ impl StoreWriter {
 
     /// Handles messages, and says whether to go on.
     fn take(&mut self, messages: impl Iterator<Item = Message>) -> Result<bool> {
-        let (mut commits, mut goes_on) = (Vec::new(), true);
+        let mut goes_on = true;
         for message in messages {
             match message {
-                Message::Commits(own, sent, answer) => {
-                    self.unanswered.push((answer, own.iter().map(|commit| commit.epochs).collect(), sent));
-                    commits.extend(own);
-                }
+                Message::Commits(batch) => self.waiting.push_back(batch),
                 Message::Wait(waiter) => self.waiters.push(waiter),
                 Message::Response(found) => {
-                    self.session.take(*found?)?;
+                    let outcome = self.session.take(*found?);
+                    self.judge(outcome)?;
                     self.answer_waiters()?;
                 }
                 Message::Stop => goes_on = false,
             }
         }
-        if !self.unanswered.is_empty() {
-            self.commit(commits)?;
-        }
+        self.admit()?;
         Ok(goes_on)
     }
 
-    fn commit(&mut self, commits: Vec<Commit>) -> Result<()> {
-        let (mut epoch, settles, tolerance) = (self.session.head.epoch, self.must_settle(), self.tolerance());
+    /// Commits what is waiting, in order, as far as the budget is sure to hold it. Then the clusters are settled, and
+    /// the next sender's commits are tried alone, so that a refusal falls on no other's.
+    fn admit(&mut self) -> Result<()> {
+        while !self.waiting.is_empty() && !self.session.is_on_trial() {
+            if self.is_holding_back && !self.session.is_settled() {
+                break;
+            }
+            let count = if self.is_holding_back { 1 } else { self.waiting.len() };
+            let commits = self.waiting.iter().take(count).flat_map(|batch| &batch.commits);
+            if self.pace.overrun == Overrun::Unchecked || self.session.reserve_for(commits)? {
+                self.is_holding_back = false;
+                self.commit(count)?;
+            } else if std::mem::replace(&mut self.is_holding_back, true) {
+                self.is_holding_back = false;
+                self.begin_trial()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the commits of the first so many senders, who are then owed an answer.
+    fn take_waiting(&mut self, count: usize) -> Vec<Commit> {
+        let mut all = Vec::new();
+        self.epoch_before = self.session.head.epoch;
+        for Batch { commits, sent, answer } in self.waiting.drain(..count) {
+            self.unanswered.push((answer, commits.iter().map(|commit| commit.epochs).collect(), sent));
+            all.extend(commits);
+        }
+        all
+    }
+
+    fn commit(&mut self, count: usize) -> Result<()> {
+        let (commits, settles, tolerance) = (self.take_waiting(count), self.must_settle(), self.tolerance());
         self.session.commit(commits, |session| {
             if session.is_behind() && !session.is_running() {
                 session.start_reclustering(settles, tolerance)
@@ -117,6 +171,39 @@ impl StoreWriter {
                 Ok(())
             }
         })?;
+        self.acknowledge();
+        Ok(())
+    }
+
+    fn begin_trial(&mut self) -> Result<()> {
+        if self.pace.overrun == Overrun::Refuses {
+            self.session.context.suspend_budget();
+        }
+        let commits = self.take_waiting(1);
+        let outcome = self.session.begin_trial(commits);
+        self.judge(outcome)
+    }
+
+    /// Takes the outcome of a step of the session, and answers the sender if that has ended a trial.
+    fn judge(&mut self, outcome: Result<()>) -> Result<()> {
+        match outcome {
+            Err(error @ Error::Memory(_)) if self.session.is_on_trial() => {
+                self.session.take_back()?;
+                if let Some((answer, ..)) = self.unanswered.pop() {
+                    let _ = answer.send(Err(error));
+                }
+            }
+            Err(error) => return Err(error),
+            Ok(()) if self.session.is_on_trial() => return Ok(()),
+            Ok(()) if self.unanswered.is_empty() => {}
+            Ok(()) => self.acknowledge(),
+        }
+        self.session.context.resume_budget();
+        Ok(())
+    }
+
+    fn acknowledge(&mut self) {
+        let mut epoch = self.epoch_before;
         if self.session.head.epoch > epoch {
             self.last_commit = Instant::now();
             if self.unsettled.len() < MAX_TIMED {
@@ -133,9 +220,8 @@ impl StoreWriter {
                 epoch
             });
             // A sender that has gone no longer cares.
-            let _ = answer.send(epochs.collect());
+            let _ = answer.send(Ok(epochs.collect()));
         }
-        Ok(())
     }
 
     fn start_if_due(&mut self) -> Result<()> {
@@ -155,20 +241,22 @@ impl StoreWriter {
         }
     }
 
-    /// Whether the next reclustering is to be exact: someone is waiting for that, or it has been put off too long.
+    /// Whether the next reclustering is to be exact: a query or a commit waits for that, or it has been put off too long.
     fn must_settle(&self) -> bool {
         let is_overdue = |since: Instant| since.elapsed() >= self.pace.settle_delay + MAX_SETTLING_DELAY;
         let is_awaited = |waiter: &Waiter| waiter.wanted.settled && waiter.wanted.epoch <= self.session.head.epoch;
-        self.provisional_since.is_some_and(is_overdue) || self.waiters.iter().any(is_awaited)
+        self.is_holding_back || self.provisional_since.is_some_and(is_overdue) || self.waiters.iter().any(is_awaited)
     }
 
     fn tolerance(&self) -> Option<f64> {
         (self.pace.tolerance > 0.0).then_some(self.pace.tolerance)
     }
 
-    /// When to settle or to rest, if no message comes first.
+    /// When to look at the memory, to settle or to rest, if no message comes first.
     fn next_deadline(&self) -> Option<Instant> {
-        if self.session.is_running() {
+        if self.session.is_on_trial() {
+            Some(Instant::now() + TRIAL_LOOK)
+        } else if self.session.is_running() {
             None
         } else if self.session.head.published.provisional {
             Some(self.last_commit + self.pace.settle_delay)

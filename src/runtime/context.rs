@@ -35,6 +35,8 @@ pub(crate) struct Context {
     least_needed: AtomicU64,
     /// Stands in for a forecast, until there is one.
     input_cost: Mutex<Option<InputCost>>,
+    /// The peak that does not end the run, or `u64::MAX` while no use of memory does.
+    pub(super) excused: AtomicU64,
     pub(super) links: Links,
     pub(super) failure: Failure,
 }
@@ -59,6 +61,7 @@ impl Context {
             expected: AtomicU64::new(0),
             least_needed: AtomicU64::new(0),
             input_cost: Mutex::default(),
+            excused: AtomicU64::new(0),
             links: Links::new(processes),
             failure: Failure::default(),
         }
@@ -93,6 +96,28 @@ impl Context {
         self.memory.map_or(u64::MAX, |budget| budget.saturating_sub(memory::resident_bytes().unwrap_or(0)))
     }
 
+    /// What may be resident at any look, and what may be at the peak. Operators aim at the budget itself; the last of
+    /// the promised tenth covers the time between looks.
+    pub fn limits(&self) -> (u64, u64) {
+        [25, 10].map(|part| self.memory.map_or(u64::MAX, |budget| budget.saturating_add(budget / part))).into()
+    }
+
+    /// Keeps the run alive past its budget, for a caller that watches the memory itself and can give it back.
+    pub fn suspend_budget(&self) {
+        self.excused.store(u64::MAX, Ordering::SeqCst);
+    }
+
+    /// Ends that, if the memory has been given back.
+    pub fn resume_budget(&self) {
+        if self.is_budget_suspended() && self.room() > 0 {
+            self.excused.store(memory::peak_resident_bytes().unwrap_or(0), Ordering::SeqCst);
+        }
+    }
+
+    fn is_budget_suspended(&self) -> bool {
+        self.excused.load(Ordering::SeqCst) == u64::MAX
+    }
+
     /// What each of the two caches of an incremental run may hold: a quarter of what the program leaves of the budget.
     pub fn cache_bytes(&self) -> u64 {
         const PROGRAM_AND_STORE: u64 = 32 << 20;
@@ -106,7 +131,7 @@ impl Context {
 
     /// Refuses to go on unless there is room for `bytes` more. `purpose` reads like "sorting the labels".
     pub fn require(&self, bytes: u64, purpose: &str) -> Result<()> {
-        if bytes <= self.room() {
+        if bytes <= self.room() || self.is_budget_suspended() {
             return Ok(());
         }
         Err(self.shortage(memory::resident_bytes().unwrap_or(0).saturating_add(bytes), purpose))

@@ -1,5 +1,6 @@
 //! Ends a run that has outgrown its memory, or that has failed and does not stop by itself.
 
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
@@ -30,24 +31,25 @@ pub(crate) fn supervise<T>(context: &Context, abort: impl FnOnce(&str) + Send, w
 }
 
 fn watch<'a>(context: &'a Context, finished: &Receiver<()>) -> Option<&'a str> {
-    // Operators aim at the budget itself; the last of the promised tenth covers the time between looks.
-    let [limit, promised] =
-        [25, 10].map(|part| context.memory.map_or(u64::MAX, |budget| budget.saturating_add(budget / part)));
+    let (limit, promised) = context.limits();
     let (mut failed_at, mut trend, mut pace) = (None, Trend::default(), Pace { resident: 0, grew: Instant::now() });
     loop {
+        let was_excused = context.excused.load(SeqCst);
         let resident = resident_bytes().unwrap_or(0);
         let now = context.progress.snapshot();
         let projected = trend.project(&now, resident);
         // A burst between two looks shows only in the peak.
         let peak = peak_resident_bytes().unwrap_or(0);
-        if resident > limit || peak > promised {
+        let excused = was_excused.max(context.excused.load(SeqCst));
+        if excused < u64::MAX && (resident > limit || peak > promised.max(excused)) {
             context.fail(context.shortage(projected.max(peak), &format!("the {} stage", now.stage)));
             return context.failure.message();
         }
         if context.has_failed() && failed_at.get_or_insert_with(Instant::now).elapsed() > GRACE {
             return context.failure.message();
         }
-        let safe = Duration::from_secs_f64((limit - resident) as f64 / BYTES_PER_SECOND / context.threads as f64);
+        let room = limit.saturating_sub(resident);
+        let safe = Duration::from_secs_f64(room as f64 / BYTES_PER_SECOND / context.threads as f64);
         if finished.recv_timeout(pace.pause(safe, resident, Instant::now())) != Err(RecvTimeoutError::Timeout) {
             return None;
         }

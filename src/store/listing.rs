@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::io::{self, Write};
 
 use super::records::Space;
-use super::{Cluster, ClusterId, Index, Snapshot};
+use super::{Cluster, ClusterId, Head, Index, Snapshot};
 use crate::error::Result;
 use crate::formats::{ClusterWriter, NodeIds, OutputFormat, ReadOptions};
 use crate::graph::{Labels, Lists, NodeId};
@@ -117,6 +117,16 @@ impl Snapshot {
         order.entries.iter().map(|entry| order.read(entry, Some(self))).collect()
     }
 
+    /// About the most memory that [`Self::listing`] takes.
+    pub fn listing_bytes(&self, format: OutputFormat) -> Result<u64> {
+        let Head { saved, published, .. } = self.head()?;
+        // A label and its offset, in lists that may be copied as they grow.
+        let label = 3 * (8 + saved.label_bytes.div_ceil(saved.nodes.max(1))) / 2;
+        let nodes = if format == OutputFormat::Mci { published.nodes * (label + 8) } else { 0 };
+        let held = (published.clusters * 48 + published.nodes * label).min(3 * MAX_HELD_BYTES as u64 / 2);
+        Ok(published.clusters * (size_of::<Entry>() as u64 + label) + nodes + held)
+    }
+
     pub fn listing(self, format: OutputFormat) -> Result<Listing> {
         let nodes = if format == OutputFormat::Mci { self.labels(Index::Members)? } else { Labels::default() };
         let (order, ids) = (Order::of(&self, MAX_HELD_BYTES)?, NodeIds::of(&nodes, None, None)?);
@@ -128,7 +138,7 @@ impl Snapshot {
 mod tests {
     use super::*;
     use crate::algorithms::{Algorithm, Mcl};
-    use crate::store::{Head, Store};
+    use crate::store::Store;
 
     #[test]
     fn overlapping_clusters_have_one_order_however_many_are_held() {

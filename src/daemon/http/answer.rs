@@ -56,7 +56,7 @@ impl From<OverBudget> for Refusal {
     fn from(over_budget: OverBudget) -> Self {
         match over_budget {
             OverBudget::TooLarge(_) => Self::new(StatusCode::PAYLOAD_TOO_LARGE, over_budget),
-            OverBudget::Busy => Self::new(StatusCode::TOO_MANY_REQUESTS, over_budget),
+            OverBudget::Busy | OverBudget::Full => Self::new(StatusCode::TOO_MANY_REQUESTS, over_budget),
         }
     }
 }

@@ -22,7 +22,7 @@ pub(super) async fn clusters(State(daemon): Shared, parameters: Parameters) -> A
     let turn = Arc::clone(&daemon.listings).acquire_owned().await;
     let turn = turn.map_err(|error| Refusal::new(StatusCode::SERVICE_UNAVAILABLE, error))?;
     run_blocking(move || {
-        let listing = snapshot.listing(format)?.numbered_by(&daemon.options)?;
+        let listing = daemon.listing(snapshot, format)?;
         let (mut body, _turn) = (daemon.spool.file(), turn);
         let mut write = || {
             let mut out = Opened { out: BufWriter::new(&mut body), is_open: format == OutputFormat::Json };

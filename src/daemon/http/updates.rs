@@ -13,6 +13,7 @@ use super::answer::{Answer, Parameters, Refusal, object, run_blocking};
 use super::request::Shared;
 use crate::daemon::limits::{CLIENT_TIMEOUT, Reservation};
 use crate::daemon::shared::Daemon;
+use crate::error::Error;
 use crate::formats::Bytes;
 use crate::live::{Commit, CommitBuilder, placements};
 
@@ -39,7 +40,14 @@ async fn apply(daemon: Arc<Daemon>, uri: Uri, body: Body) -> Answer {
     let (bytes, reservation) = receive(&daemon, body).await?;
     run_blocking(move || {
         let parsed = parse(&daemon, CommitBuilder::new(&daemon.client.algorithm), bytes, reservation)?;
-        let mut answer = json!({ "epoch": daemon.client.commit(parsed.commit)? });
+        let epoch = daemon.client.commit(parsed.commit).map_err(|error| match error {
+            Error::Memory(_) => {
+                daemon.log.warn(format!("{SOURCE}: {error}"));
+                Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, error)
+            }
+            other => other.into(),
+        })?;
+        let mut answer = json!({ "epoch": epoch });
         if !parsed.warnings.is_empty() {
             answer["warnings"] = parsed.warnings.into();
         }

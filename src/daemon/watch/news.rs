@@ -7,7 +7,7 @@ use crate::daemon::shared::Daemon;
 use crate::daemon::source::Source;
 use crate::daemon::stamp::PACKED;
 use crate::daemon::whole_file::{Prefix, Survey, WholeFile};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::live::Commit;
 use crate::locks::lock;
 
@@ -90,7 +90,7 @@ impl Intake<'_> {
         let mut serial =
             start.filter(|start| earlier.iter().any(|(each, entry)| each == start && is_superseded(entry)));
         let total = survey.all.updates;
-        let epoch = file.apply(self.daemon, survey, done, |applied, is_last| {
+        let outcome = file.apply(self.daemon, survey, done, |applied, is_last| {
             let entry = match is_last {
                 true => own.clone(),
                 false => Entry { hash: None, applied, before_open_line: None, ..own.clone() },
@@ -101,7 +101,13 @@ impl Intake<'_> {
             let (new, marks) = self.ledger().record(entry, serial);
             serial = Some(new);
             marks
-        })?;
+        });
+        if let Err(Error::Memory(_)) = outcome {
+            // The ledger has the refused part as applied.
+            let (stored, mut ledger) = (Ledger::load(&client.snapshot()?)?, self.ledger());
+            ledger.present = std::mem::replace(&mut *ledger, stored).present;
+        }
+        let epoch = outcome?;
         let known = if done.updates > 0 { format!(", after the first {} updates", done.updates) } else { "".into() };
         log.note(format!("applied {} at epoch {epoch}{known}", file.name));
         Ok(())

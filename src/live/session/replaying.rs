@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Running, Session};
 use crate::error::Result;
 use crate::graph::{NodeId, Output};
+use crate::live::forecast::least_to_recluster;
 use crate::live::giant::{Giant, Lag};
 use crate::live::reclustering::REGION;
 use crate::replay::{Change, Outcome};
@@ -56,7 +57,16 @@ impl Session {
     /// Adds the nodes that a replay has read to the reclustering, and goes on to its components.
     pub(super) fn finish_replay(&mut self, outcome: Outcome) -> Result<()> {
         let Some(mut running) = self.running.take() else { return Ok(()) };
+        if let Outcome::Read(reading) = &outcome {
+            self.check_trial(least_to_recluster(reading.columns.len(), 0))?;
+        }
+        if !matches!(outcome, Outcome::TooWide | Outcome::Cancelled) {
+            self.trusts_history = matches!(outcome, Outcome::Read(_));
+        }
         let known = self.add_region(&mut running, outcome)?;
+        if known.is_some() {
+            self.trial.iter_mut().try_for_each(|trial| trial.check_size(&running.reclustering, &self.context))?;
+        }
         let has_work = !running.is_cancelled && running.reclustering.computed().next().is_some();
         match known {
             Some(known) if has_work => self.submit(&running, known),

@@ -1,6 +1,7 @@
 //! Saved state, `update`, `assign` and the daemon.
 
 mod access;
+mod budget;
 mod damage;
 mod durability;
 mod equality;

@@ -1,0 +1,71 @@
+//! Bounds on the memory that reclustering takes. The figures are from measurements on sparse and dense graphs.
+//!
+//! The trap: sizes do not tell the need, least of all MCL's. So the upper bound refuses nothing; it only decides which
+//! commits are tried before they are made durable.
+
+use crate::algorithms::Algorithm;
+use crate::runtime::Context;
+use crate::store::{Counts, Updates};
+
+/// The program, with the smallest of states.
+const LEAST_PROGRAM_BYTES: u64 = 12 << 20;
+/// For a node that is only loaded or named; for one that is reclustered and published; for an edge in both.
+const LEAST_FOLDED_NODE_BYTES: u64 = 150;
+const LEAST_NODE_BYTES: u64 = 300;
+const LEAST_EDGE_BYTES: u64 = 24;
+
+/// Beside the algorithm's own: the component in each of its forms, its memberships, its changes and the store's pages.
+const MOST_NODE_BYTES: u64 = 800;
+const MOST_EDGE_BYTES: u64 = 64;
+const LABEL_COPIES: u64 = 8;
+/// The buffers that a first reclustering fills.
+pub(super) const MOST_FIXED_BYTES: u64 = 8 << 20;
+
+/// An entry of MCL's flow, in two matrices, and the entries that the default scheme leaves in a column.
+const FLOW_ENTRY_BYTES: u64 = 16;
+const COLUMN_ENTRIES: u64 = 1400;
+/// A flow that is larger than this and than the caches goes to disk.
+const MIN_HELD_FLOW_BYTES: u64 = 64 << 20;
+
+/// The size of what a commit may have reclustered.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Extent {
+    pub nodes: u64,
+    pub edges: u64,
+    pub label_bytes: u64,
+}
+
+impl Extent {
+    pub fn of_graph(counts: &Counts) -> Self {
+        Self { nodes: counts.nodes, edges: counts.edges, label_bytes: counts.label_bytes }
+    }
+
+    /// As if all the nodes and edges of `updates` were new.
+    pub fn with(self, updates: &Updates) -> Self {
+        Self {
+            nodes: self.nodes + updates.labels().len() as u64,
+            edges: self.edges + updates.len() as u64,
+            label_bytes: self.label_bytes + updates.labels().items.len() as u64,
+        }
+    }
+
+    /// The most that reclustering it should add to what is resident.
+    pub fn most_bytes(self, algorithm: &Algorithm, context: &Context) -> u64 {
+        let Self { nodes, edges, label_bytes } = self;
+        let working = algorithm.working_bytes((nodes as usize, edges as usize), context.threads).unwrap_or_else(|| {
+            let flow = FLOW_ENTRY_BYTES * nodes * nodes.min(COLUMN_ENTRIES);
+            flow.min(MIN_HELD_FLOW_BYTES.max(2 * context.cache_bytes()))
+        });
+        MOST_NODE_BYTES * nodes + MOST_EDGE_BYTES * edges + LABEL_COPIES * label_bytes + working
+    }
+}
+
+/// The least that a process takes to apply `updates` to components in which, with theirs, there are so many nodes.
+pub(super) fn least_to_fold(updates: &Updates, nodes: u64) -> u64 {
+    LEAST_PROGRAM_BYTES + updates.bytes() + LEAST_FOLDED_NODE_BYTES * nodes
+}
+
+/// The least that it takes to recluster and publish so many nodes, with so many edges in memory.
+pub(super) fn least_to_recluster(nodes: usize, edges: usize) -> u64 {
+    LEAST_PROGRAM_BYTES + LEAST_NODE_BYTES * nodes as u64 + LEAST_EDGE_BYTES * edges as u64
+}

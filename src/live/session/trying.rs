@@ -1,0 +1,124 @@
+//! Commits that may not fit the budget are clustered first, and become durable with their clusters or not at all.
+//!
+//! The trap: nothing may be flushed during a trial, since taking it back is forgetting all that the store lacks.
+
+use super::Session;
+use crate::error::Result;
+use crate::live::edge_set::EdgeSet;
+use crate::live::forecast::{Extent, MOST_FIXED_BYTES, least_to_fold};
+use crate::live::giant::{Giant, MAX_SMALL_NODES};
+use crate::live::memberships::Memberships;
+use crate::live::message::Commit;
+use crate::live::trial::Trial;
+use crate::memory::trim;
+use crate::store::Updates;
+
+/// A changed node of the giant is taken to disturb the clusters of so many.
+const REACH: u64 = 64;
+
+impl Session {
+    /// Whether `commits` are safe to make durable before they are clustered. If so, their room is set aside.
+    pub fn reserve_for<'a>(&mut self, commits: impl Iterator<Item = &'a Commit>) -> Result<bool> {
+        let all = Vec::from_iter(commits.map(|commit| &commit.updates).filter(|updates| !updates.is_empty()));
+        if all.is_empty() || self.context.memory.is_none() {
+            return Ok(true);
+        }
+        let running = self.running.as_ref().map_or(0, |running| running.reserved);
+        let room = self.context.room().saturating_sub(MOST_FIXED_BYTES + running);
+        let with_all = |extent: Extent| all.iter().fold(extent, |extent, updates| extent.with(updates));
+        // The whole graph's bound costs no look-up.
+        let graph = with_all(Extent::of_graph(&self.edges.counts).with(&self.pending));
+        let mut most = graph.most_bytes(&self.algorithm, &self.context);
+        if most > room && !self.reclusters_all() {
+            let touched = with_all(self.touched_by(&all)?.0);
+            most = most.min(self.reserved + touched.most_bytes(&self.algorithm, &self.context));
+        }
+        if most <= room {
+            self.reserved = most;
+        }
+        Ok(most <= room)
+    }
+
+    fn reclusters_all(&self) -> bool {
+        self.algorithm.needs_total_weight() || self.algorithm.has_global_finish()
+    }
+
+    /// What `updates` may have reclustered of the present graph, and the nodes of the components that they load.
+    fn touched_by(&mut self, updates: &[&Updates]) -> Result<(Extent, u64)> {
+        let labels = Vec::from_iter(updates.iter().flat_map(|updates| updates.labels().iter()));
+        let (sizes, in_giant) = self.edges.sizes_around(&self.store.snapshot()?, &labels)?;
+        let (counts, loaded) = (self.edges.counts, sizes.iter().sum::<u64>());
+        // A component's edges cannot be counted without loading it.
+        let pairs = sizes.iter().fold(0u64, |pairs, size| pairs.saturating_add(size * size / 2));
+        let (mut nodes, mut edges) = (loaded, pairs.min(counts.edges - counts.giant.arcs / 2));
+        if self.trusts_history {
+            nodes += counts.giant.nodes.min(REACH * in_giant);
+        } else if self.edges.giant.is_some() && (in_giant > 0 || loaded as usize + labels.len() > MAX_SMALL_NODES) {
+            (nodes, edges) = (nodes + counts.giant.nodes, edges + counts.giant.arcs / 2);
+        }
+        Ok((Extent { nodes, edges, label_bytes: nodes * counts.label_bytes.div_ceil(counts.nodes.max(1)) }, loaded))
+    }
+
+    /// Whether the clusters are exact and current, as a trial needs them.
+    pub fn is_settled(&self) -> bool {
+        !(self.is_running() || self.is_behind() || self.head.published.provisional)
+    }
+
+    pub fn is_on_trial(&self) -> bool {
+        self.trial.is_some()
+    }
+
+    /// Starts the workers on commits that are not durable. From here on, an error of memory is to be followed by
+    /// [`Self::take_back`]; the workers are then idle.
+    pub fn begin_trial(&mut self, commits: Vec<Commit>) -> Result<()> {
+        if !self.is_saved {
+            self.flush(&[])?;
+        }
+        self.empty_caches();
+        let (mut updates, mut marks, mut epochs) = (Updates::new(), Vec::new(), 0);
+        for commit in commits {
+            epochs += commit.epochs;
+            updates.append(commit.updates);
+            marks.extend(commit.marks);
+        }
+        // MCL moves what becomes large into its giant a lot at a time.
+        let loaded = if self.edges.giant.is_some() { 0 } else { self.touched_by(&[&updates])?.1 };
+        let least = least_to_fold(&updates, loaded.max(updates.labels().len() as u64));
+        self.trial = Some(Trial::new(marks, epochs, updates.len()));
+        self.check_trial(least)?;
+        (self.head.epoch, self.pending) = (self.head.epoch + epochs, updates);
+        self.fold_pending()?;
+        trim();
+        self.start_reclustering(true, None)
+    }
+
+    pub(super) fn check_trial(&mut self, least: u64) -> Result<()> {
+        self.trial.as_mut().map_or(Ok(()), |trial| trial.check(least, &self.context))
+    }
+
+    /// Stops the workers if the trial has outgrown the budget. Their answer then fails.
+    pub fn watch_trial(&mut self) {
+        if self.check_trial(0).is_err() {
+            self.driver.cancel();
+        }
+    }
+
+    /// Ends a trial whose commits have been published.
+    pub(super) fn end_trial(&mut self) {
+        let Some(Trial { epochs, updates, .. }) = self.trial.take() else { return };
+        self.meters.count_commits(epochs, updates);
+        (self.journal_bytes, self.is_saved) = (0, true);
+        self.empty_caches();
+    }
+
+    /// Forgets the commits on trial. The history may be left of their graph, as after a kill.
+    pub fn take_back(&mut self) -> Result<()> {
+        self.head = self.store.snapshot()?.head()?;
+        let giant = Giant::new(self.head.saved.giant, self.context.threads, self.context.cache_bytes() as usize);
+        self.edges = EdgeSet::new(self.head.saved, self.edges.giant.is_some().then_some(giant));
+        (self.memberships, self.pending) = (Memberships::new(), Updates::new());
+        (self.trial, self.running, self.trusts_history, self.is_saved) = (None, None, false, true);
+        trim();
+        Ok(())
+    }
+}

@@ -1,0 +1,126 @@
+//! Updates that do not fit `--memory`, from each source.
+
+use std::fs;
+
+use super::server::Server;
+use crate::running::wait_until;
+use crate::support::{Scratch, planted_graph};
+
+const TIGHT: &str = "--memory 80M --threads 1";
+const AMPLE: &str = "--memory 2G --threads 1";
+const SPICI: &str = "--algorithm spici";
+
+/// One component, whose long labels take much memory for little work.
+fn chain(nodes: usize) -> String {
+    (1..nodes).map(|node| format!("{:0>400}\t{node:0>400}\t1\n", node - 1)).collect()
+}
+
+/// Too large for [`TIGHT`] as a whole, though no part of it is.
+const CHAIN_NODES: usize = 32_000;
+
+/// A component that takes little, and whose flow under MCL takes much.
+fn expander() -> String {
+    let mut random = fastrand::Rng::with_seed(1);
+    (0..100_000).map(|_| format!("n{}\tn{}\t1\n", random.u16(..10_000), random.u16(..10_000))).collect()
+}
+
+/// The source is reported, and the daemon still takes commits and answers.
+#[track_caller]
+fn assert_waits(server: &Server, source: &str, probe: &str) {
+    server.await_log(&format!("{source}: the rest of"));
+    wait_until("the source is down", || server.source_metric("up", source) == 0);
+    assert_eq!((server.source_metric("refusals_total", source), server.metric("losses_total")), (1, 0));
+    server.post(&format!("{probe} other 1\n"));
+    assert!(server.has_node(probe));
+}
+
+/// Starts a daemon twice with too little memory for the chain, and then with enough.
+fn refused_then_taken(scratch: &Scratch, flags: &str, source: &str) {
+    for probe in ["first", "second"] {
+        let server = Server::start(scratch, &format!("{flags} {SPICI} {TIGHT}"));
+        assert_waits(&server, source, probe);
+        assert!((4..CHAIN_NODES as u64).contains(&server.metric("nodes")));
+    }
+    let server = Server::start(scratch, &format!("{flags} {AMPLE}"));
+    wait_until("all is applied", || server.metric("nodes") == CHAIN_NODES as u64 + 3);
+    assert_eq!((server.metric("edges"), server.metric("losses_total")), (CHAIN_NODES as u64 + 1, 0));
+    server.terminate();
+    scratch.run("verify --state state").success();
+}
+
+#[test]
+fn the_rest_of_a_followed_file_waits_for_more_memory() {
+    refused_then_taken(Scratch::new().write("edges", chain(CHAIN_NODES)), "--follow edges", "edges");
+}
+
+#[test]
+fn the_rest_of_a_watched_file_waits_for_more_memory() {
+    let scratch = Scratch::new();
+    fs::create_dir(scratch.path("inbox")).unwrap();
+    refused_then_taken(scratch.write("inbox/edges", chain(CHAIN_NODES)), "--watch inbox", "inbox");
+}
+
+#[test]
+fn the_rest_of_a_first_graph_waits_for_more_memory() {
+    refused_then_taken(Scratch::new().write("edges", chain(CHAIN_NODES)), "edges", "graph:edges");
+}
+
+#[test]
+fn a_request_or_a_socket_with_very_many_nodes_is_refused_and_changes_nothing() {
+    let (scratch, pairs) = (Scratch::new(), String::from_iter((0..130_000).map(|pair| format!("a{pair} b{pair} 1\n"))));
+    let server = Server::start(&scratch, TIGHT);
+    assert_eq!(server.post("x y 1\n"), 1);
+    server.request("POST /v1/updates", &[], &pairs).assert_refused(413, "raise --memory");
+    let mut talk = server.talk();
+    assert!(talk.commit(&pairs).starts_with("error: out of memory"));
+    assert_eq!(talk.commit("y z 1\n"), "ok 2");
+    assert_eq!(server.settled(), "x\ty\tz\n");
+    for source in ["http", "tcp"] {
+        server.await_log(&format!("{source}: out of memory"));
+        assert_eq!(server.source_metric("refusals_total", source), 1);
+    }
+    server.terminate();
+}
+
+#[test]
+fn a_flow_that_outgrows_the_budget_is_taken_back() {
+    let (scratch, path) =
+        (Scratch::new(), String::from_iter((0..1100).map(|node| format!("p{node} p{} 1\n", node + 1))));
+    let server = Server::start(&scratch, "--memory 56M --threads 1");
+    assert_eq!(server.post(&path), 1);
+    server.request("POST /v1/updates", &[], expander()).assert_refused(413, "raise --memory");
+    assert_eq!(server.post("p5 p9 1\n"), 2);
+    assert!(server.settled() == scratch.write("graph", path + "p5 p9 1\n").run("mcl graph").success());
+    server.terminate();
+    scratch.run("verify --state state").success();
+}
+
+#[test]
+fn a_failed_update_leaves_a_state_that_opens_in_its_budget() {
+    let scratch = Scratch::new();
+    scratch.write("small", "x y 1\n").write("large", chain(CHAIN_NODES));
+    scratch.run(&format!("update --state state small {SPICI} {TIGHT}")).success();
+    scratch.run(&format!("update --state state large {TIGHT}")).assert_refused(1, &["out of memory", "--memory"]);
+    assert_eq!(scratch.run(&format!("update --state state {TIGHT}")).success(), "x\ty\n");
+}
+
+#[test]
+fn a_commit_that_the_forecast_doubts_is_taken_if_it_fits_and_outlives_a_kill() {
+    let (scratch, graph) = (Scratch::new(), planted_graph(1, 500, 10, 1000));
+    assert_eq!(Server::start(&scratch, TIGHT).post(&graph), 1);
+    let server = Server::start(&scratch, TIGHT);
+    assert!(server.settled() == scratch.write("graph", graph).run("mcl graph").success());
+    // Its clusters were stored with it.
+    assert_eq!(server.metric("rounds_total"), 0);
+}
+
+#[test]
+fn a_listing_that_does_not_fit_is_refused() {
+    let scratch = Scratch::new();
+    scratch.write("pairs", String::from_iter((0..400).map(|pair| format!("a{pair:x>60000} b{pair:x>60000} 1\n"))));
+    scratch.run(&format!("update --state state pairs --no-output {SPICI} {AMPLE}")).success();
+    let server = Server::start(&scratch, TIGHT);
+    server.request("GET /v1/clusters?format=mci", &[], "").assert_refused(503, "raise --memory");
+    assert_eq!(server.json("/v1/status")["clusters"], 400);
+    server.terminate();
+}
