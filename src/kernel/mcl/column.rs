@@ -22,12 +22,15 @@ impl Column {
     /// Replaces the entries with those of `entries` that are above zero.
     pub fn set(&mut self, node: u32, entries: impl IntoIterator<Item = (u32, f32)>) {
         self.begin(node, 0);
-        for (row, value) in entries.into_iter().filter(|&(_, value)| value > 0.0) {
-            self.make_room(self.len + 1);
-            (self.rows[self.len], self.values[self.len]) = (row, value);
-            self.peak = self.peak.max(value);
-            self.len += 1;
-        }
+        self.len = entries.into_iter().filter(|&(_, value)| value > 0.0).fold(0, |len, (row, value)| {
+            if len % LANES == 0 {
+                self.make_room(len + LANES);
+            }
+            (self.rows[len], self.values[len]) = (row, value);
+            len + 1
+        });
+        // Floats above zero order as their bits do, which vectorises.
+        self.peak = f32::from_bits(self.values().iter().map(|value| value.to_bits()).fold(0, u32::max));
         self.values[self.len..][..LANES].fill(0.0);
     }
 

@@ -30,8 +30,7 @@ impl Start {
         let heaviest = arcs
             .clone()
             .filter(|&(target, _)| target != node || self.loops == Loops::AsGiven)
-            .map(|(_, weight)| weight)
-            .fold(0.0, f64::max);
+            .fold(0.0, |most, (_, weight)| if weight > most { weight } else { most });
         let relative = arcs.map(|(target, weight)| (target, weight / heaviest));
         let others = relative.clone().filter(|&(target, _)| target != node);
         let own = match self.loops {
