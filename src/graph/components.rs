@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::edge_source::{Edge, EdgeSource, ends, pack, scan};
+use super::edge_source::{Edge, EdgeSource, EdgesByNode, ends, pack, scan};
 use super::lists::cut_into_parts;
 use super::{Lists, Network, NodeId, Rows, SharedUnionFind, StoredEdges, Threads, UnionFind};
 use crate::error::Result;
@@ -136,5 +136,26 @@ impl EdgeSource for ComponentEdges<'_> {
             buffer.extend(row.map(|(target, weight)| pack(position as u32, positions[target as usize], weight)));
         }
         Ok(buffer)
+    }
+
+    fn by_node(&self) -> Option<&dyn EdgesByNode> {
+        Some(self)
+    }
+}
+
+impl EdgesByNode for ComponentEdges<'_> {
+    fn count(&self, node: u32) -> usize {
+        self.components.network.edges.targets(self.members[node as usize] as usize).len()
+    }
+
+    fn of(&self, nodes: &[u32]) -> Vec<Edge> {
+        let Components { network, positions, .. } = self.components;
+        // The rows lie far apart. Finding all before reading any lets the misses overlap.
+        let rows = Vec::from_iter(nodes.iter().map(|&node| network.edges.row(self.members[node as usize] as usize)));
+        let mut edges = Vec::with_capacity(rows.iter().map(ExactSizeIterator::len).sum());
+        for (row, &node) in rows.into_iter().zip(nodes) {
+            edges.extend(row.map(|(target, weight)| pack(node, positions[target as usize], weight)));
+        }
+        edges
     }
 }

@@ -26,6 +26,19 @@ pub(crate) trait EdgeSource: Sync {
 
     /// Reads one part, perhaps into `buffer`.
     fn read<'a>(&'a self, part: usize, buffer: &'a mut Vec<Edge>) -> Result<&'a [Edge]>;
+
+    /// The same edges, if any node's can be had at once.
+    fn by_node(&self) -> Option<&dyn EdgesByNode> {
+        None
+    }
+}
+
+/// Edges that are listed under the first of their ends.
+pub(crate) trait EdgesByNode: Sync {
+    fn count(&self, node: u32) -> usize;
+
+    /// The edges of some nodes.
+    fn of(&self, nodes: &[u32]) -> Vec<Edge>;
 }
 
 /// Gives `take` every part, in any order and on all threads.

@@ -29,7 +29,8 @@ pub(crate) fn keep_nearest_stored(
     threads: &Threads,
     scratch: &Arc<Scratch>,
 ) -> Result<StoredEdges> {
-    let arcs = Arcs::group(edges, false, &Vec::from_iter(0..size as u32), threads, Some(scratch))?;
+    let positions = Vec::from_iter(0..size as u32);
+    let arcs = Arcs::group(edges, false, &positions, threads, Some(scratch))?;
     let floors = Vec::from_iter((0..size).map(|_| AtomicU64::new(0)));
     threads.share_out(arcs.bucket_count(), &|buckets| {
         let mut rows = Rows::default();
