@@ -6,11 +6,14 @@ use std::sync::Arc;
 use super::stored::{Segment, StoredBlocks};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Threads};
-use crate::kernel::mcl::{Block, Matrix, Packer, Summary};
+use crate::kernel::mcl::{Block, Matrix, Packer, SparePages, Summary};
 use crate::scratch::{Scratch, ScratchFile};
 
 /// The memory in use is looked at whenever this many bytes of blocks have been kept.
 const BYTES_BETWEEN_LOOKS: usize = 1 << 18;
+
+/// Spare pages count as memory in use, so they are kept only while less than this fraction of the budget is.
+const FULLEST_WITH_SPARE_PAGES: f64 = 0.5;
 
 /// A matrix's new blocks: each whole, or as an outline of what is in a segment.
 #[derive(Clone, Debug, Default)]
@@ -58,6 +61,11 @@ impl BlockWriter {
         Self { fullest: 0.8, ..self }
     }
 
+    /// The same, with the pages of earlier matrices. Without a file it cannot tell if there is room for those.
+    pub fn reusing(self, spare: Option<&Arc<SparePages>>) -> Self {
+        Self { packer: self.packer.reusing(spare.filter(|_| self.file.is_some()).cloned()), ..self }
+    }
+
     /// A writer that stores every block.
     pub fn to_file(file: &Arc<ScratchFile>) -> Self {
         Self { spilling: Some(Spilling::new(file)), ..Self::new(0, None) }
@@ -66,6 +74,7 @@ impl BlockWriter {
     /// Sends all further blocks to the file, if there is one.
     pub fn spill(&mut self) {
         if self.spilling.is_none() {
+            self.packer.stop_reusing();
             self.spilling = self.file.as_ref().map(Spilling::new);
         }
     }
@@ -74,6 +83,9 @@ impl BlockWriter {
         if self.spilling.is_none() && self.unlooked_bytes >= BYTES_BETWEEN_LOOKS {
             self.unlooked_bytes = 0;
             let scratch = self.file.as_deref().map(ScratchFile::scratch);
+            if self.packer.is_reusing() && scratch.is_some_and(|each| each.is_fuller_than(FULLEST_WITH_SPARE_PAGES)) {
+                self.packer.stop_reusing();
+            }
             if scratch.is_some_and(|scratch| scratch.is_fuller_than(self.fullest) && scratch.is_usable()) {
                 self.spill();
             }

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use super::block_writer::{BlockWriter, Written};
 use crate::error::Result;
 use crate::graph::{Arcs, BLOCK_COLUMNS, EdgeSource, Rows, Threads};
-use crate::kernel::mcl::{BlockBuilder, Column, Entries};
+use crate::kernel::mcl::{BlockBuilder, Column, Entries, SparePages};
 use crate::locks::lock;
 use crate::scratch::{Scratch, ScratchFile};
 
@@ -25,6 +25,8 @@ pub(crate) struct FirstMatrix<'a> {
     pub scratch: Option<&'a Arc<Scratch>>,
     /// Whether its blocks may share huge pages.
     pub packs: bool,
+    /// Where those go once they are free.
+    pub spare_pages: Option<&'a Arc<SparePages>>,
 }
 
 impl FirstMatrix<'_> {
@@ -35,7 +37,8 @@ impl FirstMatrix<'_> {
         let file = self.scratch.map(ScratchFile::new);
         self.threads.share_out(arcs.bucket_count(), &|buckets| {
             let (mut rows, mut column, mut builder) = (Rows::default(), Column::default(), BlockBuilder::default());
-            let mut writer = BlockWriter::new(if self.packs { block_count } else { 0 }, file.clone());
+            let mut writer =
+                BlockWriter::new(if self.packs { block_count } else { 0 }, file.clone()).reusing(self.spare_pages);
             if arcs.are_stored() {
                 writer.spill();
             }

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 
 use super::checkpoint::FlowSaver;
 use crate::graph::{BLOCK_COLUMNS, NodeId, Ranges, SharedUnionFind};
-use crate::kernel::mcl::MAX_SMALL_NODES;
+use crate::kernel::mcl::{MAX_SMALL_NODES, SparePages};
 use crate::locks::lock;
 use crate::scratch::{Scratch, ScratchFile};
 
@@ -42,6 +42,8 @@ pub(crate) struct Layout {
     pub first_iteration: u32,
     /// Whether the flow goes on until it is at rest; see [`MAX_SMALL_NODES`].
     pub runs_to_rest: bool,
+    /// Shared by the large flows of a component that may split and is all in one process.
+    pub spare_pages: Option<Arc<SparePages>>,
     /// The pieces of the matrix that is being computed, if the flow may split.
     pieces: Option<Arc<SharedUnionFind>>,
     /// Shared by a process's flows of one component, if it may split or is spread.
@@ -66,6 +68,7 @@ impl Layout {
             saver: None,
             first_iteration: 0,
             runs_to_rest: false,
+            spare_pages: None,
             pieces: None,
             file: Mutex::default(),
             next_block: AtomicU64::new(0),
@@ -76,6 +79,7 @@ impl Layout {
     pub fn allow_splitting(&mut self) {
         self.pieces = (self.ranges.columns > MAX_SMALL_NODES).then(|| SharedUnionFind::new(self.ranges.columns).into());
         self.faults.get_or_insert_default();
+        self.spare_pages = self.is_movable().then(|| self.spare_pages.take().unwrap_or_default());
     }
 
     /// The layout of some of these nodes, which leave after `iteration`.
@@ -83,6 +87,7 @@ impl Layout {
         let mut part = Self::new(Ranges::whole(nodes.len()), 0);
         (part.ids, part.ranks) = nodes.iter().map(|&node| (self.ids[node as usize], self.ranks[node as usize])).unzip();
         (part.first_iteration, part.runs_to_rest, part.faults) = (iteration, true, self.faults.clone());
+        part.spare_pages.clone_from(&self.spare_pages);
         part.allow_splitting();
         part
     }

@@ -83,8 +83,7 @@ impl Split {
             }
         };
         let (mut rest_matrix, mut stored) = (Matrix::empty(rest.len()), StoredBlocks::default());
-        copy_rest((matrix, &flow.stored), &rest, &positions, &threads, scratch)?
-            .put_into(&mut rest_matrix, &mut stored);
+        copy_rest(flow, &rest, &positions, &threads, scratch)?.put_into(&mut rest_matrix, &mut stored);
         let rest_layout = Arc::new(layout.of_part(&rest, flow.iteration));
         let (layout, matrix, next_lot) = (Arc::clone(layout), matrix.clone(), AtomicUsize::new(0));
         let bundles = Arc::new(Bundles { layout, iteration: flow.iteration, matrix, nodes, positions, lots, next_lot });
@@ -134,7 +133,7 @@ fn store_lots(
 }
 
 fn copy_rest(
-    (matrix, stored): (&Matrix, &StoredBlocks),
+    Flow { worker, matrix, stored, .. }: &Flow,
     rest: &[u32],
     positions: &[u32],
     threads: &Threads,
@@ -143,10 +142,10 @@ fn copy_rest(
     // A part of a stored matrix spans several segments, so that few are read twice.
     let (block_count, all) = (rest.len().div_ceil(BLOCK_COLUMNS), Mutex::new(Written::default()));
     let part_blocks = if stored.is_empty() { PART_BLOCKS } else { block_count.div_ceil(8 * threads.count()).max(1) };
-    let file = scratch.map(ScratchFile::new);
+    let (file, spare_pages) = (scratch.map(ScratchFile::new), worker.layout.spare_pages.as_ref());
     threads.share_out(block_count.div_ceil(part_blocks), &|parts| {
         let (mut reader, mut builder) = (stored.reader(matrix), BlockBuilder::default());
-        let mut writer = BlockWriter::new(block_count, file.clone());
+        let mut writer = BlockWriter::new(block_count, file.clone()).reusing(spare_pages);
         if !stored.is_empty() {
             writer.spill();
         }

@@ -140,7 +140,8 @@ impl Unfinished {
         let packed_blocks = if layout.keys.is_empty() { layout.blocks.len() } else { 0 };
         let scratch = context.scratch.as_ref().filter(|_| layout.can_spill());
         let writer = BlockWriter::new(packed_blocks, scratch.map(|scratch| layout.file_for(flow.iteration, scratch)));
-        let writer = if flow.worker.is_spread() { writer.leaving_room() } else { writer };
+        let writer =
+            if flow.worker.is_spread() { writer.leaving_room() } else { writer.reusing(layout.spare_pages.as_ref()) };
         Self { writer, new: NewBlocks::default(), products: 0 }
     }
 }

@@ -136,6 +136,7 @@ impl Starter {
                     threads: &threads,
                     scratch,
                     packs,
+                    spare_pages: layout.spare_pages.as_ref(),
                 };
                 let make = |position, (rows, row): (&Rows, _), column: &mut Column| {
                     self.make(position, rows.row(row), &order, column)
@@ -219,7 +220,8 @@ impl Starter {
     ) -> Result<Written> {
         let (positions, packs) = (&Vec::from_iter(0..layout.ranges.columns as u32), layout.ranges.processes() == 1);
         let scratch = self.context.scratch.as_ref().filter(|_| layout.can_spill());
-        FirstMatrix { positions, columns: layout.positions(), threads, scratch, packs }.build(arcs, true, make)
+        let (columns, spare_pages) = (layout.positions(), layout.spare_pages.as_ref());
+        FirstMatrix { positions, columns, threads, scratch, packs, spare_pages }.build(arcs, true, make)
     }
 
     /// Makes the blocks of some positions, given the `arcs` of each. Those that do not fit go to `file`.

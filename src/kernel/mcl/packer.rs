@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Block;
 use super::words::Words;
+use super::{Block, SparePages};
 use crate::kernel::pages::{HUGE_PAGE, MAX_MAPS, Pages};
 
 /// A smaller matrix fits the TLB even on ordinary pages.
@@ -16,17 +16,35 @@ pub(crate) struct Packer {
     done: Vec<(u64, Arc<Block>)>,
     waiting: Vec<(u64, Block)>,
     waiting_bytes: usize,
+    spare: Option<Arc<SparePages>>,
+    /// What has been left on the heap since spare pages were last freed to make up for it.
+    heap_bytes: usize,
 }
 
 impl Packer {
     /// For a matrix of this many blocks. With 0, nothing is moved.
     pub fn new(matrix_blocks: usize) -> Self {
-        Self { matrix_blocks, done: Vec::new(), waiting: Vec::new(), waiting_bytes: 0 }
+        Self { matrix_blocks, done: Vec::new(), waiting: Vec::new(), waiting_bytes: 0, spare: None, heap_bytes: 0 }
+    }
+
+    /// Takes pages from `spare` before fresh ones, and leaves its own there.
+    pub fn reusing(self, spare: Option<Arc<SparePages>>) -> Self {
+        Self { spare, ..self }
+    }
+
+    pub fn is_reusing(&self) -> bool {
+        self.spare.is_some()
+    }
+
+    /// Frees the spare pages, and keeps no more.
+    pub fn stop_reusing(&mut self) {
+        self.spare.take().inspect(|spare| spare.clear());
     }
 
     pub fn push(&mut self, index: u64, block: Block) {
         // A converged block may outlive its neighbours, and would pin their pages.
         if block.moving == 0 {
+            self.leave_on_heap(block.bytes());
             return self.done.push((index, Arc::new(block)));
         }
         self.waiting_bytes += size_of_val(&*block.words);
@@ -34,10 +52,28 @@ impl Packer {
         let matrix_bytes = (self.waiting_bytes / self.waiting.len()).saturating_mul(self.matrix_blocks);
         // A huge matrix takes larger mappings, so that it and the next two stay within `MAX_MAPS`.
         if self.waiting_bytes >= HUGE_PAGE.max(matrix_bytes / (MAX_MAPS / 4)) {
-            if let Some(pages) = (matrix_bytes >= MIN_PACKED_BYTES).then(|| Pages::new(self.waiting_bytes)).flatten() {
-                self.pack(pages);
+            match (matrix_bytes >= MIN_PACKED_BYTES).then(|| self.pages()).flatten() {
+                Some(pages) => self.pack(pages),
+                None => self.leave_on_heap(self.waiting_bytes),
             }
             self.release();
+        }
+    }
+
+    /// Room for the waiting blocks.
+    fn pages(&self) -> Option<Pages> {
+        let old = self.spare.as_ref().and_then(|spare| spare.take());
+        // Fresh ones are as long as they can be with no further huge page, so that they fit the next blocks too.
+        old.filter(|pages| size_of_val(pages.words()) >= self.waiting_bytes)
+            .or_else(|| Pages::new((self.waiting_bytes / HUGE_PAGE + 1) * HUGE_PAGE - size_of::<u32>()))
+    }
+
+    /// Frees as much of the spare pages, so that keeping them never raises the peak.
+    fn leave_on_heap(&mut self, bytes: usize) {
+        self.heap_bytes += bytes;
+        if self.heap_bytes >= HUGE_PAGE {
+            self.heap_bytes = 0;
+            drop(self.spare.as_ref().and_then(|spare| spare.take()));
         }
     }
 
@@ -48,6 +84,7 @@ impl Packer {
             end += block.words.len();
         }
         let pages = Arc::new(pages);
+        self.spare.iter().for_each(|spare| spare.note(&pages));
         for (_, block) in self.waiting.iter_mut().rev() {
             let words = end - block.words.len()..end;
             end = words.start;

@@ -210,6 +210,27 @@ fn packed_blocks_keep_their_words() {
 }
 
 #[test]
+fn pages_are_used_again_only_when_no_block_holds_them() {
+    let (matrix, spare) = (random_matrix(9, 192, 1, 190), Arc::new(SparePages::default()));
+    let packed = |source: usize| {
+        let mut packer = Packer::new(10_000).reusing(Some(Arc::clone(&spare)));
+        (0..150).for_each(|index| packer.push(index, Block::clone(&matrix.blocks[source])));
+        Vec::from_iter(packer.finish().into_iter().map(|(_, block)| block))
+    };
+    let (first, second) = (packed(0), packed(1));
+    assert!(spare.take().is_none());
+    let place = first[0].words.as_ptr();
+    drop(first);
+    let third = packed(2);
+    assert_eq!(third[0].words.as_ptr(), place);
+    for (blocks, source) in [(&second, 1), (&third, 2)] {
+        assert!(blocks.iter().all(|block| *block.words == *matrix.blocks[source].words));
+    }
+    drop(second);
+    assert!(spare.take().is_some());
+}
+
+#[test]
 fn a_column_at_rest_keeps_its_bits_and_its_rest_in_any_iteration_and_order() {
     let (path, pruning) = (Path::default(), Pruning::new(10_000, 1100, 1400, 90));
     for size in 2..200 {
