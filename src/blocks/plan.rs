@@ -1,6 +1,7 @@
 //! Decides which of a process's workers compute which of its components.
 
 use std::cmp::Reverse;
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -9,6 +10,7 @@ use super::cost::{MIN_SHARED_COST, cost, max_working_bytes};
 use super::histories::{MIN_RECORDED_NODES, Replay};
 use super::work::Work;
 use crate::graph::{Components, NodeId, Share, TotalWeight};
+use crate::kernel::mcl::MAX_SMALL_NODES;
 use crate::locks::lock;
 use crate::runtime::{Context, Epoch};
 
@@ -23,6 +25,9 @@ const BALANCE_MARGIN: u64 = 3;
 
 /// A checkpoint records a process's own components in about this many stages of equal cost.
 const STAGES: u128 = 256;
+
+/// A filler is taken only while its process has this many times the room that all workers' could need.
+const FILLER_MARGIN: u64 = 2;
 
 /// One epoch's work for one process. Every worker of the process is given the same plan.
 #[derive(Debug, Default)]
@@ -42,10 +47,13 @@ pub(crate) struct Plan {
     cancelled: AtomicBool,
 }
 
-/// How many bundles have been taken, and the most memory that the unfinished ones can need.
+/// Which bundles have been taken, and the most memory that the unfinished ones can need.
 #[derive(Debug, Default)]
 struct Admission {
+    /// All before this one.
     taken: usize,
+    /// Those taken out of turn, as fillers. None if the plan has none.
+    fillers: Option<Range<usize>>,
     reserved: u64,
 }
 
@@ -123,6 +131,15 @@ impl Plan {
         Self { total_weight, ..self }
     }
 
+    /// Lets the bundles of small components fill the time that a worker waits for other processes. Those never split
+    /// or spill, so they do not meet a spread flow in any operator's state. A checkpoint's stages allow no such order.
+    pub fn with_fillers(self) -> Self {
+        let is_large = |&component: &usize| self.components.members[component].len() > MAX_SMALL_NODES;
+        let first = self.alone.iter().rposition(|work| work.whole().iter().any(is_large)).map_or(0, |last| last + 1);
+        lock(&self.admission).fillers = self.stages.is_empty().then_some(first..first);
+        self
+    }
+
     /// How many of `threads` workers would get any work.
     pub fn busy_workers(&self, threads: usize) -> usize {
         if self.together.is_empty() { self.alone.len().clamp(1, threads) } else { threads }
@@ -178,16 +195,34 @@ impl Plan {
             return Next::Work(work.clone(), stage(parts_taken), 0);
         }
         let mut admission = lock(&self.admission);
-        let Admission { taken, reserved } = *admission;
+        let Admission { taken, reserved, ref fillers } = *admission;
+        let taken = fillers.as_ref().filter(|fillers| fillers.contains(&taken)).map_or(taken, |fillers| fillers.end);
         let Some(work) = self.alone.get(taken).filter(|_| !self.is_cancelled()) else { return Next::Finished };
-        let bytes = work.whole().iter().map(|&each| max_working_bytes(self.components.members[each].len())).sum();
+        let bytes = self.max_bytes(work);
         if reserved > 0 && reserved + bytes > context.room() {
             return Next::Wait;
         }
-        *admission = Admission { taken: taken + 1, reserved: reserved + bytes };
+        (admission.taken, admission.reserved) = (taken + 1, reserved + bytes);
         context.progress.step(format!("{} bundles of components", self.alone.len()), self.alone.len() as u64);
         context.progress.advance(taken as u64);
         Next::Work(work.clone(), stage(self.together.len() + taken), bytes)
+    }
+
+    /// A filler and the bytes to [`Plan::release`] after it, unless none is left or memory is short.
+    /// There are none once any worker has begun to take bundles in their turn.
+    pub fn next_filler(&self, context: &Context) -> Option<(Work, u64)> {
+        let Admission { taken, fillers, reserved } = &mut *lock(&self.admission);
+        let fillers = fillers.as_mut().filter(|_| *taken == 0)?;
+        let work = self.alone.get(fillers.end)?;
+        let bytes = self.max_bytes(work);
+        (FILLER_MARGIN * context.threads as u64 * bytes <= context.room()).then(|| {
+            (fillers.end, *reserved) = (fillers.end + 1, *reserved + bytes);
+            (work.clone(), bytes)
+        })
+    }
+
+    fn max_bytes(&self, work: &Work) -> u64 {
+        work.whole().iter().map(|&each| max_working_bytes(self.components.members[each].len())).sum()
     }
 
     pub fn release(&self, bytes: u64) {
@@ -212,6 +247,23 @@ mod tests {
         let edges = (1..count * size).filter(|node| node % size != 0).map(|node| (node - 1, node, 1.0));
         let network = Network { edges: Rows::grouped(nodes.len(), edges), nodes, ..Network::default() };
         Plan::new(Arc::new(network).into(), threads)
+    }
+
+    #[test]
+    fn every_bundle_is_taken_once_as_a_filler_or_in_its_turn() {
+        let context = Context::local(1);
+        for (fillers, size) in [(0, 100), (3, 100), (1000, 100), (1, 2000)] {
+            let (plan, mut taken) = (paths(100, size, 1).with_fillers(), Vec::<usize>::new());
+            let early = Vec::from_iter(std::iter::from_fn(|| plan.next_filler(&context)).take(fillers));
+            assert_eq!(early.len(), if size == 100 { fillers.min(plan.alone.len()) } else { 0 });
+            early.iter().for_each(|(work, _)| taken.extend(work.whole()));
+            while let Next::Work(work, ..) = plan.next(0, &context) {
+                taken.extend(work.whole());
+                assert!(plan.next_filler(&context).is_none());
+            }
+            taken.sort_unstable();
+            assert_eq!(taken, Vec::from_iter(0..100));
+        }
     }
 
     #[test]

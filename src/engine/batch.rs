@@ -101,7 +101,7 @@ impl Run<'_> {
     }
 
     fn share(&self, share: Share, known: Vec<Output>, is_last: bool) -> Result<Output> {
-        let plan = match &self.resumed {
+        let mut plan = match &self.resumed {
             Some(resumed) => Plan::resuming(share, self.context.threads, resumed.clone()),
             None => Plan::new(share, self.context.threads),
         };
@@ -110,6 +110,7 @@ impl Run<'_> {
         self.algorithm.expect_memory(sizes, 0, self.context);
         if let Algorithm::Mcl(settings) = self.algorithm {
             check_room(components, settings, self.context)?;
+            plan = plan.with_fillers();
         }
         cluster_plan(plan.with_total(self.total_weight), self.algorithm, (known, is_last), self.context)
     }

@@ -11,7 +11,7 @@ use timely::communication::allocator::{Allocator, AllocatorBuilder, Thread};
 use timely::worker::Worker;
 use timely::{CommunicationConfig, WorkerConfig};
 
-use super::{Context, peers};
+use super::{Context, idleness, peers};
 use crate::error::{Error, Result};
 
 /// How long a parked worker may take to notice that the run has failed.
@@ -138,7 +138,16 @@ pub(crate) fn step_until(worker: &mut Worker, context: &Context, mut done: impl 
 }
 
 fn step(worker: &mut Worker, context: &Context) -> Result<()> {
-    worker.step_or_park(Some(FAILURE_POLL));
+    if idleness::is_watched() {
+        let start = Instant::now();
+        worker.step_or_park(Some(idleness::PATIENCE));
+        // After a step that ran any operator, timely still lists it as active.
+        if start.elapsed() >= idleness::PATIENCE && worker.activations().borrow().empty_for() != Some(Duration::ZERO) {
+            idleness::report();
+        }
+    } else {
+        worker.step_or_park(Some(FAILURE_POLL));
+    }
     if context.has_failed() { Err(stopped()) } else { Ok(()) }
 }
 

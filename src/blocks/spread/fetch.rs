@@ -2,7 +2,7 @@
 //!
 //! An iteration is one *pass* over the process's blocks, or several if their heads would take too much memory. In a
 //! pass each head travels once, and not at all if the pass before had it. A pass has *phases* of equal work, and a
-//! remote block comes while the phase before its first user's is computed.
+//! remote block comes while the phase before its first user's is computed, or earlier.
 
 use std::ops::Range;
 
@@ -21,6 +21,9 @@ use crate::runtime::{Gate, Leaders, Ticket};
 const MIN_PHASE_BYTES: usize = 1 << 20;
 
 const MAX_PHASES: usize = 8;
+
+/// A process answers later rounds early, up to about this size. Otherwise all would wait for the slowest in each phase.
+const MAX_AHEAD_BYTES: u64 = 8 << 20;
 
 /// Heads may take half as much memory as the process's own columns. Budget allowing, they may always take this much.
 const MIN_HEAD_BYTES: usize = 56 << 20;
@@ -143,12 +146,13 @@ impl Pass {
         let (rounds, ranges) = (early_rounds + phases, &flow.worker.layout.ranges);
         let requests = Requests::exchange(wanted, (rounds, self.has_more), ranges, leaders).await?;
 
-        requests.answer(0, &flow.matrix, leaders);
+        let most_ahead = MAX_AHEAD_BYTES.min(leaders.context.room() / 16) as usize;
+        let mut sent = vec![requests.answer(0, &flow.matrix, leaders)];
         for round in 0..rounds {
             leaders.wait_for(gate).await;
             receive_heads(held, leaders).await?;
-            if round + 1 < rounds {
-                requests.answer(round + 1, &flow.matrix, leaders);
+            while sent.len() < rounds && sent[round + 1..].iter().sum::<usize>() <= most_ahead {
+                sent.push(requests.answer(sent.len(), &flow.matrix, leaders));
             }
             let Some(phase) = round.checked_sub(early_rounds) else { continue };
             let is_last = phase + 1 == phases && !requests.has_more;
