@@ -17,6 +17,7 @@ mod buffers;
 mod change;
 mod column_set;
 mod differences;
+mod distances;
 mod findings;
 mod parcels;
 mod phase;

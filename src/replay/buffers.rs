@@ -5,14 +5,13 @@ use std::sync::Mutex;
 use super::Findings;
 use super::column_set::place;
 use crate::history::columns_in;
-use crate::kernel::mcl::{Block, BlockBuilder, Comparer};
+use crate::kernel::mcl::{Block, Comparer};
 use crate::locks::lock;
 
 /// One thread's buffers, and what it has found.
 #[derive(Default)]
 pub(crate) struct Recorder {
     pub findings: Findings,
-    pub(super) builder: BlockBuilder,
     pub(super) comparer: Comparer,
     /// What the changed columns read, before and after.
     pub(super) reads: [Reads; 2],

@@ -14,6 +14,8 @@ impl Replay {
         let (ended, mut queue) = (self.iteration, std::mem::take(&mut self.differences.queue));
         self.findings.unfinished.drain(..).for_each(|columns| queue.push(columns));
         self.differences.forget_passing();
+        self.replayer.distances.forget_passing();
+        let is_provisional = self.is_provisional();
         for News { blocks, distances } in leaders.all_gather(&std::mem::take(&mut self.findings.news)).await? {
             let mut distances = distances.into_iter();
             for [block, columns, lasts] in blocks {
@@ -21,8 +23,9 @@ impl Replay {
                 if block >= self.differences.differing.len() {
                     return Err(Error::Peer("a process sent news of a block that does not exist".into()));
                 }
-                let (distance, least) =
-                    (self.differences.note(news, &mut distances), self.parameters.tolerance * NEGLIGIBLE);
+                self.differences.note(news);
+                let distance = if is_provisional { self.replayer.distances.add(news, &mut distances) } else { 0.0 };
+                let least = self.parameters.tolerance * NEGLIGIBLE;
                 if self.is_own(block) {
                     queue.push((block, columns));
                 }

@@ -3,7 +3,6 @@
 use super::buffers::Read;
 use super::phase::Job;
 use super::{Findings, Recorder, Replay};
-use crate::graph::BLOCK_COLUMNS;
 use crate::history::{ALL_COLUMNS, Fault, Reader, columns_in};
 use crate::kernel::mcl::Block;
 
@@ -39,10 +38,7 @@ impl Recorder {
             return Ok(());
         }
         let old = if due == ALL_COLUMNS { old } else { history.load(&record, ALL_COLUMNS)? };
-        for column in 0..BLOCK_COLUMNS {
-            self.builder.copy(if changed >> column & 1 == 1 { new } else { &old }.column(column));
-        }
-        let merged = Block { moving: moving & changed | old.moving & !changed, ..self.builder.finish() };
+        let merged = Block { moving: moving & changed | old.moving & !changed, ..old.with_columns_of(new, changed) };
         let lasts = iteration == replay.replayer.rules.max_iterations || iteration >= track_end && merged.moving == 0;
 
         let size = replay.phase.sources.size;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::bounds::Bounds;
 use super::buffers::Pool;
+use super::distances::Distances;
 use super::{BYTES_PER_READ_NODE, Outcome, Parameters, Recorder, Since};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Threads};
@@ -32,6 +33,7 @@ pub(crate) struct Replayer {
     pub(super) threads: Threads,
     /// They go with the history's drafts.
     pub(super) bounds: Bounds,
+    pub(super) distances: Distances,
     pub(super) recorders: Pool<Recorder>,
     pub(super) zeros: Pool<Vec<u64>>,
     site: Site,
@@ -45,8 +47,8 @@ impl Replayer {
             remove_files_from(&place.folder, context.processes);
         }
         let site = Site::new(&place.folder, settings, (context.process, context.processes), place.limit);
-        let (threads, (bounds, recorders, zeros)) = (Threads::new(context.threads), Default::default());
-        Self { rules, context: Arc::clone(context), threads, bounds, recorders, zeros, site, history: None }
+        let (threads, (bounds, distances, recorders, zeros)) = (Threads::new(context.threads), Default::default());
+        Self { rules, context: Arc::clone(context), threads, bounds, distances, recorders, zeros, site, history: None }
     }
 
     /// The bytes that a step may take.
@@ -89,6 +91,7 @@ impl Replayer {
                 (blocks / (STRIPES_PER_PROCESS * leaders.processes())).clamp(1, MAX_STRIPE) as u32;
         }
         history.begin(parameters.columns);
+        self.distances.clear(if parameters.tolerance > 0.0 { parameters.columns as usize } else { 0 });
         Ok(Ok(history))
     }
 

@@ -153,7 +153,7 @@ impl Replay {
         // Publishing what was read comes next. It, and the queries that follow, need the room more than the caches do.
         if self.replayer.context.is_nearly_full_with(BYTES_PER_READ_NODE * reading.columns.len() as u64) {
             self.checked(self.history.empty_caches());
-            (self.replayer.recorders, self.replayer.zeros) = Default::default();
+            (self.replayer.distances, self.replayer.recorders, self.replayer.zeros) = Default::default();
             crate::memory::trim();
         }
         if !self.is_provisional() && !self.has_fault() {

@@ -89,7 +89,7 @@ impl Replay {
         let (record, _) = self.history.record(self.edition(), index, self.iteration - 1)?;
         let (block, tolerance) = (self.history.load(&record, columns)?, self.parameters.tolerance);
         let columns = if self.is_provisional() {
-            let errors = self.differences.errors(queued, &block, tolerance);
+            let errors = self.replayer.distances.errors(self.replayer.context.simd, queued, &block, tolerance);
             errors.map_or(0, |errors| self.replayer.bounds.raise((index, self.iteration), &errors, tolerance))
         } else {
             self.differences.due(queued, &block)

@@ -44,7 +44,7 @@ impl Held {
 
     pub fn add(&mut self, index: usize, fresh: Arc<Block>) {
         let block = &mut self.sources.blocks[index];
-        *block = if block.words.is_empty() { fresh } else { Arc::new(block.with_columns_of(&fresh)) };
+        *block = if block.words.is_empty() { fresh } else { Arc::new(block.with_columns_of(&fresh, fresh.present())) };
     }
 
     /// Drops a block that no later pass will ask for.

@@ -1,7 +1,7 @@
 //! Takes a block of columns through one iteration, computing as few of them as it can.
 
 use super::duplicates::Duplicates;
-use super::{Block, BlockBuilder, Column, Expander, Matrix, Pruning};
+use super::{Block, BlockBuilder, Column, Entries, Expander, Matrix, Pruning};
 use crate::graph::BLOCK_COLUMNS;
 
 /// In a matrix of no more nodes than this, looking for duplicates costs more than it saves.
@@ -23,7 +23,7 @@ impl Advancer {
     }
 
     /// A block of `matrix` to a power, with `finish` applied to each column; none if the block is unchanged.
-    /// Columns at rest, those whose bit is not set in `wanted`, and duplicates of earlier ones, are copied.
+    /// Columns at rest and duplicates of earlier ones are copied. Those whose bit is not set in `wanted` may be empty.
     pub fn next_block(
         &mut self,
         expander: &mut Expander,
@@ -36,8 +36,8 @@ impl Advancer {
             ([None; BLOCK_COLUMNS], matrix.size > FEW_NODES && expander.pruning.is_some_and(Pruning::never_empties));
         nodes.clear();
         duplicates.clear();
-        let wanted = all.clone().filter(|node| wanted >> (node - all.start) & 1 == 1);
-        for node in wanted.filter(|&node| power != 2 || matrix.is_unsettled(node)) {
+        let is_wanted = |node: u32| wanted >> (node - all.start) & 1 == 1;
+        for node in all.clone().filter(|&node| is_wanted(node) && (power != 2 || matrix.is_unsettled(node))) {
             match seeks_duplicates.then(|| duplicates.find(node, |node| matrix.column(node))).flatten() {
                 Some(original) => original_of[(node - all.start) as usize] = Some((original - all.start) as u8),
                 None => nodes.push(node),
@@ -51,7 +51,8 @@ impl Advancer {
             for node in all.start + builder.len() as u32..end {
                 match original_of[builder.len()] {
                     Some(original) => builder.repeat(original.into()),
-                    None => builder.copy(matrix.column(node)),
+                    None if is_wanted(node) => builder.copy(matrix.column(node)),
+                    None => builder.copy(Entries::default()),
                 }
             }
         };

@@ -37,15 +37,23 @@ impl Block {
         Self { moving: self.moving, offsets, words: Words::new(words) }
     }
 
-    /// A copy in which each column that `other` has is taken from there.
-    pub fn with_columns_of(&self, other: &Self) -> Self {
-        let (mut words, mut offsets) = (Vec::with_capacity(self.words.len() + other.words.len()), Self::EMPTY.offsets);
+    /// A copy in which the columns whose bits are set in `taken` are those of `other`.
+    pub fn with_columns_of(&self, other: &Self, taken: u64) -> Self {
+        let source = |column: usize| if taken >> column & 1 == 1 { other } else { self };
+        let length = (0..BLOCK_COLUMNS).map(|column| source(column).column_words(column)).sum::<usize>() + PADDING;
+        let (mut words, mut offsets) = (Vec::with_capacity(length), Self::EMPTY.offsets);
         for column in 0..BLOCK_COLUMNS {
-            words.extend_from_slice(if other.column_words(column) > 0 { other } else { self }.column(column).stored());
+            let Self { offsets: ends, words: all, .. } = source(column);
+            words.extend_from_slice(&all[ends[column] as usize..ends[column + 1] as usize]);
             offsets[column + 1] = words.len() as u32;
         }
         words.extend([0; PADDING]);
-        Self { moving: other.moving, offsets, words: Words::new(words) }
+        Self { moving: other.moving & taken | self.moving & !taken, offsets, words: Words::new(words) }
+    }
+
+    /// A bit for each column that has entries.
+    pub fn present(&self) -> u64 {
+        (0..BLOCK_COLUMNS).map(|column| u64::from(self.column_words(column) > 0) << column).sum()
     }
 
     /// Appends the words of a block of heads, and gives its offsets. `own` are this block's or outline's words.

@@ -17,7 +17,7 @@ pub(super) use compact::restore_column;
 pub(crate) use excerpt::{Depth, Summary, WHOLE};
 pub(super) use store::store;
 
-use crate::kernel::simd::{LANES, Simd};
+use crate::kernel::simd::{LANES, Path, Simd, with_simd};
 
 /// This many words follow the last column of a block, so that a long header can be read from any column.
 pub(super) const PADDING: usize = LONG_HEADER - SHORT_HEADER;
@@ -166,6 +166,34 @@ impl<'a> Entries<'a> {
     #[inline(always)]
     pub fn strong_entries(self, least: f32) -> impl ExactSizeIterator<Item = (u32, f32)> + Clone + use<'a> {
         self.iter().take(self.reach(0.5 / least))
+    }
+
+    /// The sum over those entries of each value times its row's factor.
+    #[inline]
+    pub fn strong_product(self, least: f32, factors: &[f32]) -> f32 {
+        fn product<R: Copy + Into<u32>>(rows: &[R], values: &[f32], factors: &[f32]) -> f32 {
+            // Several sums, so that no addition waits for the last.
+            let ((rows, last_rows), (values, last_values)) = (rows.as_chunks::<4>(), values.as_chunks::<4>());
+            let (term, mut sums) = (|(&row, value): (&R, &f32)| factors[row.into() as usize] * value, [0.0; 4]);
+            for (rows, values) in rows.iter().zip(values) {
+                sums.iter_mut().zip(rows.iter().zip(values)).for_each(|(sum, entry)| *sum += term(entry));
+            }
+            sums.into_iter().chain(last_rows.iter().zip(last_values).map(term)).sum()
+        }
+        let count = self.reach(0.5 / least);
+        match self.first_rows(count) {
+            RowSlice::Narrow(rows) => product(rows, &self.values()[..count], factors),
+            RowSlice::Wide(rows) => product(rows, &self.values()[..count], factors),
+        }
+    }
+
+    /// Starts to bring those entries into the cache.
+    #[inline]
+    pub fn prefetch_strong(self, path: Path, least: f32) {
+        with_simd!(path, |simd| {
+            let mut prefetcher = self.prefetcher(simd);
+            (1..self.reach(0.5 / least).div_ceil(LANES)).for_each(|_| prefetcher.advance(simd));
+        });
     }
 
     /// How many entries, from the first, can have a product with `weight` that does not round to zero.
