@@ -61,7 +61,7 @@ impl BlockWriter {
         Self { fullest: 0.8, ..self }
     }
 
-    /// The same, with the pages of earlier matrices. Without a file it cannot tell if there is room for those.
+    /// The same, packing on `spare` pages first. That needs a file, whose scratch folder knows the budget.
     pub fn reusing(self, spare: Option<&Arc<SparePages>>) -> Self {
         Self { packer: self.packer.reusing(spare.filter(|_| self.file.is_some()).cloned()), ..self }
     }

@@ -25,7 +25,7 @@ pub(crate) struct FirstMatrix<'a> {
     pub scratch: Option<&'a Arc<Scratch>>,
     /// Whether its blocks may share huge pages.
     pub packs: bool,
-    /// Where those go once they are free.
+    /// Keeps such pages for the flow's later matrices.
     pub spare_pages: Option<&'a Arc<SparePages>>,
 }
 

@@ -42,7 +42,7 @@ pub(crate) struct Layout {
     pub first_iteration: u32,
     /// Whether the flow goes on until it is at rest; see [`MAX_SMALL_NODES`].
     pub runs_to_rest: bool,
-    /// Shared by the large flows of a component that may split and is all in one process.
+    /// For a large flow that may split and is all in one process.
     pub spare_pages: Option<Arc<SparePages>>,
     /// The pieces of the matrix that is being computed, if the flow may split.
     pieces: Option<Arc<SharedUnionFind>>,
@@ -79,7 +79,12 @@ impl Layout {
     pub fn allow_splitting(&mut self) {
         self.pieces = (self.ranges.columns > MAX_SMALL_NODES).then(|| SharedUnionFind::new(self.ranges.columns).into());
         self.faults.get_or_insert_default();
-        self.spare_pages = self.is_movable().then(|| self.spare_pages.take().unwrap_or_default());
+        self.spare_pages = self.is_movable().then(Arc::default);
+    }
+
+    /// Frees what was kept for a next iteration, when there will be none.
+    pub fn end(&self) {
+        self.spare_pages.iter().for_each(|spare| spare.clear());
     }
 
     /// The layout of some of these nodes, which leave after `iteration`.
@@ -87,7 +92,6 @@ impl Layout {
         let mut part = Self::new(Ranges::whole(nodes.len()), 0);
         (part.ids, part.ranks) = nodes.iter().map(|&node| (self.ids[node as usize], self.ranks[node as usize])).unzip();
         (part.first_iteration, part.runs_to_rest, part.faults) = (iteration, true, self.faults.clone());
-        part.spare_pages.clone_from(&self.spare_pages);
         part.allow_splitting();
         part
     }

@@ -70,7 +70,7 @@ impl Placer {
     /// Whether a component is better spread over all processes than given to one. If so it is counted as spread, so
     /// ask once for each.
     pub fn try_spreading(&mut self, size: ComponentSize) -> bool {
-        // Whole components start together, once the spread ones are finished.
+        // Whole components, but for a few small ones, start together once the spread ones are finished.
         let (work, weight) = (size.load()[0], self.weight(size));
         let holds_up_others = work * self.loads.len() as f64 > 2.0 * self.unspread_work && weight > MAX_WAIT;
         let is_spread = match size.cost() {

@@ -26,8 +26,11 @@ const BALANCE_MARGIN: u64 = 3;
 /// A checkpoint records a process's own components in about this many stages of equal cost.
 const STAGES: u128 = 256;
 
-/// A filler is taken only while its process has this many times the room that all workers' could need.
-const FILLER_MARGIN: u64 = 2;
+/// A costlier component takes tens of milliseconds an iteration, and as a filler would hold up all processes.
+const MAX_FILLER_COST: u64 = 1 << 26;
+
+/// Fillers on all workers may take at most one part in this many of the memory that is left.
+const FILLER_FRACTION: u64 = 4;
 
 /// One epoch's work for one process. Every worker of the process is given the same plan.
 #[derive(Debug, Default)]
@@ -50,9 +53,9 @@ pub(crate) struct Plan {
 /// Which bundles have been taken, and the most memory that the unfinished ones can need.
 #[derive(Debug, Default)]
 struct Admission {
-    /// All before this one.
+    /// The bundles before this one have been taken.
     taken: usize,
-    /// Those taken out of turn, as fillers. None if the plan has none.
+    /// The bundles that were taken out of turn, as fillers. None if that is not allowed.
     fillers: Option<Range<usize>>,
     reserved: u64,
 }
@@ -131,10 +134,13 @@ impl Plan {
         Self { total_weight, ..self }
     }
 
-    /// Lets the bundles of small components fill the time that a worker waits for other processes. Those never split
-    /// or spill, so they do not meet a spread flow in any operator's state. A checkpoint's stages allow no such order.
+    /// Lets the bundles of small components fill the time that a worker waits for other processes. Small flows never
+    /// split or spill, so no operator has state for both. With a checkpoint, whose stages are in order, it does nothing.
     pub fn with_fillers(self) -> Self {
-        let is_large = |&component: &usize| self.components.members[component].len() > MAX_SMALL_NODES;
+        let is_large = |&component: &usize| {
+            let nodes = self.components.members[component].len();
+            nodes > MAX_SMALL_NODES || cost(nodes, self.components.edge_count(component)) > MAX_FILLER_COST
+        };
         let first = self.alone.iter().rposition(|work| work.whole().iter().any(is_large)).map_or(0, |last| last + 1);
         lock(&self.admission).fillers = self.stages.is_empty().then_some(first..first);
         self
@@ -214,8 +220,10 @@ impl Plan {
         let Admission { taken, fillers, reserved } = &mut *lock(&self.admission);
         let fillers = fillers.as_mut().filter(|_| *taken == 0)?;
         let work = self.alone.get(fillers.end)?;
-        let bytes = self.max_bytes(work);
-        (FILLER_MARGIN * context.threads as u64 * bytes <= context.room()).then(|| {
+        let (bytes, scratch) = (self.max_bytes(work), context.scratch.as_ref());
+        let room =
+            scratch.map_or(context.room(), |scratch| if scratch.is_announced() { 0 } else { scratch.room() as u64 });
+        (FILLER_FRACTION * context.threads as u64 * bytes <= room).then(|| {
             (fillers.end, *reserved) = (fillers.end + 1, *reserved + bytes);
             (work.clone(), bytes)
         })
@@ -243,8 +251,13 @@ mod tests {
 
     /// A plan for `count` paths of `size` nodes.
     fn paths(count: u32, size: u32, threads: usize) -> Plan {
-        let nodes = Vec::from_iter(0..count * size);
-        let edges = (1..count * size).filter(|node| node % size != 0).map(|node| (node - 1, node, 1.0));
+        paths_of((0..count).map(|_| size), threads)
+    }
+
+    fn paths_of(sizes: impl Iterator<Item = u32>, threads: usize) -> Plan {
+        let steps = Vec::from_iter(sizes.flat_map(|size| 0..size));
+        let nodes = Vec::from_iter(0..steps.len() as u32);
+        let edges = (1..steps.len() as u32).filter(|&node| steps[node as usize] > 0).map(|node| (node - 1, node, 1.0));
         let network = Network { edges: Rows::grouped(nodes.len(), edges), nodes, ..Network::default() };
         Plan::new(Arc::new(network).into(), threads)
     }
@@ -252,10 +265,11 @@ mod tests {
     #[test]
     fn every_bundle_is_taken_once_as_a_filler_or_in_its_turn() {
         let context = Context::local(1);
-        for (fillers, size) in [(0, 100), (3, 100), (1000, 100), (1, 2000)] {
-            let (plan, mut taken) = (paths(100, size, 1).with_fillers(), Vec::<usize>::new());
+        for (fillers, large) in [(0, 0), (3, 0), (1000, 0), (0, 10), (2, 10), (1000, 10), (1, 100)] {
+            let plan = paths_of((0..100).map(|each| if each < large { 2100 } else { 100 }), 1).with_fillers();
+            let mut taken = Vec::<usize>::new();
             let early = Vec::from_iter(std::iter::from_fn(|| plan.next_filler(&context)).take(fillers));
-            assert_eq!(early.len(), if size == 100 { fillers.min(plan.alone.len()) } else { 0 });
+            assert_eq!(early.len(), fillers.min(plan.alone.len() - large));
             early.iter().for_each(|(work, _)| taken.extend(work.whole()));
             while let Next::Work(work, ..) = plan.next(0, &context) {
                 taken.extend(work.whole());

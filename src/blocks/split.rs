@@ -84,6 +84,7 @@ impl Split {
         };
         let (mut rest_matrix, mut stored) = (Matrix::empty(rest.len()), StoredBlocks::default());
         copy_rest(flow, &rest, &positions, &threads, scratch)?.put_into(&mut rest_matrix, &mut stored);
+        layout.end();
         let rest_layout = Arc::new(layout.of_part(&rest, flow.iteration));
         let (layout, matrix, next_lot) = (Arc::clone(layout), matrix.clone(), AtomicUsize::new(0));
         let bundles = Arc::new(Bundles { layout, iteration: flow.iteration, matrix, nodes, positions, lots, next_lot });

@@ -1,8 +1,8 @@
 //! Groups edges by the node that they leave, on all threads, in memory or through scratch files.
 //!
 //! One pass sorts the arcs into buckets of neighbouring nodes. Each bucket is then small enough to be made into
-//! rows by one thread. If the edges are in memory, a bucket reads its own nodes' from there, and holds only the arcs that
-//! come back from other buckets. In a good order those are few.
+//! rows by one thread. If the edges are in memory, a bucket reads its own nodes' from there, and holds only the arcs
+//! that come back from other buckets. In a good order those are few.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -30,11 +30,11 @@ pub(crate) struct Arcs<'a> {
     buckets: Vec<Mutex<Vec<Chunk<Edge>>>>,
     are_stored: bool,
     /// None if the buckets hold every arc.
-    listed: Option<Listed<'a>>,
+    own_edges: Option<OwnEdges<'a>>,
 }
 
 /// The edges that are read again for each bucket.
-struct Listed<'a> {
+struct OwnEdges<'a> {
     edges: &'a dyn EdgesByNode,
     positions: &'a [u32],
     /// The node at each position.
@@ -51,11 +51,13 @@ impl<'a> Arcs<'a> {
         scratch: Option<&Arc<Scratch>>,
     ) -> Result<Self> {
         let room = scratch.map_or(usize::MAX, |scratch| scratch.measure_room());
-        // Half of a node's edges are taken to be listed under it. That may be far off, so all arcs must fit.
-        let guess = |edges: &dyn EdgesByNode| by_block((0..).map(|node| 2 * edges.count(node)), positions);
+        // A node's degree is taken to be twice its listed edges. Buckets may then be uneven, so all arcs must fit.
+        let guess = |edges: &dyn EdgesByNode| {
+            by_block((0..positions.len() as u32).map(|node| 2 * edges.count(node)), positions)
+        };
         let guessed = edges.by_node().filter(|_| !directed).map(|edges| (edges, guess(edges)));
-        let (listed, block_arcs) = match guessed.filter(|(_, arcs)| arcs.iter().sum::<usize>() * ARC_BYTES <= room) {
-            Some((edges, block_arcs)) => (Some(Listed::new(edges, positions)), block_arcs),
+        let (own_edges, block_arcs) = match guessed.filter(|(_, arcs)| arcs.iter().sum::<usize>() * ARC_BYTES <= room) {
+            Some((edges, block_arcs)) => (Some(OwnEdges::new(edges, positions)), block_arcs),
             None => (None, count_by_block(edges, directed, positions, threads)?),
         };
         let total: usize = block_arcs.iter().sum();
@@ -73,10 +75,10 @@ impl<'a> Arcs<'a> {
                     let (a, b) = ends(edge);
                     let (a, b) = (positions[a as usize], positions[b as usize]);
                     let (own, other) = (bucket_of[a as usize / BLOCK_COLUMNS], bucket_of[b as usize / BLOCK_COLUMNS]);
-                    if listed.is_none() {
+                    if own_edges.is_none() {
                         writer.push(own, &[pack(a, b, weight(edge))])?;
                     }
-                    if !directed && (listed.is_none() || other != own) {
+                    if !directed && (own_edges.is_none() || other != own) {
                         writer.push(other, &[pack(b, a, weight(edge))])?;
                     }
                 }
@@ -88,7 +90,7 @@ impl<'a> Arcs<'a> {
             rows: blocks.into_iter().map(rows).collect(),
             buckets: buckets.finish().into_iter().map(Mutex::new).collect(),
             are_stored,
-            listed,
+            own_edges,
         })
     }
 
@@ -112,15 +114,15 @@ impl<'a> Arcs<'a> {
         };
         let (chunks, own) = (chunks.into_iter().map(in_memory).collect::<Result<Vec<_>>>()?, &self.rows[bucket]);
         let (first, count) = (own.start as u32, own.len());
-        let edges = self.listed.as_ref().map(|listed| listed.edges_at(own.clone())).unwrap_or_default();
-        let forth = chunks.iter().flatten().chain(&edges).map(|arc| (ends(arc).0 - first, ends(arc).1, weight(arc)));
-        let back = edges.iter().map(|edge| (ends(edge).1.wrapping_sub(first), ends(edge).0, weight(edge)));
-        rows.regroup(count, forth.chain(back.filter(|&(row, ..)| (row as usize) < count)));
+        let edges = self.own_edges.as_ref().map(|edges| edges.at(own.clone())).unwrap_or_default();
+        let leaving = chunks.iter().flatten().chain(&edges).map(|arc| (ends(arc).0 - first, ends(arc).1, weight(arc)));
+        let returning = edges.iter().map(|edge| (ends(edge).1.wrapping_sub(first), ends(edge).0, weight(edge)));
+        rows.regroup(count, leaving.chain(returning.filter(|&(row, ..)| (row as usize) < count)));
         Ok(own.start)
     }
 }
 
-impl<'a> Listed<'a> {
+impl<'a> OwnEdges<'a> {
     fn new(edges: &'a dyn EdgesByNode, positions: &'a [u32]) -> Self {
         let mut order = vec![0; positions.len()];
         positions.iter().zip(0..).for_each(|(&position, node)| order[position as usize] = node);
@@ -128,8 +130,8 @@ impl<'a> Listed<'a> {
     }
 
     /// The edges that are listed under the nodes at some positions, between positions.
-    fn edges_at(&self, own: Range<usize>) -> Vec<Edge> {
-        let (mut edges, position) = (self.edges.of(&self.order[own]), |node: u32| self.positions[node as usize]);
+    fn at(&self, own: Range<usize>) -> Vec<Edge> {
+        let (mut edges, position) = (self.edges.edges_of(&self.order[own]), |node: u32| self.positions[node as usize]);
         edges.iter_mut().for_each(|edge| *edge = pack(position(ends(edge).0), position(ends(edge).1), weight(edge)));
         edges
     }
@@ -179,7 +181,7 @@ mod tests {
             for scratch in [None, Some(Arc::new(Scratch::with_room(64)))] {
                 let source = components.edge_source(0);
                 let arcs = Arcs::group(&*source, false, &positions, &threads, scratch.as_ref()).unwrap();
-                assert_eq!((arcs.listed.is_some(), arcs.bucket_count() > 1), (scratch.is_none(), size > 3));
+                assert_eq!((arcs.own_edges.is_some(), arcs.bucket_count() > 1), (scratch.is_none(), size > 3));
                 let (mut rows, mut found) = (Rows::default(), Vec::new());
                 for bucket in 0..arcs.bucket_count() {
                     let first = arcs.take(bucket, &mut rows).unwrap() as u32;

@@ -148,7 +148,7 @@ impl EdgesByNode for ComponentEdges<'_> {
         self.components.network.edges.targets(self.members[node as usize] as usize).len()
     }
 
-    fn of(&self, nodes: &[u32]) -> Vec<Edge> {
+    fn edges_of(&self, nodes: &[u32]) -> Vec<Edge> {
         let Components { network, positions, .. } = self.components;
         // The rows lie far apart. Finding all before reading any lets the misses overlap.
         let rows = Vec::from_iter(nodes.iter().map(|&node| network.edges.row(self.members[node as usize] as usize)));

@@ -37,8 +37,7 @@ pub(crate) trait EdgeSource: Sync {
 pub(crate) trait EdgesByNode: Sync {
     fn count(&self, node: u32) -> usize;
 
-    /// The edges of some nodes.
-    fn of(&self, nodes: &[u32]) -> Vec<Edge>;
+    fn edges_of(&self, nodes: &[u32]) -> Vec<Edge>;
 }
 
 /// Gives `take` every part, in any order and on all threads.

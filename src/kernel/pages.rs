@@ -42,7 +42,11 @@ impl Pages {
         let first = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
         // Without huge pages the memory is only slower.
         #[cfg(target_os = "linux")]
-        let _ = map.advise_range(memmap2::Advice::HugePage, first, bytes / HUGE_PAGE * HUGE_PAGE);
+        {
+            // Some systems give them unasked, and a few bytes after the last whole one would then take another.
+            let _ = map.advise(memmap2::Advice::NoHugePage);
+            let _ = map.advise_range(memmap2::Advice::HugePage, first, bytes / HUGE_PAGE * HUGE_PAGE);
+        }
         Some(Self { map, bytes: first..first + bytes })
     }
 

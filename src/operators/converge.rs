@@ -20,6 +20,7 @@ pub(crate) fn until_converged<'scope>(
         if goes_on && flow.iteration < max_iterations {
             return Ok(flow);
         }
+        flow.worker.layout.end();
         let is_counted = !converged && flow.worker.team.leads() && flow.worker.layout.is_first_unconverged();
         flow.counters.unconverged = is_counted.into();
         Err(flow)

@@ -46,7 +46,7 @@ pub(crate) fn partition<'scope>(
                 Next::Finished => drop(waiting.pop_front()),
             }
         }
-        let is_idle = watch.take().is_some_and(|watch: IdleWatch| watch.has_seen_idleness());
+        let is_idle = watch.take().is_some_and(|watch: IdleWatch| watch.has_seen_idle());
         let Some(cursor) = waiting.front_mut().filter(|cursor| cursor.takes_fillers && filler_gate.is_open()) else {
             return;
         };

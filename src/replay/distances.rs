@@ -16,13 +16,14 @@ pub(super) struct Distances {
     all: Vec<f32>,
     lasting: Vec<f32>,
     /// The columns that have moved for one iteration, and those that have for good.
-    moved: [Vec<u32>; 2],
+    moved_once: Vec<u32>,
+    moved_for_good: Vec<u32>,
 }
 
 impl Distances {
     /// Sets all to zero, for a matrix of this many columns.
     pub fn clear(&mut self, columns: usize) {
-        for node in self.moved.iter_mut().flat_map(|moved| moved.drain(..)) {
+        for node in self.moved_once.drain(..).chain(self.moved_for_good.drain(..)) {
             (self.all[node as usize], self.lasting[node as usize]) = (0.0, 0.0);
         }
         let columns = columns.next_multiple_of(BLOCK_COLUMNS);
@@ -33,16 +34,18 @@ impl Distances {
     }
 
     pub fn forget_passing(&mut self) {
-        self.moved[0].drain(..).for_each(|node| self.all[node as usize] = self.lasting[node as usize]);
+        self.moved_once.drain(..).for_each(|node| self.all[node as usize] = self.lasting[node as usize]);
     }
 
     /// Takes a distance for each of some columns of a block, and gives their sum.
     pub fn add(&mut self, (block, columns, lasts): (usize, u64, bool), given: &mut impl Iterator<Item = f32>) -> f32 {
         let add = |(node, distance): (u32, f32)| {
-            self.moved[usize::from(lasts)].push(node);
             self.all[node as usize] += distance;
             if lasts {
                 self.lasting[node as usize] += distance;
+                self.moved_for_good.push(node);
+            } else {
+                self.moved_once.push(node);
             }
             distance
         };

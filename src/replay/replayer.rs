@@ -31,9 +31,9 @@ pub(crate) struct Replayer {
     pub(super) context: Arc<Context>,
     /// For the leader's reading and writing, while the other workers wait.
     pub(super) threads: Threads,
+    pub(super) distances: Distances,
     /// They go with the history's drafts.
     pub(super) bounds: Bounds,
-    pub(super) distances: Distances,
     pub(super) recorders: Pool<Recorder>,
     pub(super) zeros: Pool<Vec<u64>>,
     site: Site,

@@ -41,8 +41,8 @@ pub(crate) type Released<S, M> = (S, Vec<(usize, M)>);
 /// Gives back each arrival's state once every member of its team has arrived.
 ///
 /// # Panics
-/// If a worker arrives with a team of several while it still waits for another. `partition` admits one part at a
-/// time, and in the same order on every worker, so that this cannot happen.
+/// If a worker arrives with a team of several while it still waits for another. `partition` admits one team's part
+/// at a time, and in the same order on every worker, so that this cannot happen.
 pub(crate) fn barrier<'scope, T: Timestamp, S: 'static, M: Wire + Send + 'static>(
     arrivals: Stream<'scope, T, Arrival<S, M>>,
 ) -> Stream<'scope, T, Released<S, M>> {

@@ -140,9 +140,10 @@ pub(crate) fn step_until(worker: &mut Worker, context: &Context, mut done: impl 
 fn step(worker: &mut Worker, context: &Context) -> Result<()> {
     if idleness::is_watched() {
         let start = Instant::now();
-        worker.step_or_park(Some(idleness::PATIENCE));
+        worker.step_or_park(Some(idleness::IDLE_AFTER));
         // After a step that ran any operator, timely still lists it as active.
-        if start.elapsed() >= idleness::PATIENCE && worker.activations().borrow().empty_for() != Some(Duration::ZERO) {
+        if start.elapsed() >= idleness::IDLE_AFTER && worker.activations().borrow().empty_for() != Some(Duration::ZERO)
+        {
             idleness::report();
         }
     } else {

@@ -22,7 +22,7 @@ const MIN_PHASE_BYTES: usize = 1 << 20;
 
 const MAX_PHASES: usize = 8;
 
-/// A process answers later rounds early, up to about this size. Otherwise all would wait for the slowest in each phase.
+/// A process answers later rounds early, up to this size. Otherwise all would wait for the slowest in each phase.
 const MAX_AHEAD_BYTES: u64 = 8 << 20;
 
 /// Heads may take half as much memory as the process's own columns. Budget allowing, they may always take this much.
@@ -147,12 +147,15 @@ impl Pass {
         let requests = Requests::exchange(wanted, (rounds, self.has_more), ranges, leaders).await?;
 
         let most_ahead = MAX_AHEAD_BYTES.min(leaders.context.room() / 16) as usize;
-        let mut sent = vec![requests.answer(0, &flow.matrix, leaders)];
+        let (sizes, mut answered) = (requests.sizes(&flow.matrix), 1);
+        requests.answer(0, &flow.matrix, leaders);
         for round in 0..rounds {
             leaders.wait_for(gate).await;
             receive_heads(held, leaders).await?;
-            while sent.len() < rounds && sent[round + 1..].iter().sum::<usize>() <= most_ahead {
-                sent.push(requests.answer(sent.len(), &flow.matrix, leaders));
+            // The next round goes in any case.
+            while answered < rounds && sizes[..=answered].iter().skip(round + 2).sum::<usize>() <= most_ahead {
+                requests.answer(answered, &flow.matrix, leaders);
+                answered += 1;
             }
             let Some(phase) = round.checked_sub(early_rounds) else { continue };
             let is_last = phase + 1 == phases && !requests.has_more;

@@ -62,9 +62,18 @@ impl Requests {
         Ok(all)
     }
 
-    /// Sends one round's heads from this process's blocks of `matrix`, and gives their size.
-    pub fn answer(&self, round: usize, matrix: &Matrix, leaders: &Leaders) -> usize {
-        let (mut wanted, mut all_bytes) = (self.rounds[round].iter().peekable(), 0);
+    /// At least the size of each round's heads.
+    pub fn sizes(&self, matrix: &Matrix) -> Vec<usize> {
+        let bytes = |(_, block, depths): &(usize, usize, Depths)| {
+            let wanted = (0..BLOCK_COLUMNS).filter(|&column| depths[column] > 0);
+            wanted.map(|column| matrix.blocks[*block].column_bytes(column)).sum::<usize>()
+        };
+        self.rounds.iter().map(|round| round.iter().map(bytes).sum()).collect()
+    }
+
+    /// Sends one round's heads from this process's blocks of `matrix`.
+    pub fn answer(&self, round: usize, matrix: &Matrix, leaders: &Leaders) {
+        let mut wanted = self.rounds[round].iter().peekable();
         leaders.send(std::iter::from_fn(|| {
             let (&&(asker, ..), mut reply, mut bytes) = (wanted.peek()?, Vec::new(), 0);
             while let Some((_, block, depths)) = wanted.next_if(|next| next.0 == asker && bytes < CHUNK_BYTES / 2) {
@@ -72,10 +81,8 @@ impl Requests {
                 bytes += heads.bytes();
                 reply.push((*block as u64, Arc::new(heads)));
             }
-            all_bytes += bytes;
             Some((asker, Reply(reply)))
         }));
-        all_bytes
     }
 
     /// As [`Self::answer`], for blocks that `reader` reads, each once.

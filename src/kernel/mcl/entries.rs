@@ -168,7 +168,7 @@ impl<'a> Entries<'a> {
         self.iter().take(self.reach(0.5 / least))
     }
 
-    /// The sum over those entries of each value times its row's factor.
+    /// The sum over the [`Self::strong_entries`] of each value times its row's factor.
     #[inline]
     pub fn strong_product(self, least: f32, factors: &[f32]) -> f32 {
         fn product<R: Copy + Into<u32>>(rows: &[R], values: &[f32], factors: &[f32]) -> f32 {
@@ -178,7 +178,7 @@ impl<'a> Entries<'a> {
             for (rows, values) in rows.iter().zip(values) {
                 sums.iter_mut().zip(rows.iter().zip(values)).for_each(|(sum, entry)| *sum += term(entry));
             }
-            sums.into_iter().chain(last_rows.iter().zip(last_values).map(term)).sum()
+            (sums[0] + sums[1]) + (sums[2] + sums[3]) + last_rows.iter().zip(last_values).map(term).sum::<f32>()
         }
         let count = self.reach(0.5 / least);
         match self.first_rows(count) {
@@ -187,7 +187,7 @@ impl<'a> Entries<'a> {
         }
     }
 
-    /// Starts to bring those entries into the cache.
+    /// Starts to bring the [`Self::strong_entries`] into the cache.
     #[inline]
     pub fn prefetch_strong(self, path: Path, least: f32) {
         with_simd!(path, |simd| {

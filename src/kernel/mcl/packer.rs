@@ -63,12 +63,12 @@ impl Packer {
     /// Room for the waiting blocks.
     fn pages(&self) -> Option<Pages> {
         let old = self.spare.as_ref().and_then(|spare| spare.take());
-        // Fresh ones are as long as they can be with no further huge page, so that they fit the next blocks too.
+        // Fresh pages get the longest tail short of another huge page, so that they will fit other blocks later.
         old.filter(|pages| size_of_val(pages.words()) >= self.waiting_bytes)
             .or_else(|| Pages::new((self.waiting_bytes / HUGE_PAGE + 1) * HUGE_PAGE - size_of::<u32>()))
     }
 
-    /// Frees as much of the spare pages, so that keeping them never raises the peak.
+    /// Blocks on the heap take fresh memory, so about as much of the spare pages is freed.
     fn leave_on_heap(&mut self, bytes: usize) {
         self.heap_bytes += bytes;
         if self.heap_bytes >= HUGE_PAGE {
@@ -100,6 +100,8 @@ impl Packer {
     /// The blocks, each with its index.
     pub fn finish(mut self) -> Vec<(u64, Arc<Block>)> {
         self.release();
+        // What this matrix has not needed, the next is unlikely to.
+        self.spare.inspect(|spare| spare.free_spare());
         self.done
     }
 }

@@ -1,4 +1,6 @@
 //! Lets a flow's next matrix take the pages of the one before last, since the system must clear fresh ones.
+//!
+//! The trap: a flow's layout may outlive it, so this must be cleared when the flow ends or splits.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
@@ -6,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use crate::kernel::pages::Pages;
 use crate::locks::lock;
 
-/// The pages that a component's blocks have been packed on, oldest first. Those that no block holds are spare.
+/// The pages that a flow's blocks have been packed on, oldest first. Those that no block holds are spare.
 #[derive(Debug, Default)]
 pub(crate) struct SparePages(Mutex<VecDeque<Arc<Pages>>>);
 
@@ -22,8 +24,12 @@ impl SparePages {
         all.remove(spare).and_then(Arc::into_inner)
     }
 
+    pub(super) fn free_spare(&self) {
+        lock(&self.0).retain(|pages| Arc::strong_count(pages) > 1);
+    }
+
     /// Frees the spare pages, and leaves the others to go with their blocks.
-    pub(super) fn clear(&self) {
+    pub fn clear(&self) {
         lock(&self.0).clear();
     }
 }
