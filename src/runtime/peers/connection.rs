@@ -15,7 +15,10 @@ pub(super) struct Connection {
 impl Connection {
     /// It is not encrypted until it is given a cipher.
     pub fn new(socket: Arc<TcpStream>) -> Self {
-        Self { writer: Writer { socket: Arc::clone(&socket), cipher: None }, reader: Reader { socket, cipher: None } }
+        Self {
+            writer: Writer { socket: Arc::clone(&socket), cipher: None, unsent: Vec::new() },
+            reader: Reader { socket, cipher: None },
+        }
     }
 
     pub fn encrypt(&mut self, (encryptor, decryptor): (Encryptor, Decryptor)) {
@@ -27,6 +30,7 @@ impl Connection {
 pub(super) struct Writer {
     pub socket: Arc<TcpStream>,
     cipher: Option<Encryptor>,
+    unsent: Vec<u8>,
 }
 
 impl Writer {
@@ -36,6 +40,24 @@ impl Writer {
             Some(cipher) => cipher.write_all(bytes, &*self.socket),
             None => (&*self.socket).write_all(bytes).map(|()| bytes.len()),
         }
+    }
+
+    /// For a socket with a time-out. What is not written goes first the next time, since a gap would look like
+    /// tampering. It must not be followed by [`Self::write_all`] unless it succeeds.
+    pub fn write_or_keep(&mut self, bytes: &[u8]) -> io::Result<()> {
+        match &mut self.cipher {
+            Some(cipher) => cipher.write_all(bytes, &mut self.unsent).map(drop)?,
+            None => self.unsent.extend(bytes),
+        }
+        while !self.unsent.is_empty() {
+            match (&*self.socket).write(&self.unsent) {
+                Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+                Ok(length) => drop(self.unsent.drain(..length)),
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
     }
 }
 

@@ -13,7 +13,7 @@ const MAX_FRAME_BYTES: usize = 1 << 18;
 
 pub(super) fn send(writer: &mut Writer, message: &impl Serialize) -> io::Result<()> {
     let body = serde_json::to_vec(message)?;
-    writer.write_all(&[&(body.len() as u32).to_be_bytes()[..], &body].concat()).map(drop)
+    writer.write_or_keep(&[&(body.len() as u32).to_be_bytes()[..], &body].concat())
 }
 
 /// Reads frames, and never a byte beyond one. After a time-out it carries on where it was.

@@ -45,7 +45,7 @@ pub(super) struct Link {
 }
 
 impl Link {
-    /// A signal that cannot be sent needs no report: the watcher will find the connection broken.
+    /// A signal that cannot be sent needs no report: it goes with the next, or the watcher finds the connection broken.
     pub fn signal(&self, signal: &Signal) {
         let _ = send(&mut lock(&self.control), signal);
     }

@@ -4,6 +4,7 @@ use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use timely::worker::Worker;
 
@@ -96,6 +97,34 @@ fn a_panic_in_one_worker_stops_every_process_with_its_message() {
         let message = run.unwrap_err().to_string();
         assert!(message.contains("a planted fault") && !message.contains('\n'), "{message}");
         assert_eq!(message.starts_with("process 1 (127.0.0.1:"), process != 1, "{message}");
+    }
+}
+
+#[test]
+fn frames_that_time_out_while_a_peer_is_frozen_arrive_when_it_goes_on() {
+    for encrypts in [false, true] {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let sockets = [TcpStream::connect(listener.local_addr().unwrap()).unwrap(), listener.accept().unwrap().0];
+        let [mut sender, mut receiver] = sockets.map(|socket| connection::Connection::new(socket.into()));
+        if encrypts {
+            let [mut first, mut second] = [true, false].map(|calls| cipher::Agreement::new(&[1; 32], calls).unwrap());
+            second.read(&first.write().unwrap()).unwrap();
+            first.read(&second.write().unwrap()).unwrap();
+            sender.encrypt(first.finish().unwrap());
+            receiver.encrypt(second.finish().unwrap());
+        }
+        rustix::net::sockopt::set_socket_send_buffer_size(&sender.writer.socket, 1 << 14).unwrap();
+        sender.writer.socket.set_write_timeout(Some(Duration::from_millis(1))).unwrap();
+        let text = |number: usize| format!("{number:10000}");
+        let last = (0..).filter(|&number| frame::send(&mut sender.writer, &text(number)).is_err()).nth(2).unwrap() + 1;
+
+        sender.writer.socket.set_write_timeout(None).unwrap();
+        let sending = std::thread::spawn(move || frame::send(&mut sender.writer, &text(last)));
+        let (mut inbox, deadline) = (frame::Inbox::default(), Instant::now() + Duration::from_secs(600));
+        (0..=last).for_each(|number| {
+            assert!(inbox.receive::<String>(&mut receiver.reader, deadline).unwrap() == text(number))
+        });
+        sending.join().unwrap().unwrap();
     }
 }
 

@@ -97,7 +97,7 @@ fn body_length(header: &[u8; HEADER_BYTES], workers: Range<u64>) -> io::Result<u
     if length > MAX_MESSAGE_BYTES {
         return Err(io::Error::other(format!("it sent a message of {length} bytes; the limit is {MAX_MESSAGE_BYTES}")));
     }
-    if length > 0 && (first < workers.start || end > workers.end) {
+    if length > 0 && (first < workers.start || first >= end || end > workers.end) {
         return Err(io::Error::other("it sent a message for another process"));
     }
     Ok(length as usize)
@@ -151,6 +151,6 @@ mod tests {
             body_length(&bytes, 2..4).ok()
         };
         assert_eq!([check(2, 4, 800), check(0, 0, 0)], [Some(800), Some(0)]);
-        assert_eq!([check(2, 3, (1 << 30) + 1), check(1, 3, 8), check(3, 5, 8)], [None; 3]);
+        assert_eq!([check(2, 3, (1 << 30) + 1), check(1, 3, 8), check(3, 5, 8), check(3, 3, 8)], [None; 4]);
     }
 }
