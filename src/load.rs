@@ -8,6 +8,7 @@
 
 mod checksum;
 mod components;
+mod degrees;
 mod directory;
 mod extras;
 mod files;
@@ -16,9 +17,12 @@ mod locality;
 mod merge;
 mod modularity;
 mod neighbours;
+mod parcel;
 mod place;
 mod ranks;
 mod read;
+#[cfg(test)]
+mod refusal_tests;
 mod representatives;
 mod results;
 #[cfg(any(test, feature = "python"))]

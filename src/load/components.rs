@@ -4,7 +4,7 @@
 //! linked to as its parent, and the links that are left are moved to the new roots. Two rounds at least halve the
 //! roots that have links, however many processes there are, and links never multiply.
 
-use super::directory::{Homes, look_up, renumber};
+use super::directory::{Homes, expect_fit, look_up, renumber};
 use crate::error::Result;
 use crate::graph::{Network, NodeId, RowParts, SharedUnionFind, Threads};
 use crate::runtime::Communicator;
@@ -32,10 +32,11 @@ pub(super) fn least_connected(comm: &mut Communicator<'_>, homes: &Homes, mut li
         links.dedup();
         let cuts = homes.cuts(&links, |link| link[0]);
         let messages = cuts.windows(2).map(|ends| links[ends[0]..ends[1]].to_vec()).collect();
-        let (arrived, any) = comm.all_to_all_flagged(messages, !links.is_empty(), || ())?;
+        let (arrived, any): (Vec<Vec<Link>>, _) = comm.all_to_all_flagged(messages, !links.is_empty(), || ())?;
         if !any {
             return Ok(parents);
         }
+        expect_fit(arrived.iter().flatten().all(|[root, lesser]| homes.own.contains(root) && lesser < root), "links")?;
         for &[root, lesser] in arrived.iter().flatten() {
             parents[(root - first) as usize] = lesser.min(parents[(root - first) as usize]);
         }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use abomonation::Abomonation;
 use bytemuck::Pod;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::graph::{Lists, Network, NodeId};
 use crate::runtime::Communicator;
 use crate::runtime::wire::Wire;
@@ -50,9 +50,10 @@ pub(super) struct NodeDirectory {
 impl NodeDirectory {
     pub fn new(comm: &mut Communicator<'_>, homes: &Homes, nodes: &[NodeId]) -> Result<Self> {
         let cuts = homes.cuts(nodes, |&node| node);
-        let wanted = comm.all_to_all_with(|home| {
+        let wanted: Vec<Vec<u32>> = comm.all_to_all_with(|home| {
             nodes[cuts[home]..cuts[home + 1]].iter().map(|node| node - homes.starts[home]).collect()
         })?;
+        expect_fit(wanted.iter().flatten().all(|&own| (own as usize) < homes.own.len()), "nodes")?;
         Ok(Self { cuts, wanted })
     }
 
@@ -79,7 +80,9 @@ impl NodeDirectory {
         comm: &mut Communicator<'_>,
         value: impl Fn(usize) -> T,
     ) -> Result<Vec<T>> {
-        Ok(self.ask(comm, |wanted| Vec::from_iter(wanted.iter().map(|&own| value(own as usize))))?.concat())
+        let answers = self.ask(comm, |wanted| Vec::from_iter(wanted.iter().map(|&own| value(own as usize))))?;
+        expect_fit(answers.iter().map(Vec::len).eq(self.cuts.windows(2).map(|ends| ends[1] - ends[0])), "values")?;
+        Ok(answers.concat())
     }
 
     /// For each listed node, its list among the `lists` of its home.
@@ -97,11 +100,17 @@ impl NodeDirectory {
     ) -> Result<()> {
         let messages =
             comm.all_to_all_with(|home| Vec::from_iter((self.cuts[home]..self.cuts[home + 1]).map(&value)))?;
+        expect_fit(messages.iter().map(Vec::len).eq(self.wanted.iter().map(Vec::len)), "values")?;
         for (wanted, values) in self.wanted.iter().zip(messages) {
             wanted.iter().zip(values).for_each(|(&own, value)| take(own as usize, value));
         }
         Ok(())
     }
+}
+
+/// Refuses what another process has sent, unless it `fits`.
+pub(super) fn expect_fit(fits: bool, what: &str) -> Result<()> {
+    if fits { Ok(()) } else { Err(Error::Peer(format!("a process sent {what} that do not fit the graph"))) }
 }
 
 /// For each of `nodes`, in any order, the `value` that its home gives it.

@@ -45,7 +45,8 @@ pub(super) fn rank_groups(
         true => group_edges((network, groups), 1, limit, threads)?,
         false => group_edges((network, groups), MAX_STRIDE, limit, threads)?,
     };
-    if comm.all_gather(u64::from(own.is_some()))?.contains(&0) {
+    let count = own.as_ref().map_or(u64::MAX, |edges| edges.len() as u64);
+    if !can_order(&comm.all_gather((count, limit as u64))?) {
         return Ok(None);
     }
     let mut messages: Vec<Vec<[u32; 2]>> = comm.empty_messages();
@@ -60,7 +61,13 @@ pub(super) fn rank_groups(
     Ok(Some(ranks))
 }
 
-/// None if there are more than `limit`.
+/// Whether process 0 has room for all the edges, given each process's count of them and its limit.
+fn can_order(processes: &[(u64, u64)]) -> bool {
+    let all = processes.iter().fold(0, |sum: u64, &(count, _)| sum.saturating_add(count));
+    all <= processes[0].1.saturating_mul(processes.len() as u64)
+}
+
+/// Sorted, and each pair once. None if there are more than `limit`.
 fn group_edges(
     (network, groups): (&Network, &[NodeId]),
     max_stride: usize,
@@ -85,16 +92,61 @@ fn group_edges(
         lock(&all).extend(counts.into_iter().map(|(pair, count)| [(pair >> 32) as u32, pair as u32, count]));
         Ok(())
     })?;
-    Ok((found.into_inner() <= limit).then(|| std::mem::take(&mut *lock(&all))))
+    if found.into_inner() > limit {
+        return Ok(None);
+    }
+    let mut edges = std::mem::take(&mut *lock(&all));
+    threads.sort_by_key(&mut edges, pair_of);
+    add_up(&mut edges);
+    Ok(Some(edges))
+}
+
+fn pair_of(&[a, b, _]: &GroupEdge) -> u64 {
+    u64::from(a) << 32 | u64::from(b)
+}
+
+/// Joins the counts of each pair among sorted `edges`.
+fn add_up(edges: &mut Vec<GroupEdge>) {
+    edges.dedup_by(|later, earlier| {
+        let is_repeat = pair_of(later) == pair_of(earlier);
+        earlier[2] = earlier[2].saturating_add(if is_repeat { later[2] } else { 0 });
+        is_repeat
+    });
 }
 
 fn order(mut edges: Vec<GroupEdge>) -> Vec<NodeId> {
-    // A hash table's order would make every run's different.
-    edges.sort_unstable();
+    // Each process has sorted its own, and a stable sort only merges such runs.
+    edges.sort_by_key(pair_of);
+    add_up(&mut edges);
     let mut ends = Vec::from_iter(edges.iter().flat_map(|&[a, b, _]| [a, b]));
     let groups = renumber(&mut ends);
     let counted = ends.as_chunks().0.iter().zip(&edges).map(|(&[a, b], &[.., count])| (a, b, f64::from(count)));
     let arcs = Rows::grouped(groups.len(), counted.flat_map(|(a, b, count)| [(a, b, count), (b, a, count)]));
     drop((edges, ends));
     locality_order_of_groups(&arcs).into_iter().map(|group| groups[group as usize]).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_room_of_the_process_that_orders_decides() {
+        assert!(can_order(&[(10, 100), (190, 1000)]));
+        assert!(!can_order(&[(10, 100), (900, 1000)]));
+        assert!(!can_order(&[(10, 100), (u64::MAX, 1000)]));
+    }
+
+    #[test]
+    fn the_edges_between_groups_are_the_same_on_any_threads() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let edges = Vec::from_iter((0..200_000).map(|_| (random.u32(..500), random.u32(..500), 1.0)));
+        let edges = Rows::grouped(500, edges.iter().copied());
+        let network = Network { nodes: (0..500).collect(), edges, ..Network::default() };
+        let groups = Vec::from_iter((0..500).map(|node| node % 10));
+        let [alone, shared] =
+            [1, 3].map(|threads| group_edges((&network, &groups), 1, 1000, &Threads::new(threads)).unwrap().unwrap());
+        assert_eq!((alone.len(), alone.iter().map(|edge| edge[2]).sum()), (55, 200_000u32));
+        assert_eq!(alone, shared);
+    }
 }

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::ops::Range;
 
-use super::directory::{Homes, NodeDirectory, starts_of};
+use super::directory::{Homes, NodeDirectory, expect_fit, starts_of};
 use crate::error::{Error, Result};
 use crate::graph::{Lists, NodeId};
 use crate::runtime::Communicator;
@@ -30,6 +30,7 @@ pub(super) fn rank(comm: &mut Communicator<'_>, keys: Lists<u8>) -> Result<Ranki
     let runs = comm.all_to_all_with(|home| excerpt(&keys, cuts[home]..cuts[home + 1]))?;
     drop(keys);
     let runs = Vec::from_iter(runs.into_iter().map(lists_of));
+    expect_fit(runs.iter().all(|run| run.offsets.last() == Some(&run.items.len())), "labels")?;
     let (keys, wanted) = merge(&runs);
     drop(runs);
 

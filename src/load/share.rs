@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::components::{contract, least_connected};
+use super::degrees::Degrees;
 use super::directory::{ReadEdges, starts_of};
 use super::locality::order;
 use super::place::{Placement, place};
@@ -10,7 +11,7 @@ use super::read::HomeNodes;
 use super::ship::{Destination, ENTRY_BYTES, ship};
 use super::table::{Shape, table_of};
 use crate::error::Result;
-use crate::graph::{BLOCK_COLUMNS, Network, NodeId, Ranges, RowParts, Share, Slice, Threads};
+use crate::graph::{BLOCK_COLUMNS, Network, NodeId, Ranges, Share, Slice, Threads};
 use crate::runtime::{Communicator, Context};
 
 /// Finds the components, places them, and moves their nodes and edges there. The arcs of a spread component may stay
@@ -25,8 +26,13 @@ pub(super) fn distribute(
     let ReadEdges { mut network, directory } = read;
     let (homes, threads) = (&home_nodes.homes, Threads::new(comm.context.threads));
     let roots = least_connected(comm, homes, contract(&network, &threads)?)?;
-    let (mut degrees, read_degrees) = (vec![0u32; homes.own.len()], degrees_of(&network)?);
-    directory.report(comm, |row| read_degrees[row], |own, more| degrees[own] = degrees[own].saturating_add(more))?;
+    let (mut degrees, read_degrees) =
+        (vec![0u32; homes.own.len()], Degrees::of(&network, &threads, comm.context.room())?);
+    directory.report(
+        comm,
+        |row| read_degrees.total(row),
+        |own, more| degrees[own] = degrees[own].saturating_add(more),
+    )?;
     let placement = place(comm, homes, roots, &degrees, spread_work.is_some())?;
     let positions = order(comm, homes, &network, &directory, &placement, &threads)?;
 
@@ -36,26 +42,9 @@ pub(super) fn distribute(
     let nodes = move_nodes(comm, home_nodes, &own_destinations, &shapes)?;
     let destinations: Vec<Destination> =
         directory.fetch(comm, |own| own_destinations[own].pack())?.into_iter().map(Destination::unpack).collect();
-    drop((
-        std::mem::take(&mut network.nodes),
-        directory,
-        own_destinations,
-        placement,
-        positions,
-        degrees,
-        read_degrees,
-    ));
-    let tables = ship(comm, network, &destinations, &shapes, &threads)?;
+    drop((std::mem::take(&mut network.nodes), directory, own_destinations, placement, positions, degrees));
+    let tables = ship(comm, (network, read_degrees), &destinations, &shapes, &threads)?;
     assemble(ranges, nodes, tables, can_spill, comm.context)
-}
-
-fn degrees_of(network: &Network) -> Result<Vec<u32>> {
-    let mut degrees = vec![0; network.len()];
-    RowParts::of(network).for_each(&mut |row, targets, _| {
-        degrees[row] += targets.len() as u32;
-        targets.iter().for_each(|&target| degrees[target as usize] += 1);
-    })?;
-    Ok(degrees)
 }
 
 /// Gives each process an equal part of each spread component, given the work and bytes of each node at home here.

@@ -5,16 +5,14 @@
 
 use std::ops::Range;
 
-use super::directory::Homes;
+use super::degrees::Degrees;
+use super::directory::{Homes, expect_fit};
+use super::parcel::{Edges, Parcel};
 use super::stored_tables::{TakeArrived, store_tables};
-use super::table::{Put, Shape, Table, table_of};
-use super::weights::Weights;
+use super::table::{Shape, Table, table_of};
 use crate::error::Result;
 use crate::graph::{Network, NodeId, RowParts, Rows, Threads};
 use crate::runtime::{Communicator, ROUND_BYTES};
-
-/// Runs of edges with one end in common: its name and their number. Then their other ends, and weights.
-type Edges = (Vec<[u32; 2]>, (Vec<u32>, Weights));
 
 pub(super) const ENTRY_BYTES: usize = 12;
 
@@ -51,12 +49,12 @@ impl Destination {
 /// edges, which are stored if they do not fit. A repeated edge keeps its largest weight.
 pub(super) fn ship(
     comm: &mut Communicator<'_>,
-    network: Network,
+    (network, degrees): (Network, Degrees),
     destinations: &[Destination],
     shapes: &[Shape],
     threads: &Threads,
 ) -> Result<Vec<Network>> {
-    let (counts, context) = (announce(comm, &network, destinations, shapes)?, comm.context);
+    let (counts, context) = (announce(comm, degrees, destinations, shapes)?, comm.context);
     let coming: usize = counts.iter().flatten().map(|&[.., count]| count as usize).sum();
     // The first matrix is made while the edges are still held, and `--representatives` keeps a copy of them.
     if let Some(scratch) = context.scratch.as_ref().filter(|scratch| scratch.should_take(2 * coming * ENTRY_BYTES)) {
@@ -71,7 +69,7 @@ pub(super) fn ship(
         Table::fill(&mut tables, threads, list);
         Ok(())
     })?;
-    Ok(tables.into_iter().map(|table| Network { edges: table.into_rows(threads), ..Network::default() }).collect())
+    tables.into_iter().map(|table| Ok(Network { edges: table.into_rows(threads)?, ..Network::default() })).collect()
 }
 
 /// Sends the edges in rounds, and gives `take` what arrives in each.
@@ -85,72 +83,72 @@ fn send(
     let processes = comm.processes();
     let (quota, mut sent_parts) = ((ROUND_BYTES / ENTRY_BYTES).max(MIN_MESSAGE_ENTRIES * processes), 0);
     // The next messages, and whether more edges follow.
-    let mut next_round = || -> Result<(Vec<Edges>, bool)> {
-        let mut messages = vec![Edges::default(); processes];
+    let mut next_round = || -> Result<(Vec<Parcel>, bool)> {
+        let mut parcels = Vec::from_iter((0..processes).map(|_| Parcel::default()));
         if network.stored.is_some() {
             let parts = RowParts::of(&network);
-            while sent_parts < parts.len() && messages.iter().map(|each| each.1.0.len()).sum::<usize>() < quota {
-                parts.read(sent_parts, &mut |row, targets, weights| {
-                    address((row, targets, weights), destinations, &mut messages);
-                })?;
-                sent_parts += 1;
+            let address_all = |part: usize| {
+                let mut some = Vec::from_iter((0..processes).map(|_| Edges::default()));
+                let mut take =
+                    |row, targets: &[u32], weights: &[f64]| address((row, targets, weights), destinations, &mut some);
+                parts.read(part, &mut take).map(|()| some)
+            };
+            while sent_parts < parts.len() && parcels.iter().map(Parcel::edge_count).sum::<usize>() < quota {
+                let next = Vec::from_iter((sent_parts..parts.len()).take(threads.count()));
+                sent_parts += next.len();
+                for some in threads.map(next, address_all) {
+                    add(&mut parcels, some?);
+                }
             }
-            return Ok((messages, sent_parts < parts.len()));
+            return Ok((parcels, sent_parts < parts.len()));
         }
         let edges = &mut network.edges;
         let parts = last_parts(edges, quota, threads.count());
         let kept = parts.last().map_or(0, |part| part.start);
         let address_all = |rows: Range<usize>| {
-            let mut some = vec![Edges::default(); processes];
+            // Some edges go to two processes, and the shares are not quite even.
+            let expected = (edges.offsets[rows.end] - edges.offsets[rows.start]) / processes * 3 / 2;
+            let mut some = Vec::from_iter((0..processes).map(|_| Edges::with_capacity(expected)));
             rows.rev().for_each(|row| address((row, edges.targets(row), edges.weights(row)), destinations, &mut some));
             some
         };
-        for part in threads.map(parts, address_all) {
-            messages.iter_mut().zip(part).for_each(|(all, some)| append(all, some));
-        }
+        threads.map(parts, address_all).into_iter().for_each(|some| add(&mut parcels, some));
         cut_back(edges, kept);
-        Ok((messages, edges.entry_count() > 0))
+        Ok((parcels, edges.entry_count() > 0))
     };
-    let (mut next, mut arrived, mut any_has_more) = (next_round(), Vec::new(), true);
+    let (mut next, mut arrived, mut any_has_more) = (next_round(), Vec::<Parcel>::new(), true);
     while any_has_more {
         let (messages, has_more) = std::mem::replace(&mut next, Ok(Default::default()))?;
         (arrived, any_has_more) = comm.all_to_all_flagged(messages, has_more, || {
-            next = take(&|put| list(&arrived, put)).and_then(|()| next_round());
+            next = take(&|put| arrived.iter().for_each(|parcel| parcel.list(put))).and_then(|()| next_round());
         })?;
     }
-    next.and_then(|_| take(&|put| list(&arrived, put)))
+    next.and_then(|_| take(&|put| arrived.iter().for_each(|parcel| parcel.list(put))))
 }
 
-fn list(messages: &[Edges], put: &mut Put<'_>) {
-    for (runs, (others, Weights(weights))) in messages {
-        let mut first = 0;
-        for &[name, count] in runs {
-            let run = first..first + count as usize;
-            put(name, &others[run.clone()], &weights[run.clone()]);
-            first = run.end;
-        }
-    }
+/// Adds one thread's edges for each process.
+fn add(parcels: &mut [Parcel], some: Vec<Edges>) {
+    let filled = parcels.iter_mut().zip(some).filter(|(_, edges)| !edges.runs.is_empty());
+    filled.for_each(|(parcel, edges)| parcel.0.push(edges));
 }
 
 /// Tells each process how many entries its rows will get: `[name, count]` from each sender.
 fn announce(
     comm: &mut Communicator<'_>,
-    network: &Network,
+    degrees: Degrees,
     destinations: &[Destination],
     shapes: &[Shape],
 ) -> Result<Vec<Vec<[u32; 2]>>> {
-    let mut counts = vec![0u32; destinations.len()];
-    RowParts::of(network).for_each(&mut |row, targets, _| {
-        counts[row] += targets.len() as u32;
-        if shapes[table_of(shapes, destinations[row].name)].is_mirrored {
-            targets.iter().for_each(|&target| counts[target as usize] += 1);
-        }
-    })?;
     let mut messages: Vec<Vec<[u32; 2]>> = comm.empty_messages();
-    for (&Destination { process, name }, count) in destinations.iter().zip(counts).filter(|&(_, count)| count > 0) {
-        messages[process as usize].push([name, count]);
+    for (node, &Destination { process, name }) in destinations.iter().enumerate() {
+        // Both ends of an edge are in one table.
+        let count = if shapes[table_of(shapes, name)].is_mirrored { degrees.total(node) } else { degrees.as_row[node] };
+        messages[process as usize].extend((count > 0).then_some([name, count]));
     }
-    comm.all_to_all_with(|to| std::mem::take(&mut messages[to]))
+    drop(degrees);
+    let counts = comm.all_to_all_with(|to| std::mem::take(&mut messages[to]))?;
+    let has_row = |[name, _]: &[u32; 2]| shapes[table_of(shapes, *name)].names.contains(name);
+    expect_fit(counts.iter().flatten().all(has_row), "counts of edges").map(|()| counts)
 }
 
 /// Up to `count` ranges of rows with about `quota` entries each, from the last row backwards.
@@ -164,34 +162,25 @@ fn last_parts(edges: &Rows, quota: usize, count: usize) -> Vec<Range<usize>> {
 
 /// Adds a row's edges to the message for each process that has one of their ends.
 fn address((row, targets, weights): (usize, &[u32], &[f64]), destinations: &[Destination], messages: &mut [Edges]) {
-    let Destination { process: own, name } = destinations[row];
-    let mut post = |process: u32, other: u32, weight: f64| {
-        let (runs, (others, Weights(weights))) = &mut messages[process as usize];
-        match runs.last_mut().filter(|run| run[0] == name) {
-            Some([.., count]) => *count += 1,
-            None => runs.push([name, 1]),
-        }
-        others.push(other);
-        weights.push(weight);
-    };
+    if targets.is_empty() {
+        return;
+    }
+    let (Destination { process: own, name }, mut any_leaves) = (destinations[row], false);
+    let message = &mut messages[own as usize];
+    message.runs.push([name, targets.len() as u32]);
     // Rows fill from their ends, so this keeps their order.
-    for (&target, &weight) in targets.iter().zip(weights).rev() {
+    message.weights.0.extend(weights.iter().rev());
+    message.others.extend(targets.iter().rev().map(|&target| {
         let other = destinations[target as usize];
-        post(own, other.name, weight);
-        if other.process != own {
-            post(other.process, other.name, weight);
+        any_leaves |= other.process != own;
+        other.name
+    }));
+    if any_leaves {
+        let edges = targets.iter().map(|&target| destinations[target as usize]).zip(weights).rev();
+        for (other, &weight) in edges.filter(|(other, _)| other.process != own) {
+            messages[other.process as usize].push(name, other.name, weight);
         }
     }
-}
-
-fn append(all: &mut Edges, more: Edges) {
-    if all.0.is_empty() {
-        return *all = more;
-    }
-    let ((runs, (others, Weights(weights))), (more_runs, (more_others, Weights(more_weights)))) = (all, more);
-    runs.extend(more_runs);
-    others.extend(more_others);
-    weights.extend(more_weights);
 }
 
 fn cut_back(edges: &mut Rows, rows: usize) {

@@ -55,7 +55,7 @@ pub(super) fn store_tables(
 
     let (sorted, mut runs) = (Buckets::new(parts.len(), 1, Some(scratch)), vec![0; shapes.len()]);
     for (index, (part, chunks)) in parts.iter().zip(arrived.finish()).enumerate() {
-        let (rows, mut writer) = (part.table_of(&chunks, threads)?.into_rows(threads), sorted.writer());
+        let (rows, mut writer) = (part.table_of(&chunks, threads)?.into_rows(threads)?, sorted.writer());
         let first = part.shape.names.start - shapes[part.table].names.start;
         rows.entries()
             .try_for_each(|(row, target, weight)| writer.push(index, &[pack(first + row, target, weight)]))?;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::error::{Error, Result};
 use crate::graph::{Rows, Threads};
 
 /// What one process keeps of some nodes' edges.
@@ -29,7 +30,7 @@ pub(super) type List<'a> = dyn Fn(&mut Put<'_>) + Sync + 'a;
 pub(super) struct Table {
     shape: Shape,
     rows: Rows,
-    /// The entries that each row still lacks.
+    /// The entries that each row still lacks. It wraps around in a row that is sent too many.
     missing: Vec<u32>,
 }
 
@@ -78,7 +79,10 @@ impl Table {
     }
 
     /// The full table, in which a repeated edge has its largest weight.
-    pub fn into_rows(mut self, threads: &Threads) -> Rows {
+    pub fn into_rows(mut self, threads: &Threads) -> Result<Rows> {
+        if self.missing.iter().any(|&count| count > 0) {
+            return Err(Error::Peer("a process sent other edges than it announced".into()));
+        }
         threads.map(self.parts(8 * threads.count()).collect(), Part::merge_repeats);
         let (mut rows, mut end) = (self.rows, 0);
         for (row, repeats) in self.missing.into_iter().enumerate() {
@@ -93,7 +97,7 @@ impl Table {
         rows.targets.truncate(end);
         rows.weights.truncate(end);
         rows.shrink_to_fit();
-        rows
+        Ok(rows)
     }
 
     /// Exactly `count` parts, of about equally many entries.
@@ -121,20 +125,33 @@ impl Table {
 
 impl Part<'_> {
     fn put(&mut self, name: u32, others: &[u32], weights: &[f64]) {
-        let edges = others.iter().copied().zip(weights.iter().copied());
-        if self.shape.names.contains(&name) {
-            edges.clone().for_each(|(other, weight)| self.put_arc(name, other, weight));
+        // Locals stay in registers, where fields would be read again after each write.
+        let Shape { first, names: Range { start, end }, is_mirrored } = self.shape;
+        let (offsets, missing, all_targets, all_weights) =
+            (self.offsets, &mut *self.missing, &mut *self.targets, &mut *self.weights);
+        let (base, row_of) = (offsets[0], |name: u32| Some(name.wrapping_sub(start)).filter(|&row| row < end - start));
+        if let Some(row) = row_of(name).map(|row| row as usize) {
+            missing[row] = missing[row].wrapping_sub(others.len() as u32);
+            let place = offsets[row] - base + missing[row] as usize;
+            let run = place..place + others.len();
+            if let (Some(targets), Some(slots)) = (all_targets.get_mut(run.clone()), all_weights.get_mut(run)) {
+                targets.iter_mut().zip(others.iter().rev()).for_each(|(target, other)| *target = other - first);
+                slots.iter_mut().zip(weights.iter().rev()).for_each(|(slot, &weight)| *slot = weight);
+            }
         }
-        let names = if self.shape.is_mirrored { self.shape.names.clone() } else { return };
-        edges.filter(|(other, _)| names.contains(other)).for_each(|(other, weight)| self.put_arc(other, name, weight));
-    }
-
-    #[inline]
-    fn put_arc(&mut self, from: u32, to: u32, weight: f64) {
-        let row = (from - self.shape.names.start) as usize;
-        self.missing[row] -= 1;
-        let place = self.offsets[row] - self.offsets[0] + self.missing[row] as usize;
-        (self.targets[place], self.weights[place]) = (to - self.shape.first, weight);
+        // Among many threads most runs are not for this one, which a test without branches soon shows.
+        if !is_mirrored || !others.iter().fold(false, |any, &other| any | row_of(other).is_some()) {
+            return;
+        }
+        for (row, &weight) in
+            others.iter().zip(weights).filter_map(|(&other, weight)| Some((row_of(other)? as usize, weight)))
+        {
+            missing[row] = missing[row].wrapping_sub(1);
+            let place = offsets[row] - base + missing[row] as usize;
+            if let (Some(target), Some(slot)) = (all_targets.get_mut(place), all_weights.get_mut(place)) {
+                (*target, *slot) = (name - first, weight);
+            }
+        }
     }
 
     /// Leaves each row's distinct entries at its start, and the number of the others in `missing`.
