@@ -11,6 +11,7 @@ use crate::formats::{
     UpdateLine, UpdateParser, can_share, read_graph, read_share, read_updates, stream_edges,
 };
 use crate::graph::{Components, GraphBuilder, Lists, Network, NodeId, Output};
+use crate::load::Parcel;
 use crate::operators::Nodes;
 use crate::progress::Progress;
 use crate::runtime::JobFingerprint;
@@ -137,6 +138,7 @@ pub fn wire(data: &[u8]) {
         round_trip::<Output>(bytes).inspect(|found| Output::default().merge(found));
         round_trip::<Columns>(bytes);
         round_trip::<Request>(bytes);
+        round_trip::<Parcel>(bytes).inspect(|parcel| parcel.list(&mut |_, _, _| ()));
         round_trip::<SliceChunk>(bytes);
         round_trip::<Nodes>(bytes);
         round_trip::<Task>(bytes);

@@ -43,6 +43,8 @@ mod weights;
 pub(crate) use checksum::sampled;
 pub(crate) use extras::Extras;
 pub(crate) use input::{load, share_of};
+#[cfg(fuzzing)]
+pub(crate) use parcel::Parcel;
 pub(crate) use results::{stats_of, write};
 #[cfg(feature = "python")]
 pub(crate) use rows::rows_of;

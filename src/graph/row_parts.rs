@@ -45,11 +45,6 @@ impl<'a> RowParts<'a> {
         Ok(())
     }
 
-    /// Reads all parts on this thread.
-    pub fn for_each(&self, take: &mut TakeRow<'_>) -> Result<()> {
-        (0..self.len()).try_for_each(|part| self.read(part, take))
-    }
-
     /// Reads all parts, in any order and on all threads.
     pub fn scan(&self, threads: &Threads, take: &ShareRow<'_>) -> Result<()> {
         threads.share_out(self.len(), &|parts| {

@@ -17,7 +17,7 @@ pub(super) struct Edges {
 
 /// Each thread's edges stay apart, since joining them would be left to one thread.
 #[derive(Default)]
-pub(super) struct Parcel(pub Vec<Edges>);
+pub(crate) struct Parcel(pub(super) Vec<Edges>);
 
 impl Edges {
     pub fn with_capacity(edges: usize) -> Self {

@@ -16,8 +16,12 @@ use super::connection::Connection;
 use super::frame::{Inbox, send};
 use crate::runtime::JobFingerprint;
 
-/// How long the other end has for the whole exchange.
+/// How long a listener has for its challenge, and a caller for the whole exchange.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// How long a caller waits once it has been challenged. Were it to give up first, a slow listener would keep a dead
+/// connection, and take the next call for a second process.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(60);
 
 type Challenge = [u8; 32];
 
@@ -65,6 +69,7 @@ impl Credentials {
     pub fn call(&self, connection: &mut Connection, lane: Lane) -> io::Result<Option<Introduction>> {
         let (mut inbox, deadline) = (Inbox::default(), Instant::now() + HANDSHAKE_TIMEOUT);
         let challenges = [inbox.receive(&mut connection.reader, deadline)?, random_bytes()?];
+        let deadline = Instant::now() + ANSWER_TIMEOUT;
         send(&mut connection.writer, &(challenges[1], self.sign(Role::Caller, &challenges, lane)?))?;
         let reply: Option<Signed> = inbox.receive(&mut connection.reader, deadline)?;
         let listener = reply.and_then(|reply| self.verify(Role::Listener, &challenges, &reply));
@@ -130,7 +135,24 @@ pub(super) fn random_bytes() -> io::Result<[u8; 32]> {
 
 #[cfg(test)]
 mod tests {
+    use std::net::{TcpListener, TcpStream};
+
     use super::*;
+
+    #[test]
+    fn a_caller_waits_longer_for_its_answer_than_a_listener_would_wait() {
+        let port = TcpListener::bind("127.0.0.1:0").unwrap();
+        let sockets = [TcpStream::connect(port.local_addr().unwrap()).unwrap(), port.accept().unwrap().0];
+        let [mut caller, mut listener] = sockets.map(|socket| Connection::new(socket.into()));
+        send(&mut listener.writer, &Challenge::default()).unwrap();
+        let answering = std::thread::spawn(move || {
+            std::thread::sleep(HANDSHAKE_TIMEOUT + Duration::from_millis(500));
+            send(&mut listener.writer, &None::<Signed>).map(|()| listener)
+        });
+        let ours = Credentials { process: 1, secret: vec![1], encrypts: true, fingerprint: JobFingerprint::default() };
+        assert!(ours.call(&mut caller, Lane::Data).unwrap().is_none());
+        answering.join().unwrap().unwrap();
+    }
 
     #[test]
     fn a_signature_holds_only_for_its_secret_role_challenges_and_text() {
