@@ -3,6 +3,7 @@
 import _thread
 import doctest
 import json
+import signal
 import threading
 import time
 
@@ -160,6 +161,8 @@ def test_other_threads_run_progress_is_shown_and_ctrl_c_stops_the_workers(capsys
             time.sleep(0.01)
         _thread.interrupt_main()
 
+    # A shell's background job ignores the signal, and this run would then never end.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=interrupt_once_shown, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
         flowclust.mcl(slow, inflation=1.1, progress=True)
