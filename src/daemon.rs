@@ -119,7 +119,8 @@ fn run(
     // Until here a signal ends the process at once, so that nobody waits for a large graph. A restart resumes it.
     let [mut terminate, mut interrupt] = catch_signals()?;
     let (epoch, own) = (daemon.client.snapshot()?.head()?.epoch, Arc::clone(&daemon));
-    let catching_up = daemon.client.when(Wanted { epoch, settled: false }, move |_| own.is_ready.store(true, Relaxed));
+    let catching_up =
+        daemon.client.whenever(Wanted { epoch, settled: false }, move |_| own.is_ready.store(true, Relaxed));
     note_weighting(&daemon)?;
     let mirror =
         settings.output.as_ref().map(|path| Mirror::start(&daemon, path, settings.output_format)).transpose()?;
@@ -156,7 +157,11 @@ fn note_weighting(daemon: &Daemon) -> Result<()> {
         return Ok(());
     }
     options.scale_warning(None).inspect(|warning| log.warn(warning));
-    client.commit(Commit { weighting: Some(options.weighting(None)), ..Commit::default() }).map(drop)
+    match client.commit(Commit { weighting: Some(options.weighting(None)), ..Commit::default() }) {
+        // Queries are answered even while no commit is taken.
+        Ok(_) | Err(Error::Memory(_)) => Ok(()),
+        Err(error) => Err(error),
+    }
 }
 
 fn start_sources(daemon: &Arc<Daemon>, settings: &Settings) -> Result<()> {

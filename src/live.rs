@@ -36,7 +36,7 @@ mod trial;
 mod weighting;
 
 pub(crate) use assign::{Placement, placements};
-pub(crate) use client::{Client, Totals};
+pub(crate) use client::{Client, Totals, retry_pause};
 pub(crate) use commit_builder::{CommitBuilder, check_options, read_file, tell};
 pub(crate) use durations::Durations;
 pub(crate) use message::{Commit, Mark, Wanted};

@@ -27,6 +27,7 @@ use super::shared::Daemon;
 use super::stamp::Stamp;
 use crate::error::{Error, Result};
 use crate::live::Commit;
+use crate::live::retry_pause;
 
 const POLL: Duration = Duration::from_millis(100);
 /// While nothing has been read from the named file, its folder is listed this often.
@@ -61,7 +62,7 @@ pub(super) fn start(daemon: &Arc<Daemon>, path: PathBuf, all: &[PathBuf]) -> Res
             let follower = Follower { reading, named: (None, Instant::now()), listed: None };
             let cause @ Error::Memory(_) = follower.run() else { return };
             source.report_shortage(path.display(), &cause);
-            source.await_memory(&mut tries);
+            std::thread::sleep(retry_pause(&mut tries));
             // The follower had gone past the refused lines, so it starts again from the state, as after a restart.
             let Ok(stored) = daemon.client.snapshot().and_then(|snapshot| Saved::load(&snapshot, &path)) else {
                 return;

@@ -1,6 +1,7 @@
 //! Keeps the clusters in a file.
 
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::channel;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -35,7 +36,10 @@ impl Mirror {
 
     fn keep_current(&self, daemon: &Daemon, mut epoch: u64) {
         let mut warn_once = WarnOnce::default();
-        while daemon.client.wait(Wanted { epoch, settled: false }).is_ok() {
+        loop {
+            let (answer, answered) = channel();
+            let _interest = daemon.client.whenever(Wanted { epoch, settled: false }, move |_| _ = answer.send(()));
+            let Ok(()) = answered.recv() else { return };
             let start = Instant::now();
             match &mut *lock(&self.next_epoch) {
                 Some(next) => {

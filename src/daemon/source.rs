@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::sync::{Mutex, MutexGuard};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Instant, SystemTime};
 
 use crate::error::{Error, Result};
 use crate::locks::lock;
@@ -10,9 +10,6 @@ use crate::log::Log;
 
 /// A cause may quote a long label, and every scrape would carry it.
 const MAX_ERROR_CHARACTERS: usize = 300;
-
-/// A file that did not fit the budget is tried again after a pause, which doubles from the first to the second.
-const RETRY_PAUSES: [Duration; 2] = [Duration::from_secs(60), Duration::from_secs(3600)];
 
 pub(super) struct Source {
     /// Such as `tcp` or `follow:/data/edges`.
@@ -77,13 +74,6 @@ impl Source {
         self.count_refusal(&fault);
         self.log.warn(&fault);
         self.health().fault = Some(fault);
-    }
-
-    /// Sleeps after a shortage. Other sources may free memory or remove nodes, but each try costs a reclustering.
-    pub fn await_memory(&self, tries: &mut u32) {
-        let [first, last] = RETRY_PAUSES;
-        std::thread::sleep(first.saturating_mul(2u32.saturating_pow(*tries)).min(last));
-        *tries += 1;
     }
 
     /// Takes the outcome of each poll, and warns of a lasting fault only once.

@@ -20,6 +20,7 @@ use super::shared::Daemon;
 use super::stamp::{Stamp, resolved};
 use super::writers::{Events, Writers};
 use crate::error::{Error, Result};
+use crate::live::retry_pause;
 
 const POLL: Duration = Duration::from_millis(500);
 /// The pause is at least this many times a scan's duration, so that a large folder costs little CPU.
@@ -81,7 +82,7 @@ impl Watcher<'_> {
             match files.and_then(|files| self.compare(files)).and_then(|()| self.take_finished()) {
                 // The state has closed.
                 Err(Error::Stored(_)) => return,
-                Err(Error::Memory(_)) => self.intake.source.await_memory(&mut tries),
+                Err(Error::Memory(_)) => std::thread::sleep(retry_pause(&mut tries)),
                 outcome => self.intake.source.note(outcome),
             }
             // One slow scan shows a busy machine rather than a large folder.

@@ -70,10 +70,15 @@ impl DriverThread {
         self.thread.thread().unpark();
     }
 
+    /// As [`Self::cancel`], even if that loses the history.
+    pub fn abandon(&self) {
+        self.halt.force();
+        self.cancel();
+    }
+
     /// Ends the dataflow, and waits for the workers.
     pub fn stop(self) {
-        self.planner.cancel();
-        self.halt.force();
+        self.abandon();
         drop(self.requests);
         self.thread.thread().unpark();
         let _ = self.thread.join();

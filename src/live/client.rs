@@ -15,6 +15,16 @@ use crate::graph::{Counters, Output};
 use crate::locks::lock;
 use crate::store::{Snapshot, Store};
 
+/// What did not fit the budget is tried again after a pause, which doubles from the first to the second.
+const RETRY_PAUSES: [Duration; 2] = [Duration::from_secs(60), Duration::from_secs(3600)];
+
+/// The pause after one more try. Memory may have come free meanwhile, but each try costs a reclustering.
+pub(crate) fn retry_pause(tries: &mut u32) -> Duration {
+    let [first, last] = RETRY_PAUSES;
+    *tries += 1;
+    first.saturating_mul(2u32.saturating_pow(*tries - 1)).min(last)
+}
+
 /// The work done since the state was opened.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Totals {
@@ -38,9 +48,21 @@ impl Totals {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Meters(Mutex<Totals>);
+pub(super) struct Meters {
+    totals: Mutex<Totals>,
+    /// Why the clusters cannot catch up, while that is so.
+    shortage: Mutex<Option<String>>,
+}
 
 impl Meters {
+    pub fn set_shortage(&self, cause: Option<String>) {
+        *lock(&self.shortage) = cause;
+    }
+
+    pub fn shortage(&self) -> Option<Error> {
+        lock(&self.shortage).clone().map(Error::Memory)
+    }
+
     pub fn count_commits(&self, commits: u64, updates: usize) {
         let mut totals = self.totals();
         totals.commits += commits;
@@ -65,7 +87,7 @@ impl Meters {
     }
 
     fn totals(&self) -> MutexGuard<'_, Totals> {
-        lock(&self.0)
+        lock(&self.totals)
     }
 }
 
@@ -107,10 +129,19 @@ impl Client {
     }
 
     /// Passes the first snapshot with the wanted clusters to `answer`, for as long as the returned value is held.
-    /// If the state closes first, `answer` is dropped.
+    /// If the state closes first, or lacks the memory to get there, `answer` is dropped.
     pub fn when(&self, wanted: Wanted, answer: impl FnOnce(Snapshot) + Send + 'static) -> Arc<()> {
+        self.send_waiter(wanted, false, Box::new(answer))
+    }
+
+    /// As [`Self::when`], but it outlasts a shortage of memory.
+    pub fn whenever(&self, wanted: Wanted, answer: impl FnOnce(Snapshot) + Send + 'static) -> Arc<()> {
+        self.send_waiter(wanted, true, Box::new(answer))
+    }
+
+    fn send_waiter(&self, wanted: Wanted, is_patient: bool, answer: Box<dyn FnOnce(Snapshot) + Send>) -> Arc<()> {
         let interest = Arc::new(());
-        let waiter = Waiter { wanted, interest: Arc::downgrade(&interest), answer: Box::new(answer) };
+        let waiter = Waiter { wanted, interest: Arc::downgrade(&interest), is_patient, answer };
         let _ = self.writer.send(Message::Wait(waiter));
         interest
     }
@@ -140,8 +171,15 @@ impl Client {
         *self.meters.totals()
     }
 
-    /// Why the writer no longer answers.
+    /// Why the clusters cannot catch up with what is durable, while that is so.
+    pub fn shortage(&self) -> Option<Error> {
+        self.meters.shortage()
+    }
+
+    /// Why the writer has not answered.
     pub fn stopped(&self) -> Error {
-        Error::Stored(self.failure.get().map_or("the state is closed", String::as_str).to_owned())
+        let is_open = self.failure.get().is_none() && self.store.strong_count() > 0;
+        let closed = || Error::Stored(self.failure.get().map_or("the state is closed", String::as_str).to_owned());
+        self.shortage().filter(|_| is_open).unwrap_or_else(closed)
     }
 }

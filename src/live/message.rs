@@ -62,5 +62,7 @@ impl Wanted {
 pub(super) struct Waiter {
     pub wanted: Wanted,
     pub interest: Weak<()>,
+    /// Whether it goes on waiting while the clusters lack the memory to catch up.
+    pub is_patient: bool,
     pub answer: Box<dyn FnOnce(Snapshot) + Send>,
 }

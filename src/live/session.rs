@@ -12,7 +12,7 @@ use super::giant::{Giant, View};
 use super::memberships::{Before, Memberships};
 use super::message::{Commit, Mark};
 use super::reclustering::Reclustering;
-use super::trial::Trial;
+use super::trial::{Gauge, Trial};
 use crate::algorithms::Algorithm;
 use crate::engine::{DriverThread, Response};
 use crate::error::Result;
@@ -47,6 +47,8 @@ struct Running {
     stale_histories: u32,
     /// The most memory that it should take.
     reserved: u64,
+    /// Whether it only brings the history to the graph whose clusters are published.
+    restores_history: bool,
 }
 
 pub(super) struct Session {
@@ -71,6 +73,13 @@ pub(super) struct Session {
     /// The most memory that the next reclustering should take.
     reserved: u64,
     trial: Option<Trial>,
+    gauge: Option<Gauge>,
+    /// Whether the process is to outlive a clustering that outgrows the budget.
+    pub survives: bool,
+    /// From a recovery until the clusters are settled.
+    pub is_recovering: bool,
+    /// Whether the history has been restored since the start or the last refusal.
+    has_restored_history: bool,
 }
 
 impl Session {
@@ -79,7 +88,6 @@ impl Session {
         let giant = Giant::new(head.saved.giant, context.threads, context.cache_bytes() as usize);
         let giant = algorithm.replayable().map(|_| giant);
         let (edges, memberships, pending) = (EdgeSet::new(head.saved, giant), Memberships::new(), Updates::new());
-        let is_saved = head.journal_entries == 0 && head.published.epoch == head.epoch && !head.published.provisional;
         Self {
             head,
             driver,
@@ -91,21 +99,28 @@ impl Session {
             memberships,
             pending,
             journal_bytes: 0,
-            is_saved,
+            is_saved: true,
             running: None,
             warns_of_history: true,
             trusts_history: false,
             reserved: 0,
             trial: None,
+            gauge: None,
+            survives: false,
+            is_recovering: false,
+            has_restored_history: false,
         }
     }
 
     /// Takes up what the last process left undone. Unless the clusters reflect the whole journal they may
     /// be from any point of it, so all that it touches is dirty, even where its updates cancel.
     pub fn recover(&mut self) -> Result<()> {
+        self.is_saved = self.head.journal_entries == 0 && self.is_settled();
         if self.is_saved {
             return Ok(());
         }
+        self.is_recovering = true;
+        self.gauge_if(true);
         let snapshot = self.store.snapshot()?;
         let journal = snapshot.journal(&self.head)?;
         self.journal_bytes = journal.bytes() + ENTRY_BYTES * self.head.journal_entries;
@@ -119,6 +134,8 @@ impl Session {
             // The last epoch may have been answered provisionally, so its exact clusters take the next.
             self.head.epoch += 1;
         }
+        self.check_memory(0)?;
+        self.end_step();
         Ok(())
     }
 
@@ -192,6 +209,7 @@ impl Session {
 
     /// Gives the workers the components that have changed, and the provisional ones too if it `settles`.
     pub fn start_reclustering(&mut self, settles: bool, tolerance: Option<f64>) -> Result<()> {
+        self.gauge_if(self.is_recovering);
         self.fold_pending()?;
         let (components, gone) = (self.edges.start_dirty(settles), std::mem::take(&mut self.edges.gone));
         let is_partial = components.len() < self.edges.dirty.len();
@@ -206,7 +224,7 @@ impl Session {
             known = widen(&mut reclustering, self.edges.all(&snapshot)?, &snapshot.dendrograms()?);
         }
         let tolerance = tolerance.map(|given| if settles { 0.0 } else { given });
-        self.trial.iter_mut().try_for_each(|trial| trial.check_size(&reclustering, &self.context))?;
+        self.check_trial_size(&reclustering)?;
         // What is answered provisionally is still to be settled.
         let is_exact = tolerance.is_none_or(|tolerance| tolerance == 0.0);
         let reserved = if is_exact { std::mem::take(&mut self.reserved) } else { 0 };
@@ -226,15 +244,23 @@ impl Session {
 
     /// Takes the workers' answer.
     pub fn take(&mut self, found: Response) -> Result<()> {
-        self.check_trial(0)?;
+        self.check_memory(0)?;
         match found {
             Response::Clusters(output) => self.finish_reclustering(output)?,
             Response::Replayed(outcome) => self.finish_replay(outcome)?,
         }
-        if self.is_settled() {
-            self.reserved = 0;
-        }
+        self.end_step();
         Ok(())
+    }
+
+    fn end_step(&mut self) {
+        if !self.is_running() {
+            self.gauge = None;
+            self.context.resume_budget();
+        }
+        if self.is_settled() {
+            (self.reserved, self.is_recovering) = (0, false);
+        }
     }
 
     /// Reads the running reclustering's old clusters, which is best done while the workers are busy.
@@ -312,7 +338,7 @@ impl Session {
         is_provisional: bool,
         dendrograms: Option<&Dendrograms>,
     ) -> Result<()> {
-        self.check_trial(0)?;
+        self.check_memory(0)?;
         let Head { epoch, published, .. } = &mut self.head;
         let is_settling = reclustering.epoch == published.epoch;
         let was_provisional = std::mem::replace(&mut published.provisional, is_provisional);
@@ -324,17 +350,17 @@ impl Session {
         published.epoch -= u64::from(is_settling && !has_changes);
         *epoch = published.epoch.max(*epoch);
         self.is_saved = false;
-        self.check_trial(0)?;
+        self.check_memory(0)?;
         // Ids and changes must not be seen and then lost, nor that answers have turned provisional.
         // The rest can be worked out again from the journal.
         self.store.write(has_changes || (is_provisional && !was_provisional) || self.is_on_trial(), |writer| {
             revision.write(writer, &mut self.head.published)?;
             dendrograms.map_or(Ok(()), |in_use| writer.keep_dendrograms(in_use))?;
-            if let Some(trial) = &mut self.trial {
+            if let (Some(trial), Some(gauge)) = (&self.trial, &mut self.gauge) {
                 self.edges.save(writer, &mut self.head)?;
                 writer.clear_journal(&mut self.head)?;
                 trial.marks.iter().try_for_each(|(name, position)| writer.put_mark(name, position.as_ref()))?;
-                trial.check(0, &self.context)?;
+                gauge.check(0, &self.context)?;
             }
             writer.put_head(&self.head)
         })

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use super::client::retry_pause;
 use super::message::{Answer, Batch, Commit, Message, Waiter, Wanted};
 use super::session::Session;
 use crate::engine::DriverThread;
@@ -20,8 +21,8 @@ const REST_DELAY: Duration = Duration::from_secs(1);
 const MAX_MESSAGES_AT_ONCE: usize = 8192;
 /// The most writes whose settling is timed at once.
 const MAX_TIMED: usize = 1 << 16;
-/// How often the memory is looked at during a trial.
-const TRIAL_LOOK: Duration = Duration::from_millis(2);
+/// How often the memory is looked at while it is gauged.
+const MEMORY_LOOK: Duration = Duration::from_millis(2);
 
 /// What becomes of a commit whose clustering outgrows the budget.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,6 +33,7 @@ pub(crate) enum Overrun {
     /// It does not become durable, and the watchdog may end the process.
     Fails,
     /// It is refused, and the process lives, though it passes its budget until the workers have stopped.
+    /// If it is durable already, the clusters stay behind, and further commits are refused.
     Refuses,
 }
 
@@ -61,10 +63,14 @@ pub(super) struct StoreWriter {
     waiters: Vec<Waiter>,
     last_commit: Instant,
     provisional_since: Option<Instant>,
+    /// While the session has given up on what is durable: when to recover it. And how often it has done so in a row.
+    stalled_until: Option<Instant>,
+    stalls: u32,
 }
 
 impl StoreWriter {
-    pub fn new(session: Session, store: Arc<Store>, pace: Pace) -> Self {
+    pub fn new(mut session: Session, store: Arc<Store>, pace: Pace) -> Self {
+        session.survives = pace.overrun == Overrun::Refuses;
         let (unanswered, unsettled, waiters) = (Vec::new(), VecDeque::new(), Vec::new());
         Self {
             session,
@@ -78,21 +84,26 @@ impl StoreWriter {
             waiters,
             last_commit: Instant::now(),
             provisional_since: None,
+            stalled_until: None,
+            stalls: 0,
         }
     }
 
     /// Works until it is told to stop. After a failure the store takes no more writes, so that ends it too.
     pub fn run(&mut self, inbox: &Receiver<Message>) -> Result<()> {
-        self.session.recover()?;
+        self.recover()?;
         loop {
+            if self.stalled_until.take_if(|until| *until <= Instant::now()).is_some() {
+                self.recover()?;
+            }
             self.answer_waiters()?;
             self.start_if_due()?;
             self.session.prepare()?;
-            self.session.watch_trial();
+            self.session.watch_memory();
             let pause = self.next_deadline().map_or(Duration::MAX, |due| due.saturating_duration_since(Instant::now()));
             let first = match inbox.recv_timeout(pause) {
                 Ok(message) => message,
-                Err(RecvTimeoutError::Timeout) if self.session.is_on_trial() => continue,
+                Err(RecvTimeoutError::Timeout) if self.session.is_gauged() || self.stalled_until.is_some() => continue,
                 Err(RecvTimeoutError::Timeout) if self.session.head.published.provisional => continue,
                 Err(RecvTimeoutError::Timeout) => {
                     self.session.rest()?;
@@ -110,6 +121,11 @@ impl StoreWriter {
     /// Closes the state, and lets go of all who wait on it.
     pub fn into_driver(self) -> DriverThread {
         self.session.driver
+    }
+
+    fn recover(&mut self) -> Result<()> {
+        let outcome = self.session.recover();
+        self.judge(outcome)
     }
 
     /// Handles messages, and says whether to go on.
@@ -134,6 +150,12 @@ impl StoreWriter {
     /// Commits what is waiting, in order, as far as the budget is sure to hold it. Then the clusters are settled, and
     /// the next sender's commits are tried alone, so that a refusal falls on no other's.
     fn admit(&mut self) -> Result<()> {
+        if self.stalls > 0 {
+            self.is_holding_back = false;
+            for batch in self.waiting.drain(..) {
+                let _ = self.session.meters.shortage().map(|shortage| batch.answer.send(Err(shortage)));
+            }
+        }
         while !self.waiting.is_empty() && !self.session.is_on_trial() {
             if self.is_holding_back && !self.session.is_settled() {
                 break;
@@ -143,7 +165,7 @@ impl StoreWriter {
             if self.pace.overrun == Overrun::Unchecked || self.session.reserve_for(commits)? {
                 self.is_holding_back = false;
                 self.commit(count)?;
-            } else if std::mem::replace(&mut self.is_holding_back, true) {
+            } else if std::mem::replace(&mut self.is_holding_back, true) && !self.session.restore_history()? {
                 self.is_holding_back = false;
                 self.begin_trial()?;
             }
@@ -176,9 +198,6 @@ impl StoreWriter {
     }
 
     fn begin_trial(&mut self) -> Result<()> {
-        if self.pace.overrun == Overrun::Refuses {
-            self.session.context.suspend_budget();
-        }
         let commits = self.take_waiting(1);
         let outcome = self.session.begin_trial(commits);
         self.judge(outcome)
@@ -187,18 +206,38 @@ impl StoreWriter {
     /// Takes the outcome of a step of the session, and answers the sender if that has ended a trial.
     fn judge(&mut self, outcome: Result<()>) -> Result<()> {
         match outcome {
-            Err(error @ Error::Memory(_)) if self.session.is_on_trial() => {
+            Err(Error::Memory(cause)) if self.session.is_on_trial() => {
                 self.session.take_back()?;
                 if let Some((answer, ..)) = self.unanswered.pop() {
-                    let _ = answer.send(Err(error));
+                    let refusal = format!("{cause}, so these updates are not applied; raise --memory");
+                    let _ = answer.send(Err(Error::Memory(refusal)));
                 }
             }
+            Err(Error::Memory(cause)) if self.session.is_gauged() => return self.give_up(&cause),
             Err(error) => return Err(error),
-            Ok(()) if self.session.is_on_trial() => return Ok(()),
-            Ok(()) if self.unanswered.is_empty() => {}
-            Ok(()) => self.acknowledge(),
+            Ok(()) if self.session.is_on_trial() => {}
+            Ok(()) if !self.unanswered.is_empty() => self.acknowledge(),
+            Ok(()) if self.stalls > 0 && self.session.is_settled() => {
+                self.stalls = 0;
+                self.session.meters.set_shortage(None);
+                self.store.log.note("the clusters have caught up, and commits are taken again");
+            }
+            Ok(()) => {}
         }
-        self.session.context.resume_budget();
+        Ok(())
+    }
+
+    /// Gives up a clustering of what is durable. The caches or a query may have had its room, so it is tried again.
+    fn give_up(&mut self, cause: &str) -> Result<()> {
+        self.session.take_back()?;
+        if !self.session.is_recovering {
+            self.store.log.warn(format!("{cause}; trying again with empty caches"));
+            return self.recover();
+        }
+        let shortage = format!("{cause}, so the clusters cannot catch up, and no commit is taken; raise --memory");
+        self.session.meters.set_shortage(Some(shortage.clone()));
+        self.store.log.warn(shortage);
+        self.stalled_until = Some(Instant::now() + retry_pause(&mut self.stalls));
         Ok(())
     }
 
@@ -225,6 +264,9 @@ impl StoreWriter {
     }
 
     fn start_if_due(&mut self) -> Result<()> {
+        if self.stalled_until.is_some() {
+            return Ok(());
+        }
         if self.session.is_running() {
             if self.must_settle() {
                 self.session.hasten_settling();
@@ -245,17 +287,22 @@ impl StoreWriter {
     fn must_settle(&self) -> bool {
         let is_overdue = |since: Instant| since.elapsed() >= self.pace.settle_delay + MAX_SETTLING_DELAY;
         let is_awaited = |waiter: &Waiter| waiter.wanted.settled && waiter.wanted.epoch <= self.session.head.epoch;
-        self.is_holding_back || self.provisional_since.is_some_and(is_overdue) || self.waiters.iter().any(is_awaited)
+        self.is_holding_back
+            || self.stalls > 0
+            || self.provisional_since.is_some_and(is_overdue)
+            || self.waiters.iter().any(is_awaited)
     }
 
     fn tolerance(&self) -> Option<f64> {
         (self.pace.tolerance > 0.0).then_some(self.pace.tolerance)
     }
 
-    /// When to look at the memory, to settle or to rest, if no message comes first.
+    /// When to look at the memory, to recover, to settle or to rest, if no message comes first.
     fn next_deadline(&self) -> Option<Instant> {
-        if self.session.is_on_trial() {
-            Some(Instant::now() + TRIAL_LOOK)
+        if self.session.is_gauged() {
+            Some(Instant::now() + MEMORY_LOOK)
+        } else if self.stalled_until.is_some() {
+            self.stalled_until
         } else if self.session.is_running() {
             None
         } else if self.session.head.published.provisional {
@@ -277,6 +324,9 @@ impl StoreWriter {
         self.waiters.retain(|waiter| waiter.interest.strong_count() > 0);
         for waiter in self.waiters.extract_if(.., |waiter| waiter.wanted.is_met_by(published)) {
             (waiter.answer)(self.store.snapshot()?);
+        }
+        if self.stalls > 0 {
+            self.waiters.retain(|waiter| waiter.is_patient || waiter.wanted.epoch > self.session.head.epoch);
         }
         Ok(())
     }

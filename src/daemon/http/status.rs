@@ -25,6 +25,9 @@ pub(super) async fn health(State(daemon): Shared) -> Answer {
 }
 
 pub(super) async fn readiness(State(daemon): Shared) -> Answer {
+    if let Some(shortage) = daemon.client.shortage() {
+        return Err(shortage.into());
+    }
     if daemon.is_ready.load(Relaxed) { health(State(daemon)).await } else { Err(not_ready()) }
 }
 

@@ -41,7 +41,7 @@ async fn apply(daemon: Arc<Daemon>, uri: Uri, body: Body) -> Answer {
     run_blocking(move || {
         let parsed = parse(&daemon, CommitBuilder::new(&daemon.client.algorithm), bytes, reservation)?;
         let epoch = daemon.client.commit(parsed.commit).map_err(|error| match error {
-            Error::Memory(_) => {
+            Error::Memory(_) if daemon.client.shortage().is_none() => {
                 daemon.log.warn(format!("{SOURCE}: {error}"));
                 Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, error)
             }

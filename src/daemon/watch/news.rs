@@ -8,7 +8,7 @@ use crate::daemon::source::Source;
 use crate::daemon::stamp::PACKED;
 use crate::daemon::whole_file::{Prefix, Survey, WholeFile};
 use crate::error::{Error, Result};
-use crate::live::Commit;
+use crate::live::{Commit, Mark};
 use crate::locks::lock;
 
 /// One watched folder's way to the state.
@@ -41,7 +41,20 @@ impl Intake<'_> {
 
     fn store_reported(&self, serials: &[u64]) -> Result<()> {
         let marks = serials.iter().filter_map(|&serial| self.ledger().set_reported(serial)).collect();
-        self.daemon.client.commit(Commit { marks, ..Commit::default() }).map(drop)
+        self.store(marks)
+    }
+
+    fn store(&self, marks: Vec<Mark>) -> Result<()> {
+        self.keep_in_step(self.daemon.client.commit(Commit { marks, ..Commit::default() })).map(drop)
+    }
+
+    /// Passes on the outcome of a commit. If it was refused, the ledger forgets what it has recorded for it.
+    fn keep_in_step(&self, outcome: Result<u64>) -> Result<u64> {
+        if let Err(Error::Memory(_)) = outcome {
+            let (stored, mut ledger) = (Ledger::load(&self.daemon.client.snapshot()?)?, self.ledger());
+            ledger.present = std::mem::replace(&mut *ledger, stored).present;
+        }
+        outcome
     }
 
     /// `name` is the file's in the ledger.
@@ -102,12 +115,7 @@ impl Intake<'_> {
             serial = Some(new);
             marks
         });
-        if let Err(Error::Memory(_)) = outcome {
-            // The ledger has the refused part as applied.
-            let (stored, mut ledger) = (Ledger::load(&client.snapshot()?)?, self.ledger());
-            ledger.present = std::mem::replace(&mut *ledger, stored).present;
-        }
-        let epoch = outcome?;
+        let epoch = self.keep_in_step(outcome)?;
         let known = if done.updates > 0 { format!(", after the first {} updates", done.updates) } else { "".into() };
         log.note(format!("applied {} at epoch {epoch}{known}", file.name));
         Ok(())
@@ -132,7 +140,7 @@ impl Intake<'_> {
             self.source.report_repeat(format!("{name} has the content of {other}, so it is not applied again"));
         }
         let (_, marks) = self.ledger().record(own, is_same_name.then_some(serial));
-        self.daemon.client.commit(Commit { marks, ..Commit::default() }).map(drop)
+        self.store(marks)
     }
 
     /// Whether the file is known to be a strict prefix of what was last applied under its name.

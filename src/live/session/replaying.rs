@@ -8,7 +8,7 @@ use crate::graph::{NodeId, Output};
 use crate::live::forecast::least_to_recluster;
 use crate::live::giant::{Giant, Lag};
 use crate::live::reclustering::REGION;
-use crate::replay::{Change, Outcome};
+use crate::replay::{Change, Outcome, Since};
 
 /// A history may be of another graph, and then prove damaged. The next is new, so if that fails the disk is at fault.
 const MAX_STALE_HISTORIES: u32 = 2;
@@ -32,6 +32,8 @@ impl Session {
         if !self.edges.giant.as_ref().is_some_and(|giant| giant.lag.is_due(settles)) {
             return Ok(());
         }
+        // No forecast tells how far a change reaches.
+        self.gauge_if(self.most_for_graph() > self.context.room());
         let snapshot = self.store.snapshot()?;
         self.edges.tidy_giant(&snapshot, &self.context)?;
         let Some(giant) = &mut self.edges.giant else { return Ok(()) };
@@ -40,6 +42,33 @@ impl Session {
         running.replayed = Some(view);
         self.replay(running, change);
         Ok(())
+    }
+
+    /// Has the workers bring the history to the settled graph, unless it is known to be there, and says if they do.
+    /// A change that finds the history of another graph must publish every cluster, which takes far more memory.
+    pub fn restore_history(&mut self) -> Result<bool> {
+        let is_due = !self.trusts_history && !std::mem::replace(&mut self.has_restored_history, true);
+        let Some(giant) = self.edges.giant.as_ref().filter(|giant| is_due && giant.counts.nodes > 0) else {
+            return Ok(false);
+        };
+        let view = Arc::new(giant.view(self.store.snapshot()?));
+        let change = giant.lag.exact(&view);
+        self.gauge_if(true);
+        self.driver.replay(change);
+        self.running = Some(Running { replayed: Some(view), restores_history: true, ..Running::default() });
+        Ok(true)
+    }
+
+    /// The clusters that it has read are published already.
+    fn finish_restoring(&mut self, running: Running, outcome: &Outcome) {
+        if let (Outcome::Stale, 0, Some(view), Some(giant)) =
+            (outcome, running.stale_histories, &running.replayed, &self.edges.giant)
+        {
+            let mut change = giant.lag.exact(view);
+            change.parameters.since = Since::Unknown;
+            self.driver.replay(change);
+            self.running = Some(Running { stale_histories: 1, ..running });
+        }
     }
 
     fn replay(&mut self, running: &mut Running, change: Change) {
@@ -57,15 +86,19 @@ impl Session {
     /// Adds the nodes that a replay has read to the reclustering, and goes on to its components.
     pub(super) fn finish_replay(&mut self, outcome: Outcome) -> Result<()> {
         let Some(mut running) = self.running.take() else { return Ok(()) };
+        if running.restores_history {
+            self.finish_restoring(running, &outcome);
+            return Ok(());
+        }
         if let Outcome::Read(reading) = &outcome {
-            self.check_trial(least_to_recluster(reading.columns.len(), 0))?;
+            self.check_memory(least_to_recluster(reading.columns.len(), 0))?;
         }
         if !matches!(outcome, Outcome::TooWide | Outcome::Cancelled) {
             self.trusts_history = matches!(outcome, Outcome::Read(_));
         }
         let known = self.add_region(&mut running, outcome)?;
         if known.is_some() {
-            self.trial.iter_mut().try_for_each(|trial| trial.check_size(&running.reclustering, &self.context))?;
+            self.check_trial_size(&running.reclustering)?;
         }
         let has_work = !running.is_cancelled && running.reclustering.computed().next().is_some();
         match known {

@@ -1,15 +1,17 @@
 //! Commits that may not fit the budget are clustered first, and become durable with their clusters or not at all.
+//! A clustering of what is durable already can be given up too, and is then recovered as after a kill.
 //!
 //! The trap: nothing may be flushed during a trial, since taking it back is forgetting all that the store lacks.
 
 use super::Session;
 use crate::error::Result;
 use crate::live::edge_set::EdgeSet;
-use crate::live::forecast::{Extent, MOST_FIXED_BYTES, least_to_fold};
+use crate::live::forecast::{Extent, MOST_FIXED_BYTES, least_to_fold, least_to_recluster};
 use crate::live::giant::{Giant, MAX_SMALL_NODES};
 use crate::live::memberships::Memberships;
 use crate::live::message::Commit;
-use crate::live::trial::Trial;
+use crate::live::reclustering::Reclustering;
+use crate::live::trial::{Gauge, Trial};
 use crate::memory::trim;
 use crate::store::Updates;
 
@@ -37,6 +39,10 @@ impl Session {
             self.reserved = most;
         }
         Ok(most <= room)
+    }
+
+    pub(super) fn most_for_graph(&self) -> u64 {
+        MOST_FIXED_BYTES + Extent::of_graph(&self.edges.counts).most_bytes(&self.algorithm, &self.context)
     }
 
     fn reclusters_all(&self) -> bool {
@@ -68,9 +74,22 @@ impl Session {
         self.trial.is_some()
     }
 
-    /// Starts the workers on commits that are not durable. From here on, an error of memory is to be followed by
-    /// [`Self::take_back`]; the workers are then idle.
+    /// Whether an error of memory is to be followed by [`Self::take_back`]. The workers are idle after one.
+    pub fn is_gauged(&self) -> bool {
+        self.gauge.is_some()
+    }
+
+    /// Watches the memory in the watchdog's place, until the workers are next idle.
+    pub(super) fn gauge_if(&mut self, is_doubtful: bool) {
+        if is_doubtful && self.survives {
+            self.context.suspend_budget();
+            self.gauge.get_or_insert_with(Gauge::new);
+        }
+    }
+
+    /// Starts the workers on commits that are not durable.
     pub fn begin_trial(&mut self, commits: Vec<Commit>) -> Result<()> {
+        self.gauge_if(true);
         if !self.is_saved {
             self.flush(&[])?;
         }
@@ -84,22 +103,31 @@ impl Session {
         // MCL moves what becomes large into its giant a lot at a time.
         let loaded = if self.edges.giant.is_some() { 0 } else { self.touched_by(&[&updates])?.1 };
         let least = least_to_fold(&updates, loaded.max(updates.labels().len() as u64));
-        self.trial = Some(Trial::new(marks, epochs, updates.len()));
-        self.check_trial(least)?;
+        (self.trial, self.gauge) = (Some(Trial { marks, epochs, updates: updates.len() }), Some(Gauge::new()));
+        self.check_memory(least)?;
         (self.head.epoch, self.pending) = (self.head.epoch + epochs, updates);
         self.fold_pending()?;
         trim();
         self.start_reclustering(true, None)
     }
 
-    pub(super) fn check_trial(&mut self, least: u64) -> Result<()> {
-        self.trial.as_mut().map_or(Ok(()), |trial| trial.check(least, &self.context))
+    pub(super) fn check_memory(&mut self, least: u64) -> Result<()> {
+        self.gauge.as_mut().map_or(Ok(()), |gauge| gauge.check(least, &self.context))
     }
 
-    /// Stops the workers if the trial has outgrown the budget. Their answer then fails.
-    pub fn watch_trial(&mut self) {
-        if self.check_trial(0).is_err() {
-            self.driver.cancel();
+    /// Before the workers are given a reclustering.
+    pub(super) fn check_trial_size(&mut self, reclustering: &Reclustering) -> Result<()> {
+        if !self.is_on_trial() {
+            return Ok(());
+        }
+        let edges = reclustering.components.iter().map(|(_, component)| component.edges.entry_count()).sum();
+        self.check_memory(least_to_recluster(reclustering.present(), edges))
+    }
+
+    /// Stops the workers if they have outgrown the budget. Their answer then fails.
+    pub fn watch_memory(&mut self) {
+        if self.check_memory(0).is_err() {
+            self.driver.abandon();
         }
     }
 
@@ -111,14 +139,18 @@ impl Session {
         self.empty_caches();
     }
 
-    /// Forgets the commits on trial. The history may be left of their graph, as after a kill.
+    /// Forgets all that the store lacks, as a kill does. Unless that was a trial, nothing may be committed or
+    /// reclustered before [`Self::recover`].
     pub fn take_back(&mut self) -> Result<()> {
+        self.has_restored_history &= !self.is_on_trial();
         self.head = self.store.snapshot()?.head()?;
         let giant = Giant::new(self.head.saved.giant, self.context.threads, self.context.cache_bytes() as usize);
         self.edges = EdgeSet::new(self.head.saved, self.edges.giant.is_some().then_some(giant));
         (self.memberships, self.pending) = (Memberships::new(), Updates::new());
         (self.trial, self.running, self.trusts_history, self.is_saved) = (None, None, false, true);
+        (self.gauge, self.reserved) = (None, 0);
         trim();
+        self.context.resume_budget();
         Ok(())
     }
 }

@@ -95,6 +95,65 @@ fn a_flow_that_outgrows_the_budget_is_taken_back() {
     scratch.run("verify --state state").success();
 }
 
+/// Enough to open the state below, of which an unoptimised store reads every page.
+const STARLESS: &str = "--memory 96M --threads 1";
+
+/// A state whose large component is a path with a star at its end. The star's cluster does not fit [`STARLESS`].
+fn path_with_heavy_star() -> (Scratch, String) {
+    let path = (0..1100).map(|node| format!("p{node} p{} 1\n", node + 1));
+    let leaves = (0..500).map(|leaf| format!("hub {leaf:x>60000} 1\n"));
+    // The heavy edge keeps the star's flow sparse.
+    let graph = String::from_iter(path.chain(leaves)) + "p1100 hub 1e6\n";
+    let scratch = Scratch::new();
+    scratch.write("graph", &graph).run(&format!("update --state state graph --no-output {AMPLE}")).success();
+    (scratch, graph)
+}
+
+#[test]
+fn a_small_commit_that_reaches_too_far_stalls_the_clusters_and_stops_no_daemon() {
+    let (scratch, graph) = path_with_heavy_star();
+    let assert_stalled = |server: &Server| {
+        server.await_log("cannot catch up");
+        for request in ["GET /readyz", "GET /v1/nodes/p5?settled=true", "POST /v1/updates"] {
+            let body = if request.starts_with("POST") { "refused too 1\n" } else { "" };
+            server.request(request, &[], body).assert_refused(503, "raise --memory");
+        }
+        assert_eq!(["stalled", "epoch"].map(|name| server.metric(name)), [1, 3]);
+        assert_eq!(server.json("/v1/nodes/p5")["epoch"], 2);
+    };
+    let server = Server::start(&scratch, &format!("{STARLESS} --tolerance 0"));
+    assert_eq!([server.post("p5 p9 1\n"), server.post("hub new 1\n")], [2, 3]);
+    assert_stalled(&server);
+    server.terminate();
+
+    // These touch the large component, so they wait for the recovery.
+    let flags = "first --follow followed --tolerance 0";
+    scratch.write("first", "p20 b 1\n").write("followed", "p30 c 1\n");
+    let server = Server::start(&scratch, &format!("{flags} {STARLESS}"));
+    assert_stalled(&server);
+    ["graph:first", "followed"].iter().for_each(|source| server.await_log(&format!("{source}: the rest of")));
+    drop(server);
+    let server = Server::start(&scratch, &format!("{flags} {AMPLE}"));
+    wait_until("the followed file is applied", || server.has_node("c"));
+    let all = graph + "p5 p9 1\nhub new 1\np20 b 1\np30 c 1\n";
+    assert!(server.settled() == scratch.write("graph", all).run("mcl graph").success());
+    assert_eq!((server.get("/readyz"), server.metric("stalled")), ("ok\n".into(), 0));
+    server.terminate();
+    scratch.run("verify --state state").success();
+}
+
+#[test]
+fn a_change_after_a_refusal_reads_only_the_clusters_around_it() {
+    let (scratch, graph) = path_with_heavy_star();
+    let server = Server::start(&scratch, STARLESS);
+    server.request("POST /v1/updates", &[], "hub new 1\n").assert_refused(413, "raise --memory");
+    assert_eq!(server.post("p5 p9 1\n"), 2);
+    assert!(server.metric("reclustered_nodes_total") < 500);
+    server.terminate();
+    let fresh = scratch.write("graph", graph + "p5 p9 1\n").run("mcl graph").success();
+    assert!(scratch.run(&format!("update --state state {AMPLE}")).success() == fresh);
+}
+
 #[test]
 fn a_failed_update_leaves_a_state_that_opens_in_its_budget() {
     let scratch = Scratch::new();
