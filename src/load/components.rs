@@ -4,10 +4,10 @@
 //! linked to as its parent, and the links that are left are moved to the new roots. Two rounds at least halve the
 //! roots that have links, however many processes there are, and links never multiply.
 
-use super::directory::{Homes, expect_fit, look_up, renumber};
+use super::directory::{Homes, look_up, renumber};
 use crate::error::Result;
 use crate::graph::{Network, NodeId, RowParts, SharedUnionFind, Threads};
-use crate::runtime::Communicator;
+use crate::runtime::{Communicator, expect_fit};
 
 /// Two connected nodes, the greater first.
 pub(super) type Link = [NodeId; 2];

@@ -5,10 +5,10 @@ use std::ops::Range;
 use abomonation::Abomonation;
 use bytemuck::Pod;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::graph::{Lists, Network, NodeId};
-use crate::runtime::Communicator;
 use crate::runtime::wire::Wire;
+use crate::runtime::{Communicator, expect_fit};
 
 /// Gives each process a range of node ids, of which it is the home.
 #[derive(Clone, Debug)]
@@ -106,11 +106,6 @@ impl NodeDirectory {
         }
         Ok(())
     }
-}
-
-/// Refuses what another process has sent, unless it `fits`.
-pub(super) fn expect_fit(fits: bool, what: &str) -> Result<()> {
-    if fits { Ok(()) } else { Err(Error::Peer(format!("a process sent {what} that do not fit the graph"))) }
 }
 
 /// For each of `nodes`, in any order, the `value` that its home gives it.

@@ -5,10 +5,10 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::ops::Range;
 
-use super::directory::{Homes, NodeDirectory, expect_fit, starts_of};
+use super::directory::{Homes, NodeDirectory, starts_of};
 use crate::error::{Error, Result};
 use crate::graph::{Lists, NodeId};
-use crate::runtime::Communicator;
+use crate::runtime::{Communicator, expect_fit};
 
 /// Keys that each process offers as candidates for the bounds between homes.
 const SAMPLES: usize = 128;

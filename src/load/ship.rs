@@ -6,13 +6,13 @@
 use std::ops::Range;
 
 use super::degrees::Degrees;
-use super::directory::{Homes, expect_fit};
+use super::directory::Homes;
 use super::parcel::{Edges, Parcel};
 use super::stored_tables::{TakeArrived, store_tables};
 use super::table::{Shape, Table, table_of};
 use crate::error::Result;
 use crate::graph::{Network, NodeId, RowParts, Rows, Threads};
-use crate::runtime::{Communicator, ROUND_BYTES};
+use crate::runtime::{Communicator, ROUND_BYTES, expect_fit};
 
 pub(super) const ENTRY_BYTES: usize = 12;
 

@@ -190,6 +190,11 @@ impl<'a> Communicator<'a> {
     }
 }
 
+/// Refuses what another process has sent, unless it `fits`.
+pub(crate) fn expect_fit(fits: bool, what: &str) -> Result<()> {
+    if fits { Ok(()) } else { Err(Error::Peer(format!("a process sent {what} that do not fit the graph"))) }
+}
+
 fn expect_count<T>(messages: Vec<T>, count: usize) -> Result<Vec<T>> {
     if messages.len() == count { Ok(messages) } else { Err(Error::Peer("the processes are out of step".into())) }
 }

@@ -14,8 +14,8 @@ use crate::blocks::stored::StoredBlocks;
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Ranges};
 use crate::kernel::mcl::{Block, Depths, Matrix};
-use crate::runtime::Leaders;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
+use crate::runtime::{Leaders, expect_fit};
 
 /// Ranges are cut again only if the busiest process has this many times the work that it would have after.
 const MIN_GAIN: f64 = 1.08;
@@ -74,7 +74,7 @@ pub(crate) async fn redistribute(flow: &mut Flow, leaders: &Leaders) -> Result<R
         let (nodes, columns) = move_columns(&mut own, &layout, &owner, leaders).await?;
         own = columns;
         let mut moved = layout.in_ranges(ranges, leaders.process());
-        settle(&nodes, &mut moved, |_, _| ());
+        settle(&nodes, &mut moved, |_, _| ())?;
         // The scratch files also have the blocks that have gone.
         own.keep(moved.blocks.clone(), &|_| u64::MAX, &leaders.context)?;
         layout = Arc::new(moved);
@@ -123,6 +123,7 @@ async fn move_columns(
         None
     });
     let remote = Vec::from_iter(leaders.exchange(sent).await?.into_iter().map(|(_, columns)| columns));
+    expect_fit(remote.iter().all(|columns| columns.index < matrix.blocks.len()), "columns")?;
     let wanted = Vec::from_iter(remote.iter().map(|columns| (columns.index, columns.depths())));
     arrived.extend(remote);
     if own.is_spilled {
@@ -141,14 +142,16 @@ impl Columns {
 }
 
 /// Puts the nodes that have `arrived` in `layout`, and gives `note` each one's position and piece.
-fn settle(arrived: &[Columns], layout: &mut Layout, mut note: impl FnMut(u32, u32)) {
+fn settle(arrived: &[Columns], layout: &mut Layout, mut note: impl FnMut(u32, u32)) -> Result<()> {
     let own = layout.positions();
     (layout.ids, layout.ranks) = (vec![DEPARTED; own.len()], vec![0; own.len()]);
     for (&[position, id, piece], &rank) in arrived.iter().flat_map(|columns| columns.nodes.iter().zip(&columns.ranks)) {
+        expect_fit(own.contains(&position), "nodes")?;
         let own = (position - own.start) as usize;
         (layout.ids[own], layout.ranks[own]) = (id, rank);
         note(position, piece);
     }
+    Ok(())
 }
 
 /// Gives the pieces that have come to this process to its workers.
@@ -160,7 +163,7 @@ fn split_arrived(
 ) -> Result<Split> {
     let (mut layout, mut piece_of) =
         (flow.worker.layout.in_ranges(Ranges::whole(matrix.size), 0), vec![ABSENT; matrix.size]);
-    settle(&nodes, &mut layout, |position, piece| piece_of[position as usize] = piece);
+    settle(&nodes, &mut layout, |position, piece| piece_of[position as usize] = piece)?;
     let worker = flow.worker.on_part(Arc::new(layout), flow.worker.local, None);
     let local = Flow { stored, ..Flow::new(worker, matrix, flow.iteration) };
     Split::into_pieces(&local, (piece_count, piece_of), leaders.context.scratch.as_ref())

@@ -7,7 +7,7 @@ use crate::blocks::stored::StoredBlocks;
 use crate::error::Result;
 use crate::graph::BLOCK_COLUMNS;
 use crate::kernel::mcl::Matrix;
-use crate::runtime::Leaders;
+use crate::runtime::{Leaders, expect_fit};
 
 /// The exponent and first four fraction bits of 2^-16, under which a peak counts as 0.
 const LEAST_PEAK: u32 = (127 - 16) << 4;
@@ -28,7 +28,11 @@ type Outlined = (Vec<[u64; 2]>, Vec<[u8; 2]>);
 impl Outlines {
     pub async fn gather(flow: &Flow, leaders: &Leaders) -> Result<Self> {
         let own = outline((&flow.matrix, &flow.stored), flow.worker.layout.blocks.clone());
-        Ok(Self::new(flow.matrix.blocks.len(), leaders.all_gather(&own).await?))
+        let (all, count) = (leaders.all_gather(&own).await?, flow.matrix.blocks.len());
+        let fits = |(headers, codes): &Outlined| {
+            codes.len() == headers.len() * BLOCK_COLUMNS && headers.iter().all(|&[index, _]| index < count as u64)
+        };
+        expect_fit(all.iter().all(fits), "outlines").map(|()| Self::new(count, all))
     }
 
     pub fn new(block_count: usize, ranges: Vec<Outlined>) -> Self {

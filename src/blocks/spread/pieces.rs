@@ -9,7 +9,7 @@ use crate::blocks::layout::Layout;
 use crate::blocks::pieces::{ABSENT, SMALL_COST, Size};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, UnionFind};
-use crate::runtime::Leaders;
+use crate::runtime::{Leaders, expect_fit};
 
 /// A piece stays where most of it is, unless that process would then have this many times the mean work.
 const MAX_LOAD: f64 = 1.03;
@@ -58,6 +58,7 @@ pub(super) async fn find_departures(
     let reached = others.map(|other| (other, reached(layout.ranges.positions_of(other), fragment_of)));
     let mut joins: Vec<[u32; 3]> = Vec::new();
     for (sender, (nodes, runs)) in leaders.exchange(reached).await? {
+        expect_fit(nodes.iter().all(|node| layout.positions().contains(node)), "nodes")?;
         let theirs = runs.into_iter().flat_map(|[fragment, length]| std::iter::repeat_n(fragment, length as usize));
         joins.extend(nodes.into_iter().zip(theirs).map(|(node, theirs)| [fragment_of(node), sender as u32, theirs]));
         joins.dedup();
@@ -66,6 +67,11 @@ pub(super) async fn find_departures(
     joins.dedup();
 
     let all = leaders.all_gather(&(sizes, joins)).await?;
+    let has = |process: usize, fragment: u32| all.get(process).is_some_and(|each| (fragment as usize) < each.0.len());
+    let fits = |process: usize| {
+        all[process].1.iter().all(|&[own, other, theirs]| has(process, own) && has(other as usize, theirs))
+    };
+    expect_fit((0..all.len()).all(fits), "pieces")?;
     let counts = all.iter().map(|(sizes, _)| sizes.len() as u32);
     let firsts = Vec::from_iter(counts.clone().scan(0, |next, count| Some(std::mem::replace(next, *next + count))));
     let mut joined = UnionFind::new(counts.sum::<u32>() as usize);

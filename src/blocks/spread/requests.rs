@@ -8,8 +8,8 @@ use crate::blocks::stored::BlockReader;
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Ranges};
 use crate::kernel::mcl::{Block, Depth, Depths, Matrix, WHOLE};
-use crate::runtime::Leaders;
 use crate::runtime::wire::{CHUNK_BYTES, Decoder, Encoder, Malformed, Wire, ensure};
+use crate::runtime::{Leaders, expect_fit};
 
 /// What one process wants of another.
 #[derive(Clone, Default)]
@@ -50,7 +50,9 @@ impl Requests {
         }
         let mut all = Self { rounds: vec![Vec::new(); rounds], has_more: false };
         for (asker, Request { blocks, depths, has_more }) in leaders.exchange(own.into_iter().enumerate()).await? {
-            let mut depths = depths.into_iter();
+            let (mut depths, own) = (depths.into_iter(), ranges.blocks_of(leaders.process()));
+            let fits = |&[block, round, _]: &[u64; 3]| own.contains(&(block as usize)) && round < rounds as u64;
+            expect_fit(blocks.iter().all(fits), "requests")?;
             for [block, round, mask] in blocks {
                 let depth = |column: usize| if mask >> column & 1 == 1 { depths.next().unwrap_or(0) } else { 0 };
                 all.rounds[round as usize].push((asker, block as usize, std::array::from_fn(depth)));
@@ -106,6 +108,7 @@ impl Requests {
 /// Takes in the heads of the next round.
 pub(super) async fn receive_heads(held: &mut Held, leaders: &Leaders) -> Result<()> {
     for (index, block) in leaders.receive().await?.into_iter().flat_map(|(_, Reply(blocks))| blocks) {
+        expect_fit(index < held.sources.blocks.len() as u64, "heads")?;
         held.add(index as usize, block);
     }
     Ok(())
