@@ -26,8 +26,7 @@ use self::rotated::Sibling;
 use super::shared::Daemon;
 use super::stamp::Stamp;
 use crate::error::{Error, Result};
-use crate::live::Commit;
-use crate::live::retry_pause;
+use crate::live::{Commit, retry_pause};
 
 const POLL: Duration = Duration::from_millis(100);
 /// While nothing has been read from the named file, its folder is listed this often.
@@ -58,16 +57,17 @@ pub(super) fn start(daemon: &Arc<Daemon>, path: PathBuf, all: &[PathBuf]) -> Res
             let positions = earlier.into_iter().chain([last]).filter(|position| *position != Position::default());
             let files = positions.map(|position| Tracked { seen: position.offset, position, ..Tracked::default() });
             let (foreign, files) = (foreign.clone(), files.collect());
-            let reading = Reading { daemon, source: &source, path: &path, foreign, files, since, saved };
+            let reading = Reading { daemon, source: &source, path: &path, foreign, files, since, saved: saved.clone() };
             let follower = Follower { reading, named: (None, Instant::now()), listed: None };
             let cause @ Error::Memory(_) = follower.run() else { return };
             source.report_shortage(path.display(), &cause);
-            std::thread::sleep(retry_pause(&mut tries));
             // The follower had gone past the refused lines, so it starts again from the state, as after a restart.
             let Ok(stored) = daemon.client.snapshot().and_then(|snapshot| Saved::load(&snapshot, &path)) else {
                 return;
             };
-            saved = stored;
+            // A file that has got further since the last refusal begins with short pauses again.
+            tries = if std::mem::replace(&mut saved, stored) == saved { tries } else { 0 };
+            std::thread::sleep(retry_pause(&mut tries));
         }
     })
 }

@@ -83,7 +83,10 @@ impl Watcher<'_> {
                 // The state has closed.
                 Err(Error::Stored(_)) => return,
                 Err(Error::Memory(_)) => std::thread::sleep(retry_pause(&mut tries)),
-                outcome => self.intake.source.note(outcome),
+                outcome => {
+                    tries = 0;
+                    self.intake.source.note(outcome);
+                }
             }
             // One slow scan shows a busy machine rather than a large folder.
             let usual = scan_time.min(std::mem::replace(&mut last_scan_time, scan_time));
