@@ -119,12 +119,13 @@ impl<'a> Survey<'a> {
     }
 
     fn note_sources(&self, block: usize, reader: &mut BlockReader<'_>) -> Result<()> {
-        let (outline, words, mut bytes) = (&self.matrix.blocks[block], reader.words(block)?, 0);
+        let (outline, words) = (&self.matrix.blocks[block], reader.words(block)?);
         for (index, node) in self.matrix.nodes_in(block).enumerate() {
             let column = outline.column_in(words, index);
             if !(self.matrix.is_moving(node) || column.rows().any(|source| self.matrix.is_moving(source))) {
                 continue;
             }
+            let mut bytes = 0;
             self.precision.for_each_source(
                 column,
                 |source| self.summary(source).peak,
@@ -138,8 +139,11 @@ impl<'a> Survey<'a> {
                     }
                 },
             );
+            // Counted column by column: other threads take a noted head as paid for, and go on while there is room.
+            if bytes > 0 {
+                self.bytes.fetch_add(bytes, Relaxed);
+            }
         }
-        self.bytes.fetch_add(bytes, Relaxed);
         Ok(())
     }
 
