@@ -15,7 +15,7 @@ use crate::store::Store;
 
 /// Under a steady stream, settling is put off for at most this long beyond its delay.
 const MAX_SETTLING_DELAY: Duration = Duration::from_secs(5);
-/// After this long with nothing to do, the journal is emptied.
+/// After this long with nothing to do, the journal is emptied and the file is compacted if need be.
 const REST_DELAY: Duration = Duration::from_secs(1);
 /// The most messages that are taken at once, and so share a write.
 const MAX_MESSAGES_AT_ONCE: usize = 8192;
@@ -62,6 +62,8 @@ pub(super) struct StoreWriter {
     unsettled: VecDeque<(u64, Instant)>,
     waiters: Vec<Waiter>,
     last_commit: Instant,
+    /// Whether a commit has come since the last rest. A trial or an eviction saves it, but compacts nothing.
+    is_rest_due: bool,
     provisional_since: Option<Instant>,
     /// While the session has given up on what is durable: when to recover it. And how often it has done so in a row.
     stalled_until: Option<Instant>,
@@ -83,6 +85,7 @@ impl StoreWriter {
             unsettled,
             waiters,
             last_commit: Instant::now(),
+            is_rest_due: false,
             provisional_since: None,
             stalled_until: None,
             stalls: 0,
@@ -106,6 +109,7 @@ impl StoreWriter {
                 Err(RecvTimeoutError::Timeout) if self.session.is_gauged() || self.stalled_until.is_some() => continue,
                 Err(RecvTimeoutError::Timeout) if self.session.head.published.provisional => continue,
                 Err(RecvTimeoutError::Timeout) => {
+                    self.is_rest_due = false;
                     self.session.rest()?;
                     continue;
                 }
@@ -244,7 +248,7 @@ impl StoreWriter {
     fn acknowledge(&mut self) {
         let mut epoch = self.epoch_before;
         if self.session.head.epoch > epoch {
-            self.last_commit = Instant::now();
+            (self.last_commit, self.is_rest_due) = (Instant::now(), true);
             if self.unsettled.len() < MAX_TIMED {
                 self.unsettled.push_back((self.session.head.epoch, self.last_commit));
             }
@@ -308,7 +312,7 @@ impl StoreWriter {
         } else if self.session.head.published.provisional {
             Some(self.last_commit + self.pace.settle_delay)
         } else {
-            (!self.session.is_saved()).then(|| self.last_commit + REST_DELAY)
+            (self.is_rest_due || !self.session.is_saved()).then(|| self.last_commit + REST_DELAY)
         }
     }
 

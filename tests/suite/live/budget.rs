@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use super::records::{self, FILE};
 use super::server::Server;
 use crate::running::wait_until;
 use crate::support::{Scratch, planted_graph};
@@ -79,6 +80,22 @@ fn a_request_or_a_socket_with_very_many_nodes_is_refused_and_changes_nothing() {
         server.await_log(&format!("{source}: out of memory"));
         assert_eq!(server.source_metric("refusals_total", source), 1);
     }
+    server.terminate();
+}
+
+#[test]
+fn a_state_is_compacted_after_a_commit_that_was_saved_with_its_clusters() {
+    let scratch = Scratch::new();
+    scratch.write("graph", "x y 1\n").run("update --state state graph").success();
+    // A source's position is not counted in the size that a state is expected to have.
+    let position = format!("\"{}\"", "x".repeat(300_000));
+    for source in 0..40 {
+        records::put(&scratch.path(FILE), format!("\x07ballast{source}").as_bytes(), position.as_bytes());
+    }
+    let server = Server::start(&scratch, TIGHT);
+    // A path this long might not fit, for all that its size tells.
+    server.post(&String::from_iter((0..3000).map(|node| format!("p{node} p{} 1\n", node + 1))));
+    server.await_log("compacted the state");
     server.terminate();
 }
 
