@@ -30,7 +30,7 @@ mod workers;
 
 pub(crate) use crate::memory::{Size, peak_resident_bytes, resident_bytes};
 pub(crate) use barrier::{Arrival, Member, Released, barrier, in_rounds};
-pub(crate) use collective::{Communicator, ROUND_BYTES, all_gather, communicate, expect_fit};
+pub(crate) use collective::{Communicator, ROUND_BYTES, all_gather, communicate, expect_fit, refuse_together};
 pub(crate) use context::Context;
 pub(crate) use ends::{Input, Sink};
 pub(crate) use exchange::{InProcess, exchange};

@@ -11,7 +11,7 @@ use crate::blocks::Plan;
 use crate::blocks::checkpoint::{Folder, Resumed, resume};
 use crate::error::Result;
 use crate::graph::{Network, Output, Share, Threads, TotalWeight, Wave};
-use crate::runtime::{Context, all_gather};
+use crate::runtime::{Context, all_gather, refuse_together};
 
 /// The least that MCL keeps in memory for each node of a stored component, and adds to that for each worker.
 const STORED_BYTES_PER_NODE: u64 = 72;
@@ -29,11 +29,7 @@ pub(crate) fn cluster(
     algorithm.check()?;
     // A refusal names the factor that would scale the weights down, so it needs the heaviest of all waves and processes.
     if algorithm.limits_weights() && (share.is_stored || context.processes > 1) {
-        let heaviest = heaviest(&share.whole, context)?;
-        // Process 0 speaks for all.
-        if context.process == 0 {
-            algorithm.check_weight(heaviest)?;
-        }
+        refuse_together(context, algorithm.check_weight(heaviest(&share.whole, context)?))?;
     }
     let resumed = checkpoint.map(|folder| resume(folder, &share, algorithm.node_input(), context)).transpose()?;
     let (resumed, mut known) = resumed.map_or((None, Vec::new()), |(resumed, known)| (Some(resumed), known));

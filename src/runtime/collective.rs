@@ -56,6 +56,14 @@ pub(crate) fn all_gather<T: Wire + Clone>(context: &Arc<Context>, value: T) -> R
     if context.processes == 1 { Ok(vec![value]) } else { communicate(context, |comm| comm.all_gather(value)) }
 }
 
+/// Passes on a `verdict` that every process has reached. Process 0 speaks for all, and no other goes on meanwhile.
+pub(crate) fn refuse_together(context: &Arc<Context>, verdict: Result<()>) -> Result<()> {
+    match verdict {
+        Err(error) if context.process > 0 => communicate(context, |comm| Err(comm.leave_to_first(error))),
+        verdict => verdict,
+    }
+}
+
 impl<'a> Communicator<'a> {
     fn new(worker: &'a mut Worker, context: &'a Context) -> Self {
         let append = |received: &mut Received, (sender, bytes): Chunk| {
