@@ -41,6 +41,11 @@ pub(super) fn rank_groups(
     let degrees = (0..edges.len()).filter(|&row| groups[row] != NO_GROUP).map(|row| edges.targets(row).len());
     let own = match are_nodes {
         true if degrees.sum::<usize>() > limit => None,
+        // No pair is repeated, so nothing needs counting.
+        true if network.stored.is_none() => {
+            let pairs = edges.entries().map(|(row, target, _)| [groups[row as usize], groups[target as usize], 1]);
+            Some(pairs.filter(|&[group, ..]| group != NO_GROUP).collect())
+        }
         // A sample could miss all of a lone node's edges.
         true => group_edges((network, groups), 1, limit, threads)?,
         false => group_edges((network, groups), MAX_STRIDE, limit, threads)?,

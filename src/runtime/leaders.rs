@@ -39,6 +39,28 @@ pub(crate) struct Leaders {
     activator: Activator,
 }
 
+/// A message as it came.
+pub(crate) struct Encoded {
+    from: usize,
+    chunks: Vec<Arc<Vec<u8>>>,
+}
+
+impl Encoded {
+    /// The sender, and its message.
+    pub fn decode<M: Wire>(self) -> Result<(usize, M)> {
+        let Self { from, chunks } = self;
+        let message = match &chunks[..] {
+            [whole] => M::decode(&mut Decoder::new(whole)),
+            _ => {
+                let mut bytes = Vec::with_capacity(chunks.len() * CHUNK_BYTES);
+                chunks.into_iter().for_each(|chunk| bytes.extend_from_slice(&chunk));
+                M::decode(&mut Decoder::new(&bytes))
+            }
+        };
+        message.map(|message| (from, message)).map_err(|error| Error::Peer(format!("process {from} sent {error}")))
+    }
+}
+
 /// Runs `work` on each record in turn. Every leader must get one, in the same order, and no other worker any.
 ///
 /// What `work` gives to its last argument leaves when it next waits, after what it has sent. An error fails the run.
@@ -99,29 +121,35 @@ impl Leaders {
 
     /// Sends one round: any number of messages, each to a process. Several rounds may be on their way.
     pub fn send<M: Wire>(&self, messages: impl IntoIterator<Item = (usize, M)>) {
-        self.post(
-            messages
-                .into_iter()
-                .flat_map(|(to, message)| chunks(encoded(&message)).map(move |chunk| (to, chunk)))
-                .collect(),
-        );
+        self.send_encoded(messages.into_iter().map(|(to, message)| (to, encoded(&message))));
+    }
+
+    /// As [`Self::send`], for messages that other threads may have encoded.
+    pub fn send_encoded(&self, messages: impl IntoIterator<Item = (usize, Vec<u8>)>) {
+        self.post(messages.into_iter().flat_map(|(to, bytes)| chunks(bytes).map(move |chunk| (to, chunk))).collect());
     }
 
     /// The messages of the oldest round that has not been received, in the order of their senders.
     pub async fn receive<M: Wire>(&self) -> Result<Vec<(usize, M)>> {
+        self.receive_encoded().await.into_iter().map(Encoded::decode).collect()
+    }
+
+    /// As [`Self::receive`], for other threads to decode.
+    pub async fn receive_encoded(&self) -> Vec<Encoded> {
+        // The last to come has nothing to wait for, and would take its next step while all wait for its messages.
+        if !self.outbox.borrow().is_empty() {
+            self.activator.activate();
+            until(|| self.outbox.borrow().is_empty()).await;
+        }
         until(|| self.mailbox.borrow().has_all_from(0..self.processes())).await;
         let (mut messages, mut begun) = (Vec::new(), Vec::new());
         for (from, (chunk, is_last)) in self.mailbox.borrow_mut().take_from(0..self.processes()) {
-            if is_last == 0 || !begun.is_empty() {
-                begun.extend_from_slice(&chunk);
-            }
+            begun.push(chunk);
             if is_last == 1 {
-                let message = M::decode(&mut Decoder::new(if begun.is_empty() { &chunk } else { &begun }));
-                messages.push((from, message.map_err(|error| Error::Peer(format!("process {from} sent {error}")))?));
-                begun.clear();
+                messages.push(Encoded { from, chunks: std::mem::take(&mut begun) });
             }
         }
-        Ok(messages)
+        messages
     }
 
     /// Sends a round and receives it.
@@ -177,4 +205,41 @@ fn chunks(bytes: Vec<u8>) -> impl Iterator<Item = Chunk> {
 
 async fn until(holds: impl Fn() -> bool) {
     poll_fn(|_| if holds() { Poll::Ready(()) } else { Poll::Pending }).await;
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Barrier;
+
+    use timely::worker::Worker;
+
+    use super::*;
+    use crate::runtime::peers::run_on_loopback;
+    use crate::runtime::{Epoch, Input, execute};
+
+    #[test]
+    fn the_last_leader_s_messages_leave_before_its_next_step() {
+        let both = Arc::new(Barrier::new(2));
+        let lead = |worker: &mut Worker, context: &Arc<Context>| {
+            let both = Arc::clone(&both);
+            let mut input = worker.dataflow::<Epoch, _, _>(|scope| {
+                let (input, records) = Input::new(scope);
+                among_leaders(records, context, async move |(): (), leaders, _: &dyn Fn(())| {
+                    if leaders.process() == 1 {
+                        until(|| leaders.mailbox.borrow().has_all_from(0..1)).await;
+                    }
+                    assert_eq!(leaders.all_gather(&7).await?, [7, 7]);
+                    // It stands for a long step. Process 0 gets here only if it has been sent its message.
+                    both.wait();
+                    Ok(())
+                });
+                input
+            });
+            input.send(vec![()]);
+            Ok(())
+        };
+        let contexts = (0..2).map(|process| Context::new(1, 2, process)).collect();
+        let run = |context: &Arc<Context>| execute(context, 1, |worker| lead(worker, context), |_| Ok(()));
+        run_on_loopback(contexts, |address| address, run).into_iter().for_each(Result::unwrap);
+    }
 }

@@ -106,6 +106,9 @@ pub(crate) async fn fetch_sources(
 }
 
 fn phase_ends(flow: &Flow, blocks: Range<usize>, phases: usize) -> Vec<usize> {
+    if phases == 1 {
+        return vec![blocks.end];
+    }
     let cuts = even_cuts(&estimate_work((&flow.matrix, &flow.stored), blocks.clone()), phases);
     cuts.iter().map(|cut| blocks.start + cut).chain([blocks.end]).collect()
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::pieces::find_departures;
 use super::spilled::{OwnColumns, depths_of};
-use super::work::estimate_work;
+use super::work::Loads;
 use crate::blocks::flow::Flow;
 use crate::blocks::layout::{DEPARTED, Layout};
 use crate::blocks::pieces::ABSENT;
@@ -51,7 +51,11 @@ pub(crate) async fn redistribute(flow: &mut Flow, leaders: &Leaders) -> Result<R
     let (matrix, stored, mut pieces) = (std::mem::take(&mut flow.matrix), std::mem::take(&mut flow.stored), None);
     let mut own = OwnColumns { matrix, stored, is_spilled: false };
     // With less room, the heads would come in very many passes.
-    own.spill_unless_room(own.matrix.bytes() / 2, &layout, leaders).await?;
+    let must_spill = own.must_spill(own.matrix.bytes() / 2, &layout, &leaders.context);
+    let mut loads = Loads::gather(&own, must_spill, &layout, leaders).await?;
+    if loads.must_spill {
+        own.spill(&layout, &leaders.context)?;
+    }
     let departures = match layout.pieces_after(flow.iteration) {
         Some(sets) => find_departures(&own, &layout, sets.take(), leaders).await?,
         None => None,
@@ -68,8 +72,9 @@ pub(crate) async fn redistribute(flow: &mut Flow, leaders: &Leaders) -> Result<R
         own.keep(layout.blocks.clone(), &|block| !departed[block - layout.blocks.start], &leaders.context)?;
         layout = Arc::new(layout.without(departures.nodes.iter().map(Option::is_some)));
         pieces = Some(split_arrived(flow, (nodes, columns), departures.piece_count, leaders)?);
+        loads = Loads::gather(&own, false, &layout, leaders).await?;
     }
-    if let Some(ranges) = better_ranges(&own, &layout, leaders).await? {
+    if let Some(ranges) = recut(&layout.ranges, &loads.work, &loads.bytes) {
         let owner = |index: usize| Some((ranges.owner(layout.positions().start + index as u32), 0));
         let (nodes, columns) = move_columns(&mut own, &layout, &owner, leaders).await?;
         own = columns;
@@ -170,16 +175,7 @@ fn split_arrived(
 }
 
 /// Ranges that share the next iteration's work or its memory more evenly, if that repays moving columns.
-async fn better_ranges(own: &OwnColumns, layout: &Layout, leaders: &Leaders) -> Result<Option<Ranges>> {
-    let bytes =
-        Vec::from_iter(own.matrix.blocks[layout.blocks.clone()].iter().map(|block| block.word_count() as f32 * 4.0));
-    let all = leaders.all_gather(&(estimate_work(own.parts(), layout.blocks.clone()), bytes)).await?;
-    let (work, bytes): (Vec<f32>, Vec<f32>) =
-        all.into_iter().flat_map(|(work, bytes)| work.into_iter().zip(bytes)).unzip();
-    Ok(recut(&layout.ranges, &work, &bytes))
-}
-
-/// The same, given each block's work and size.
+/// It takes each block's work and size.
 pub(super) fn recut(old: &Ranges, work: &[f32], bytes: &[f32]) -> Option<Ranges> {
     let new = Ranges::for_work(old.columns, work, bytes, old.processes());
     let moved = bytes.iter().enumerate().filter(|&(block, _)| old.block_owner(block) != new.block_owner(block));

@@ -47,8 +47,12 @@ pub(super) struct Notes<'a> {
 impl<'a> Needs<'a> {
     /// For a matrix of `block_count` blocks, of which this process has the `own` columns.
     pub fn new(outlines: &'a Outlines, own: Range<u32>, block_count: usize) -> Self {
-        let depths = (0..block_count * BLOCK_COLUMNS).map(|_| AtomicU8::new(0)).collect();
-        let users = (0..block_count).map(|_| [usize::MAX, 0].map(AtomicUsize::new)).collect();
+        // Nothing can be added to the needs of own columns. Testing each source for that would often be mispredicted.
+        let is_own = |column: usize| own.contains(&(column as u32));
+        let depth = |column: usize| AtomicU8::new(if is_own(column) { Depth::MAX } else { 0 });
+        let users = |block: usize| if is_own(block * BLOCK_COLUMNS) { [0, usize::MAX] } else { [usize::MAX, 0] };
+        let depths = (0..block_count * BLOCK_COLUMNS).map(depth).collect();
+        let users = (0..block_count).map(|block| users(block).map(AtomicUsize::new)).collect();
         Self { outlines, own, depths, users }
     }
 
@@ -96,7 +100,7 @@ impl<'a> Needs<'a> {
         let needs = by_block.filter_map(|(block, (users, depths))| {
             let users = users.map(AtomicUsize::into_inner);
             let depths = || std::array::from_fn(|column| depths[column].load(Relaxed));
-            (users[0] != usize::MAX).then(|| Need { block, depths: depths(), users })
+            (!users.contains(&usize::MAX)).then(|| Need { block, depths: depths(), users })
         });
         needs.collect()
     }
@@ -105,10 +109,7 @@ impl<'a> Needs<'a> {
 impl Notes<'_> {
     #[inline]
     pub fn need(&mut self, source: u32, depth: Depth) {
-        let Needs { outlines, own, depths, users } = self.needs;
-        if own.contains(&source) {
-            return;
-        }
+        let Needs { outlines, depths, users, .. } = self.needs;
         let (needed, [first, last]) = (&depths[source as usize], &users[source as usize / BLOCK_COLUMNS]);
         if needed.load(Relaxed) < depth && needed.fetch_max(depth, Relaxed) == 0 {
             self.bytes += outlines.bytes(source);

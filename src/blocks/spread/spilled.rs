@@ -43,12 +43,22 @@ impl OwnColumns {
         if self.is_spilled || !layout.can_spill() {
             return Ok(());
         }
-        let lacks_room = leaders.context.scratch.as_ref().is_some_and(|scratch| scratch.should_take(bytes));
-        self.is_spilled = leaders.any(lacks_room || !self.stored.is_empty()).await?;
-        if !self.is_spilled {
-            return Ok(());
+        if leaders.any(self.must_spill(bytes, layout, &leaders.context)).await? {
+            self.spill(layout, &leaders.context)?;
         }
-        let (threads, scratch) = (Threads::new(leaders.context.threads), scratch_of(&leaders.context)?);
+        Ok(())
+    }
+
+    /// Whether this process has stored some blocks, or lacks room for `bytes` more.
+    pub(super) fn must_spill(&self, bytes: usize, layout: &Layout, context: &Context) -> bool {
+        let lacks_room = || context.scratch.as_ref().is_some_and(|scratch| scratch.should_take(bytes));
+        layout.can_spill() && (lacks_room() || !self.stored.is_empty())
+    }
+
+    /// Stores the blocks. Every process must do so.
+    pub(super) fn spill(&mut self, layout: &Layout, context: &Context) -> Result<()> {
+        self.is_spilled = true;
+        let (threads, scratch) = (Threads::new(context.threads), scratch_of(context)?);
         store_all((&mut self.matrix, &mut self.stored), layout.blocks.clone(), &threads, scratch)
     }
 
