@@ -36,6 +36,7 @@ mod sums;
 mod tests;
 mod tile;
 mod tile_sums;
+mod window;
 mod words;
 
 pub(crate) use advance::Advancer;

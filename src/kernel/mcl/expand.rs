@@ -94,7 +94,7 @@ impl Expander {
     ) {
         let Self { path, precision, pruning, tiles, sums, column, precedent, .. } = self;
         sums.begin(matrix.size);
-        let mut tile = with_simd!(*path, |simd| Tile::new(simd, columns, matrix, *precision, tiles));
+        let mut tile = with_simd!(*path, |simd| Tile::new(simd, (nodes[0], columns), matrix, *precision, tiles));
         self.products += tile.load.products;
         let (method, search) = self.forced.unzip();
         let (path, pruning) = (*path, *pruning);
@@ -143,11 +143,14 @@ fn add_together(
     pruning: Option<Pruning>,
     sums: &mut SumBuffers,
 ) -> Option<([f32; LANES], usize)> {
+    let window = if method == Method::Compact { tile.neighbourhood.window() } else { 0..0 };
     let (sources, weights, scales) = with_simd!(path, |simd| tile.together(simd));
     let floors = scales.map(|scale| least_sum(pruning.map_or(0.0, |pruning| pruning.floor()), scale));
     let used = match method {
-        Method::Compact => with_simd!(path, |simd| sums.add_to_lanes::<_, true>(simd, (sources, weights), &floors)),
-        _ => with_simd!(path, |simd| sums.add_to_lanes::<_, false>(simd, (sources, weights), &floors)),
+        Method::Compact => {
+            with_simd!(path, |simd| sums.add_to_lanes::<_, true>(simd, (sources, weights), window, &floors))
+        }
+        _ => with_simd!(path, |simd| sums.add_to_lanes::<_, false>(simd, (sources, weights), window, &floors)),
     };
     Some((scales, used?))
 }

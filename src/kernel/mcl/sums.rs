@@ -1,5 +1,7 @@
 //! The sums of a tile, and the ways of turning them into columns.
 
+use std::ops::Range;
+
 use super::aligned::{Aligned, Zeros};
 use super::extract::{FloorFilter, LANE_NUMBERS, drain};
 use super::scatter::{Jobs, List, MIN_SUMS, Marks, scatter};
@@ -48,12 +50,11 @@ impl SumBuffers {
         &mut self,
         simd: S,
         (sources, weights): (&[Entries<'_>], &[Line]),
+        window: Range<u32>,
         floors: &[u32; LANES],
     ) -> Option<usize> {
-        let slots = Slots { slots: self.by_row.all(), rows: &mut self.rows, count: 0 };
-        if !COMPACT {
-            self.lines.grow(self.size * size_of::<Line>());
-        }
+        let slots = Slots::new(self.by_row.all(), &mut self.rows, window);
+        self.lines.grow(if COMPACT { slots.count } else { self.size } * size_of::<Line>());
         let met = add_to_lanes::<S, COMPACT>(simd, sources, weights, &mut self.lines, slots)?;
         let count = if COMPACT { met } else { self.size };
         if !COMPACT {

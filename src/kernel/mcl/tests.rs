@@ -91,6 +91,30 @@ fn a_tile_that_meets_too_many_rows_is_summed_apart_and_leaves_no_sums_behind() {
 }
 
 #[test]
+fn rows_in_and_out_of_a_tiles_window_are_summed_alike() {
+    // One family lies across the limit of 16-bit rows, and one at the matrix's end.
+    for (size, family) in [(70_000, 65_408..65_664), (70_003, 69_824..70_003)] {
+        let (mut random, mut matrix, mut column) = (Rng::with_seed(3), Matrix::empty(size), Column::default());
+        for node in family.clone() {
+            let far = Vec::from_iter((0..random.u32(..3)).map(|far| 1000 * far + node % 7));
+            let rows = random.choose_multiple(family.clone(), 90).into_iter().chain(far);
+            column.set(node, rows.map(|row| (row, (-14.0 * random.f32()).exp2())));
+            inflate(Path::default(), &mut column, 1.0);
+            matrix.replace(&column);
+        }
+        let bits = |path: Path, method: Method| {
+            let (mut expander, mut bits) = (Expander::new(path), Vec::new());
+            expander.forced = Some((method, Search::Marks));
+            let nodes = Vec::from_iter(family.clone().step_by(6));
+            expander.raise(&matrix, 2, &nodes, &mut |column| bits.push(sorted_bits(column)));
+            bits
+        };
+        let expected = bits(Path::default(), Method::Apart);
+        assert!(Path::available().all(|path| bits(path, Method::Compact) == expected), "{size} nodes");
+    }
+}
+
+#[test]
 fn expansion_is_the_matrix_product() {
     // In the second matrix, only some columns' rows fit 16 bits.
     [(150, 1), (66_400, 331)]

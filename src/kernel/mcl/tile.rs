@@ -3,6 +3,7 @@
 use super::entries::{Depth, last_needed};
 use super::method::Load;
 use super::scatter::{Job, Jobs};
+use super::window::Neighbourhood;
 use super::{Entries, Matrix, UNIT_MASS};
 use crate::kernel::simd::{LANES, Line, Simd};
 
@@ -64,19 +65,21 @@ pub(super) struct Tile<'a> {
     precision: Precision,
     buffers: &'a mut TileBuffers,
     pub load: Load,
+    pub neighbourhood: Neighbourhood,
 }
 
 impl<'a> Tile<'a> {
     #[inline(always)]
     pub fn new(
         simd: impl Simd,
-        columns: &'a [Entries<'a>],
+        (first_node, columns): (u32, &'a [Entries<'a>]),
         matrix: &'a Matrix,
         precision: Precision,
         buffers: &'a mut TileBuffers,
     ) -> Self {
         let count = count_uses(columns, matrix.size, buffers);
         let (mut sources, mut load) = (emptied(&mut buffers.sources), Load::default());
+        let mut neighbourhood = Neighbourhood::around(first_node);
         let (nodes, slots) = (&buffers.nodes[..count], &mut buffers.slots[..]);
         for (slot, &node) in nodes.iter().enumerate() {
             if let Some(&later) = nodes.get(slot + 2 * SOURCES_AHEAD) {
@@ -87,9 +90,10 @@ impl<'a> Tile<'a> {
             }
             let source = matrix.column(node);
             load.add(source.len(), std::mem::replace(&mut slots[node as usize], slot as u32));
+            neighbourhood.add(node, source.len());
             sources.push(source);
         }
-        Self { columns, sources, precision, buffers, load }
+        Self { columns, sources, precision, buffers, load, neighbourhood }
     }
 
     /// The sources, each one's scaled weights, and each lane's scale.

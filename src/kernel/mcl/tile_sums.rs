@@ -1,6 +1,7 @@
 //! Adding source columns to the sums of a whole tile: each entry goes to 16 lanes at once.
 
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use super::aligned::Zeros;
 use super::entries::{Entries, Prefetcher, RowSlice};
@@ -58,6 +59,13 @@ impl<S: Simd, const COMPACT: bool> TileSums<'_, '_, S, COMPACT> {
         let ((rows, last_rows), (values, last_values)) = (rows.as_chunks::<LANES>(), values.as_chunks::<LANES>());
         for (rows, values) in rows.iter().zip(values) {
             ahead.advance(self.simd);
+            if COMPACT && self.slots.are_in_window(rows) {
+                let first = self.slots.window.start;
+                for entry in 0..LANES {
+                    self.add((rows[entry].into() - first) as usize, values[entry]);
+                }
+                continue;
+            }
             for (rows, values) in rows.as_chunks::<RUN>().0.iter().zip(values.as_chunks::<RUN>().0) {
                 let mut lines = rows.map(Into::into);
                 if COMPACT {
@@ -85,13 +93,29 @@ impl<S: Simd, const COMPACT: bool> TileSums<'_, '_, S, COMPACT> {
 /// Numbers rows as they are first met.
 pub(super) struct Slots<'a> {
     /// Each row's slot plus one, or zero.
-    pub slots: &'a mut [u32],
+    slots: &'a mut [u32],
     /// Each slot's row, with room for one more.
-    pub rows: &'a mut [u32],
+    rows: &'a mut [u32],
     pub count: usize,
+    /// These rows have the first slots, in order.
+    window: Range<u32>,
 }
 
-impl Slots<'_> {
+impl<'a> Slots<'a> {
+    #[inline(always)]
+    pub fn new(slots: &'a mut [u32], rows: &'a mut [u32], window: Range<u32>) -> Self {
+        slots[window.start as usize..window.end as usize].iter_mut().zip(1..).for_each(|(slot, next)| *slot = next);
+        rows.iter_mut().zip(window.clone()).for_each(|(row, next)| *row = next);
+        Self { slots, rows, count: window.len(), window }
+    }
+
+    #[inline(always)]
+    fn are_in_window<R: Copy + Into<u32>>(&self, rows: &[R; LANES]) -> bool {
+        let (first, last) = (self.window.start, self.window.end.wrapping_sub(1));
+        // A row outside makes a difference negative. With no early exit, the loop is vectorised.
+        rows.iter().fold(0, |all, &row| all | row.into().wrapping_sub(first) | last.wrapping_sub(row.into())) >> 31 == 0
+    }
+
     #[inline(always)]
     fn of(&mut self, row: u32) -> u32 {
         // Whether a row is new is unpredictable, so there is no branch on it.
@@ -123,7 +147,8 @@ impl Slots<'_> {
     /// Leaves `slots` all zero again, and says how many there were.
     #[inline(always)]
     fn release(self) -> usize {
-        self.rows[..self.count].iter().for_each(|&row| self.slots[row as usize] = 0);
+        self.slots[self.window.start as usize..self.window.end as usize].fill(0);
+        self.rows[self.window.len()..self.count].iter().for_each(|&row| self.slots[row as usize] = 0);
         self.count
     }
 }
