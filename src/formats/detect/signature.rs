@@ -33,6 +33,14 @@ fn is_lgl(head: &[u8]) -> bool {
     has_owner && rows.iter().all(is_neighbour) && (recurs() || (owners().count() > 1 && rows.iter().any(is_weighted)))
 }
 
+/// Whether a brace follows the keywords and the graph's name, and is no node's label.
+fn opens_graphviz(head: &[u8]) -> bool {
+    let first = lines(head).next().unwrap_or_default().trim_ascii_end();
+    let has_edge = |text: &[u8]| [b"--", b"->"].iter().any(|mark| memchr::memmem::find(text, *mark).is_some());
+    let brace = memchr::memchr(b'{', head).filter(|&brace| head[first.len().min(brace)..brace].trim_ascii().is_empty());
+    first.ends_with(b"{") || brace.is_some_and(|brace| has_edge(&head[brace..]))
+}
+
 /// Why text that could pass for a list of edges is not one.
 pub(crate) fn foreign_text(head: &[u8]) -> Option<&'static str> {
     let head = head.trim_ascii_start();
@@ -45,7 +53,7 @@ pub(crate) fn foreign_text(head: &[u8]) -> Option<&'static str> {
         Some("it is a web page, or XML that does not start on the first line; only GraphML and XGMML can be read")
     } else if is_lgl(head) {
         Some("it is an LGL file, which cannot be read; export an edge list, such as NCOL, or GraphML")
-    } else if starts(&["graph ", "digraph", "strict "]) && first_line().ends_with(b"{") {
+    } else if starts(&["graph ", "graph{", "digraph", "strict "]) && opens_graphviz(head) {
         Some("it is a Graphviz file, which cannot be read; export an edge table or GraphML")
     } else if starts(&["nodedef>", "dl n=", "dl n ="])
         || lines(head).take(100).any(|line| line.starts_with(b"p edge ") || line.starts_with(b"p sp "))
@@ -67,5 +75,23 @@ pub(crate) fn foreign_text(head: &[u8]) -> Option<&'static str> {
         Some("it holds update lines, which are for flowclust update; if those are labels, say --format abc")
     } else {
         None
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn graphviz_is_known_wherever_its_brace_stands() {
+        let is_graphviz = |text: &str| foreign_text(text.as_bytes()).is_some_and(|cause| cause.contains("Graphviz"));
+        for text in
+            ["graph G {\n}\n", "graph G { a -- b; b -- c }\n", "digraph{a->b}\n", "strict graph\n{\na -- b\n}\n"]
+        {
+            assert!(is_graphviz(text), "{text}");
+        }
+        for text in ["graph theory 1\n", "graph {x} 1\n", "graph a--b 1\nc {d} 1\n", "digraphs x\ny{ z--w\n"] {
+            assert!(!is_graphviz(text), "{text}");
+        }
     }
 }
