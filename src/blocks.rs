@@ -35,7 +35,7 @@ mod work;
 
 pub(crate) use block_writer::{BlockWriter, Written, store_all};
 pub(crate) use cost::max_working_bytes;
-pub(crate) use first_matrix::{FirstMatrix, MakeColumn};
+pub(crate) use first_matrix::{BlockMaker, FirstMatrix, MakeColumn};
 pub(crate) use flow::{Computed, Flow, NewBlocks, WorkerContext};
 pub(crate) use histories::{Histories, Kept, MIN_RECORDED_NODES, Replay};
 pub(crate) use layout::Layout;

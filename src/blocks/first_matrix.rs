@@ -29,6 +29,32 @@ pub(crate) struct FirstMatrix<'a> {
     pub spare_pages: Option<&'a Arc<SparePages>>,
 }
 
+/// One thread's buffers for making blocks of new columns.
+#[derive(Default)]
+pub(crate) struct BlockMaker {
+    column: Column,
+    builder: BlockBuilder,
+}
+
+impl BlockMaker {
+    /// Has `make` make the column at each of some `positions`, which begin with a block.
+    pub fn write(
+        &mut self,
+        positions: Range<u32>,
+        writer: &mut BlockWriter,
+        make: impl Fn(u32, &mut Column),
+    ) -> Result<()> {
+        for position in positions.clone() {
+            make(position, &mut self.column);
+            self.builder.push(&self.column, Entries::default());
+            if self.builder.len() == BLOCK_COLUMNS || position + 1 == positions.end {
+                writer.push(position as usize / BLOCK_COLUMNS, self.builder.finish())?;
+            }
+        }
+        Ok(())
+    }
+}
+
 impl FirstMatrix<'_> {
     /// The blocks whose columns `make` makes from the arcs of `edges`.
     pub fn build(&self, edges: &dyn EdgeSource, directed: bool, make: &MakeColumn<'_>) -> Result<Written> {
@@ -36,7 +62,7 @@ impl FirstMatrix<'_> {
         let (block_count, all) = (self.columns.len().div_ceil(BLOCK_COLUMNS), Mutex::new(Written::default()));
         let file = self.scratch.map(ScratchFile::new);
         self.threads.share_out(arcs.bucket_count(), &|buckets| {
-            let (mut rows, mut column, mut builder) = (Rows::default(), Column::default(), BlockBuilder::default());
+            let (mut rows, mut maker) = (Rows::default(), BlockMaker::default());
             let mut writer =
                 BlockWriter::new(if self.packs { block_count } else { 0 }, file.clone()).reusing(self.spare_pages);
             if arcs.are_stored() {
@@ -50,13 +76,9 @@ impl FirstMatrix<'_> {
                 let first = arcs.take(bucket, &mut rows)?;
                 let (count, first) =
                     (rows.len().min(self.columns.len().saturating_sub(first)), self.columns.start as usize + first);
-                for row in 0..count {
-                    make((first + row) as u32, (&rows, row), &mut column);
-                    builder.push(&column, Entries::default());
-                    if builder.len() == BLOCK_COLUMNS || row + 1 == count {
-                        writer.push((first + row) / BLOCK_COLUMNS, builder.finish())?;
-                    }
-                }
+                maker.write(first as u32..(first + count) as u32, &mut writer, |position, column| {
+                    make(position, (&rows, position as usize - first), column)
+                })?;
             }
             writer.finish().map(|written| lock(&all).append(written))
         })?;

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use crate::blocks::checkpoint::FlowSaver;
 use crate::blocks::{
-    BlockWriter, Computed, FirstMatrix, Flow, Layout, MakeColumn, NewBlocks, Part, Plan, Work, WorkerContext, Written,
+    BlockMaker, BlockWriter, Computed, FirstMatrix, Flow, Layout, MakeColumn, NewBlocks, Part, Plan, Work,
+    WorkerContext, Written,
 };
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Components, EdgeSource, Ranges, Rows, Slice, Threads, heavy_edge_order};
 use crate::kernel::mcl::{
-    BlockBuilder, Column, Entries, Loops, MAX_ORDERED_EDGES, Matrix, ORDERING_BYTES_PER_EDGE, Rules, locality_order,
-    signatures,
+    Column, Loops, MAX_ORDERED_EDGES, Matrix, ORDERING_BYTES_PER_EDGE, Rules, locality_order, signatures,
 };
 use crate::runtime::{Context, EpochStream, Team};
 use crate::scratch::{Scratch, ScratchFile};
@@ -62,13 +62,12 @@ pub(crate) fn start<'scope>(
 struct Starter {
     rules: Rules,
     context: Arc<Context>,
-    column: Column,
-    builder: BlockBuilder,
+    maker: BlockMaker,
 }
 
 impl Starter {
     fn new(rules: Rules, context: &Arc<Context>) -> Self {
-        Self { rules, context: Arc::clone(context), column: Column::default(), builder: BlockBuilder::default() }
+        Self { rules, context: Arc::clone(context), maker: BlockMaker::default() }
     }
 
     /// Puts the blocks in `new`. After a failure the flow is empty, and its team abandons it.
@@ -231,14 +230,9 @@ impl Starter {
         file: Option<Arc<ScratchFile>>,
         arcs: impl Fn(u32) -> A,
     ) -> Result<Written> {
-        let mut writer = BlockWriter::new(0, file);
-        for position in positions.clone() {
-            self.rules.start.column(self.context.simd, position, arcs(position), &mut self.column);
-            self.builder.push(&self.column, Entries::default());
-            if self.builder.len() == BLOCK_COLUMNS || position + 1 == positions.end {
-                writer.push(position as usize / BLOCK_COLUMNS, self.builder.finish())?;
-            }
-        }
+        let (mut writer, start, path) = (BlockWriter::new(0, file), self.rules.start, self.context.simd);
+        self.maker
+            .write(positions, &mut writer, |position, column| start.column(path, position, arcs(position), column))?;
         writer.finish()
     }
 }
