@@ -33,8 +33,8 @@ pub(crate) use output::{
     write_removals,
 };
 pub(crate) use read::{
-    EdgeBatch, FollowedFile, MAX_FILES, OFFSET_BITS, ReadReport, can_share, read_by_rule, read_graph,
-    read_graph_or_spill, read_share, read_updates, stream_edges,
+    AddedGraph, Additions, EdgeBatch, FollowedFile, MAX_FILES, OFFSET_BITS, ReadReport, can_share, read_by_rule,
+    read_graph, read_graph_or_spill, read_share, read_updates, stream_edges,
 };
 pub(crate) use text::bytes::Bytes;
 pub(crate) use text::lines::Text;

@@ -72,7 +72,7 @@ pub fn graph(data: &[u8]) {
 /// Reads update lines as a socket does, as a followed file and as a whole one.
 pub fn updates(data: &[u8]) {
     let (content, options) = with_options(data);
-    let check = |update: UpdateLine| {
+    let check = |update: UpdateLine<'_>| {
         if let UpdateLine::Add(a, b, weight) | UpdateLine::Set(a, b, weight) = update {
             assert!(weight.is_finite() && weight >= 0.0);
             assert!([a, b].iter().all(|label| !label.is_empty() && !label.contains(&b'\t')));
@@ -85,7 +85,8 @@ pub fn updates(data: &[u8]) {
         let mut take = |update: UpdateLine| check(update).map_err(|error: crate::Error| error.to_string());
         let _ = followed.as_mut().map(|followed| followed.parse(number, line, &mut take));
     }
-    let _ = Bytes::new("body", Cursor::new(content.to_vec())).and_then(|bytes| read_updates(bytes, &options, check));
+    let _ = Bytes::new("body", Cursor::new(content.to_vec()))
+        .and_then(|bytes| read_updates(bytes, &options, None, &mut { check }));
 }
 
 /// Reads a workbook whose parts are the input's, cut at each `|`. So they get past the archive's checksums.

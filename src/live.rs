@@ -11,6 +11,7 @@
 //! time that its clusters come back.
 
 mod assign;
+mod bulk;
 mod changes;
 mod client;
 mod commit_builder;

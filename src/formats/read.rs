@@ -4,6 +4,8 @@
 //! Each opens a file with `input`, which picks the parser, and fills in a `report` for the user.
 //! They must agree on the edges and on each label's first position, whatever the threads or processes.
 
+mod additions;
+mod blocks;
 mod followed;
 mod input;
 mod report;
@@ -14,6 +16,7 @@ mod tests;
 mod updates;
 mod whole;
 
+pub(crate) use additions::{AddedGraph, Additions};
 pub(crate) use followed::FollowedFile;
 pub(crate) use report::ReadReport;
 pub(crate) use share::{can_share, read_share};

@@ -3,7 +3,7 @@
 use super::Commit;
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
-use crate::formats::{Bytes, ReadOptions, ReadReport, UpdateLine, read_updates};
+use crate::formats::{Additions, Bytes, ReadOptions, ReadReport, UpdateLine, read_updates};
 use crate::log::Log;
 use crate::store::Updates;
 
@@ -83,10 +83,21 @@ impl<'a> CommitBuilder<'a> {
         options: &ReadOptions,
         mut take: impl FnMut(&mut Self, UpdateLine<'_>) -> Result<(), String>,
     ) -> Result<ReadReport> {
+        self.read_in_bulk(bytes, options, None, &mut take)
+    }
+
+    /// As [`Self::read_with`], but most of a long list of edges goes to `additions`.
+    pub fn read_in_bulk(
+        &mut self,
+        bytes: Bytes,
+        options: &ReadOptions,
+        additions: Option<&mut Additions<'_>>,
+        take: &mut dyn FnMut(&mut Self, UpdateLine<'_>) -> Result<(), String>,
+    ) -> Result<ReadReport> {
         check_options(options)?;
         let name = bytes.name.clone();
-        let report =
-            read_updates(bytes, options, |line| take(self, line).map_err(|cause| Error::input(&name, None, cause)))?;
+        let mut take = |line: UpdateLine<'_>| take(self, line).map_err(|cause| Error::input(&name, None, cause));
+        let report = read_updates(bytes, options, additions, &mut take)?;
         self.commit.weighting = self.commit.weighting.take().or(report.weighting.clone());
         self.close_epoch();
         Ok(report)

@@ -10,11 +10,14 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::fold::{Folded, fold};
-use super::giant::{Departed, Giant, NO_SLOT};
+use super::giant::{Departed, Giant, NO_SLOT, NewEdges};
+use super::message::LargeComponents;
 use super::relation::Relation;
 use super::routing::large_labels;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::graph::EdgeSource;
 use crate::runtime::Context;
+use crate::scratch::Scratch;
 use crate::store::{Address, Component, ComponentId, Counts, Head, Index, Snapshot, Updates, Writer};
 
 /// Retracted components are large, so they are merged away eagerly.
@@ -109,21 +112,14 @@ impl EdgeSet {
     /// Applies updates. A component that they leave as it was is not dirty, unless `dirty_all` is set.
     pub fn apply(&mut self, snapshot: &Snapshot, updates: &Updates, dirty_all: bool) -> Result<()> {
         let labels: Vec<&[u8]> = updates.labels().iter().collect();
-        let saved = snapshot.look_up(Index::ComponentOf, &labels)?;
-        let (mut addresses, mut keys) = (Vec::with_capacity(labels.len()), Vec::with_capacity(labels.len()));
-        for (&label, saved) in labels.iter().zip(saved.iter()) {
-            let address = self.moved.get(label).copied().unwrap_or(saved.first().copied()).map(Address::from);
-            let key = address.is_none().then(|| self.gone.remove(label).unwrap_or_else(|| next(&mut self.counts.keys)));
-            addresses.push(address);
-            keys.push(key.unwrap_or_default());
-        }
+        let (addresses, keys) = self.find(snapshot, &labels)?;
         let mut are_large = vec![false; labels.len()];
         if let Some(mut giant) = self.giant.take() {
             are_large = large_labels(updates, &addresses, |id| self.size_of(snapshot, id))?;
             let large =
                 (0..labels.len()).filter(|&label| are_large[label]).map(|label| (label, addresses[label], keys[label]));
             if are_large.contains(&true) {
-                self.apply_to_giant(&mut giant, snapshot, updates, large)?;
+                self.apply_to_giant(&mut giant, snapshot, (updates, &NewEdges(updates), updates.len()), large)?;
             }
             self.giant = Some(giant);
         }
@@ -144,6 +140,34 @@ impl EdgeSet {
         self.replace(&old, fold(&touched, &fresh, rest.as_ref().unwrap_or(updates)), dirty_all);
         self.take_differences();
         Ok(())
+    }
+
+    /// Adds components that are large by themselves to the giant.
+    pub fn add_large(
+        &mut self,
+        snapshot: &Snapshot,
+        LargeComponents { nodes, edges, edge_count }: &LargeComponents,
+        scratch: Option<&Arc<Scratch>>,
+    ) -> Result<()> {
+        let mut giant = self.giant.take().ok_or_else(|| Error::Internal("this algorithm has no giant".into()))?;
+        let (addresses, keys) = self.find(snapshot, &Vec::from_iter(nodes.labels().iter()))?;
+        let all = (0..keys.len()).map(|label| (label, addresses[label], keys[label]));
+        let slots = self.apply_to_giant(&mut giant, snapshot, (nodes, edges, *edge_count), all)?;
+        giant.add_edges(snapshot, (edges, *edge_count), slots, scratch)?;
+        self.counts.replace_giant(giant.counts);
+        self.giant = Some(giant);
+        Ok(())
+    }
+
+    /// The address of each label's node; or else none, and a key for it.
+    fn find(&mut self, snapshot: &Snapshot, labels: &[&[u8]]) -> Result<(Vec<Option<Address>>, Vec<u64>)> {
+        let saved = snapshot.look_up(Index::ComponentOf, labels)?;
+        let find = |(&label, saved): (&&[u8], &[u64])| {
+            let address = self.moved.get(label).copied().unwrap_or(saved.first().copied()).map(Address::from);
+            let key = address.is_none().then(|| self.gone.remove(label).unwrap_or_else(|| next(&mut self.counts.keys)));
+            (address, key.unwrap_or_default())
+        };
+        Ok(labels.iter().zip(saved.iter()).map(find).unzip())
     }
 
     /// The sizes of the components that hold any of `labels`, and how many of these are in the giant instead.
@@ -167,13 +191,14 @@ impl EdgeSet {
     }
 
     /// Applies the updates among the `large` labels, each given with its node's address, or else with a key for it.
+    /// New nodes are ordered by some `edges` between the labels. Gives each label's slot.
     fn apply_to_giant(
         &mut self,
         giant: &mut Giant,
         snapshot: &Snapshot,
-        updates: &Updates,
+        (updates, edges, edge_count): (&Updates, &dyn EdgeSource, usize),
         large: impl Iterator<Item = (usize, Option<Address>, u64)> + Clone,
-    ) -> Result<()> {
+    ) -> Result<Vec<u32>> {
         let first_new = giant.counts.slots;
         let ids = large
             .clone()
@@ -189,7 +214,7 @@ impl EdgeSet {
                 None => new.push((index, key)),
             }
         }
-        let first = giant.add_nodes(snapshot, updates, &mut new)?;
+        let first = giant.add_nodes(snapshot, updates.labels(), (edges, edge_count), &mut new)?;
         for ((index, _), slot) in new.into_iter().zip(first..) {
             slots[index] = slot;
             self.moved.insert(updates.labels()[index].to_vec(), Some(Address::Slot(slot).into()));
@@ -208,7 +233,7 @@ impl EdgeSet {
         self.gone.extend(gone);
         self.take_differences();
         self.counts.replace_giant(giant.counts);
-        Ok(())
+        Ok(slots)
     }
 
     fn move_to_giant(&mut self, giant: &mut Giant, snapshot: &Snapshot, ids: BTreeSet<ComponentId>) -> Result<()> {

@@ -3,10 +3,12 @@
 //! A component joins the giant when it passes [`MAX_SMALL_NODES`], and leaves when it no longer does. Nothing tells
 //! the giant's components apart: their flow runs to rest, so its pieces end the same in any company.
 //!
-//! `edit` applies updates, `split` finds the small components that they cut off, and `renumber` puts neighbours side
-//! by side. `lag` knows what the next replay must be asked, and `region` turns its answer into clusters.
+//! `edit` applies updates, and `bulk` adds whole graphs. `split` finds the small components that updates cut off, and
+//! `renumber` puts neighbours side by side. `lag` knows what the next replay must be asked, and `region` turns its
+//! answer into clusters.
 
 mod blocks;
+mod bulk;
 mod edit;
 mod lag;
 mod region;
@@ -16,9 +18,10 @@ mod split;
 use std::sync::Arc;
 
 pub(super) use self::blocks::View;
-use self::blocks::{Blocks, Unsaved};
+use self::blocks::{Blocks, Held, Unsaved};
 pub(super) use self::edit::NO_SLOT;
 pub(super) use self::lag::Lag;
+pub(super) use self::renumber::NewEdges;
 pub(super) use self::split::Departed;
 use crate::error::{Error, Result};
 use crate::graph::{BLOCK_COLUMNS, Lists, Threads, cut_into_parts};
@@ -51,9 +54,9 @@ pub(super) struct Giant {
 type RowEdit<'a> = dyn Fn(usize, &mut Row) -> Result<bool> + Sync + 'a;
 
 /// One block after its rows were rewritten.
-#[derive(Default)]
 struct Rewritten {
-    block: ArcBlock,
+    index: usize,
+    block: Held,
     /// The rows that have changed, and the slots that have lost an arc.
     changed: u64,
     bereft: Vec<u32>,
@@ -155,19 +158,23 @@ impl Giant {
         let by_block = slots.chunk_by(|&a, &b| index_of(a) == index_of(b));
         let parts = Vec::from_iter(by_block.scan(0, |end, own| Some((std::mem::replace(end, *end + own.len()), own))));
         let (blocks, threads) = (self.blocks(snapshot), if parts.len() < MIN_SHARED_BLOCKS { 1 } else { self.threads });
-        let done = Threads::new(threads).map(parts.clone(), |(first, own)| rewrite_block(blocks, own, first, edit));
+        let done = Threads::new(threads).map(parts, |(first, own)| rewrite_block(blocks, own, first, edit));
+        Ok(self.accept(done.into_iter().collect::<Result<_>>()?))
+    }
+
+    /// Makes some rewritten blocks the giant's, and gives the slots that have lost an arc.
+    fn accept(&mut self, blocks: Vec<Rewritten>) -> Vec<u32> {
         let (mut changed, mut bereft) = (ColumnSet::default(), Vec::new());
-        for (done, (_, own)) in done.into_iter().zip(parts) {
-            let done = done?;
+        for done in blocks {
             bereft.extend(done.bereft);
-            if changed.add(index_of(own[0]), done.changed) != 0 {
+            if changed.add(done.index, done.changed) != 0 {
                 self.counts.arcs = self.counts.arcs.wrapping_add(done.arcs);
                 self.counts.stamp = self.counts.stamp.wrapping_add(done.stamp);
-                Arc::make_mut(&mut self.unsaved).put_arcs(index_of(own[0]), done.block);
+                Arc::make_mut(&mut self.unsaved).put_arcs(done.index, done.block);
             }
         }
         self.lag.note(&changed);
-        Ok(bereft)
+        bereft
     }
 
     /// Writes what differs from the store, which has the giant that `saved` counts.
@@ -179,22 +186,24 @@ impl Giant {
 
 /// `slots` are all in one block, and `first` is the place of the first among all that are rewritten.
 fn rewrite_block(blocks: Blocks<'_>, slots: &[u32], first: usize, edit: &RowEdit<'_>) -> Result<Rewritten> {
-    let (old, mut done, mut row) = (blocks.arcs(slots[0] as usize / BLOCK_COLUMNS)?, Rewritten::default(), Row::new());
+    let index = slots[0] as usize / BLOCK_COLUMNS;
+    let (old, mut block, mut row) = (blocks.arcs(index)?, ArcBlock::default(), Row::new());
+    let (mut changed, mut bereft, mut arcs, mut stamp) = (0, Vec::new(), 0u64, 0u64);
     let mut slots = slots.iter().copied().zip(first..).peekable();
     for column in 0..BLOCK_COLUMNS {
         let Some((slot, place)) = slots.next_if(|&(slot, _)| slot as usize % BLOCK_COLUMNS == column) else {
-            done.block.push_bytes(old.row_bytes(column));
+            block.push_bytes(old.row_bytes(column));
             continue;
         };
         blocks.read(&old, slot, &mut row)?;
-        done.arcs = done.arcs.wrapping_sub(row.len() as u64);
-        done.bereft.extend(edit(place, &mut row)?.then_some(slot));
-        done.arcs = done.arcs.wrapping_add(row.len() as u64);
-        done.block.push(&row);
-        let (before, after) = (old.row_bytes(column), done.block.row_bytes(column));
-        done.changed |= u64::from(before != after) << column;
-        done.stamp = done.stamp.wrapping_sub(row_stamp(slot, before)).wrapping_add(row_stamp(slot, after));
+        arcs = arcs.wrapping_sub(row.len() as u64);
+        bereft.extend(edit(place, &mut row)?.then_some(slot));
+        arcs = arcs.wrapping_add(row.len() as u64);
+        block.push(&row);
+        let (before, after) = (old.row_bytes(column), block.row_bytes(column));
+        changed |= u64::from(before != after) << column;
+        stamp = stamp.wrapping_sub(row_stamp(slot, before)).wrapping_add(row_stamp(slot, after));
     }
-    done.block.shrink_to_fit();
-    Ok(done)
+    block.shrink_to_fit();
+    Ok(Rewritten { index, block: Held::Memory(Arc::new(block)), changed, bereft, arcs, stamp })
 }

@@ -7,6 +7,7 @@ use std::time::Instant;
 use crate::engine::Response;
 use crate::error::Result;
 use crate::formats::ReadOptions;
+use crate::graph::Subgraph;
 use crate::store::{Published, Snapshot, Updates};
 
 pub(super) enum Message {
@@ -30,11 +31,46 @@ pub(super) type Answer = Sender<Result<Vec<u64>>>;
 #[derive(Debug, Default)]
 pub(crate) struct Commit {
     pub updates: Updates,
+    /// These are applied before all commits that are written with them, so only a state's sole sender may have any.
+    pub large: Vec<LargeComponents>,
     /// The epochs that they count as: 0 if there are none, more than 1 if their source held several commits.
     pub epochs: u64,
     /// How their weights were made, for a state that does not know yet.
     pub weighting: Option<ReadOptions>,
     pub marks: Vec<Mark>,
+}
+
+/// Components of a graph that is added, each of which is large by itself. Their edges need not fit in memory.
+#[derive(Debug)]
+pub(crate) struct LargeComponents {
+    /// They name every node, and add only self loops.
+    pub nodes: Updates,
+    /// Between indices into those labels, each pair once.
+    pub edges: Subgraph,
+    pub edge_count: usize,
+}
+
+impl Commit {
+    /// Adds what comes after it.
+    pub(super) fn followed_by(mut self, later: Self) -> Self {
+        self.updates.append(later.updates);
+        self.large.extend(later.large);
+        self.marks.extend(later.marks);
+        Self { epochs: self.epochs + later.epochs, weighting: self.weighting.or(later.weighting), ..self }
+    }
+
+    /// All but the edges of its large components.
+    pub(super) fn all_updates(&self) -> impl Iterator<Item = &Updates> {
+        self.large.iter().map(|large| &large.nodes).chain([&self.updates]).filter(|updates| !updates.is_empty())
+    }
+
+    pub(super) fn large_edge_count(&self) -> usize {
+        self.large.iter().map(|large| large.edge_count).sum()
+    }
+
+    pub(super) fn edit_count(&self) -> usize {
+        self.all_updates().map(Updates::len).sum::<usize>() + self.large_edge_count()
+    }
 }
 
 /// A source's name, and its position after a commit's updates or none to forget it.

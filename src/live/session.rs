@@ -10,7 +10,7 @@ use super::dendrograms::{narrow, widen};
 use super::edge_set::{Dirty, EdgeSet};
 use super::giant::{Giant, View};
 use super::memberships::{Before, Memberships};
-use super::message::{Commit, Mark};
+use super::message::{Commit, LargeComponents, Mark};
 use super::reclustering::Reclustering;
 use super::trial::{Gauge, Trial};
 use crate::algorithms::Algorithm;
@@ -154,24 +154,22 @@ impl Session {
 
     /// Makes commits durable, together. `meanwhile` may start the workers on them, as nothing is published yet.
     pub fn commit(&mut self, commits: Vec<Commit>, meanwhile: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        let (mut updates, mut marks, epoch) = (Updates::new(), Vec::new(), self.head.epoch);
-        for commit in commits {
-            self.head.epoch += commit.epochs;
-            updates.append(commit.updates);
-            marks.extend(commit.marks);
-        }
-        if self.head.epoch == epoch && marks.is_empty() {
+        let all = commits.into_iter().fold(Commit::default(), Commit::followed_by);
+        if all.epochs == 0 && all.marks.is_empty() {
             return Ok(());
         }
-        self.meters.count_commits(self.head.epoch - epoch, updates.len());
-        if self.head.epoch > epoch {
+        self.meters.count_commits(all.epochs, all.edit_count());
+        let Commit { updates, large, epochs, marks, .. } = all;
+        self.head.epoch += epochs;
+        if epochs > 0 {
             self.interrupt_settling();
             self.is_saved = false;
         }
         self.journal_bytes += ENTRY_BYTES + updates.bytes();
         // Recovery holds all of the journal in memory, so it must stay well within the budget.
         let most = (2 * self.edges.counts.edges).min(self.context.cache_bytes() / 8).min(MAX_JOURNAL_BYTES);
-        let fits_journal = self.journal_bytes <= MIN_JOURNAL_BYTES.max(most);
+        let fits_journal = large.is_empty() && self.journal_bytes <= MIN_JOURNAL_BYTES.max(most);
+        self.fold_large(large)?;
         let entry = (fits_journal && !updates.is_empty()).then(|| updates.clone());
         self.pending.append(updates);
         if self.edges.giant.is_some() && !self.is_running() {
@@ -205,6 +203,14 @@ impl Session {
     fn fold_pending(&mut self) -> Result<()> {
         let pending = std::mem::take(&mut self.pending);
         if pending.is_empty() { Ok(()) } else { self.edges.apply(&self.store.snapshot()?, &pending, false) }
+    }
+
+    fn fold_large(&mut self, all: Vec<LargeComponents>) -> Result<()> {
+        for large in all {
+            self.fold_pending()?;
+            self.edges.add_large(&self.store.snapshot()?, &large, self.context.scratch.as_ref())?;
+        }
+        Ok(())
     }
 
     /// Gives the workers the components that have changed, and the provisional ones too if it `settles`.

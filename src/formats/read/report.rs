@@ -82,7 +82,7 @@ impl OddLabels {
         keep_few(list, [quoted(label)]);
     }
 
-    fn merge(&mut self, other: Self) {
+    pub fn merge(&mut self, other: Self) {
         keep_few(&mut self.errors, other.errors);
         keep_few(&mut self.missing, other.missing);
         keep_few(&mut self.converted, other.converted);

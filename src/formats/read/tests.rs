@@ -184,7 +184,7 @@ fn an_update_file_may_mix_a_table_with_verbs() {
     let read = |text: &'static str| {
         let mut updates = Vec::new();
         let bytes = Bytes::new("body", text.as_bytes())?;
-        read_updates(bytes, &ReadOptions::default(), |update| {
+        read_updates(bytes, &ReadOptions::default(), None, &mut |update| {
             updates.push(format!("{update:?}"));
             Ok(())
         })?;

@@ -1,5 +1,6 @@
 //! Reads a file of update lines, or any graph file, as updates.
 
+use super::additions::Additions;
 use super::input::{Body, Input};
 use super::report::OddLabels;
 use crate::error::{Error, Result};
@@ -34,20 +35,19 @@ impl Sink for Adding<'_> {
 
 /// Hands `take` each update in a file of update lines, or each edge of a graph file in any format.
 /// No commit is added at the end.
+///
+/// `additions` get a long list of edges instead, but for its first. They must be applied before what `take` gets.
 pub(crate) fn read_updates(
     bytes: Bytes,
-    options: &ReadOptions,
-    mut take: impl FnMut(UpdateLine) -> Result<()>,
+    given: &ReadOptions,
+    mut additions: Option<&mut Additions<'_>>,
+    take: &mut dyn FnMut(UpdateLine) -> Result<()>,
 ) -> Result<ReadReport> {
-    read(bytes, options, &mut take)
-}
-
-fn read(bytes: Bytes, given: &ReadOptions, take: &mut dyn FnMut(UpdateLine) -> Result<()>) -> Result<ReadReport> {
     given.check()?;
     let mut input = Input::with_updates(bytes, given)?;
     let options = &input.options.clone();
     let mut intake = Intake::new(Adding { take, labels: OddLabels::default(), outcome: Ok(()) }, options);
-    let (mut verbs, mut has_weights) = (0, false);
+    let (mut verbs, mut has_weights, mut has_tried_bulk) = (0, false, false);
     if let Body::Lines(text, grammar) = &mut input.body {
         let (mut splitter, mut updates) = (Splitter::default(), UpdateGrammar::new(options));
         while let Some((place, line)) = text.next_line()? {
@@ -63,9 +63,19 @@ fn read(bytes: Bytes, given: &ReadOptions, take: &mut dyn FnMut(UpdateLine) -> R
                 has_weights |= matches!(update, Some(UpdateLine::Add(..) | UpdateLine::Set(..)));
                 verbs += u64::from(update != Some(UpdateLine::Commit));
                 update.map_or(Ok(()), &mut intake.sink.take).map_err(placed)?;
+                additions.take().into_iter().for_each(|additions| additions.has_ended = true);
             } else {
                 grammar.parse_line(line, &mut splitter, &mut intake).map_err(blame)?;
                 intake.flush().map_err(placed)?;
+            }
+            if let Some(additions) = additions.as_deref().filter(|additions| !additions.has_ended)
+                && (intake.counts.read > 0 && text.has_more_blocks())
+                && (!std::mem::replace(&mut has_tried_bulk, true) || text.is_between_blocks())
+            {
+                for (counts, labels) in additions.read(text, grammar, options)? {
+                    intake.counts.add(counts);
+                    intake.sink.labels.merge(labels);
+                }
             }
         }
     }

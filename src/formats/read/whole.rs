@@ -1,8 +1,9 @@
 //! Reads graph files into a [`Graph`], in parallel.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+use super::blocks::share_blocks;
 use super::input::{Body, Input};
 use super::report::ReadReport;
 use crate::error::{Error, Result};
@@ -16,7 +17,6 @@ use crate::graph::{
     Batch, Collector, First, Graph, Largest, Last, Mean, Repeat, Smallest, Sum, Threads, keep_nearest,
     keep_nearest_stored,
 };
-use crate::locks::lock;
 use crate::progress::Progress;
 use crate::scratch::Scratch;
 
@@ -102,7 +102,7 @@ pub(super) struct Reading<'a> {
     pub progress: &'a Progress,
 }
 
-struct Collecting<'a, R>(&'a Collector<R>, Batch<R>);
+pub(super) struct Collecting<'a, R>(pub &'a Collector<R>, pub Batch<R>);
 
 impl<R: Repeat> Sink for Collecting<'_, R> {
     #[inline(always)]
@@ -162,7 +162,6 @@ impl<'a> Reading<'a> {
         Ok(intake.counts)
     }
 
-    /// Each thread takes the next block until none is left. Of several faults, the earliest is reported.
     fn parse<R: Repeat>(
         &self,
         text: &mut Text,
@@ -170,30 +169,14 @@ impl<'a> Reading<'a> {
         collector: &Collector<R>,
         parse: impl Fn(&Block, &mut Intake<Collecting<R>>) -> Result<()> + Sync,
     ) -> Result<Counts> {
-        let shared = Mutex::new(Some(text));
-        let next = |block: &mut Block| {
-            let mut guard = lock(&shared);
-            let Some(text) = guard.as_mut() else { return Ok(false) };
-            let more = text.next_block(block);
-            self.progress.advance(text.take_consumed());
-            more.inspect_err(|_| *guard = None)
+        let begin = || Intake::new(Collecting(collector, Batch::default()), self.options);
+        let take = |intake: &mut Intake<_>, block: &Block| {
+            parse(block, intake)?;
+            intake.sink.flush(position + block.offset).map(|()| self.progress.note_input(collector.size()))
         };
-        let work = |block: &mut Block| -> Result<Counts> {
-            let mut intake = Intake::new(Collecting(collector, Batch::default()), self.options);
-            while next(block)? {
-                parse(block, &mut intake)?;
-                intake.sink.flush(position + block.offset)?;
-                self.progress.note_input(collector.size());
-            }
-            Ok(intake.counts)
-        };
-        let mut outcomes = self.threads.map(vec![(); self.threads.count()], |()| {
-            let mut block = Block::default();
-            (work(&mut block).inspect_err(|_| *lock(&shared) = None), block.offset)
-        });
-        outcomes.sort_by_key(|&(_, offset)| offset);
         let mut counts = Counts::default();
-        outcomes.into_iter().try_for_each(|(outcome, _)| outcome.map(|more| counts.add(more)))?;
+        let intakes = share_blocks(text, (&self.threads, self.progress), &|_| false, begin, take)?;
+        intakes.into_iter().for_each(|intake| counts.add(intake.counts));
         Ok(counts)
     }
 }

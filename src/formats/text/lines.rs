@@ -163,7 +163,7 @@ impl Text {
 
     /// The lines that come next, which stay unread. Empty only at the end.
     pub(crate) fn peek(&mut self) -> Result<&[u8]> {
-        while self.taken == self.held.bytes.len() {
+        while self.is_between_blocks() {
             let mut block = std::mem::take(&mut self.held);
             self.taken = 0;
             if !self.fill(&mut block)? {
@@ -199,8 +199,23 @@ impl Text {
         Ok(false)
     }
 
+    /// Makes the block that was just given the next again.
+    pub(crate) fn put_back(&mut self, block: Block) {
+        (self.held, self.taken) = (block, 0);
+    }
+
+    /// Whether the text may go on past the block in hand.
+    pub(crate) fn has_more_blocks(&self) -> bool {
+        self.source.is_some()
+    }
+
+    /// Whether the lines that were read one by one have used up their block.
+    pub(crate) fn is_between_blocks(&self) -> bool {
+        self.taken == self.held.bytes.len()
+    }
+
     fn any_next_block(&mut self, block: &mut Block) -> Result<bool> {
-        if self.taken == self.held.bytes.len() {
+        if self.is_between_blocks() {
             return self.fill(block);
         }
         *block = std::mem::take(&mut self.held);

@@ -1,14 +1,16 @@
-//! Reads the giant's blocks: those that have changed from memory, and the others from the store.
+//! Reads the giant's blocks: those that have changed from memory or a scratch file, and the others from the store.
 
 use std::collections::btree_map::{BTreeMap, Entry};
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::graph::{BLOCK_COLUMNS, Rows};
 use crate::history::columns_in;
 use crate::replay::ArcSource;
+use crate::runtime::wire::{Decoder, Wire, encoded};
+use crate::scratch::{Extent, ScratchFile};
 use crate::store::{ArcBlock, GiantCounts, NodeBlock, Row, Snapshot, Writer};
 
 /// About what a block of nodes takes.
@@ -17,21 +19,50 @@ const NODE_BLOCK_BYTES: usize = 40 * BLOCK_COLUMNS;
 /// The blocks that differ from the store's.
 #[derive(Clone, Default)]
 pub(super) struct Unsaved {
-    arcs: BTreeMap<usize, Arc<ArcBlock>>,
+    arcs: BTreeMap<usize, Held>,
     nodes: BTreeMap<usize, Arc<NodeBlock>>,
     pub bytes: usize,
 }
 
+/// A block of arcs that waits to be saved.
+#[derive(Clone)]
+pub(super) enum Held {
+    Memory(Arc<ArcBlock>),
+    Disk(Arc<Extent>),
+}
+
+impl Held {
+    pub fn spill(&mut self, file: &Arc<ScratchFile>) -> Result<()> {
+        if let Self::Memory(block) = self {
+            *self = Self::Disk(Arc::new(file.append(&encoded(&**block))?));
+        }
+        Ok(())
+    }
+
+    fn get(&self) -> Result<Arc<ArcBlock>> {
+        match self {
+            Self::Memory(block) => Ok(Arc::clone(block)),
+            Self::Disk(extent) => ArcBlock::decode(&mut Decoder::new(extent.read(&mut Vec::new())?))
+                .map(Arc::new)
+                .map_err(|error| Error::Internal(error.to_string())),
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        if let Self::Memory(block) = self { block.bytes() } else { 0 }
+    }
+}
+
 impl Unsaved {
     pub fn add_block(&mut self, index: usize) {
-        self.put_arcs(index, ArcBlock::empty());
+        self.put_arcs(index, Held::Memory(Arc::new(ArcBlock::empty())));
         self.nodes.insert(index, Arc::default());
         self.bytes += NODE_BLOCK_BYTES;
     }
 
-    pub fn put_arcs(&mut self, index: usize, block: ArcBlock) {
+    pub fn put_arcs(&mut self, index: usize, block: Held) {
         self.bytes += block.bytes();
-        self.bytes -= self.arcs.insert(index, Arc::new(block)).map_or(0, |old| old.bytes());
+        self.bytes -= self.arcs.insert(index, block).map_or(0, |old| old.bytes());
     }
 
     pub fn nodes_mut(&mut self, snapshot: &Snapshot, index: usize) -> Result<&mut NodeBlock> {
@@ -45,7 +76,7 @@ impl Unsaved {
     }
 
     pub fn write(&self, writer: &mut Writer<'_>) -> Result<()> {
-        self.arcs.iter().try_for_each(|(&index, block)| writer.put_arc_block(index, block))?;
+        self.arcs.iter().try_for_each(|(&index, block)| writer.put_arc_block(index, &*block.get()?))?;
         self.nodes.iter().try_for_each(|(&index, block)| writer.put_node_block(index, block))
     }
 }
@@ -59,7 +90,7 @@ pub(super) struct Blocks<'a> {
 
 impl Blocks<'_> {
     pub fn arcs(self, index: usize) -> Result<Arc<ArcBlock>> {
-        self.unsaved.arcs.get(&index).cloned().map_or_else(|| self.snapshot.arc_block(index).map(Arc::new), Ok)
+        self.unsaved.arcs.get(&index).map_or_else(|| self.snapshot.arc_block(index).map(Arc::new), Held::get)
     }
 
     pub fn nodes(self, index: usize) -> Result<Arc<NodeBlock>> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::blocks::Blocks;
 use super::{Giant, Lag};
 use crate::error::Result;
-use crate::graph::{BLOCK_COLUMNS, Edge, EdgeSource, Rows, Threads, ends, heavy_edge_order, pack};
+use crate::graph::{BLOCK_COLUMNS, Edge, EdgeSource, Labels, Rows, Threads, ends, heavy_edge_order, pack};
 use crate::kernel::mcl::{MAX_ORDERED_EDGES, ORDERING_BYTES_PER_EDGE, locality_order};
 use crate::replay::BYTES_PER_READ_NODE;
 use crate::runtime::Context;
@@ -68,21 +68,26 @@ impl Giant {
         Ok(())
     }
 
-    /// Gives slots to the `new` labels of `updates`, each with its key. It puts them in the order of their
-    /// slots, and gives the first. They have no arcs yet.
-    pub fn add_nodes(&mut self, snapshot: &Snapshot, updates: &Updates, new: &mut [(usize, u64)]) -> Result<u32> {
+    /// Gives slots to the `new` ones of `labels`, each with its key, in the order of some `edges` between the labels.
+    /// It puts them in the order of their slots, and gives the first. They have no arcs yet.
+    pub fn add_nodes(
+        &mut self,
+        snapshot: &Snapshot,
+        labels: &Labels,
+        (edges, edge_count): (&dyn EdgeSource, usize),
+        new: &mut [(usize, u64)],
+    ) -> Result<u32> {
         let first = self.counts.slots;
         if new.len() < MIN_ORDERED_NODES {
             self.counts.misplaced += new.len() as u64;
         } else {
-            let mut ranks = vec![0; updates.labels().len()];
-            let order = self.order(ranks.len(), updates.len(), &NewEdges(updates))?;
+            let mut ranks = vec![0; labels.len()];
+            let order = self.order(ranks.len(), edge_count, edges)?;
             order.into_iter().zip(0u32..).for_each(|(label, rank)| ranks[label as usize] = rank);
             new.sort_unstable_by_key(|&(label, _)| ranks[label]);
-            self.counts.misplaced += if first == 0 { 0 } else { drawn_to_others(updates, new) };
+            self.counts.misplaced += if first == 0 { 0 } else { drawn_to_others(labels.len(), edges, new)? };
         }
-        new.iter()
-            .try_for_each(|&(label, key)| self.append(snapshot, &updates.labels()[label], key, false).map(drop))?;
+        new.iter().try_for_each(|&(label, key)| self.append(snapshot, &labels[label], key, false).map(drop))?;
         Ok(first)
     }
 
@@ -116,14 +121,16 @@ impl Giant {
 }
 
 /// How many of the `new` labels have more edges to other nodes than to each other.
-fn drawn_to_others(updates: &Updates, new: &[(usize, u64)]) -> u64 {
-    let (mut pulls, mut balances) = (vec![1i64; updates.labels().len()], vec![0; updates.labels().len()]);
+fn drawn_to_others(labels: usize, edges: &dyn EdgeSource, new: &[(usize, u64)]) -> Result<u64> {
+    let (mut pulls, mut balances, mut buffer) = (vec![1i64; labels], vec![0; labels], Vec::new());
     new.iter().for_each(|&(label, _)| pulls[label] = -1);
-    for [a, b] in updates.edits().map(|edit| edit.ends.map(|end| end as usize)).filter(|[a, b]| a != b) {
-        balances[a] += pulls[b];
-        balances[b] += pulls[a];
+    for part in 0..edges.part_count() {
+        for (a, b) in edges.read(part, &mut buffer)?.iter().map(ends) {
+            balances[a as usize] += pulls[b as usize];
+            balances[b as usize] += pulls[a as usize];
+        }
     }
-    new.iter().filter(|&&(label, _)| balances[label] > 0).count() as u64
+    Ok(new.iter().filter(|&&(label, _)| balances[label] > 0).count() as u64)
 }
 
 impl AllArcs<'_> {
@@ -133,7 +140,7 @@ impl AllArcs<'_> {
 }
 
 /// The edges that some updates bring, between their labels.
-struct NewEdges<'a>(&'a Updates);
+pub(in crate::live) struct NewEdges<'a>(pub &'a Updates);
 
 impl EdgeSource for NewEdges<'_> {
     fn part_count(&self) -> usize {

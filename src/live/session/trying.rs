@@ -20,14 +20,18 @@ const REACH: u64 = 64;
 
 impl Session {
     /// Whether `commits` are safe to make durable before they are clustered. If so, their room is set aside.
-    pub fn reserve_for<'a>(&mut self, commits: impl Iterator<Item = &'a Commit>) -> Result<bool> {
-        let all = Vec::from_iter(commits.map(|commit| &commit.updates).filter(|updates| !updates.is_empty()));
+    pub fn reserve_for<'a>(&mut self, commits: impl Iterator<Item = &'a Commit> + Clone) -> Result<bool> {
+        let all = Vec::from_iter(commits.clone().flat_map(Commit::all_updates));
         if all.is_empty() || self.context.memory.is_none() {
             return Ok(true);
         }
         let running = self.running.as_ref().map_or(0, |running| running.reserved);
         let room = self.context.room().saturating_sub(MOST_FIXED_BYTES + running);
-        let with_all = |extent: Extent| all.iter().fold(extent, |extent, updates| extent.with(updates));
+        let large_edges = commits.map(Commit::large_edge_count).sum::<usize>() as u64;
+        let with_all = |extent: Extent| {
+            let extent = Extent { edges: extent.edges + large_edges, ..extent };
+            all.iter().fold(extent, |extent, updates| extent.with(updates))
+        };
         // The whole graph's bound costs no look-up.
         let graph = with_all(Extent::of_graph(&self.edges.counts).with(&self.pending));
         let mut most = graph.most_bytes(&self.algorithm, &self.context);
@@ -94,17 +98,14 @@ impl Session {
             self.flush(&[])?;
         }
         self.empty_caches();
-        let (mut updates, mut marks, mut epochs) = (Updates::new(), Vec::new(), 0);
-        for commit in commits {
-            epochs += commit.epochs;
-            updates.append(commit.updates);
-            marks.extend(commit.marks);
-        }
+        let all = commits.into_iter().fold(Commit::default(), Commit::followed_by);
+        let (edit_count, Commit { updates, large, epochs, marks, .. }) = (all.edit_count(), all);
         // MCL moves what becomes large into its giant a lot at a time.
         let loaded = if self.edges.giant.is_some() { 0 } else { self.touched_by(&[&updates])?.1 };
         let least = least_to_fold(&updates, loaded.max(updates.labels().len() as u64));
-        (self.trial, self.gauge) = (Some(Trial { marks, epochs, updates: updates.len() }), Some(Gauge::new()));
+        (self.trial, self.gauge) = (Some(Trial { marks, epochs, updates: edit_count }), Some(Gauge::new()));
         self.check_memory(least)?;
+        self.fold_large(large)?;
         (self.head.epoch, self.pending) = (self.head.epoch + epochs, updates);
         self.fold_pending()?;
         trim();

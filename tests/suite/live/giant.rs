@@ -68,7 +68,7 @@ fn history(scratch: &Scratch) -> PathBuf {
     scratch.path("state/history.0")
 }
 
-fn update(scratch: &Scratch, flags: &str, lines: &str) -> Run {
+pub fn update(scratch: &Scratch, flags: &str, lines: &str) -> Run {
     Run::of(
         &mut scratch.command(&format!("update --state state - --changes changes --stats stats {flags}")),
         lines.as_bytes(),

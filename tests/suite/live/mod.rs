@@ -2,6 +2,7 @@
 
 mod access;
 mod budget;
+mod bulk;
 mod damage;
 mod durability;
 mod equality;

@@ -1,0 +1,50 @@
+//! Some components of a network, under new numbers, as a source of edges.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::Network;
+use super::edge_source::{Edge, EdgeSource, ends, pack, weight};
+use crate::error::Result;
+
+/// The number of a node that is left out.
+const LEFT_OUT: u32 = u32::MAX;
+
+#[derive(Debug)]
+pub(crate) struct Subgraph {
+    network: Arc<Network>,
+    /// The parts of the rows that are in memory.
+    parts: Vec<Range<usize>>,
+    numbers: Vec<u32>,
+}
+
+impl Subgraph {
+    /// Numbers `nodes` from 0. No edge may leave them.
+    pub fn new(network: &Arc<Network>, nodes: &[u32]) -> Self {
+        let mut numbers = vec![LEFT_OUT; network.len()];
+        nodes.iter().zip(0..).for_each(|(&node, number)| numbers[node as usize] = number);
+        Self { network: Arc::clone(network), parts: network.edges.parts(), numbers }
+    }
+}
+
+impl EdgeSource for Subgraph {
+    fn part_count(&self) -> usize {
+        self.network.stored.as_ref().map_or(self.parts.len(), |stored| stored.part_count())
+    }
+
+    fn read<'a>(&'a self, part: usize, buffer: &'a mut Vec<Edge>) -> Result<&'a [Edge]> {
+        let number = |node: u32| self.numbers[node as usize];
+        buffer.clear();
+        if let Some(stored) = &self.network.stored {
+            let mut all = Vec::new();
+            let own = stored.read(part, &mut all)?.iter().filter(|edge| number(ends(edge).0) != LEFT_OUT);
+            buffer.extend(own.map(|edge| pack(number(ends(edge).0), number(ends(edge).1), weight(edge))));
+            return Ok(buffer);
+        }
+        for row in self.parts[part].clone().filter(|&row| self.numbers[row] != LEFT_OUT) {
+            let edges = self.network.edges.row(row);
+            buffer.extend(edges.map(|(target, weight)| pack(self.numbers[row], number(target), weight)));
+        }
+        Ok(buffer)
+    }
+}

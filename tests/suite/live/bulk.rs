@@ -1,0 +1,75 @@
+//! Long lists of edges, which `update` reads and applies as whole graphs.
+
+use serde_json::Value;
+
+use super::giant::update;
+use super::model::{Follower, Model};
+use crate::support::{Scratch, planted_graph};
+
+/// Long enough for several blocks of text, with a large component and small ones, repeats and self loops.
+fn long_list(seed: u64, prefix: &str) -> String {
+    let (large, small) = (planted_graph(seed, 220, 6, 700), planted_graph(seed, 90, 5, 9).replace('n', "s"));
+    let repeats = planted_graph(seed + 1, 220, 6, 0);
+    let loops = String::from_iter((0..1400).step_by(7).map(|node| format!("n{node} n{node} 1\ns{node} s{node} 1\n")));
+    let (lines, name) = (large + &small + &repeats + &loops, "a-long-label-".repeat(3) + prefix);
+    String::from_iter(lines.lines().map(|line| format!("{name}{}\n", line.replacen(' ', &format!(" {name}"), 1))))
+}
+
+#[test]
+fn give_the_state_that_their_lines_would() {
+    let (scratch, mut model, mut follower) = (Scratch::new(), Model::default(), Follower::default());
+    let (first, other) = (long_list(1, "x"), long_list(3, "y"));
+    let pairs = |list: &str| Vec::from_iter(list.lines().map(|line| line.rsplit_once(' ').unwrap().0.to_owned()));
+    let is_edge = |pair: &&String| pair.split_once(' ').is_some_and(|(a, b)| a != b);
+    let cut = |list: &str| String::from_iter(pairs(list).iter().filter(is_edge).map(|pair| format!("- {pair}\n")));
+    // What follows a verb comes after it, though it is a long list again.
+    let with_verbs = other.clone() + &cut(&other) + &long_list(5, "y");
+    // Only the nodes with a self loop outlast the last step.
+    let steps = [first.clone(), long_list(7, "x"), with_verbs, cut(&first) + &cut(&long_list(7, "x"))];
+    for (lines, (epoch, threads)) in steps.iter().zip((1..).zip([1, 3, 2, 2])) {
+        assert!(lines.len() > 3 << 17);
+        let clusters = update(&scratch, &format!("--threads {threads}"), lines).success();
+        assert!(clusters == model.apply(lines).fresh("mcl"), "epoch {epoch}");
+        let stats: Value = serde_json::from_str(&scratch.read("stats")).unwrap();
+        assert_eq!(stats["edges"], model.edges().filter(|(a, b, _)| a != b).count());
+        assert_eq!(stats["epoch"], epoch);
+        follower.read(&scratch.read("changes"));
+        scratch.run("verify --state state").success();
+    }
+    follower.assert_agrees(&scratch.run("update --state state --output-format json").success());
+}
+
+#[test]
+fn keep_the_nodes_of_a_line_that_a_threshold_drops() {
+    let (scratch, list) = (Scratch::new(), long_list(2, "") + "weak faint 0.01\nweak strong 1\nnone nil 0\n");
+    let expected = scratch.write("graph", &list).run("mcl graph --threshold 0.2").success();
+    assert!(update(&scratch, "--threshold 0.2", &list).success() == expected);
+    let clusters = update(&scratch, "--threshold 0.2", "- weak strong\n").success();
+    let has = |node: &str| clusters.lines().any(|line| line == node);
+    assert_eq!(["weak", "faint", "none", "nil", "strong"].map(has), [true, true, true, true, false]);
+}
+
+#[test]
+fn name_the_first_bad_line_and_change_nothing() {
+    let (scratch, list) = (Scratch::new(), long_list(4, ""));
+    let before = update(&scratch, "", "a b\n").success();
+    for bad in ["a b -1\n", "= a b\n"] {
+        let run = update(&scratch, "--threads 3", &format!("{list}{bad}{list}c d NaN\n"));
+        run.assert_refused(1, &[&format!("line {}:", list.lines().count() + 1)]);
+    }
+    assert_eq!(scratch.run("update --state state").success(), before);
+}
+
+#[test]
+#[ignore = "the budgets are too small unless optimised"]
+fn are_applied_within_a_budget_that_holds_few_of_their_edges() {
+    // The first is one commit. The small components of the second come in parts.
+    for (graph, is_in_parts) in [(planted_graph(1, 100, 400, 9000), false), (planted_graph(2, 400, 160, 30), true)] {
+        let scratch = Scratch::new();
+        let run = scratch.write("graph", &graph).run("update --state state graph --memory 90M --threads 2");
+        assert_eq!(run.stderr.contains("so they are applied in"), is_in_parts, "{}", run.stderr);
+        assert!(run.stderr.contains("spills to"), "{}", run.stderr);
+        assert!(run.success() == scratch.run("mcl graph").success());
+        scratch.run("verify --state state").success();
+    }
+}
