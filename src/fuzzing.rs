@@ -10,8 +10,8 @@ use crate::formats::{
     Bytes, ClusterFile, Correlation, Decimal, Delimiter, FollowedFile, Format, KnnEnds, ReadOptions, Repeats,
     UpdateLine, UpdateParser, can_share, read_graph, read_share, read_updates, stream_edges,
 };
-use crate::graph::{Components, GraphBuilder, Lists, Network, NodeId, Output};
-use crate::load::Parcel;
+use crate::graph::{Components, GraphBuilder, Lists, Network, NodeId, Output, Threads};
+use crate::load::{Dealt, Parcel};
 use crate::operators::Nodes;
 use crate::progress::Progress;
 use crate::runtime::JobFingerprint;
@@ -57,8 +57,8 @@ pub fn graph(data: &[u8]) {
         return;
     }
     let mut builder = GraphBuilder::new();
-    stream_edges(&paths, &options, 1, &progress, |batch| {
-        batch.iter().try_for_each(|edge| builder.add_edge(edge.a, edge.b, edge.weight))
+    stream_edges(&paths, &options, &Threads::new(1), &progress, |batches| {
+        batches.iter().flat_map(|batch| batch.iter()).try_for_each(|edge| builder.add_edge(edge.a, edge.b, edge.weight))
     })
     .unwrap();
     let streamed = builder.build();
@@ -140,6 +140,7 @@ pub fn wire(data: &[u8]) {
         round_trip::<Columns>(bytes);
         round_trip::<Request>(bytes);
         round_trip::<Parcel>(bytes).inspect(|parcel| parcel.list(&mut |_, _, _| ()));
+        round_trip::<Dealt>(bytes);
         round_trip::<SliceChunk>(bytes);
         round_trip::<Nodes>(bytes);
         round_trip::<Task>(bytes);

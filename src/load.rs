@@ -8,15 +8,19 @@
 
 mod checksum;
 mod components;
+#[cfg(test)]
+mod damage_tests;
 mod degrees;
 mod directory;
 mod extras;
 mod files;
 mod input;
+mod lines;
 mod locality;
 mod merge;
 mod modularity;
 mod neighbours;
+mod nodes;
 mod parcel;
 mod place;
 mod ranks;
@@ -43,6 +47,8 @@ mod weights;
 pub(crate) use checksum::sampled;
 pub(crate) use extras::Extras;
 pub(crate) use input::{load, share_of};
+#[cfg(fuzzing)]
+pub(crate) use lines::Dealt;
 #[cfg(fuzzing)]
 pub(crate) use parcel::Parcel;
 pub(crate) use results::{stats_of, write};

@@ -30,14 +30,16 @@ mod workers;
 
 pub(crate) use crate::memory::{Size, peak_resident_bytes, resident_bytes};
 pub(crate) use barrier::{Arrival, Member, Released, barrier, in_rounds};
-pub(crate) use collective::{Communicator, ROUND_BYTES, all_gather, communicate, expect_fit, refuse_together};
+pub(crate) use collective::{
+    Communicator, ROUND_BYTES, all_gather, communicate, expect_below, expect_fit, first_in_turn, refuse_together,
+};
 pub(crate) use context::Context;
 pub(crate) use ends::{Input, Sink};
 pub(crate) use exchange::{InProcess, exchange};
 pub(crate) use fingerprint::JobFingerprint;
 pub(crate) use idleness::IdleWatch;
 pub(crate) use input_cost::InputCost;
-pub(crate) use leaders::{Leaders, among_leaders};
+pub(crate) use leaders::{Encoded, Leaders, among_leaders};
 pub(crate) use operator::{Operator, Stream};
 pub(crate) use stream::{EpochStream, LoopStream};
 pub(crate) use team::Team;

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock, PoisonError, RwLock, RwLockWriteGuard};
 
 use super::layout::Layout;
 use super::plan::Plan;
-use crate::graph::{Components, NodeId, Ranges};
+use crate::graph::{Components, NodeId, Ranges, Threads};
 use crate::kernel::mcl::{Block, Matrix};
 use crate::kernel::rmcl::{Balance, CoarseGraph, Settings, Sketch, Transition, WeightBuffers};
 
@@ -49,7 +49,8 @@ impl Level {
             layout.keys.clone_from(&keys);
             Self::new(transition, below, layout, settings)
         };
-        let transition = |graph: &CoarseGraph, order: &_| Transition::of(graph, order, 0..graph.len() as u32);
+        let transition =
+            |graph: &CoarseGraph, order: &_| Transition::of(graph, order, 0..graph.len() as u32, &Threads::new(1));
         let mut graph = CoarseGraph::of(components, component, settings);
         let mut order = graph.locality_order();
         let ids = order.nodes.iter().map(|&member| network.nodes[members[member as usize] as usize]);

@@ -8,6 +8,7 @@
 //! The trap: these are the steps of each process's leader, and all leaders must take them alike. So whatever decides
 //! a step has first been gathered from all.
 
+mod checks;
 mod fetch;
 mod held;
 mod levels;

@@ -105,6 +105,13 @@ impl Rows {
         self.weights.shrink_to(KEPT);
     }
 
+    pub fn append(&mut self, other: &Self) {
+        let shift = self.entry_count();
+        self.offsets.extend(other.offsets[1..].iter().map(|offset| shift + offset));
+        self.targets.extend_from_slice(&other.targets);
+        self.weights.extend_from_slice(&other.weights);
+    }
+
     pub fn push(&mut self, row: impl IntoIterator<Item = (u32, f64)>) {
         for (target, weight) in row {
             self.targets.push(target);

@@ -49,6 +49,14 @@ impl Threads {
         }
     }
 
+    /// As [`Self::map`], but gives the results to `take` a few at a time, so that they are not all held twice.
+    pub fn map_into<T: Send, U: Send>(&self, items: Vec<T>, work: impl Fn(T) -> U + Sync, mut take: impl FnMut(U)) {
+        let mut items = items.into_iter();
+        while items.len() > 0 {
+            self.map(items.by_ref().take(2 * self.count()).collect(), &work).into_iter().for_each(&mut take);
+        }
+    }
+
     /// Runs `work` on each thread, to claim the numbers below `count` until none is left. A failure ends the claims.
     pub fn share_out(&self, count: usize, work: &(dyn Fn(&Counter) -> Result<()> + Sync)) -> Result<()> {
         let counter = Counter { next: AtomicUsize::new(0), end: count };

@@ -27,6 +27,14 @@ impl UnionFind {
         }
     }
 
+    /// As [`Self::find`], for threads that only read.
+    pub fn root(&self, mut member: u32) -> u32 {
+        while self.parents[member as usize] != member {
+            member = self.parents[member as usize];
+        }
+        member
+    }
+
     pub fn union(&mut self, a: u32, b: u32) {
         let (a, b) = (self.find(a), self.find(b));
         self.parents[a.max(b) as usize] = a.min(b);

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::formats::{NodeIds, OutputFile};
 use crate::load::{self, Sinks, Source, sampled};
 use crate::log::Log;
-use crate::runtime::{Context, JobFingerprint};
+use crate::runtime::{Context, JobFingerprint, first_in_turn};
 
 /// Everything that a batch run needs to know.
 #[derive(Clone, Debug)]
@@ -63,14 +63,14 @@ impl Job {
         })
     }
 
-    fn claim_checkpoint(&self, context: &Context, log: Log) -> Result<Option<Folder>> {
+    fn claim_checkpoint(&self, context: &Arc<Context>, log: Log) -> Result<Option<Folder>> {
         let tell = move |notice| match notice {
             Notice::Resumed(text) => log.note(text),
             Notice::Damaged(text) => log.warn(text),
         };
         // Read options are left out: the graph's hash covers them.
         let fingerprint = JobFingerprint::default().with_fields(&self.algorithm);
-        let claim = |path| Folder::claim(path, fingerprint, context.process == 0, tell);
+        let claim = |path| first_in_turn(context, || Folder::claim(path, fingerprint, context.process == 0, tell));
         self.resources.checkpoint.as_deref().map(claim).transpose()
     }
 

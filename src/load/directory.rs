@@ -8,7 +8,7 @@ use bytemuck::Pod;
 use crate::error::Result;
 use crate::graph::{Lists, Network, NodeId};
 use crate::runtime::wire::Wire;
-use crate::runtime::{Communicator, expect_fit};
+use crate::runtime::{Communicator, expect_below, expect_fit};
 
 /// Gives each process a range of node ids, of which it is the home.
 #[derive(Clone, Debug)]
@@ -30,6 +30,11 @@ impl Homes {
 
     pub fn of(&self, node: NodeId) -> usize {
         self.starts.partition_point(|&start| start <= node) - 1
+    }
+
+    /// Refuses what another process has sent, unless they are all nodes.
+    pub fn expect_nodes(&self, nodes: &[NodeId]) -> Result<()> {
+        expect_below(nodes, self.node_count(), "nodes")
     }
 
     /// Where each home's items begin in `items`, which ascend by node, and where the last ends.
@@ -74,6 +79,10 @@ impl NodeDirectory {
         comm.all_to_all_with(|process| answer(&self.wanted[process]))
     }
 
+    fn expect_answers(&self, lengths: impl Iterator<Item = usize>) -> Result<()> {
+        expect_fit(lengths.eq(self.cuts.windows(2).map(|ends| ends[1] - ends[0])), "values")
+    }
+
     /// For each listed node, the `value` that its home gives it.
     pub fn fetch<T: Pod + Abomonation>(
         &self,
@@ -81,14 +90,27 @@ impl NodeDirectory {
         value: impl Fn(usize) -> T,
     ) -> Result<Vec<T>> {
         let answers = self.ask(comm, |wanted| Vec::from_iter(wanted.iter().map(|&own| value(own as usize))))?;
-        expect_fit(answers.iter().map(Vec::len).eq(self.cuts.windows(2).map(|ends| ends[1] - ends[0])), "values")?;
+        self.expect_answers(answers.iter().map(Vec::len))?;
         Ok(answers.concat())
+    }
+
+    /// As [`Self::fetch`], for values that are nodes or their ranks.
+    pub fn fetch_nodes(
+        &self,
+        comm: &mut Communicator<'_>,
+        homes: &Homes,
+        value: impl Fn(usize) -> NodeId,
+    ) -> Result<Vec<NodeId>> {
+        let nodes = self.fetch(comm, value)?;
+        homes.expect_nodes(&nodes).map(|()| nodes)
     }
 
     /// For each listed node, its list among the `lists` of its home.
     pub fn fetch_lists(&self, comm: &mut Communicator<'_>, lists: &Lists<u8>) -> Result<Lists<u8>> {
         let pick = |wanted: &[u32]| Lists::from_iter(wanted.iter().map(|&own| lists[own as usize].iter().copied()));
-        Ok(self.ask(comm, pick)?.iter().flat_map(Lists::iter).map(|list| list.iter().copied()).collect())
+        let answers = self.ask(comm, pick)?;
+        self.expect_answers(answers.iter().map(Lists::len))?;
+        Ok(answers.iter().flat_map(Lists::iter).map(|list| list.iter().copied()).collect())
     }
 
     /// Sends the `value` of each listed node to its home, where `take` is given it.
@@ -108,14 +130,14 @@ impl NodeDirectory {
     }
 }
 
-/// For each of `nodes`, in any order, the `value` that its home gives it.
+/// For each of `nodes`, in any order, the `value` that its home gives it: a node, or a rank.
 pub(super) fn look_up(
     comm: &mut Communicator<'_>,
     homes: &Homes,
     mut nodes: Vec<NodeId>,
     value: impl Fn(usize) -> u32,
 ) -> Result<Vec<u32>> {
-    let values = NodeDirectory::new(comm, homes, &renumber(&mut nodes))?.fetch(comm, value)?;
+    let values = NodeDirectory::new(comm, homes, &renumber(&mut nodes))?.fetch_nodes(comm, homes, value)?;
     Ok(nodes.into_iter().map(|index| values[index as usize]).collect())
 }
 

@@ -68,7 +68,7 @@ fn load_together(
 ) -> Result<(Share, Loaded)> {
     let (mut home_nodes, read, mut report) = read_edges(comm, source)?;
     if algorithm.is_randomised() {
-        home_nodes.label_hashes = home_nodes.labels.iter().map(label_hash).collect();
+        home_nodes.label_hashes = Some(home_nodes.labels.iter().map(label_hash).collect());
     }
     comm.context.progress.begin("place");
     let mut share = distribute(comm, &home_nodes, read, algorithm.spread_work(), &|nodes| algorithm.can_spill(nodes))?;
@@ -76,7 +76,7 @@ fn load_together(
 
     let arcs = 2 * share.whole.edge_count() + share.spread.iter().map(|slice| slice.arc_count()).sum::<usize>();
     let sizes = comm.all_gather((arcs as u64, u64::from(share.whole.stored.is_some())))?;
-    let edges = sizes.iter().map(|&(arcs, _)| arcs as usize).sum::<usize>() / 2;
+    let edges = sizes.iter().map(|&(arcs, _)| arcs as usize).fold(0, usize::saturating_add) / 2;
     share.is_stored = sizes.iter().any(|&(_, is_stored)| is_stored == 1);
     if comm.process() == 0 {
         report.finish(Some((home_nodes.homes.node_count(), edges)));

@@ -13,7 +13,7 @@ use super::place::Placement;
 use super::ranks::rank;
 use crate::error::Result;
 use crate::graph::{Lists, Network, NodeId, RowParts, Threads};
-use crate::runtime::Communicator;
+use crate::runtime::{Communicator, expect_fit};
 
 /// A level at least halves the groups, and mostly quarters them.
 const MAX_LEVELS: usize = 10;
@@ -44,7 +44,8 @@ pub(super) fn order(
     let (mut levels, mut groups) = (vec![members.clone()], vec![NO_GROUP; homes.own.len()]);
     while let Some(widest) = levels.last().cloned().filter(|_| levels.len() <= MAX_LEVELS) {
         members.iter().zip(&widest).for_each(|(&node, &group)| groups[(node - first) as usize] = group);
-        rows.iter().zip(directory.fetch(comm, |own| groups[own])?).for_each(|(&row, group)| row_groups[row] = group);
+        let fetched = directory.fetch_nodes(comm, homes, |own| groups[own])?;
+        rows.iter().zip(fetched).for_each(|(&row, group)| row_groups[row] = group);
         if let Some(ranks) = rank_groups(comm, homes, (network, &row_groups), levels.len() == 1, threads)? {
             levels.pop();
             levels.push(look_up(comm, homes, widest, |own| ranks[own])?);
@@ -72,7 +73,10 @@ pub(super) fn order(
     let ranks = rank(comm, sorted.iter().map(|&member| keys[member].iter().copied()).collect())?.ranks;
     let (starts, mut positions) = (starts_of(&placement.spread), groups);
     for (member, rank) in sorted.into_iter().zip(ranks) {
-        positions[(members[member] - first) as usize] = rank - starts[component(member) as usize] as u32;
+        let component = component(member) as usize;
+        let position = (rank as usize).wrapping_sub(starts[component]);
+        expect_fit(position < placement.spread[component], "ranks")?;
+        positions[(members[member] - first) as usize] = position as u32;
     }
     Ok(positions)
 }
@@ -108,9 +112,10 @@ fn join_groups(comm: &mut Communicator<'_>, homes: &Homes, members: (Vec<NodeId>
     let (mut partial, mut strongest) = (vec![0; directory.len()], vec![0; homes.own.len()]);
     groups.iter().zip(heaviest).for_each(|(&group, edge)| partial[group as usize] = edge.max(partial[group as usize]));
     directory.report(comm, |group| partial[group], |own, edge: Edge| strongest[own] = edge.max(strongest[own]))?;
+    expect_fit(strongest.iter().all(|&edge| (edge as NodeId as usize) < homes.node_count()), "edges")?;
     let joined = homes.own.clone().zip(strongest).filter(|&(_, edge)| edge >> 63 == 1);
     let links = joined.filter_map(|(group, edge)| link(group, edge as NodeId)).collect();
     let roots = least_connected(comm, homes, links)?;
-    let wider = directory.fetch(comm, |own| roots[own])?;
+    let wider = directory.fetch_nodes(comm, homes, |own| roots[own])?;
     Ok(groups.into_iter().map(|group| wider[group as usize]).collect())
 }

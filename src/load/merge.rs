@@ -9,13 +9,13 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::Sinks;
-use super::directory::NodeDirectory;
+use super::directory::{Homes, NodeDirectory};
 use super::extras::unclustered_lines;
 use crate::error::{Error, Result};
 use crate::formats::{ClusterWriter, NodeIds, OutputFile};
 use crate::graph::{Clustering, Labels, Lists, NodeId, output_order};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
-use crate::runtime::{Communicator, ROUND_BYTES};
+use crate::runtime::{Communicator, ROUND_BYTES, expect_fit};
 
 /// Process 0 holds a batch or two from every process, so with many processes they shrink to this.
 const MIN_BATCH_BYTES: usize = 1 << 14;
@@ -72,6 +72,7 @@ impl Wire for Batch {
         let batch = Self { clusters: Lists::decode(input)?, scores: input.array()?, labels: Lists::decode(input)? };
         ensure(batch.scores.len() == batch.clusters.len(), "scores and clusters differ in number")?;
         ensure(batch.labels.len() == batch.clusters.items.len(), "labels and members differ in number")?;
+        ensure(batch.clusters.iter().all(|members| !members.is_empty()), "a cluster is empty")?;
         Ok(batch)
     }
 }
@@ -115,9 +116,14 @@ impl PartialEq for Head {
 impl Eq for Head {}
 
 /// Writes all processes' clusters from process 0.
-pub(super) fn write(comm: &mut Communicator<'_>, mut named: Named, nodes: &NodeIds, sinks: &Sinks) -> Result<()> {
+pub(super) fn write(
+    comm: &mut Communicator<'_>,
+    mut named: Named,
+    (homes, nodes): (&Homes, &NodeIds),
+    sinks: &Sinks,
+) -> Result<()> {
     let counts = comm.all_gather((named.clustering.len() as u64, named.clustering.scores.len() as u64))?;
-    let clusters = counts.iter().map(|&(clusters, _)| clusters as usize).sum();
+    let clusters = counts.iter().map(|&(clusters, _)| clusters as usize).fold(0, usize::saturating_add);
     let scored = counts.iter().any(|&(_, scores)| scores > 0);
     if comm.process() > 0 {
         return serve(comm, &mut named);
@@ -126,11 +132,14 @@ pub(super) fn write(comm: &mut Communicator<'_>, mut named: Named, nodes: &NodeI
     let mut write_all = || -> io::Result<Result<()>> {
         let mut writer = ClusterWriter::begin(&mut output, sinks.output_format, nodes, clusters, scored)?;
         let mut id = 0;
-        let merged = merge(comm, &mut named, |head| {
+        let merged = merge(comm, &mut named, homes, |head| {
             id += 1;
             head.write(&mut writer, id)
         });
-        match merged {
+        let is_all = |written: io::Result<()>| {
+            expect_fit(written.is_err() || id == clusters as u64, "clusters").map(|()| written)
+        };
+        match merged.and_then(is_all) {
             Ok(written) => written.and_then(|()| writer.end()).map(|_| Ok(())),
             Err(lost) => Ok(Err(lost)),
         }
@@ -180,12 +189,14 @@ impl Prefetched {
 fn merge(
     comm: &mut Communicator<'_>,
     own: &mut Named,
+    homes: &Homes,
     mut write: impl FnMut(&Head) -> io::Result<()>,
 ) -> Result<io::Result<()>> {
     let processes = comm.processes();
     let mut prefetched = Prefetched { next: comm.empty_messages() };
     let mut next_head = |process: usize| -> Result<Option<Head>> {
         let batch = if process == 0 { own.next_batch(processes) } else { prefetched.take(comm, process)? };
+        homes.expect_nodes(&batch.clusters.items)?;
         Ok((!batch.clusters.is_empty()).then_some(Head { process, batch, index: 0 }))
     };
     let mut heads: BinaryHeap<Head> =

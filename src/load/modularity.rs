@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::graph::{Network, NodeId, RowParts, Rows, Threads};
 use crate::kernel::mcl::{MAX_ORDERED_EDGES, ORDERING_BYTES_PER_EDGE, locality_order_of_groups};
 use crate::locks::lock;
-use crate::runtime::Communicator;
+use crate::runtime::{Communicator, expect_fit};
 
 /// Stands for the group of a node whose component is not spread.
 pub(super) const NO_GROUP: NodeId = NodeId::MAX;
@@ -55,14 +55,16 @@ pub(super) fn rank_groups(
         return Ok(None);
     }
     let mut messages: Vec<Vec<[u32; 2]>> = comm.empty_messages();
-    for (group, rank) in order(comm.gather(own.unwrap_or_default())?.concat()).into_iter().zip(0..) {
+    let all = comm.gather(own.unwrap_or_default())?.concat();
+    expect_fit(all.iter().all(|&[a, b, count]| (a.max(b) as usize) < homes.node_count() && count > 0), "edges")?;
+    for (group, rank) in order(all).into_iter().zip(0..) {
         messages[homes.of(group)].push([group, rank]);
     }
     let mut ranks = vec![0; homes.own.len()];
-    comm.all_to_all(messages)?
-        .into_iter()
-        .flatten()
-        .for_each(|[group, rank]| ranks[(group - homes.own.start) as usize] = rank);
+    for [group, rank] in comm.all_to_all(messages)?.into_iter().flatten() {
+        expect_fit(homes.own.contains(&group) && (rank as usize) < homes.node_count(), "ranks")?;
+        ranks[(group - homes.own.start) as usize] = rank;
+    }
     Ok(Some(ranks))
 }
 

@@ -13,8 +13,6 @@ use crate::graph::{Network, NodeId, RowParts, Rows, StoredEdges, Threads, is_nea
 use crate::runtime::Communicator;
 use crate::scratch::Buckets;
 
-const PARTS_PER_THREAD: usize = 2;
-
 /// Brings each node's edges to its home, and keeps those among the `count` heaviest of their `ends`.
 pub(super) fn keep_nearest(
     comm: &mut Communicator<'_>,
@@ -24,8 +22,10 @@ pub(super) fn keep_nearest(
     ends: KnnEnds,
 ) -> Result<ReadEdges> {
     let destinations = Vec::from_iter(network.nodes.iter().map(|&node| Destination::at_home(homes, node)));
-    let (shape, threads) =
-        (Shape { first: 0, names: homes.own.clone(), is_mirrored: true }, Threads::new(comm.context.threads));
+    let (shape, threads) = (
+        Shape { first: 0, size: homes.node_count() as u32, names: homes.own.clone(), is_mirrored: true },
+        Threads::new(comm.context.threads),
+    );
     let degrees = Degrees::of(&network, &threads, comm.context.room())?;
     let arcs = ship(comm, (network, degrees), &destinations, &[shape], &threads)?.remove(0);
     let mut met = NodeSet::new(homes.node_count());
@@ -64,12 +64,7 @@ pub(super) fn keep_nearest(
             }
             some
         };
-        // A few parts at a time, so that the edges are not all held twice.
-        for parts in arcs.edges.parts().chunks(PARTS_PER_THREAD * threads.count()) {
-            for some in threads.map(parts.to_vec(), nearest) {
-                (0..some.len()).for_each(|row| edges.push(some.row(row)));
-            }
-        }
+        threads.map_into(arcs.edges.parts(), nearest, |some| edges.append(&some));
         edges.offsets.resize(network.len() + 1, edges.entry_count());
         network.edges = edges;
     }

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::table::Put;
+use super::table::{Put, Shape, table_of};
 use super::weights::Weights;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 
@@ -33,6 +33,22 @@ impl Edges {
         self.others.push(other);
         self.weights.0.push(weight);
     }
+
+    /// Whether each joins two nodes of one table, and has a weight.
+    pub fn fit(&self, shapes: &[Shape]) -> bool {
+        let mut fit = self.weights.0.iter().fold(true, |all, &weight| all & (weight > 0.0) & (weight < f64::INFINITY));
+        self.list(&mut |name, others, _| fit &= shapes[table_of(shapes, name)].can_join(name, others));
+        fit
+    }
+
+    fn list(&self, put: &mut Put<'_>) {
+        let mut first = 0;
+        for &[name, count] in &self.runs {
+            let run = first..first + count as usize;
+            put(name, &self.others[run.clone()], &self.weights.0[run.clone()]);
+            first = run.end;
+        }
+    }
 }
 
 impl Parcel {
@@ -41,14 +57,7 @@ impl Parcel {
     }
 
     pub fn list(&self, put: &mut Put<'_>) {
-        for Edges { runs, others, weights: Weights(weights) } in &self.0 {
-            let mut first = 0;
-            for &[name, count] in runs {
-                let run = first..first + count as usize;
-                put(name, &others[run.clone()], &weights[run.clone()]);
-                first = run.end;
-            }
-        }
+        self.0.iter().for_each(|edges| edges.list(put));
     }
 }
 

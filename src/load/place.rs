@@ -6,7 +6,10 @@ use super::directory::{Homes, NodeDirectory, renumber};
 use crate::blocks::placement::{ComponentSize, Placer, sum};
 use crate::error::Result;
 use crate::graph::NodeId;
-use crate::runtime::Communicator;
+use crate::runtime::{Communicator, expect_below, expect_fit};
+
+/// No component has more, and the cost of one with fewer cannot overflow.
+const MAX_EDGES: u64 = 1 << 50;
 
 /// Where the components go.
 pub(super) struct Placement {
@@ -21,6 +24,11 @@ type Component = [u64; 3];
 
 fn size([_, nodes, edges]: Component) -> ComponentSize {
     ComponentSize { nodes, edges }
+}
+
+/// Whether a graph can have such a component.
+fn is_possible([_, nodes, edges]: Component, homes: &Homes) -> bool {
+    (1..=homes.node_count() as u64).contains(&nodes) && edges <= MAX_EDGES
 }
 
 /// Places components, given the root and the degree of each node at home here.
@@ -41,12 +49,15 @@ pub(super) fn place(
     directory.report(
         comm,
         |root| parts[root],
-        |own, part| sums[own] = [sums[own][0] + part[0], sums[own][1] + part[1]],
+        |own, part| sums[own] = [0, 1].map(|kind| sums[own][kind].saturating_add(part[kind])),
     )?;
     let sizes = sums.into_iter().zip(0..).map(|([nodes, arcs], own)| [own, nodes, arcs / 2]);
+    let sizes = Vec::from_iter(sizes.filter(|size| size[1] > 0));
+    expect_fit(sizes.iter().all(|&size| is_possible(size, homes)), "sizes of components")?;
 
-    let Placement { places, spread } = assign(comm, homes, sizes.filter(|size| size[1] > 0).collect(), can_spread)?;
+    let Placement { places, spread } = assign(comm, homes, sizes, can_spread)?;
     let places = directory.fetch(comm, |own| places[own])?;
+    expect_below(&places, comm.processes() + spread.len(), "places")?;
     Ok(Placement { places: roots.into_iter().map(|root| places[root as usize]).collect(), spread })
 }
 
@@ -63,6 +74,9 @@ fn assign(comm: &mut Communicator<'_>, homes: &Homes, own: Vec<Component>, can_s
     let all_light: f64 = offered.iter().flat_map(|(_, light)| light).sum();
     let mut heavy: Vec<(usize, Component)> =
         offered.iter().enumerate().flat_map(|(home, (heavy, _))| heavy.iter().map(move |&each| (home, each))).collect();
+    let nodes = || heavy.iter().map(|&(_, [_, nodes, _])| nodes).sum::<u64>();
+    let are_possible = heavy.iter().all(|&(_, each)| is_possible(each, homes));
+    expect_fit(are_possible && nodes() <= homes.node_count() as u64, "sizes of components")?;
     heavy.sort_by_cached_key(|&(_, each)| Reverse(placer.weight(size(each)).to_bits()));
 
     let mut placement = Placement { places: vec![0; homes.own.len()], spread: Vec::new() };

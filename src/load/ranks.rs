@@ -31,17 +31,24 @@ pub(super) fn rank(comm: &mut Communicator<'_>, keys: Lists<u8>) -> Result<Ranki
     drop(keys);
     let runs = Vec::from_iter(runs.into_iter().map(lists_of));
     expect_fit(runs.iter().all(|run| run.offsets.last() == Some(&run.items.len())), "labels")?;
-    let (keys, wanted) = merge(&runs);
+    let (keys, wanted) = merge(&runs)?;
     drop(runs);
 
     let mut starts: Vec<NodeId> = vec![0];
     for count in comm.all_gather(keys.len() as u64)? {
-        let end = NodeId::try_from(u64::from(starts[starts.len() - 1]) + count);
-        starts.push(end.map_err(|_| Error::input("the graph", None, format!("more than {} nodes", NodeId::MAX)))?);
+        let Ok(end) = NodeId::try_from(count.saturating_add(starts[starts.len() - 1].into())) else {
+            return Err(comm.leave_to_first(Error::input(
+                "the graph",
+                None,
+                format!("more than {} nodes", NodeId::MAX),
+            )));
+        };
+        starts.push(end);
     }
     let homes = Homes::new(starts, comm.process());
     let directory = NodeDirectory { cuts, wanted };
     let ranks = directory.fetch(comm, |own| homes.own.start + own as NodeId)?;
+    expect_fit(ranks.is_sorted_by(|a, b| a < b) && homes.cuts(&ranks, |&rank| rank) == directory.cuts, "ranks")?;
     Ok(Ranking { homes, directory, keys, ranks })
 }
 
@@ -52,6 +59,8 @@ fn choose_cuts(comm: &mut Communicator<'_>, keys: &Lists<u8>) -> Result<Vec<usiz
     let own: Lists<u8> =
         keys.iter().skip(stride * comm.process() / processes).step_by(stride).map(|key| key.iter().copied()).collect();
     let offered = comm.all_gather((own, stride as u64))?;
+    let fits = |(keys, stride): &(Lists<u8>, u64)| keys.len() <= SAMPLES && (1..=NodeId::MAX.into()).contains(stride);
+    expect_fit(offered.iter().all(fits), "samples of labels")?;
     let mut samples: Vec<(&[u8], u64)> =
         offered.iter().flat_map(|(keys, stride)| keys.iter().map(|key| (key, *stride))).collect();
     samples.sort_unstable();
@@ -81,7 +90,7 @@ fn lists_of((lengths, items): Excerpt) -> Lists<u8> {
 }
 
 /// The distinct keys of sorted `runs`, and where each key of each run is among them.
-fn merge(runs: &[Lists<u8>]) -> (Lists<u8>, Vec<Vec<u32>>) {
+fn merge(runs: &[Lists<u8>]) -> Result<(Lists<u8>, Vec<Vec<u32>>)> {
     let mut merged = Lists::default();
     let mut places: Vec<Vec<u32>> = runs.iter().map(|run| Vec::with_capacity(run.len())).collect();
     let head = |run: usize, index: usize| {
@@ -96,11 +105,14 @@ fn merge(runs: &[Lists<u8>]) -> (Lists<u8>, Vec<Vec<u32>>) {
         }
         places[run].push(merged.len() as u32 - 1);
         match head(run, places[run].len()) {
-            Some(next) => *least = next,
+            Some(next) => {
+                expect_fit(next.0 > least.0, "labels")?;
+                *least = next;
+            }
             None => drop(PeekMut::pop(least)),
         }
     }
-    (merged, places)
+    Ok((merged, places))
 }
 
 /// A number that orders keys by their first bytes, which settles most comparisons.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::directory::{Homes, ReadEdges};
@@ -13,22 +14,25 @@ use super::source::{Source, is_inherited};
 use crate::error::{Error, Result};
 use crate::formats::{ReadOptions, ReadReport, can_share, read_graph_or_spill, read_share};
 use crate::graph::{Graph, Labels};
-use crate::runtime::Communicator;
+use crate::runtime::{Communicator, expect_fit};
 
 /// The nodes at home in this process.
 pub(crate) struct HomeNodes {
     pub(super) homes: Homes,
     pub labels: Labels,
     pub arrival: Vec<u64>,
-    /// Empty unless the algorithm is randomised.
-    pub label_hashes: Vec<u64>,
+    /// If the algorithm is randomised.
+    pub label_hashes: Option<Vec<u64>>,
 }
 
 impl HomeNodes {
     /// The labels of all nodes in process 0, and none in the others. Every process must call it.
     pub(super) fn gather_labels(&self, comm: &mut Communicator<'_>) -> Result<Labels> {
         let mut all = Labels::default();
-        comm.gather(self.labels.clone())?.iter().for_each(|labels| all.append(labels));
+        for (labels, ids) in comm.gather(self.labels.clone())?.iter().zip(self.homes.starts.windows(2)) {
+            expect_fit(labels.len() == (ids[1] - ids[0]) as usize, "labels")?;
+            all.append(labels);
+        }
         Ok(all)
     }
 }
@@ -39,18 +43,21 @@ pub(super) fn read_edges(comm: &mut Communicator<'_>, source: &Source) -> Result
     // Correlations are pruned as they are found, since all pairs would not fit.
     let knn = source.options.knn.filter(|_| source.options.correlate.is_some());
     let outcome = read(comm, &files, &ReadOptions { knn, knn_ends: Default::default(), ..source.options.clone() })?;
-    let (graph, report) = agree(comm, &files, outcome)?;
+    let (graph, mut report) = agree(comm, &files, outcome)?;
     comm.expect_bulk(graph.labels.items.len() + size_of_val(&graph.labels.offsets[..]))?;
     let mut network = Arc::unwrap_or_clone(graph.network);
     let Ranking { homes, directory, keys: labels, ranks } = rank(comm, Arc::unwrap_or_clone(graph.labels))?;
     network.nodes = ranks;
+    // Several processes may have read a label, and only its home counts it.
+    report.set_labels(&labels);
+    gather_as_json(comm, &report)?.into_iter().skip(1).for_each(|other| report.merge(other));
     let (seen, mut arrival) = (std::mem::take(&mut network.arrival), vec![u64::MAX; labels.len()]);
     directory.report(comm, move |node| seen[node], |own, seen| arrival[own] = seen.min(arrival[own]))?;
     let mut edges = ReadEdges { network, directory };
     if let Some(count) = source.options.knn {
         edges = keep_nearest(comm, &homes, edges.network, count, source.options.knn_ends)?;
     }
-    Ok((HomeNodes { homes, labels, arrival, label_hashes: Vec::new() }, edges, report))
+    Ok((HomeNodes { homes, labels, arrival, label_hashes: None }, edges, report))
 }
 
 /// This process's lines as a graph of their own. The inner error is a fault in the input.
@@ -109,29 +116,22 @@ impl Fault {
     }
 }
 
-/// Merges all reports, or lets process 0 end the run with the first fault in the input.
+/// Lets process 0 end the run with the first fault in the input, if there is any.
 fn agree(
     comm: &mut Communicator<'_>,
     files: &Files,
     outcome: Result<(Graph, ReadReport)>,
 ) -> Result<(Graph, ReadReport)> {
-    let own = outcome.as_ref().map(|(_, report)| report).map_err(|error| Fault::of(error, files, comm.process()));
-    let garbled = |error: serde_json::Error| Error::Internal(format!("a report on the input is garbled: {error}"));
-    let messages = comm.gather(serde_json::to_vec(&own).map_err(garbled)?)?;
-    if comm.process() > 0 {
-        return outcome.map_err(|error| comm.leave_to_first(error));
+    let own = outcome.as_ref().err().map(|error| Fault::of(error, files, comm.process()));
+    match gather_as_json(comm, &own)?.into_iter().flatten().min() {
+        Some(first) if first.process > 0 => Err(first.into_error()),
+        _ => outcome.map_err(|error| comm.leave_to_first(error)),
     }
-    let (mut reports, mut faults) = (Vec::new(), Vec::<Fault>::new());
-    for message in &messages[1..] {
-        match serde_json::from_slice(message).map_err(garbled)? {
-            Ok(report) => reports.push(report),
-            Err(fault) => faults.push(fault),
-        }
-    }
-    if let Some(first) = faults.into_iter().chain(own.err()).min().filter(|first| first.process > 0) {
-        return Err(first.into_error());
-    }
-    let (graph, mut report) = outcome?;
-    reports.into_iter().for_each(|other| report.merge(other));
-    Ok((graph, report))
+}
+
+/// Every process's `value` in process 0, and nothing in the others.
+fn gather_as_json<T: Serialize + DeserializeOwned>(comm: &mut Communicator<'_>, value: &T) -> Result<Vec<T>> {
+    let garbled = |error: serde_json::Error| Error::Peer(format!("a report on the input is garbled: {error}"));
+    let messages = comm.gather(serde_json::to_vec(value).map_err(garbled)?)?;
+    messages.iter().map(|message| serde_json::from_slice(message).map_err(garbled)).collect()
 }

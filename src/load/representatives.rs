@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::read::HomeNodes;
+use super::directory::Homes;
 use crate::error::Result;
 use crate::formats::OutputFile;
 use crate::graph::{Clustering, Labels, Network, NodeId, Output, Share, Slice, better, candidates};
-use crate::runtime::Communicator;
+use crate::runtime::{Communicator, expect_fit};
 
 /// One process's edges, and the file to write.
 pub(super) struct Representatives {
@@ -28,32 +28,46 @@ impl Representatives {
         self.write_labels(labels, best.into_iter().map(|(_, node)| node))
     }
 
-    /// Every process learns all clusters and offers its best member of each.
-    pub fn write_together(&self, comm: &mut Communicator<'_>, output: &Output, home_nodes: &HomeNodes) -> Result<()> {
+    /// Every process learns all clusters and offers its best member of each. Process 0 has all the `labels`.
+    pub fn write_together(
+        &self,
+        comm: &mut Communicator<'_>,
+        output: &Output,
+        homes: &Homes,
+        labels: &Labels,
+    ) -> Result<()> {
         let mut all = Output::default();
         for (clusters, scores) in comm.all_gather((output.clusters.clone(), output.scores.clone()))? {
+            homes.expect_nodes(&clusters.items)?;
+            expect_fit(clusters.iter().all(|members| !members.is_empty()), "clusters")?;
             all.merge(&Output { clusters, scores, ..Output::default() });
         }
+        expect_fit([0, all.clusters.len()].contains(&all.scores.len()), "scores")?;
         let Clustering { clusters, .. } = Clustering::new(Arc::default(), &all.clusters, &all.scores);
         let ids = self
             .spread
             .iter()
             .map(|slice| Ok(comm.all_gather(slice.nodes.clone())?.concat()))
             .collect::<Result<Vec<_>>>()?;
-        let own = candidates(&clusters, home_nodes.homes.node_count(), &|take| {
+        ids.iter().try_for_each(|ids| homes.expect_nodes(ids))?;
+        expect_fit(ids.iter().map(Vec::len).eq(self.spread.iter().map(|slice| slice.ranges.columns)), "nodes")?;
+        let own = candidates(&clusters, homes.node_count(), &|take| {
             for (slice, all) in self.spread.iter().zip(&ids) {
                 slice.for_each_arc(&mut |a, b, weight| take(slice.nodes[a as usize], all[b as usize], weight))?;
             }
             self.whole.for_each_arc(take)
         })?;
-        let (offers, labels) =
-            (comm.gather(own.into_iter().collect::<(Vec<_>, Vec<_>)>())?, home_nodes.gather_labels(comm)?);
+        let offers = comm.gather(own.into_iter().collect::<(Vec<_>, Vec<_>)>())?;
+        for (weights, nodes) in &offers {
+            homes.expect_nodes(nodes)?;
+            expect_fit([weights.len(), nodes.len()] == [clusters.len(); 2], "representatives")?;
+        }
         let best =
             |cluster: usize| offers.iter().map(|(weights, nodes)| (weights[cluster], nodes[cluster])).reduce(better);
         if comm.process() > 0 {
             return Ok(());
         }
-        self.write_labels(&labels, (0..clusters.len()).filter_map(best).map(|(_, node)| node))
+        self.write_labels(labels, (0..clusters.len()).filter_map(best).map(|(_, node)| node))
     }
 
     fn write_labels(&self, labels: &Labels, nodes: impl Iterator<Item = NodeId>) -> Result<()> {

@@ -28,10 +28,9 @@ pub(crate) fn write(
     let representatives = loaded.representatives.as_ref();
     let stats = match loaded.labels {
         HeldLabels::All(labels) => write_alone(&output, labels, sinks, representatives, ids_of)?,
-        HeldLabels::AtHome(nodes) => communicate(context, |comm| {
-            representatives.map_or(Ok(()), |own| own.write_together(comm, &output, &nodes))?;
-            write_together(comm, output, &nodes, sinks, ids_of)
-        })?,
+        HeldLabels::AtHome(nodes) => {
+            communicate(context, |comm| write_together(comm, output, &nodes, (sinks, representatives), ids_of))?
+        }
     };
     Ok(Stats { edges: loaded.edges, ..stats })
 }
@@ -68,16 +67,21 @@ fn write_together(
     comm: &mut Communicator<'_>,
     mut output: Output,
     home_nodes: &HomeNodes,
-    sinks: &Sinks,
+    (sinks, representatives): (&Sinks, Option<&Representatives>),
     ids_of: IdsOf,
 ) -> Result<Stats> {
+    // Ids come along with columns that move.
+    home_nodes.homes.expect_nodes(&output.clusters.items)?;
     // Process 0 has all the dendrograms, if there are any, and names every node in them.
-    if comm.broadcast(output.cut.is_some() as u64)? == 1 {
-        let labels = home_nodes.gather_labels(comm)?;
-        if comm.process() == 0 {
-            sinks.extras.write_hierarchy(&labels, &output)?;
-        }
+    let has_dendrograms = comm.broadcast(output.cut.is_some() as u64)? == 1;
+    let needs_all = has_dendrograms || representatives.is_some() || sinks.output_format == OutputFormat::Mci;
+    let all = if needs_all { home_nodes.gather_labels(comm)? } else { Labels::default() };
+    if has_dendrograms && comm.process() == 0 {
+        sinks.extras.write_hierarchy(&all, &output)?;
     }
+    let ids = if comm.process() == 0 { ids_of(&all)? } else { NodeIds::default() };
+    representatives.map_or(Ok(()), |own| own.write_together(comm, &output, &home_nodes.homes, &all))?;
+    drop(all);
     comm.expect_bulk(home_nodes.labels.items.len() + size_of_val(&home_nodes.labels.offsets[..]))?;
     let nodes = renumber(&mut output.clusters.items);
     let directory = NodeDirectory::new(comm, &home_nodes.homes, &nodes)?;
@@ -99,8 +103,5 @@ fn write_together(
     let named = Named::new(Clustering::new(Arc::new(labels), &output.clusters, &output.scores), nodes);
     drop(output);
     let nodes = home_nodes.homes.node_count();
-    let all =
-        if sinks.output_format == OutputFormat::Mci { home_nodes.gather_labels(comm)? } else { Labels::default() };
-    let ids = if comm.process() == 0 { ids_of(&all)? } else { NodeIds::default() };
-    merge::write(comm, named, &ids, sinks).map(|()| Stats { nodes, ..stats })
+    merge::write(comm, named, (&home_nodes.homes, &ids), sinks).map(|()| Stats { nodes, ..stats })
 }

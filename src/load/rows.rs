@@ -41,7 +41,9 @@ pub(crate) fn rows_of<E: Iterator<Item = (u32, u32, f64)>>(
         distinct(&grouped, rows.clone(), Rows::with_capacity(if rows.start == 0 { count } else { entries }), size)
     });
     drop(grouped);
-    let mut rows = pieces.into_iter().reduce(joined).unwrap_or_default();
+    let mut pieces = pieces.into_iter();
+    let mut rows = pieces.next().unwrap_or_default();
+    pieces.for_each(|piece| rows.append(&piece));
     rows.shrink_to_fit();
     Ok(rows)
 }
@@ -83,14 +85,6 @@ fn distinct(grouped: &[Grouped], rows: Range<usize>, mut piece: Rows, size: usiz
         piece.offsets.push(piece.targets.len());
     }
     piece
-}
-
-fn joined(mut rows: Rows, more: Rows) -> Rows {
-    let shift = rows.entry_count();
-    rows.offsets.extend(more.offsets[1..].iter().map(|offset| shift + offset));
-    rows.targets.extend(more.targets);
-    rows.weights.extend(more.weights);
-    rows
 }
 
 #[cfg(test)]

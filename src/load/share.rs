@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use super::components::{contract, least_connected};
 use super::degrees::Degrees;
-use super::directory::{ReadEdges, starts_of};
+use super::directory::{Homes, ReadEdges, starts_of};
 use super::locality::order;
+use super::nodes::{RowNodes, move_nodes};
 use super::place::{Placement, place};
 use super::read::HomeNodes;
 use super::ship::{Destination, ENTRY_BYTES, ship};
-use super::table::{Shape, table_of};
+use super::table::Shape;
 use crate::error::Result;
-use crate::graph::{BLOCK_COLUMNS, Network, NodeId, Ranges, Share, Slice, Threads};
-use crate::runtime::{Communicator, Context};
+use crate::graph::{BLOCK_COLUMNS, Network, Ranges, Share, Slice, Threads};
+use crate::runtime::{Communicator, Context, expect_fit};
 
 /// Finds the components, places them, and moves their nodes and edges there. The arcs of a spread component may stay
 /// stored if a flow of its size `can_spill`.
@@ -28,20 +29,24 @@ pub(super) fn distribute(
     let roots = least_connected(comm, homes, contract(&network, &threads)?)?;
     let (mut degrees, read_degrees) =
         (vec![0u32; homes.own.len()], Degrees::of(&network, &threads, comm.context.room())?);
+    let mut greatest = 0;
     directory.report(
         comm,
         |row| read_degrees.total(row),
-        |own, more| degrees[own] = degrees[own].saturating_add(more),
+        |own, more| (degrees[own], greatest) = (degrees[own].saturating_add(more), more.max(greatest)),
     )?;
+    expect_fit(greatest as usize <= homes.node_count(), "degrees")?;
     let placement = place(comm, homes, roots, &degrees, spread_work.is_some())?;
     let positions = order(comm, homes, &network, &directory, &placement, &threads)?;
 
     let load_of = |&degree: &u32| Some([spread_work?(degree as usize), (ENTRY_BYTES * degree as usize) as u64]);
     let ranges = cut_ranges(comm, &placement, &positions, degrees.iter().filter_map(load_of))?;
-    let (own_destinations, shapes) = destinations(comm, &placement, &positions, &ranges)?;
+    let (own_destinations, shapes) = destinations(comm, homes, &placement, &positions, &ranges)?;
     let nodes = move_nodes(comm, home_nodes, &own_destinations, &shapes)?;
     let destinations: Vec<Destination> =
         directory.fetch(comm, |own| own_destinations[own].pack())?.into_iter().map(Destination::unpack).collect();
+    let exists = |to: &Destination| (to.process as usize) < comm.processes() && (to.name as usize) < homes.node_count();
+    expect_fit(destinations.iter().all(exists), "destinations")?;
     drop((std::mem::take(&mut network.nodes), directory, own_destinations, placement, positions, degrees));
     let tables = ship(comm, (network, read_degrees), &destinations, &shapes, &threads)?;
     assemble(ranges, nodes, tables, can_spill, comm.context)
@@ -62,7 +67,7 @@ fn cut_ranges(
     for ((&place, &position), [work, bytes]) in placement.places.iter().zip(positions).zip(loads) {
         if let Some(component) = (place as usize).checked_sub(comm.processes()) {
             let sum = &mut sums[starts[component] + position as usize / BLOCK_COLUMNS];
-            *sum = [sum[0] + work, sum[1] + bytes];
+            *sum = [work.saturating_add(sum[0]), sum[1] + bytes];
         }
     }
     let sums = comm.all_reduce(sums.as_flattened())?;
@@ -78,6 +83,7 @@ fn cut_ranges(
 /// whole components, whose nodes keep the order of their ids.
 fn destinations(
     comm: &mut Communicator<'_>,
+    homes: &Homes,
     placement: &Placement,
     positions: &[u32],
     ranges: &[Ranges],
@@ -86,7 +92,14 @@ fn destinations(
     let mut counts = vec![0u32; processes + ranges.len()];
     placement.places.iter().for_each(|&place| counts[place as usize] += 1);
     let counts = comm.all_gather(counts)?;
+    let fits = |(counts, ids): (&Vec<u32>, &[u32])| {
+        counts.len() == processes + ranges.len()
+            && counts.iter().copied().map(u64::from).sum::<u64>() == u64::from(ids[1] - ids[0])
+    };
+    expect_fit(counts.iter().zip(homes.starts.windows(2)).all(fits), "counts of nodes")?;
     let from = |homes: &[Vec<u32>], to: usize| homes.iter().map(|counts| counts[to]).sum::<u32>();
+    let spread = (0..ranges.len()).map(|table| from(&counts, processes + table) as usize);
+    expect_fit(spread.eq(placement.spread.iter().copied()), "counts of nodes")?;
     let mut next = Vec::from_iter((0..processes).map(|to| from(&counts[..process], to)));
     let firsts =
         Vec::from_iter(starts_of(&[&placement.spread[..], &[0]].concat()).into_iter().map(|first| first as u32));
@@ -99,54 +112,15 @@ fn destinations(
             Destination { process: place, name: firsts[ranges.len()] + next[place as usize] - 1 }
         }
     };
-    let rows =
-        ranges.iter().map(|ranges| (ranges.positions_of(process), true)).chain([(0..from(&counts, process), false)]);
-    let shapes = rows.zip(&firsts).map(|((rows, is_mirrored), &first)| Shape {
+    let spread = ranges.iter().map(|ranges| (ranges.columns as u32, ranges.positions_of(process), true));
+    let tables = spread.chain([(from(&counts, process), 0..from(&counts, process), false)]);
+    let shapes = tables.zip(&firsts).map(|((size, rows, is_mirrored), &first)| Shape {
         first,
+        size,
         names: first + rows.start..first + rows.end,
         is_mirrored,
     });
     Ok((placement.places.iter().enumerate().map(destination).collect(), shapes.collect()))
-}
-
-/// The nodes of one table's rows.
-struct RowNodes {
-    ids: Vec<NodeId>,
-    arrival: Vec<u64>,
-    /// Empty unless the algorithm is randomised.
-    label_hashes: Vec<u64>,
-}
-
-/// Some nodes: each one's name and id, its arrival, and perhaps its label hash.
-type MovedNodes = (Vec<[u32; 2]>, (Vec<u64>, Vec<u64>));
-
-fn move_nodes(
-    comm: &mut Communicator<'_>,
-    home_nodes: &HomeNodes,
-    destinations: &[Destination],
-    shapes: &[Shape],
-) -> Result<Vec<RowNodes>> {
-    let mut messages: Vec<MovedNodes> = comm.empty_messages();
-    for (own, (destination, node)) in destinations.iter().zip(home_nodes.homes.own.clone()).enumerate() {
-        let (nodes, (arrival, label_hashes)) = &mut messages[destination.process as usize];
-        nodes.push([destination.name, node]);
-        arrival.push(home_nodes.arrival[own]);
-        label_hashes.extend(home_nodes.label_hashes.get(own));
-    }
-    let empty = |rows: usize| RowNodes { ids: vec![0; rows], arrival: vec![0; rows], label_hashes: Vec::new() };
-    let mut tables = Vec::from_iter(shapes.iter().map(|shape| empty(shape.names.len())));
-    for (nodes, (arrival, label_hashes)) in comm.all_to_all_with(|to| std::mem::take(&mut messages[to]))? {
-        for (index, ([name, id], arrival)) in nodes.into_iter().zip(arrival).enumerate() {
-            let table = table_of(shapes, name);
-            let (row, table) = ((name - shapes[table].names.start) as usize, &mut tables[table]);
-            (table.ids[row], table.arrival[row]) = (id, arrival);
-            if let Some(&hash) = label_hashes.get(index) {
-                table.label_hashes.resize(table.ids.len(), 0);
-                table.label_hashes[row] = hash;
-            }
-        }
-    }
-    Ok(tables)
 }
 
 fn assemble(

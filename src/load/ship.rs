@@ -58,14 +58,14 @@ pub(super) fn ship(
     let coming: usize = counts.iter().flatten().map(|&[.., count]| count as usize).sum();
     // The first matrix is made while the edges are still held, and `--representatives` keeps a copy of them.
     if let Some(scratch) = context.scratch.as_ref().filter(|scratch| scratch.should_take(2 * coming * ENTRY_BYTES)) {
-        let send_all = |take: &mut TakeArrived<'_>| send(comm, network, destinations, threads, take);
+        let send_all = |take: &mut TakeArrived<'_>| send(comm, network, (destinations, shapes), threads, take);
         let tables = store_tables(shapes, counts, threads, scratch, send_all)?.into_iter();
         return Ok(tables.map(|edges| Network { stored: Some(edges.into()), ..Network::default() }).collect());
     }
     let growth = coming.saturating_sub(network.edges.entry_count()) * ENTRY_BYTES;
     context.require(growth as u64, "this process's share of the edges")?;
     let mut tables = Table::all(shapes, counts.into_iter().flatten());
-    send(comm, network, destinations, threads, &mut |list| {
+    send(comm, network, (destinations, shapes), threads, &mut |list| {
         Table::fill(&mut tables, threads, list);
         Ok(())
     })?;
@@ -76,11 +76,17 @@ pub(super) fn ship(
 fn send(
     comm: &mut Communicator<'_>,
     mut network: Network,
-    destinations: &[Destination],
+    (destinations, shapes): (&[Destination], &[Shape]),
     threads: &Threads,
     take: &mut TakeArrived<'_>,
 ) -> Result<()> {
     let processes = comm.processes();
+    let mut take_all = |arrived: &[Parcel]| {
+        // This process's own count too, since others have told it the names.
+        let all = arrived.iter().flat_map(|parcel| &parcel.0).collect();
+        expect_fit(!threads.map(all, |edges: &Edges| edges.fit(shapes)).contains(&false), "edges")?;
+        take(&|put| arrived.iter().for_each(|parcel| parcel.list(put)))
+    };
     let (quota, mut sent_parts) = ((ROUND_BYTES / ENTRY_BYTES).max(MIN_MESSAGE_ENTRIES * processes), 0);
     // The next messages, and whether more edges follow.
     let mut next_round = || -> Result<(Vec<Parcel>, bool)> {
@@ -120,10 +126,10 @@ fn send(
     while any_has_more {
         let (messages, has_more) = std::mem::replace(&mut next, Ok(Default::default()))?;
         (arrived, any_has_more) = comm.all_to_all_flagged(messages, has_more, || {
-            next = take(&|put| arrived.iter().for_each(|parcel| parcel.list(put))).and_then(|()| next_round());
+            next = take_all(&arrived).and_then(|()| next_round());
         })?;
     }
-    next.and_then(|_| take(&|put| arrived.iter().for_each(|parcel| parcel.list(put))))
+    next.and_then(|_| take_all(&arrived))
 }
 
 /// Adds one thread's edges for each process.
@@ -147,7 +153,10 @@ fn announce(
     }
     drop(degrees);
     let counts = comm.all_to_all_with(|to| std::mem::take(&mut messages[to]))?;
-    let has_row = |[name, _]: &[u32; 2]| shapes[table_of(shapes, *name)].names.contains(name);
+    let has_row = |&[name, count]: &[u32; 2]| {
+        let shape = &shapes[table_of(shapes, name)];
+        shape.names.contains(&name) && count < shape.size
+    };
     expect_fit(counts.iter().flatten().all(has_row), "counts of edges").map(|()| counts)
 }
 

@@ -6,13 +6,11 @@
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::files::Files;
+use super::lines::{Dealt, Lines};
 use crate::error::Result;
 use crate::formats::{EdgeBatch, ReadOptions, ReadReport, Repeats, stream_edges};
-use crate::graph::{Batch, Collector, First, Graph, Labels, Largest, Last, Mean, Repeat, Smallest, Sum, Threads};
+use crate::graph::{Batch, Collector, First, Graph, Largest, Last, Mean, Repeat, Smallest, Sum, Threads};
 use crate::runtime::{Communicator, Context};
-
-/// Some lines of one batch: two labels, a weight (negative for none) and a position in the input for each.
-type Lines = (Labels, (Vec<f64>, Vec<u64>));
 
 /// The lines that were sent to this process, as a graph. The inner error is a fault in the input.
 pub(super) fn shuffle(
@@ -32,12 +30,14 @@ pub(super) fn shuffle(
 
 struct Shuffle<R> {
     collector: Collector<R>,
-    batch: Batch<R>,
+    /// One for each thread.
+    batches: Vec<Batch<R>>,
 }
 
 impl<R: Repeat> Shuffle<R> {
     fn new(context: &Context) -> Self {
-        Self { collector: Collector::spilling(context.scratch.as_ref()), batch: Batch::default() }
+        let batches = (0..context.threads).map(|_| Batch::default()).collect();
+        Self { collector: Collector::spilling(context.scratch.as_ref()), batches }
     }
 
     fn read(
@@ -47,41 +47,48 @@ impl<R: Repeat> Shuffle<R> {
         options: &ReadOptions,
     ) -> Result<Result<(Graph, ReadReport)>> {
         let (context, mut report) = (comm.context, Ok(ReadReport::default()));
+        let threads = Threads::new(context.threads);
         if files.shard.is_some() || comm.process() == 0 {
-            report = stream_edges(&files.paths, options, context.threads, &context.progress, |batch| {
-                let messages = partition(batch, files, comm.empty_messages());
-                self.round(comm, messages, true).map(drop)
+            report = stream_edges(&files.paths, options, &threads, &context.progress, |batches| {
+                let mut messages: Vec<Dealt> = comm.empty_messages();
+                for some in threads.map(batches.to_vec(), |batch| partition(batch, files, context.processes)) {
+                    messages.iter_mut().zip(some).for_each(|(message, more)| message.0.extend(more.0));
+                }
+                self.round(comm, (messages, true), &threads).map(drop)
             });
         }
-        while self.round(comm, comm.empty_messages(), false)? {}
-        Ok(report.and_then(|report| Ok((self.collector.finish_or_store(&Threads::new(context.threads))?, report))))
+        while self.round(comm, (comm.empty_messages(), false), &threads)? {}
+        drop(self.batches);
+        Ok(report.and_then(|report| Ok((self.collector.finish_or_store(&threads)?, report))))
     }
 
     /// Sends and takes one round of lines, and tells whether any process is still reading.
-    fn round(&mut self, comm: &mut Communicator<'_>, messages: Vec<Lines>, reading: bool) -> Result<bool> {
-        let (messages, any_reading) = comm.all_to_all_flagged(messages, reading, || ())?;
-        for (labels, (weights, positions)) in messages {
-            let Some(&first) = positions.first() else { continue };
-            for (line, (weight, position)) in weights.into_iter().zip(positions).enumerate() {
-                self.batch.skip_to((position - first) as u32);
-                self.batch.add(&labels[2 * line], &labels[2 * line + 1], (weight >= 0.0).then_some(weight));
-            }
-            self.collector.merge(&mut self.batch, first);
-            self.collector.check()?;
-        }
-        Ok(any_reading)
+    fn round(
+        &mut self,
+        comm: &mut Communicator<'_>,
+        (messages, is_reading): (Vec<Dealt>, bool),
+        threads: &Threads,
+    ) -> Result<bool> {
+        let (messages, any_reading) = comm.all_to_all_flagged(messages, is_reading, || ())?;
+        let all = Vec::from_iter(messages.into_iter().flat_map(|message| message.0));
+        let parts = all.chunks(all.len().div_ceil(self.batches.len()).max(1)).zip(&mut self.batches).collect();
+        let collect = |(part, batch): (&[Lines], &mut Batch<R>)| {
+            part.iter().try_for_each(|lines| {
+                lines.fill(batch);
+                self.collector.merge(batch, lines.first);
+                self.collector.check()
+            })
+        };
+        threads.map(parts, collect).into_iter().collect::<Result<()>>().map(|()| any_reading)
     }
 }
 
-fn partition(batch: &EdgeBatch, files: &Files, mut messages: Vec<Lines>) -> Vec<Lines> {
+fn partition(batch: &EdgeBatch, files: &Files, processes: usize) -> Vec<Dealt> {
+    let mut messages = Vec::from_iter((0..processes).map(|_| Dealt::default()));
     for edge in batch.iter() {
         let hash = xxh3_64_with_seed(edge.a.max(edge.b), xxh3_64(edge.a.min(edge.b)));
-        let owner = ((hash >> 32) * messages.len() as u64) >> 32;
-        let (labels, (weights, positions)) = &mut messages[owner as usize];
-        labels.push(edge.a.iter().copied());
-        labels.push(edge.b.iter().copied());
-        weights.push(if edge.dropped { -1.0 } else { edge.weight });
-        positions.push(files.position(edge.arrival));
+        let (owner, weight) = (((hash >> 32) * processes as u64) >> 32, (!edge.dropped).then_some(edge.weight));
+        messages[owner as usize].push(files.position(edge.arrival), [edge.a, edge.b], weight);
     }
     messages
 }

@@ -86,6 +86,15 @@ fn a_spread_flow_is_the_same_when_all_processes_spill_or_only_some() {
 }
 
 #[test]
+fn heads_are_the_same_when_several_threads_cut_them_from_memory_or_from_disk() {
+    let mut random = Rng::with_seed(6);
+    for (settings, nodes, room) in [("expansion = 3", 400, None), ("inflation = 4.0", 1200, Some(1 << 17))] {
+        let job = Job::new(&bridged(&mut random, nodes, 8), &format!("name = 'mcl'\n{settings}"));
+        job.assert_same_with(3, &[room; 3]);
+    }
+}
+
+#[test]
 fn the_first_process_tells_when_only_another_spills() {
     for spills in [false, true] {
         let scratches = [(); 3].map(|()| Arc::new(Scratch::with_room(1)));

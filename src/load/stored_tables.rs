@@ -71,7 +71,8 @@ fn cut(shapes: &[Shape], announced: Vec<Vec<[u32; 2]>>, limit: usize) -> Vec<Par
     let mut counts = Vec::from_iter(shapes.iter().map(|shape| vec![0u32; shape.names.len()]));
     for [name, count] in announced.into_iter().flatten() {
         let table = table_of(shapes, name);
-        counts[table][(name - shapes[table].names.start) as usize] += count;
+        let sum = &mut counts[table][(name - shapes[table].names.start) as usize];
+        *sum = sum.saturating_add(count);
     }
     let mut parts = Vec::new();
     for (table, (shape, counts)) in shapes.iter().zip(counts).enumerate() {

@@ -10,10 +10,25 @@ use crate::graph::{Rows, Threads};
 pub(super) struct Shape {
     /// Nodes are named through all tables. This is the name of this table's target 0.
     pub first: u32,
+    /// The number of nodes that can be its targets.
+    pub size: u32,
     /// The nodes that have rows here.
     pub names: Range<u32>,
     /// Whether an edge is in the rows of both its ends. If not, it is in the first's, and targets ascend.
     pub is_mirrored: bool,
+}
+
+impl Shape {
+    /// Whether the table can have edges from `name` to all the `others`.
+    pub fn can_join(&self, name: u32, others: &[u32]) -> bool {
+        let (first, size) = (self.first, self.size);
+        // With no early exit, the loops are vectorised.
+        let are_others = match self.is_mirrored {
+            true => others.iter().fold(true, |all, &other| all & (other.wrapping_sub(first) < size) & (other != name)),
+            false => others.iter().fold(true, |all, &other| all & (other.wrapping_sub(first) < size) & (other > name)),
+        };
+        name.wrapping_sub(first) < size && are_others
+    }
 }
 
 /// The table that a name belongs to.
@@ -51,7 +66,8 @@ impl Table {
         let mut tables = Vec::from_iter(shapes.iter().map(empty));
         for [name, count] in counts {
             let Self { shape, missing, .. } = &mut tables[table_of(shapes, name)];
-            missing[(name - shape.names.start) as usize] += count;
+            let missing = &mut missing[(name - shape.names.start) as usize];
+            *missing = missing.saturating_add(count);
         }
         for Self { rows, missing, .. } in &mut tables {
             let mut total = 0;
@@ -126,7 +142,7 @@ impl Table {
 impl Part<'_> {
     fn put(&mut self, name: u32, others: &[u32], weights: &[f64]) {
         // Locals stay in registers, where fields would be read again after each write.
-        let Shape { first, names: Range { start, end }, is_mirrored } = self.shape;
+        let Shape { first, names: Range { start, end }, is_mirrored, .. } = self.shape;
         let (offsets, missing, all_targets, all_weights) =
             (self.offsets, &mut *self.missing, &mut *self.targets, &mut *self.weights);
         let (base, row_of) = (offsets[0], |name: u32| Some(name.wrapping_sub(start)).filter(|&row| row < end - start));

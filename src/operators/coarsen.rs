@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::leading::on_leaders;
 use crate::blocks::{Flow, Level, Part, Work, WorkerContext, coarsest_level};
-use crate::graph::Slice;
+use crate::graph::{Slice, Threads};
 use crate::kernel::rmcl::Settings;
 use crate::runtime::{Context, EpochStream, Team};
 
@@ -21,7 +21,7 @@ pub(crate) fn coarsen<'scope>(
     let (worker, workers, threads, simd) =
         (parts.scope().index(), parts.scope().peers(), context.threads, context.simd);
     let start = move |level: &Arc<Level>, team_size: usize, Part { plan, ticket, .. }: &Part| {
-        let matrix = level.first.get_or_init(|| level.transition.first_flow(simd)).clone();
+        let matrix = level.first.get_or_init(|| level.transition.first_flow(simd, &Threads::new(1))).clone();
         let worker = WorkerContext::new(Arc::clone(&level.layout), Team::of(worker, team_size), threads, plan, ticket);
         let worker = worker.on_level(level);
         worker.record(&matrix);

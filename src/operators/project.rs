@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::leading::on_leaders;
 use crate::blocks::{Below, Flow, Level, project_spread};
+use crate::graph::Threads;
 use crate::kernel::mcl::Matrix;
 use crate::kernel::rmcl::{self, COARSE_ITERATIONS};
 use crate::runtime::{Context, LoopStream};
@@ -16,7 +17,8 @@ pub(crate) fn project<'scope>(flows: LoopStream<'scope, Flow>, context: &Arc<Con
             if flow.worker.is_spread() {
                 return Ok(flow);
             }
-            let project = || rmcl::project(&flow.matrix, parents, parents.len(), level.layout.positions());
+            let project =
+                || rmcl::project(&flow.matrix, parents, parents.len(), level.layout.positions(), &Threads::new(1));
             Err(on_finer_level(&flow, level, level.first.get_or_init(project)))
         }
         _ => Err(flow),

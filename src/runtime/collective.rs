@@ -64,6 +64,14 @@ pub(crate) fn refuse_together(context: &Arc<Context>, verdict: Result<()>) -> Re
     }
 }
 
+/// Takes a `step` in process 0, and only then in the others. So a fault that all would meet is told by process 0.
+pub(crate) fn first_in_turn<T>(context: &Arc<Context>, step: impl FnOnce() -> Result<T>) -> Result<T> {
+    if context.process > 0 {
+        return all_gather(context, 0).and_then(|_| step());
+    }
+    step().and_then(|done| all_gather(context, 0).map(|_| done))
+}
+
 impl<'a> Communicator<'a> {
     fn new(worker: &'a mut Worker, context: &'a Context) -> Self {
         let append = |received: &mut Received, (sender, bytes): Chunk| {
@@ -160,9 +168,11 @@ impl<'a> Communicator<'a> {
     pub fn all_reduce(&mut self, values: &[u64]) -> Result<Vec<u64>> {
         let mut parts = values.chunks(values.len().div_ceil(self.processes()).max(1));
         let parts = (0..self.processes()).map(|_| parts.next().unwrap_or_default().to_vec()).collect();
-        let add = |sums: Vec<u64>, part: Vec<u64>| sums.into_iter().zip(part).map(|(a, b)| a + b).collect();
-        let sums = self.all_to_all(parts)?.into_iter().reduce(add).unwrap_or_default();
-        Ok(self.all_gather(sums)?.concat())
+        let parts: Vec<Vec<u64>> = self.all_to_all(parts)?;
+        expect_fit(parts.iter().all(|part| part.len() == parts[0].len()), "sums")?;
+        let add = |sums: Vec<u64>, part| sums.into_iter().zip(part).map(|(a, b)| a.saturating_add(b)).collect();
+        let sums = self.all_gather(parts.into_iter().reduce(add).unwrap_or_default())?.concat();
+        expect_fit(sums.len() == values.len(), "sums").map(|()| sums)
     }
 
     /// Every process's `value` in process 0, and nothing in the others.
@@ -184,6 +194,12 @@ impl<'a> Communicator<'a> {
         waited.err().unwrap_or(error)
     }
 
+    /// The number of rounds so far.
+    #[cfg(test)]
+    pub fn rounds(&self) -> Epoch {
+        self.input.epoch()
+    }
+
     /// An empty message for each process.
     pub fn empty_messages<T: Default>(&self) -> Vec<T> {
         (0..self.processes()).map(|_| T::default()).collect()
@@ -201,6 +217,11 @@ impl<'a> Communicator<'a> {
 /// Refuses what another process has sent, unless it `fits`.
 pub(crate) fn expect_fit(fits: bool, what: &str) -> Result<()> {
     if fits { Ok(()) } else { Err(Error::Peer(format!("a process sent {what} that do not fit the graph"))) }
+}
+
+/// Refuses `indices` that another process has sent, unless all are below `end`.
+pub(crate) fn expect_below(indices: &[u32], end: usize, what: &str) -> Result<()> {
+    expect_fit(indices.iter().copied().max().is_none_or(|greatest| (greatest as usize) < end), what)
 }
 
 fn expect_count<T>(messages: Vec<T>, count: usize) -> Result<Vec<T>> {

@@ -39,16 +39,30 @@ pub(crate) struct Leaders {
     activator: Activator,
 }
 
-/// A message as it came.
+/// A message on its way, which any thread can encode or decode.
 pub(crate) struct Encoded {
-    from: usize,
+    /// The process that it goes to, or came from.
+    process: usize,
     chunks: Vec<Arc<Vec<u8>>>,
 }
 
 impl Encoded {
+    pub fn new(to: usize, message: &impl Wire) -> Self {
+        let bytes = encoded(message);
+        let parts =
+            if bytes.len() <= CHUNK_BYTES { vec![bytes] } else { bytes.chunks(CHUNK_BYTES).map(Vec::from).collect() };
+        Self { process: to, chunks: parts.into_iter().map(Arc::new).collect() }
+    }
+
+    /// Its chunks, addressed `to` a process.
+    fn addressed(&self, to: usize) -> impl Iterator<Item = (usize, Chunk)> {
+        let chunk = move |(part, number)| (to, (Arc::clone(part), u64::from(number == self.chunks.len())));
+        self.chunks.iter().zip(1..).map(chunk)
+    }
+
     /// The sender, and its message.
     pub fn decode<M: Wire>(self) -> Result<(usize, M)> {
-        let Self { from, chunks } = self;
+        let Self { process: from, chunks } = self;
         let message = match &chunks[..] {
             [whole] => M::decode(&mut Decoder::new(whole)),
             _ => {
@@ -121,12 +135,14 @@ impl Leaders {
 
     /// Sends one round: any number of messages, each to a process. Several rounds may be on their way.
     pub fn send<M: Wire>(&self, messages: impl IntoIterator<Item = (usize, M)>) {
-        self.send_encoded(messages.into_iter().map(|(to, message)| (to, encoded(&message))));
+        self.send_encoded(messages.into_iter().map(|(to, message)| Encoded::new(to, &message)));
     }
 
     /// As [`Self::send`], for messages that other threads may have encoded.
-    pub fn send_encoded(&self, messages: impl IntoIterator<Item = (usize, Vec<u8>)>) {
-        self.post(messages.into_iter().flat_map(|(to, bytes)| chunks(bytes).map(move |chunk| (to, chunk))).collect());
+    pub fn send_encoded(&self, messages: impl IntoIterator<Item = Encoded>) {
+        let mut chunks = Vec::new();
+        messages.into_iter().for_each(|message| chunks.extend(message.addressed(message.process)));
+        self.post(chunks);
     }
 
     /// The messages of the oldest round that has not been received, in the order of their senders.
@@ -146,7 +162,7 @@ impl Leaders {
         for (from, (chunk, is_last)) in self.mailbox.borrow_mut().take_from(0..self.processes()) {
             begun.push(chunk);
             if is_last == 1 {
-                messages.push(Encoded { from, chunks: std::mem::take(&mut begun) });
+                messages.push(Encoded { process: from, chunks: std::mem::take(&mut begun) });
             }
         }
         messages
@@ -160,9 +176,9 @@ impl Leaders {
 
     /// Every process's `value`, in order.
     pub async fn all_gather<M: Wire>(&self, value: &M) -> Result<Vec<M>> {
-        self.post(
-            chunks(encoded(value)).flat_map(|chunk| (0..self.processes()).map(move |to| (to, chunk.clone()))).collect(),
-        );
+        let message = Encoded::new(self.process(), value);
+        self.post((0..self.processes()).flat_map(|to| message.addressed(to)).collect());
+        drop(message);
         let values = Vec::from_iter(self.receive().await?.into_iter().map(|(_, value)| value));
         if values.len() == self.processes() {
             Ok(values)
@@ -194,13 +210,6 @@ impl Leaders {
             }
         }
     }
-}
-
-fn chunks(bytes: Vec<u8>) -> impl Iterator<Item = Chunk> {
-    let parts =
-        if bytes.len() <= CHUNK_BYTES { vec![bytes] } else { bytes.chunks(CHUNK_BYTES).map(Vec::from).collect() };
-    let count = parts.len();
-    parts.into_iter().zip(1..).map(move |(part, number)| (Arc::new(part), u64::from(number == count)))
 }
 
 async fn until(holds: impl Fn() -> bool) {

@@ -5,6 +5,8 @@
 //! All is in the machine's byte order. abomonation writes the elements; its decoder is unsound
 //! (RUSTSEC-2021-0120), so [`Decoder`] reads them, checking every length against the bytes left.
 
+#[cfg(test)]
+pub(crate) mod damage;
 mod graph;
 mod output;
 
@@ -37,6 +39,8 @@ pub(crate) trait Wire: Sized {
 pub(crate) fn encoded(record: &impl Wire) -> Vec<u8> {
     let mut bytes = Vec::new();
     record.encode(&mut Encoder::new(&mut bytes)).expect("a vector takes any write");
+    #[cfg(test)]
+    damage::apply(&mut bytes);
     bytes
 }
 

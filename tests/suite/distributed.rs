@@ -126,6 +126,13 @@ fn the_regularised_family_is_the_same_in_every_shape() {
 }
 
 #[test]
+fn levels_that_threads_build_in_many_parts_are_the_same() {
+    let scratch = Scratch::new();
+    scratch.write("graph", planted_graph(7, 170, 16, 1500));
+    assert_same(&scratch, "psmcl graph --levels 2", &[(2, 3)]);
+}
+
+#[test]
 fn spici_is_the_same_in_every_shape() {
     assert_same_in_every_shape("spici --unclustered /dev/stdout");
 }
@@ -286,6 +293,31 @@ fn the_first_fault_and_each_warning_are_told_once_with_the_true_line() {
     let accented = [good.as_bytes(), b"caf\xe9 b 1\n"].concat().repeat(3);
     scratch.write("accented", accented);
     assert_same(&scratch, "mcl accented", &[(4, 1)]);
+}
+
+#[test]
+fn a_checkpoint_that_every_process_would_refuse_is_refused_as_by_one() {
+    let scratch = Scratch::new();
+    scratch.write("graph", TRIANGLES).write("other", repetitive());
+    scratch.run("mcl graph --checkpoint saved").success();
+    for arguments in ["graph -I 3 --checkpoint saved", "other --checkpoint saved", "graph --checkpoint graph/saved"] {
+        assert_ne!(compare(&scratch, &format!("mcl {arguments} -q"), &[(4, 1), (6, 1)]), Some(0), "{arguments}");
+    }
+    assert_ne!(compare(&scratch, "mcl graph -o missing/out --checkpoint new", &[(4, 1)]), Some(0));
+    assert!(!scratch.path("new").exists());
+}
+
+#[test]
+fn long_dealt_input_is_parsed_on_all_threads_with_its_first_fault_told() {
+    let (scratch, padding) = (Scratch::new(), "x".repeat(150));
+    let good = repetitive().replace('n', &padding);
+    scratch.write("long", format!("{good}{good}NA 40000 1\n{good}"));
+    scratch.write("faulty", format!("{good}{good}a b -1\n{good}a b -2\n"));
+    // One label in 64 is a number, which is too many for a warning, however many processes read the others.
+    for rule in ["sum", "first", "last", "max"] {
+        assert_same(&scratch, &format!("mcl long --repeats {rule} --ties input-order"), &[(2, 4)]);
+    }
+    assert_eq!(compare(&scratch, "mcl faulty --repeats sum", &[(2, 3), (2, 8)]), Some(1));
 }
 
 #[test]

@@ -9,7 +9,7 @@ use super::Finished;
 use super::{Checkpoint, Folder, Notice};
 use crate::error::{Error, Result};
 use crate::graph::{NodeId, Output, Share, Slice};
-use crate::runtime::{Context, all_gather};
+use crate::runtime::{Context, all_gather, first_in_turn};
 
 /// A checkpoint, and what a plan needs to know of it.
 #[derive(Clone, Debug)]
@@ -39,10 +39,9 @@ pub(crate) fn resume(
 ) -> Result<(Resumed, Vec<Output>)> {
     let named = share.spread.iter().map(|slice| Ok((Arc::clone(slice), all_nodes(slice, context)?)));
     let mut spread = named.collect::<Result<Vec<_>>>()?;
-    let checkpoint = Checkpoint::open(folder, &describe_graph(share, &spread, node_input, context)?)?;
-
+    let graph = describe_graph(share, &spread, node_input, context)?;
     let (mut finished, mut known, mut view, mut records) = (HashSet::default(), Vec::new(), Xxh3::new(), 0);
-    checkpoint.read_journals(|(components, mut output): Finished| {
+    let take = |(components, mut output): Finished| {
         if components.iter().all(|component| !finished.contains(component)) {
             view.update(bytemuck::cast_slice(&components));
             finished.extend(components);
@@ -53,6 +52,10 @@ pub(crate) fn resume(
                 known.push(output);
             }
         }
+    };
+    let checkpoint = first_in_turn(context, || {
+        let checkpoint = Checkpoint::open(folder, &graph)?;
+        checkpoint.read_journals(take).map(|()| checkpoint)
     })?;
     let begun: Vec<[u64; 2]> = Vec::from_iter(
         checkpoint.saved_steps().filter(|(each, _)| !finished.contains(each)).map(|(each, step)| [each.into(), step]),

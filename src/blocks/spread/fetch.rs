@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::held::Held;
 use super::needs::{Need, Needs, Notes, Surveyed};
 use super::outlines::Outlines;
-use super::requests::{Requests, fetch_columns, receive_heads};
+use super::requests::{Requests, fetch_columns};
 use super::work::estimate_work;
 use crate::blocks::flow::Flow;
 use crate::error::Result;
@@ -72,7 +72,8 @@ pub(crate) async fn fetch_sources(
             }
         }
         Sources::All => {
-            let sources = fetch_columns(matrix, ranges, 0..matrix.size as u32, leaders).await?;
+            let threads = Threads::new(flow.worker.local.size);
+            let sources = fetch_columns(matrix, ranges, 0..matrix.size as u32, &threads, leaders).await?;
             give(Phase { sources, end: own.end, is_last: true }, gate.close());
             return Ok(());
         }
@@ -96,7 +97,7 @@ pub(crate) async fn fetch_sources(
         }
         let Surveyed { end, needs, whole_bytes } = surveyed;
         let pass = Pass { ends: phase_ends(flow, first..end, phases), needs, has_more: end < own.end };
-        if !pass.run(flow, &mut held, leaders, (&mut gate, give)).await? {
+        if !pass.run(flow, &mut held, (&threads, leaders), (&mut gate, give)).await? {
             return Ok(());
         }
         // Only an owner knows the size of a head. The next pass's are taken to be as short as these.
@@ -131,7 +132,7 @@ impl Pass {
         &self,
         flow: &Flow,
         held: &mut Held,
-        leaders: &Leaders,
+        (threads, leaders): (&Threads, &Leaders),
         (gate, give): (&mut Gate, &dyn Fn(Phase, Ticket)),
     ) -> Result<bool> {
         // The first phase needs the most, which comes in several rounds to keep the transport's buffers small.
@@ -151,13 +152,14 @@ impl Pass {
 
         let most_ahead = MAX_AHEAD_BYTES.min(leaders.context.room() / 16) as usize;
         let (sizes, mut answered) = (requests.sizes(&flow.matrix), 1);
-        requests.answer(0, &flow.matrix, leaders);
+        requests.answer(0, &flow.matrix, threads, leaders);
         for round in 0..rounds {
             leaders.wait_for(gate).await;
-            receive_heads(held, leaders).await?;
+            let heads = requests.receive(round, flow.matrix.size, threads, leaders).await?;
+            heads.for_each(|(index, block)| held.add(index, block));
             // The next round goes in any case.
             while answered < rounds && sizes[..=answered].iter().skip(round + 2).sum::<usize>() <= most_ahead {
-                requests.answer(answered, &flow.matrix, leaders);
+                requests.answer(answered, &flow.matrix, threads, leaders);
                 answered += 1;
             }
             let Some(phase) = round.checked_sub(early_rounds) else { continue };

@@ -3,7 +3,8 @@
 use std::io;
 use std::sync::Arc;
 
-use super::pieces::find_departures;
+use super::checks::has_rows_within;
+use super::pieces::{Departures, find_departures};
 use super::spilled::{OwnColumns, depths_of};
 use super::work::Loads;
 use crate::blocks::flow::Flow;
@@ -12,10 +13,10 @@ use crate::blocks::pieces::ABSENT;
 use crate::blocks::split::Split;
 use crate::blocks::stored::StoredBlocks;
 use crate::error::Result;
-use crate::graph::{BLOCK_COLUMNS, Ranges};
+use crate::graph::{BLOCK_COLUMNS, Ranges, Threads};
 use crate::kernel::mcl::{Block, Depths, Matrix};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
-use crate::runtime::{Leaders, expect_fit};
+use crate::runtime::{Encoded, Leaders, expect_fit};
 
 /// Ranges are cut again only if the busiest process has this many times the work that it would have after.
 const MIN_GAIN: f64 = 1.08;
@@ -71,7 +72,7 @@ pub(crate) async fn redistribute(flow: &mut Flow, leaders: &Leaders) -> Result<R
         );
         own.keep(layout.blocks.clone(), &|block| !departed[block - layout.blocks.start], &leaders.context)?;
         layout = Arc::new(layout.without(departures.nodes.iter().map(Option::is_some)));
-        pieces = Some(split_arrived(flow, (nodes, columns), departures.piece_count, leaders)?);
+        pieces = Some(split_arrived(flow, (nodes, columns), &departures, leaders)?);
         loads = Loads::gather(&own, false, &layout, leaders).await?;
     }
     if let Some(ranges) = recut(&layout.ranges, &loads.work, &loads.bytes) {
@@ -92,18 +93,20 @@ pub(crate) async fn redistribute(flow: &mut Flow, leaders: &Leaders) -> Result<R
 async fn move_columns(
     own: &mut OwnColumns,
     layout: &Layout,
-    destination: &dyn Fn(usize) -> Option<(usize, u32)>,
+    destination: &(dyn Fn(usize) -> Option<(usize, u32)> + Sync),
     leaders: &Leaders,
 ) -> Result<(Vec<Columns>, OwnColumns)> {
     let mut bytes_to = vec![0; leaders.processes()];
     for (node, (to, _)) in layout.nodes().filter_map(|(node, index)| Some((node, destination(index)?))) {
         bytes_to[to] += if to == leaders.process() { 0 } else { own.matrix.column_bytes(node) as u64 };
     }
-    let coming: u64 = leaders.exchange(bytes_to.iter().copied().enumerate()).await?.iter().map(|each| each.1).sum();
-    own.spill_unless_room(MOVED_COPIES * coming.max(bytes_to.iter().sum()) as usize, layout, leaders).await?;
+    let coming = leaders.exchange(bytes_to.iter().copied().enumerate()).await?;
+    let coming = coming.into_iter().fold(0, |sum: u64, (_, bytes)| sum.saturating_add(bytes)) as usize;
+    let most = coming.max(bytes_to.iter().sum::<u64>() as usize);
+    own.spill_unless_room(most.saturating_mul(MOVED_COPIES), layout, leaders).await?;
 
-    let (matrix, first, empty, mut arrived) =
-        (&own.matrix, layout.positions().start, Arc::new(Block::EMPTY), Vec::new());
+    let (matrix, first, empty) = (&own.matrix, layout.positions().start, Arc::new(Block::EMPTY));
+    let (here, threads) = (leaders.process(), Threads::new(leaders.context.threads));
     let columns_of = |index: usize| {
         let staying =
             matrix.nodes_in(index).map(|node| (node - first) as usize).filter(|&at| layout.ids[at] != DEPARTED);
@@ -113,36 +116,46 @@ async fn move_columns(
             let (process, ranks) = (nodes[0].0.0, nodes.iter().map(|&(_, at)| layout.ranks[at]).collect());
             let nodes = nodes.iter().map(|&((_, piece), at)| [first + at as u32, layout.ids[at], piece]).collect();
             let mut columns = Columns { index, block: Arc::clone(&matrix.blocks[index]), nodes, ranks };
-            if process != leaders.process() {
-                columns.block =
-                    if own.is_spilled { Arc::clone(&empty) } else { columns.block.heads(&columns.depths()).into() };
+            if process == here {
+                return Ok(columns);
             }
-            (process, columns)
+            columns.block =
+                if own.is_spilled { Arc::clone(&empty) } else { columns.block.heads(&columns.depths()).into() };
+            Err(Encoded::new(process, &columns))
         }))
     };
-    let sent = layout.blocks.clone().flat_map(columns_of).filter_map(|(process, columns)| {
-        if process != leaders.process() {
-            return Some((process, columns));
-        }
-        arrived.push(columns);
-        None
+    let (all, mut arrived) = (threads.map(layout.blocks.clone().collect(), columns_of), Vec::new());
+    leaders.send_encoded(all.into_iter().flatten().filter_map(|each| each.map(|stays| arrived.push(stays)).err()));
+    let remote = threads.map(leaders.receive_encoded().await, |message| {
+        let (sender, columns) = message.decode::<Columns>()?;
+        let is_theirs = sender != here && layout.ranges.blocks_of(sender).contains(&columns.index);
+        expect_fit(is_theirs && has_rows_within(&columns.block, matrix.size), "columns").map(|()| columns)
     });
-    let remote = Vec::from_iter(leaders.exchange(sent).await?.into_iter().map(|(_, columns)| columns));
-    expect_fit(remote.iter().all(|columns| columns.index < matrix.blocks.len()), "columns")?;
+    let (remote, stayed) = (remote.into_iter().collect::<Result<Vec<_>>>()?, arrived.len());
+    expect_fit(remote.is_sorted_by(|a, b| a.index < b.index), "columns")?;
     let wanted = Vec::from_iter(remote.iter().map(|columns| (columns.index, columns.depths())));
     arrived.extend(remote);
-    if own.is_spilled {
+    drop(threads);
+    let all = if own.is_spilled {
         let mut all = own.clone();
-        return all.add_remote(&wanted, &layout.ranges, leaders).await.map(|()| (arrived, all));
-    }
-    let mut matrix = Matrix::empty(matrix.size);
-    arrived.iter().for_each(|columns| matrix.blocks[columns.index] = Arc::clone(&columns.block));
-    Ok((arrived, OwnColumns { matrix, stored: StoredBlocks::default(), is_spilled: false }))
+        all.add_remote(&wanted, &layout.ranges, leaders).await.map(|()| all)?
+    } else {
+        let mut matrix = Matrix::empty(matrix.size);
+        arrived.iter().for_each(|columns| matrix.blocks[columns.index] = Arc::clone(&columns.block));
+        OwnColumns { matrix, stored: StoredBlocks::default(), is_spilled: false }
+    };
+    let came = arrived[stayed..].iter().flat_map(|columns| &columns.nodes);
+    let came: usize = came.map(|&[position, ..]| all.matrix.column_bytes(position)).sum();
+    expect_fit(came == coming, "columns").map(|()| (arrived, all))
 }
 
 impl Columns {
+    fn mask(&self) -> u64 {
+        self.nodes.iter().fold(0, |mask, [position, ..]| mask | 1 << (*position as usize % BLOCK_COLUMNS))
+    }
+
     fn depths(&self) -> Depths {
-        depths_of(self.nodes.iter().fold(0, |mask, [position, ..]| mask | 1 << (*position as usize % BLOCK_COLUMNS)))
+        depths_of(self.mask())
     }
 }
 
@@ -151,7 +164,7 @@ fn settle(arrived: &[Columns], layout: &mut Layout, mut note: impl FnMut(u32, u3
     let own = layout.positions();
     (layout.ids, layout.ranks) = (vec![DEPARTED; own.len()], vec![0; own.len()]);
     for (&[position, id, piece], &rank) in arrived.iter().flat_map(|columns| columns.nodes.iter().zip(&columns.ranks)) {
-        expect_fit(own.contains(&position), "nodes")?;
+        expect_fit(own.contains(&position) && id != DEPARTED, "nodes")?;
         let own = (position - own.start) as usize;
         (layout.ids[own], layout.ranks[own]) = (id, rank);
         note(position, piece);
@@ -163,15 +176,23 @@ fn settle(arrived: &[Columns], layout: &mut Layout, mut note: impl FnMut(u32, u3
 fn split_arrived(
     flow: &Flow,
     (nodes, OwnColumns { matrix, stored, .. }): (Vec<Columns>, OwnColumns),
-    piece_count: usize,
+    Departures { piece_count, reached, .. }: &Departures,
     leaders: &Leaders,
 ) -> Result<Split> {
     let (mut layout, mut piece_of) =
         (flow.worker.layout.in_ranges(Ranges::whole(matrix.size), 0), vec![ABSENT; matrix.size]);
     settle(&nodes, &mut layout, |position, piece| piece_of[position as usize] = piece)?;
+    // A piece must have come whole. Of this process's columns, it is known where they lead.
+    let is_whole = |&[position, _, piece]: &[u32; 3]| {
+        let is_own = flow.worker.layout.positions().contains(&position);
+        let stays_inside = || matrix.column(position).rows().all(|row| piece_of[row as usize] == piece);
+        (piece as usize) < *piece_count && (is_own || stays_inside())
+    };
+    let have_come = reached.iter().all(|&[position, piece]| piece_of[position as usize] == piece);
+    expect_fit(have_come && nodes.iter().flat_map(|columns| &columns.nodes).all(is_whole), "pieces")?;
     let worker = flow.worker.on_part(Arc::new(layout), flow.worker.local, None);
     let local = Flow { stored, ..Flow::new(worker, matrix, flow.iteration) };
-    Split::into_pieces(&local, (piece_count, piece_of), leaders.context.scratch.as_ref())
+    Split::into_pieces(&local, (*piece_count, piece_of), leaders.context.scratch.as_ref())
 }
 
 /// Ranges that share the next iteration's work or its memory more evenly, if that repays moving columns.
@@ -198,6 +219,8 @@ impl Wire for Columns {
         let columns = Self { index, block, nodes: input.array()?, ranks: input.array()? };
         let is_in_block = |[position, ..]: &[u32; 3]| *position as usize / BLOCK_COLUMNS == index;
         ensure(columns.nodes.len() == columns.ranks.len() && columns.nodes.iter().all(is_in_block), "nodes are wrong")?;
+        ensure(columns.mask().count_ones() as usize == columns.nodes.len(), "a node is repeated")?;
+        ensure(columns.block.present() & !columns.mask() == 0, "a column has no node")?;
         Ok(columns)
     }
 }

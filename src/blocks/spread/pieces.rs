@@ -14,11 +14,16 @@ use crate::runtime::{Leaders, expect_fit};
 /// A piece stays where most of it is, unless that process would then have this many times the mean work.
 const MAX_LOAD: f64 = 1.03;
 
+/// No flow is this large, and sums of sizes under it cannot overflow.
+const MAX_BYTES: u64 = 1 << 52;
+
 /// Which of a process's nodes leave the flow, and where to.
 pub(super) struct Departures {
     /// For each node of its range, the process and the piece that it goes to.
     pub nodes: Vec<Option<(usize, u32)>>,
     pub piece_count: usize,
+    /// The remote nodes that must come here, since a column that stays flows to each, with their pieces.
+    pub reached: Vec<[u32; 2]>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -58,7 +63,8 @@ pub(super) async fn find_departures(
     let reached = others.map(|other| (other, reached(layout.ranges.positions_of(other), fragment_of)));
     let mut joins: Vec<[u32; 3]> = Vec::new();
     for (sender, (nodes, runs)) in leaders.exchange(reached).await? {
-        expect_fit(nodes.iter().all(|node| layout.positions().contains(node)), "nodes")?;
+        let are_counted = runs.iter().map(|&[_, length]| length as usize).sum::<usize>() == nodes.len();
+        expect_fit(are_counted && nodes.iter().all(|node| layout.positions().contains(node)), "nodes")?;
         let theirs = runs.into_iter().flat_map(|[fragment, length]| std::iter::repeat_n(fragment, length as usize));
         joins.extend(nodes.into_iter().zip(theirs).map(|(node, theirs)| [fragment_of(node), sender as u32, theirs]));
         joins.dedup();
@@ -71,7 +77,9 @@ pub(super) async fn find_departures(
     let fits = |process: usize| {
         all[process].1.iter().all(|&[own, other, theirs]| has(process, own) && has(other as usize, theirs))
     };
-    expect_fit((0..all.len()).all(fits), "pieces")?;
+    let total = |kind: usize| all.iter().flat_map(|each| &each.0).fold(0, |sum, size| size[kind].saturating_add(sum));
+    let are_sizes = total(0) <= layout.ranges.columns as u64 && total(1) < MAX_BYTES;
+    expect_fit(are_sizes && (0..all.len()).all(fits), "pieces")?;
     let counts = all.iter().map(|(sizes, _)| sizes.len() as u32);
     let firsts = Vec::from_iter(counts.clone().scan(0, |next, count| Some(std::mem::replace(next, *next + count))));
     let mut joined = UnionFind::new(counts.sum::<u32>() as usize);
@@ -94,7 +102,11 @@ pub(super) async fn find_departures(
             let piece = piece_of[(firsts[leaders.process()] + fragment) as usize];
             Some((places[piece as usize]?, piece))
         };
-        Departures { nodes: layout.positions().map(departure).collect(), piece_count }
+        let remote = (0..layout.positions().start).chain(layout.positions().end..layout.ranges.columns as u32);
+        let coming =
+            |node: u32| departure(node).filter(|&(to, _)| to == leaders.process()).map(|(_, piece)| [node, piece]);
+        let reached = remote.filter_map(coming).collect();
+        Departures { nodes: layout.positions().map(departure).collect(), piece_count, reached }
     }))
 }
 

@@ -3,13 +3,17 @@
 use std::io;
 use std::sync::Arc;
 
+use super::checks::has_rows_within;
 use super::held::Held;
 use crate::blocks::stored::BlockReader;
 use crate::error::Result;
-use crate::graph::{BLOCK_COLUMNS, Ranges};
+use crate::graph::{BLOCK_COLUMNS, Ranges, Threads};
 use crate::kernel::mcl::{Block, Depth, Depths, Matrix, WHOLE};
 use crate::runtime::wire::{CHUNK_BYTES, Decoder, Encoder, Malformed, Wire, ensure};
-use crate::runtime::{Leaders, expect_fit};
+use crate::runtime::{Encoded, Leaders, expect_fit};
+
+/// A thread answers for at least this much of a round. With less, several would read one segment of a scratch file.
+const MIN_PART_BYTES: usize = if cfg!(test) { 1 << 8 } else { 1 << 20 };
 
 /// What one process wants of another.
 #[derive(Clone, Default)]
@@ -23,18 +27,22 @@ pub(crate) struct Request {
 }
 
 /// Blocks with their indices.
-pub(super) struct Reply(pub Vec<(u64, Arc<Block>)>);
+struct Reply(Vec<(u64, Arc<Block>)>);
 
-/// What other processes have asked of this one.
+/// An asker, a block, and what it wants of that.
+type Asked = (usize, usize, Depths);
+
+/// What other processes have asked of this one, and it of them.
 pub(super) struct Requests {
-    /// For each round, each asker with a block and what it wants of it.
-    rounds: Vec<Vec<(usize, usize, Depths)>>,
+    rounds: Vec<Vec<Asked>>,
+    /// For each round, the blocks that are to come here, with a bit for each wanted column.
+    awaited: Vec<Vec<[u64; 2]>>,
     /// Whether any process will ask again in this iteration.
     pub has_more: bool,
 }
 
 impl Requests {
-    /// Asks for each `wanted` block in one of `rounds`, a number on which all processes agree.
+    /// Asks for each `wanted` block, ascending, in one of `rounds`, a number on which all processes agree.
     pub async fn exchange(
         wanted: impl Iterator<Item = (usize, usize, Depths)>,
         (rounds, has_more): (usize, bool),
@@ -42,13 +50,14 @@ impl Requests {
         leaders: &Leaders,
     ) -> Result<Self> {
         let mut own = vec![Request { has_more, ..Request::default() }; leaders.processes()];
+        let mut all = Self { rounds: vec![Vec::new(); rounds], awaited: vec![Vec::new(); rounds], has_more: false };
         for (block, round, depths) in wanted {
             let request = &mut own[ranges.block_owner(block)];
             let mask = depths.iter().rev().fold(0, |mask, &depth| mask << 1 | u64::from(depth > 0));
             request.blocks.push([block as u64, round as u64, mask]);
+            all.awaited[round].push([block as u64, mask]);
             request.depths.extend(depths.into_iter().filter(|&depth| depth > 0));
         }
-        let mut all = Self { rounds: vec![Vec::new(); rounds], has_more: false };
         for (asker, Request { blocks, depths, has_more }) in leaders.exchange(own.into_iter().enumerate()).await? {
             let (mut depths, own) = (depths.into_iter(), ranges.blocks_of(leaders.process()));
             let fits = |&[block, round, _]: &[u64; 3]| own.contains(&(block as usize)) && round < rounds as u64;
@@ -66,52 +75,85 @@ impl Requests {
 
     /// At least the size of each round's heads.
     pub fn sizes(&self, matrix: &Matrix) -> Vec<usize> {
-        let bytes = |(_, block, depths): &(usize, usize, Depths)| {
-            let wanted = (0..BLOCK_COLUMNS).filter(|&column| depths[column] > 0);
-            wanted.map(|column| matrix.blocks[*block].column_bytes(column)).sum::<usize>()
-        };
-        self.rounds.iter().map(|round| round.iter().map(bytes).sum()).collect()
+        self.rounds.iter().map(|round| bytes_of(round, matrix)).collect()
     }
 
     /// Sends one round's heads from this process's blocks of `matrix`.
-    pub fn answer(&self, round: usize, matrix: &Matrix, leaders: &Leaders) {
-        let mut wanted = self.rounds[round].iter().peekable();
-        leaders.send(std::iter::from_fn(|| {
-            let (&&(asker, ..), mut reply, mut bytes) = (wanted.peek()?, Vec::new(), 0);
-            while let Some((_, block, depths)) = wanted.next_if(|next| next.0 == asker && bytes < CHUNK_BYTES / 2) {
-                let heads = matrix.blocks[*block].heads(depths);
-                bytes += heads.bytes();
-                reply.push((*block as u64, Arc::new(heads)));
-            }
-            Some((asker, Reply(reply)))
-        }));
+    pub fn answer(&self, round: usize, matrix: &Matrix, threads: &Threads, leaders: &Leaders) {
+        let replies = threads.map(parts(&self.rounds[round], matrix, threads), |part| {
+            let mut wanted = part.iter().peekable();
+            Vec::from_iter(std::iter::from_fn(|| {
+                let (&&(asker, ..), mut reply, mut bytes) = (wanted.peek()?, Vec::new(), 0);
+                while let Some((_, block, depths)) = wanted.next_if(|next| next.0 == asker && bytes < CHUNK_BYTES / 2) {
+                    let heads = matrix.blocks[*block].heads(depths);
+                    bytes += heads.bytes();
+                    reply.push((*block as u64, Arc::new(heads)));
+                }
+                Some(Encoded::new(asker, &Reply(reply)))
+            }))
+        });
+        leaders.send_encoded(replies.into_iter().flatten());
     }
 
-    /// As [`Self::answer`], for blocks that `reader` reads, each once.
+    /// As [`Self::answer`], for blocks that are read in order. `readers` has one for each thread.
     pub fn answer_stored(
         &self,
         round: usize,
-        matrix: &Matrix,
-        reader: &mut BlockReader<'_>,
+        (matrix, readers): (&Matrix, &mut [BlockReader<'_>]),
+        threads: &Threads,
         leaders: &Leaders,
     ) -> Result<()> {
-        let (mut wanted, mut replies) = (Vec::from_iter(&self.rounds[round]), vec![Vec::new(); leaders.processes()]);
-        wanted.sort_unstable_by_key(|(_, block, _)| block);
-        for &(asker, block, ref depths) in wanted {
-            replies[asker].push((block as u64, Arc::new(matrix.blocks[block].heads_in(reader.words(block)?, depths))));
-        }
-        leaders.send(replies.into_iter().map(Reply).enumerate().filter(|(_, reply)| !reply.0.is_empty()));
+        let (mut wanted, processes) = (self.rounds[round].clone(), leaders.processes());
+        wanted.sort_unstable_by_key(|&(_, block, _)| block);
+        let replies =
+            threads.map(parts(&wanted, matrix, threads).into_iter().zip(readers).collect(), |(part, reader)| {
+                let mut replies = vec![Vec::new(); processes];
+                for &(asker, block, ref depths) in part {
+                    let heads = matrix.blocks[block].heads_in(reader.words(block)?, depths);
+                    replies[asker].push((block as u64, Arc::new(heads)));
+                }
+                let replies = replies.into_iter().enumerate().filter(|(_, reply)| !reply.is_empty());
+                Ok(Vec::from_iter(replies.map(|(asker, reply)| Encoded::new(asker, &Reply(reply)))))
+            });
+        leaders.send_encoded(replies.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten());
         Ok(())
+    }
+
+    /// The heads of the next `round`, by ascending block, for a matrix of this `size`.
+    pub async fn receive(
+        &self,
+        round: usize,
+        size: usize,
+        threads: &Threads,
+        leaders: &Leaders,
+    ) -> Result<impl Iterator<Item = (usize, Arc<Block>)> + use<>> {
+        let replies = threads.map(leaders.receive_encoded().await, |message| {
+            let (_, Reply(blocks)) = message.decode()?;
+            expect_fit(blocks.iter().all(|(_, block)| has_rows_within(block, size)), "heads").map(|()| blocks)
+        });
+        let (blocks, awaited) = (replies.into_iter().collect::<Result<Vec<_>>>()?.concat(), &self.awaited[round]);
+        let are_awaited = blocks
+            .iter()
+            .zip(awaited)
+            .all(|((index, block), [due, mask])| index == due && block.present() & !mask == 0);
+        expect_fit(blocks.len() == awaited.len() && are_awaited, "heads")?;
+        Ok(blocks.into_iter().map(|(index, block)| (index as usize, block)))
     }
 }
 
-/// Takes in the heads of the next round.
-pub(super) async fn receive_heads(held: &mut Held, leaders: &Leaders) -> Result<()> {
-    for (index, block) in leaders.receive().await?.into_iter().flat_map(|(_, Reply(blocks))| blocks) {
-        expect_fit(index < held.sources.blocks.len() as u64, "heads")?;
-        held.add(index as usize, block);
-    }
-    Ok(())
+/// The size of the `wanted` columns, if whole.
+fn bytes_of(wanted: &[Asked], matrix: &Matrix) -> usize {
+    let bytes = |(_, block, depths): &Asked| {
+        let columns = (0..BLOCK_COLUMNS).filter(|&column| depths[column] > 0);
+        columns.map(|column| matrix.blocks[*block].column_bytes(column)).sum::<usize>()
+    };
+    wanted.iter().map(bytes).sum()
+}
+
+/// At most one part for each thread.
+fn parts<'a>(wanted: &'a [Asked], matrix: &Matrix, threads: &Threads) -> Vec<&'a [Asked]> {
+    let count = (bytes_of(wanted, matrix) / MIN_PART_BYTES).clamp(1, threads.count());
+    wanted.chunks(wanted.len().div_ceil(count).max(1)).collect()
 }
 
 /// This process's blocks of `matrix`, with the whole of each `wanted` column.
@@ -119,6 +161,7 @@ pub(super) async fn fetch_columns(
     matrix: &Matrix,
     ranges: &Ranges,
     wanted: impl Iterator<Item = u32>,
+    threads: &Threads,
     leaders: &Leaders,
 ) -> Result<Matrix> {
     /// Several rounds keep the transport's buffers small beside the columns.
@@ -129,8 +172,8 @@ pub(super) async fn fetch_columns(
     let wanted = blocks.map(|(block, depths)| (block, block % ROUNDS, depths));
     let (requests, mut held) = (Requests::exchange(wanted, (ROUNDS, false), ranges, leaders).await?, Held::new(matrix));
     for round in 0..ROUNDS {
-        requests.answer(round, matrix, leaders);
-        receive_heads(&mut held, leaders).await?;
+        requests.answer(round, matrix, threads, leaders);
+        requests.receive(round, matrix.size, threads, leaders).await?.for_each(|(index, block)| held.add(index, block));
     }
     Ok(held.sources)
 }

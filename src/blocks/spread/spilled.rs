@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::needs::Needs;
 use super::outlines::Outlines;
-use super::requests::{Reply, Requests};
+use super::requests::Requests;
 use crate::blocks::block_writer::{BlockWriter, Written, store_all};
 use crate::blocks::flow::Flow;
 use crate::blocks::layout::Layout;
@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::graph::{BLOCK_COLUMNS, Ranges, Threads, cut_into_parts};
 use crate::kernel::mcl::{Block, Depths, Matrix, Precision, WHOLE};
 use crate::locks::lock;
-use crate::runtime::{Context, Leaders};
+use crate::runtime::{Context, Leaders, expect_fit};
 use crate::scratch::{Scratch, ScratchFile};
 
 /// A round's columns are held as blocks and as messages, on their way out and in, and the next round's may have come.
@@ -74,11 +74,11 @@ impl OwnColumns {
             ..block.heads_in(words, &depths_of(mask))
         };
         if !self.is_spilled {
-            // One at a time, so that each frees its old words.
-            for index in blocks.filter(|&index| mask(index) != u64::MAX) {
-                let block = &mut self.matrix.blocks[index];
-                *block = Arc::new(kept(block, &block.words, mask(index)));
-            }
+            // One at a time on each thread, so that each frees its old words.
+            let changed = self.matrix.blocks[blocks.clone()].iter_mut().zip(blocks.map(mask));
+            let changed = Vec::from_iter(changed.filter(|&(_, mask)| mask != u64::MAX));
+            let threads = Threads::new(context.threads.min(changed.len()));
+            threads.map(changed, |(block, mask)| *block = Arc::new(kept(block, &block.words, mask)));
             return Ok(());
         }
         let (threads, file) = (Threads::new(context.threads), ScratchFile::new(scratch_of(context)?));
@@ -106,25 +106,27 @@ impl OwnColumns {
         let scratch = scratch_of(&leaders.context)?;
         let sizes =
             self.matrix.blocks[ranges.blocks_of(leaders.process())].iter().map(|block| block.word_count() as u32);
-        let (rounds, round_of) =
-            rounds(leaders.all_gather(&(Vec::from_iter(sizes), scratch.measure_room() as u64)).await?);
+        let all = leaders.all_gather(&(Vec::from_iter(sizes), scratch.measure_room() as u64)).await?;
+        let lengths = (0..all.len()).map(|process| ranges.blocks_of(process).len());
+        expect_fit(all.iter().map(|(sizes, _)| sizes.len()).eq(lengths), "sizes of blocks")?;
+        let (rounds, round_of) = rounds(all);
         let wanted = wanted.iter().map(|&(block, depths)| (block, round_of[block] as usize, depths));
         let requests = Requests::exchange(wanted, (rounds, false), ranges, leaders).await?;
 
-        let (mut reader, mut writer) =
-            (self.stored.reader(&self.matrix), BlockWriter::to_file(&ScratchFile::new(scratch)));
+        let (threads, mut writer) =
+            (Threads::new(leaders.context.threads), BlockWriter::to_file(&ScratchFile::new(scratch)));
+        let mut readers = Vec::from_iter((0..threads.count()).map(|_| self.stored.reader(&self.matrix)));
         for round in 0..rounds {
-            requests.answer_stored(round, &self.matrix, &mut reader, leaders)?;
-            for (_, Reply(blocks)) in leaders.receive().await? {
-                let mut next = None;
-                for (index, block) in blocks.into_iter().map(|(index, block)| (index as usize, block)) {
-                    // A gap would end the segment.
-                    (next.unwrap_or(index)..index).try_for_each(|gap| writer.push(gap, Block::EMPTY))?;
-                    writer.push(index, Arc::unwrap_or_clone(block))?;
-                    next = Some(index + 1);
-                }
+            requests.answer_stored(round, (&self.matrix, &mut readers), &threads, leaders)?;
+            let mut last = None;
+            for (index, block) in requests.receive(round, self.matrix.size, &threads, leaders).await? {
+                // A gap would end the segment.
+                let before = last.replace(index).filter(|&last| ranges.block_owner(last) == ranges.block_owner(index));
+                (before.map_or(index, |last| last + 1)..index).try_for_each(|gap| writer.push(gap, Block::EMPTY))?;
+                writer.push(index, Arc::unwrap_or_clone(block))?;
             }
         }
+        drop(readers);
         writer.finish().map(|written| written.put_into(&mut self.matrix, &mut self.stored))
     }
 }

@@ -10,7 +10,7 @@ use crate::formats::text::cause::quoted;
 use crate::formats::text::fields::is_spreadsheet_error;
 use crate::formats::text::lines::Text;
 use crate::formats::{Format, ReadOptions};
-use crate::graph::Graph;
+use crate::graph::{Graph, Labels};
 
 /// The most examples, and the most warnings about single files, that are shown.
 const SHOWN: usize = 5;
@@ -163,8 +163,14 @@ impl ReadReport {
         self.labels.merge(other.labels);
     }
 
+    /// Looks at these `labels`, in place of any others. Each must be in one report only, of those that are merged.
+    pub fn set_labels(&mut self, labels: &Labels) {
+        self.labels = OddLabels::default();
+        labels.iter().for_each(|label| self.labels.note(label));
+    }
+
     pub(super) fn finish_with(&mut self, graph: &Graph) {
-        graph.labels.iter().for_each(|label| self.labels.note(label));
+        self.set_labels(&graph.labels);
         self.finish(Some((graph.node_count(), graph.edge_count())));
     }
 

@@ -33,7 +33,7 @@ pub(crate) fn can_share(paths: &[PathBuf], options: &ReadOptions) -> Result<bool
 }
 
 /// Reads share `index` of `count`, from files for which [`can_share`] holds. The graph of the whole input is the
-/// union of the shares, with each pair's largest weight and each node's least arrival.
+/// union of the shares, with each pair's largest weight and each node's least arrival. The report is not finished.
 pub(crate) fn read_share(
     paths: &[PathBuf],
     options: &ReadOptions,
@@ -85,9 +85,7 @@ pub(crate) fn read_share(
         }
         report.add_file(&input, counts);
     }
-    let graph = collector.finish_or_store(&reading.threads)?;
-    report.finish_with(&graph);
-    Ok((graph, report))
+    Ok((collector.finish_or_store(&reading.threads)?, report))
 }
 
 impl Input {

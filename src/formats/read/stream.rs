@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use super::input::{Body, Input};
-use super::report::OddLabels;
+use super::input::{Body, Grammar, Input};
 use super::whole::{AFTER_LINES, begin, file_position};
 use crate::error::Result;
 use crate::formats::graphs::sink::{Intake, Sink};
+use crate::formats::graphs::weights::Counts;
 use crate::formats::text::bytes::Bytes;
-use crate::formats::text::lines::Block;
+use crate::formats::text::lines::{Block, Text};
 use crate::formats::{ReadOptions, ReadReport};
 use crate::graph::{Lists, Threads};
 use crate::progress::Progress;
@@ -44,68 +44,112 @@ impl EdgeBatch {
             arrival: self.position + 2 * index as u64,
         })
     }
+
+    fn clear(&mut self) {
+        self.labels.offsets.truncate(1);
+        self.labels.items.clear();
+        self.weights.clear();
+    }
 }
 
-struct Streaming<F> {
-    batch: EdgeBatch,
-    labels: OddLabels,
-    take: F,
-}
-
-impl<F: FnMut(&EdgeBatch) -> Result<()>> Sink for Streaming<F> {
+impl Sink for EdgeBatch {
     fn add(&mut self, a: &[u8], b: &[u8], weight: Option<f64>) {
-        for label in [a, b] {
-            self.labels.note(label);
-            self.batch.labels.push(label.iter().copied());
-        }
-        self.batch.weights.push(weight);
+        [a, b].into_iter().for_each(|label| self.labels.push(label.iter().copied()));
+        self.weights.push(weight);
     }
 
     fn flush(&mut self, position: u64) -> Result<()> {
-        let batch = &mut self.batch;
-        batch.position = position;
-        if !batch.weights.is_empty() {
-            (self.take)(batch)?;
-        }
-        batch.labels.offsets.truncate(1);
-        batch.labels.items.clear();
-        batch.weights.clear();
+        self.position = position;
         Ok(())
     }
 }
 
-/// Hands `take` the edges of the files, in order. The rule for repeats and nearest neighbours are left to the
-/// caller: see [`ReadOptions::is_line_by_line`].
+/// Takes some batches, which follow each other.
+type Take<'a> = dyn FnMut(&[&EdgeBatch]) -> Result<()> + 'a;
+
+/// Hands on each batch of a parser that has no blocks of lines.
+struct Streaming<'a, 'b>(EdgeBatch, &'a mut Take<'b>);
+
+impl Sink for Streaming<'_, '_> {
+    fn add(&mut self, a: &[u8], b: &[u8], weight: Option<f64>) {
+        self.0.add(a, b, weight);
+    }
+
+    fn flush(&mut self, position: u64) -> Result<()> {
+        let Self(batch, take) = self;
+        batch.flush(position)?;
+        if !batch.weights.is_empty() {
+            take(&[batch])?;
+        }
+        batch.clear();
+        Ok(())
+    }
+}
+
+/// Hands `take` the edges of the files, in order, up to a batch for each thread at a time. The rule for repeats and
+/// nearest neighbours are left to the caller: see [`ReadOptions::is_line_by_line`]. So is finishing the report.
 pub(crate) fn stream_edges(
     paths: &[PathBuf],
     options: &ReadOptions,
-    threads: usize,
+    threads: &Threads,
     progress: &Progress,
-    mut take: impl FnMut(&EdgeBatch) -> Result<()>,
+    mut take: impl FnMut(&[&EdgeBatch]) -> Result<()>,
 ) -> Result<ReadReport> {
     begin(paths, options, 1, progress)?;
     let mut report = ReadReport::default();
     for (index, path) in paths.iter().enumerate() {
-        let mut input = Input::new(Bytes::open_for(path, threads)?, options)?;
-        let sink = Streaming { batch: EdgeBatch::default(), labels: OddLabels::default(), take: &mut take };
-        let (mut intake, mut block) = (Intake::new(sink, options), Block::default());
+        let (mut input, mut counts) =
+            (Input::new(Bytes::open_for(path, threads.count())?, options)?, Counts::default());
         if let Body::Lines(text, grammar) = &mut input.body {
-            while text.next_block(&mut block)? {
-                grammar.parse_block(&input.name, &block, &mut intake)?;
-                intake.sink.flush(file_position(index) + block.offset)?;
-                progress.advance(text.take_consumed());
-            }
+            let file = LinesFile { name: &input.name, grammar, position: file_position(index) };
+            counts = file.stream(text, options, threads, progress, &mut take)?;
         }
-        intake.position = file_position(index) + AFTER_LINES;
-        input.finish(
-            intake.counts.read,
-            options,
-            &Threads::new(if matches!(input.body, Body::Lines(..)) { 1 } else { threads }),
-            &mut intake,
-        )?;
+        let mut intake = Intake::new(Streaming(EdgeBatch::default(), &mut take), options);
+        (intake.counts, intake.position) = (counts, file_position(index) + AFTER_LINES);
+        input.finish(intake.counts.read, options, threads, &mut intake)?;
         report.add_file(&input, intake.counts);
-        report.add_labels(intake.sink.labels);
     }
-    report.finish(None);
     Ok(report)
+}
+
+/// A file whose lines are independent.
+struct LinesFile<'a> {
+    name: &'a str,
+    grammar: &'a Grammar,
+    /// Where it starts in the input.
+    position: u64,
+}
+
+impl LinesFile<'_> {
+    /// Parses a block on each thread at a time. Of several faults, the earliest is reported.
+    fn stream(
+        &self,
+        text: &mut Text,
+        options: &ReadOptions,
+        threads: &Threads,
+        progress: &Progress,
+        take: &mut Take<'_>,
+    ) -> Result<Counts> {
+        let slot = |_| (Block::default(), Intake::new(EdgeBatch::default(), options));
+        let (mut slots, mut has_more) = (Vec::from_iter((0..threads.count()).map(slot)), true);
+        while has_more {
+            let mut read = Ok(true);
+            let filled = slots.iter_mut().map_while(|slot| {
+                read = text.next_block(&mut slot.0);
+                matches!(read, Ok(true)).then_some(slot)
+            });
+            let parsed = threads.map(filled.collect(), |(block, intake)| {
+                intake.sink.clear();
+                self.grammar.parse_block(self.name, block, intake)?;
+                intake.sink.flush(self.position + block.offset)?;
+                Ok(&intake.sink)
+            });
+            take(&parsed.into_iter().collect::<Result<Vec<_>>>()?)?;
+            progress.advance(text.take_consumed());
+            has_more = read?;
+        }
+        let mut counts = Counts::default();
+        slots.into_iter().for_each(|(_, intake)| counts.add(intake.counts));
+        Ok(counts)
+    }
 }

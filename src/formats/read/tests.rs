@@ -59,8 +59,8 @@ fn shared(paths: &[PathBuf], count: usize) -> Result<Union> {
 
 fn streamed(paths: &[PathBuf]) -> Result<Union> {
     let mut union = Union::default();
-    stream_edges(paths, &ReadOptions::default(), 2, &Progress::default(), |batch| {
-        for LabelledEdge { a, b, weight, arrival, .. } in batch.iter() {
+    stream_edges(paths, &ReadOptions::default(), &crate::graph::Threads::new(3), &Progress::default(), |batches| {
+        for LabelledEdge { a, b, weight, arrival, .. } in batches.iter().flat_map(|batch| batch.iter()) {
             union.node(a, arrival);
             union.node(b, arrival + 1);
             union.edge(a, b, weight);

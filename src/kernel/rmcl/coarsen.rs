@@ -3,12 +3,15 @@
 //! The paper's rules have none of the limits here, and go by raw weights.
 
 use std::cmp::Reverse;
+use std::ops::Range;
+use std::sync::Mutex;
 
 use super::{Order, RmclRules, Scheme, Settings};
-use crate::graph::{Components, Lists, Rows, UnionFind};
+use crate::graph::{Components, Lists, Rows, Threads, UnionFind, cut_into_parts};
 use crate::kernel::mcl::locality_order;
 use crate::kernel::random::RandomKey;
 use crate::kernel::sums::Sums;
+use crate::locks::lock;
 
 /// A level with fewer nodes is not made: its flow would have too few rows to tell clusters apart.
 const MIN_NODES: usize = 8;
@@ -19,6 +22,9 @@ const FIRST_MAX_SIZE: u64 = 8;
 
 /// A node whose best neighbours have no room takes another only at more than this fraction of their weight.
 const MIN_FRACTION_OF_BEST: f64 = 0.5;
+
+/// Threads contract super nodes in parts of about this many arcs.
+const PART_ARCS: usize = 1 << 14;
 
 /// The weight inside a node, and the targets and weights of its arcs.
 pub(crate) type Edges<'a> = (f64, &'a [u32], &'a [f64]);
@@ -277,6 +283,34 @@ impl CoarseGraph {
         self.contracted_unless(count, parents, edges_of, |_, _| false)
     }
 
+    /// As [`Self::contracted`], on several `threads`.
+    pub fn contracted_on<'a>(
+        &self,
+        threads: &Threads,
+        (count, parents): (usize, &[u32]),
+        edges_of: impl Fn(u32) -> Edges<'a> + Sync,
+    ) -> Self {
+        if threads.count() == 1 {
+            return self.contracted(count, parents, edges_of);
+        }
+        let (groups, spare_sums) = (members_of(count, parents), Mutex::new(Vec::<Sums>::new()));
+        let size = |members: &[usize]| members.iter().map(|&member| 1 + edges_of(member as u32).1.len()).sum();
+        let contract = |some: Range<usize>| {
+            let (mut part, mut sums) =
+                (self.next_level(some.len(), PART_ARCS), lock(&spare_sums).pop().unwrap_or_default());
+            sums.reserve(count);
+            some.for_each(|group| part.push_group(self, (group, &groups[group]), parents, &edges_of, &mut sums));
+            lock(&spare_sums).push(sums);
+            part
+        };
+        let mut coarse = self.next_level(count, self.arcs.entry_count());
+        threads.map_into(cut_into_parts(groups.iter().map(size), PART_ARCS), contract, |part| {
+            coarse.arcs.append(&part.arcs);
+            coarse.nodes.extend(part.nodes);
+        });
+        coarse
+    }
+
     /// As [`Self::contracted`], but `adds` may add each super node itself, and says whether it has.
     pub(super) fn contracted_unless<'a>(
         &self,
@@ -285,38 +319,54 @@ impl CoarseGraph {
         edges_of: impl Fn(u32) -> Edges<'a>,
         mut adds: impl FnMut(usize, &mut Self) -> bool,
     ) -> Self {
-        let groups: Lists<usize> = Lists::grouped(count, parents.iter().map(|&parent| parent as usize).zip(0..));
-        let mut coarse = Self {
-            arcs: Rows::with_capacity(self.arcs.entry_count()),
-            nodes: Vec::with_capacity(count),
-            depth: self.depth + 1,
-            settings: self.settings,
-        };
-        let mut sums = Sums::default();
+        let (mut coarse, mut sums) = (self.next_level(count, self.arcs.entry_count()), Sums::default());
         sums.reserve(count);
-        for (group, members) in groups.iter().enumerate() {
-            if adds(group, &mut coarse) {
-                continue;
+        for (group, members) in members_of(count, parents).iter().enumerate() {
+            if !adds(group, &mut coarse) {
+                coarse.push_group(self, (group, members), parents, &edges_of, &mut sums);
             }
-            let edges = members.iter().map(|&member| edges_of(member as u32));
-            for (_, targets, weights) in edges.clone() {
-                sums.add(targets.iter().map(|&other| parents[other as usize]).zip(weights.iter().copied()));
-            }
-            let members = members.iter().map(|&member| self.nodes[member]);
-            let inner = edges.map(|(inner, ..)| inner).sum::<f64>() + sums.get(group as u32) / 2.0;
-            let size = members.clone().map(|member| member.size).sum();
-            let keys = members.map(|member| member.key);
-            // A stable super node mostly keeps its lots when a member comes or goes.
-            let key = if self.settings.rules == RmclRules::Stable {
-                RandomKey::of_group(keys.min())
-            } else {
-                RandomKey::of_group(keys)
-            };
-            coarse.nodes.push(Node::new(size, inner, key));
-            coarse.arcs.push(sums.drain().filter(|&(other, _)| other as usize != group));
         }
         coarse
     }
+
+    /// The next level with no nodes yet, and room for so many `nodes` and `arcs`.
+    fn next_level(&self, nodes: usize, arcs: usize) -> Self {
+        let (arcs, nodes) = (Rows::with_capacity(arcs), Vec::with_capacity(nodes));
+        Self { arcs, nodes, depth: self.depth + 1, settings: self.settings }
+    }
+
+    /// Adds the super node of some `members` of the `finer` level.
+    #[inline]
+    fn push_group<'a>(
+        &mut self,
+        finer: &Self,
+        (group, members): (usize, &[usize]),
+        parents: &[u32],
+        edges_of: &impl Fn(u32) -> Edges<'a>,
+        sums: &mut Sums,
+    ) {
+        let edges = members.iter().map(|&member| edges_of(member as u32));
+        for (_, targets, weights) in edges.clone() {
+            sums.add(targets.iter().map(|&other| parents[other as usize]).zip(weights.iter().copied()));
+        }
+        let members = members.iter().map(|&member| finer.nodes[member]);
+        let inner = edges.map(|(inner, ..)| inner).sum::<f64>() + sums.get(group as u32) / 2.0;
+        let size = members.clone().map(|member| member.size).sum();
+        let keys = members.map(|member| member.key);
+        // A stable super node mostly keeps its lots when a member comes or goes.
+        let key = if self.settings.rules == RmclRules::Stable {
+            RandomKey::of_group(keys.min())
+        } else {
+            RandomKey::of_group(keys)
+        };
+        self.nodes.push(Node::new(size, inner, key));
+        self.arcs.push(sums.drain().filter(|&(other, _)| other as usize != group));
+    }
+}
+
+/// The members of each of `count` super nodes.
+fn members_of(count: usize, parents: &[u32]) -> Lists<usize> {
+    Lists::grouped(count, parents.iter().map(|&parent| parent as usize).zip(0..))
 }
 
 /// The super nodes that are forming, none of which may have more than the `most` load.
@@ -329,6 +379,16 @@ pub(crate) struct Groups {
 impl Groups {
     pub fn has_room(&mut self, a: u32, b: u32) -> bool {
         let (a, b) = (self.sets.find(a), self.sets.find(b));
+        a == b || self.loads[a as usize] + self.loads[b as usize] <= self.most
+    }
+
+    /// As [`Self::has_room`], for threads that only read.
+    pub fn would_have_room(&self, a: u32, b: u32) -> bool {
+        // Without a limit a group may be so large that its root is slow to find.
+        if self.most == 0 {
+            return true;
+        }
+        let (a, b) = (self.sets.root(a), self.sets.root(b));
         a == b || self.loads[a as usize] + self.loads[b as usize] <= self.most
     }
 

@@ -4,26 +4,39 @@ use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::graph::{BLOCK_COLUMNS, Lists, NodeId};
+use crate::graph::{BLOCK_COLUMNS, Lists, NodeId, Threads};
 use crate::kernel::mcl::{BlockBuilder, Column, Entries, Matrix};
 
+/// Threads make a matrix in parts of this many columns.
+const PART_COLUMNS: usize = 16 * BLOCK_COLUMNS;
+
 /// A matrix whose `own` columns `fill` sets, one by one. They are whole blocks.
-pub(super) fn from_columns(size: usize, own: Range<u32>, mut fill: impl FnMut(u32, &mut Column)) -> Matrix {
-    let (mut matrix, mut builder, mut column) = (Matrix::empty(size), BlockBuilder::default(), Column::default());
-    for block in own.step_by(BLOCK_COLUMNS).map(|first| first as usize / BLOCK_COLUMNS) {
-        for node in matrix.nodes_in(block) {
-            fill(node, &mut column);
-            builder.push(&column, Entries::default());
-        }
-        matrix.blocks[block] = Arc::new(builder.finish());
-    }
+pub(super) fn from_columns(
+    size: usize,
+    own: Range<u32>,
+    threads: &Threads,
+    fill: impl Fn(u32, &mut Column) + Sync,
+) -> Matrix {
+    let mut matrix = Matrix::empty(size);
+    let parts = threads.map(own.clone().step_by(PART_COLUMNS).collect(), |first| {
+        let (mut builder, mut column) = (BlockBuilder::default(), Column::default());
+        Vec::from_iter((first..own.end).take(PART_COLUMNS).step_by(BLOCK_COLUMNS).map(|first| {
+            for node in matrix.nodes_in(first as usize / BLOCK_COLUMNS) {
+                fill(node, &mut column);
+                builder.push(&column, Entries::default());
+            }
+            Arc::new(builder.finish())
+        }))
+    });
+    let places = &mut matrix.blocks[own.start as usize / BLOCK_COLUMNS..];
+    places.iter_mut().zip(parts.into_iter().flatten()).for_each(|(place, block)| *place = block);
     matrix
 }
 
 /// The `own` columns of a finer level of `size` nodes, each of which has its parent's column.
-pub(crate) fn project(flow: &Matrix, parents: &[u32], size: usize, own: Range<u32>) -> Matrix {
+pub(crate) fn project(flow: &Matrix, parents: &[u32], size: usize, own: Range<u32>, threads: &Threads) -> Matrix {
     let parent = |node: u32| flow.column(parents[(node - own.start) as usize]);
-    from_columns(size, own.clone(), |node, column| column.set(node, parent(node).iter()))
+    from_columns(size, own.clone(), threads, |node, column| column.set(node, parent(node).iter()))
 }
 
 /// A column's largest entry; in a tie, that of the lowest row.

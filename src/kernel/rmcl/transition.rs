@@ -5,9 +5,12 @@ use std::ops::Range;
 use super::matrices::from_columns;
 use super::thin::keep_largest;
 use super::{Balance, CoarseGraph, MAX_ENTRIES, Order};
-use crate::graph::Lists;
+use crate::graph::{Lists, Threads};
 use crate::kernel::mcl::{Block, BlockBuilder, Column, Entries, Matrix, inflate};
 use crate::kernel::simd::Path;
+
+/// Threads share the columns in parts of this many.
+const PART_NODES: usize = 1 << 10;
 
 /// For each column, the fraction of its node's transformed weight that each neighbour, and its own loop, has.
 #[derive(Debug)]
@@ -28,10 +31,16 @@ pub(crate) struct WeightBuffers {
 }
 
 impl Transition {
-    pub fn of(graph: &CoarseGraph, order: &Order, own: Range<u32>) -> Self {
-        let fractions =
+    pub fn of(graph: &CoarseGraph, order: &Order, own: Range<u32>, threads: &Threads) -> Self {
+        let of_node =
             |&node: &u32| graph.fractions(node).map(|(other, fraction)| (order.columns[other as usize], fraction));
-        let fractions = order.nodes[own.start as usize..own.end as usize].iter().map(fractions).collect();
+        let (nodes, mut fractions) = (&order.nodes[own.start as usize..own.end as usize], Lists::default());
+        if threads.count() == 1 {
+            fractions = nodes.iter().map(of_node).collect();
+        } else {
+            let of_part = |nodes: &[u32]| nodes.iter().map(of_node).collect();
+            threads.map_into(nodes.chunks(PART_NODES).collect(), of_part, |part| fractions.append(&part));
+        }
         Self { own, fractions, nodes: order.nodes.clone() }
     }
 
@@ -50,8 +59,8 @@ impl Transition {
     }
 
     /// The flow that the coarsest level starts from.
-    pub fn first_flow(&self, path: Path) -> Matrix {
-        from_columns(self.nodes.len(), self.own.clone(), |own, column| {
+    pub fn first_flow(&self, path: Path, threads: &Threads) -> Matrix {
+        from_columns(self.nodes.len(), self.own.clone(), threads, |own, column| {
             let fractions = self.fractions(own).map(|(other, fraction)| (self.nodes[other as usize], fraction));
             set_first_column(path, own, fractions, column);
         })
