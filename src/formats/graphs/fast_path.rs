@@ -40,6 +40,15 @@ impl FastPath {
     }
 }
 
+/// The labels and weight of one plain line with tabs, with or without its end.
+pub(super) fn weighted_edge(text: &[u8]) -> Option<(&[u8], &[u8], f64)> {
+    let (text, mut window) = (text.strip_suffix(b"\n").unwrap_or(text), [0; WINDOW]);
+    *window.get_mut(text.len())? = b'\n';
+    window[..text.len()].copy_from_slice(text);
+    let (a, b, weight, length) = line(&window, FastPath { separator: b'\t', needs_weight: true })?;
+    (length > text.len()).then(|| (&text[..a.len()], &text[a.len() + 1..][..b.len()], weight))
+}
+
 /// Zeros end no line, so none is found beyond the text.
 #[cold]
 fn padded(text: &[u8]) -> Window {

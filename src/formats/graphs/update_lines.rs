@@ -1,5 +1,6 @@
 //! Parses an update line: an edge to add, set or remove, or a commit.
 
+use super::fast_path::weighted_edge;
 use super::sink::check_label;
 use super::weights::Transform;
 use crate::error::Result;
@@ -66,7 +67,14 @@ impl UpdateGrammar {
         Self { transform: Transform::new(options), decimal, quotes, splitter: Splitter::default() }
     }
 
-    pub fn parse<'a>(&'a mut self, padded: &'a [u8]) -> Result<Option<UpdateLine<'a>>, Cause> {
+    pub fn parse<'a>(&'a mut self, line: &'a [u8]) -> Result<Option<UpdateLine<'a>>, Cause> {
+        match weighted_edge(line).filter(|&(.., weight)| self.decimal.is_none() && self.transform.accepts(weight)) {
+            Some((a, b, weight)) => Ok(Some(UpdateLine::Add(a, b, self.transform.apply(weight).unwrap_or(0.0)))),
+            None => self.parse_any(line),
+        }
+    }
+
+    fn parse_any<'a>(&'a mut self, padded: &'a [u8]) -> Result<Option<UpdateLine<'a>>, Cause> {
         check_length(padded)?;
         let line = padded.trim_ascii();
         if is_skipped(line) {
@@ -152,4 +160,27 @@ pub(crate) fn has_verb(line: &[u8]) -> bool {
 fn is_commit(line: &[u8]) -> bool {
     let rest = line.strip_prefix(b"commit").or_else(|| line.strip_prefix(b"\"commit\""));
     rest.is_some_and(|rest| rest.iter().all(|byte| b",;".contains(byte)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_fast_path_reads_a_line_as_the_general_parser_does() {
+        let (mut random, mut plain) = (fastrand::Rng::with_seed(1), 0);
+        let odd = ["", " ", "\t", "\n", "\r", "\"", "'", ",", "#", "-", "+", "é", "\u{a0}", "e400", ".", "0", "commit"];
+        let options = ReadOptions { threshold: Some(0.5), ..ReadOptions::default() };
+        let (mut fast, mut general) = (UpdateGrammar::new(&options), UpdateGrammar::new(&options));
+        for _ in 0..20_000 {
+            let mut parts = vec!["a", "1", "\t", "b", "2", "\t", ["0.25", "3"][random.usize(..2)], "\n"];
+            for _ in 0..random.usize(..3) {
+                parts.insert(random.usize(..=parts.len()), odd[random.usize(..odd.len())]);
+            }
+            let line = parts[..parts.len() - random.usize(..2)].concat();
+            plain += usize::from(weighted_edge(line.as_bytes()).is_some());
+            assert_eq!(fast.parse(line.as_bytes()), general.parse_any(line.as_bytes()), "{line:?}");
+        }
+        assert!((5000..15_000).contains(&plain));
+    }
 }
