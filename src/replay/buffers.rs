@@ -32,12 +32,13 @@ pub(super) struct Read {
 }
 
 impl Reads {
-    pub fn count(&mut self, block: &Block, columns: u64, block_count: usize) {
+    /// Leaves out flow of `least` or less.
+    pub fn count(&mut self, block: &Block, columns: u64, least: f32, block_count: usize) {
         self.blocks.drain(..).for_each(|block| self.by_block[block] = Read::default());
         self.by_block.resize(self.by_block.len().max(block_count), Read::default());
         let (by_block, blocks) = (&mut self.by_block[..], &mut self.blocks);
         for column in columns_in(columns) {
-            block.column(column).for_each(|row, flow| {
+            let note = |row, flow| {
                 let (source, bit) = place(row);
                 let read = &mut by_block[source];
                 // Neighbours read the same, so this is seldom true, and no entry waits for the last one's write.
@@ -49,7 +50,8 @@ impl Reads {
                         peak: read.peak.max(flow),
                     };
                 }
-            });
+            };
+            block.column(column).for_each_over(least, note);
         }
     }
 }

@@ -9,6 +9,11 @@ use crate::kernel::simd::Path;
 /// Prefetch distance, in columns.
 const COLUMNS_AHEAD: usize = 3;
 
+/// A provisional replay need not follow a change along weaker flow than this.
+pub(super) fn least_heeded_flow(tolerance: f32) -> f32 {
+    tolerance / 4.0
+}
+
 /// L1 distances from the history, by column. They are kept between replays, so that only those set need clearing.
 #[derive(Debug, Default)]
 pub(super) struct Distances {
@@ -53,7 +58,7 @@ impl Distances {
     }
 
     /// A bound on the error that the changes give some columns of a block: each one's own change, and that of its
-    /// sources weighted by its flow to them. Flow under a quarter of the tolerance is left out. None if all are zero.
+    /// sources weighted by its flow to them. Flow that is not heeded is left out. None if all are zero.
     pub fn errors(
         &self,
         path: Path,
@@ -62,7 +67,7 @@ impl Distances {
         tolerance: f32,
     ) -> Option<[f32; BLOCK_COLUMNS]> {
         // Nothing here is in the cache, so all headers are read first.
-        let (mut flows, least) = ([Entries::default(); BLOCK_COLUMNS + COLUMNS_AHEAD], tolerance / 4.0);
+        let (mut flows, least) = ([Entries::default(); BLOCK_COLUMNS + COLUMNS_AHEAD], least_heeded_flow(tolerance));
         flows.iter_mut().zip(columns_in(columns)).for_each(|(flow, column)| *flow = block.column(column));
         flows[..COLUMNS_AHEAD].iter().for_each(|flow| flow.prefetch_strong(path, least));
         let mut errors = [0.0; BLOCK_COLUMNS];

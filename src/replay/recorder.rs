@@ -1,6 +1,7 @@
 //! Compares computed columns with the history, and writes those that differ.
 
 use super::buffers::Read;
+use super::distances::least_heeded_flow;
 use super::phase::Job;
 use super::{Findings, Recorder, Replay};
 use crate::history::{ALL_COLUMNS, Fault, Reader, columns_in};
@@ -65,8 +66,10 @@ impl Recorder {
         changed: u64,
         lasts: bool,
     ) -> Result<(), Fault> {
+        // Only provisional replays read a draft. They ignore weak flow, except that they follow all of a limit's.
+        let least = if lasts { 0.0 } else { least_heeded_flow(replay.parameters.tolerance) };
         for (reads, block) in self.reads.iter_mut().zip(blocks) {
-            reads.count(block, changed, replay.phase.sources.blocks.len());
+            reads.count(block, changed, least, replay.phase.sources.blocks.len());
         }
         let [old, new] = &self.reads;
         new.blocks.iter().try_for_each(|&source| {

@@ -148,6 +148,15 @@ impl<'a> Entries<'a> {
         }
     }
 
+    /// As [`Self::for_each`], for the entries that are over `least`.
+    #[inline(always)]
+    pub fn for_each_over(self, least: f32, mut take: impl FnMut(u32, f32)) {
+        if least == 0.0 {
+            return self.for_each(take);
+        }
+        self.strong_entries(least).filter(|&(_, value)| value > least).for_each(|(row, value)| take(row, value));
+    }
+
     pub fn has_row_outside(self, range: &Range<u32>) -> bool {
         // With no early exit, the loop is vectorised.
         let is_outside = |found: bool, row: u32| found | !range.contains(&row);
