@@ -12,7 +12,7 @@ use super::context::Context;
 use super::ends::{Input, Sink};
 use super::exchange::exchange;
 use super::time::Epoch;
-use super::wire::{CHUNK_BYTES, Decoder, Wire, encoded};
+use super::wire::{CHUNK_BYTES, Wire, decoded, encoded};
 use super::workers::{execute, step_until};
 use crate::error::{Error, Result};
 
@@ -116,7 +116,7 @@ impl<'a> Communicator<'a> {
         step_until(self.worker, self.context, || self.sink.has_reached(end))?;
         let mut messages = BTreeMap::from_iter(own.map(|own| (process as u64, own)));
         for (from, bytes) in self.sink.take_before(end).next().unwrap_or_default() {
-            let message = T::decode(&mut Decoder::new(&bytes));
+            let message = decoded(&bytes);
             messages.insert(from, message.map_err(|error| Error::Peer(format!("process {from} sent {error}")))?);
         }
         Ok(messages)

@@ -23,7 +23,7 @@ use super::mailbox::{Mailbox, Packet, packets};
 use super::operator::{Operator, Stream};
 use super::team::Team;
 use super::ticket::Gate;
-use super::wire::{CHUNK_BYTES, Decoder, Wire, encoded};
+use super::wire::{CHUNK_BYTES, Wire, decoded, encoded};
 use crate::error::{Error, Result};
 
 /// Some bytes of a message, and 1 if they are its last.
@@ -64,11 +64,11 @@ impl Encoded {
     pub fn decode<M: Wire>(self) -> Result<(usize, M)> {
         let Self { process: from, chunks } = self;
         let message = match &chunks[..] {
-            [whole] => M::decode(&mut Decoder::new(whole)),
+            [whole] => decoded(whole),
             _ => {
                 let mut bytes = Vec::with_capacity(chunks.len() * CHUNK_BYTES);
                 chunks.into_iter().for_each(|chunk| bytes.extend_from_slice(&chunk));
-                M::decode(&mut Decoder::new(&bytes))
+                decoded(&bytes)
             }
         };
         message.map(|message| (from, message)).map_err(|error| Error::Peer(format!("process {from} sent {error}")))

@@ -44,6 +44,13 @@ pub(crate) fn encoded(record: &impl Wire) -> Vec<u8> {
     bytes
 }
 
+/// The record that `bytes` hold, with nothing after it.
+pub(crate) fn decoded<T: Wire>(bytes: &[u8]) -> Result<T, Malformed> {
+    let mut input = Decoder::new(bytes);
+    let record = T::decode(&mut input)?;
+    ensure(input.rest.is_empty(), "it goes on after its end").map(|()| record)
+}
+
 /// Writes numbers and arrays, and counts the bytes.
 pub(crate) struct Encoder<'a> {
     sink: &'a mut dyn Write,

@@ -186,7 +186,10 @@ impl Wire for Request {
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
-        let request = Self { blocks: input.array()?, depths: input.array()?, has_more: input.number()? != 0 };
+        let (blocks, depths, flag) = (input.array()?, input.array()?, input.number()?);
+        // A process that took this wrongly would wait for a pass that never comes.
+        ensure(flag <= 1, "a request's flag is wrong")?;
+        let request = Self { blocks, depths, has_more: flag == 1 };
         let columns: usize = request.blocks.iter().map(|[.., mask]| mask.count_ones() as usize).sum();
         let are_depths = request.depths.iter().all(|depth| (1..=WHOLE).contains(depth));
         ensure(columns == request.depths.len() && are_depths, "a request's depths are wrong")?;
@@ -201,5 +204,18 @@ impl Wire for Reply {
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
         input.records().map(Self)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::runtime::wire::decoded;
+
+    #[test]
+    fn a_request_with_another_flag_or_more_words_is_refused() {
+        let has_more = |words: &[u64]| decoded::<Request>(bytemuck::cast_slice(words)).ok().map(|each| each.has_more);
+        assert_eq!([has_more(&[0, 0, 0]), has_more(&[0, 0, 1])], [Some(false), Some(true)]);
+        assert_eq!([has_more(&[0, 0, 2]), has_more(&[0, 0, 1, 0])], [None; 2]);
     }
 }
