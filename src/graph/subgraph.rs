@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Network;
 use super::edge_source::{Edge, EdgeSource, ends, pack, weight};
+use super::{Network, StoredEdges};
 use crate::error::Result;
+use crate::scratch::{Buckets, Scratch};
 
 /// The number of a node that is left out.
 const LEFT_OUT: u32 = u32::MAX;
@@ -24,6 +25,22 @@ impl Subgraph {
         let mut numbers = vec![LEFT_OUT; network.len()];
         nodes.iter().zip(0..).for_each(|(&node, number)| numbers[node as usize] = number);
         Self { network: Arc::clone(network), parts: network.edges.parts(), numbers }
+    }
+
+    /// The memory that its network's edges take.
+    pub fn held_bytes(&self) -> usize {
+        size_of_val(&self.network.edges.targets[..]) + size_of_val(&self.network.edges.weights[..])
+    }
+
+    /// The same edges, in a scratch file.
+    pub fn stored(&self, scratch: &Arc<Scratch>) -> Result<Self> {
+        let (buckets, mut buffer) = (Buckets::new(1, 1, Some(scratch)), Vec::new());
+        let mut writer = buckets.writer();
+        (0..self.part_count()).try_for_each(|part| writer.push(0, self.read(part, &mut buffer)?))?;
+        writer.finish()?;
+        let nodes = Vec::from_iter(0..self.numbers.iter().filter(|&&number| number != LEFT_OUT).count() as u32);
+        let stored = Some(Arc::new(StoredEdges::new(buckets.finish())));
+        Ok(Self::new(&Arc::new(Network { nodes: nodes.clone(), stored, ..Network::default() }), &nodes))
     }
 }
 

@@ -109,12 +109,18 @@ impl Update {
             }
             Ok::<_, Error>(parts)
         };
-        let updates = read(&self.paths)?;
+        let mut updates = read(&self.paths)?;
+        // A state that is there may have to be recovered first, or its history restored.
+        if !self.start.is_empty() || Store::exists(&self.state) {
+            updates.make_room(context)?;
+        }
+        let mut edit_count = updates.edit_count;
 
         context.progress.begin("cluster");
         let mut live = opening.start(Pace { overrun: Overrun::Fails, ..Pace::default() }, self.history(), context)?;
         if !self.start.is_empty() && lacks_start(&live.client)? {
             let mut start = read(&self.start)?;
+            edit_count += start.edit_count;
             start.mark_while_unfinished(UNFINISHED_START);
             apply(start, &live.client, None)?;
         }
@@ -140,7 +146,7 @@ impl Update {
             .for_each(|warning| log.warn(warning));
         live.close()?;
         listing.map_or(Ok(()), |listing| OutputFile::write_with(self.output.as_deref(), |out| listing.write(out)))?;
-        self.tell(&algorithm, &published, live.client.totals(), context, log)
+        self.tell(&algorithm, &published, Totals { updates: edit_count as u64, ..live.client.totals() }, context, log)
     }
 
     fn tell(

@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use super::forecast::most_to_add_at_once;
 use super::giant::MAX_SMALL_NODES;
 use super::message::LargeComponents;
 use crate::error::Result;
@@ -11,9 +12,6 @@ use crate::formats::{AddedGraph, UpdateLine};
 use crate::graph::{Arcs, Components, Labels, Rows, Subgraph, Threads, heavy_edge_order};
 use crate::runtime::Context;
 use crate::store::Updates;
-
-/// What a new node of the giant takes until its cluster is published, with room for the caches and the replay's phases.
-const BYTES_PER_LARGE_NODE: u64 = 1100;
 
 /// Gives the large components, if the budget holds all their nodes. `take` gets the others, one after another.
 pub(super) fn divide(
@@ -33,7 +31,8 @@ pub(super) fn divide(
         Vec::from_iter(chosen.flatten().copied())
     };
     let (mut large, mut rest) = (nodes_of(true), nodes_of(false));
-    if context.memory.is_some_and(|budget| BYTES_PER_LARGE_NODE * large.len() as u64 > budget) {
+    let label_bytes = large.iter().map(|&node| labels[node as usize].len()).sum();
+    if context.memory.is_some_and(|budget| most_to_add_at_once(large.len(), label_bytes) > budget) {
         // They come in parts too. With neighbours side by side, each part disturbs little of those before.
         let order = heavy_edge_order(large.len(), &Subgraph::new(network, &large), threads)?;
         rest.extend(order.into_iter().map(|index| large[index as usize]));

@@ -1,7 +1,7 @@
 //! Bounds on the memory that reclustering takes. The figures are from measurements on sparse and dense graphs.
 //!
 //! The trap: sizes do not tell the need, least of all MCL's. So the upper bound refuses nothing; it only decides which
-//! commits are tried before they are made durable.
+//! commits are tried before they are made durable, and which graphs come in parts.
 
 use crate::algorithms::Algorithm;
 use crate::runtime::Context;
@@ -20,6 +20,10 @@ const MOST_EDGE_BYTES: u64 = 64;
 const LABEL_COPIES: u64 = 8;
 /// The buffers that a first reclustering fills.
 pub(super) const MOST_FIXED_BYTES: u64 = 8 << 20;
+
+/// For large components that are added at once: the program with the store's cache, and a node until it is published.
+const AT_ONCE_FIXED_BYTES: u64 = 32 << 20;
+const AT_ONCE_NODE_BYTES: u64 = 1000;
 
 /// An entry of MCL's flow, in two matrices, and the entries that the default scheme leaves in a column.
 const FLOW_ENTRY_BYTES: u64 = 16;
@@ -58,6 +62,11 @@ impl Extent {
         });
         MOST_NODE_BYTES * nodes + MOST_EDGE_BYTES * edges + LABEL_COPIES * label_bytes + working
     }
+}
+
+/// The budget that is enough for adding large components at once. Their edges and flow can spill.
+pub(super) fn most_to_add_at_once(nodes: usize, label_bytes: usize) -> u64 {
+    AT_ONCE_FIXED_BYTES + AT_ONCE_NODE_BYTES * nodes as u64 + LABEL_COPIES * label_bytes as u64
 }
 
 /// The least that a process takes to apply `updates` to components in which, with theirs, there are so many nodes.

@@ -31,7 +31,7 @@ pub(super) type Answer = Sender<Result<Vec<u64>>>;
 #[derive(Debug, Default)]
 pub(crate) struct Commit {
     pub updates: Updates,
-    /// These are applied before all commits that are written with them, so only a state's sole sender may have any.
+    /// These are applied before all commits that are written with them, so their batch is written alone.
     pub large: Vec<LargeComponents>,
     /// The epochs that they count as: 0 if there are none, more than 1 if their source held several commits.
     pub epochs: u64,

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::bulk::divide;
+use super::message::LargeComponents;
 use super::{Commit, CommitBuilder};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
@@ -18,10 +19,13 @@ use crate::store::Updates;
 const BUDGET_FRACTION: u64 = 12;
 
 /// All that some files hold. It is one commit unless that would not fit the budget.
+#[derive(Default)]
 pub(crate) struct Parts {
     /// Commits whose updates wait in a scratch file.
     waiting: Vec<(Commit, Extent)>,
     last: Commit,
+    /// The edits of the files' lines, of which the commits may have merged some.
+    pub edit_count: usize,
 }
 
 impl Parts {
@@ -41,51 +45,75 @@ impl Parts {
         let mut additions =
             is_orderless.then(|| Additions::new((&threads, &context.progress), context.scratch.as_ref(), budget / 3));
 
-        let (mut builder, mut waiting, mut failure) = (CommitBuilder::new(algorithm), Vec::new(), None);
+        let (mut builder, mut by_lines, mut failure) = (CommitBuilder::new(algorithm), Self::default(), None);
         for path in paths {
             let bytes = Bytes::open_for(path, context.threads)?;
             let read = builder.read_in_bulk(bytes, options, additions.as_mut(), &mut |builder, line| {
                 // The failure is the scratch folder's, and must not be blamed on this line.
-                limit.keep(builder, &mut waiting).map_err(|error| failure.insert(error).to_string())?;
+                by_lines.take_if_full(builder, &limit).map_err(|error| failure.insert(error).to_string())?;
                 builder.push(line)
             });
             tell(failure.take().map_or(read, Err)?);
         }
-        let by_lines = Self { waiting, last: builder.take() };
+        by_lines.last = builder.take();
+        let mut edit_count = by_lines.edit_count + by_lines.last.updates.len();
 
-        let (mut waiting, added) = (Vec::new(), additions.map(Additions::finish).transpose()?);
-        let Some(added) = added.filter(|added| added.graph.node_count() > 0) else {
-            return Self { waiting, last: Commit::default() }.followed_by(by_lines, &limit);
-        };
-        let large = divide(added, &threads, context, &mut |line| {
-            limit.keep(&mut builder, &mut waiting).and_then(|()| builder.push(line).map_err(Error::Unsuitable))
-        })?;
-        let mut all = Self { waiting, last: builder.take() }.followed_by(by_lines, &limit)?;
+        let (mut small, mut large) = (Self::default(), None);
+        if let Some(additions) = additions.filter(|additions| additions.edit_count > 0) {
+            edit_count += additions.edit_count;
+            large = divide(additions.finish()?, &threads, context, &mut |line| {
+                small.take_if_full(&mut builder, &limit).and_then(|()| builder.push(line).map_err(Error::Unsuitable))
+            })?;
+            small.last = builder.take();
+        }
+        let mut all = Self { edit_count, ..small.followed_by(by_lines, &limit)? };
         all.first().large.extend(large);
         Ok(all)
     }
 
+    /// Ends the part that `builder` has, if it is full.
+    fn take_if_full(&mut self, builder: &mut CommitBuilder<'_>, limit: &Limit) -> Result<()> {
+        if builder.updates().cost() >= limit.most {
+            self.edit_count += builder.updates().len();
+            self.waiting.push(limit.set_aside(builder.take())?);
+        }
+        Ok(())
+    }
+
     /// These parts and then the `later` ones, which have the epochs. Unless that is one commit, all wait.
-    fn followed_by(self, later: Self, limit: &Limit) -> Result<Self> {
-        let (Self { mut waiting, last }, Self { waiting: mut later_waiting, last: mut later }) = (self, later);
-        let named = later_waiting.iter_mut().map(|(commit, _)| commit).chain([&mut later]);
-        let weighting = named.filter_map(|commit| commit.weighting.take()).next();
-        if later_waiting.is_empty() && last.updates.cost() + later.updates.cost() <= limit.most {
-            later = Commit { epochs: 0, ..last }.followed_by(later);
-        } else if !last.updates.is_empty() {
-            waiting.push(limit.set_aside(last)?);
+    fn followed_by(mut self, mut later: Self, limit: &Limit) -> Result<Self> {
+        let weighting = later.waiting.iter_mut().find_map(|(commit, _)| commit.weighting.take());
+        let (weighting, own) = (weighting.or(later.last.weighting.take()), std::mem::take(&mut self.last));
+        if own.updates.is_empty() {
+            self.last = later.last;
+        } else if later.waiting.is_empty() && own.updates.cost() + later.last.updates.cost() <= limit.most {
+            self.last = Commit { epochs: 0, ..own }.followed_by(later.last);
+        } else {
+            self.waiting.push(limit.set_aside(own)?);
+            self.last = later.last;
         }
-        waiting.append(&mut later_waiting);
-        if !waiting.is_empty() {
-            waiting.push(limit.set_aside(std::mem::take(&mut later))?);
+        self.waiting.append(&mut later.waiting);
+        if !self.waiting.is_empty() {
+            self.waiting.push(limit.set_aside(std::mem::take(&mut self.last))?);
         }
-        let mut all = Self { waiting, last: later };
-        all.first().weighting = weighting;
-        Ok(all)
+        self.first().weighting = weighting;
+        Ok(self)
     }
 
     fn first(&mut self) -> &mut Commit {
         self.waiting.first_mut().map_or(&mut self.last, |(first, _)| first)
+    }
+
+    /// Leaves no more in memory than a part takes, for when other work comes first.
+    pub fn make_room(&mut self, context: &Context) -> Result<()> {
+        let Some((scratch, budget)) = context.scratch.as_ref().zip(context.memory) else { return Ok(()) };
+        for LargeComponents { edges, .. } in &mut self.first().large {
+            if edges.held_bytes() as u64 > budget / BUDGET_FRACTION && scratch.is_usable() {
+                *edges = edges.stored(scratch)?;
+                crate::memory::trim();
+            }
+        }
+        Ok(())
     }
 
     /// The number of commits.
@@ -122,14 +150,6 @@ struct Limit {
 }
 
 impl Limit {
-    /// Ends the part that `builder` has, if it is full.
-    fn keep(&self, builder: &mut CommitBuilder<'_>, waiting: &mut Vec<(Commit, Extent)>) -> Result<()> {
-        if builder.updates().cost() >= self.most {
-            waiting.push(self.set_aside(builder.take())?);
-        }
-        Ok(())
-    }
-
     fn set_aside(&self, mut commit: Commit) -> Result<(Commit, Extent)> {
         let file = self.file.as_ref().ok_or_else(|| Error::Internal("a part has nowhere to wait".into()))?;
         let extent = file.append(&encoded(&std::mem::take(&mut commit.updates)))?;

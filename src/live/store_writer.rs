@@ -164,7 +164,9 @@ impl StoreWriter {
             if self.is_holding_back && !self.session.is_settled() {
                 break;
             }
-            let count = if self.is_holding_back { 1 } else { self.waiting.len() };
+            let has_large = |batch: &Batch| batch.commits.iter().any(|commit| !commit.large.is_empty());
+            let goes_alone = self.is_holding_back || self.waiting.iter().any(has_large);
+            let count = if goes_alone { 1 } else { self.waiting.len() };
             let commits = self.waiting.iter().take(count).flat_map(|batch| &batch.commits);
             if self.pace.overrun == Overrun::Unchecked || self.session.reserve_for(commits)? {
                 self.is_holding_back = false;

@@ -53,7 +53,7 @@ pub(crate) fn foreign_text(head: &[u8]) -> Option<&'static str> {
         Some("it is a web page, or XML that does not start on the first line; only GraphML and XGMML can be read")
     } else if is_lgl(head) {
         Some("it is an LGL file, which cannot be read; export an edge list, such as NCOL, or GraphML")
-    } else if starts(&["graph ", "graph{", "digraph", "strict "]) && opens_graphviz(head) {
+    } else if starts(&["graph ", "graph{", "graph\n", "graph\t", "digraph", "strict "]) && opens_graphviz(head) {
         Some("it is a Graphviz file, which cannot be read; export an edge table or GraphML")
     } else if starts(&["nodedef>", "dl n=", "dl n ="])
         || lines(head).take(100).any(|line| line.starts_with(b"p edge ") || line.starts_with(b"p sp "))
@@ -85,9 +85,7 @@ mod tests {
     #[test]
     fn graphviz_is_known_wherever_its_brace_stands() {
         let is_graphviz = |text: &str| foreign_text(text.as_bytes()).is_some_and(|cause| cause.contains("Graphviz"));
-        for text in
-            ["graph G {\n}\n", "graph G { a -- b; b -- c }\n", "digraph{a->b}\n", "strict graph\n{\na -- b\n}\n"]
-        {
+        for text in ["graph G {\n}\n", "graph G { a -- b; b -- c }\n", "digraph{a->b}\n", "graph\n{\na -- b\n}\n"] {
             assert!(is_graphviz(text), "{text}");
         }
         for text in ["graph theory 1\n", "graph {x} 1\n", "graph a--b 1\nc {d} 1\n", "digraphs x\ny{ z--w\n"] {

@@ -30,6 +30,8 @@ pub(crate) struct Additions<'a> {
     max_label_bytes: u64,
     /// Set by the first verb, as later additions must come after it.
     pub(super) has_ended: bool,
+    /// As many as the lines would have made one by one.
+    pub edit_count: usize,
 }
 
 pub(crate) struct AddedGraph {
@@ -42,6 +44,7 @@ struct Adding<'a> {
     edges: Collecting<'a, Largest>,
     loops: Collecting<'a, Largest>,
     labels: OddLabels,
+    edit_count: usize,
 }
 
 impl Sink for Adding<'_> {
@@ -50,7 +53,9 @@ impl Sink for Adding<'_> {
         self.labels.note(a);
         self.labels.note(b);
         self.edges.add(a, b, weight);
-        if a == b || weight.is_none_or(|weight| weight == 0.0) {
+        let is_no_edge = weight.is_none_or(|weight| weight == 0.0);
+        self.edit_count += if is_no_edge { 3 } else { 1 };
+        if a == b || is_no_edge {
             self.loops.add(a, b, None);
         }
     }
@@ -67,12 +72,12 @@ impl<'a> Additions<'a> {
         max_label_bytes: u64,
     ) -> Self {
         let (edges, loops) = (Collector::spilling(scratch), Collector::default());
-        Self { edges, loops, threads, progress, max_label_bytes, has_ended: false }
+        Self { edges, loops, threads, progress, max_label_bytes, has_ended: false, edit_count: 0 }
     }
 
     /// Takes the next blocks of `text`, up to one that has a verb. Gives what each thread has counted and noticed.
     pub(super) fn read(
-        &self,
+        &mut self,
         text: &mut Text,
         grammar: &Grammar,
         options: &ReadOptions,
@@ -81,18 +86,21 @@ impl<'a> Additions<'a> {
         let ends = |block: &Block| self.is_full() || lines(&block.bytes).any(has_verb);
         let begin = || {
             let [edges, loops] = [&self.edges, &self.loops].map(|collector| Collecting(collector, Batch::default()));
-            Intake::new(Adding { edges, loops, labels: OddLabels::default() }, options)
+            Intake::new(Adding { edges, loops, labels: OddLabels::default(), edit_count: 0 }, options)
         };
         let take = |intake: &mut Intake<Adding<'_>>, block: &Block| {
             grammar.parse_block(&name, block, intake).and_then(|()| intake.sink.flush(block.offset))
         };
         let intakes = share_blocks(text, (self.threads, self.progress), &ends, begin, take)?;
-        Ok(intakes.into_iter().map(|intake| (intake.counts, intake.sink.labels)).collect())
+        let edit_count: usize = intakes.iter().map(|intake| intake.sink.edit_count).sum();
+        let found = intakes.into_iter().map(|intake| (intake.counts, intake.sink.labels)).collect();
+        self.edit_count += edit_count;
+        Ok(found)
     }
 
     fn is_full(&self) -> bool {
-        let size = self.edges.size();
-        LABEL_BYTES * size.nodes + 3 * size.label_bytes > self.max_label_bytes
+        let sizes = [&self.edges, &self.loops].map(Collector::size);
+        sizes.iter().map(|size| LABEL_BYTES * size.nodes + 3 * size.label_bytes).sum::<u64>() > self.max_label_bytes
     }
 
     /// The graph's order of arrival means nothing.

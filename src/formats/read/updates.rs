@@ -68,7 +68,7 @@ pub(crate) fn read_updates(
                 grammar.parse_line(line, &mut splitter, &mut intake).map_err(blame)?;
                 intake.flush().map_err(placed)?;
             }
-            if let Some(additions) = additions.as_deref().filter(|additions| !additions.has_ended)
+            if let Some(additions) = additions.as_deref_mut().filter(|additions| !additions.has_ended)
                 && (intake.counts.read > 0 && text.has_more_blocks())
                 && (!std::mem::replace(&mut has_tried_bulk, true) || text.is_between_blocks())
             {

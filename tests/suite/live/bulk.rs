@@ -32,7 +32,7 @@ fn give_the_state_that_their_lines_would() {
         assert!(clusters == model.apply(lines).fresh("mcl"), "epoch {epoch}");
         let stats: Value = serde_json::from_str(&scratch.read("stats")).unwrap();
         assert_eq!(stats["edges"], model.edges().filter(|(a, b, _)| a != b).count());
-        assert_eq!(stats["epoch"], epoch);
+        assert_eq!((&stats["epoch"], &stats["updates"]), (&epoch.into(), &lines.lines().count().into()));
         follower.read(&scratch.read("changes"));
         scratch.run("verify --state state").success();
     }
@@ -72,4 +72,31 @@ fn are_applied_within_a_budget_that_holds_few_of_their_edges() {
         assert!(run.success() == scratch.run("mcl graph").success());
         scratch.run("verify --state state").success();
     }
+}
+
+#[test]
+#[ignore = "the budgets are too small unless optimised"]
+fn come_in_parts_if_their_nodes_and_labels_would_not_fit_at_once() {
+    for (nodes, width, is_in_parts) in [(58_000, 70, true), (60_000, 30, true), (20_000, 70, false), (30_000, 8, false)]
+    {
+        let label = |node: usize| format!("{node:x>width$}");
+        let link =
+            |node: usize| if node.is_multiple_of(4) { (node.saturating_sub(4), 0.01) } else { (node - node % 4, 1.0) };
+        let lines = |node| format!("{0} {0} 1\n{0} {1} {2}\n", label(node), label(link(node).0), link(node).1);
+        let scratch = Scratch::new();
+        scratch.write("graph", String::from_iter((0..nodes).map(lines)));
+        let run = scratch.run("update --state state graph --memory 64M --threads 2");
+        assert_eq!(run.stderr.contains("so they are applied in"), is_in_parts, "{}", run.stderr);
+        assert!(run.success() == scratch.run("mcl graph").success());
+    }
+}
+
+#[test]
+#[ignore = "the budget is too small unless optimised"]
+fn wait_on_disk_while_a_state_is_opened() {
+    let (scratch, graph) = (Scratch::new(), planted_graph(3, 60, 260, 3000));
+    update(&scratch, "", "n1 other 1\n").success();
+    let run = update(&scratch, "--memory 120M --threads 2", &graph);
+    assert!(run.stderr.contains("spills to"), "{}", run.stderr);
+    assert!(run.success() == scratch.write("graph", graph + "n1 other 1\n").run("mcl graph").success());
 }
