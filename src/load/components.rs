@@ -5,14 +5,14 @@
 //! roots that have links, however many processes there are, and links never multiply.
 //!
 //! Parents then form paths, which may lead through every home. Process 0 follows those, so that a round has at most
-//! eight exchanges. Only while there are too many for it does each process follow its own, by doubling.
+//! eight collectives. Only while there are too many for it does each process follow its own, by doubling.
 
 use super::directory::{Homes, NodeDirectory, look_up, renumber};
 use crate::error::Result;
 use crate::graph::{Network, NodeId, RowParts, SharedUnionFind, Threads};
 use crate::runtime::{Communicator, expect_fit};
 
-/// Process 0 follows paths through at most this many nodes, which take 12 bytes each.
+/// Process 0 follows paths through at most this many nodes.
 const MAX_RELAYS: u64 = 1 << 20;
 
 /// Two connected nodes, the greater first.

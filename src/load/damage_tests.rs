@@ -5,6 +5,8 @@
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
 
 use fastrand::Rng;
 
@@ -23,6 +25,8 @@ use crate::runtime::wire::damage::with_damage;
 /// A run that fails mostly waits.
 const RUNS_AT_ONCE: usize = 8;
 
+const PATIENCE: Duration = Duration::from_secs(120);
+
 type Target = Option<(usize, u64)>;
 
 /// One process's part of a run in a folder, with a target for damage. Gives the number of messages that could be one.
@@ -33,7 +37,9 @@ fn assert_no_panic(graph: &str, trials: Range<usize>, work: Work<'_>) {
     let run = |damaged: usize, target: Target| {
         let (folder, contexts) = (tempfile::tempdir().unwrap(), (0..2).map(|each| Context::new(1, 2, each)).collect());
         std::fs::write(folder.path().join("graph"), graph).unwrap();
-        let work = |context: &Arc<Context>| work(context, folder.path(), target.filter(|_| context.process == damaged));
+        let work = |context: &Arc<Context>| {
+            unless_hung(context, || work(context, folder.path(), target.filter(|_| context.process == damaged)))
+        };
         run_on_loopback(contexts, |address| address, work)
     };
     let counts = Vec::from_iter(run(0, None).into_iter().map(Result::unwrap));
@@ -45,6 +51,20 @@ fn assert_no_panic(graph: &str, trials: Range<usize>, work: Work<'_>) {
     let panics = Vec::from_iter(errors.iter().flatten().filter(|(_, error)| matches!(error, Error::Internal(_))));
     assert!(panics.is_empty(), "{panics:#?}");
     assert!(errors.iter().filter(|errors| !errors.is_empty()).count() > trials.len() / 4, "little was refused");
+}
+
+/// Heartbeats keep a run alive whose processes wait for each other, so it is ended here, as by a panic.
+fn unless_hung<T>(context: &Context, work: impl FnOnce() -> T) -> T {
+    let (running, ended) = channel::<()>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            if ended.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout) {
+                context.fail(Error::Internal("the run hangs".into()));
+            }
+        });
+        let _running = running;
+        work()
+    })
 }
 
 fn algorithm(settings: &str) -> Algorithm {
@@ -83,7 +103,12 @@ fn damage_loading_and_output(trials: Range<usize>) {
 }
 
 fn damage_spread_flows(trials: Range<usize>) {
-    let jobs = [("name = 'mcl'\ninflation = 4.0", 1100), ("name = 'psmcl'\nrules = 'stable'\nlevels = 2", 200)];
+    // The second is still spread when its clusters are read.
+    let jobs = [
+        ("name = 'mcl'\ninflation = 4.0", 1100),
+        ("name = 'mcl'\nmax-iterations = 1", 200),
+        ("name = 'psmcl'\nrules = 'stable'\nlevels = 2", 200),
+    ];
     for (settings, nodes) in jobs {
         let algorithm = algorithm(settings);
         assert_no_panic(&bridged(&mut Rng::with_seed(2), nodes, 6), trials.clone(), &|context, folder, target| {

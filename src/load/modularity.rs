@@ -122,7 +122,7 @@ fn add_up(edges: &mut Vec<GroupEdge>) {
 }
 
 fn order(mut edges: Vec<GroupEdge>) -> Vec<NodeId> {
-    // Each process has sorted its own, and a stable sort only merges such runs.
+    // Each process has mostly sorted its own, and a stable sort only merges such runs.
     edges.sort_by_key(pair_of);
     add_up(&mut edges);
     let mut ends = Vec::from_iter(edges.iter().flat_map(|&[a, b, _]| [a, b]));

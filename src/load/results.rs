@@ -72,6 +72,12 @@ fn write_together(
 ) -> Result<Stats> {
     // Ids come along with columns that move.
     home_nodes.homes.expect_nodes(&output.clusters.items)?;
+    comm.expect_bulk(home_nodes.labels.items.len() + size_of_val(&home_nodes.labels.offsets[..]))?;
+    // Files may be one stream, so they are written in the order in which one process writes them.
+    if let Some(path) = &sinks.extras.unclustered {
+        let clustered = NodeDirectory::new(comm, &home_nodes.homes, &renumber(&mut output.clusters.items.clone()))?;
+        merge::write_unclustered(comm, &home_nodes.labels, &clustered, path)?;
+    }
     // Process 0 has all the dendrograms, if there are any, and names every node in them.
     let has_dendrograms = comm.broadcast(output.cut.is_some() as u64)? == 1;
     let needs_all = has_dendrograms || representatives.is_some() || sinks.output_format == OutputFormat::Mci;
@@ -82,12 +88,8 @@ fn write_together(
     let ids = if comm.process() == 0 { ids_of(&all)? } else { NodeIds::default() };
     representatives.map_or(Ok(()), |own| own.write_together(comm, &output, &home_nodes.homes, &all))?;
     drop(all);
-    comm.expect_bulk(home_nodes.labels.items.len() + size_of_val(&home_nodes.labels.offsets[..]))?;
     let nodes = renumber(&mut output.clusters.items);
     let directory = NodeDirectory::new(comm, &home_nodes.homes, &nodes)?;
-    if let Some(path) = &sinks.extras.unclustered {
-        merge::write_unclustered(comm, &home_nodes.labels, &directory, path)?;
-    }
     let labels = directory.fetch_lists(comm, &home_nodes.labels)?;
 
     // A tied node is in a cluster of the process that found the tie.

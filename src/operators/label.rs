@@ -16,7 +16,7 @@ use crate::graph::{BLOCK_COLUMNS, Lists, Output, UnionFind};
 use crate::kernel::mcl::History;
 use crate::kernel::mcl::{Links, Overlap, ReadOut, read_out};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
-use crate::runtime::{Context, EpochStream, Leaders, among_leaders};
+use crate::runtime::{Context, EpochStream, Leaders, among_leaders, expect_below, expect_fit};
 
 /// Gives each finished flow's clusters, each whole and once, and every worker's counters.
 pub(crate) fn label<'scope>(
@@ -83,7 +83,9 @@ async fn read_together(flow: &Flow, overlap: Overlap, leaders: &Leaders) -> Resu
         joins.extend((first != position && all_targets.binary_search(&position).is_ok()).then_some([first, position]));
     }
     let mut basins = UnionFind::new(flow.matrix.size);
-    leaders.all_gather(&distinct(joins)).await?.into_iter().flatten().for_each(|[a, b]| basins.union(a, b));
+    let joins = leaders.all_gather(&distinct(joins)).await?.concat();
+    expect_below(joins.as_flattened(), flow.matrix.size, "links")?;
+    joins.into_iter().for_each(|[a, b]| basins.union(a, b));
 
     let mut messages = vec![Nodes::default(); leaders.processes()];
     for (index, (position, targets)) in nodes().enumerate() {
@@ -94,7 +96,7 @@ async fn read_together(flow: &Flow, overlap: Overlap, leaders: &Leaders) -> Resu
         to.links.targets.push(targets.iter().copied());
     }
     let arrived = leaders.exchange(messages.into_iter().enumerate()).await?;
-    let mut output = output_of(flow, read_out(&renumbered(&arrived), overlap));
+    let mut output = output_of(flow, read_out(&renumbered(&arrived)?, overlap));
 
     // Pieces that left have all finished by now, and the component's faults count once.
     let faults = leaders.all_gather(&vec![layout.spread_faults().map(u8::from)]).await?.concat();
@@ -111,16 +113,17 @@ pub(crate) struct Nodes {
 }
 
 /// Joins whole basins into one list, whose links are indices into it.
-fn renumbered(received: &[(usize, Nodes)]) -> Links {
+fn renumbered(received: &[(usize, Nodes)]) -> Result<Links> {
     let indices: HashMap<u32, u32> =
         received.iter().flat_map(|(_, nodes)| nodes.positions.iter().copied()).zip(0..).collect();
     let mut all = Links::default();
     for (_, Nodes { links, .. }) in received {
+        expect_fit(links.targets.items.iter().all(|target| indices.contains_key(target)), "links")?;
         all.ids.extend(&links.ids);
         all.ranks.extend(&links.ranks);
         links.targets.iter().for_each(|targets| all.targets.push(targets.iter().map(|target| indices[target])));
     }
-    all
+    expect_fit(indices.len() == all.ids.len(), "links").map(|()| all)
 }
 
 impl Wire for Nodes {

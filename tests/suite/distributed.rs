@@ -321,6 +321,13 @@ fn long_dealt_input_is_parsed_on_all_threads_with_its_first_fault_told() {
 }
 
 #[test]
+fn outputs_that_share_a_stream_come_in_one_order() {
+    let scratch = Scratch::new();
+    scratch.write("graph", format!("{TRIANGLES}alone alone\n"));
+    assert_same(&scratch, "spici graph --unclustered /dev/stdout --representatives /dev/stdout", &[(3, 1)]);
+}
+
+#[test]
 fn statistics_cover_all_processes() {
     let scratch = Scratch::new();
     scratch.write("many", many_components());

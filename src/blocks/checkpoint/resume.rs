@@ -9,7 +9,7 @@ use super::Finished;
 use super::{Checkpoint, Folder, Notice};
 use crate::error::{Error, Result};
 use crate::graph::{NodeId, Output, Share, Slice};
-use crate::runtime::{Context, all_gather, first_in_turn};
+use crate::runtime::{Context, all_gather, expect_fit, first_in_turn};
 
 /// A checkpoint, and what a plan needs to know of it.
 #[derive(Clone, Debug)]
@@ -80,7 +80,8 @@ pub(crate) fn least(nodes: &[NodeId]) -> NodeId {
 }
 
 fn all_nodes(slice: &Slice, context: &Arc<Context>) -> Result<Arc<[NodeId]>> {
-    Ok(all_gather(context, slice.nodes.clone())?.concat().into())
+    let all = all_gather(context, slice.nodes.clone())?.concat();
+    expect_fit(all.len() == slice.ranges.columns, "nodes").map(|()| all.into())
 }
 
 /// Counts and a sum of hashes, so the same however the graph is ordered or shared out.
@@ -127,7 +128,8 @@ fn describe_graph(
             }
         })?;
     }
-    let all = all_gather(context, sums)?;
+    let all = all_gather(context, sums.clone())?;
+    expect_fit(all.iter().all(|each| each.len() == sums.len()), "sums")?;
     let [nodes, edges, hash] = [0, 1, 2].map(|sum| all.iter().fold(0_u64, |total, each| total.wrapping_add(each[sum])));
     Ok(format!("{nodes} nodes and {edges} edges with hash {hash:016x}"))
 }

@@ -72,7 +72,7 @@ pub(crate) async fn fetch_sources(
             }
         }
         Sources::All => {
-            let threads = Threads::new(flow.worker.local.size);
+            let threads = Threads::new(if matrix.bytes() > MIN_PHASE_BYTES { flow.worker.local.size } else { 1 });
             let sources = fetch_columns(matrix, ranges, 0..matrix.size as u32, &threads, leaders).await?;
             give(Phase { sources, end: own.end, is_last: true }, gate.close());
             return Ok(());

@@ -182,7 +182,8 @@ fn split_arrived(
     let (mut layout, mut piece_of) =
         (flow.worker.layout.in_ranges(Ranges::whole(matrix.size), 0), vec![ABSENT; matrix.size]);
     settle(&nodes, &mut layout, |position, piece| piece_of[position as usize] = piece)?;
-    // A piece must have come whole. Of this process's columns, it is known where they lead.
+    // A piece must have come whole. Of this process's columns, it is known where they lead. Those that
+    // have gone straight to a scratch file are not looked at.
     let is_whole = |&[position, _, piece]: &[u32; 3]| {
         let is_own = flow.worker.layout.positions().contains(&position);
         let stays_inside = || matrix.column(position).rows().all(|row| piece_of[row as usize] == piece);

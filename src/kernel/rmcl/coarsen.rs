@@ -290,6 +290,10 @@ impl CoarseGraph {
         (count, parents): (usize, &[u32]),
         edges_of: impl Fn(u32) -> Edges<'a> + Sync,
     ) -> Self {
+        // Each thread has a sum for every super node, and together they must take no more than the arcs.
+        let most = self.arcs.entry_count() / count.max(1);
+        let fewer = (most < threads.count()).then(|| Threads::new(most));
+        let threads = fewer.as_ref().unwrap_or(threads);
         if threads.count() == 1 {
             return self.contracted(count, parents, edges_of);
         }
