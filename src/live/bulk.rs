@@ -31,9 +31,9 @@ pub(super) fn divide(
         Vec::from_iter(chosen.flatten().copied())
     };
     let (mut large, mut rest) = (nodes_of(true), nodes_of(false));
-    let label_bytes = large.iter().map(|&node| labels[node as usize].len()).sum();
-    if context.memory.is_some_and(|budget| most_to_add_at_once(large.len(), label_bytes) > budget) {
-        // They come in parts too. With neighbours side by side, each part disturbs little of those before.
+    let label_bytes = large.iter().map(|&node| labels[node as usize].len() as u64).sum();
+    if context.memory.is_some_and(|budget| most_to_add_at_once(large.len() as u64, label_bytes) > budget) {
+        // The readers stop a few blocks late. With neighbours side by side, each part disturbs less of those before.
         let order = heavy_edge_order(large.len(), &Subgraph::new(network, &large), threads)?;
         rest.extend(order.into_iter().map(|index| large[index as usize]));
         large.clear();

@@ -65,8 +65,8 @@ impl Extent {
 }
 
 /// The budget that is enough for adding large components at once. Their edges and flow can spill.
-pub(super) fn most_to_add_at_once(nodes: usize, label_bytes: usize) -> u64 {
-    AT_ONCE_FIXED_BYTES + AT_ONCE_NODE_BYTES * nodes as u64 + LABEL_COPIES * label_bytes as u64
+pub(super) fn most_to_add_at_once(nodes: u64, label_bytes: u64) -> u64 {
+    AT_ONCE_FIXED_BYTES + AT_ONCE_NODE_BYTES * nodes + LABEL_COPIES * label_bytes
 }
 
 /// The least that a process takes to apply `updates` to components in which, with theirs, there are so many nodes.

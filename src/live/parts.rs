@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::bulk::divide;
+use super::forecast::most_to_add_at_once;
 use super::message::LargeComponents;
 use super::{Commit, CommitBuilder};
 use crate::algorithms::Algorithm;
@@ -42,8 +43,9 @@ impl Parts {
         let (threads, limit) = (Threads::new(context.threads), Limit { file, most: budget / BUDGET_FRACTION });
         // A graph forgets the order of its lines.
         let is_orderless = algorithm.replayable().is_some_and(|settings| !settings.rules().ties_by_arrival);
+        let has_room = |nodes, label_bytes| most_to_add_at_once(nodes, label_bytes) <= budget;
         let mut additions =
-            is_orderless.then(|| Additions::new((&threads, &context.progress), context.scratch.as_ref(), budget / 3));
+            is_orderless.then(|| Additions::new((&threads, &context.progress), context.scratch.as_ref(), &has_room));
 
         let (mut builder, mut by_lines, mut failure) = (CommitBuilder::new(algorithm), Self::default(), None);
         for path in paths {

@@ -17,8 +17,11 @@ use crate::graph::{Batch, Collector, Graph, Largest, Threads, translate};
 use crate::progress::Progress;
 use crate::scratch::Scratch;
 
-/// What a label takes until the graph has been made of them, beside its own bytes.
-const LABEL_BYTES: u64 = 150;
+/// A collector does not count the bytes of labels up to this length.
+const SHORT_LABEL_BYTES: u64 = 15;
+
+/// Whether there is room for so many nodes, with so many bytes of labels.
+type HasRoom<'a> = &'a (dyn Fn(u64, u64) -> bool + Sync);
 
 pub(crate) struct Additions<'a> {
     edges: Collector<Largest>,
@@ -26,8 +29,8 @@ pub(crate) struct Additions<'a> {
     loops: Collector<Largest>,
     threads: &'a Threads,
     progress: &'a Progress,
-    /// Labels cannot spill, so the rest is left to be read by lines once they take this much.
-    max_label_bytes: u64,
+    /// Nodes cannot spill, so the rest is left to be read by lines once there are too many.
+    has_room: HasRoom<'a>,
     /// Set by the first verb, as later additions must come after it.
     pub(super) has_ended: bool,
     /// As many as the lines would have made one by one.
@@ -69,10 +72,10 @@ impl<'a> Additions<'a> {
     pub fn new(
         (threads, progress): (&'a Threads, &'a Progress),
         scratch: Option<&Arc<Scratch>>,
-        max_label_bytes: u64,
+        has_room: HasRoom<'a>,
     ) -> Self {
         let (edges, loops) = (Collector::spilling(scratch), Collector::default());
-        Self { edges, loops, threads, progress, max_label_bytes, has_ended: false, edit_count: 0 }
+        Self { edges, loops, threads, progress, has_room, has_ended: false, edit_count: 0 }
     }
 
     /// Takes the next blocks of `text`, up to one that has a verb. Gives what each thread has counted and noticed.
@@ -99,8 +102,8 @@ impl<'a> Additions<'a> {
     }
 
     fn is_full(&self) -> bool {
-        let sizes = [&self.edges, &self.loops].map(Collector::size);
-        sizes.iter().map(|size| LABEL_BYTES * size.nodes + 3 * size.label_bytes).sum::<u64>() > self.max_label_bytes
+        let size = self.edges.size();
+        !(self.has_room)(size.nodes, size.label_bytes + SHORT_LABEL_BYTES * size.nodes)
     }
 
     /// The graph's order of arrival means nothing.
