@@ -29,6 +29,7 @@ use crate::scratch::Scratch;
 
 /// The longest label, in bytes.
 pub(crate) const MAX_LABEL: usize = 1 << 16;
+const MAX_NODES: u64 = 4_000_000_000;
 const BATCH_LABELS: u32 = 1 << 13;
 
 /// Builds a [`Graph`] edge by edge.
@@ -111,12 +112,15 @@ pub(crate) struct Collector<R> {
     labels: Shards<LabelShard>,
     edges: Shards<EdgeShard<R>>,
     edges_seen: AtomicU64,
+    /// The sum of the label shards' sizes, which is read after every batch and so must take no lock.
+    label_sizes: [AtomicU64; 2],
     spill: Option<Spill>,
 }
 
 impl<R> Default for Collector<R> {
     fn default() -> Self {
-        Self { labels: Shards::default(), edges: Shards::default(), edges_seen: AtomicU64::new(0), spill: None }
+        let (labels, edges, edges_seen, label_sizes) = Default::default();
+        Self { labels, edges, edges_seen, label_sizes, spill: None }
     }
 }
 
@@ -132,7 +136,8 @@ impl<R: Repeat> Collector<R> {
         let count = batch.edges.len() as u64;
         let seen = self.edges_seen.fetch_add(count, Relaxed) + count;
         self.spill.as_ref().inspect(|spill| spill.note(seen));
-        let ids = batch.labels.resolve(&self.labels, position);
+        let (ids, growth) = batch.labels.resolve(&self.labels, position);
+        self.label_sizes.iter().zip(growth).for_each(|(size, more)| _ = size.fetch_add(more as u64, Relaxed));
         for (edge, place) in batch.edges.drain(..).zip(position..) {
             let (row, target) = (ids[edge.row as usize], ids[edge.target as usize]);
             batch.by_shard[edges::shard_of(row)].push(Edge { row, target, value: R::new(edge.value, place) });
@@ -143,16 +148,16 @@ impl<R: Repeat> Collector<R> {
         });
     }
 
-    /// The size so far. That of the labels is scaled up from one shard.
+    /// The size so far. Short labels count no bytes.
     pub fn size(&self) -> InputSize {
-        let [nodes, label_bytes] = self.labels.lock(0).size().map(|count| (count * SHARDS) as u64);
+        let [nodes, label_bytes] = self.label_sizes.each_ref().map(|size| size.load(Relaxed));
         InputSize { nodes, label_bytes, edges: self.edges_seen.load(Relaxed), fraction: None }
     }
 
     /// Refuses a graph that is about to run out of ids, or could not be spilled. Call it after each merge.
     pub fn check(&self) -> Result<(), Error> {
-        // Labels hash evenly over the shards, so checking one is enough.
-        if self.labels.lock(0).is_nearly_full() {
+        // Labels hash evenly over the shards, so none is full before all nearly are.
+        if self.size().nodes > MAX_NODES {
             return Err(Error::input("the graph", None, "it has over four billion nodes, which is the limit"));
         }
         self.spill.as_ref().map_or(Ok(()), Spill::check)

@@ -4,16 +4,15 @@
 
 use std::sync::Arc;
 
-use super::forecast::most_to_add_at_once;
 use super::giant::MAX_SMALL_NODES;
 use super::message::LargeComponents;
 use crate::error::Result;
 use crate::formats::{AddedGraph, UpdateLine};
-use crate::graph::{Arcs, Components, Labels, Rows, Subgraph, Threads, heavy_edge_order};
+use crate::graph::{Arcs, Components, Labels, Rows, Subgraph, Threads};
 use crate::runtime::Context;
 use crate::store::Updates;
 
-/// Gives the large components, if the budget holds all their nodes. `take` gets the others, one after another.
+/// Gives the large components. `take` gets the others, one after another.
 pub(super) fn divide(
     AddedGraph { graph, loops }: AddedGraph,
     threads: &Threads,
@@ -30,15 +29,7 @@ pub(super) fn divide(
         let chosen = members.iter().filter(|nodes| (nodes.len() > MAX_SMALL_NODES) == are_large);
         Vec::from_iter(chosen.flatten().copied())
     };
-    let (mut large, mut rest) = (nodes_of(true), nodes_of(false));
-    let label_bytes = large.iter().map(|&node| labels[node as usize].len() as u64).sum();
-    if context.memory.is_some_and(|budget| most_to_add_at_once(large.len() as u64, label_bytes) > budget) {
-        // The readers stop a few blocks late. With neighbours side by side, each part disturbs less of those before.
-        let order = heavy_edge_order(large.len(), &Subgraph::new(network, &large), threads)?;
-        rest.extend(order.into_iter().map(|index| large[index as usize]));
-        large.clear();
-    }
-
+    let (large, rest) = (nodes_of(true), nodes_of(false));
     let (mut rows, mut edge_count) = (Rows::default(), network.edge_count());
     let (edges, positions) = (Subgraph::new(network, &rest), Vec::from_iter(0..rest.len() as u32));
     let arcs = Arcs::group(&edges, true, &positions, threads, context.scratch.as_ref())?;

@@ -1,7 +1,7 @@
 //! The edges that files of updates add before their first verb. Their order does not matter, so they are read as a
 //! batch run reads a graph: on all threads, and into scratch files if need be.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::blocks::share_blocks;
 use super::input::Grammar;
@@ -14,6 +14,7 @@ use crate::formats::graphs::update_lines::has_verb;
 use crate::formats::graphs::weights::Counts;
 use crate::formats::text::lines::{Block, Text, lines};
 use crate::graph::{Batch, Collector, Graph, Largest, Threads, translate};
+use crate::locks::lock;
 use crate::progress::Progress;
 use crate::scratch::Scratch;
 
@@ -31,16 +32,31 @@ pub(crate) struct Additions<'a> {
     progress: &'a Progress,
     /// Nodes cannot spill, so the rest is left to be read by lines once there are too many.
     has_room: HasRoom<'a>,
-    /// Set by the first verb, as later additions must come after it.
+    /// Set once it is full, and by the first verb, as later additions must come after that.
     pub(super) has_ended: bool,
     /// As many as the lines would have made one by one.
     pub edit_count: usize,
+}
+
+/// Why a block with no verb was left unread.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stop {
+    Full,
+    /// That depends on the blocks that were being merged.
+    MayBeFull,
 }
 
 pub(crate) struct AddedGraph {
     pub graph: Graph,
     /// Whether each node has a self loop.
     pub loops: Vec<bool>,
+}
+
+/// A block that a thread has taken, and the most labels that it can have.
+struct Unmerged {
+    offset: u64,
+    labels: u64,
+    bytes: u64,
 }
 
 struct Adding<'a> {
@@ -78,32 +94,55 @@ impl<'a> Additions<'a> {
         Self { edges, loops, threads, progress, has_room, has_ended: false, edit_count: 0 }
     }
 
-    /// Takes the next blocks of `text`, up to one that has a verb. Gives what each thread has counted and noticed.
+    /// Takes the next blocks of `text`, up to one that has a verb or too many labels. Gives what was counted and noticed.
     pub(super) fn read(
         &mut self,
         text: &mut Text,
         grammar: &Grammar,
         options: &ReadOptions,
     ) -> Result<Vec<(Counts, OddLabels)>> {
-        let name = text.name.clone();
-        let ends = |block: &Block| self.is_full() || lines(&block.bytes).any(has_verb);
+        let (mut found, mut stop) = (Vec::new(), Some(Stop::MayBeFull));
+        while stop == Some(Stop::MayBeFull) {
+            let (intakes, last) = self.read_until_stopped(text, grammar, options)?;
+            let edit_count: usize = intakes.iter().map(|intake| intake.sink.edit_count).sum();
+            found.extend(intakes.into_iter().map(|intake| (intake.counts, intake.sink.labels)));
+            (self.edit_count, stop) = (self.edit_count + edit_count, last);
+        }
+        self.has_ended = stop == Some(Stop::Full);
+        Ok(found)
+    }
+
+    fn read_until_stopped(
+        &self,
+        text: &mut Text,
+        grammar: &Grammar,
+        options: &ReadOptions,
+    ) -> Result<(Vec<Intake<Adding<'_>>>, Option<Stop>)> {
+        // Blocks that have not been merged count as all new, so where reading ends does not depend on the threads.
+        let (name, unmerged, stop) = (text.name.clone(), Mutex::new(Vec::<Unmerged>::new()), OnceLock::new());
+        let ends = |block: &Block| {
+            let Some(count) = lines(&block.bytes).try_fold(0, |count, line| (!has_verb(line)).then_some(count + 1))
+            else {
+                return true;
+            };
+            let mut unmerged = lock(&unmerged);
+            unmerged.push(Unmerged { offset: block.offset, labels: 2 * count, bytes: block.bytes.len() as u64 });
+            let size = self.edges.size();
+            let nodes = size.nodes + unmerged.iter().map(|block| block.labels).sum::<u64>();
+            let bytes = size.label_bytes + unmerged.iter().map(|block| block.bytes).sum::<u64>();
+            let fits = (self.has_room)(nodes, bytes + SHORT_LABEL_BYTES * nodes);
+            !fits && stop.set(if unmerged.len() == 1 { Stop::Full } else { Stop::MayBeFull }).is_ok()
+        };
         let begin = || {
             let [edges, loops] = [&self.edges, &self.loops].map(|collector| Collecting(collector, Batch::default()));
             Intake::new(Adding { edges, loops, labels: OddLabels::default(), edit_count: 0 }, options)
         };
         let take = |intake: &mut Intake<Adding<'_>>, block: &Block| {
-            grammar.parse_block(&name, block, intake).and_then(|()| intake.sink.flush(block.offset))
+            grammar.parse_block(&name, block, intake)?;
+            intake.sink.flush(block.offset).map(|()| lock(&unmerged).retain(|each| each.offset != block.offset))
         };
         let intakes = share_blocks(text, (self.threads, self.progress), &ends, begin, take)?;
-        let edit_count: usize = intakes.iter().map(|intake| intake.sink.edit_count).sum();
-        let found = intakes.into_iter().map(|intake| (intake.counts, intake.sink.labels)).collect();
-        self.edit_count += edit_count;
-        Ok(found)
-    }
-
-    fn is_full(&self) -> bool {
-        let size = self.edges.size();
-        !(self.has_room)(size.nodes, size.label_bytes + SHORT_LABEL_BYTES * size.nodes)
+        Ok((intakes, stop.into_inner()))
     }
 
     /// The graph's order of arrival means nothing.

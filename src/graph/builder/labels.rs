@@ -42,10 +42,6 @@ impl Default for LabelShard {
 }
 
 impl LabelShard {
-    pub fn is_nearly_full(&self) -> bool {
-        self.keys.len() > 4_000_000_000 / SHARDS
-    }
-
     /// The number of labels, and the bytes of the long ones.
     pub fn size(&self) -> [usize; 2] {
         [self.keys.len(), self.text.len()]

@@ -73,19 +73,23 @@ impl Requests {
         (key, number)
     }
 
-    /// The id of each request, the first of which is at `position` in the input. Starts a new batch.
-    pub fn resolve(&mut self, shards: &Shards<LabelShard>, position: u64) -> &[u32] {
+    /// The id of each request, the first of which is at `position` in the input. Also gives what that has added
+    /// to the shards' sizes. Starts a new batch.
+    pub fn resolve(&mut self, shards: &Shards<LabelShard>, position: u64) -> (&[u32], [usize; 2]) {
         let Self { by_shard, text, count, ids, guesses, recent, .. } = self;
         ids.resize(*count as usize, 0);
+        let mut growth = [0; 2];
         shards.deliver(by_shard, |index, shard, requests| {
+            let before = shard.size();
             shard.guess(requests, guesses);
             for (request, &guess) in requests.iter().zip(guesses.iter()) {
                 let local = shard.intern(request, guess, text, position + u64::from(request.number));
                 ids[request.number as usize] = local << SHARD_BITS | index as u32;
             }
+            growth = [0, 1].map(|each| growth[each] + shard.size()[each] - before[each]);
         });
         text.clear();
         (*count, *recent) = (0, None);
-        ids
+        (ids, growth)
     }
 }

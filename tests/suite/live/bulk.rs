@@ -77,7 +77,7 @@ fn are_applied_within_a_budget_that_holds_few_of_their_edges() {
 #[test]
 #[ignore = "the budgets are too small unless optimised"]
 fn come_in_parts_if_their_nodes_and_labels_would_not_fit_at_once() {
-    for (nodes, width, is_in_parts) in [(58_000, 70, true), (60_000, 30, true), (14_000, 70, false), (21_000, 8, false)]
+    for (nodes, width, is_in_parts) in [(58_000, 70, true), (60_000, 30, true), (14_000, 70, false), (12_000, 8, false)]
     {
         let label = |node: usize| format!("{node:x>width$}");
         let link =
@@ -88,6 +88,10 @@ fn come_in_parts_if_their_nodes_and_labels_would_not_fit_at_once() {
         let run = scratch.run("update --state state graph --memory 64M --threads 2");
         assert_eq!(run.stderr.contains("so they are applied in"), is_in_parts, "{}", run.stderr);
         assert!(run.success() == scratch.run("mcl graph").success());
+        // The parts, and so the ids, do not depend on the threads.
+        let ids = |state: &str| scratch.run(&format!("update --state {state} --output-format table")).success();
+        scratch.run("update --state alone graph --memory 64M --threads 1 --no-output").success();
+        assert!(ids("state") == ids("alone"));
     }
 }
 
