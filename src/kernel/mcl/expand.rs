@@ -94,13 +94,14 @@ impl Expander {
     ) {
         let Self { path, precision, pruning, tiles, sums, column, precedent, .. } = self;
         sums.begin(matrix.size);
-        let mut tile = with_simd!(*path, |simd| Tile::new(simd, (nodes[0], columns), matrix, *precision, tiles));
+        let mut tile = with_simd!(*path, |simd| Tile::new(simd, columns, matrix, *precision, tiles));
         self.products += tile.load.products;
         let (method, search) = self.forced.unzip();
         let (path, pruning) = (*path, *pruning);
         let method = method.unwrap_or_else(|| tile.load.cheapest(nodes.len(), matrix.size, *precedent));
-        let together =
-            (method != Method::Apart).then(|| add_together(path, &mut tile, method, pruning, sums)).flatten();
+        let together = (method != Method::Apart)
+            .then(|| add_together(path, (&mut tile, nodes[0]), method, pruning, sums))
+            .flatten();
         for (lane, &node) in nodes.iter().enumerate() {
             column.node = node;
             if let Some((scales, _)) = &together {
@@ -138,12 +139,12 @@ fn down_to_floor(path: Path, pruning: Option<Pruning>, column: &mut Column, make
 /// Sums all lanes at once, unless they meet too many rows. Gives their scales, and the number of rows with sums.
 fn add_together(
     path: Path,
-    tile: &mut Tile<'_>,
+    (tile, first_node): (&mut Tile<'_>, u32),
     method: Method,
     pruning: Option<Pruning>,
     sums: &mut SumBuffers,
 ) -> Option<([f32; LANES], usize)> {
-    let window = if method == Method::Compact { tile.neighbourhood.window() } else { 0..0 };
+    let window = if method == Method::Compact { tile.window(first_node) } else { 0..0 };
     let (sources, weights, scales) = with_simd!(path, |simd| tile.together(simd));
     let floors = scales.map(|scale| least_sum(pruning.map_or(0.0, |pruning| pruning.floor()), scale));
     let used = match method {

@@ -1,5 +1,7 @@
 //! Up to 16 columns that are expanded together, a SIMD lane each: their sources, scales and jobs.
 
+use std::ops::Range;
+
 use super::entries::{Depth, last_needed};
 use super::method::Load;
 use super::scatter::{Job, Jobs};
@@ -65,21 +67,19 @@ pub(super) struct Tile<'a> {
     precision: Precision,
     buffers: &'a mut TileBuffers,
     pub load: Load,
-    pub neighbourhood: Neighbourhood,
 }
 
 impl<'a> Tile<'a> {
     #[inline(always)]
     pub fn new(
         simd: impl Simd,
-        (first_node, columns): (u32, &'a [Entries<'a>]),
+        columns: &'a [Entries<'a>],
         matrix: &'a Matrix,
         precision: Precision,
         buffers: &'a mut TileBuffers,
     ) -> Self {
         let count = count_uses(columns, matrix.size, buffers);
         let (mut sources, mut load) = (emptied(&mut buffers.sources), Load::default());
-        let mut neighbourhood = Neighbourhood::around(first_node);
         let (nodes, slots) = (&buffers.nodes[..count], &mut buffers.slots[..]);
         for (slot, &node) in nodes.iter().enumerate() {
             if let Some(&later) = nodes.get(slot + 2 * SOURCES_AHEAD) {
@@ -90,10 +90,16 @@ impl<'a> Tile<'a> {
             }
             let source = matrix.column(node);
             load.add(source.len(), std::mem::replace(&mut slots[node as usize], slot as u32));
-            neighbourhood.add(node, source.len());
             sources.push(source);
         }
-        Self { columns, sources, precision, buffers, load, neighbourhood }
+        Self { columns, sources, precision, buffers, load }
+    }
+
+    /// The rows near `node` that take most of the products.
+    pub fn window(&self, node: u32) -> Range<u32> {
+        let mut neighbourhood = Neighbourhood::around(node);
+        self.buffers.nodes.iter().zip(&self.sources).for_each(|(&row, source)| neighbourhood.add(row, source.len()));
+        neighbourhood.window()
     }
 
     /// The sources, each one's scaled weights, and each lane's scale.
