@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use super::directory::{Homes, renumber};
 use crate::error::Result;
-use crate::graph::{Network, NodeId, RowParts, Rows, Threads};
+use crate::graph::{BLOCK_COLUMNS, Network, NodeId, RowParts, Rows, Threads};
 use crate::kernel::mcl::{MAX_ORDERED_EDGES, ORDERING_BYTES_PER_EDGE, locality_order_of_groups};
 use crate::locks::lock;
 use crate::runtime::{Communicator, expect_fit};
@@ -21,6 +21,10 @@ const MIN_SENT_EDGES: usize = 1 << 11;
 /// Of a long row, only one edge in this many is counted, as long as that leaves `MIN_SAMPLE`.
 const MAX_STRIDE: usize = 4;
 const MIN_SAMPLE: usize = 8;
+
+/// A small world of up to so many nodes is cut into so many stripes.
+const MAX_STRIPED_NODES: usize = 1 << 15;
+const STRIPES: usize = 32;
 
 /// Two groups, or one twice, and the number of edges between them.
 type GroupEdge = [u32; 3];
@@ -57,7 +61,7 @@ pub(super) fn rank_groups(
     let mut messages: Vec<Vec<[u32; 2]>> = comm.empty_messages();
     let all = comm.gather(own.unwrap_or_default())?.concat();
     expect_fit(all.iter().all(|&[a, b, count]| (a.max(b) as usize) < homes.node_count() && count > 0), "edges")?;
-    for (group, rank) in order(all).into_iter().zip(0..) {
+    for (group, rank) in order(all, are_nodes).into_iter().zip(0..) {
         messages[homes.of(group)].push([group, rank]);
     }
     let mut ranks = vec![0; homes.own.len()];
@@ -121,7 +125,7 @@ fn add_up(edges: &mut Vec<GroupEdge>) {
     });
 }
 
-fn order(mut edges: Vec<GroupEdge>) -> Vec<NodeId> {
+fn order(mut edges: Vec<GroupEdge>, are_nodes: bool) -> Vec<NodeId> {
     // Each process has mostly sorted its own, and a stable sort only merges such runs.
     edges.sort_by_key(pair_of);
     add_up(&mut edges);
@@ -130,7 +134,31 @@ fn order(mut edges: Vec<GroupEdge>) -> Vec<NodeId> {
     let counted = ends.as_chunks().0.iter().zip(&edges).map(|(&[a, b], &[.., count])| (a, b, f64::from(count)));
     let arcs = Rows::grouped(groups.len(), counted.flat_map(|(a, b, count)| [(a, b, count), (b, a, count)]));
     drop((edges, ends));
-    locality_order_of_groups(&arcs).into_iter().map(|group| groups[group as usize]).collect()
+    let mut order = locality_order_of_groups(&arcs);
+    if are_nodes && is_small_world(&arcs, &order) {
+        order = in_stripes(&order);
+    }
+    order.into_iter().map(|group| groups[group as usize]).collect()
+}
+
+/// Whether a graph is small, and even this `order` leaves a fifth of its arcs far apart.
+fn is_small_world(arcs: &Rows, order: &[u32]) -> bool {
+    order.len() <= MAX_STRIPED_NODES && {
+        let mut positions = vec![0; order.len()];
+        order.iter().enumerate().for_each(|(position, &node)| positions[node as usize] = position);
+        let is_far =
+            |&(a, b, _): &(u32, u32, f64)| positions[a as usize].abs_diff(positions[b as usize]) > order.len() / 8;
+        5 * arcs.entries().filter(is_far).count() > arcs.entry_count()
+    }
+}
+
+/// Mixes stripes of `order` evenly. Each process of a small world needs nearly all heads whatever its range, and
+/// ranges that are alike have the same work, which estimates from the columns' lengths do not achieve.
+fn in_stripes(order: &[u32]) -> Vec<u32> {
+    let length = order.len().div_ceil(STRIPES).next_multiple_of(BLOCK_COLUMNS);
+    let mut stripes = Vec::from_iter(order.chunks(length.max(1)).enumerate());
+    stripes.sort_by_key(|(index, _)| index.reverse_bits());
+    stripes.into_iter().flat_map(|(_, stripe)| stripe).copied().collect()
 }
 
 #[cfg(test)]
@@ -142,6 +170,20 @@ mod tests {
         assert!(can_order(&[(10, 100), (190, 1000)]));
         assert!(!can_order(&[(10, 100), (900, 1000)]));
         assert!(!can_order(&[(10, 100), (u64::MAX, 1000)]));
+    }
+
+    #[test]
+    fn only_a_small_world_is_striped() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for (reach, expected) in [(5, false), (4000, true)] {
+            let pairs = Vec::from_iter((0..20_000).map(|edge| (edge / 5, (edge / 5 + random.u32(1..reach)) % 4000)));
+            let arcs = Rows::grouped(4000, pairs.iter().flat_map(|&(a, b)| [(a, b, 1.0), (b, a, 1.0)]));
+            assert_eq!(is_small_world(&arcs, &Vec::from_iter(0..4000)), expected);
+        }
+        let mut striped = in_stripes(&Vec::from_iter(0..4096));
+        assert_eq!(striped[..2048].iter().filter(|&&node| node < 1024).count(), 512);
+        striped.sort_unstable();
+        assert!(striped.into_iter().eq(0..4096));
     }
 
     #[test]

@@ -5,6 +5,7 @@
 //! remote block comes while the phase before its first user's is computed, or earlier.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::held::Held;
 use super::needs::{Need, Needs, Notes, Surveyed};
@@ -14,7 +15,7 @@ use super::work::estimate_work;
 use crate::blocks::flow::Flow;
 use crate::error::Result;
 use crate::graph::{Threads, even_cuts};
-use crate::kernel::mcl::{Matrix, Precision, WHOLE};
+use crate::kernel::mcl::{Matrix, Packer, Precision, WHOLE};
 use crate::runtime::{Gate, Leaders, Ticket};
 
 /// A phase has at least this much of the process's own columns, or its messages would cost more than they hide.
@@ -144,9 +145,13 @@ impl Pass {
             phase => (block, early_rounds + phase, depths),
         });
         // Heads are on the heap, and the blocks to come are not. Fresh pages cost time, so a small flow keeps them.
-        if flow.matrix.bytes() > MIN_HEAD_BYTES || self.has_more {
+        let is_large = flow.matrix.bytes() > MIN_HEAD_BYTES || self.has_more;
+        if is_large {
             crate::memory::trim();
         }
+        // A small flow's heads go to huge pages, as its own blocks do. They are then freed only together.
+        let new_packer = || Packer::new(if is_large { 0 } else { flow.matrix.blocks.len() });
+        let mut packer = new_packer();
         let (rounds, ranges) = (early_rounds + phases, &flow.worker.layout.ranges);
         let requests = Requests::exchange(wanted, (rounds, self.has_more), ranges, leaders).await?;
 
@@ -156,13 +161,15 @@ impl Pass {
         for round in 0..rounds {
             leaders.wait_for(gate).await;
             let heads = requests.receive(round, flow.matrix.size, threads, leaders).await?;
-            heads.for_each(|(index, block)| held.add(index, block));
+            heads.for_each(|(index, block)| packer.push(index as u64, Arc::unwrap_or_clone(block)));
             // The next round goes in any case.
             while answered < rounds && sizes[..=answered].iter().skip(round + 2).sum::<usize>() <= most_ahead {
                 requests.answer(answered, &flow.matrix, threads, leaders);
                 answered += 1;
             }
             let Some(phase) = round.checked_sub(early_rounds) else { continue };
+            let heads = std::mem::replace(&mut packer, new_packer()).finish();
+            heads.into_iter().for_each(|(index, block)| held.add(index as usize, block));
             let is_last = phase + 1 == phases && !requests.has_more;
             give(Phase { sources: held.sources.clone(), end: self.ends[phase], is_last }, gate.close());
             let finished = self.needs.iter().filter(|need| !self.has_more && self.phase_of(need.users[1]) == phase);

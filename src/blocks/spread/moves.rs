@@ -18,8 +18,11 @@ use crate::kernel::mcl::{Block, Depths, Matrix};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 use crate::runtime::{Encoded, Leaders, expect_fit};
 
-/// Ranges are cut again only if the busiest process has this many times the work that it would have after.
+/// Ranges are cut again if the busiest process has this many times the work that it would have after.
 const MIN_GAIN: f64 = 1.08;
+
+/// Or if that saves this many times what moving costs, as in a dense flow.
+const SURE_GAIN: f64 = 8.0;
 
 /// Sending a byte takes about as long as this many products.
 const PRODUCTS_PER_BYTE: f64 = 16.0;
@@ -204,7 +207,8 @@ pub(super) fn recut(old: &Ranges, work: &[f32], bytes: &[f32]) -> Option<Ranges>
     let delay = PRODUCTS_PER_BYTE * moved.map(|(_, &bytes)| f64::from(bytes)).sum::<f64>() / old.processes() as f64;
     let (before, after) = (old.max_cost(work), new.max_cost(work));
     let frees_memory = old.is_lopsided(bytes) && old.max_cost(bytes) > MIN_GAIN * new.max_cost(bytes);
-    (frees_memory || before > (MIN_GAIN * after).max(after + delay)).then_some(new)
+    let least_gain = ((MIN_GAIN - 1.0) * after).clamp(delay, SURE_GAIN * delay);
+    (frees_memory || before > after + least_gain).then_some(new)
 }
 
 impl Wire for Columns {
