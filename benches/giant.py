@@ -8,6 +8,7 @@ import json
 import lzma
 import random
 import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -97,7 +98,8 @@ def threads(bench: Bench) -> None:
         one, two = bench.in_turn(mcl(bench, name, "one", threads=1), mcl(bench, name, "two"))
         require_same(bench, "one", "two")
         times = [f"{one.seconds:.2f} s", f"{two.seconds:.2f} s", f"{one.seconds / two.seconds:.2f}"]
-        print_row(name, *times, f"{serial_share(mcl(bench, name, 'two')):.3f}")
+        share = statistics.median(serial_share(mcl(bench, name, "two")) for _ in range(bench.options.runs))
+        print_row(name, *times, f"{share:.3f}")
 
 
 def traffic(stats: Path) -> list[str]:
