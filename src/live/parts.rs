@@ -106,7 +106,7 @@ impl Parts {
         self.waiting.first_mut().map_or(&mut self.last, |(first, _)| first)
     }
 
-    /// Leaves no more in memory than a part takes, for when other work comes first.
+    /// Leaves no more edges in memory than a part has, for when other work comes first.
     pub fn make_room(&mut self, context: &Context) -> Result<()> {
         let Some((scratch, budget)) = context.scratch.as_ref().zip(context.memory) else { return Ok(()) };
         for LargeComponents { edges, .. } in &mut self.first().large {

@@ -97,7 +97,8 @@ pub(crate) async fn fetch_sources(
             (limit, surveyed) = (room, survey(room)?);
         }
         let Surveyed { end, needs, whole_bytes } = surveyed;
-        let pass = Pass { ends: phase_ends(flow, first..end, phases), needs, has_more: end < own.end };
+        let ends = phase_ends(flow, first..end, phases);
+        let pass = Pass { ends, needs, is_first: first == own.start, has_more: end < own.end };
         if !pass.run(flow, &mut held, (&threads, leaders), (&mut gate, give)).await? {
             return Ok(());
         }
@@ -119,6 +120,7 @@ struct Pass {
     /// The block after each phase's last.
     ends: Vec<usize>,
     needs: Vec<Need>,
+    is_first: bool,
     /// Whether this process has blocks left for another pass.
     has_more: bool,
 }
@@ -144,8 +146,8 @@ impl Pass {
             0 => (block, block % (early_rounds + 1), depths),
             phase => (block, early_rounds + phase, depths),
         });
-        // Heads are on the heap, and the blocks to come are not. Fresh pages cost time, so a small flow keeps them.
-        let is_large = flow.matrix.bytes() > MIN_HEAD_BYTES || self.has_more;
+        // A large flow's heads are on the heap, and the blocks to come are not.
+        let is_large = flow.matrix.bytes() > MIN_HEAD_BYTES || self.has_more || !self.is_first;
         if is_large {
             crate::memory::trim();
         }

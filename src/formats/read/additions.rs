@@ -100,16 +100,19 @@ impl<'a> Additions<'a> {
         text: &mut Text,
         grammar: &Grammar,
         options: &ReadOptions,
-    ) -> Result<Vec<(Counts, OddLabels)>> {
-        let (mut found, mut stop) = (Vec::new(), Some(Stop::MayBeFull));
+    ) -> Result<(Counts, OddLabels)> {
+        let (mut counts, mut labels, mut stop) = (Counts::default(), OddLabels::default(), Some(Stop::MayBeFull));
         while stop == Some(Stop::MayBeFull) {
             let (intakes, last) = self.read_until_stopped(text, grammar, options)?;
             let edit_count: usize = intakes.iter().map(|intake| intake.sink.edit_count).sum();
-            found.extend(intakes.into_iter().map(|intake| (intake.counts, intake.sink.labels)));
+            for intake in intakes {
+                counts.add(intake.counts);
+                labels.merge(intake.sink.labels);
+            }
             (self.edit_count, stop) = (self.edit_count + edit_count, last);
         }
         self.has_ended = stop == Some(Stop::Full);
-        Ok(found)
+        Ok((counts, labels))
     }
 
     fn read_until_stopped(
@@ -126,7 +129,8 @@ impl<'a> Additions<'a> {
                 return true;
             };
             let mut unmerged = lock(&unmerged);
-            unmerged.push(Unmerged { offset: block.offset, labels: 2 * count, bytes: block.bytes.len() as u64 });
+            let bytes = block.bytes.len() as u64;
+            unmerged.push(Unmerged { offset: block.offset, labels: grammar.most_labels(count, bytes), bytes });
             let size = self.edges.size();
             let nodes = size.nodes + unmerged.iter().map(|block| block.labels).sum::<u64>();
             let bytes = size.label_bytes + unmerged.iter().map(|block| block.bytes).sum::<u64>();

@@ -280,6 +280,11 @@ fn title_of_updates(head: &[u8], options: &ReadOptions) -> usize {
 }
 
 impl Grammar {
+    /// The most labels that so many lines and bytes can hold.
+    pub fn most_labels(&self, lines: u64, bytes: u64) -> u64 {
+        if matches!(self, Self::Table(Table { ends: Ends::Fan { .. }, .. })) { bytes / 2 } else { 2 * lines }
+    }
+
     pub fn parse_line(&self, line: &[u8], splitter: &mut Splitter, intake: &mut AnyIntake) -> Result<(), Cause> {
         match self {
             Self::Table(table) => table.parse_line(line, splitter, intake),

@@ -72,10 +72,9 @@ pub(crate) fn read_updates(
                 && (intake.counts.read > 0 && text.has_more_blocks())
                 && (!std::mem::replace(&mut has_tried_bulk, true) || text.is_between_blocks())
             {
-                for (counts, labels) in additions.read(text, grammar, options)? {
-                    intake.counts.add(counts);
-                    intake.sink.labels.merge(labels);
-                }
+                let (counts, labels) = additions.read(text, grammar, options)?;
+                intake.counts.add(counts);
+                intake.sink.labels.merge(labels);
             }
         }
     }
