@@ -94,7 +94,7 @@ impl<'a> Additions<'a> {
         Self { edges, loops, threads, progress, has_room, has_ended: false, edit_count: 0 }
     }
 
-    /// Takes the next blocks of `text`, up to one that has a verb or too many labels. Gives what was counted and noticed.
+    /// Takes the next blocks of `text`, up to one with a verb or until it is full. Gives what was counted and noticed.
     pub(super) fn read(
         &mut self,
         text: &mut Text,
@@ -121,21 +121,23 @@ impl<'a> Additions<'a> {
         grammar: &Grammar,
         options: &ReadOptions,
     ) -> Result<(Vec<Intake<Adding<'_>>>, Option<Stop>)> {
-        // Blocks that have not been merged count as all new, so where reading ends does not depend on the threads.
+        // A block is taken if those before it fit. Those that have not been merged count as all new, so where reading
+        // ends does not depend on the threads.
         let (name, unmerged, stop) = (text.name.clone(), Mutex::new(Vec::<Unmerged>::new()), OnceLock::new());
         let ends = |block: &Block| {
             let Some(count) = lines(&block.bytes).try_fold(0, |count, line| (!has_verb(line)).then_some(count + 1))
             else {
                 return true;
             };
-            let mut unmerged = lock(&unmerged);
-            let bytes = block.bytes.len() as u64;
-            unmerged.push(Unmerged { offset: block.offset, labels: grammar.most_labels(count, bytes), bytes });
-            let size = self.edges.size();
+            let (mut unmerged, size) = (lock(&unmerged), self.edges.size());
             let nodes = size.nodes + unmerged.iter().map(|block| block.labels).sum::<u64>();
             let bytes = size.label_bytes + unmerged.iter().map(|block| block.bytes).sum::<u64>();
-            let fits = (self.has_room)(nodes, bytes + SHORT_LABEL_BYTES * nodes);
-            !fits && stop.set(if unmerged.len() == 1 { Stop::Full } else { Stop::MayBeFull }).is_ok()
+            if !(self.has_room)(nodes, bytes + SHORT_LABEL_BYTES * nodes) {
+                return stop.set(if unmerged.is_empty() { Stop::Full } else { Stop::MayBeFull }).is_ok();
+            }
+            let bytes = block.bytes.len() as u64;
+            unmerged.push(Unmerged { offset: block.offset, labels: grammar.most_labels(count, bytes), bytes });
+            false
         };
         let begin = || {
             let [edges, loops] = [&self.edges, &self.loops].map(|collector| Collecting(collector, Batch::default()));
