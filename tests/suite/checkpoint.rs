@@ -112,6 +112,20 @@ fn a_stored_checkpoint_of_format_1_resumes_with_any_workers() {
 
 #[test]
 #[cfg(target_endian = "little")]
+fn stored_matrices_in_the_ranges_of_three_processes_resume_with_any_workers() {
+    let (scratch, clusters, products) = prepared(&rings());
+    for workers in WORKERS {
+        copy_folder(&scratch, "checkpoint-1-spread");
+        let run = scratch.run(&format!("{RESUME} {workers}"));
+        run.assert_refused(0, &["2 have come as far as iteration 8"]);
+        assert!(!run.stderr.contains("warning"), "{}", run.stderr);
+        assert_eq!(run.stdout, clusters);
+        assert!(figure(&scratch, "stats", "products") < products / 10);
+    }
+}
+
+#[test]
+#[cfg(target_endian = "little")]
 fn every_algorithm_reads_its_stored_checkpoint_of_format_1() {
     const FINISHED: &str = "3 component(s) are finished";
     let scratch = Scratch::new();
@@ -121,6 +135,10 @@ fn every_algorithm_reads_its_stored_checkpoint_of_format_1() {
         ("rmcl", "rmcl", FINISHED),
         ("mlrmcl", "mlrmcl", FINISHED),
         ("psmcl", "psmcl", FINISHED),
+        ("psmcl-stable", "psmcl --rules stable", FINISHED),
+        ("mlrmcl-paper", "mlrmcl --rules paper", FINISHED),
+        ("leiden", "leiden --resolution 2 --passes 2 --seed 7", FINISHED),
+        ("leiden-modularity", "leiden --objective modularity", FINISHED),
         ("spici", "spici --scale 0.1", FINISHED),
         ("rrw", "rrw --min-size 3", FINISHED),
         ("betweenness", "betweenness --removals /dev/stdout", FINISHED),

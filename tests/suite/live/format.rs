@@ -1,4 +1,4 @@
-//! States of every released format, which every later release must open.
+//! States and histories of every released format, which every later release must open.
 //!
 //! The fixtures are never written again. A new format gets a folder of its own.
 
@@ -142,6 +142,69 @@ fn a_large_component_of_either_format_keeps_its_ids_and_feed_and_is_then_replaye
     }
 }
 
+const HISTORY: &str = "state/history.0";
+const HISTORY_ALGORITHM: &str = "mcl -I 2.5";
+/// Of the feed of [`history_fixture`], at its last epoch.
+const HISTORY_POSITION: &str = "4-bb898668e8938117";
+
+/// A state of format 2 with its history, its graph, and its clusters. `update --weight ratio` made it from a table.
+/// Then a daemon read the sources and took a commit, which replaced a part of the history.
+fn history_fixture() -> (Scratch, Model, String) {
+    let [state, history, clusters] = ["state.redb", "history.0", "clusters.tsv"]
+        .map(|name| unpacked(&project(&format!("tests/fixtures/history-format-1/{name}.gz"))));
+    let (scratch, mut model) = (sources(), Model::default());
+    scratch.write(FILE, state).write(HISTORY, history);
+    model.apply(&[&giant_graph(), FOLLOWED, WATCHED, "- followed\n- watched\n", GIANT_JOURNALLED].concat());
+    (scratch, model, String::from_utf8(clusters).unwrap())
+}
+
+/// A replay ends where columns come out as they were stored. So this also fails if the arithmetic changes, which calls
+/// for a new format of history.
+#[test]
+fn a_stored_history_is_replayed_as_one_that_is_made_now() {
+    // These reach every block.
+    let later: String = (20..1190).step_by(30).map(|node| format!("new{node} n{node} 0.75\n")).collect();
+    let update = |scratch: &Scratch, model: &mut Model, lines: &str| {
+        let run = scratch.write("later", lines).run("update --state state later --stats stats --threads 1");
+        assert!(run.success() == model.apply(lines).fresh(HISTORY_ALGORITHM));
+        ["products", "reclustered_nodes"].map(|name| figure(scratch, "stats", name))
+    };
+    let (scratch, mut model, _) = history_fixture();
+    let stored = update(&scratch, &mut model, &later);
+    scratch.run("verify --state state").success();
+
+    let (scratch, mut model, _) = history_fixture();
+    fs::remove_file(scratch.path(HISTORY)).unwrap();
+    let whole = update(&scratch, &mut model, "= n0 n1 3\n");
+    update(&scratch, &mut model, "= n0 n1 2\n");
+    assert_eq!(stored, update(&scratch, &mut model, &later));
+    assert!(stored[0] < whole[0] / 2 && stored[1] < whole[1] / 4, "{stored:?} of {whole:?}");
+}
+
+#[test]
+fn a_state_of_format_2_keeps_its_ids_feed_sources_and_scale_of_weights() {
+    let (scratch, mut model, clusters) = history_fixture();
+    scratch.run("verify --state state").success();
+    assert!(scratch.run("update --state state --output-format table").success() == clusters);
+    move_marks(&scratch);
+    scratch.write("log", format!("{FOLLOWED}{LATER}"));
+    // Its bytes differ, so only the record of its updates can tell that it has been applied.
+    scratch.write("inbox/first", WATCHED.replace(' ', "\t")).write("inbox/second", "y z\n");
+    let server = Server::start(&scratch, "--follow log --watch inbox");
+    wait_until("the new lines are applied", || server.has_node("i") && server.has_node("y"));
+    assert!(server.settled() == model.apply(LATER).apply("y z").fresh(HISTORY_ALGORITHM));
+    assert_eq!(server.metric("losses_total"), 0);
+    assert!(server.get(&format!("/v1/changes?since={HISTORY_POSITION}")).starts_with(r#"{"epoch":"#));
+    let mut follower = Follower::default();
+    follower.read(&server.get("/v1/changes?since=0"));
+    follower.assert_agrees(&server.get("/v1/clusters"));
+    server.terminate();
+
+    let run = scratch.write("table", "source target ratio count\nnew n20 0.75 7\n").run("update --state state table");
+    run.assert_refused(0, &["with --weight ratio"]);
+    assert!(run.stdout == model.apply("new n20 0.75").fresh(HISTORY_ALGORITHM));
+}
+
 #[test]
 fn a_full_disk_during_migration_loses_nothing() {
     let mut refusals = 0;
@@ -214,10 +277,14 @@ pub fn release_state() -> Scratch {
 fn move_marks(scratch: &Scratch) {
     let (file, here) = (scratch.path(FILE), scratch.path("").canonicalize().unwrap());
     let stored = records::read(&file).unwrap();
-    for (kind, name) in [("\x07follow:", "/log\n"), ("\x07watch:", "/inbox\nfirst")] {
-        let is_mark = |key: &[u8]| key.starts_with(kind.as_bytes()) && key.ends_with(name.as_bytes());
-        let (_, sealed) = stored.iter().find(|(key, _)| is_mark(key)).unwrap();
-        records::put(&file, format!("{kind}{}{name}", here.display()).as_bytes(), &sealed[..sealed.len() - 4]);
+    let marks = stored.iter().filter(|(key, _)| key[0] == 7);
+    let marks = Vec::from_iter(
+        marks.map(|(key, sealed)| [key, &sealed[..sealed.len() - 4]].map(|bytes| str::from_utf8(bytes).unwrap())),
+    );
+    let there = marks.iter().find_map(|[key, _]| key.strip_prefix("\x07follow:")?.strip_suffix("/log\n")).unwrap();
+    for mark in &marks {
+        let [key, value] = mark.map(|text| text.replace(there, here.to_str().unwrap()));
+        records::put(&file, key.as_bytes(), value.as_bytes());
     }
 }
 
