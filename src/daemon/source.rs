@@ -2,13 +2,13 @@
 
 use std::fmt::Display;
 use std::sync::{Mutex, MutexGuard};
-use std::time::{Instant, SystemTime};
+use std::time::{Instant, UNIX_EPOCH};
 
 use crate::error::{Error, Result};
 use crate::locks::lock;
 use crate::log::Log;
 
-/// A cause may quote a long label, and every scrape would carry it.
+/// A cause may quote a long label, and every status would carry it.
 const MAX_ERROR_CHARACTERS: usize = 300;
 
 pub(super) struct Source {
@@ -27,7 +27,8 @@ pub(super) struct Health {
     pub repeats: u64,
     /// Why the source cannot be read now.
     pub fault: Option<String>,
-    pub last_error: Option<(SystemTime, String)>,
+    /// Its Unix time and its text.
+    pub last_error: Option<(u64, String)>,
 }
 
 impl Source {
@@ -41,7 +42,8 @@ impl Source {
 
     fn record(&self, error: &dyn Display) -> MutexGuard<'_, Health> {
         let mut health = self.health();
-        health.last_error = Some((SystemTime::now(), error.to_string().chars().take(MAX_ERROR_CHARACTERS).collect()));
+        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+        health.last_error = Some((now, error.to_string().chars().take(MAX_ERROR_CHARACTERS).collect()));
         health
     }
 

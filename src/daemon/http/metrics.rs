@@ -1,7 +1,6 @@
 //! The metrics, as Prometheus text.
 
 use std::fmt::Display;
-use std::time::UNIX_EPOCH;
 
 use axum::extract::State;
 
@@ -102,12 +101,8 @@ fn write_sources(text: &mut Text, sources: &[(&str, Health)]) {
     each("source_refusals_total", "Commits, lines and files refused.", |health| health.refusals);
     each("source_losses_total", "Times that lines were, or may have been, lost or misread.", |health| health.losses);
     each("source_repeats_total", "Files passed over as their content had been applied.", |health| health.repeats);
-    let name = "source_last_error_timestamp_seconds";
-    text.begin_number(name, "When the source last met an error, and which.");
-    for (source, health) in sources {
-        if let Some((time, error)) = &health.last_error {
-            let seconds = time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
-            text.sample(name, &[("source", source), ("error", error)], seconds);
-        }
-    }
+    // The error's text is no label, since Prometheus would keep a series for each.
+    each("source_last_error_timestamp_seconds", "When the last error came, or 0; /v1/status has its text.", |health| {
+        health.last_error.as_ref().map_or(0, |(seconds, _)| *seconds)
+    });
 }

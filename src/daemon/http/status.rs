@@ -9,6 +9,7 @@ use serde_json::json;
 
 use super::answer::{Answer, Parameters, Refusal, object, typed};
 use super::request::Shared;
+use crate::locks::lock;
 
 pub(super) fn alive() -> Response {
     typed("text/plain; charset=utf-8", "ok\n")
@@ -37,6 +38,11 @@ pub(super) async fn status(State(daemon): Shared, parameters: Parameters) -> Ans
     let sizes = published.sizes.iter().zip(0..63);
     let sizes = sizes
         .map(|(clusters, class)| json!({ "from": 1u64 << class, "to": (2u64 << class) - 1, "clusters": clusters }));
+    let sources = lock(&daemon.sources).clone();
+    let errors = sources.iter().filter_map(|source| {
+        let (seconds, error) = source.health().last_error.clone()?;
+        Some(json!({ "source": source.name, "timestamp_seconds": seconds, "error": error }))
+    });
     Ok(object(&json!({
         "version": env!("CARGO_PKG_VERSION"),
         "algorithm": *daemon.client.algorithm,
@@ -48,5 +54,6 @@ pub(super) async fn status(State(daemon): Shared, parameters: Parameters) -> Ans
         "clusters": published.clusters,
         "sizes": sizes.collect::<Vec<_>>(),
         "changes_since": published.feed_horizon,
+        "last_errors": errors.collect::<Vec<_>>(),
     })))
 }

@@ -34,8 +34,10 @@ fn the_log_has_times_and_levels_and_users_text_stays_text() {
     let refusal = scratch.run("serve --state state --log-format json --tolerance 2");
     assert_eq!(json_lines(&refusal.stderr)[0]["level"], "ERROR");
 
-    let server = Server::start(&scratch, "--watch inbox");
+    let server = Server::of(scratch.command(&format!("{SERVE} --watch inbox --follow")).arg(name));
     server.await_log("nothing in the file is applied");
+    let errors = server.json("/v1/status")["last_errors"].clone();
+    assert!(errors.as_array().unwrap().iter().any(|last| last["error"].as_str().unwrap().contains(name)), "{errors}");
     let (log, metrics) = (server.process.stderr(), server.get("/metrics"));
     assert!(
         log.lines().all(|line| line.starts_with("20") && [" INFO ", " WARN "].iter().any(|level| line.contains(level)))
@@ -45,7 +47,7 @@ fn the_log_has_times_and_levels_and_users_text_stays_text() {
 }
 
 #[test]
-fn metrics_time_commits_and_name_each_sources_last_error() {
+fn metrics_time_commits_and_the_status_names_each_sources_last_error() {
     let scratch = Scratch::new();
     let server = Server::start(&scratch, "");
     server.post(TRIANGLES);
@@ -53,7 +55,11 @@ fn metrics_time_commits_and_name_each_sources_last_error() {
     wait_until("settling is timed", || server.metric("settle_seconds_count") == 1);
     assert_eq!(server.metric("commit_seconds_bucket{le=\"+Inf\"}"), 1);
     assert_eq!(["http", "tcp"].map(|source| server.source_metric("refusals_total", source)), [0, 1]);
-    assert!(server.get("/metrics").contains("last_error_timestamp_seconds{source=\"tcp\",error=\"line 1: "));
+    let [http, tcp] = ["http", "tcp"].map(|source| server.source_metric("last_error_timestamp_seconds", source));
+    let status = server.json("/v1/status");
+    let [last] = &status["last_errors"].as_array().unwrap()[..] else { panic!("{status}") };
+    assert!(http == 0 && tcp > 0 && last["source"] == "tcp" && last["timestamp_seconds"] == tcp, "{last}");
+    assert!(last["error"].as_str().unwrap().starts_with("line 1: "), "{last}");
 }
 
 #[test]
