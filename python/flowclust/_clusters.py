@@ -28,8 +28,8 @@ class Clusters(Sequence[list[Any]]):
         self.sizes: NDArray[np.int64] = np.diff(offsets)
         self.scores: NDArray[np.float64] | None = scores
         """A score for each cluster, from an algorithm that ranks them."""
-        self.ids: NDArray[np.int64] = np.arange(len(self.sizes)) if ids is None else ids
-        """Each cluster's place, from 0; from a state, its stable id."""
+        self.ids: NDArray[np.int64] = np.arange(1, len(self.sizes) + 1) if ids is None else ids
+        """The ids that the program gives: places counted from 1 or, from a state, stable ids."""
         self._offsets, self._members = offsets, members
 
     def __len__(self) -> int:
@@ -53,14 +53,14 @@ class Clusters(Sequence[list[Any]]):
 
     @cached_property
     def membership(self) -> NDArray[np.int64]:
-        """For each of `labels`, the id of the first cluster that it is in, or -1."""
+        """For each of `labels`, the index of the first cluster that it is in, or -1."""
         membership = np.full(len(self.labels), -1, dtype=np.int64)
         nodes, firsts = np.unique(self._members, return_index=True)
-        membership[nodes] = np.repeat(self.ids, self.sizes)[firsts]
+        membership[nodes] = np.repeat(np.arange(len(self)), self.sizes)[firsts]
         return membership
 
     def to_pandas(self) -> Any:
-        """A frame with a row for each member of each cluster: `node`, `cluster` and any `score`."""
+        """A frame with a row for each member of each cluster: `node`, the id of its `cluster`, and any `score`."""
         import pandas
 
         columns: dict[str, Any] = {"node": [self.labels[node] for node in self._members.tolist()]}

@@ -78,10 +78,12 @@ def _file_of_groups(groups: Any, path: Path) -> str | os.PathLike[str]:
     lists = list(groups.values() if isinstance(groups, Mapping) else groups)
     if any(isinstance(members, str | bytes) or not isinstance(members, Iterable) for members in lists):
         raise TypeError("each cluster or complex is a list of labels, not one label")
+    # A state's clusters go by their stable ids.
+    ids = getattr(groups, "ids", range(1, len(lists) + 1))
     # JSON leaves the reader nothing to guess.
     clusters = [
-        {"id": number, "members": [encoded(label).decode(errors="replace") for label in members]}
-        for number, members in enumerate(lists, 1)
+        {"id": int(number), "members": [encoded(label).decode(errors="replace") for label in members]}
+        for number, members in zip(ids, lists, strict=True)
     ]
     path.write_text(json.dumps({"clusters": clusters}))
     return path

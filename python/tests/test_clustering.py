@@ -52,10 +52,11 @@ def test_every_kind_of_graph(kind, edges, path):
 
 @pytest.mark.parametrize("name", ["mcl", "rmcl", "mlrmcl", "psmcl", "spici", "betweenness", "rrw", "leiden"])
 def test_every_algorithm(name, edges, path):
-    expected = [each["members"] for each in json.loads(program(name, path, "--output-format", "json"))["clusters"]]
+    expected = json.loads(program(name, path, "--output-format", "json"))["clusters"]
     for graph in (edges, path, str(path)):
         clusters = getattr(flowclust, name)(graph, threads=2)
-        assert as_text(clusters) == expected
+        assert as_text(clusters) == [each["members"] for each in expected]
+        assert clusters.ids.tolist() == [each["id"] for each in expected]
         assert (clusters.scores is not None) == (name == "rrw")
 
 
@@ -64,7 +65,7 @@ def test_a_result_in_its_other_forms():
     clusters = flowclust.mcl(matrix, labels=["z", ("x", 1), b"\xff", "a"])
     assert list(clusters) == [["a", "z", b"\xff"], [("x", 1)]] == clusters[:]
     assert (len(clusters), clusters[-1], clusters.membership.tolist()) == (2, [("x", 1)], [0, 1, 0, 0])
-    assert clusters.to_pandas()["cluster"].tolist() == [0, 0, 0, 1]
+    assert clusters.to_pandas()["cluster"].tolist() == [1, 1, 1, 2]
     assert clusters.plot_sizes(Figure().subplots()).collections[0].get_offsets().tolist() == [[1, 1], [3, 1]]
     assert flowclust.spici(matrix).membership.tolist() == [0, -1, 0, 0]
     assert len(flowclust.mcl([])) == 0 == len(flowclust.mcl(np.zeros((0, 0))).membership)

@@ -43,7 +43,8 @@ def test_a_state_is_served_by_the_daemon_and_the_reverse(edges, tmp_path):
     with flowclust.State(folder) as state:
         later = state.clusters()
     assert list(later) == as_text(flowclust.mcl([*edges, ("x", "y")], inflation=3))
-    assert later.ids[0] == first.ids[0] and set(later.membership) == {*first.ids, max(first.ids) + 1}
+    assert later.ids[0] == first.ids[0] and set(later.ids) == {*first.ids, max(first.ids) + 1}
+    assert all(label in later[place] for label, place in zip(later.labels, later.membership, strict=True))
     with pytest.raises(ValueError, match="fixed when it is made"):
         flowclust.State(folder, "spici")
 
@@ -56,7 +57,10 @@ def test_every_kind_of_change(path, tmp_path):
         state.add_edges([("a", "b", 9), ("b", "c", 9), ("c", "d", 9), ("a", "c", 9), ("d", "e", 9), ("x", "y", 1)])
         state.set_weights([("c", "d", 0.1)])
         assert state.remove_edges([("y", "x")]) == 5
-        assert list(state.clusters()) == [["a", "b", "c"], ["d", "e"]]
+        last = state.clusters()
+    assert list(last) == [["a", "b", "c"], ["d", "e"]]
+    flowclust.evaluate(last, per_cluster=tmp_path / "scores")
+    assert [int(row[0]) for row in lines((tmp_path / "scores").read_text())[1:]] == last.ids.tolist() != [1, 2]
 
 
 def test_the_command_starts_processes_and_stands_in_for_mcl(path, tmp_path):
