@@ -7,7 +7,7 @@ use crate::error::Result;
 
 const RULES: &[(&str, RmclRules, &str)] = &[
     ("tuned", RmclRules::Tuned, "Quick, but one edge more or less can change most clusters"),
-    ("paper", RmclRules::Paper, "Those printed in the paper, for comparisons; at most 30 iterations"),
+    ("paper", RmclRules::Paper, "Those printed in the paper, for comparisons"),
     ("stable", RmclRules::Stable, "Connected clusters, of which a small change of the graph changes few"),
 ];
 

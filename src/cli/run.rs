@@ -22,8 +22,11 @@ pub(super) struct Run {
     #[arg(long, value_name = "SIZE", help_heading = "Resources")]
     memory: Option<Size>,
     /// Where data goes that does not fit the memory, in place of the file's
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", help_heading = "Resources")]
     scratch: Option<PathBuf>,
+    /// Refuse a job that does not fit the memory, whatever the file says of a scratch folder
+    #[arg(long, conflicts_with = "scratch", help_heading = "Resources")]
+    no_scratch: bool,
     /// This process's line in the pipeline's hosts file, counted from 0 [default: the rank that Slurm or MPI sets]
     #[arg(long, value_name = "I", help_heading = "Resources")]
     process: Option<usize>,
@@ -34,7 +37,9 @@ impl Run {
         let mut recipe = Recipe::read(&self.path)?;
         let resources = &mut recipe.job.resources;
         resources.threads = self.threads.or(resources.threads);
-        resources.scratch = self.scratch.clone().or(resources.scratch.take());
+        if self.scratch.is_some() || self.no_scratch {
+            (resources.scratch, resources.no_scratch) = (self.scratch, self.no_scratch);
+        }
         resources.memory = self.memory.or(resources.memory);
         resources.process = self.process.or(resources.process);
         resources.check()?;

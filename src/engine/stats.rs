@@ -109,6 +109,11 @@ impl Stats {
         let seconds: Map<String, Value> =
             stages.into_iter().chain([total]).map(|(stage, seconds)| (stage.into(), seconds.into())).collect();
         let [written, read] = context.scratch.as_ref().map_or([0; 2], |scratch| scratch.traffic());
+        // An update counts only the total.
+        let process_products = match self.process_products[..] {
+            [] => (context.processes == 1).then(|| vec![self.counters.products]),
+            _ => Some(self.process_products.clone()),
+        };
         let mut stats = json!({
             "version": env!("CARGO_PKG_VERSION"),
             "nodes": self.nodes,
@@ -117,7 +122,7 @@ impl Stats {
             "iterations": self.counters.iterations,
             "converged": self.counters.unconverged == 0 && self.counters.oscillating == 0 && self.counters.restless == 0,
             "products": self.counters.products,
-            "process_products": self.process_products,
+            "process_products": process_products,
             "bytes_sent": context.bytes_sent.load(Ordering::Relaxed),
             "peak_memory_bytes": context.peak_memory().into_iter().flatten().max(),
             "scratch_bytes_written": written + self.peers_scratch_bytes.0,

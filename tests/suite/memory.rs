@@ -59,6 +59,10 @@ fn a_job_that_cannot_fit_stops_with_its_need_and_the_remedies() {
         assert_stopped_for_memory(&run, &scratch);
         run.assert_refused(1, &["48M", "more processes", "--scheme"]);
     }
+    scratch.write("job.toml", "source.files = ['graph']\nresources.scratch = '.'\nsinks.output = 'out'");
+    let run = scratch.run("run job.toml --memory 48M --threads 1 --no-scratch");
+    assert_stopped_for_memory(&run, &scratch);
+    run.assert_refused(1, &["leave out --no-scratch"]);
     assert_stopped_for_memory(&scratch.run("mcl graph -o out --memory 1M"), &scratch);
     for size in ["lots", "4"] {
         scratch.run(&format!("mcl graph --memory {size}")).assert_refused(2, &["512M"]);

@@ -98,6 +98,9 @@ fn a_source_is_all_that_a_pipeline_needs() {
     scratch.write("t", TRIANGLES).write("job.toml", "\u{feff}[source]\r\nfiles = ['t']\r\n");
     assert_eq!(scratch.run("run job.toml --threads 1").success(), TRIANGLE_CLUSTERS);
     assert_eq!(scratch.run("run job.toml --check").success(), "");
+    scratch.write("job.toml", "source.files = ['t']\nresources.no-scratch = true");
+    assert_eq!(scratch.run("run job.toml --scratch .").success(), TRIANGLE_CLUSTERS);
+    scratch.run("run job.toml --scratch . --no-scratch").assert_refused(2, &["cannot be used with"]);
     scratch.write("job.toml", "source.files = ['-']\nalgorithm.inflation = 1.01");
     assert_eq!(partition(&Run::of(&mut scratch.command("run job.toml"), TRIANGLES.as_bytes()).success()).len(), 1);
 }

@@ -101,7 +101,8 @@ const KEYS: [(&str, &[(&str, &str)]); 5] = [
             (
                 "",
                 "format detected nodes edges edges_read edges_dropped weights largest_degree isolated_nodes \
-                 components largest_component memory_forecast_bytes warnings",
+                 components largest_component memory_forecast_bytes warnings \
+                 forecast_inflation scratch_forecast_bytes time_forecast_seconds",
             ),
             ("/weights", "min mean max"),
         ],

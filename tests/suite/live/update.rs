@@ -52,6 +52,7 @@ fn an_edge_in_one_of_a_thousand_triangles_concerns_that_one_alone() {
     update(&scratch, "t7a new\n", "--changes changes --stats stats");
     let stats: Value = serde_json::from_str(&scratch.read("stats")).unwrap();
     assert_eq!([&stats["reclustered_components"], &stats["reclustered_nodes"], &stats["clusters"]], [1, 4, 1000]);
+    assert_eq!(stats["process_products"], serde_json::json!([stats["products"]]));
     let changes = json_lines(&scratch.read("changes"));
     assert!(changes.len() == 1 && changes[0]["node"] == "new", "{changes:?}");
 }
