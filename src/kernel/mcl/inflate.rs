@@ -5,7 +5,7 @@ use super::{Column, UNIT_MASS};
 use crate::kernel::simd::{LANES, Path, Simd, with_simd};
 
 /// Flow below this is dropped: it is under half a unit in the last place of any value that decides a cluster.
-const MIN_FLOW: f32 = 1.0 / (1u32 << 27) as f32;
+pub(super) const MIN_FLOW: f32 = 1.0 / (1u32 << 27) as f32;
 
 /// From this iteration on, mcl raises the inflation a little each time, which ends any stalemate.
 const LAST_STEADY_ITERATION: u32 = 40;
@@ -47,7 +47,7 @@ pub(crate) fn inflate(path: Path, column: &mut Column, exponent: f64) {
 
 /// Values are taken relative to the largest first, so that no power makes them all underflow.
 #[inline(always)]
-fn raise<S: Simd>(simd: S, column: &mut Column, exponent: f64) {
+pub(super) fn raise<S: Simd>(simd: S, column: &mut Column, exponent: f64) {
     let values = &mut column.values[..column.len.next_multiple_of(LANES)];
     if exponent == 2.0 || exponent == 1.0 {
         let relative = column.peak.recip();

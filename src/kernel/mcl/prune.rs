@@ -4,7 +4,7 @@ use super::{Column, UNIT_MASS};
 use crate::kernel::simd::{Path, Simd, with_simd};
 
 /// Keeps every entry, but not the zeros that pad them.
-const EVERYTHING: f32 = f32::MIN_POSITIVE;
+pub(super) const EVERYTHING: f32 = f32::MIN_POSITIVE;
 
 /// A component has converged once no column's chaos reaches this.
 pub(super) const CONVERGED_CHAOS: f32 = 1e-4;
@@ -15,9 +15,9 @@ const FLOOR: f32 = 1.0 / 8.0;
 /// The four pruning numbers.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Pruning {
-    threshold: f32,
-    select: usize,
-    recover: usize,
+    pub(super) threshold: f32,
+    pub(super) select: usize,
+    pub(super) recover: usize,
     least_mass: u64,
 }
 
@@ -55,16 +55,16 @@ impl Pruning {
         is_enough && column.peak >= self.threshold && unevenness(simd, column) >= CONVERGED_CHAOS
     }
 
-    fn is_too_light(&self, kept: Kept) -> bool {
+    pub(super) fn is_too_light(&self, kept: Kept) -> bool {
         kept.count < self.recover && kept.mass < self.least_mass
     }
 }
 
 /// What a cut would leave.
 #[derive(Clone, Copy)]
-struct Kept {
-    count: usize,
-    mass: u64,
+pub(super) struct Kept {
+    pub count: usize,
+    pub mass: u64,
 }
 
 /// Drops a column's small entries and measures its chaos. The values are not normalised again.

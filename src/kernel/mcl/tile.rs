@@ -28,7 +28,7 @@ impl Precision {
     /// The power of two that a column's weights are multiplied by. `bound` is the weighted sum of its
     /// sources' peaks, in units of mass: no sum can exceed it, so scaling by it keeps flat columns precise.
     #[inline(always)]
-    fn scale(self, bound: u32, entries: usize) -> f32 {
+    pub(super) fn scale(self, bound: u32, entries: usize) -> f32 {
         let bound = bound.saturating_add(entries as u32).max(1);
         // A short column gains little by skipping, and small graphs are where exact ties are.
         let bits = if entries > SHORT_COLUMN { self } else { Self::Fine } as u32;
