@@ -23,7 +23,8 @@ pub(crate) use crate::kernel::mcl::Loops;
 pub use crate::kernel::mcl::Overlap;
 use crate::kernel::mcl::Rules;
 use crate::operators::{
-    Expanded, assemble, begin_replays, expand, fetch, label, recall, replay, save, split, start, until_converged,
+    Expanded, advance_dense, assemble, begin_replays, expand, fetch, label, recall, replay, save, split, start,
+    until_converged,
 };
 use crate::replay::{Change, HistoryPlace, Outcome, Replayer};
 use crate::runtime::{Context, EpochStream, LoopStream};
@@ -41,9 +42,9 @@ pub(super) fn dataflow<'scope>(
         let (moving, limit) = until_converged(flow, move |chaos| rules.has_converged(chaos), rules.max_iterations);
 
         let sources = if rules.expansion == 2 { Sources::OneStep(rules.precision) } else { Sources::All };
-        let pieces = split(save(moving, context), context);
-        let next = advance(fetch(pieces, sources, context), &rules, context).store();
-        (next, limit)
+        let (dense, sparse) = advance_dense(split(save(moving, context), context), &rules, context);
+        let next = advance(fetch(sparse, sources, context), &rules, context).store();
+        (next.concat(dense), limit)
     });
     label(limit, rules.overlap, context).concat(provisional)
 }

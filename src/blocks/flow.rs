@@ -122,6 +122,15 @@ impl Flow {
         }
     }
 
+    /// Whether there is to be another iteration. That one is counted if the flow has not converged.
+    pub fn goes_on(&mut self, has_converged: bool, max_iterations: u32) -> bool {
+        if !has_converged {
+            self.counters.iterations = max_iterations.min(self.iteration + 1).into();
+        }
+        let is_unfinished = if self.worker.layout.runs_to_rest { self.is_moving } else { !has_converged };
+        is_unfinished && self.iteration < max_iterations
+    }
+
     /// Lets go of the matrix, while the leader works on it.
     pub fn without_blocks(self) -> Self {
         Self { matrix: Matrix::default(), stored: StoredBlocks::default(), ..self }
@@ -133,7 +142,7 @@ impl Flow {
     }
 }
 
-/// One worker's part of the next matrix. `flow` has that matrix's iteration but still the last one's blocks.
+/// One worker's part of the next matrix. `flow` has that matrix's iteration, and its blocks but for the `new` ones.
 #[derive(Clone, Debug)]
 pub(crate) struct Computed {
     pub flow: Flow,

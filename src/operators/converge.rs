@@ -12,12 +12,7 @@ pub(crate) fn until_converged<'scope>(
 ) -> (LoopStream<'scope, Flow>, LoopStream<'scope, Flow>) {
     flows.split(move |mut flow| {
         let converged = has_converged(flow.chaos);
-        // An iteration counts if it began with flow that had not converged.
-        if !converged {
-            flow.counters.iterations = max_iterations.min(flow.iteration + 1).into();
-        }
-        let goes_on = if flow.worker.layout.runs_to_rest { flow.is_moving } else { !converged };
-        if goes_on && flow.iteration < max_iterations {
+        if flow.goes_on(converged, max_iterations) {
             return Ok(flow);
         }
         flow.worker.layout.end();

@@ -203,6 +203,13 @@ impl BlockBuilder {
         self.close_column();
     }
 
+    /// Appends a column of which it is known whether it moves.
+    pub(super) fn push_known(&mut self, column: &Column, is_moving: bool) {
+        store(column, &mut self.words, &mut self.ranks);
+        self.moving |= u64::from(is_moving) << self.columns;
+        self.close_column();
+    }
+
     /// Appends a stored column as it is.
     pub fn copy(&mut self, entries: Entries<'_>) {
         self.words.extend_from_slice(entries.stored());

@@ -1,7 +1,7 @@
 //! One column on its way from expansion to storage.
 
 use super::aligned::Aligned;
-use crate::kernel::simd::{LANES, Simd};
+use crate::kernel::simd::{LANES, Line, Simd};
 
 /// A column's entries, in any order, in buffers that are reused and padded for whole vectors.
 #[derive(Clone, Debug, Default)]
@@ -32,6 +32,19 @@ impl Column {
         // Floats above zero order as their bits do, which vectorises.
         self.peak = f32::from_bits(self.values().iter().map(|value| value.to_bits()).fold(0, u32::max));
         self.values[self.len..][..LANES].fill(0.0);
+    }
+
+    /// Replaces the entries with those above zero in one lane of `lines`, which has a line for each of the `rows`.
+    pub(super) fn set_lane(&mut self, node: u32, (rows, lines): (&[u32], &[Line]), lane: usize) {
+        self.begin(node, rows.len());
+        let (to_rows, to_values, mut len, mut peak) = (&mut self.rows[..], &mut self.values[..], 0, 0);
+        for (&row, line) in rows.iter().zip(lines) {
+            let bits = line.0[lane % LANES];
+            (to_rows[len], to_values[len], peak) = (row, f32::from_bits(bits), peak.max(bits));
+            len += usize::from(bits != 0);
+        }
+        to_values[len..][..LANES].fill(0.0);
+        (self.len, self.peak) = (len, f32::from_bits(peak));
     }
 
     pub fn rows(&self) -> &[u32] {

@@ -55,6 +55,11 @@ impl Pruning {
         is_enough && column.peak >= self.threshold && unevenness(simd, column) >= CONVERGED_CHAOS
     }
 
+    /// Whether there is neither selection nor recovery, given what is above the threshold.
+    pub(super) fn ends_at_threshold(&self, kept: Kept) -> bool {
+        kept.count <= self.select && !self.is_too_light(kept)
+    }
+
     pub(super) fn is_too_light(&self, kept: Kept) -> bool {
         kept.count < self.recover && kept.mass < self.least_mass
     }
@@ -93,12 +98,34 @@ fn unevenness<S: Simd>(simd: S, column: &Column) -> f32 {
     let (mut totals, mut squares) = (simd.splat(0u32), simd.splat(0u32));
     let relative = column.peak.max(EVERYTHING).recip();
     for values in column.vectors() {
-        let values = simd.load(values);
-        let masses = simd.mul(values, simd.splat(UNIT_MASS));
-        totals = simd.add_wide(totals, simd.round(simd.mul(masses, simd.splat(column.peak * relative))));
-        squares = simd.add_wide(squares, simd.round(simd.mul(masses, simd.mul(values, simd.splat(relative)))));
+        let (total, square) =
+            unevenness_terms(simd, simd.load(values), simd.splat(column.peak * relative), simd.splat(relative));
+        (totals, squares) = (simd.add_wide(totals, total), simd.add_wide(squares, square));
     }
-    (simd.wide_total(totals) - simd.wide_total(squares)) as f32 / UNIT_MASS * column.peak
+    unevenness_of(simd.wide_total(totals) - simd.wide_total(squares), column.peak)
+}
+
+/// The masses of some values, and of their squares over the peak. `one` is the peak times its `relative`.
+#[inline(always)]
+pub(super) fn unevenness_terms<S: Simd>(
+    simd: S,
+    values: S::Vector,
+    one: S::Vector,
+    relative: S::Vector,
+) -> (S::Vector, S::Vector) {
+    let masses = simd.mul(values, simd.splat(UNIT_MASS));
+    (simd.round(simd.mul(masses, one)), simd.round(simd.mul(masses, simd.mul(values, relative))))
+}
+
+/// Given the difference of the sums of those terms.
+#[inline(always)]
+pub(super) fn unevenness_of(difference: u64, peak: f32) -> f32 {
+    difference as f32 / UNIT_MASS * peak
+}
+
+/// The least value that pruning keeps of a column.
+pub(super) fn cut_of(path: Path, column: &Column, pruning: &Pruning) -> f32 {
+    with_simd!(path, |simd| cut(simd, column, pruning))
 }
 
 /// The least value that is kept.

@@ -157,6 +157,11 @@ impl Simd for Avx2 {
     }
 
     #[inline(always)]
+    fn min(self, a: Vector, b: Vector) -> Vector {
+        halves!(|half| _mm256_min_epu32(a[half], b[half]))
+    }
+
+    #[inline(always)]
     fn max(self, a: Vector, b: Vector) -> Vector {
         halves!(|half| _mm256_max_epu32(a[half], b[half]))
     }

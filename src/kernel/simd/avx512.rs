@@ -100,6 +100,11 @@ impl Simd for Avx512 {
     }
 
     #[inline(always)]
+    fn min(self, a: __m512i, b: __m512i) -> __m512i {
+        intrinsic!(_mm512_min_epu32(a, b))
+    }
+
+    #[inline(always)]
     fn max(self, a: __m512i, b: __m512i) -> __m512i {
         intrinsic!(_mm512_max_epu32(a, b))
     }

@@ -70,6 +70,11 @@ impl Simd for Portable {
     }
 
     #[inline(always)]
+    fn min(self, a: Vector, b: Vector) -> Vector {
+        from_fn(|lane| a[lane].min(b[lane]))
+    }
+
+    #[inline(always)]
     fn max(self, a: Vector, b: Vector) -> Vector {
         from_fn(|lane| a[lane].max(b[lane]))
     }

@@ -34,6 +34,7 @@ pub(crate) trait Simd: Copy {
     /// Adds each pair of integers to one of eight 64-bit totals.
     fn add_wide(self, totals: Self::Vector, integers: Self::Vector) -> Self::Vector;
     fn and(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn min(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn max(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
 
     /// A bit for each lane that is at least `least`.
