@@ -19,7 +19,7 @@ The secret that the hosts of a run share.
 The token that the daemon's TCP and HTTP clients must give.
 .TP
 .B FLOWCLUST_SIMD
-Forces an instruction set: avx512, avx2 or portable.
+Forces an instruction set: avx512, avx2, neon or portable.
 .SH \"EXIT STATUS\"
 0 on success, 1 for bad input or a failed run, 2 for bad usage.
 ";

@@ -9,6 +9,8 @@ mod avx2;
 mod avx512;
 mod doubles;
 mod line;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod portable;
 mod vector;
 
@@ -28,7 +30,9 @@ pub(crate) enum Path {
     Avx512(avx512::Avx512),
     #[cfg(target_arch = "x86_64")]
     Avx2(avx2::Avx2),
-    /// Plain loops, which the compiler turns into NEON or SSE2.
+    #[cfg(target_arch = "aarch64")]
+    Neon(neon::Neon),
+    /// Plain loops, for any processor.
     Portable(portable::Portable),
 }
 
@@ -44,7 +48,9 @@ impl Path {
     pub fn available() -> impl Iterator<Item = Self> {
         #[cfg(target_arch = "x86_64")]
         let special = [avx512::Avx512::detect().map(Self::Avx512), avx2::Avx2::detect().map(Self::Avx2)];
-        #[cfg(not(target_arch = "x86_64"))]
+        #[cfg(target_arch = "aarch64")]
+        let special = [neon::Neon::detect().map(Self::Neon)];
+        #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
         let special: [Option<Self>; 0] = [];
         special.into_iter().flatten().chain([Self::Portable(portable::Portable)])
     }
@@ -64,6 +70,8 @@ impl Path {
             Self::Avx512(_) => "avx512",
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(_) => "neon",
             Self::Portable(_) => "portable",
         }
     }
@@ -84,6 +92,8 @@ macro_rules! with_simd {
                 #[inline(always)]
                 || $body,
             ),
+            #[cfg(target_arch = "aarch64")]
+            $crate::kernel::simd::Path::Neon($simd) => $body,
             $crate::kernel::simd::Path::Portable($simd) => $body,
         }
     };

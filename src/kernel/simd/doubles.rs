@@ -41,7 +41,15 @@ fn lanewise(mut a: [f64; LANES], b: [f64; LANES], operation: impl Fn(f64, f64) -
     a
 }
 
-impl Doubles for Portable {
+/// A path that leaves its doubles to the compiler.
+trait Plain: Simd {}
+
+impl Plain for Portable {}
+
+#[cfg(target_arch = "aarch64")]
+impl Plain for super::neon::Neon {}
+
+impl<S: Plain> Doubles for S {
     type Wide = [f64; LANES];
 
     #[inline(always)]
