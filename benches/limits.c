@@ -1,6 +1,5 @@
-/* How fast this machine can run the two inner loops of expansion when the sources are in cache.
- * cc -O3 -march=native -mprefer-vector-width=512 benches/limits.c -o limits && ./limits
- * It is in C so that it builds for the native processor in a second, apart from the crate. */
+/* How fast this machine can run the three inner loops of expansion when the sources are in cache; see limits.py.
+ * It is in C so that it builds for an instruction set in a second, apart from the crate. */
 
 #include <stdint.h>
 #include <stdio.h>
@@ -8,10 +7,22 @@
 #include <string.h>
 #include <time.h>
 
-enum { LANES = 16, ENTRIES = 4096, REPEATS = 20000, MOST_ROWS = 11000 };
+enum { LANES = 16, AT_ONCE = 4, ENTRIES = 4096, REPEATS = 4000, TRIES = 5, MOST_ROWS = 1 << 16 };
+
+/* A register's worth of lanes. Wider vectors would be taken apart in memory. */
+#if defined(__AVX512F__)
+enum { WIDTH = 16 };
+#elif defined(__AVX2__)
+enum { WIDTH = 8 };
+#else
+enum { WIDTH = 4 };
+#endif
+enum { PARTS = LANES / WIDTH };
+typedef float Floats __attribute__((vector_size(4 * WIDTH), may_alias));
+typedef int Integers __attribute__((vector_size(4 * WIDTH), may_alias));
 
 static _Alignas(64) int sums[MOST_ROWS * LANES];
-static _Alignas(64) float values[ENTRIES], weights[LANES];
+static _Alignas(64) float values[ENTRIES], weights[AT_ONCE * LANES];
 static uint16_t rows[ENTRIES];
 
 /* One column: products by the vector, added one by one. Rows and products are loaded in pairs. */
@@ -21,8 +32,9 @@ static void scatter(void) {
             int each[LANES];
             uint64_t pairs[LANES / 2];
         } products;
-#pragma GCC unroll 1
-        for (int lane = 0; lane < LANES; lane++) products.each[lane] = (int)(values[first + lane] * weights[0]);
+        for (int part = 0; part < PARTS; part++)
+            ((Integers *)products.each)[part] =
+                __builtin_convertvector(((Floats *)&values[first])[part] * weights[0], Integers);
         __asm__("" : "+m"(products));
         for (int pair = 0; pair < LANES / 2; pair++) {
             uint32_t two_rows;
@@ -34,28 +46,44 @@ static void scatter(void) {
     }
 }
 
-/* Sixteen columns: each entry is added to all of them at once. */
-static void spread(void) {
-    typedef float Floats __attribute__((vector_size(4 * LANES), may_alias));
-    typedef int Integers __attribute__((vector_size(4 * LANES), may_alias));
-    Floats all = *(Floats *)weights;
-#pragma GCC unroll 8
-    for (int entry = 0; entry < ENTRIES; entry++)
-        ((Integers *)sums)[rows[entry]] += __builtin_convertvector(all * values[entry], Integers);
+/* Sixteen columns: each entry is added to all of them at once, and `sources` entries share a load and a store. */
+static inline __attribute__((always_inline)) void add_to_lanes(int sources) {
+    Floats all[AT_ONCE * PARTS];
+    memcpy(all, weights, sizeof all);
+#pragma GCC unroll 4
+    for (int entry = 0; entry < ENTRIES; entry += sources) {
+        Integers *line = (Integers *)sums + rows[entry] * PARTS;
+        for (int part = 0; part < PARTS; part++) {
+            Integers total = line[part];
+            for (int each = 0; each < sources; each++)
+                total += __builtin_convertvector(all[each * PARTS + part] * values[entry + each], Integers);
+            line[part] = total;
+        }
+    }
 }
+
+static void tile(void) { add_to_lanes(1); }
+
+static void panel(void) { add_to_lanes(AT_ONCE); }
 
 static double nanoseconds_an_entry(void (*volatile loop)(void)) {
-    clock_t start = clock();
-    for (int repeat = 0; repeat < REPEATS; repeat++) loop();
-    return (clock() - start) * 1e9 / CLOCKS_PER_SEC / REPEATS / ENTRIES;
+    clock_t least = 0;
+    for (int try = 0; try < TRIES; try++) {
+        clock_t start = clock();
+        for (int repeat = 0; repeat < REPEATS; repeat++) loop();
+        clock_t taken = clock() - start;
+        if (try == 0 || taken < least) least = taken;
+    }
+    return least * 1e9 / CLOCKS_PER_SEC / REPEATS / ENTRIES;
 }
 
-int main(void) {
-    const int sizes[] = {500, 6000, MOST_ROWS};
-    for (int lane = 0; lane < LANES; lane++) weights[lane] = rand() % 100;
-    puts("| Rows | Scattered product | Entry added to 16 lanes |\n|---|---|---|");
-    for (int size = 0; size < 3; size++) {
-        for (int entry = 0; entry < ENTRIES; entry++) rows[entry] = rand() % sizes[size], values[entry] = 0.01f;
-        printf("| %d | %.2f ns | %.2f ns |\n", sizes[size], nanoseconds_an_entry(scatter), nanoseconds_an_entry(spread));
-    }
+/* Prints the nanoseconds of a product in each loop, for sums of the given number of rows. */
+int main(int count, char **arguments) {
+    int size = count == 2 ? atoi(arguments[1]) : 0;
+    if (size < 1 || size > MOST_ROWS) return fprintf(stderr, "usage: limits ROWS, up to %d\n", MOST_ROWS), 2;
+    for (int lane = 0; lane < AT_ONCE * LANES; lane++) weights[lane] = rand() % 100;
+    for (int entry = 0; entry < ENTRIES; entry++) rows[entry] = rand() % size, values[entry] = 0.01f;
+    printf("dense %g\n", nanoseconds_an_entry(panel) / LANES);
+    printf("tiled %g\n", nanoseconds_an_entry(tile) / LANES);
+    printf("scattered %g\n", nanoseconds_an_entry(scatter));
 }
