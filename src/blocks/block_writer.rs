@@ -45,15 +45,9 @@ struct Spilling {
 }
 
 impl BlockWriter {
-    /// `matrix_blocks` is as for [`Packer::new`]. All writers of a matrix should share its `file`.
-    pub fn new(matrix_blocks: usize, file: Option<Arc<ScratchFile>>) -> Self {
-        Self {
-            packer: Packer::new(matrix_blocks),
-            file,
-            fullest: 1.0,
-            unlooked_bytes: BYTES_BETWEEN_LOOKS,
-            spilling: None,
-        }
+    /// All writers of a matrix should share its `file`.
+    pub fn new(packer: Packer, file: Option<Arc<ScratchFile>>) -> Self {
+        Self { packer, file, fullest: 1.0, unlooked_bytes: BYTES_BETWEEN_LOOKS, spilling: None }
     }
 
     /// The same for a spread flow, which needs room for the heads and requests that come meanwhile.
@@ -68,7 +62,7 @@ impl BlockWriter {
 
     /// A writer that stores every block.
     pub fn to_file(file: &Arc<ScratchFile>) -> Self {
-        Self { spilling: Some(Spilling::new(file)), ..Self::new(0, None) }
+        Self { spilling: Some(Spilling::new(file)), ..Self::new(Packer::on_heap(), None) }
     }
 
     /// Sends all further blocks to the file, if there is one.

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use super::block_writer::{BlockWriter, Written};
 use crate::error::Result;
 use crate::graph::{Arcs, BLOCK_COLUMNS, EdgeSource, Rows, Threads};
-use crate::kernel::mcl::{BlockBuilder, Column, Entries, SparePages};
+use crate::kernel::mcl::{BlockBuilder, Column, Entries, Packer, SparePages};
 use crate::locks::lock;
 use crate::scratch::{Scratch, ScratchFile};
 
@@ -63,8 +63,8 @@ impl FirstMatrix<'_> {
         let file = self.scratch.map(ScratchFile::new);
         self.threads.share_out(arcs.bucket_count(), &|buckets| {
             let (mut rows, mut maker) = (Rows::default(), BlockMaker::default());
-            let mut writer =
-                BlockWriter::new(if self.packs { block_count } else { 0 }, file.clone()).reusing(self.spare_pages);
+            let packer = if self.packs { Packer::new(block_count) } else { Packer::on_heap() };
+            let mut writer = BlockWriter::new(packer, file.clone()).reusing(self.spare_pages);
             if arcs.are_stored() {
                 writer.spill();
             }

@@ -12,7 +12,7 @@ use super::pieces::{Pieces, Regrouping};
 use super::stored::StoredBlocks;
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Lists, Threads, cut_into_parts};
-use crate::kernel::mcl::{Block, BlockBuilder, Matrix, WHOLE};
+use crate::kernel::mcl::{Block, BlockBuilder, Matrix, Packer, WHOLE};
 use crate::locks::lock;
 use crate::scratch::{Scratch, ScratchFile};
 
@@ -146,7 +146,7 @@ fn copy_rest(
     let (file, spare_pages) = (scratch.map(ScratchFile::new), worker.layout.spare_pages.as_ref());
     threads.share_out(block_count.div_ceil(part_blocks), &|parts| {
         let (mut reader, mut builder) = (stored.reader(matrix), BlockBuilder::default());
-        let mut writer = BlockWriter::new(block_count, file.clone()).reusing(spare_pages);
+        let mut writer = BlockWriter::new(Packer::new(block_count), file.clone()).reusing(spare_pages);
         if !stored.is_empty() {
             writer.spill();
         }

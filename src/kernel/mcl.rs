@@ -33,6 +33,7 @@ mod spare_pages;
 mod squares;
 mod start;
 mod sums;
+mod survey;
 #[cfg(test)]
 mod tests;
 mod tile;
@@ -64,3 +65,6 @@ pub(crate) use words::Words;
 
 /// A flow of 1 in the integer units that masses are summed in.
 const UNIT_MASS: f32 = (1u32 << 30) as f32;
+
+/// A cut that keeps every entry, but not the zeros that pad them.
+const EVERYTHING: f32 = f32::MIN_POSITIVE;

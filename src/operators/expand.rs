@@ -10,9 +10,7 @@ use std::sync::Arc;
 use super::fetch::Fetched;
 use crate::blocks::{BlockWriter, Computed, Flow, Level, NewBlocks};
 use crate::error::Result;
-use crate::kernel::mcl::{
-    Advancer, Block, BlockBuilder, Column, Entries, Expander, LAST_EXACT_ITERATION, Matrix, Precision, Pruning,
-};
+use crate::kernel::mcl::{Advancer, Block, Column, Expander, LAST_EXACT_ITERATION, Matrix, Packer, Precision, Pruning};
 use crate::kernel::rmcl::WeightBuffers;
 use crate::kernel::simd::Path;
 use crate::runtime::{Context, LoopStream};
@@ -76,7 +74,6 @@ impl<'scope, Sources> Expanded<'scope, Sources> {
         let mut worker = BlockWorker {
             expander: Expander::new(context.simd),
             advancer: Advancer::default(),
-            builder: BlockBuilder::default(),
             buffers: WeightBuffers::default(),
             power,
             steps,
@@ -137,9 +134,9 @@ impl Unfinished {
     fn new(flow: &Flow, context: &Context) -> Self {
         let layout = &flow.worker.layout;
         // A history replaces blocks one by one, and packed ones would go on taking memory that it does not count.
-        let packed_blocks = if layout.keys.is_empty() { layout.blocks.len() } else { 0 };
+        let packer = if layout.keys.is_empty() { Packer::new(layout.blocks.len()) } else { Packer::on_heap() };
         let scratch = context.scratch.as_ref().filter(|_| layout.can_spill());
-        let writer = BlockWriter::new(packed_blocks, scratch.map(|scratch| layout.file_for(flow.iteration, scratch)));
+        let writer = BlockWriter::new(packer, scratch.map(|scratch| layout.file_for(flow.iteration, scratch)));
         let writer =
             if flow.worker.is_spread() { writer.leaving_room() } else { writer.reusing(layout.spare_pages.as_ref()) };
         Self { writer, new: NewBlocks::default(), products: 0 }
@@ -149,7 +146,6 @@ impl Unfinished {
 pub(super) struct BlockWorker {
     pub expander: Expander,
     pub advancer: Advancer,
-    builder: BlockBuilder,
     buffers: WeightBuffers,
     power: u32,
     steps: Vec<Step>,
@@ -206,12 +202,9 @@ impl BlockWorker {
 
     /// The block's next value under regularisation. No column is ever at rest, as the balance moves.
     fn regularised_block(&mut self, matrix: &Matrix, level: &Level, index: usize, iteration: u32) -> Block {
-        let Self { expander, builder, buffers, steps, context, .. } = self;
-        let (nodes, weights) = (Vec::from_iter(matrix.nodes_in(index)), level.weights(matrix, index, buffers));
-        expander.multiply_block(matrix, &weights, &nodes, &mut |column| {
+        let Self { expander, advancer, buffers, steps, context, .. } = self;
+        advancer.product_block(expander, (matrix, index), &level.weights(matrix, index, buffers), &mut |column| {
             steps.iter().for_each(|step| step(context.simd, column, iteration));
-            builder.push(column, Entries::default());
-        });
-        builder.finish()
+        })
     }
 }

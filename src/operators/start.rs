@@ -11,7 +11,7 @@ use crate::blocks::{
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Components, EdgeSource, Ranges, Rows, Slice, Threads, heavy_edge_order};
 use crate::kernel::mcl::{
-    Column, Loops, MAX_ORDERED_EDGES, Matrix, ORDERING_BYTES_PER_EDGE, Rules, locality_order, signatures,
+    Column, Loops, MAX_ORDERED_EDGES, Matrix, ORDERING_BYTES_PER_EDGE, Packer, Rules, locality_order, signatures,
 };
 use crate::runtime::{Context, EpochStream, Team};
 use crate::scratch::{Scratch, ScratchFile};
@@ -230,7 +230,8 @@ impl Starter {
         file: Option<Arc<ScratchFile>>,
         arcs: impl Fn(u32) -> A,
     ) -> Result<Written> {
-        let (mut writer, start, path) = (BlockWriter::new(0, file), self.rules.start, self.context.simd);
+        let (mut writer, start, path) =
+            (BlockWriter::new(Packer::on_heap(), file), self.rules.start, self.context.simd);
         self.maker
             .write(positions, &mut writer, |position, column| start.column(path, position, arcs(position), column))?;
         writer.finish()

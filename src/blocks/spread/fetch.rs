@@ -152,7 +152,7 @@ impl Pass {
             crate::memory::trim();
         }
         // A small flow's heads go to huge pages, as its own blocks do. They are then freed only together.
-        let new_packer = || Packer::new(if is_large { 0 } else { flow.matrix.blocks.len() });
+        let new_packer = || if is_large { Packer::on_heap() } else { Packer::new(flow.matrix.blocks.len()) };
         let mut packer = new_packer();
         let (rounds, ranges) = (early_rounds + phases, &flow.worker.layout.ranges);
         let requests = Requests::exchange(wanted, (rounds, self.has_more), ranges, leaders).await?;

@@ -64,4 +64,22 @@ impl Advancer {
         copy_until(builder, all.end);
         Some(builder.finish())
     }
+
+    /// The product of `matrix` and the `weights` of one of its blocks, with `finish` applied to each column.
+    pub fn product_block(
+        &mut self,
+        expander: &mut Expander,
+        (matrix, index): (&Matrix, usize),
+        weights: &Block,
+        finish: &mut dyn FnMut(&mut Column),
+    ) -> Block {
+        let Self { builder, nodes, .. } = self;
+        nodes.clear();
+        nodes.extend(matrix.nodes_in(index));
+        expander.multiply_block(matrix, weights, nodes, &mut |column| {
+            finish(column);
+            builder.push(column, Entries::default());
+        });
+        builder.finish()
+    }
 }

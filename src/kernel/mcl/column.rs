@@ -1,6 +1,7 @@
 //! One column on its way from expansion to storage.
 
 use super::aligned::Aligned;
+use super::survey::Survey;
 use crate::kernel::simd::{LANES, Line, Simd};
 
 /// A column's entries, in any order, in buffers that are reused and padded for whole vectors.
@@ -12,6 +13,8 @@ pub(crate) struct Column {
     pub chaos: f32,
     /// The largest value.
     pub peak: f32,
+    /// What expansion has measured already, if pruning comes next.
+    pub(super) survey: Option<Survey>,
     pub(super) len: usize,
     pub(super) rows: Aligned<u32>,
     /// Above zero up to `len`, then zero for at least a vector.
@@ -79,7 +82,7 @@ impl Column {
     /// Empties the column, with room for `entries`.
     #[inline(always)]
     pub(super) fn begin(&mut self, node: u32, entries: usize) {
-        (self.node, self.chaos, self.peak, self.len) = (node, 0.0, 0.0, 0);
+        (self.node, self.chaos, self.peak, self.survey, self.len) = (node, 0.0, 0.0, None, 0);
         self.make_room(entries);
     }
 

@@ -26,7 +26,7 @@ impl Duplicates {
             return None;
         }
         let sum = |sum: u32, number: u32| sum.wrapping_add(number.wrapping_mul(number | 1));
-        let values = column.values().iter().map(|value| value.to_bits()).fold(0, u32::wrapping_add);
+        let values = column.values().iter().map(|value| value.to_bits()).fold(0, sum);
         let hash = u64::from(column.rows().fold(0, sum)) << 32 | u64::from(values);
         let alike = self.hashes.iter().position(|&other| other == hash).map(|index| self.nodes[index]);
         let original = alike.filter(|&other| self.comparer.are_equal(column, column_of(other)));

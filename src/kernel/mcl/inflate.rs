@@ -3,8 +3,7 @@
 use bytemuck::{cast, cast_slice_mut};
 
 use super::power::{power, relative_powers};
-use super::prune::EVERYTHING;
-use super::{Column, UNIT_MASS};
+use super::{Column, EVERYTHING, UNIT_MASS};
 use crate::kernel::simd::{LANES, Line, Path, Simd, with_simd};
 
 /// Flow below this is dropped: it is under half a unit in the last place of any value that decides a cluster.

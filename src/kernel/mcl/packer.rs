@@ -12,7 +12,8 @@ const MIN_PACKED_BYTES: usize = 10 << 20;
 /// Collects new blocks of a matrix, and moves those of a large one to huge pages as they fill them.
 #[derive(Debug)]
 pub(crate) struct Packer {
-    matrix_blocks: usize,
+    /// None if the blocks stay on the heap.
+    matrix_blocks: Option<usize>,
     done: Vec<(u64, Arc<Block>)>,
     waiting: Vec<(u64, Block)>,
     waiting_bytes: usize,
@@ -22,9 +23,21 @@ pub(crate) struct Packer {
 }
 
 impl Packer {
-    /// For a matrix of this many blocks. With 0, nothing is moved.
+    /// For a matrix of this many blocks.
     pub fn new(matrix_blocks: usize) -> Self {
-        Self { matrix_blocks, done: Vec::new(), waiting: Vec::new(), waiting_bytes: 0, spare: None, heap_bytes: 0 }
+        Self { matrix_blocks: Some(matrix_blocks), ..Self::on_heap() }
+    }
+
+    /// For blocks that will be freed one by one, and so must not share pages.
+    pub fn on_heap() -> Self {
+        Self {
+            matrix_blocks: None,
+            done: Vec::new(),
+            waiting: Vec::new(),
+            waiting_bytes: 0,
+            spare: None,
+            heap_bytes: 0,
+        }
     }
 
     /// Takes pages from `spare` before fresh ones, and leaves its own there.
@@ -43,13 +56,13 @@ impl Packer {
 
     pub fn push(&mut self, index: u64, block: Block) {
         // A converged block may outlive its neighbours, and would pin their pages.
-        if block.moving == 0 {
+        let Some(matrix_blocks) = self.matrix_blocks.filter(|_| block.moving != 0) else {
             self.leave_on_heap(block.bytes());
             return self.done.push((index, Arc::new(block)));
-        }
+        };
         self.waiting_bytes += size_of_val(&*block.words);
         self.waiting.push((index, block));
-        let matrix_bytes = (self.waiting_bytes / self.waiting.len()).saturating_mul(self.matrix_blocks);
+        let matrix_bytes = (self.waiting_bytes / self.waiting.len()).saturating_mul(matrix_blocks);
         // A huge matrix takes larger mappings, so that it and the next two stay within `MAX_MAPS`.
         if self.waiting_bytes >= HUGE_PAGE.max(matrix_bytes / (MAX_MAPS / 4)) {
             match (matrix_bytes >= MIN_PACKED_BYTES).then(|| self.pages()).flatten() {

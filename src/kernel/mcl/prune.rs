@@ -1,10 +1,8 @@
 //! Pruning as mcl does it: a threshold, then recovery or selection. Ties at a cut are all kept.
 
-use super::{Column, UNIT_MASS};
+use super::survey::{Kept, Survey};
+use super::{Column, EVERYTHING, UNIT_MASS};
 use crate::kernel::simd::{Path, Simd, with_simd};
-
-/// Keeps every entry, but not the zeros that pad them.
-pub(super) const EVERYTHING: f32 = f32::MIN_POSITIVE;
 
 /// A component has converged once no column's chaos reaches this.
 pub(super) const CONVERGED_CHAOS: f32 = 1e-4;
@@ -44,15 +42,19 @@ impl Pruning {
     }
 
     /// Whether pruning a column that lacks its entries under the floor is sure to keep the same entries as
-    /// pruning all of it, and to find likewise that it has not converged.
+    /// pruning all of it, and to find likewise that it has not converged. The column keeps what was measured.
     #[inline(always)]
-    pub(super) fn is_decided_by(&self, simd: impl Simd, column: &Column) -> bool {
-        let is_enough = column.len >= self.recover.max(1) || {
-            let above_threshold = kept_from(simd, column, self.threshold);
-            above_threshold.count > 0 && !self.is_too_light(above_threshold)
-        };
+    pub(super) fn is_decided_by(&self, simd: impl Simd, column: &mut Column) -> bool {
+        let Survey { unevenness, above_threshold } = *column.survey.insert(self.survey(simd, column));
+        let is_enough =
+            column.len >= self.recover.max(1) || above_threshold.count > 0 && !self.is_too_light(above_threshold);
         // More entries could only add to the unevenness.
-        is_enough && column.peak >= self.threshold && unevenness(simd, column) >= CONVERGED_CHAOS
+        is_enough && column.peak >= self.threshold && unevenness >= CONVERGED_CHAOS
+    }
+
+    #[inline(always)]
+    fn survey(&self, simd: impl Simd, column: &Column) -> Survey {
+        Survey::of(simd, column.vectors(), column.peak, self.threshold)
     }
 
     /// Whether there is neither selection nor recovery, given what is above the threshold.
@@ -65,20 +67,15 @@ impl Pruning {
     }
 }
 
-/// What a cut would leave.
-#[derive(Clone, Copy)]
-pub(super) struct Kept {
-    pub count: usize,
-    pub mass: u64,
-}
-
 /// Drops a column's small entries and measures its chaos. The values are not normalised again.
 pub(crate) fn prune(path: Path, column: &mut Column, pruning: &Pruning) {
     let unevenness = with_simd!(path, |simd| {
-        let unevenness = unevenness(simd, column);
-        let cut = cut(simd, column, pruning);
-        column.scale_and_keep(simd, 1.0, cut);
-        unevenness
+        let survey = match column.survey.take() {
+            Some(survey) => survey,
+            None => pruning.survey(simd, column),
+        };
+        column.scale_and_keep(simd, 1.0, cut(simd, column, pruning, survey.above_threshold));
+        survey.unevenness
     });
     if column.len == 0 && pruning.recover == 0 {
         let node = column.node;
@@ -92,46 +89,14 @@ pub(crate) fn prune_below(path: Path, column: &mut Column, least: f32) {
     with_simd!(path, |simd| column.scale_and_keep(simd, 1.0, least.max(EVERYTHING)));
 }
 
-/// The largest value less the sum of squares, in a form that is exactly zero for an even column.
-#[inline(always)]
-fn unevenness<S: Simd>(simd: S, column: &Column) -> f32 {
-    let (mut totals, mut squares) = (simd.splat(0u32), simd.splat(0u32));
-    let relative = column.peak.max(EVERYTHING).recip();
-    for values in column.vectors() {
-        let (total, square) =
-            unevenness_terms(simd, simd.load(values), simd.splat(column.peak * relative), simd.splat(relative));
-        (totals, squares) = (simd.add_wide(totals, total), simd.add_wide(squares, square));
-    }
-    unevenness_of(simd.wide_total(totals) - simd.wide_total(squares), column.peak)
-}
-
-/// The masses of some values, and of their squares over the peak. `one` is the peak times its `relative`.
-#[inline(always)]
-pub(super) fn unevenness_terms<S: Simd>(
-    simd: S,
-    values: S::Vector,
-    one: S::Vector,
-    relative: S::Vector,
-) -> (S::Vector, S::Vector) {
-    let masses = simd.mul(values, simd.splat(UNIT_MASS));
-    (simd.round(simd.mul(masses, one)), simd.round(simd.mul(masses, simd.mul(values, relative))))
-}
-
-/// Given the difference of the sums of those terms.
-#[inline(always)]
-pub(super) fn unevenness_of(difference: u64, peak: f32) -> f32 {
-    difference as f32 / UNIT_MASS * peak
-}
-
 /// The least value that pruning keeps of a column.
-pub(super) fn cut_of(path: Path, column: &Column, pruning: &Pruning) -> f32 {
-    with_simd!(path, |simd| cut(simd, column, pruning))
+pub(super) fn cut_of(path: Path, column: &Column, pruning: &Pruning, above_threshold: Kept) -> f32 {
+    with_simd!(path, |simd| cut(simd, column, pruning, above_threshold))
 }
 
 /// The least value that is kept.
 #[inline(always)]
-fn cut<S: Simd>(simd: S, column: &Column, pruning: &Pruning) -> f32 {
-    let above_threshold = kept_from(simd, column, pruning.threshold);
+fn cut<S: Simd>(simd: S, column: &Column, pruning: &Pruning, above_threshold: Kept) -> f32 {
     if pruning.is_too_light(above_threshold) {
         return nth_largest(simd, column, pruning.recover, EVERYTHING);
     }
@@ -139,22 +104,10 @@ fn cut<S: Simd>(simd: S, column: &Column, pruning: &Pruning) -> f32 {
         return pruning.threshold;
     }
     let selected = nth_largest(simd, column, pruning.select, pruning.threshold);
-    if pruning.is_too_light(kept_from(simd, column, selected)) {
+    if pruning.is_too_light(Kept::by_cut(simd, column.vectors(), selected)) {
         return nth_largest(simd, column, pruning.recover, pruning.threshold);
     }
     selected
-}
-
-#[inline(always)]
-fn kept_from<S: Simd>(simd: S, column: &Column, least: f32) -> Kept {
-    let (mut count, mut masses) = (0, simd.splat(0u32));
-    for values in column.vectors() {
-        let values = simd.load(values);
-        count += simd.at_least(values, simd.splat(least)).count_ones() as usize;
-        let kept = simd.zero_below(values, simd.splat(least));
-        masses = simd.add_wide(masses, simd.round(simd.mul(kept, simd.splat(UNIT_MASS))));
-    }
-    Kept { count, mass: simd.wide_total(masses) }
 }
 
 /// A cut, no lower than `least`, that keeps the `n` largest values and their ties.

@@ -54,6 +54,12 @@ pub(crate) trait Simd: Copy {
         bytemuck::cast::<_, [u64; LANES / 2]>(self.lanes(totals)).iter().sum()
     }
 
+    /// The sum of integers, which must be under 2^32.
+    #[inline(always)]
+    fn sum(self, vector: Self::Vector) -> u32 {
+        self.lanes(vector).into_iter().fold(0, u32::wrapping_add)
+    }
+
     #[inline(always)]
     fn largest(self, vector: Self::Vector) -> u32 {
         self.lanes(vector).into_iter().fold(0, u32::max)

@@ -6,8 +6,9 @@ use super::expand::Square;
 use super::panels::Panels;
 use crate::kernel::mcl::extract::drain;
 use crate::kernel::mcl::inflate::{least_flow, normalising_factor, raise_lanes};
-use crate::kernel::mcl::prune::{EVERYTHING, Kept, cut_of, unevenness_of, unevenness_terms};
-use crate::kernel::mcl::{Column, Pruning, Rules, UNIT_MASS};
+use crate::kernel::mcl::prune::cut_of;
+use crate::kernel::mcl::survey::{Kept, add_kept, unevenness_of, unevenness_terms};
+use crate::kernel::mcl::{Column, EVERYTHING, Pruning, Rules, UNIT_MASS};
 use crate::kernel::simd::{LANES, Line, Path, Simd, with_simd};
 
 /// The panel in hand.
@@ -71,20 +72,19 @@ impl Finisher {
             let values = simd.load(&line.0);
             let (total, square) = unevenness_terms(simd, values, simd.mul(peaks, relative), relative);
             (totals, squares) = (simd.add(totals, total), simd.add(squares, square));
-            let kept = simd.zero_below(values, simd.splat(pruning.threshold));
-            counts = simd.add(counts, simd.min(kept, simd.splat(1u32)));
-            masses = simd.add(masses, simd.round(simd.mul(kept, simd.splat(UNIT_MASS))));
+            (counts, masses) = add_kept(simd, (counts, masses), values, simd.splat(pruning.threshold));
         }
         let (totals, squares) = (simd.lanes(totals), simd.lanes(squares));
         let (counts, masses, mut cuts) = (simd.lanes(counts), simd.lanes(masses), [pruning.threshold; LANES]);
         for lane in (0..LANES).filter(|&lane| self.peaks[lane] > 0.0) {
-            if !pruning.ends_at_threshold(Kept { count: counts[lane] as usize, mass: masses[lane].into() }) {
+            let above_threshold = Kept::of(counts[lane], masses[lane]);
+            if !pruning.ends_at_threshold(above_threshold) {
                 self.column.set_lane(0, (&self.rows, &self.lines), lane);
-                cuts[lane] = cut_of(path, &self.column, pruning);
+                cuts[lane] = cut_of(path, &self.column, pruning, above_threshold);
             }
         }
         let lens = self.scale_and_keep(simd, &[1.0; LANES], &cuts);
-        from_fn(|lane| unevenness_of((totals[lane] - squares[lane]).into(), self.peaks[lane]) * lens[lane] as f32)
+        from_fn(|lane| unevenness_of(totals[lane], squares[lane], self.peaks[lane]) * lens[lane] as f32)
     }
 
     /// Gives each lane's length.
