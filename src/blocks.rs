@@ -31,6 +31,7 @@ mod stored;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod twins;
 mod work;
 
 pub(crate) use block_writer::{BlockWriter, Written, store_all};
@@ -54,4 +55,5 @@ pub(crate) use spread::{
     project_spread, redistribute, spread_clusters, store_heads,
 };
 pub(crate) use stored::StoredBlocks;
+pub(crate) use twins::{Begun, TwinFlow};
 pub(crate) use work::{SharedState, Work};

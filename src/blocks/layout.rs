@@ -38,7 +38,7 @@ pub(crate) struct Layout {
     pub signatures: Vec<u64>,
     /// Where the flow is saved, if it is.
     pub saver: Option<FlowSaver>,
-    /// The iteration that the flow starts from: 0, unless it was read from a checkpoint or has left another flow.
+    /// The iteration that the flow starts from: 0, unless it is from a checkpoint, a quotient or another flow.
     pub first_iteration: u32,
     /// Whether the flow goes on until it is at rest; see [`MAX_SMALL_NODES`].
     pub runs_to_rest: bool,

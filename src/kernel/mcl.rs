@@ -38,6 +38,7 @@ mod survey;
 mod tests;
 mod tile;
 mod tile_sums;
+pub(crate) mod twins;
 mod window;
 mod words;
 

@@ -1,11 +1,13 @@
-//! Turns each admitted component into its first flow matrix, or the one that a checkpoint has.
+//! Turns each admitted component into its first flow matrix, or into a later one: that which a checkpoint has, or
+//! that which iterations with its twins merged lead to.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
+use super::leading::on_leaders;
 use crate::blocks::checkpoint::FlowSaver;
 use crate::blocks::{
-    BlockMaker, BlockWriter, Computed, FirstMatrix, Flow, Layout, MakeColumn, NewBlocks, Part, Plan, Work,
+    Begun, BlockMaker, BlockWriter, Computed, FirstMatrix, Flow, Layout, MakeColumn, Part, Plan, TwinFlow, Work,
     WorkerContext, Written,
 };
 use crate::error::Result;
@@ -13,6 +15,7 @@ use crate::graph::{BLOCK_COLUMNS, Components, EdgeSource, Ranges, Rows, Slice, T
 use crate::kernel::mcl::{
     Column, Loops, MAX_ORDERED_EDGES, Matrix, ORDERING_BYTES_PER_EDGE, Packer, Rules, locality_order, signatures,
 };
+use crate::locks::lock;
 use crate::runtime::{Context, EpochStream, Team};
 use crate::scratch::{Scratch, ScratchFile};
 
@@ -26,37 +29,46 @@ pub(crate) fn start<'scope>(
     context: &Arc<Context>,
 ) -> EpochStream<'scope, Computed> {
     let (worker, workers) = (parts.scope().index(), parts.scope().peers());
-    let Context { process, threads, .. } = **context;
-    let mut starter = Starter::new(*rules, context);
-    parts.flat_map(move |Part { work, plan, ticket }| {
-        let computed = |layout: Arc<Layout>, team_size, new| {
-            let (matrix, iteration) = (Matrix::empty(layout.ranges.columns), layout.first_iteration);
-            let worker = WorkerContext::new(layout, Team::of(worker, team_size), threads, &plan, &ticket);
-            Computed { flow: Flow::new(worker, matrix, iteration), new }
-        };
-        // In a team, whichever worker comes first makes all the process's blocks.
-        let mut new = NewBlocks::default();
-        match work {
-            Work::Alone(components, list) => Vec::from_iter(list.into_iter().map(|component| {
-                let made = starter.whole(&components, component, &plan, 1);
-                computed(Arc::new(starter.accept(made, &mut new)), 1, std::mem::take(&mut new))
-            })),
-            Work::Shared(components, component, shared_state) => {
-                let layout = shared_state.get_or_make(|| {
-                    let made = starter.whole(&components, component, &plan, threads);
-                    starter.accept(made, &mut new)
-                });
-                vec![computed(layout, threads, new)]
-            }
-            Work::Spread(slice, shared_state) => {
-                let layout = shared_state.get_or_make(|| {
-                    let made = starter.slice(&slice, process, &plan);
-                    starter.accept(made, &mut new)
-                });
-                vec![computed(layout, workers, new)]
-            }
+    let (rules, threads, mut starter) = (*rules, context.threads, Starter::new(*rules, context));
+    let computed = move |part: &Part, layout: Arc<Layout>, team_size, Begun { new, counters }| {
+        let (matrix, iteration) = (Matrix::empty(layout.ranges.columns), layout.first_iteration);
+        let worker = WorkerContext::new(layout, Team::of(worker, team_size), threads, &part.plan, &part.ticket);
+        Computed { flow: Flow { counters, ..Flow::new(worker, matrix, iteration) }, new }
+    };
+    let (spread, local) = parts.split(|part| match &part.work {
+        Work::Spread(slice, _) => Ok((Arc::clone(slice), part)),
+        _ => Err(part),
+    });
+    let local = local.flat_map(move |part| match &part.work {
+        Work::Alone(components, list) => Vec::from_iter(list.iter().map(|&component| {
+            let (layout, begun) = starter.begin(components, component, &part.plan, 1);
+            computed(&part, Arc::new(layout), 1, begun)
+        })),
+        // In a team, whichever worker comes first makes all the blocks.
+        Work::Shared(components, component, shared_state) => {
+            let mut begun = Begun::default();
+            let layout = shared_state.get_or_make(|| {
+                let layout;
+                (layout, begun) = starter.begin(components, *component, &part.plan, threads);
+                layout
+            });
+            vec![computed(&part, layout, threads, begun)]
         }
-    })
+        Work::Spread(..) => Vec::new(),
+    });
+    if context.processes == 1 {
+        return local;
+    }
+    let made = on_leaders(spread, context, async move |(slice, part): &mut (Arc<Slice>, Part), leaders| {
+        let (context, plan) = (&leaders.context, &*part.plan);
+        let (mut layout, written) = Starter::new(rules, context).slice(slice, context.process, plan)?;
+        let begun = TwinFlow { rules, context, plan, threads }.spread(&mut layout, written, leaders).await?;
+        Ok((Arc::new(layout), Mutex::new(begun)))
+    });
+    local.concat(made.map(move |((_, part), made)| {
+        let begun = if worker % threads == 0 { std::mem::take(&mut *lock(&made.1)) } else { Begun::default() };
+        computed(&part, Arc::clone(&made.0), workers, begun)
+    }))
 }
 
 struct Starter {
@@ -70,19 +82,16 @@ impl Starter {
         Self { rules, context: Arc::clone(context), maker: BlockMaker::default() }
     }
 
-    /// Puts the blocks in `new`. After a failure the flow is empty, and its team abandons it.
-    fn accept(&self, made: Result<(Layout, Written)>, new: &mut NewBlocks) -> Layout {
-        match made {
-            Ok((layout, written)) => {
-                *new = NewBlocks::first(written);
-                layout
-            }
-            Err(error) => {
-                self.context.fail(error);
-                new.abandoned = true;
-                Layout::new(Ranges::whole(0), 0)
-            }
-        }
+    /// Begins a component that is all in this process. After a failure the flow is empty, and its team abandons it.
+    fn begin(&mut self, components: &Components, component: usize, plan: &Plan, threads: usize) -> (Layout, Begun) {
+        let made = self.whole(components, component, plan, threads).and_then(|(mut layout, written)| {
+            let twins = TwinFlow { rules: self.rules, context: &self.context, plan, threads };
+            twins.whole(&mut layout, written).map(|begun| (layout, begun))
+        });
+        made.unwrap_or_else(|error| {
+            self.context.fail(error);
+            (Layout::new(Ranges::whole(0), 0), Begun::abandoned())
+        })
     }
 
     fn whole(

@@ -38,4 +38,5 @@ mod scratch;
 mod spici;
 mod support;
 mod trials;
+mod twins;
 mod usage;

@@ -10,6 +10,7 @@ use foldhash::HashMap;
 
 use crate::error::Result;
 use crate::graph::Network;
+use crate::kernel::mcl::twins::{MAX_TWIN_ENTRIES, MIN_HUB_ENTRIES, MIN_TWINS, alike, entry_hash, is_promising};
 use crate::kernel::mcl::{BlockBuilder, Column, Entries, Expander, Matrix, Rules, inflate, prune};
 use crate::kernel::simd::Path;
 
@@ -49,8 +50,9 @@ struct Group {
 pub(super) fn estimate(network: &Network, groups: &[&[u32]], rules: Rules) -> Result<Vec<Estimate>> {
     let mut degrees = vec![0_u32; network.len()];
     for_each_arc(network, |node, _, _| degrees[node as usize] += 1)?;
-    let mut groups = Vec::from_iter(groups.iter().map(|nodes| Group::sample(nodes, &degrees)));
-    let mut sampler = Sampler { network, rules, expander: Expander::new(Path::default()) };
+    let is_merged = merged_twins(network, &degrees, &rules)?;
+    let mut groups = Vec::from_iter(groups.iter().map(|nodes| Group::sample(nodes, &degrees, &is_merged)));
+    let mut sampler = Sampler { network, is_merged, rules, expander: Expander::new(Path::default()) };
     for iteration in 1..=MAX_ITERATIONS {
         let growing = groups.iter_mut().filter(|group| group.is_growing);
         sampler.advance(
@@ -71,14 +73,37 @@ fn for_each_arc(network: &Network, mut take: impl FnMut(u32, u32, f64)) -> Resul
     })
 }
 
+/// Whether each node is a twin that the sample leaves out, since its flow will be stored once for all its class.
+fn merged_twins(network: &Network, degrees: &[u32], rules: &Rules) -> Result<Vec<bool>> {
+    let mut is_merged = vec![false; network.len()];
+    let lengths = degrees.iter().map(|&degree| u64::from(degree) + 1);
+    let longest = lengths.clone().max().unwrap_or(0);
+    if rules.expansion != 2 || longest < MIN_HUB_ENTRIES as u64 {
+        return Ok(is_merged);
+    }
+    let mut hashes = vec![0_u64; network.len()];
+    for_each_arc(network, |node, target, weight| {
+        if (degrees[node as usize] as usize) < MAX_TWIN_ENTRIES {
+            let (hash, target) = (&mut hashes[node as usize], if target == node { u32::MAX } else { target });
+            *hash = hash.wrapping_add(entry_hash(target, weight.to_bits()));
+        }
+    })?;
+    let twins = alike(&hashes, MIN_TWINS);
+    if is_promising(longest, twins.items.len() as u64, lengths.sum()) {
+        twins.iter().flat_map(|class| &class[1..]).for_each(|&node| is_merged[node as usize] = true);
+    }
+    Ok(is_merged)
+}
+
 impl Group {
     /// Nodes with more arcs have longer columns, so they are sampled more often, and stand for fewer.
-    fn sample(nodes: &[u32], degrees: &[u32]) -> Self {
+    fn sample(nodes: &[u32], degrees: &[u32], is_merged: &[bool]) -> Self {
         let arcs: u64 = nodes.iter().map(|&node| u64::from(degrees[node as usize])).sum();
         let chance = |node: u32| f64::from(degrees[node as usize]) + 1.0 + arcs as f64 / nodes.len() as f64 / 2.0;
-        let step = nodes.iter().map(|&node| chance(node)).sum::<f64>() / SAMPLED_COLUMNS as f64;
+        let sampled = nodes.iter().copied().filter(|&node| !is_merged[node as usize]);
+        let step = sampled.clone().map(chance).sum::<f64>() / SAMPLED_COLUMNS as f64;
         let (mut samples, mut due) = (Vec::new(), step / 2.0);
-        for &node in nodes {
+        for node in sampled {
             due -= chance(node);
             let times = (-due / step).ceil().max(0.0);
             if times > 0.0 {
@@ -114,6 +139,7 @@ impl Group {
 
 struct Sampler<'a> {
     network: &'a Network,
+    is_merged: Vec<bool>,
     rules: Rules,
     expander: Expander,
 }
@@ -147,12 +173,14 @@ impl Sampler<'_> {
         nodes.for_each(|node| is_wanted[node as usize] = true);
         for _ in 1..self.rules.expansion {
             let inner = is_wanted.clone();
-            for_each_arc(self.network, |node, target, _| is_wanted[target as usize] |= inner[node as usize])?;
+            for_each_arc(self.network, |node, target, _| {
+                is_wanted[target as usize] |= inner[node as usize] && !self.is_merged[target as usize];
+            })?;
         }
         // The forecast needs no more precision than this, and the arcs may be many.
         let mut arcs = HashMap::<u32, Vec<(u32, f32)>>::default();
         for_each_arc(self.network, |node, target, weight| {
-            if is_wanted[node as usize] {
+            if is_wanted[node as usize] && !self.is_merged[target as usize] {
                 arcs.entry(node).or_default().push((target, (weight as f32).clamp(f32::MIN_POSITIVE, f32::MAX)));
             }
         })?;

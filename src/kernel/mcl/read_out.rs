@@ -37,17 +37,29 @@ pub(crate) struct Links {
 impl Links {
     /// Adds a node, given its row and its column of the last matrix.
     pub fn push(&mut self, id: NodeId, rank: u64, row: u32, column: Entries<'_>) {
-        let own = column.iter().find(|&(target, _)| target == row).map_or(0.0, |(_, value)| f64::from(value));
-        let peak = f64::from(column.peak);
-        let least = if own < peak { 0.999 * own + 0.001 * peak } else { own / 1.01 };
-        // These values are within a factor of 1000, so their sum in an f64 is exact in any order.
-        let strong =
-            column.iter().map(|(target, value)| (target, f64::from(value))).filter(|&(_, value)| value >= least);
-        let (count, mass) = strong.clone().fold((0.0, 0.0), |(count, mass), (_, value)| (count + 1.0, mass + value));
-        self.targets.push(strong.filter(|&(_, value)| value * (count + 1.0) >= mass).map(|(target, _)| target));
+        let is_link = link_test(column, row, |_| 1);
+        self.targets.push(column.iter().filter(|&(_, value)| is_link(value)).map(|(target, _)| target));
         self.ids.push(id);
         self.ranks.push(rank);
     }
+}
+
+/// Says which values of a column are links, given its node's row and how many entries each row stands for.
+pub(super) fn link_test<C: Fn(u32) -> u32>(
+    column: Entries<'_>,
+    row: u32,
+    count_of: C,
+) -> impl Fn(f32) -> bool + use<C> {
+    let own = column.iter().find(|&(target, _)| target == row).map_or(0.0, |(_, value)| f64::from(value));
+    let peak = f64::from(column.peak);
+    let least = if own < peak { 0.999 * own + 0.001 * peak } else { own / 1.01 };
+    // These values are within a factor of 1000, so their sum in an f64 is exact in any order.
+    let strong = column.iter().filter(|&(_, value)| f64::from(value) >= least);
+    let (count, mass) = strong.fold((0.0, 0.0), |(count, mass), (target, value)| {
+        let times = f64::from(count_of(target));
+        (count + times, mass + times * f64::from(value))
+    });
+    move |value| f64::from(value) >= least && f64::from(value) * (count + 1.0) >= mass
 }
 
 /// Clusters, with what was odd about them.

@@ -17,7 +17,7 @@ use crate::error::{Error, Result};
 use crate::runtime::{Context, JobFingerprint};
 
 /// Raised whenever the messages between processes change within one version of the program.
-const PROTOCOL: u32 = 6;
+const PROTOCOL: u32 = 7;
 
 /// Past this many unfinished handshakes the oldest is dropped, so that silent callers lock nobody out.
 const MAX_HANDSHAKES: usize = 128;
