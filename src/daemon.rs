@@ -115,7 +115,7 @@ fn run(
         listings: Arc::new(Semaphore::new(1)),
         spool: Spool::new(context.scratch.as_deref(), context.cache_bytes() as usize / MAX_CONNECTIONS),
     });
-    graphs.apply(&daemon)?;
+    graphs.apply(&daemon, context)?;
     // Until here a signal ends the process at once, so that nobody waits for a large graph. A restart resumes it.
     let [mut terminate, mut interrupt] = catch_signals()?;
     let (epoch, own) = (daemon.client.snapshot()?.head()?.epoch, Arc::clone(&daemon));

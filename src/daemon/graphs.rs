@@ -14,6 +14,7 @@ use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
 use crate::formats::ReadOptions;
 use crate::log::Log;
+use crate::runtime::Context;
 
 /// Files that have been checked, each with its hash.
 pub(super) struct Graphs(Vec<(WholeFile, u64, Survey)>);
@@ -41,7 +42,7 @@ impl Graphs {
     }
 
     /// If one does not fit the budget, its rest and the later files wait for the next start.
-    pub fn apply(self, daemon: &Daemon) -> Result<()> {
+    pub fn apply(self, daemon: &Daemon, context: &Context) -> Result<()> {
         let mut shortage = None;
         for (file, hash, survey) in self.0 {
             let (whole, begun) = (format!("graph:{hash:016x}"), format!("graph-part:{hash:016x}"));
@@ -53,11 +54,16 @@ impl Graphs {
             }
             if shortage.is_none() {
                 let done = done.first().map(|&(_, prefix)| prefix).unwrap_or_default();
-                let outcome = file.apply(daemon, survey, done, |prefix, is_last| match is_last {
+                let marks = |prefix: Prefix, is_last| match is_last {
                     true => vec![(whole.clone(), Some(true.into())), (begun.clone(), None)],
                     false => vec![(begun.clone(), Some(json!(prefix)))],
-                });
-                match outcome {
+                };
+                // Parts in the order of the file would each have a large component clustered again.
+                let is_long = survey.commit.is_none() && done.updates == 0;
+                if is_long && file.apply_at_once(daemon, context, marks(survey.all, true))? {
+                    continue;
+                }
+                match file.apply(daemon, survey, done, marks) {
                     Err(error @ Error::Memory(_)) => shortage = Some(error),
                     other => drop(other?),
                 }

@@ -18,8 +18,9 @@ use super::stamp::Stamp;
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
 use crate::formats::{Bytes, ReadOptions, ReadReport, UpdateLine};
-use crate::live::{Commit, CommitBuilder, Mark};
-use crate::runtime::resident_bytes;
+use crate::live::{Commit, CommitBuilder, Mark, Parts};
+use crate::memory::trim;
+use crate::runtime::{Context, resident_bytes};
 
 const BUFFER_BYTES: usize = 1 << 16;
 /// A hash of the whole cannot show that a shorter file is its beginning, so each of this many prefixes has its own.
@@ -150,6 +151,24 @@ impl WholeFile {
         // A writer that has come back is the likelier cause of a bad line.
         self.check_unchanged()?;
         Ok(Survey { all, all_but_last, head, found, report: report?, commit: fits.then(|| builder.take()) })
+    }
+
+    /// Applies it in one commit, read as a batch run reads a graph. Says whether that has fitted the budget.
+    pub fn apply_at_once(&self, daemon: &Daemon, context: &Context, marks: Vec<Mark>) -> Result<bool> {
+        let apply = || {
+            // A recovery may need the memory.
+            daemon.client.settled()?;
+            let bytes = Bytes::new(&self.name, self.reader(None))?;
+            let commit = Parts::whole(bytes, &daemon.client.algorithm, &daemon.options, context);
+            self.check_unchanged()?;
+            commit.map(|commit| daemon.commit_from_file(Commit { marks, ..commit })).transpose()
+        };
+        match apply() {
+            Ok(Some(_)) => return Ok(true),
+            Ok(None) | Err(Error::Memory(_)) => trim(),
+            Err(error) => return Err(error),
+        }
+        Ok(false)
     }
 
     /// Applies the updates after `done`, and gives the last epoch. `marks` says how to record that a prefix has been

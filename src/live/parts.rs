@@ -40,19 +40,35 @@ impl Parts {
         // Any other algorithm would cluster a large component whole for each part, and hold it whole in the end.
         let file = context.scratch.as_ref().filter(|_| algorithm.replayable().is_some()).map(ScratchFile::new);
         let budget = context.memory.filter(|_| file.is_some()).unwrap_or(u64::MAX);
-        let (threads, limit) = (Threads::new(context.threads), Limit { file, most: budget / BUDGET_FRACTION });
-        // A graph forgets the order of its lines.
-        let is_orderless = algorithm.replayable().is_some_and(|settings| !settings.rules().ties_by_arrival);
+        let mut inputs = paths.iter().map(|path| Bytes::open_for(path, context.threads));
+        Self::read_within(&Limit { file, budget }, &mut inputs, (algorithm, options), context, &mut tell)
+    }
+
+    /// All of a long list of edges as one commit. None if it would be in parts, or cannot be read as a graph.
+    pub fn whole(bytes: Bytes, algorithm: &Algorithm, options: &ReadOptions, context: &Context) -> Option<Commit> {
+        let budget = context.memory.filter(|_| context.scratch.is_some() && is_orderless(algorithm))?;
+        let (limit, mut inputs) = (Limit { file: None, budget }, std::iter::once(Ok(bytes)));
+        let mut all = Self::read_within(&limit, &mut inputs, (algorithm, options), context, &mut drop).ok()?;
+        all.make_room(context).ok().map(|()| all.last)
+    }
+
+    fn read_within(
+        limit: &Limit,
+        inputs: &mut dyn Iterator<Item = Result<Bytes>>,
+        (algorithm, options): (&Algorithm, &ReadOptions),
+        context: &Context,
+        tell: &mut dyn FnMut(ReadReport),
+    ) -> Result<Self> {
+        let (threads, budget) = (Threads::new(context.threads), limit.budget);
         let has_room = |nodes, label_bytes| most_to_add_at_once(nodes, label_bytes) <= budget;
-        let mut additions =
-            is_orderless.then(|| Additions::new((&threads, &context.progress), context.scratch.as_ref(), &has_room));
+        let mut additions = is_orderless(algorithm)
+            .then(|| Additions::new((&threads, &context.progress), context.scratch.as_ref(), &has_room));
 
         let (mut builder, mut by_lines, mut failure) = (CommitBuilder::new(algorithm), Self::default(), None);
-        for path in paths {
-            let bytes = Bytes::open_for(path, context.threads)?;
-            let read = builder.read_in_bulk(bytes, options, additions.as_mut(), &mut |builder, line| {
+        for bytes in inputs {
+            let read = builder.read_in_bulk(bytes?, options, additions.as_mut(), &mut |builder, line| {
                 // The failure is the scratch folder's, and must not be blamed on this line.
-                by_lines.take_if_full(builder, &limit).map_err(|error| failure.insert(error).to_string())?;
+                by_lines.take_if_full(builder, limit).map_err(|error| failure.insert(error).to_string())?;
                 builder.push(line)
             });
             tell(failure.take().map_or(read, Err)?);
@@ -64,18 +80,18 @@ impl Parts {
         if let Some(additions) = additions.filter(|additions| additions.edit_count > 0) {
             edit_count += additions.edit_count;
             large = divide(additions.finish()?, &threads, context, &mut |line| {
-                small.take_if_full(&mut builder, &limit).and_then(|()| builder.push(line).map_err(Error::Unsuitable))
+                small.take_if_full(&mut builder, limit).and_then(|()| builder.push(line).map_err(Error::Unsuitable))
             })?;
             small.last = builder.take();
         }
-        let mut all = Self { edit_count, ..small.followed_by(by_lines, &limit)? };
+        let mut all = Self { edit_count, ..small.followed_by(by_lines, limit)? };
         all.first().large.extend(large);
         Ok(all)
     }
 
     /// Ends the part that `builder` has, if it is full.
     fn take_if_full(&mut self, builder: &mut CommitBuilder<'_>, limit: &Limit) -> Result<()> {
-        if builder.updates().cost() >= limit.most {
+        if builder.updates().cost() >= limit.most() {
             self.edit_count += builder.updates().len();
             self.waiting.push(limit.set_aside(builder.take())?);
         }
@@ -88,7 +104,7 @@ impl Parts {
         let (weighting, own) = (weighting.or(later.last.weighting.take()), std::mem::take(&mut self.last));
         if own.updates.is_empty() {
             self.last = later.last;
-        } else if later.waiting.is_empty() && own.updates.cost() + later.last.updates.cost() <= limit.most {
+        } else if later.waiting.is_empty() && own.updates.cost() + later.last.updates.cost() <= limit.most() {
             self.last = Commit { epochs: 0, ..own }.followed_by(later.last);
         } else {
             self.waiting.push(limit.set_aside(own)?);
@@ -145,13 +161,23 @@ impl Parts {
     }
 }
 
-/// The most that a part's updates may cost, and where parts wait. With no file there is no limit.
+/// A graph forgets the order of its lines.
+fn is_orderless(algorithm: &Algorithm) -> bool {
+    algorithm.replayable().is_some_and(|settings| !settings.rules().ties_by_arrival)
+}
+
+/// The memory for one commit, and where parts wait. With no file, reading fails once a part is full.
 struct Limit {
     file: Option<Arc<ScratchFile>>,
-    most: u64,
+    budget: u64,
 }
 
 impl Limit {
+    /// The most that a part's updates may cost.
+    fn most(&self) -> u64 {
+        self.budget / BUDGET_FRACTION
+    }
+
     fn set_aside(&self, mut commit: Commit) -> Result<(Commit, Extent)> {
         let file = self.file.as_ref().ok_or_else(|| Error::Internal("a part has nowhere to wait".into()))?;
         let extent = file.append(&encoded(&std::mem::take(&mut commit.updates)))?;

@@ -4,6 +4,7 @@ use serde_json::Value;
 
 use super::giant::update;
 use super::model::{Follower, Model};
+use super::server::Server;
 use crate::support::{Scratch, planted_graph};
 
 /// Long enough for several blocks of text, with a large component and small ones, repeats and self loops.
@@ -37,6 +38,19 @@ fn give_the_state_that_their_lines_would() {
         scratch.run("verify --state state").success();
     }
     follower.assert_agrees(&scratch.run("update --state state --output-format json").success());
+}
+
+#[test]
+fn are_one_commit_for_a_daemon_that_starts_from_them() {
+    // As lines, they would take over an eighth of what this budget leaves.
+    let (scratch, flags) = (Scratch::new(), "graph --memory 120M --threads 2");
+    let repeats = String::from_iter((0..10).map(|pair| format!("a{pair} b 1\n"))).repeat(70_000);
+    let fresh = scratch.write("graph", long_list(6, "") + &repeats).run("mcl graph").success();
+    for _ in 0..2 {
+        let server = Server::start(&scratch, flags);
+        assert!(server.settled() == fresh);
+        assert_eq!(server.metric("epoch"), 1);
+    }
 }
 
 #[test]
