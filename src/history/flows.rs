@@ -24,6 +24,9 @@ const MAX_CACHE_BYTES: usize = 160 << 20;
 /// A block of which this many columns are wanted is read whole, so that it can be kept.
 const MIN_FOR_WHOLE: u32 = 32;
 
+/// The largest matrix of a similarity network takes about this much for each arc.
+const MATRIX_BYTES_PER_ARC: u64 = 12;
+
 /// A relation of readers that has doubled and grown by this much is mostly rows that are no longer true.
 const READER_SLACK_BYTES: u64 = 1 << 20;
 
@@ -39,9 +42,11 @@ pub(crate) struct History {
     /// The size of that relation in the file: when the history was first made, and now.
     reader_bytes: [u64; 2],
     cache: Mutex<Cache>,
+    passes_cache_by: bool,
     /// What the cache may hold, and so may the readers and the drafts.
     memory: usize,
     draft_bytes: AtomicUsize,
+    spilled_drafts: Option<HistoryFile>,
     /// How much the running replay has replaced, and how much of that can be kept.
     replaced_bytes: AtomicU64,
     max_kept_bytes: u64,
@@ -88,8 +93,10 @@ impl History {
             readers: Readers::default(),
             reader_bytes: [0; 2],
             cache: Mutex::new(Cache::new(memory.min(MAX_CACHE_BYTES))),
+            passes_cache_by: false,
             memory,
             draft_bytes: 0.into(),
+            spilled_drafts: None,
             replaced_bytes: 0.into(),
             max_kept_bytes: 0,
             is_irrevocable: false.into(),
@@ -120,7 +127,24 @@ impl History {
         self.contents.columns = columns;
         let kept = if end <= ALWAYS_KEPT_BYTES { end } else { end / KEPT_FRACTION };
         self.max_kept_bytes = kept.min(self.file.limit.saturating_sub(end) / 2);
-        (self.replaced_bytes, self.is_irrevocable) = Default::default();
+        (self.replaced_bytes, self.is_irrevocable, self.passes_cache_by) = Default::default();
+    }
+
+    /// Says that the replay will go through all of a graph of so many arcs. If one matrix is larger than the cache,
+    /// each block would be dropped before its next use, and only keep the heap from reusing its memory.
+    pub fn expect_all(&mut self, arcs: u64) {
+        self.passes_cache_by = MATRIX_BYTES_PER_ARC * arcs > self.memory.min(MAX_CACHE_BYTES) as u64;
+    }
+
+    /// The columns that [`Self::load`] is sure to give with the `wanted` ones.
+    pub fn loaded_with(wanted: u64) -> u64 {
+        if wanted.count_ones() < MIN_FOR_WHOLE { wanted } else { ALL_COLUMNS }
+    }
+
+    fn remember(&self, extent: Extent, block: &Arc<Block>) {
+        if !self.passes_cache_by {
+            lock(&self.cache).insert(extent.hash, Arc::clone(block));
+        }
     }
 
     /// A block's record in an iteration, and the iteration from which the block stays as it is.
@@ -131,19 +155,19 @@ impl History {
 
     /// A record's block, with at least the `wanted` columns.
     pub fn load(&self, record: &Record, wanted: u64) -> Result<Arc<Block>, Fault> {
-        let extent = match record {
+        let (file, extent) = match record {
             Record::Held(block) => return Ok(Arc::clone(block)),
-            Record::Stored(extent) if extent.bytes == 0 => return Ok(Arc::clone(&BLANK)),
-            Record::Stored(extent) => *extent,
+            Record::Stored(extent) | Record::Spilled(extent) if extent.bytes == 0 => return Ok(Arc::clone(&BLANK)),
+            Record::Stored(extent) => (&self.file, *extent),
+            Record::Spilled(extent) => (self.spilled_drafts.as_ref().ok_or(Fault::Damaged)?, *extent),
         };
         if let Some(block) = lock(&self.cache).get(extent.hash) {
             return Ok(block);
         }
-        let wanted = if wanted.count_ones() < MIN_FOR_WHOLE { wanted } else { ALL_COLUMNS };
-        let (block, columns) =
-            record::read(&self.file, extent, wanted).map(|(block, columns)| (Arc::new(block), columns))?;
+        let (block, columns) = record::read(file, extent, Self::loaded_with(wanted))?;
+        let block = Arc::new(block);
         if columns == ALL_COLUMNS {
-            lock(&self.cache).insert(extent.hash, Arc::clone(&block));
+            self.remember(extent, &block);
         }
         Ok(block)
     }
@@ -153,10 +177,10 @@ impl History {
         &self,
         edition: Edition,
         (index, iteration): (usize, u32),
-        block: Block,
+        block: Arc<Block>,
         lasts: bool,
     ) -> Result<(), Fault> {
-        let (record, mut tracks) = (self.keep(edition, Arc::new(block))?, lock(&self.tracks[index]));
+        let (record, mut tracks) = (self.keep(edition, block)?, lock(&self.tracks[index]));
         let track = tracks.get_mut(&self.file, edition)?;
         while track.steps.len() < iteration as usize {
             track.steps.push(match edition {
@@ -173,9 +197,10 @@ impl History {
             }
         };
         match replaced {
-            Record::Held(block) => _ = self.draft_bytes.fetch_sub(block.bytes(), Relaxed),
+            // A limit that has been copied into steps was counted once.
+            Record::Held(block) if !track.holds(&block) => _ = self.draft_bytes.fetch_sub(block.bytes(), Relaxed),
             Record::Stored(extent) if edition == Edition::Exact => self.supersede(&mut tracks, extent, lasts),
-            Record::Stored(_) => {}
+            _ => {}
         }
         Ok(())
     }
@@ -186,7 +211,7 @@ impl History {
             return Ok(Record::Held(block));
         }
         let extent = record::write(&self.file, &block)?;
-        lock(&self.cache).insert(extent.hash, block);
+        self.remember(extent, &block);
         Ok(Record::Stored(extent))
     }
 
@@ -226,6 +251,26 @@ impl History {
         self.draft_bytes.load(Relaxed) + other_bytes > self.memory
     }
 
+    /// Moves the drafts to a file if they leave a provisional replay little room. They may take as much disk as the
+    /// history does. Those that cannot be written stay, and so soon call for an exact replay.
+    pub fn make_room_for_drafts(&mut self, other_bytes: usize) {
+        let held = self.draft_bytes.get_mut();
+        if *held + other_bytes <= self.memory / 4 * 3 || *held <= self.memory / 8 {
+            return;
+        }
+        let limit = self.file.end().min(self.file.limit.saturating_sub(self.file.end()));
+        self.spilled_drafts = self.spilled_drafts.take().or_else(|| self.site.open_for_drafts(limit));
+        let Some(file) = &self.spilled_drafts else { return };
+        let _: Result<(), Fault> = self.tracks.iter().try_for_each(|tracks| {
+            let Some(draft) = &mut lock(tracks).draft else { return Ok(()) };
+            while let Some(block) = draft.any_held() {
+                draft.replace_held(&block, &Record::Spilled(record::write(file, &block)?));
+                *held -= block.bytes();
+            }
+            Ok(())
+        });
+    }
+
     pub fn add_reader(&self, block: usize, reader: Reader) -> Result<(), Fault> {
         self.readers.add(&self.file, block, reader)
     }
@@ -261,7 +306,7 @@ impl History {
                 (tracks.extent, tracks.settled) = (track.write(&self.file)?, Some(track));
             }
         }
-        (self.contents.stamp, self.draft_bytes) = (stamp, 0.into());
+        (self.contents.stamp, self.draft_bytes, self.spilled_drafts) = (stamp, 0.into(), None);
         self.save()
     }
 

@@ -76,6 +76,11 @@ impl Site {
         open().map_err(Fault::unwritable)
     }
 
+    /// A file with no name beside the history, so that nothing is left of it after a kill.
+    pub(super) fn open_for_drafts(&self, limit: u64) -> Option<HistoryFile> {
+        Some(HistoryFile::new(tempfile::tempfile_in(self.path.parent()?).ok()?, limit))
+    }
+
     /// Unless the user has said otherwise, half of the disk is left to the state and to others.
     fn limit(&self, file: &File) -> io::Result<u64> {
         let held = file.metadata()?.len();

@@ -10,8 +10,8 @@ use crate::kernel::mcl::Block;
 pub(crate) enum Edition {
     /// The exact flow, with what the running replay has made of it.
     Exact,
-    /// The exact flow, with what provisional replays have made of it. It is only in memory, so it can never
-    /// spoil a settled answer.
+    /// The exact flow, with what provisional replays have made of it. It is never in the history's file, so it can
+    /// never spoil a settled answer.
     Draft,
 }
 
@@ -20,9 +20,15 @@ pub(crate) enum Edition {
 pub(crate) enum Record {
     Stored(Extent),
     Held(Arc<Block>),
+    /// A draft that has made room for later ones.
+    Spilled(Extent),
 }
 
 impl Record {
+    fn held(&self) -> Option<&Arc<Block>> {
+        if let Self::Held(block) = self { Some(block) } else { None }
+    }
+
     pub(super) fn extent(&self) -> Extent {
         if let Self::Stored(extent) = self { *extent } else { Extent::default() }
     }
@@ -49,6 +55,24 @@ impl Track {
 
     pub fn at(&self, iteration: u32) -> &Record {
         self.steps.get(iteration as usize).unwrap_or(&self.limit)
+    }
+
+    fn held(&self) -> impl Iterator<Item = &Arc<Block>> {
+        self.steps.iter().chain([&self.limit]).filter_map(Record::held)
+    }
+
+    pub fn holds(&self, block: &Arc<Block>) -> bool {
+        self.held().any(|held| Arc::ptr_eq(held, block))
+    }
+
+    pub fn any_held(&self) -> Option<Arc<Block>> {
+        self.held().next().cloned()
+    }
+
+    /// Puts `record` wherever `block` is held.
+    pub fn replace_held(&mut self, block: &Arc<Block>, record: &Record) {
+        let is_block = |own: &&mut Record| own.held().is_some_and(|held| Arc::ptr_eq(held, block));
+        self.steps.iter_mut().chain([&mut self.limit]).filter(is_block).for_each(|own| own.clone_from(record));
     }
 
     /// The extents that `other` does not have. A record never moves within a track, so places are compared.

@@ -78,7 +78,7 @@ impl<'scope> Expanded<'scope, Arc<Replay>> {
                 }
                 let (block, chaos) = ((&replay.phase.sources, job.block), &mut recorder.findings.chaos);
                 let next = worker.next_block(block, job.columns, replay.iteration, chaos);
-                recorder.finish_job(&replay, job, next.as_ref());
+                recorder.finish_job(&replay, job, next.map(Arc::new).as_ref());
             }
             recorder.findings.products = std::mem::take(&mut worker.expander.products);
             let messages = vec![(team.leader, InProcess(recorder.take_findings()))];

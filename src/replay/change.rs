@@ -30,6 +30,14 @@ pub(crate) struct Change {
     pub halt: Arc<Halt>,
 }
 
+impl Change {
+    /// The change to a graph of no nodes, which empties the history.
+    pub fn emptying(self) -> Self {
+        let parameters = Parameters { columns: 0, stamp: 0, since: Since::Nothing, tolerance: 0.0, ..self.parameters };
+        Self { parameters, changed: ColumnSet::default(), wanted: ColumnSet::default(), ..self }
+    }
+}
+
 /// The part of a change that every process must know.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Parameters {

@@ -22,6 +22,8 @@ pub(crate) struct Phase {
 pub(crate) struct Job {
     pub block: usize,
     pub columns: u64,
+    /// Those and others, which have been read with them.
+    pub(super) loaded: u64,
     /// The blocks that they flow to.
     pub(super) source_blocks: Vec<u32>,
 }

@@ -1,5 +1,7 @@
 //! Compares computed columns with the history, and writes those that differ.
 
+use std::sync::Arc;
+
 use super::buffers::Read;
 use super::distances::least_heeded_flow;
 use super::phase::Job;
@@ -16,7 +18,7 @@ impl Recorder {
     }
 
     /// Takes a job's block, or none if all its columns are at rest.
-    pub fn finish_job(&mut self, replay: &Replay, job: &Job, block: Option<&Block>) {
+    pub fn finish_job(&mut self, replay: &Replay, job: &Job, block: Option<&Arc<Block>>) {
         self.put(replay, job.block, job.columns, block);
         if replay.iteration <= replay.phase.horizon(job) {
             self.findings.unfinished.push((job.block, job.columns));
@@ -24,22 +26,31 @@ impl Recorder {
     }
 
     /// Makes these `columns` of a block the history's in the replay's iteration.
-    pub(super) fn put(&mut self, replay: &Replay, index: usize, columns: u64, block: Option<&Block>) {
-        let (new, moving) = block.map_or((&*replay.phase.sources.blocks[index], 0), |block| (block, block.moving));
+    pub(super) fn put(&mut self, replay: &Replay, index: usize, columns: u64, block: Option<&Arc<Block>>) {
+        let (new, moving) = block.map_or((&replay.phase.sources.blocks[index], 0), |block| (block, block.moving));
         replay.checked(self.try_put(replay, index, columns, (new, moving)));
     }
 
-    fn try_put(&mut self, replay: &Replay, index: usize, due: u64, (new, moving): (&Block, u64)) -> Result<(), Fault> {
+    fn try_put(
+        &mut self,
+        replay: &Replay,
+        index: usize,
+        due: u64,
+        (new, moving): (&Arc<Block>, u64),
+    ) -> Result<(), Fault> {
         let (history, iteration) = (&replay.history, replay.iteration);
         let (record, track_end) = history.record(replay.edition(), index, iteration)?;
-        let old = history.load(&record, due)?;
+        // Most of what is due has changed, and the block is then needed whole.
+        let old = history.load(&record, ALL_COLUMNS)?;
         let differs = |&column: &usize| !self.comparer.are_equal(new.column(column), old.column(column));
         let changed = columns_in(due).filter(differs).fold((moving ^ old.moving) & due, |bits, each| bits | 1 << each);
         if changed == 0 {
             return Ok(());
         }
-        let old = if due == ALL_COLUMNS { old } else { history.load(&record, ALL_COLUMNS)? };
-        let merged = Block { moving: moving & changed | old.moving & !changed, ..old.with_columns_of(new, changed) };
+        let moving = moving & changed | old.moving & !changed;
+        let is_all_new = (new.present() | old.present()) & !changed == 0 && new.moving == moving;
+        let merged =
+            if is_all_new { Arc::clone(new) } else { Arc::new(Block { moving, ..old.with_columns_of(new, changed) }) };
         let lasts = iteration == replay.replayer.rules.max_iterations || iteration >= track_end && merged.moving == 0;
 
         let size = replay.phase.sources.size;

@@ -91,6 +91,11 @@ impl Replayer {
                 (blocks / (STRIPES_PER_PROCESS * leaders.processes())).clamp(1, MAX_STRIPE) as u32;
         }
         history.begin(parameters.columns);
+        if parameters.tolerance > 0.0 {
+            history.make_room_for_drafts(self.bounds.bytes());
+        } else if !matches!(parameters.since, Since::Stamp(_)) {
+            history.expect_all(parameters.arcs);
+        }
         self.distances.clear(if parameters.tolerance > 0.0 { parameters.columns as usize } else { 0 });
         Ok(Ok(history))
     }

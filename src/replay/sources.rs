@@ -8,7 +8,7 @@ use super::column_set::place;
 use super::parcels::Parcels;
 use super::phase::Job;
 use crate::error::{Error, Result};
-use crate::history::{Fault, columns_in};
+use crate::history::{Fault, History, columns_in};
 use crate::kernel::mcl::{Block, WHOLE};
 use crate::runtime::Leaders;
 
@@ -88,6 +88,7 @@ impl Replay {
     fn scan(&self, queued @ (index, columns): (usize, u64), wanted: &mut [u64]) -> Result<Option<Scanned>, Fault> {
         let (record, _) = self.history.record(self.edition(), index, self.iteration - 1)?;
         let (block, tolerance) = (self.history.load(&record, columns)?, self.parameters.tolerance);
+        let loaded = History::loaded_with(columns);
         let columns = if self.is_provisional() {
             let errors = self.replayer.distances.errors(self.replayer.context.simd, queued, &block, tolerance);
             errors.map_or(0, |errors| self.replayer.bounds.raise((index, self.iteration), &errors, tolerance))
@@ -105,7 +106,7 @@ impl Replay {
             });
         }
         let wanted = source_blocks.iter().map(|&source| std::mem::take(&mut wanted[source as usize])).collect();
-        Ok((columns != 0).then_some((Job { block: index, columns, source_blocks }, block, wanted)))
+        Ok((columns != 0).then_some((Job { block: index, columns, loaded, source_blocks }, block, wanted)))
     }
 
     /// Some columns of some blocks of the matrix before, with the ends of their tracks. `loaded` are the jobs' blocks,
@@ -115,7 +116,7 @@ impl Replay {
             let (record, end) = self.history.record(self.edition(), index as usize, self.iteration - 1)?;
             let job = self.phase.jobs.binary_search_by_key(&(index as usize), |job| job.block).ok();
             let mut block =
-                match job.filter(|&job| columns & !self.phase.jobs[job].columns == 0).and_then(|job| loaded.get(job)) {
+                match job.filter(|&job| columns & !self.phase.jobs[job].loaded == 0).and_then(|job| loaded.get(job)) {
                     Some(block) => Arc::clone(block),
                     None => self.history.load(&record, columns)?,
                 };

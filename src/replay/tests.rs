@@ -212,6 +212,32 @@ fn with_no_memory_for_caches() {
 }
 
 #[test]
+fn provisional_replays_go_on_when_their_drafts_together_outgrow_the_memory() {
+    let [roomy, tight] = [None, Some((32 << 20) + 8 * 400_000)].map(|memory| {
+        let mut context = Context::local(1);
+        (context.memory, context.scratch) = (memory, Some(Arc::new(Scratch::with_room(1 << 30))));
+        let mut trial = Trial::new(7, Mcl::default(), context);
+        trial.graph.0.resize(250 * FAMILY as usize, BTreeMap::new());
+        (0..7000).for_each(|_| trial.add_edge());
+        assert!(matches!(trial.replay(0.0, Halt::default()), Outcome::Read(_)));
+        let mut all = ColumnSet::default();
+        trial.stamp += 1;
+        let links = Vec::from_iter((0..40).map(|round| {
+            trial.changed = ColumnSet::default();
+            trial.add_edge();
+            all.add_all(&trial.changed);
+            let Outcome::Read(reading) = trial.replay(0.01, Halt::default()) else { panic!("round {round}") };
+            (reading.columns, Vec::from_iter(reading.targets.iter().map(sorted)))
+        }));
+        trial.changed = all;
+        assert!(matches!(trial.replay(0.0, Halt::default()), Outcome::Read(_)));
+        trial.driver.stop();
+        links
+    });
+    assert!(roomy == tight);
+}
+
+#[test]
 fn a_history_that_has_met_more_columns_than_the_graph_has_is_not_used() {
     let mut trial = Trial::new(6, Mcl::default(), Context::local(1));
     trial.settle_and_check();
