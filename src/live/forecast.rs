@@ -24,6 +24,8 @@ pub(super) const MOST_FIXED_BYTES: u64 = 8 << 20;
 /// For large components that are added at once: the program with the store's cache, and a node until it is published.
 const AT_ONCE_FIXED_BYTES: u64 = 32 << 20;
 const AT_ONCE_NODE_BYTES: u64 = 1000;
+/// The same for a node that is in the store already, and is clustered again in a plain run.
+const PLAIN_NODE_BYTES: u64 = 700;
 
 /// An entry of MCL's flow, in two matrices, and the entries that the default scheme leaves in a column.
 const FLOW_ENTRY_BYTES: u64 = 16;
@@ -56,17 +58,31 @@ impl Extent {
     /// The most that reclustering it should add to what is resident.
     pub fn most_bytes(self, algorithm: &Algorithm, context: &Context) -> u64 {
         let Self { nodes, edges, label_bytes } = self;
-        let working = algorithm.working_bytes((nodes as usize, edges as usize), context.threads).unwrap_or_else(|| {
-            let flow = FLOW_ENTRY_BYTES * nodes * nodes.min(COLUMN_ENTRIES);
-            flow.min(MIN_HELD_FLOW_BYTES.max(2 * context.cache_bytes()))
-        });
+        let working = algorithm.working_bytes((nodes as usize, edges as usize), context.threads);
+        let working = working.unwrap_or_else(|| flow_bytes(nodes, 2 * context.cache_bytes()));
         MOST_NODE_BYTES * nodes + MOST_EDGE_BYTES * edges + LABEL_COPIES * label_bytes + working
     }
+}
+
+/// For a flow that goes to disk past `held` bytes.
+fn flow_bytes(nodes: u64, held: u64) -> u64 {
+    (FLOW_ENTRY_BYTES * nodes * nodes.min(COLUMN_ENTRIES)).min(MIN_HELD_FLOW_BYTES.max(held))
+}
+
+/// The most that publishing so many of the giant's nodes should take, and the most that replaying their flow should.
+pub(super) fn most_to_replay(nodes: u64, counts: &Counts, context: &Context) -> (u64, u64) {
+    let label_bytes = counts.label_bytes.div_ceil(counts.nodes.max(1));
+    (nodes * (MOST_NODE_BYTES + LABEL_COPIES * label_bytes), flow_bytes(nodes, context.cache_bytes()))
 }
 
 /// The budget that is enough for adding large components at once. Their edges and flow can spill.
 pub(super) fn most_to_add_at_once(nodes: u64, label_bytes: u64) -> u64 {
     AT_ONCE_FIXED_BYTES + AT_ONCE_NODE_BYTES * nodes + LABEL_COPIES * label_bytes
+}
+
+/// The budget that is enough for a plain run of the giant, likewise.
+pub(super) fn most_for_plain_run(nodes: u64, label_bytes: u64) -> u64 {
+    AT_ONCE_FIXED_BYTES + PLAIN_NODE_BYTES * nodes + LABEL_COPIES * label_bytes
 }
 
 /// The least that a process takes to apply `updates` to components in which, with theirs, there are so many nodes.

@@ -5,7 +5,7 @@
 //!
 //! `edit` applies updates, and `bulk` adds whole graphs. `split` finds the small components that updates cut off, and
 //! `renumber` puts neighbours side by side. `lag` knows what the next replay must be asked, and `region` turns its
-//! answer into clusters.
+//! answer into clusters. `whole` gives all of it to a plain run.
 
 mod blocks;
 mod bulk;
@@ -14,6 +14,7 @@ mod lag;
 mod region;
 mod renumber;
 mod split;
+mod whole;
 
 use std::sync::Arc;
 
@@ -67,7 +68,7 @@ struct Rewritten {
 
 impl Giant {
     pub fn new(counts: GiantCounts, threads: usize, memory: usize) -> Self {
-        Self { counts, lag: Lag::at(counts.stamp), unsaved: Arc::default(), threads, memory }
+        Self { counts, lag: Lag::at(counts), unsaved: Arc::default(), threads, memory }
     }
 
     fn blocks<'a>(&'a self, snapshot: &'a Snapshot) -> Blocks<'a> {

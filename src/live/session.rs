@@ -1,5 +1,6 @@
 //! The steps that keep a state folder's graph and clusters current. The writer decides when to take them.
 
+mod plain;
 mod replaying;
 mod trying;
 
@@ -18,7 +19,7 @@ use crate::engine::{DriverThread, Response};
 use crate::error::Result;
 use crate::graph::Output;
 use crate::runtime::Context;
-use crate::store::{Dendrograms, Head, Store, Updates};
+use crate::store::{Component, Dendrograms, Head, Store, Updates};
 
 /// The journal is emptied into the components when it passes this size and 2 bytes for each edge.
 const MIN_JOURNAL_BYTES: u64 = 1 << 20;
@@ -49,6 +50,11 @@ struct Running {
     reserved: u64,
     /// Whether it only brings the history to the graph whose clusters are published.
     restores_history: bool,
+    /// Whether it does so while nobody waits, so that commits may come meanwhile.
+    is_remaking: bool,
+    /// Whether the replay only drops the history, for a plain run; and the giant's nodes, once that has begun.
+    is_plain: bool,
+    whole_giant: Option<Component>,
 }
 
 pub(super) struct Session {
@@ -80,6 +86,9 @@ pub(super) struct Session {
     pub is_recovering: bool,
     /// Whether the history has been restored since the start or the last refusal.
     has_restored_history: bool,
+    /// From a plain run until the history is next asked for.
+    has_dropped_history: bool,
+    began_with_giant: bool,
 }
 
 impl Session {
@@ -89,6 +98,7 @@ impl Session {
         let giant = algorithm.replayable().map(|_| giant);
         let (edges, memberships, pending) = (EdgeSet::new(head.saved, giant), Memberships::new(), Updates::new());
         Self {
+            began_with_giant: head.saved.giant.nodes > 0,
             head,
             driver,
             store,
@@ -109,6 +119,7 @@ impl Session {
             survives: false,
             is_recovering: false,
             has_restored_history: false,
+            has_dropped_history: false,
         }
     }
 
@@ -172,6 +183,7 @@ impl Session {
         self.fold_large(large)?;
         let entry = (fits_journal && !updates.is_empty()).then(|| updates.clone());
         self.pending.append(updates);
+        self.interrupt_remaking()?;
         if self.edges.giant.is_some() && !self.is_running() {
             self.fold_pending()?;
             // A replay reads the store, so what the commit has loaded would only take its room.
@@ -252,6 +264,11 @@ impl Session {
     pub fn take(&mut self, found: Response) -> Result<()> {
         self.check_memory(0)?;
         match found {
+            Response::Clusters(output)
+                if self.running.as_ref().is_some_and(|running| running.whole_giant.is_some()) =>
+            {
+                self.finish_plain_run(output)?;
+            }
             Response::Clusters(output) => self.finish_reclustering(output)?,
             Response::Replayed(outcome) => self.finish_replay(outcome)?,
         }

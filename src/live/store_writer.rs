@@ -111,6 +111,9 @@ impl StoreWriter {
                 Err(RecvTimeoutError::Timeout) => {
                     self.is_rest_due = false;
                     self.session.rest()?;
+                    if self.session.owes_history() {
+                        self.session.remake_history()?;
+                    }
                     continue;
                 }
                 Err(RecvTimeoutError::Disconnected) => Message::Stop,
@@ -162,6 +165,7 @@ impl StoreWriter {
         }
         while !self.waiting.is_empty() && !self.session.is_on_trial() {
             if self.is_holding_back && !self.session.is_settled() {
+                self.session.make_way_for(&self.waiting[0].commits);
                 break;
             }
             let has_large = |batch: &Batch| batch.commits.iter().any(|commit| !commit.large.is_empty());
@@ -171,7 +175,9 @@ impl StoreWriter {
             if self.pace.overrun == Overrun::Unchecked || self.session.reserve_for(commits)? {
                 self.is_holding_back = false;
                 self.commit(count)?;
-            } else if std::mem::replace(&mut self.is_holding_back, true) && !self.session.restore_history()? {
+            } else if std::mem::replace(&mut self.is_holding_back, true)
+                && !self.session.restore_history(&self.waiting[0].commits)?
+            {
                 self.is_holding_back = false;
                 self.begin_trial()?;
             }
@@ -314,7 +320,8 @@ impl StoreWriter {
         } else if self.session.head.published.provisional {
             Some(self.last_commit + self.pace.settle_delay)
         } else {
-            (self.is_rest_due || !self.session.is_saved()).then(|| self.last_commit + REST_DELAY)
+            (self.is_rest_due || !self.session.is_saved() || self.session.owes_history())
+                .then(|| self.last_commit + REST_DELAY)
         }
     }
 

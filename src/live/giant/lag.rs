@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use super::View;
 use crate::replay::{BYTES_PER_READ_NODE, Change, ColumnSet, Parameters, Since};
+use crate::store::GiantCounts;
 
 /// When the arcs of more than one node in this many have changed, an exact answer is as quick as a provisional one.
+/// If they are also in most blocks, a plain run is quicker than either.
 const MAX_CHANGED: u64 = 8;
 
 pub(in crate::live) struct Lag {
@@ -15,6 +17,8 @@ pub(in crate::live) struct Lag {
     unsettled: ColumnSet,
     fresh: ColumnSet,
     is_changed: bool,
+    /// The giant's slots when the last replay began.
+    earlier_slots: u32,
     /// Whether the published clusters may differ from the exact ones of the last replay's graph, and where.
     is_provisional: bool,
     doubtful: ColumnSet,
@@ -23,16 +27,17 @@ pub(in crate::live) struct Lag {
 }
 
 impl Lag {
-    /// The published clusters are exactly those of the graph with this stamp.
-    pub fn at(stamp: u64) -> Self {
+    /// The published clusters are exactly those of this giant.
+    pub fn at(giant: GiantCounts) -> Self {
         let (unsettled, fresh, doubtful) = Default::default();
         let (is_changed, is_provisional, is_withheld) = (false, false, false);
-        Self { since: Since::Stamp(stamp), unsettled, fresh, is_changed, is_provisional, doubtful, is_withheld }
+        let (since, earlier_slots) = (Since::Stamp(giant.stamp), giant.slots);
+        Self { since, unsettled, fresh, is_changed, earlier_slots, is_provisional, doubtful, is_withheld }
     }
 
     /// Nothing is known of the published clusters, but whether they reflect every commit.
     pub fn unknown(is_behind: bool) -> Self {
-        Self { since: Since::Unknown, is_changed: is_behind, is_provisional: true, ..Self::at(0) }
+        Self { since: Since::Unknown, is_changed: is_behind, is_provisional: true, ..Self::at(GiantCounts::default()) }
     }
 
     pub(super) fn renumbered() -> Self {
@@ -53,12 +58,20 @@ impl Lag {
         self.is_changed || settles && self.is_provisional
     }
 
+    /// Whether what has changed since the last replay began would reach most of a giant that was mostly there already.
+    pub fn is_wide(&self, giant: GiantCounts) -> bool {
+        MAX_CHANGED * self.fresh.len() as u64 > giant.nodes
+            && 2 * self.fresh.blocks().count() > giant.blocks()
+            && self.earlier_slots > giant.slots / 2
+            && giant.nodes > 0
+    }
+
     /// Begins a replay of the giant as it is now. It is exact if the tolerance is 0, or would gain nothing, or if
     /// settling all that has gathered could take more than `memory`.
     pub fn begin(&mut self, giant: &Arc<View>, tolerance: f32, memory: u64) -> Change {
         let fresh = std::mem::take(&mut self.fresh);
         self.unsettled.add_all(&fresh);
-        (self.is_changed, self.is_provisional) = (false, true);
+        (self.is_changed, self.is_provisional, self.earlier_slots) = (false, true, giant.counts.slots);
         if 4 * fresh.len() as u64 > 3 * u64::from(giant.counts.slots) {
             self.since = Since::Nothing;
         }
@@ -109,6 +122,12 @@ impl Lag {
         }
         self.doubtful.extend(slots.iter().copied());
         self.is_withheld = true;
+    }
+
+    /// Notes that all clusters of this giant have been found exactly.
+    pub fn found_all(&mut self, giant: GiantCounts) {
+        self.found(&[], Some(giant.stamp));
+        self.doubtful = ColumnSet::all(giant.slots);
     }
 
     /// Notes that they have been published.

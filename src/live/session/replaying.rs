@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::graph::{NodeId, Output};
 use crate::live::forecast::least_to_recluster;
 use crate::live::giant::{Giant, Lag};
+use crate::live::message::Commit;
 use crate::live::reclustering::REGION;
 use crate::replay::{Change, Outcome, Since};
 
@@ -21,7 +22,7 @@ impl Session {
         let is_exact_for = |stamp: u64| published.giant_stamp == stamp && (stamp == 0 || !published.provisional);
         // The journal is applied at once, so its nodes may get other slots than they had.
         if is_exact_for(counts.stamp) || !is_behind && !published.provisional {
-            *lag = Lag::at(counts.stamp);
+            *lag = Lag::at(*counts);
         } else if published.provisional || !is_exact_for(saved.stamp) {
             *lag = Lag::unknown(is_behind);
         }
@@ -36,33 +37,47 @@ impl Session {
         self.gauge_if(self.most_for_graph() > self.context.room());
         let snapshot = self.store.snapshot()?;
         self.edges.tidy_giant(&snapshot, &self.context)?;
+        running.is_plain = self.is_due_for_plain_run();
         let Some(giant) = &mut self.edges.giant else { return Ok(()) };
         let view = Arc::new(giant.view(snapshot));
         let change = giant.lag.begin(&view, running.tolerance.unwrap_or(0.0) as f32, self.context.cache_bytes());
         running.replayed = Some(view);
-        self.replay(running, change);
+        self.has_dropped_history = running.is_plain;
+        self.replay(running, if running.is_plain { change.emptying() } else { change });
         Ok(())
     }
 
     /// Has the workers bring the history to the settled graph, unless it is known to be there, and says if they do.
     /// A change that finds the history of another graph must publish every cluster, which takes far more memory.
-    pub fn restore_history(&mut self) -> Result<bool> {
-        let is_due = !self.trusts_history && !std::mem::replace(&mut self.has_restored_history, true);
-        let Some(giant) = self.edges.giant.as_ref().filter(|giant| is_due && giant.counts.nodes > 0) else {
+    pub fn restore_history(&mut self, commits: &[Commit]) -> Result<bool> {
+        // A plain run would drop it at once, and if there is room for that, there is room to publish every cluster.
+        if self.may_be_wide(commits) && self.can_run_plainly() {
             return Ok(false);
-        };
+        }
+        let is_due = !self.trusts_history && !std::mem::replace(&mut self.has_restored_history, true);
+        if is_due { self.start_restoring(None) } else { Ok(false) }
+    }
+
+    /// `since` is what the history is known to be of.
+    pub(super) fn start_restoring(&mut self, since: Option<Since>) -> Result<bool> {
+        let Some(giant) = self.edges.giant.as_ref().filter(|giant| giant.counts.nodes > 0) else { return Ok(false) };
         let view = Arc::new(giant.view(self.store.snapshot()?));
-        let change = giant.lag.exact(&view);
+        let mut change = giant.lag.exact(&view);
+        change.parameters.since = since.unwrap_or(change.parameters.since);
+        self.has_dropped_history = false;
         self.gauge_if(true);
         self.driver.replay(change);
-        self.running = Some(Running { replayed: Some(view), restores_history: true, ..Running::default() });
+        let is_remaking = since.is_some();
+        self.running =
+            Some(Running { replayed: Some(view), restores_history: true, is_remaking, ..Running::default() });
         Ok(true)
     }
 
     /// The clusters that it has read are published already.
     fn finish_restoring(&mut self, running: Running, outcome: &Outcome) {
-        if let (Outcome::Stale, 0, Some(view), Some(giant)) =
-            (outcome, running.stale_histories, &running.replayed, &self.edges.giant)
+        self.trusts_history |= running.is_remaking && matches!(outcome, Outcome::Read(_));
+        if let (Outcome::Stale, 0, false, Some(view), Some(giant)) =
+            (outcome, running.stale_histories, running.is_remaking, &running.replayed, &self.edges.giant)
         {
             let mut change = giant.lag.exact(view);
             change.parameters.since = Since::Unknown;
@@ -90,25 +105,36 @@ impl Session {
             self.finish_restoring(running, &outcome);
             return Ok(());
         }
+        if running.is_plain {
+            (self.trusts_history, self.has_restored_history) = (false, false);
+            let Some(view) = running.replayed.take().filter(|_| !running.is_cancelled) else {
+                return self.go_on_to_components(running, Output::default());
+            };
+            let begun = self.run_plainly(&mut running, &view);
+            self.running = Some(Running { replayed: Some(view), ..running });
+            return begun;
+        }
         if let Outcome::Read(reading) = &outcome {
             self.check_memory(least_to_recluster(reading.columns.len(), 0))?;
         }
         if !matches!(outcome, Outcome::TooWide | Outcome::Cancelled) {
             self.trusts_history = matches!(outcome, Outcome::Read(_));
         }
-        let known = self.add_region(&mut running, outcome)?;
-        if known.is_some() {
-            self.check_trial_size(&running.reclustering)?;
+        if let Some(known) = self.add_region(&mut running, outcome)? {
+            return self.go_on_to_components(running, known);
         }
-        let has_work = !running.is_cancelled && running.reclustering.computed().next().is_some();
-        match known {
-            Some(known) if has_work => self.submit(&running, known),
-            Some(known) => {
-                self.running = Some(running);
-                return self.finish_reclustering(known);
-            }
-            None => {}
+        self.running = Some(running);
+        Ok(())
+    }
+
+    /// `known` are the clusters of the giant's part in the reclustering.
+    pub(super) fn go_on_to_components(&mut self, running: Running, known: Output) -> Result<()> {
+        self.check_trial_size(&running.reclustering)?;
+        if running.is_cancelled || running.reclustering.computed().next().is_none() {
+            self.running = Some(running);
+            return self.finish_reclustering(known);
         }
+        self.submit(&running, known);
         self.running = Some(running);
         Ok(())
     }

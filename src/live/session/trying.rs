@@ -6,7 +6,7 @@
 use super::Session;
 use crate::error::Result;
 use crate::live::edge_set::EdgeSet;
-use crate::live::forecast::{Extent, MOST_FIXED_BYTES, least_to_fold, least_to_recluster};
+use crate::live::forecast::{Extent, MOST_FIXED_BYTES, least_to_fold, least_to_recluster, most_to_replay};
 use crate::live::giant::{Giant, MAX_SMALL_NODES};
 use crate::live::memberships::Memberships;
 use crate::live::message::Commit;
@@ -17,6 +17,15 @@ use crate::store::Updates;
 
 /// A changed node of the giant is taken to disturb the clusters of so many.
 const REACH: u64 = 64;
+
+/// What some updates may have reclustered of the present graph.
+struct Touched {
+    extent: Extent,
+    /// The nodes of the components that they load.
+    loaded: u64,
+    /// Nodes of the giant that the extent leaves out, as their flow is in the history.
+    replayed: u64,
+}
 
 impl Session {
     /// Whether `commits` are safe to make durable before they are clustered. If so, their room is set aside.
@@ -36,13 +45,24 @@ impl Session {
         let graph = with_all(Extent::of_graph(&self.edges.counts).with(&self.pending));
         let mut most = graph.most_bytes(&self.algorithm, &self.context);
         if most > room && !self.reclusters_all() {
-            let touched = with_all(self.touched_by(&all)?.0);
-            most = most.min(self.reserved + touched.most_bytes(&self.algorithm, &self.context));
+            let Touched { extent, replayed, .. } = self.touched_by(&all)?;
+            let (published, flow) = most_to_replay(replayed, &self.edges.counts, &self.context);
+            most = self.reserved + with_all(extent).most_bytes(&self.algorithm, &self.context) + published;
+            // A replay cuts its phases to the room that there is, so the flows of several commits do not add up.
+            if most + flow > room {
+                return Ok(false);
+            }
         }
         if most <= room {
             self.reserved = most;
         }
         Ok(most <= room)
+    }
+
+    /// Whether `commits` name so many nodes that they may reach all of the giant.
+    pub(super) fn may_be_wide(&self, commits: &[Commit]) -> bool {
+        let labels: usize = commits.iter().flat_map(Commit::all_updates).map(|updates| updates.labels().len()).sum();
+        4 * REACH * labels as u64 >= self.edges.counts.giant.nodes
     }
 
     pub(super) fn most_for_graph(&self) -> u64 {
@@ -53,20 +73,21 @@ impl Session {
         self.algorithm.needs_total_weight() || self.algorithm.has_global_finish()
     }
 
-    /// What `updates` may have reclustered of the present graph, and the nodes of the components that they load.
-    fn touched_by(&mut self, updates: &[&Updates]) -> Result<(Extent, u64)> {
+    fn touched_by(&mut self, updates: &[&Updates]) -> Result<Touched> {
         let labels = Vec::from_iter(updates.iter().flat_map(|updates| updates.labels().iter()));
         let (sizes, in_giant) = self.edges.sizes_around(&self.store.snapshot()?, &labels)?;
         let (counts, loaded) = (self.edges.counts, sizes.iter().sum::<u64>());
         // A component's edges cannot be counted without loading it.
         let pairs = sizes.iter().fold(0u64, |pairs, size| pairs.saturating_add(size * size / 2));
         let (mut nodes, mut edges) = (loaded, pairs.min(counts.edges - counts.giant.arcs / 2));
+        let mut replayed = 0;
         if self.trusts_history {
-            nodes += counts.giant.nodes.min(REACH * in_giant);
+            replayed = counts.giant.nodes.min(REACH * in_giant);
         } else if self.edges.giant.is_some() && (in_giant > 0 || loaded as usize + labels.len() > MAX_SMALL_NODES) {
             (nodes, edges) = (nodes + counts.giant.nodes, edges + counts.giant.arcs / 2);
         }
-        Ok((Extent { nodes, edges, label_bytes: nodes * counts.label_bytes.div_ceil(counts.nodes.max(1)) }, loaded))
+        let label_bytes = nodes * counts.label_bytes.div_ceil(counts.nodes.max(1));
+        Ok(Touched { extent: Extent { nodes, edges, label_bytes }, loaded, replayed })
     }
 
     /// Whether the clusters are exact and current, as a trial needs them.
@@ -101,7 +122,7 @@ impl Session {
         let all = commits.into_iter().fold(Commit::default(), Commit::followed_by);
         let (edit_count, Commit { updates, large, epochs, marks, .. }) = (all.edit_count(), all);
         // MCL moves what becomes large into its giant a lot at a time.
-        let loaded = if self.edges.giant.is_some() { 0 } else { self.touched_by(&[&updates])?.1 };
+        let loaded = if self.edges.giant.is_some() { 0 } else { self.touched_by(&[&updates])?.loaded };
         let least = least_to_fold(&updates, loaded.max(updates.labels().len() as u64));
         (self.trial, self.gauge) = (Some(Trial { marks, epochs, updates: edit_count }), Some(Gauge::new()));
         self.check_memory(least)?;

@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use super::giant::{Chain, update};
 use super::records::{self, FILE};
 use super::server::Server;
 use crate::running::wait_until;
@@ -169,6 +170,24 @@ fn a_change_after_a_refusal_reads_only_the_clusters_around_it() {
     server.terminate();
     let fresh = scratch.write("graph", graph + "p5 p9 1\n").run("mcl graph").success();
     assert!(scratch.run(&format!("update --state state {AMPLE}")).success() == fresh);
+}
+
+#[test]
+fn a_run_of_small_commits_to_a_large_component_is_not_made_to_settle() {
+    let (scratch, (mut chain, graph)) = (Scratch::new(), Chain::new(1, 600));
+    update(&scratch, "--no-output", &graph).success();
+    let server = Server::start(&scratch, &format!("{STARLESS} --settle-delay 999"));
+    let mut post = |round: usize| {
+        let lines = String::from_iter((0..13).map(|each| format!("new{round} n{} 0.5\n", 300 * round + each)));
+        chain.model.apply(&lines);
+        server.json(&format!("/v1/status?epoch={}", server.post(&lines)))["settled"] == true
+    };
+    // The first is tried, as the history is not yet known to be there.
+    assert!(post(0));
+    let rounds = server.metric("rounds_total");
+    assert!(!(1..=10).any(post));
+    assert_eq!(server.metric("rounds_total"), rounds + 10);
+    assert!(server.settled() == chain.model.fresh("mcl"));
 }
 
 #[test]

@@ -183,6 +183,63 @@ fn one_node_costs_a_small_part_of_a_run_after_a_restart_and_on_two_processes() {
     }
 }
 
+/// New weights in every third family, a removed node, and a small component.
+fn wide_change(families: usize, weight: f64) -> String {
+    let nodes = (0..families * FAMILY).step_by(3 * FAMILY);
+    let line = |node: usize| format!("= n{node} n{} {weight}\n= n{} n{} {weight}\n", node + 2, node + 3, node + 5);
+    String::from_iter(nodes.map(line)) + &format!("- n7\nn6 n8 0.5\nsmall{weight} apart 1\n")
+}
+
+fn has_history(scratch: &Scratch) -> bool {
+    fs::metadata(history(scratch)).unwrap().len() > 1000
+}
+
+#[test]
+fn a_wide_change_is_a_plain_run_and_the_next_small_one_makes_the_history_again() {
+    let (scratch, (mut chain, graph), mut follower) = (Scratch::new(), Chain::new(9, 200), Follower::default());
+    let small = |name: &str| format!("{name} n600 1\n");
+    // Each with whether it leaves a history, and whether it reads all nodes.
+    let steps = [
+        (graph, true, true),
+        (wide_change(200, 3.0), false, true),
+        (wide_change(200, 0.2), false, true),
+        (small("first"), true, true),
+        (small("second"), true, false),
+    ];
+    for (lines, leaves_history, reads_all) in steps {
+        assert!(update(&scratch, "--threads 2", &lines).success() == chain.model.apply(&lines).fresh("mcl"));
+        let nodes = figure(&scratch, "stats", "reclustered_nodes");
+        assert_eq!((has_history(&scratch), nodes > 1000), (leaves_history, reads_all));
+        follower.read(&scratch.read("changes"));
+    }
+    follower.assert_agrees(&scratch.run("update --state state --output-format json").success());
+    scratch.run("verify --state state").success();
+}
+
+#[test]
+fn a_daemon_loses_no_wide_change_to_a_kill_and_makes_the_history_again_when_idle() {
+    let (scratch, (mut chain, graph)) = (Scratch::new(), Chain::new(10, 200));
+    update(&scratch, "--no-output", &graph).success();
+    let mut post = |server: &Server, lines: &str| {
+        let fresh = chain.model.apply(lines).fresh("mcl");
+        server.post(lines);
+        fresh
+    };
+    let killed = Server::start(&scratch, "");
+    let fresh = post(&killed, &wide_change(200, 3.0));
+    drop(killed);
+    let server = Server::start(&scratch, "");
+    assert!(server.settled() == fresh);
+
+    assert!(post(&server, &wide_change(200, 0.2)) == server.settled());
+    wait_until("the history is being made", || has_history(&scratch));
+    let before = server.metric("reclustered_nodes_total");
+    assert!(post(&server, "new n600 1\n") == server.settled());
+    assert!(server.metric("reclustered_nodes_total") < before + 200);
+    server.terminate();
+    scratch.run("verify --state state").success();
+}
+
 #[test]
 fn ties_follow_the_order_of_arrival_when_asked() {
     // A node midway between two equal triangles is drawn by both.
