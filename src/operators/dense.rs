@@ -11,6 +11,7 @@ const FEW_NODES: usize = 256;
 
 /// Other processes may be waiting for a worker that has a filler, so that pauses after some tens of milliseconds.
 const FILLER_PRODUCTS: u64 = 1 << 27;
+const FILLER_ITERATIONS: u32 = 32;
 
 /// Advances each flow that one worker has, for as long as [`DenseFlow`] is the quicker way. Passes on the others.
 pub(crate) fn advance_dense<'scope>(
@@ -40,7 +41,7 @@ fn is_allowed(flow: &Flow, context: &Context) -> bool {
     let (worker, size) = (&flow.worker, flow.matrix.size);
     // A history or a checkpoint needs the blocks of every iteration.
     let is_private = worker.team.size == 1 && worker.layout.keys.is_empty() && worker.layout.saver.is_none();
-    let has_room = || size <= FEW_NODES || 2 * DenseFlow::max_bytes(size) * context.threads as u64 <= context.room();
+    let has_room = || size <= FEW_NODES || DenseFlow::max_bytes(size) * context.threads as u64 <= context.room();
     is_private && flow.stored.is_empty() && flow.iteration < LAST_EXACT_ITERATION && has_room()
 }
 
@@ -52,7 +53,8 @@ fn iterate(flow: &mut Flow, dense: &mut DenseFlow, rules: &Rules, context: &Cont
         let is_abandoned = || flow.worker.plan.is_cancelled() || context.has_failed();
         let Some(chaos) = dense.advance(flow.iteration, &is_abandoned) else { return false };
         (flow.chaos, flow.is_moving) = (chaos, dense.is_moving());
-        let pauses = flow.iteration == LAST_EXACT_ITERATION || may_be_filler && dense.products > FILLER_PRODUCTS;
+        let is_long = dense.products > FILLER_PRODUCTS || flow.iteration.is_multiple_of(FILLER_ITERATIONS);
+        let pauses = flow.iteration == LAST_EXACT_ITERATION || may_be_filler && is_long;
         if !flow.goes_on(rules.has_converged(chaos), rules.max_iterations) || pauses || !dense.is_quicker() {
             return true;
         }

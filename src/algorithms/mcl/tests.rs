@@ -10,7 +10,7 @@ use crate::algorithms::Algorithm;
 use crate::blocks::{Histories, Plan, Replay, Sources};
 use crate::engine::cluster_plan;
 use crate::graph::{Graph, GraphBuilder, Output, Share};
-use crate::operators::{assemble, expand, fetch, partition, start};
+use crate::operators::{advance_dense, assemble, expand, fetch, partition, start};
 use crate::runtime::{Context, Epoch, Input, Sink, execute, step_until};
 
 type Edges = Vec<(usize, usize, f64)>;
@@ -49,7 +49,7 @@ fn clusters_of(found: &Output, graph: &Graph) -> BTreeSet<Vec<usize>> {
 
 #[test]
 fn equals_the_oracle_on_random_graphs_and_settings() {
-    for seed in 0..60 {
+    for seed in 0..90 {
         let mut random = Rng::with_seed(seed);
         let size = random.usize(2..70);
         let further = random.usize(..4 * size);
@@ -62,7 +62,8 @@ fn equals_the_oracle_on_random_graphs_and_settings() {
             pre_inflation: random.choice([1.0, 1.0, 2.5]).unwrap(),
             prune,
             select,
-            recover,
+            // Without recovery no flow goes into panels.
+            recover: if seed < 60 { recover } else { 0 },
             overlap: Overlap::Keep,
             ..Mcl::default()
         };
@@ -115,6 +116,36 @@ fn fused_operators_equal_the_same_operators_one_after_another() {
     let fused = matrix_after(true);
     assert!(fused.len() > 200 * 20);
     assert!(fused == matrix_after(false));
+}
+
+#[test]
+fn a_dense_flow_runs_on_in_panels_and_counts_what_columns_do() {
+    let mut random = Rng::with_seed(3);
+    let pairs = (0..90).flat_map(|a| (0..a).map(move |b| (a, b)));
+    let graph = graph_of(&pairs.map(|(a, b)| (a, b, random.f64() + f64::from(a / 30 == b / 30))).collect());
+    let settings = Mcl { max_iterations: 4, ..Mcl::default() };
+    let (rules, context) = (settings.rules(), &Arc::new(Context::local(1)));
+    let work = |worker: &mut timely::worker::Worker| {
+        let (mut plans, ends) = worker.dataflow::<Epoch, _, _>(|scope| {
+            let (input, plans) = Input::new(scope);
+            let flows = start(partition(plans, context), &rules, context).iterate(|first, nothing| {
+                let (dense, _) = advance_dense(assemble(first, context), &rules, context);
+                (nothing.map(|()| ()), assemble(dense, context))
+            });
+            let add =
+                |ends: &mut Vec<_>, flow: crate::blocks::Flow| ends.push((flow.iteration, flow.counters.products));
+            (input, Sink::new(flows, add))
+        });
+        plans.send(vec![Arc::new(Plan::new(share_of(&graph), 1))]);
+        drop(plans);
+        step_until(worker, context, || ends.has_reached(1)).map(|()| ends.take_before(1).next().unwrap())
+    };
+    assert_eq!(execute(context, 1, work, |_| Ok(())).unwrap(), [(4, 4 * 90 * 90 * 90)]);
+
+    // These columns never need recovery, and without it they stay out of panels.
+    let [panels, columns] = [90, 0]
+        .map(|recover_percent| run(Plan::new(share_of(&graph), 1), &Mcl { recover_percent, ..Mcl::default() }, 1));
+    assert_eq!((clusters_of(&panels, &graph), panels.counters), (clusters_of(&columns, &graph), columns.counters));
 }
 
 /// Changes a large component step by step, and gives each step's replayed and fresh results.

@@ -5,7 +5,7 @@ use super::{Block, BlockBuilder, Column, Entries, Expander, Matrix, Pruning};
 use crate::graph::BLOCK_COLUMNS;
 
 /// In a matrix of no more nodes than this, looking for duplicates costs more than it saves.
-const FEW_NODES: usize = 1024;
+pub(super) const FEW_NODES: usize = 1024;
 
 /// One worker's buffers for computing blocks.
 #[derive(Debug, Default)]

@@ -2,7 +2,7 @@
 //!
 //! Each tile is kept as a *panel*: a line for each row that any of its columns has, with zeros for the others. One
 //! panel is the next one's weights as it stands, and every step of pruning and inflation takes a lane for each column.
-//! So nothing is gathered, transposed or sorted between iterations, and the bits are those of [`super::Advancer`].
+//! So nothing is transposed or sorted between iterations, and the bits are those of [`super::Advancer`].
 
 mod expand;
 mod finish;
@@ -40,9 +40,9 @@ impl DenseFlow {
         Self { path, rules, current, next, sums, finisher, column, builder, products: 0 }
     }
 
-    /// The most memory that a flow of this many nodes takes here.
+    /// The most memory that a flow of this many nodes takes: two iterations of panels, and its blocks.
     pub fn max_bytes(nodes: usize) -> u64 {
-        2 * (nodes as u64).pow(2) * size_of::<f32>() as u64
+        4 * (nodes as u64).pow(2) * size_of::<f32>() as u64
     }
 
     /// Takes a copy of `matrix` if it is quicker to iterate here, and says whether it did.
@@ -81,6 +81,7 @@ impl DenseFlow {
         let Self { path, rules, current, next, sums, finisher, products, .. } = self;
         let (sums, mut chaos) = (bytemuck::cast_slice_mut(sums), 0f32);
         next.clear(current.size);
+        next.reserve();
         for old in current.iter() {
             if is_abandoned() {
                 return None;

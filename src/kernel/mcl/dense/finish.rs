@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::expand::Square;
-use super::panels::Panels;
+use super::panels::{FAINT, Panels};
 use crate::kernel::mcl::extract::drain;
 use crate::kernel::mcl::inflate::{least_flow, normalising_factor, raise_lanes};
 use crate::kernel::mcl::prune::cut_of;
@@ -42,7 +42,12 @@ impl Finisher {
             let lens = self.normalise(simd);
             let uneven = simd.at_least(simd.load(&chaos), simd.splat(1u32));
             let moving = self.changed(simd, before, uneven);
-            next.push((&self.rows, &self.lines[..self.rows.len()]), self.peaks, lens, moving);
+            next.push(
+                (&self.rows, &self.lines[..self.rows.len()]),
+                self.peaks,
+                [lens, self.count_strong(simd)],
+                moving,
+            );
         });
         chaos.into_iter().fold(0.0, f32::max)
     }
@@ -120,6 +125,15 @@ impl Finisher {
         }
         self.rows.truncate(kept);
         simd.lanes(lens)
+    }
+
+    #[inline(always)]
+    fn count_strong<S: Simd>(&self, simd: S) -> [u32; LANES] {
+        let (least, mut counts) = (simd.mul(simd.load(&self.peaks), simd.splat(FAINT)), simd.splat(0u32));
+        for line in &self.lines[..self.rows.len()] {
+            counts = simd.add(counts, simd.min(simd.zero_below(simd.load(&line.0), least), simd.splat(1u32)));
+        }
+        simd.lanes(counts)
     }
 
     /// The lanes that are in `known`, or differ from what they were.

@@ -4,11 +4,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::graph::BLOCK_COLUMNS;
+use crate::kernel::mcl::advance::FEW_NODES;
 use crate::kernel::mcl::{Block, BlockBuilder, Column, Matrix};
 use crate::kernel::simd::{LANES, Line};
 
-/// Pruning keeps a larger flow sparse.
-pub(super) const MAX_NODES: usize = 2048;
+/// Pruning keeps a larger flow sparse, and its equal columns are computed only once, which panels cannot do.
+pub(super) const MAX_NODES: usize = FEW_NODES;
 
 /// Room for more lines than this is freed after each flow.
 const KEPT_LINES: usize = 1 << 14;
@@ -22,6 +23,9 @@ const COLUMN_ADD: u64 = 30;
 const LINE: u64 = 400;
 const ENTRY: u64 = 250;
 const COLUMN: u64 = 2500;
+
+/// An entry under this fraction of its column's peak is *faint*. The product of two such mostly rounds to nothing.
+pub(super) const FAINT: f32 = 1.0 / (1 << 14) as f32;
 
 /// A set of rows.
 #[derive(Clone, Copy, Debug, Default)]
@@ -64,6 +68,8 @@ pub(super) struct Panel {
     pub rows: RowSet,
     pub peaks: [f32; LANES],
     pub lens: [u32; LANES],
+    /// The entries that are not faint.
+    pub strong: [u32; LANES],
     /// As in a block.
     pub moving: u16,
 }
@@ -106,25 +112,34 @@ impl Panels {
         panel.moving != 0 || panel.rows.meets(&self.moving)
     }
 
-    /// Leaves no panels, and room for those of a matrix of this size.
+    /// Leaves no panels, for a matrix of this size.
     pub fn clear(&mut self, size: usize) {
         (self.size, self.moving) = (size, RowSet::default());
         self.panels.clear();
         self.rows.clear();
         self.lines.clear();
-        // Growing would copy them, and room costs nothing until it is touched.
-        self.lines.reserve_exact(size * size.div_ceil(LANES));
+    }
+
+    /// Makes room for the most lines that there can be. Growing would copy them, and room costs nothing untouched.
+    pub fn reserve(&mut self) {
+        self.lines.reserve_exact(self.size * self.size.div_ceil(LANES));
     }
 
     pub fn release(&mut self) {
         if self.lines.capacity() > KEPT_LINES {
-            self.lines = Vec::new();
+            (self.rows, self.lines) = Default::default();
         }
     }
 
     #[inline(always)]
-    pub fn push(&mut self, (rows, lines): (&[u32], &[Line]), peaks: [f32; LANES], lens: [u32; LANES], moving: u16) {
-        let mut panel = Panel { peaks, lens, moving, ..Panel::default() };
+    pub fn push(
+        &mut self,
+        (rows, lines): (&[u32], &[Line]),
+        peaks: [f32; LANES],
+        [lens, strong]: [[u32; LANES]; 2],
+        moving: u16,
+    ) {
+        let mut panel = Panel { peaks, lens, strong, moving, ..Panel::default() };
         rows.iter().for_each(|&row| panel.rows.insert(row));
         self.rows.extend_from_slice(rows);
         self.lines.extend_from_slice(lines);
@@ -156,6 +171,7 @@ impl Panels {
             for (lane, node) in (first..matrix.size as u32).take(LANES).enumerate() {
                 let column = matrix.column(node);
                 (panel.peaks[lane], panel.lens[lane]) = (column.peak, column.len() as u32);
+                panel.strong[lane] = column.values().iter().map(|&value| u32::from(value >= column.peak * FAINT)).sum();
                 panel.moving |= u16::from(matrix.is_moving(node)) << lane;
                 column.for_each(|row, _| is_met[row as usize % MAX_NODES] = 1);
             }
@@ -171,6 +187,7 @@ impl Panels {
 
     /// Takes the values of the matrix that was outlined.
     pub fn fill(&mut self, matrix: &Matrix) {
+        self.reserve();
         self.lines.resize(self.rows.len(), Line::default());
         let mut places = [0u16; MAX_NODES];
         for (panel, first) in self.panels.iter().zip((0..).step_by(LANES)) {
@@ -202,8 +219,10 @@ impl Panels {
         let (mut as_panels, mut as_columns) = (0, 0);
         for panel in self.iter().filter(|panel| self.is_unsettled(panel)) {
             for &source in self.rows(panel) {
-                as_panels += PANEL_ADD * self.of(source).span.len() as u64 + LINE;
-                as_columns += COLUMN_ADD * u64::from(self.of(source).lens[source as usize % LANES]);
+                let (own, lane) = (self.of(source), source as usize % LANES);
+                as_panels += PANEL_ADD * own.span.len() as u64 + LINE;
+                // Columns skip faint entries of faint sources, which leaves about twice the strong ones' share.
+                as_columns += COLUMN_ADD * u64::from(own.lens[lane].min(2 * own.strong[lane] + LANES as u32));
             }
             as_columns += panel.lens.iter().map(|&len| ENTRY * u64::from(len) + COLUMN).sum::<u64>();
         }
