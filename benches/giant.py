@@ -5,9 +5,7 @@ import argparse
 import filecmp
 import gzip
 import json
-import lzma
 import random
-import shutil
 import statistics
 import subprocess
 import sys
@@ -38,16 +36,11 @@ def write_copies(bench: Bench, name: str, out: TextIO) -> None:
 
 def graph(bench: Bench, name: str) -> Path:
     path = bench.scratch / f"{name}.abc"
-    if path.exists():
-        return path
-    if name.startswith(("apart-", "bridged-")):
+    if not name.startswith(("apart-", "bridged-")):
+        return bench.graph(name)
+    if not path.exists():
         with path.open("w") as text:
             write_copies(bench, name, text)
-    elif name == "swissprot-120k":
-        with lzma.open(bench.data / "large" / f"{name}.abc.xz") as source, path.open("wb") as target:
-            shutil.copyfileobj(source, target)
-    else:
-        return bench.graph(name)
     return path
 
 

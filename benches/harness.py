@@ -2,6 +2,7 @@
 
 import argparse
 import gzip
+import lzma
 import math
 import os
 import shutil
@@ -57,7 +58,9 @@ class Bench:
         if not unpacked.exists() and name in generated.KINDS:
             generated.write(name, unpacked)
         if not unpacked.exists():
-            with gzip.open(f"{plain}.gz") as source, unpacked.open("wb") as target:
+            large = self.data / "large" / f"{plain.name}.xz"
+            source = lzma.open(large) if large.exists() else gzip.open(f"{plain}.gz")
+            with source, unpacked.open("wb") as target:
                 shutil.copyfileobj(source, target)
         return unpacked
 
