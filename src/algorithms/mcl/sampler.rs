@@ -50,7 +50,7 @@ struct Group {
 pub(super) fn estimate(network: &Network, groups: &[&[u32]], rules: Rules) -> Result<Vec<Estimate>> {
     let mut degrees = vec![0_u32; network.len()];
     for_each_arc(network, |node, _, _| degrees[node as usize] += 1)?;
-    let is_merged = merged_twins(network, &degrees, &rules)?;
+    let is_merged = merged_twins(network, groups, &degrees, &rules)?;
     let mut groups = Vec::from_iter(groups.iter().map(|nodes| Group::sample(nodes, &degrees, &is_merged)));
     let mut sampler = Sampler { network, is_merged, rules, expander: Expander::new(Path::default()) };
     for iteration in 1..=MAX_ITERATIONS {
@@ -74,11 +74,9 @@ fn for_each_arc(network: &Network, mut take: impl FnMut(u32, u32, f64)) -> Resul
 }
 
 /// Whether each node is a twin that the sample leaves out, since its flow will be stored once for all its class.
-fn merged_twins(network: &Network, degrees: &[u32], rules: &Rules) -> Result<Vec<bool>> {
+fn merged_twins(network: &Network, groups: &[&[u32]], degrees: &[u32], rules: &Rules) -> Result<Vec<bool>> {
     let mut is_merged = vec![false; network.len()];
-    let lengths = degrees.iter().map(|&degree| u64::from(degree) + 1);
-    let longest = lengths.clone().max().unwrap_or(0);
-    if rules.expansion != 2 || longest < MIN_HUB_ENTRIES as u64 {
+    if rules.expansion != 2 || degrees.iter().all(|&degree| degree as usize + 1 < MIN_HUB_ENTRIES) {
         return Ok(is_merged);
     }
     let mut hashes = vec![0_u64; network.len()];
@@ -88,9 +86,13 @@ fn merged_twins(network: &Network, degrees: &[u32], rules: &Rules) -> Result<Vec
             *hash = hash.wrapping_add(entry_hash(target, weight.to_bits()));
         }
     })?;
-    let twins = alike(&hashes, MIN_TWINS);
-    if is_promising(longest, twins.items.len() as u64, lengths.sum()) {
-        twins.iter().flat_map(|class| &class[1..]).for_each(|&node| is_merged[node as usize] = true);
+    for nodes in groups {
+        let twins = alike(&Vec::from_iter(nodes.iter().map(|&node| hashes[node as usize])), MIN_TWINS);
+        let lengths = nodes.iter().map(|&node| u64::from(degrees[node as usize]) + 1);
+        if is_promising(lengths.clone().max().unwrap_or(0), twins.items.len() as u64, lengths.sum()) {
+            let copies = twins.iter().flat_map(|class| &class[1..]);
+            copies.for_each(|&index| is_merged[nodes[index as usize] as usize] = true);
+        }
     }
     Ok(is_merged)
 }

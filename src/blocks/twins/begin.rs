@@ -24,10 +24,10 @@ impl TwinFlow<'_> {
         if !self.may_merge(layout) || !may_have_hub(&first) {
             return Ok(Begun::with(first));
         }
-        let own = OwnBlocks::new(layout, &first);
-        let census = census_of(&own)?;
+        let (own, room) = (OwnBlocks::new(layout, &first), self.room());
+        let census = census_of(&own, room)?;
         let quotient = match is_promising(census.longest, census.candidates.items.len() as u64, census.entries) {
-            true => quotient_of(&own, census, self.room())?,
+            true => quotient_of(&own, census, room)?,
             false => None,
         };
         drop(own);
@@ -40,8 +40,8 @@ impl TwinFlow<'_> {
             return Ok(Begun::with(first));
         }
         let (own, size) = (OwnBlocks::new(layout, &first), layout.ranges.columns);
-        let Census { entries, longest, candidates } = census_of(&own)?;
         let room = if self.may_merge(layout) { self.room() } else { 0 };
+        let Census { entries, longest, candidates } = census_of(&own, room)?;
         let all = leaders.all_gather(&vec![[entries, longest, candidates.items.len() as u64, room]]).await?.concat();
         drop(candidates);
         let each = |field: usize| all.iter().map(move |fields| fields[field]);
@@ -54,7 +54,7 @@ impl TwinFlow<'_> {
             return Ok(Begun::with(first));
         }
         let whole = own.gather(leaders).await?;
-        let quotient = quotient_of(&whole, census_of(&whole)?, room - bytes)?;
+        let quotient = quotient_of(&whole, census_of(&whole, room - bytes)?, room - bytes)?;
         drop(whole);
         self.go_on(layout, first, quotient, Some(room))
     }
@@ -72,7 +72,11 @@ fn may_have_hub(first: &Written) -> bool {
     first.blocks.iter().any(|(_, block)| is_large(block) && (0..BLOCK_COLUMNS).any(|column| is_long(block, column)))
 }
 
-fn census_of(blocks: &OwnBlocks) -> Result<Census> {
+/// It finds nothing unless the search fits `room`.
+fn census_of(blocks: &OwnBlocks, room: u64) -> Result<Census> {
+    if blocks.size() as u64 * SEARCH_BYTES_PER_NODE > room {
+        return Ok(Census::default());
+    }
     Census::of(&|take| blocks.for_each_column(take), MIN_TWINS)
 }
 
@@ -81,7 +85,7 @@ fn quotient_of(whole: &OwnBlocks, census: Census, room: u64) -> Result<Option<Qu
     let (size, twins) = (whole.size(), census.candidates.items.len());
     // A twin's loop goes, and its arcs to and from a hub.
     let bytes = matrix_bytes(census.entries.saturating_sub(3 * twins as u64), size - twins);
-    if bytes + size as u64 * SEARCH_BYTES_PER_NODE > room {
+    if twins == 0 || bytes + size as u64 * SEARCH_BYTES_PER_NODE > room {
         return Ok(None);
     }
     Quotient::of(&|take| whole.for_each_column(take), size, census, MIN_TWINS)

@@ -70,7 +70,10 @@ impl TwinFlow<'_> {
     ) -> Result<Begun> {
         let Some(mut quotient) = quotient else { return Ok(Begun::with(first)) };
         let (rules, size, threads) = (&self.rules, layout.ranges.columns, Threads::new(self.threads));
-        let pays = |outlook: &Outlook, iteration| outlook.favours_quotient(size, iteration, layout.ranges.processes());
+        // An iteration holds two full matrices, and the next may be larger.
+        let full_room = agreed_room.unwrap_or_else(|| self.room()) / (4 * ENTRY_BYTES);
+        let processes = layout.ranges.processes();
+        let pays = |outlook: &Outlook, iteration| outlook.favours_quotient(size, iteration, processes, full_room);
         let mut outlook = outlook_of(&quotient, &threads);
         if !pays(&outlook, 0) {
             return Ok(Begun::with(first));

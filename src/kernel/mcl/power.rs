@@ -36,8 +36,8 @@ pub(super) fn relative_powers(lines: &mut [Line], peaks: &[f64; LANES], exponent
             }
         }
         for (line, logarithms) in lines.iter_mut().zip(&wholes) {
-            for lane in 0..LANES {
-                line.0[lane] = (exp2(logarithms[lane]) as f32).to_bits();
+            for (bits, &logarithm) in line.0.iter_mut().zip(logarithms) {
+                *bits = (exp2(logarithm) as f32).to_bits();
             }
         }
     }

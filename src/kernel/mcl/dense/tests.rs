@@ -27,7 +27,7 @@ fn first_matrix(random: &mut Rng, size: u32, start: Start) -> Matrix {
     matrix
 }
 
-fn bits(matrix: &Matrix) -> Vec<(Vec<(u32, u32)>, u32, bool)> {
+fn bits(matrix: &Matrix) -> Vec<impl PartialEq + use<>> {
     let column = |node: u32| {
         let mut entries = Vec::from_iter(matrix.column(node).iter().map(|(row, value)| (row, value.to_bits())));
         entries.sort_unstable();

@@ -6,7 +6,7 @@ use super::quotient::Quotient;
 use super::search::MAX_TWIN_ENTRIES;
 
 /// A product that is counted takes about as long as this many of the ordinary kernel's.
-const COUNTED_COST: f64 = 10.0;
+const COUNTED_COST: f64 = 20.0;
 
 /// The others are about this much dearer than in the dataflow, where pieces would leave.
 const PLAIN_COST: f64 = 1.0625;
@@ -16,6 +16,9 @@ const FIRST_GAIN: f64 = 8.0;
 
 /// A full matrix with no more entries for each node than this is small, whatever its quotient's size.
 const FEW_ENTRIES: f64 = 16.0;
+
+/// A full matrix of up to this many entries is worth its memory, where there is room and it is quicker.
+const AFFORDABLE_ENTRIES: u64 = 1 << 24;
 
 /// What some columns hold, and what their next iteration takes, in the quotient and in the full matrix.
 /// The sums are exact, so that all processes decide alike.
@@ -40,12 +43,13 @@ impl Outlook {
     }
 
     /// Whether the quotient of `nodes` nodes, after `iteration`, saves time or much memory. `processes` would share the
-    /// full matrix, but each computes all of the quotient.
-    pub fn favours_quotient(&self, nodes: usize, iteration: u32, processes: usize) -> bool {
+    /// full matrix, and have `room` for so many of its entries, but each computes all of the quotient.
+    pub fn favours_quotient(&self, nodes: usize, iteration: u32, processes: usize, room: u64) -> bool {
         let (plain, counted, processes) = (self.plain_products as f64, self.counted_products as f64, processes as f64);
         let saved = (self.full_products as f64 - plain - counted) * if iteration == 0 { FIRST_GAIN } else { 1.0 };
         let is_quicker = (plain * PLAIN_COST + counted * COUNTED_COST) * processes < plain + counted + saved;
-        is_quicker || self.full_entries as f64 > 2.0 * processes * self.entries as f64 + FEW_ENTRIES * nodes as f64
+        let is_smaller = self.full_entries as f64 > 2.0 * processes * self.entries as f64 + FEW_ENTRIES * nodes as f64;
+        is_quicker || is_smaller && self.full_entries > room.min(AFFORDABLE_ENTRIES)
     }
 }
 

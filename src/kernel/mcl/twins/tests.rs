@@ -183,8 +183,26 @@ fn a_quotient_is_favoured_only_where_twins_are_much_of_the_work() {
     let is_favoured = |plain, leaves, processes| {
         let quotient = found_in(&first_matrix(&broom(plain, leaves), START)).unwrap();
         let outlook = quotient.outlook(0..quotient.matrix.blocks.len(), &quotient.full_lengths());
-        Outlook::default().plus(outlook).favours_quotient(quotient.full_size(), 0, processes)
+        Outlook::default().plus(outlook).favours_quotient(quotient.full_size(), 0, processes, u64::MAX)
     };
     assert!(is_favoured(1, 2000, 64) && is_favoured(10_000, 100, 1));
     assert!(!is_favoured(10_000, 100, 4) && !is_favoured(10_000, 8, 1));
+}
+
+#[test]
+fn a_slower_quotient_is_kept_only_if_the_full_matrix_is_too_large() {
+    // A hub has 60 classes of 8 twins, and 200 leaves that are nearly twins.
+    let mut arcs = broom(1, 680);
+    for leaf in 1..=680 {
+        let weight = 1.0 + f64::from(if leaf <= 480 { (leaf - 1) / 8 } else { leaf }) / 1e4;
+        arcs[0].insert(leaf, weight);
+        arcs[leaf as usize].insert(0, weight);
+    }
+    let (mut quotient, mut random) = (found_in(&first_matrix(&arcs, START)).unwrap(), Rng::with_seed(1));
+    let (pruning, inflation) = (Pruning::new(10_000, 1100, 1400, 90), Inflation(1.4));
+    let rules = Rules { pruning, inflation, ..random_rules(&mut random, Loops::Heaviest) };
+    let mut stepper = QuotientStepper::new(Path::default(), rules);
+    quotient.matrix = next_matrix(&quotient.matrix, |index| stepper.next_block(&quotient, index, 1, &mut 0.0));
+    let outlook = quotient.outlook(0..quotient.matrix.blocks.len(), &quotient.full_lengths());
+    assert_eq!([u64::MAX, 100_000].map(|room| outlook.favours_quotient(681, 1, 1, room)), [false, true]);
 }
