@@ -101,6 +101,12 @@ impl Scratch {
         tempfile::tempfile_in(&self.folder).is_ok()
     }
 
+    /// Whether the folder's disk has so many bytes free, or does not tell its size.
+    pub fn has_space_for(&self, bytes: u64) -> bool {
+        let disk = rustix::fs::statvfs(&self.folder).ok().filter(|disk| disk.f_blocks > 0);
+        disk.is_none_or(|disk| disk.f_bavail.saturating_mul(disk.f_frsize) >= bytes)
+    }
+
     /// Whether `bytes` more should go to disk.
     pub fn should_take(&self, bytes: usize) -> bool {
         bytes > self.room() && bytes > self.measure_room() && self.is_usable()

@@ -22,10 +22,12 @@ const LABEL_COPIES: u64 = 8;
 pub(super) const MOST_FIXED_BYTES: u64 = 8 << 20;
 
 /// For large components that are added at once: the program with the store's cache, and a node until it is published.
-const AT_ONCE_FIXED_BYTES: u64 = 32 << 20;
+pub(super) const AT_ONCE_FIXED_BYTES: u64 = 32 << 20;
 const AT_ONCE_NODE_BYTES: u64 = 1000;
 /// The same for a node that is in the store already, and is clustered again in a plain run.
 const PLAIN_NODE_BYTES: u64 = 700;
+/// With many threads, their sums for each node take more than that.
+const PLAIN_THREAD_BYTES: u64 = 32;
 
 /// An entry of MCL's flow, in two matrices, and the entries that the default scheme leaves in a column.
 const FLOW_ENTRY_BYTES: u64 = 16;
@@ -81,8 +83,8 @@ pub(super) fn most_to_add_at_once(nodes: u64, label_bytes: u64) -> u64 {
 }
 
 /// The budget that is enough for a plain run of the giant, likewise.
-pub(super) fn most_for_plain_run(nodes: u64, label_bytes: u64) -> u64 {
-    AT_ONCE_FIXED_BYTES + PLAIN_NODE_BYTES * nodes + LABEL_COPIES * label_bytes
+pub(super) fn most_for_plain_run(nodes: u64, label_bytes: u64, threads: usize) -> u64 {
+    AT_ONCE_FIXED_BYTES + PLAIN_NODE_BYTES.max(PLAIN_THREAD_BYTES * threads as u64) * nodes + LABEL_COPIES * label_bytes
 }
 
 /// The least that a process takes to apply `updates` to components in which, with theirs, there are so many nodes.

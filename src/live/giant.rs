@@ -21,7 +21,7 @@ use std::sync::Arc;
 pub(super) use self::blocks::View;
 use self::blocks::{Blocks, Held, Unsaved};
 pub(super) use self::edit::NO_SLOT;
-pub(super) use self::lag::Lag;
+pub(super) use self::lag::{Lag, MAX_CHANGED};
 pub(super) use self::renumber::NewEdges;
 pub(super) use self::split::Departed;
 use crate::error::{Error, Result};

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::bulk::divide;
-use super::forecast::most_to_add_at_once;
+use super::forecast::{AT_ONCE_FIXED_BYTES, most_to_add_at_once};
 use super::message::LargeComponents;
 use super::{Commit, CommitBuilder};
 use crate::algorithms::Algorithm;
@@ -47,6 +47,8 @@ impl Parts {
     /// All of a long list of edges as one commit. None if it would be in parts, or cannot be read as a graph.
     pub fn whole(bytes: Bytes, algorithm: &Algorithm, options: &ReadOptions, context: &Context) -> Option<Commit> {
         let budget = context.memory.filter(|_| context.scratch.is_some() && is_orderless(algorithm))?;
+        // A daemon may hold much already.
+        let budget = budget.min(context.room().saturating_add(AT_ONCE_FIXED_BYTES));
         let (limit, mut inputs) = (Limit { file: None, budget }, std::iter::once(Ok(bytes)));
         let mut all = Self::read_within(&limit, &mut inputs, (algorithm, options), context, &mut drop).ok()?;
         all.make_room(context).ok().map(|()| all.last)

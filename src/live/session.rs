@@ -89,6 +89,9 @@ pub(super) struct Session {
     /// From a plain run until the history is next asked for.
     has_dropped_history: bool,
     began_with_giant: bool,
+    /// Whether a plain run has begun and not ended; and whether one has lacked memory, so that replays are safer.
+    is_running_plainly: bool,
+    has_failed_plainly: bool,
 }
 
 impl Session {
@@ -120,6 +123,8 @@ impl Session {
             is_recovering: false,
             has_restored_history: false,
             has_dropped_history: false,
+            is_running_plainly: false,
+            has_failed_plainly: false,
         }
     }
 

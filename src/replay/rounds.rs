@@ -179,7 +179,9 @@ impl Replay {
     }
 
     fn cancel(mut self: Box<Self>, is_irrevocable: bool) -> Next {
-        if is_irrevocable || !self.is_provisional() && self.history.roll_back().is_err() {
+        // Saving the readers of half a history would make the whole one look worn.
+        let is_half_made = !self.is_provisional() && self.history.contents.stamp == 0;
+        if is_irrevocable || is_half_made || !self.is_provisional() && self.history.roll_back().is_err() {
             self.replayer.put_back(self.history.cleared().ok());
             self.replayer.bounds.clear();
             return Next::Done(Box::new(self.replayer), Outcome::Cancelled);

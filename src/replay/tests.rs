@@ -219,7 +219,8 @@ fn provisional_replays_go_on_when_their_drafts_together_outgrow_the_memory() {
         let mut trial = Trial::new(7, Mcl::default(), context);
         trial.graph.0.resize(250 * FAMILY as usize, BTreeMap::new());
         (0..7000).for_each(|_| trial.add_edge());
-        assert!(matches!(trial.replay(0.0, Halt::default()), Outcome::Read(_)));
+        let Outcome::Read(first) = trial.replay(0.0, Halt::default()) else { panic!("no reading") };
+        trial.links.extend(first.columns.iter().copied().zip(first.targets.iter().map(sorted)));
         let mut all = ColumnSet::default();
         trial.stamp += 1;
         let links = Vec::from_iter((0..40).map(|round| {
@@ -230,7 +231,7 @@ fn provisional_replays_go_on_when_their_drafts_together_outgrow_the_memory() {
             (reading.columns, Vec::from_iter(reading.targets.iter().map(sorted)))
         }));
         trial.changed = all;
-        assert!(matches!(trial.replay(0.0, Halt::default()), Outcome::Read(_)));
+        trial.settle_and_check();
         trial.driver.stop();
         links
     });

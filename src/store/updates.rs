@@ -146,6 +146,10 @@ impl Updates {
         self.actions.len()
     }
 
+    pub(crate) fn removed_node_count(&self) -> usize {
+        self.actions.iter().filter(|&&action| action == Action::RemoveNode as u8).count()
+    }
+
     /// Whether any edit could take an edge away.
     pub(crate) fn removes(&self) -> bool {
         self.edits().any(|edit| edit.action != Action::Raise && edit.weight == 0.0)

@@ -8,7 +8,7 @@ use crate::store::GiantCounts;
 
 /// When the arcs of more than one node in this many have changed, an exact answer is as quick as a provisional one.
 /// If they are also in most blocks, a plain run is quicker than either.
-const MAX_CHANGED: u64 = 8;
+pub(in crate::live) const MAX_CHANGED: u64 = 8;
 
 pub(in crate::live) struct Lag {
     /// The graph of the last exact replay.

@@ -13,6 +13,9 @@ use crate::store::{Component, Row};
 /// Threads share the blocks in parts of about this many arcs.
 const PART_ARCS: u64 = 1 << 16;
 
+/// A dense family's blocks lie side by side, and may have far more arcs than the average.
+const MAX_PART_BLOCKS: u64 = 16;
+
 /// An edge in a list, and in the rows that are made of that.
 const BYTES_PER_EDGE: u64 = size_of::<Edge>() as u64 + 12;
 
@@ -28,7 +31,7 @@ impl View {
         let are_many = BYTES_PER_EDGE * self.counts.arcs / 2 > context.cache_bytes();
         let file = context.scratch.as_ref().filter(|_| are_many).map(ScratchFile::new);
         let blocks = Vec::from_iter(0..self.counts.blocks());
-        let length = (PART_ARCS * blocks.len() as u64).div_ceil(self.counts.arcs.max(1)).max(1);
+        let length = (PART_ARCS * blocks.len() as u64).div_ceil(self.counts.arcs.max(1)).clamp(1, MAX_PART_BLOCKS);
         let runs = Threads::new(context.threads).map(blocks.chunks(length as usize).collect(), |blocks| {
             let edges = self.edges_of(blocks, &positions)?;
             Ok(match &file {

@@ -14,22 +14,27 @@ use crate::live::message::Commit;
 use crate::live::reclustering::REGION;
 use crate::replay::Since;
 
+/// Two copies of the edges, two matrices and their heads, for a similarity network.
+const SCRATCH_BYTES_PER_ARC: u64 = 128;
+
 impl Session {
     /// Whether a wide change would get a plain run. That reads every node, and only in process 0.
     pub(super) fn can_run_plainly(&self) -> bool {
         let giant = self.edges.counts.giant;
-        let most = most_for_plain_run(giant.nodes, giant.label_bytes) + self.edges.resident_bytes();
+        let most =
+            most_for_plain_run(giant.nodes, giant.label_bytes, self.context.threads) + self.edges.resident_bytes();
         // A state that is being made, perhaps in parts, is to end with a history. And what is being recovered may be
         // a plain run that failed.
         (self.survives || self.began_with_giant)
-            && !self.is_recovering
+            && !(self.is_recovering || self.has_failed_plainly)
             && self.context.processes == 1
             && self.context.memory.is_none_or(|budget| most <= budget && self.can_spill_flow())
     }
 
     /// A replay keeps the flow in the history, and so needs neither memory nor a scratch folder for it.
     fn can_spill_flow(&self) -> bool {
-        self.context.scratch.as_ref().is_some_and(|scratch| scratch.is_usable())
+        let needed = SCRATCH_BYTES_PER_ARC * self.edges.counts.giant.arcs;
+        self.context.scratch.as_ref().is_some_and(|scratch| scratch.is_usable() && scratch.has_space_for(needed))
     }
 
     pub(super) fn is_due_for_plain_run(&self) -> bool {
@@ -38,6 +43,7 @@ impl Session {
 
     /// Gives the workers all of the giant, once they have dropped the history.
     pub(super) fn run_plainly(&mut self, running: &mut Running, view: &View) -> Result<()> {
+        self.is_running_plainly = true;
         self.check_memory(least_to_recluster(view.counts.nodes as usize, 0))?;
         let (nodes, network) = view.whole(running.reclustering.present() as NodeId, &self.context)?;
         crate::memory::trim();
@@ -49,6 +55,7 @@ impl Session {
     /// Adds the giant's nodes to the reclustering, and goes on to its components.
     pub(super) fn finish_plain_run(&mut self, found: Output) -> Result<()> {
         let Some(mut running) = self.running.take() else { return Ok(()) };
+        self.is_running_plainly = false;
         let (nodes, view) = (running.whole_giant.take(), running.replayed.take());
         crate::memory::trim();
         if let (Some(nodes), Some(view), Some(giant), false) =

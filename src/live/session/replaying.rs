@@ -76,6 +76,7 @@ impl Session {
     /// The clusters that it has read are published already.
     fn finish_restoring(&mut self, running: Running, outcome: &Outcome) {
         self.trusts_history |= running.is_remaking && matches!(outcome, Outcome::Read(_));
+        self.has_dropped_history |= running.is_remaking && matches!(outcome, Outcome::Cancelled);
         if let (Outcome::Stale, 0, false, Some(view), Some(giant)) =
             (outcome, running.stale_histories, running.is_remaking, &running.replayed, &self.edges.giant)
         {

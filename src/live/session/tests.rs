@@ -106,6 +106,28 @@ fn a_plain_run_gives_the_clusters_and_ids_of_a_replay() {
 }
 
 #[test]
+fn only_many_changed_nodes_may_be_wide_and_none_gets_a_plain_run_after_one_has_failed() {
+    let (mut session, _reports, _folder) = open(Context::local(1));
+    session.survives = true;
+    session.commit(chains(1, &mut fastrand::Rng::with_seed(3)), |_| Ok(())).unwrap();
+    session.fold_pending().unwrap();
+    let may_be_wide = |hits: usize, removals: usize| {
+        let mut updates = Updates::new();
+        (0..hits).for_each(|hit| updates.add_edge("new", format!("a{hit}"), 1.0).unwrap());
+        (0..removals).for_each(|node| updates.remove_node(format!("b{node}")));
+        session.may_be_wide(&[updates.into()])
+    };
+    assert_eq!([(200, 0), (300, 0), (0, 20), (0, 40)].map(|(a, b)| may_be_wide(a, b)), [false, true, false, true]);
+
+    session.take_back().unwrap();
+    assert!(session.can_run_plainly());
+    session.is_running_plainly = true;
+    session.take_back().unwrap();
+    assert!(!session.can_run_plainly());
+    session.driver.stop();
+}
+
+#[test]
 fn edges_that_wait_in_a_scratch_file_give_the_same_plain_run() {
     let (mut session, reports, _folder) = open(Context::local(1));
     let mut vacancy = Updates::new();

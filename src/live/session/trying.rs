@@ -7,7 +7,7 @@ use super::Session;
 use crate::error::Result;
 use crate::live::edge_set::EdgeSet;
 use crate::live::forecast::{Extent, MOST_FIXED_BYTES, least_to_fold, least_to_recluster, most_to_replay};
-use crate::live::giant::{Giant, MAX_SMALL_NODES};
+use crate::live::giant::{Giant, MAX_CHANGED, MAX_SMALL_NODES};
 use crate::live::memberships::Memberships;
 use crate::live::message::Commit;
 use crate::live::reclustering::Reclustering;
@@ -59,10 +59,12 @@ impl Session {
         Ok(most <= room)
     }
 
-    /// Whether `commits` name so many nodes that they may reach all of the giant.
+    /// Whether `commits` may change the arcs of enough nodes to be wide. They do not name a removed node's neighbours.
     pub(super) fn may_be_wide(&self, commits: &[Commit]) -> bool {
-        let labels: usize = commits.iter().flat_map(Commit::all_updates).map(|updates| updates.labels().len()).sum();
-        4 * REACH * labels as u64 >= self.edges.counts.giant.nodes
+        let giant = self.edges.counts.giant;
+        let degree = giant.arcs.div_ceil(giant.nodes.max(1));
+        let changed = |updates: &Updates| updates.labels().len() as u64 + degree * updates.removed_node_count() as u64;
+        MAX_CHANGED * commits.iter().flat_map(Commit::all_updates).map(changed).sum::<u64>() > giant.nodes
     }
 
     pub(super) fn most_for_graph(&self) -> u64 {
@@ -165,6 +167,7 @@ impl Session {
     /// reclustered before [`Self::recover`].
     pub fn take_back(&mut self) -> Result<()> {
         self.has_restored_history &= !self.is_on_trial();
+        self.has_failed_plainly |= std::mem::take(&mut self.is_running_plainly);
         self.head = self.store.snapshot()?.head()?;
         let giant = Giant::new(self.head.saved.giant, self.context.threads, self.context.cache_bytes() as usize);
         self.edges = EdgeSet::new(self.head.saved, self.edges.giant.is_some().then_some(giant));
