@@ -17,8 +17,10 @@ fn chain(nodes: usize) -> String {
     (1..nodes).map(|node| format!("{:0>400}\t{node:0>400}\t1\n", node - 1)).collect()
 }
 
-/// Too large for [`TIGHT`] as a whole, though no part of it is.
+/// Too large for [`FOR_PARTS`] as a whole, though no part of it is.
 const CHAIN_NODES: usize = 32_000;
+/// A debug build's own pages take more than a part's size allows for, and in [`TIGHT`] the first would barely fit.
+const FOR_PARTS: &str = "--memory 120M --threads 1";
 
 /// A component that takes little, and whose flow under MCL takes much.
 fn expander() -> String {
@@ -39,7 +41,7 @@ fn assert_waits(server: &Server, source: &str, probe: &str) {
 /// Starts a daemon twice with too little memory for the chain, and then with enough.
 fn refused_then_taken(scratch: &Scratch, flags: &str, source: &str) {
     for probe in ["first", "second"] {
-        let server = Server::start(scratch, &format!("{flags} {SPICI} {TIGHT}"));
+        let server = Server::start(scratch, &format!("{flags} {SPICI} {FOR_PARTS}"));
         assert_waits(&server, source, probe);
         assert!((4..CHAIN_NODES as u64).contains(&server.metric("nodes")));
     }
