@@ -30,6 +30,9 @@ const SLACK_PER_THREAD: u64 = 4 << 20;
 /// Larger extents are no quicker, even on a spinning disk, than the read-ahead makes these.
 const MAX_EXTENT_BYTES: usize = 1 << 20;
 
+/// A reader asks for the extent so far ahead. Threads append in turn, so the system cannot tell what comes next.
+pub(crate) const EXTENTS_AHEAD: usize = 16;
+
 /// A step is given at least this much, as it could not run in less. The watchdog stops a run that lacks it.
 const MIN_ROOM: u64 = 2 << 20;
 
@@ -101,10 +104,11 @@ impl Scratch {
         tempfile::tempfile_in(&self.folder).is_ok()
     }
 
-    /// Whether the folder's disk has so many bytes free, or does not tell its size.
-    pub fn has_space_for(&self, bytes: u64) -> bool {
+    /// Whether the folder is on a disk that has so many bytes free, or does not tell its size.
+    pub fn has_disk_for(&self, bytes: u64) -> bool {
         let disk = rustix::fs::statvfs(&self.folder).ok().filter(|disk| disk.f_blocks > 0);
-        disk.is_none_or(|disk| disk.f_bavail.saturating_mul(disk.f_frsize) >= bytes)
+        let has_space = disk.is_none_or(|disk| disk.f_bavail.saturating_mul(disk.f_frsize) >= bytes);
+        has_space && self.is_usable() && !self.is_in_memory()
     }
 
     /// Whether `bytes` more should go to disk.

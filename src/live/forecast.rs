@@ -28,6 +28,8 @@ const AT_ONCE_NODE_BYTES: u64 = 1000;
 const PLAIN_NODE_BYTES: u64 = 700;
 /// With many threads, their sums for each node take more than that.
 const PLAIN_THREAD_BYTES: u64 = 32;
+/// Two copies of the edges, two matrices and their heads, for a similarity network.
+const PLAIN_ARC_BYTES: u64 = 128;
 
 /// An entry of MCL's flow, in two matrices, and the entries that the default scheme leaves in a column.
 const FLOW_ENTRY_BYTES: u64 = 16;
@@ -85,6 +87,11 @@ pub(super) fn most_to_add_at_once(nodes: u64, label_bytes: u64) -> u64 {
 /// The budget that is enough for a plain run of the giant, likewise.
 pub(super) fn most_for_plain_run(nodes: u64, label_bytes: u64, threads: usize) -> u64 {
     AT_ONCE_FIXED_BYTES + PLAIN_NODE_BYTES.max(PLAIN_THREAD_BYTES * threads as u64) * nodes + LABEL_COPIES * label_bytes
+}
+
+/// The edges and flow of a plain run. A sparse graph's columns grow as long as a dense one's.
+pub(super) fn most_to_spill(nodes: u64, arcs: u64, column_entries: u32) -> u64 {
+    (PLAIN_ARC_BYTES * arcs).max((FLOW_ENTRY_BYTES * nodes).saturating_mul(nodes.min(column_entries.into())))
 }
 
 /// The least that a process takes to apply `updates` to components in which, with theirs, there are so many nodes.

@@ -89,7 +89,7 @@ pub(super) struct Session {
     /// From a plain run until the history is next asked for.
     has_dropped_history: bool,
     began_with_giant: bool,
-    /// Whether a plain run has begun and not ended; and whether one has lacked memory, so that replays are safer.
+    /// Whether a plain run has begun and is not yet published; and whether one has lacked memory, so that replays are safer.
     is_running_plainly: bool,
     has_failed_plainly: bool,
 }
@@ -283,7 +283,7 @@ impl Session {
 
     fn end_step(&mut self) {
         if !self.is_running() {
-            self.gauge = None;
+            (self.gauge, self.is_running_plainly) = (None, false);
             self.context.resume_budget();
         }
         if self.is_settled() {

@@ -5,17 +5,15 @@
 use std::sync::Arc;
 
 use super::{Running, Session};
+use crate::algorithms::mcl::Mcl;
 use crate::engine::Task;
 use crate::error::Result;
 use crate::graph::{NodeId, Output};
-use crate::live::forecast::{least_to_recluster, most_for_plain_run};
+use crate::live::forecast::{least_to_recluster, most_for_plain_run, most_to_spill};
 use crate::live::giant::View;
 use crate::live::message::Commit;
 use crate::live::reclustering::REGION;
 use crate::replay::Since;
-
-/// Two copies of the edges, two matrices and their heads, for a similarity network.
-const SCRATCH_BYTES_PER_ARC: u64 = 128;
 
 impl Session {
     /// Whether a wide change would get a plain run. That reads every node, and only in process 0.
@@ -28,13 +26,14 @@ impl Session {
         (self.survives || self.began_with_giant)
             && !(self.is_recovering || self.has_failed_plainly)
             && self.context.processes == 1
-            && self.context.memory.is_none_or(|budget| most <= budget && self.can_spill_flow())
+            && self.context.memory.is_none_or(|budget| most <= budget && self.has_room_for_flow(budget - most))
     }
 
     /// A replay keeps the flow in the history, and so needs neither memory nor a scratch folder for it.
-    fn can_spill_flow(&self) -> bool {
-        let needed = SCRATCH_BYTES_PER_ARC * self.edges.counts.giant.arcs;
-        self.context.scratch.as_ref().is_some_and(|scratch| scratch.is_usable() && scratch.has_space_for(needed))
+    fn has_room_for_flow(&self, memory: u64) -> bool {
+        let giant = self.edges.counts.giant;
+        let needed = most_to_spill(giant.nodes, giant.arcs, self.algorithm.replayable().map_or(0, Mcl::most_entries));
+        needed <= memory || self.context.scratch.as_ref().is_some_and(|scratch| scratch.has_disk_for(needed))
     }
 
     pub(super) fn is_due_for_plain_run(&self) -> bool {
@@ -55,7 +54,6 @@ impl Session {
     /// Adds the giant's nodes to the reclustering, and goes on to its components.
     pub(super) fn finish_plain_run(&mut self, found: Output) -> Result<()> {
         let Some(mut running) = self.running.take() else { return Ok(()) };
-        self.is_running_plainly = false;
         let (nodes, view) = (running.whole_giant.take(), running.replayed.take());
         crate::memory::trim();
         if let (Some(nodes), Some(view), Some(giant), false) =

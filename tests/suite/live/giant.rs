@@ -216,6 +216,29 @@ fn a_wide_change_is_a_plain_run_and_the_next_small_one_makes_the_history_again()
     scratch.run("verify --state state").success();
 }
 
+/// With the default pruning, the flow of this graph may take 94 MB.
+fn replays_a_wide_change(algorithm: &str, flags: &str) -> bool {
+    let (scratch, (mut chain, graph), change) = (Scratch::new(), Chain::new(11, 700), wide_change(700, 3.0));
+    update(&scratch, &format!("--no-output --algorithm {algorithm}"), &graph).success();
+    assert!(update(&scratch, flags, &change).success() == chain.model.apply(&change).fresh(algorithm), "{flags}");
+    has_history(&scratch)
+}
+
+#[test]
+fn a_wide_change_is_replayed_unless_its_flow_is_sure_to_fit_the_budget_or_a_disk() {
+    assert!(replays_a_wide_change("mcl", "--threads 2 --memory 120M --no-scratch"));
+    assert!(!replays_a_wide_change("mcl", "--threads 2 --memory 200M --no-scratch"));
+    assert!(replays_a_wide_change("mcl --select 4000", "--threads 2 --memory 200M --no-scratch"));
+    let on_disk = format!("--threads 2 --memory 120M --scratch {}", env!("CARGO_TARGET_TMPDIR"));
+    assert!(!replays_a_wide_change("mcl", &on_disk));
+}
+
+#[test]
+#[ignore = "needs /dev/shm"]
+fn a_scratch_folder_in_memory_is_no_room_for_a_plain_run() {
+    assert!(replays_a_wide_change("mcl", "--threads 2 --memory 120M --scratch /dev/shm"));
+}
+
 #[test]
 fn a_daemon_loses_no_wide_change_to_a_kill_and_makes_the_history_again_when_idle() {
     let (scratch, (mut chain, graph)) = (Scratch::new(), Chain::new(10, 200));
