@@ -1,6 +1,6 @@
 //! Clusters of labelled nodes.
 
-use std::cmp::Ordering;
+use std::cmp::{Ordering, Reverse};
 use std::sync::Arc;
 
 use super::{Labels, Lists, NodeId};
@@ -24,9 +24,13 @@ pub(crate) fn output_order(a: (f64, &[NodeId]), b: (f64, &[NodeId])) -> Ordering
 impl Clustering {
     /// Puts clusters, each with ascending members, in output order.
     pub(crate) fn new(labels: Arc<Labels>, clusters: &Lists<NodeId>, scores: &[f64]) -> Self {
-        let mut order: Vec<usize> = (0..clusters.len()).collect();
+        // Without scores, a cluster's size and first member nearly always decide, and need no look at the cluster.
+        let outline =
+            |members: &[NodeId]| scores.is_empty().then(|| (Reverse(members.len()), members.first().copied()));
         let key = |cluster: usize| (scores.get(cluster).copied().unwrap_or(0.0), &clusters[cluster]);
-        order.sort_unstable_by(|&a, &b| output_order(key(a), key(b)));
+        let mut outlined = Vec::from_iter(clusters.iter().map(outline).zip(0..));
+        outlined.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| output_order(key(a.1), key(b.1))));
+        let order = Vec::from_iter(outlined.into_iter().map(|(_, cluster)| cluster));
         Self {
             labels,
             clusters: order.iter().map(|&cluster| clusters[cluster].iter().copied()).collect(),

@@ -57,8 +57,10 @@ fn heaviest_neighbours(group_of: &[u32], count: usize, edges: &dyn EdgeSource, t
 
 /// The trees that the links form, each in depth-first order.
 fn trees(links: &[u32]) -> Lists<u32> {
-    let is_root = |group: u32| links[links[group as usize] as usize] == group && group <= links[group as usize];
     let groups = 0..links.len() as u32;
+    let roots = links.iter().zip(0..).map(|(&link, group)| (links[link as usize] == group) & (group <= link));
+    let roots = Vec::from_iter(roots);
+    let is_root = |group: u32| roots[group as usize];
     let linked = groups.clone().filter(|&group| !is_root(group)).map(|group| (links[group as usize] as usize, group));
     let (children, mut trees, mut stack) = (Lists::grouped(links.len(), linked), Lists::default(), Vec::new());
     for root in groups.filter(|&group| is_root(group)) {

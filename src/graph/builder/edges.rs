@@ -18,6 +18,8 @@ const SMALL_SHARD: usize = 1 << 12;
 /// The rows are filled in at most this many waves, after each of which the shards give back their memory.
 const WAVES: usize = 16;
 const MIN_WAVE: usize = 1 << 18;
+/// So that no thread waits long for a wave's last chunk.
+const CHUNKS_PER_THREAD: usize = 4;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Edge<V> {
@@ -165,11 +167,12 @@ pub(super) fn into_rows<R: Repeat>(
 
 /// Fills some rows before row `end`, and gives the first of them.
 fn fill_wave<R: Repeat>(rows: &mut Rows, mut end: usize, shards: &[Vec<Edge<R>>], threads: &Threads) -> usize {
-    let chunk_edges = (rows.entry_count() / WAVES).max(MIN_WAVE).div_ceil(threads.count());
+    let chunk_count = CHUNKS_PER_THREAD * threads.count();
+    let chunk_edges = (rows.entry_count() / WAVES).max(MIN_WAVE).div_ceil(chunk_count);
     let Rows { offsets, targets, weights } = rows;
     let (mut targets, mut weights) = (&mut targets[..offsets[end]], &mut weights[..offsets[end]]);
     let mut chunks = Vec::new();
-    while chunks.len() < threads.count() && offsets[end] > 0 {
+    while chunks.len() < chunk_count && offsets[end] > 0 {
         let start = offsets.partition_point(|&offset| offset + chunk_edges < offsets[end]).min(end - 1);
         let tails = targets.split_off_mut(offsets[start]..).zip(weights.split_off_mut(offsets[start]..));
         chunks.extend(tails.map(|tails| (start..end, tails)));

@@ -158,11 +158,14 @@ impl<'a> Entries<'a> {
     }
 
     pub fn has_row_outside(self, range: &Range<u32>) -> bool {
-        // With no early exit, the loop is vectorised.
-        let is_outside = |found: bool, row: u32| found | !range.contains(&row);
+        fn any_outside<R: Copy + Into<u32>>(rows: &[R], range: &Range<u32>) -> bool {
+            // With no exit inside a chunk, its loop is vectorised.
+            let is_outside = |found: bool, &row: &R| found | !range.contains(&row.into());
+            rows.chunks(4 * LANES).any(|rows| rows.iter().fold(false, is_outside))
+        }
         match self.first_rows(self.len()) {
-            RowSlice::Narrow(rows) => rows.iter().map(|&row| row.into()).fold(false, is_outside),
-            RowSlice::Wide(rows) => rows.iter().copied().fold(false, is_outside),
+            RowSlice::Narrow(rows) => any_outside(rows, range),
+            RowSlice::Wide(rows) => any_outside(rows, range),
         }
     }
 

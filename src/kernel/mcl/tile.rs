@@ -38,11 +38,11 @@ impl Precision {
     /// Gives `need` each source of `column`, with a depth that holds all of it that expansion can read.
     #[inline]
     pub fn for_each_source(self, column: Entries<'_>, peak: impl Fn(u32) -> f32, mut need: impl FnMut(u32, Depth)) {
-        let bound: f64 = column.iter().map(|(source, weight)| f64::from(peak(source) * weight)).sum();
-        // This is under the bound that expansion rounds its way to, so the scale is at least expansion's.
-        let lower = (bound * 0.9999 * f64::from(UNIT_MASS)) as u32;
-        let scale = self.scale(lower.saturating_sub(column.len() as u32), column.len());
-        column.iter().for_each(|(source, weight)| need(source, last_needed(weight * scale) as Depth + 1));
+        // Each term is cut where expansion rounds it, so the scale is at least expansion's.
+        let mut bound = 0u32;
+        column.for_each(|source, weight| bound = bound.wrapping_add((peak(source) * UNIT_MASS * weight) as u32));
+        let scale = self.scale(bound, column.len());
+        column.for_each(|source, weight| need(source, last_needed(weight * scale) as Depth + 1));
     }
 }
 
