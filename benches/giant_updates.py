@@ -156,7 +156,7 @@ class Trial:
         whole = {node: b"" for node in self.random.sample(self.nodes, updates // 2)}
         with self.path.open("rb") as lines:
             for line in lines:
-                for end in set(line.split(b"\t")[:2]).intersection(whole):
+                for end in {end for end in line.split(b"\t")[:2] if end in whole}:
                     whole[end] += line
         with self.serve("--tolerance", 0) as daemon:
             daemon.commit(b"".join(lines for _, lines in self.arrivals))
