@@ -89,8 +89,9 @@ pub(super) struct Session {
     /// From a plain run until the history is next asked for.
     has_dropped_history: bool,
     began_with_giant: bool,
-    /// Whether a plain run has begun and is not yet published; and whether one has lacked memory, so that replays are safer.
+    /// Whether a plain run has begun and is not yet published.
     is_running_plainly: bool,
+    /// Whether one has lacked memory, so that replays are safer.
     has_failed_plainly: bool,
 }
 

@@ -114,12 +114,12 @@ impl Mcl {
         self.rules().runs_to_rest(nodes)
     }
 
-    /// Low inflation and fine pruning give the smallest entries a say in the clusters, so they need fine sums.
     /// The most entries that pruning leaves in a column, but for ties. A zero switches a stage off.
     pub(crate) fn most_entries(&self) -> u32 {
         [self.prune, self.select].into_iter().filter(|&most| most > 0).min().unwrap_or(u32::MAX).max(self.recover)
     }
 
+    /// Low inflation and fine pruning give the smallest entries a say in the clusters, so they need fine sums.
     fn precision(&self) -> Precision {
         let ignores_small_flow = self.inflation >= 1.8 && (1..=SCHEMES[6][0]).contains(&self.prune);
         if ignores_small_flow { Precision::Coarse } else { Precision::Fine }
