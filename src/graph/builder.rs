@@ -12,8 +12,8 @@ mod requests;
 mod shards;
 mod spill;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use edges::{Edge, EdgeShard};
 use labels::LabelShard;
@@ -24,6 +24,7 @@ use spill::Spill;
 
 use super::{Graph, Network, Threads};
 use crate::Error;
+use crate::locks::lock;
 use crate::progress::InputSize;
 use crate::scratch::Scratch;
 
@@ -31,6 +32,8 @@ use crate::scratch::Scratch;
 pub(crate) const MAX_LABEL: usize = 1 << 16;
 const MAX_NODES: u64 = 4_000_000_000;
 const BATCH_LABELS: u32 = 1 << 13;
+/// Enough to go on for a few milliseconds, while the system has paused a thread that holds a shard.
+const MAX_WAITING_BATCHES: usize = 4;
 
 /// Builds a [`Graph`] edge by edge.
 #[derive(Debug, Default)]
@@ -115,12 +118,14 @@ pub(crate) struct Collector<R> {
     /// The sum of the label shards' sizes, which is read after every batch and so must take no lock.
     label_sizes: [AtomicU64; 2],
     spill: Option<Spill>,
+    /// Batches that found a shard busy, each with its position. The next thread to merge one finishes them.
+    waiting: Mutex<Vec<(Batch<R>, u64)>>,
 }
 
 impl<R> Default for Collector<R> {
     fn default() -> Self {
-        let (labels, edges, edges_seen, label_sizes) = Default::default();
-        Self { labels, edges, edges_seen, label_sizes, spill: None }
+        let (labels, edges, edges_seen, label_sizes, waiting) = Default::default();
+        Self { labels, edges, edges_seen, label_sizes, spill: None, waiting }
     }
 }
 
@@ -136,16 +141,37 @@ impl<R: Repeat> Collector<R> {
         let count = batch.edges.len() as u64;
         let seen = self.edges_seen.fetch_add(count, Relaxed) + count;
         self.spill.as_ref().inspect(|spill| spill.note(seen));
-        let (ids, growth) = batch.labels.resolve(&self.labels, position);
-        self.label_sizes.iter().zip(growth).for_each(|(size, more)| _ = size.fetch_add(more as u64, Relaxed));
+        if !self.advance(batch, position, false) {
+            let mut waiting = lock(&self.waiting);
+            if waiting.len() < MAX_WAITING_BATCHES {
+                return waiting.push((std::mem::take(batch), position));
+            }
+            drop(waiting);
+            self.advance(batch, position, true);
+        }
+        self.advance_waiting(false);
+    }
+
+    fn advance_waiting(&self, waits: bool) {
+        let next = || lock(&self.waiting).pop();
+        while let Some((mut batch, position)) = next() {
+            if !self.advance(&mut batch, position, waits) {
+                return lock(&self.waiting).push((batch, position));
+            }
+        }
+    }
+
+    /// Gives the shards what is left of a batch, and says whether that is now empty. It is, if this `waits`.
+    fn advance(&self, batch: &mut Batch<R>, position: u64, waits: bool) -> bool {
+        let Some(ids) = batch.labels.resolve((&self.labels, &self.label_sizes), position, waits) else { return false };
         for (edge, place) in batch.edges.drain(..).zip(position..) {
             let (row, target) = (ids[edge.row as usize], ids[edge.target as usize]);
             batch.by_shard[edges::shard_of(row)].push(Edge { row, target, value: R::new(edge.value, place) });
         }
-        self.edges.deliver(&mut batch.by_shard, |_, shard, edges| {
+        self.edges.deliver(&mut batch.by_shard, waits, |_, shard, edges| {
             shard.extend(edges);
             self.spill.as_ref().inspect(|spill| spill.write_if_full(shard));
-        });
+        })
     }
 
     /// The size so far. Short labels count no bytes.
@@ -165,6 +191,7 @@ impl<R: Repeat> Collector<R> {
 
     /// As [`Self::finish`], but edges that have begun to spill stay stored.
     pub fn finish_or_store(mut self, threads: &Threads) -> Result<Graph, Error> {
+        self.advance_waiting(true);
         let Some(spill) = self.spill.take_if(|spill| spill.has_begun()) else { return Ok(self.finish(threads)) };
         let spilled = threads.map(self.edges.into_inner(), |mut shard| {
             spill.write(&mut shard);
@@ -180,6 +207,7 @@ impl<R: Repeat> Collector<R> {
     }
 
     pub fn finish(self, threads: &Threads) -> Graph {
+        self.advance_waiting(true);
         let labels::Sorted { labels, arrival, ranks } = labels::sort(self.labels.into_inner(), threads);
         let edges = edges::into_rows(self.edges, ranks, labels.len(), threads);
         let network = Network { nodes: (0..labels.len() as u32).collect(), arrival, edges, ..Network::default() };

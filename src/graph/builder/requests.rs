@@ -1,6 +1,7 @@
 //! The labels of a batch, in order, waiting for their ids.
 
 use std::hash::BuildHasher;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use foldhash::quality::RandomState;
 
@@ -73,13 +74,18 @@ impl Requests {
         (key, number)
     }
 
-    /// The id of each request, the first of which is at `position` in the input. Also gives what that has added
-    /// to the shards' sizes. Starts a new batch.
-    pub fn resolve(&mut self, shards: &Shards<LabelShard>, position: u64) -> (&[u32], [usize; 2]) {
+    /// Finds the id of each request, the first of which is at `position` in the input, and adds to `sizes` what that
+    /// adds to the shards'. Once it has all the ids, it gives them and starts a new batch.
+    pub fn resolve(
+        &mut self,
+        (shards, sizes): (&Shards<LabelShard>, &[AtomicU64; 2]),
+        position: u64,
+        waits: bool,
+    ) -> Option<&[u32]> {
         let Self { by_shard, text, count, ids, guesses, recent, .. } = self;
         ids.resize(*count as usize, 0);
         let mut growth = [0; 2];
-        shards.deliver(by_shard, |index, shard, requests| {
+        let has_all = shards.deliver(by_shard, waits, |index, shard, requests| {
             let before = shard.size();
             shard.guess(requests, guesses);
             for (request, &guess) in requests.iter().zip(guesses.iter()) {
@@ -88,8 +94,11 @@ impl Requests {
             }
             growth = [0, 1].map(|each| growth[each] + shard.size()[each] - before[each]);
         });
-        text.clear();
-        (*count, *recent) = (0, None);
-        (ids, growth)
+        sizes.iter().zip(growth).for_each(|(size, more)| _ = size.fetch_add(more as u64, Relaxed));
+        has_all.then(|| {
+            text.clear();
+            (*count, *recent) = (0, None);
+            &ids[..]
+        })
     }
 }

@@ -28,9 +28,10 @@ impl<T> Shards<T> {
         (shard < SHARDS).then(|| self.lock(shard))
     }
 
-    /// Hands each shard its list, leaving those that are busy for last, and empties the lists.
-    pub fn deliver<I>(&self, lists: &mut [Vec<I>], mut take: impl FnMut(usize, &mut T, &[I])) {
-        for wait in [false, true] {
+    /// Hands each shard its list and empties that, leaving busy shards for last. Unless it `waits`, those that are
+    /// still busy then are left out. Says whether all have had theirs.
+    pub fn deliver<I>(&self, lists: &mut [Vec<I>], waits: bool, mut take: impl FnMut(usize, &mut T, &[I])) -> bool {
+        for wait in [false, waits] {
             for (index, list) in lists.iter_mut().enumerate().filter(|(_, list)| !list.is_empty()) {
                 if let Some(mut shard) = if wait { Some(self.lock(index)) } else { self.0[index].try_lock().ok() } {
                     take(index, &mut shard, list);
@@ -38,6 +39,7 @@ impl<T> Shards<T> {
                 }
             }
         }
+        lists.iter().all(Vec::is_empty)
     }
 
     pub fn into_inner(self) -> Vec<T> {

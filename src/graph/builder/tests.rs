@@ -60,6 +60,31 @@ fn collect_backwards<R: Repeat>(lines: &[Line]) -> Graph {
 }
 
 #[test]
+fn batches_that_find_a_shard_busy_are_merged_later_or_at_the_end() {
+    let lines = random_lines(&mut fastrand::Rng::with_seed(4), 300, 1000 * (MAX_WAITING_BATCHES + 1));
+    for (holds_labels, merges_again) in [(true, true), (true, false), (false, true), (false, false)] {
+        let (collector, mut batch) = (Collector::<Last>::default(), Batch::default());
+        let held = Vec::from_iter((0..SHARDS / 2).map(|shard| match holds_labels {
+            true => (Some(collector.labels.lock(shard)), None),
+            false => (None, Some(collector.edges.lock(shard))),
+        }));
+        let mut merge = |index: usize| {
+            lines[1000 * index..][..1000].iter().for_each(|(a, b, weight)| batch.add(a, b, Some(*weight)));
+            collector.merge(&mut batch, 2000 * index as u64);
+        };
+        (0..MAX_WAITING_BATCHES).for_each(&mut merge);
+        assert_eq!(lock(&collector.waiting).len(), MAX_WAITING_BATCHES);
+        drop(held);
+        if merges_again {
+            merge(MAX_WAITING_BATCHES);
+            assert!(lock(&collector.waiting).is_empty());
+        }
+        let merged = &lines[..1000 * (MAX_WAITING_BATCHES + usize::from(merges_again))];
+        assert_matches_oracle(&collector.finish(&Threads::new(1)), merged, |all| all[all.len() - 1]);
+    }
+}
+
+#[test]
 fn many_labels_are_sorted_in_parts_however_many_begin_alike() {
     let label = |number: u32| {
         let start = ["", "", "a long start ", "another start "][number as usize % 4];
