@@ -31,9 +31,8 @@ const PLAIN_THREAD_BYTES: u64 = 32;
 /// Two copies of the edges, two matrices and their heads, for a similarity network.
 const PLAIN_ARC_BYTES: u64 = 128;
 
-/// An entry of MCL's flow, in two matrices, and the entries that the default scheme leaves in a column.
+/// An entry of MCL's flow, in two matrices.
 const FLOW_ENTRY_BYTES: u64 = 16;
-const COLUMN_ENTRIES: u64 = 1400;
 /// A flow that is larger than this and than the caches goes to disk.
 const MIN_HELD_FLOW_BYTES: u64 = 64 << 20;
 
@@ -63,20 +62,26 @@ impl Extent {
     pub fn most_bytes(self, algorithm: &Algorithm, context: &Context) -> u64 {
         let Self { nodes, edges, label_bytes } = self;
         let working = algorithm.working_bytes((nodes as usize, edges as usize), context.threads);
-        let working = working.unwrap_or_else(|| flow_bytes(nodes, 2 * context.cache_bytes()));
+        let working = working.unwrap_or_else(|| held_flow_bytes(nodes, algorithm, 2 * context.cache_bytes()));
         MOST_NODE_BYTES * nodes + MOST_EDGE_BYTES * edges + LABEL_COPIES * label_bytes + working
     }
 }
 
+/// MCL's flow, if every column is as long as its settings allow.
+fn flow_bytes(nodes: u64, algorithm: &Algorithm) -> u64 {
+    let entries = if let Algorithm::Mcl(settings) = algorithm { settings.most_entries() } else { 0 };
+    (FLOW_ENTRY_BYTES * nodes).saturating_mul(nodes.min(entries.into()))
+}
+
 /// For a flow that goes to disk past `held` bytes.
-fn flow_bytes(nodes: u64, held: u64) -> u64 {
-    (FLOW_ENTRY_BYTES * nodes * nodes.min(COLUMN_ENTRIES)).min(MIN_HELD_FLOW_BYTES.max(held))
+fn held_flow_bytes(nodes: u64, algorithm: &Algorithm, held: u64) -> u64 {
+    flow_bytes(nodes, algorithm).min(MIN_HELD_FLOW_BYTES.max(held))
 }
 
 /// The most that publishing so many of the giant's nodes should take, and the most that replaying their flow should.
-pub(super) fn most_to_replay(nodes: u64, counts: &Counts, context: &Context) -> (u64, u64) {
+pub(super) fn most_to_replay(nodes: u64, counts: &Counts, algorithm: &Algorithm, context: &Context) -> (u64, u64) {
     let label_bytes = counts.label_bytes.div_ceil(counts.nodes.max(1));
-    (nodes * (MOST_NODE_BYTES + LABEL_COPIES * label_bytes), flow_bytes(nodes, context.cache_bytes()))
+    (nodes * (MOST_NODE_BYTES + LABEL_COPIES * label_bytes), held_flow_bytes(nodes, algorithm, context.cache_bytes()))
 }
 
 /// The budget that is enough for adding large components at once. Their edges and flow can spill.
@@ -90,8 +95,8 @@ pub(super) fn most_for_plain_run(nodes: u64, label_bytes: u64, threads: usize) -
 }
 
 /// The edges and flow of a plain run. A sparse graph's columns grow as long as a dense one's.
-pub(super) fn most_to_spill(nodes: u64, arcs: u64, column_entries: u32) -> u64 {
-    (PLAIN_ARC_BYTES * arcs).max((FLOW_ENTRY_BYTES * nodes).saturating_mul(nodes.min(column_entries.into())))
+pub(super) fn most_to_spill(nodes: u64, arcs: u64, algorithm: &Algorithm) -> u64 {
+    (PLAIN_ARC_BYTES * arcs).max(flow_bytes(nodes, algorithm))
 }
 
 /// The least that a process takes to apply `updates` to components in which, with theirs, there are so many nodes.

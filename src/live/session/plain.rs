@@ -5,7 +5,6 @@
 use std::sync::Arc;
 
 use super::{Running, Session};
-use crate::algorithms::mcl::Mcl;
 use crate::engine::Task;
 use crate::error::Result;
 use crate::graph::{NodeId, Output};
@@ -32,7 +31,7 @@ impl Session {
     /// A replay keeps the flow in the history, and so needs neither memory nor a scratch folder for it.
     fn has_room_for_flow(&self, memory: u64) -> bool {
         let giant = self.edges.counts.giant;
-        let needed = most_to_spill(giant.nodes, giant.arcs, self.algorithm.replayable().map_or(0, Mcl::most_entries));
+        let needed = most_to_spill(giant.nodes, giant.arcs, &self.algorithm);
         needed <= memory || self.context.scratch.as_ref().is_some_and(|scratch| scratch.has_disk_for(needed))
     }
 

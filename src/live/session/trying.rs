@@ -46,7 +46,7 @@ impl Session {
         let mut most = graph.most_bytes(&self.algorithm, &self.context);
         if most > room && !self.reclusters_all() {
             let Touched { extent, replayed, .. } = self.touched_by(&all)?;
-            let (published, flow) = most_to_replay(replayed, &self.edges.counts, &self.context);
+            let (published, flow) = most_to_replay(replayed, &self.edges.counts, &self.algorithm, &self.context);
             most = self.reserved + with_all(extent).most_bytes(&self.algorithm, &self.context) + published;
             // A replay cuts its phases to the room that there is, so the flows of several commits do not add up.
             if most + flow > room {
