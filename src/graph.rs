@@ -44,7 +44,7 @@ pub(crate) use edge_source::{Edge, EdgeSource, ends, pack, weight};
 pub(crate) use groups::{Groups, Memberships, translate};
 pub(crate) use hierarchy::{Branch, Hierarchy};
 pub use labelled::Graph;
-pub(crate) use labels::{Labels, NodeId, label_hash};
+pub(crate) use labels::{LabelSet, Labels, NodeId, label_hash, order_by_label};
 #[cfg(any(test, feature = "python"))]
 pub(crate) use lists::Placer;
 pub(crate) use lists::{Lists, cut_into_parts};

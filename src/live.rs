@@ -10,6 +10,7 @@
 //! The trap: commits go on arriving while the workers compute, so a component may be dirty again, or gone, by the
 //! time that its clusters come back.
 
+mod addresses;
 mod assign;
 mod bulk;
 mod changes;

@@ -31,28 +31,23 @@ impl Cache {
         Some(Arc::clone(&entry.block))
     }
 
-    pub fn insert(&mut self, hash: u64, block: Arc<Block>) {
+    /// Gives the blocks that have made room, so that they can be freed once the cache is unlocked.
+    pub fn insert(&mut self, hash: u64, block: Arc<Block>) -> Vec<Arc<Block>> {
         self.remove(hash);
         (self.clock, self.bytes) = (self.clock + 1, self.bytes + block.bytes());
         self.entries.insert(hash, Entry { block, last_use: self.clock });
-        if self.bytes > self.limit {
-            self.drop_oldest();
-        }
+        if self.bytes > self.limit { self.take_oldest() } else { Vec::new() }
     }
 
-    pub fn remove(&mut self, hash: u64) {
-        self.bytes -= self.entries.remove(&hash).map_or(0, |entry| entry.block.bytes());
+    pub fn remove(&mut self, hash: u64) -> Option<Arc<Block>> {
+        self.entries.remove(&hash).map(|entry| entry.block).inspect(|block| self.bytes -= block.bytes())
     }
 
-    /// Frees an eighth at once, so that sorting is rare.
-    fn drop_oldest(&mut self) {
+    /// Takes an eighth at once, so that sorting is rare.
+    fn take_oldest(&mut self) -> Vec<Arc<Block>> {
         let mut by_use = Vec::from_iter(self.entries.iter().map(|(&hash, entry)| (entry.last_use, hash)));
         by_use.sort_unstable();
-        for (_, hash) in by_use {
-            if self.bytes <= self.limit - self.limit / 8 {
-                break;
-            }
-            self.remove(hash);
-        }
+        let kept = self.limit - self.limit / 8;
+        by_use.into_iter().map_while(|(_, hash)| if self.bytes > kept { self.remove(hash) } else { None }).collect()
     }
 }

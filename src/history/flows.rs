@@ -143,7 +143,8 @@ impl History {
 
     fn remember(&self, extent: Extent, block: &Arc<Block>) {
         if !self.passes_cache_by {
-            lock(&self.cache).insert(extent.hash, Arc::clone(block));
+            let oldest = lock(&self.cache).insert(extent.hash, Arc::clone(block));
+            drop(oldest);
         }
     }
 

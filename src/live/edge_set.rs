@@ -7,8 +7,7 @@ use std::cmp::{Ordering, Reverse};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use foldhash::HashMap;
-
+use super::addresses::Moved;
 use super::fold::{Folded, fold};
 use super::giant::{Departed, Giant, NO_SLOT, NewEdges};
 use super::message::LargeComponents;
@@ -74,9 +73,9 @@ pub(super) struct EdgeSet {
     resident: Relation<Version>,
     resident_bytes: u64,
     serials: u64,
-    /// What differs from the store: components, and each node's [`Address`] as a number.
+    /// What differs from the store: components, and the addresses of nodes.
     unsaved: BTreeMap<ComponentId, Option<Arc<Component>>>,
-    moved: HashMap<Vec<u8>, Option<u64>>,
+    moved: Moved,
 }
 
 impl EdgeSet {
@@ -90,7 +89,7 @@ impl EdgeSet {
             resident_bytes: 0,
             serials: 0,
             unsaved: BTreeMap::new(),
-            moved: HashMap::default(),
+            moved: Moved::default(),
         }
     }
 
@@ -163,7 +162,7 @@ impl EdgeSet {
     fn find(&mut self, snapshot: &Snapshot, labels: &[&[u8]]) -> Result<(Vec<Option<Address>>, Vec<u64>)> {
         let saved = snapshot.look_up(Index::ComponentOf, labels)?;
         let find = |(&label, saved): (&&[u8], &[u64])| {
-            let address = self.moved.get(label).copied().unwrap_or(saved.first().copied()).map(Address::from);
+            let address = self.moved.address(label, saved.first().copied().map(Address::from));
             let key = address.is_none().then(|| self.gone.remove(label).unwrap_or_else(|| next(&mut self.counts.keys)));
             (address, key.unwrap_or_default())
         };
@@ -174,7 +173,7 @@ impl EdgeSet {
     pub fn sizes_around(&mut self, snapshot: &Snapshot, labels: &[&[u8]]) -> Result<(Vec<u64>, u64)> {
         let (mut ids, mut in_giant) = (BTreeSet::new(), 0);
         for (&label, saved) in labels.iter().zip(snapshot.look_up(Index::ComponentOf, labels)?.iter()) {
-            match self.moved.get(label).copied().unwrap_or(saved.first().copied()).map(Address::from) {
+            match self.moved.address(label, saved.first().copied().map(Address::from)) {
                 Some(Address::Component(id)) => drop(ids.insert(id)),
                 Some(Address::Slot(_)) => in_giant += 1,
                 None => {}
@@ -206,8 +205,7 @@ impl EdgeSet {
         self.move_to_giant(giant, snapshot, ids.collect())?;
         let (mut slots, mut new) = (vec![NO_SLOT; updates.labels().len()], Vec::new());
         for (index, address, key) in large {
-            let now =
-                |address| self.moved.get(&updates.labels()[index]).copied().flatten().map_or(address, Address::from);
+            let now = |address| self.moved.address(&updates.labels()[index], None).unwrap_or(address);
             match address.map(now) {
                 Some(Address::Slot(slot)) if slot < giant.counts.slots => slots[index] = slot,
                 Some(_) => return Err(snapshot.damaged("the index misplaces a node")),
@@ -217,7 +215,7 @@ impl EdgeSet {
         let first = giant.add_nodes(snapshot, updates.labels(), (edges, edge_count), &mut new)?;
         for ((index, _), slot) in new.into_iter().zip(first..) {
             slots[index] = slot;
-            self.moved.insert(updates.labels()[index].to_vec(), Some(Address::Slot(slot).into()));
+            self.moved.set(&updates.labels()[index], Some(Address::Slot(slot)));
         }
         let bereft = giant.edit(snapshot, updates, &slots)?;
         // What joined may be held only by an edge that the same updates remove.
@@ -225,11 +223,11 @@ impl EdgeSet {
         let Departed { components, gone } = giant.split_off(snapshot, bereft.into_iter().chain(joined))?;
         for component in components {
             let id = next(&mut self.counts.component_ids);
-            self.moved.extend(component.labels.iter().map(|label| (label.to_vec(), Some(id))));
+            component.labels.iter().for_each(|label| self.moved.set(label, Some(Address::Component(id))));
             let version = self.version(component);
             self.resident.update(id, version, 1);
         }
-        self.moved.extend(gone.iter().map(|(label, _)| (label.clone(), None)));
+        gone.iter().for_each(|(label, _)| self.moved.set(label, None));
         self.gone.extend(gone);
         self.take_differences();
         self.counts.replace_giant(giant.counts);
@@ -248,8 +246,7 @@ impl EdgeSet {
             let components = Vec::from_iter(versions.iter().map(|(_, version)| Arc::clone(&version.component)));
             let slots = giant.absorb(snapshot, &components)?;
             let labels = components.iter().flat_map(|component| component.labels.iter());
-            self.moved
-                .extend(labels.zip(slots).map(|(label, slot)| (label.to_vec(), Some(Address::Slot(slot).into()))));
+            labels.zip(slots).for_each(|(label, slot)| self.moved.set(label, Some(Address::Slot(slot))));
             versions.into_iter().for_each(|(id, version)| self.resident.update(id, version, -1));
             self.take_differences();
         }
@@ -259,9 +256,7 @@ impl EdgeSet {
     /// Gives the giant's nodes new slots, if they need them. No replay may be running.
     pub fn tidy_giant(&mut self, snapshot: &Snapshot, context: &Context) -> Result<()> {
         let Some(giant) = self.giant.as_mut().filter(|giant| giant.needs_renumbering(context)) else { return Ok(()) };
-        giant.renumber(snapshot, |label, slot| {
-            _ = self.moved.insert(label.to_vec(), Some(Address::Slot(slot).into()))
-        })?;
+        giant.renumber(snapshot, |label, slot| self.moved.set(label, Some(Address::Slot(slot))))?;
         self.counts.replace_giant(giant.counts);
         Ok(())
     }
@@ -335,7 +330,7 @@ impl EdgeSet {
             let id = parent.map_or_else(|| next(&mut self.counts.component_ids), |index| old[index].0);
             parent.inspect(|&index| is_inherited[index] = true);
             for &node in members.iter().filter(|&&node| parent.is_none() || origin(node) != parent) {
-                self.moved.insert(nodes[node as usize].label.to_vec(), Some(id));
+                self.moved.set(nodes[node as usize].label, Some(Address::Component(id)));
             }
             let same = parent.map(|index| &old[index].1).filter(|old| !dirty_all && *old.component == component);
             let version = same.cloned().unwrap_or_else(|| self.version(component));
@@ -344,7 +339,7 @@ impl EdgeSet {
         for node in gone.into_iter().map(|node| nodes[node as usize]) {
             self.gone.insert(node.label.to_vec(), node.key);
             if node.origin.is_some() {
-                self.moved.insert(node.label.to_vec(), None);
+                self.moved.set(node.label, None);
             }
         }
     }
@@ -368,8 +363,7 @@ impl EdgeSet {
         }
         self.giant.iter_mut().try_for_each(|giant| giant.save(writer, &head.saved.giant))?;
         head.saved = self.counts;
-        let moved = std::mem::take(&mut self.moved);
-        writer.revise(Index::ComponentOf, moved.iter().map(|(label, id)| (&label[..], id.as_slice())).collect())
+        std::mem::take(&mut self.moved).save(writer)
     }
 }
 

@@ -33,8 +33,8 @@ use crate::store::{ArcBlock, Component, GiantCounts, NodeBlock, Row, Snapshot, W
 /// Slots are numbered in 32 bits, and the last block is whole.
 const MAX_SLOTS: u32 = u32::MAX - BLOCK_COLUMNS as u32;
 
-/// Rewriting fewer blocks than this is not worth starting threads for.
-const MIN_SHARED_BLOCKS: usize = 64;
+/// Rewriting fewer rows than this is not worth starting a thread for.
+const MIN_THREAD_ROWS: usize = 32;
 
 /// An arc takes this much while it is sorted into a row, with the row that is made of it.
 const BYTES_PER_ARC: usize = 24;
@@ -158,7 +158,8 @@ impl Giant {
         let index_of = |slot: u32| slot as usize / BLOCK_COLUMNS;
         let by_block = slots.chunk_by(|&a, &b| index_of(a) == index_of(b));
         let parts = Vec::from_iter(by_block.scan(0, |end, own| Some((std::mem::replace(end, *end + own.len()), own))));
-        let (blocks, threads) = (self.blocks(snapshot), if parts.len() < MIN_SHARED_BLOCKS { 1 } else { self.threads });
+        let (blocks, threads) =
+            (self.blocks(snapshot), self.threads.min(parts.len()).min(slots.len() / MIN_THREAD_ROWS));
         let done = Threads::new(threads).map(parts, |(first, own)| rewrite_block(blocks, own, first, edit));
         Ok(self.accept(done.into_iter().collect::<Result<_>>()?))
     }

@@ -14,7 +14,7 @@ use crate::locks::lock;
 use crate::runtime::Leaders;
 
 /// Fewer items than this are not worth waking threads for.
-const MIN_SHARED_ITEMS: usize = 16;
+const MIN_SHARED_ITEMS: usize = 6;
 
 /// The leader owns it, and lends it to the workers for each phase.
 pub(crate) struct Replay {

@@ -8,7 +8,7 @@ use std::io;
 use super::records::Space;
 use super::{Snapshot, Writer};
 use crate::error::Result;
-use crate::graph::{Labels, Lists};
+use crate::graph::{Labels, Lists, order_by_label};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, encoded, ensure};
 
 /// With labels of ordinary length, this many fill a page.
@@ -75,10 +75,8 @@ impl Wire for Block {
 impl Snapshot {
     /// The list of each label, empty if it has none.
     pub fn look_up(&self, index: Index, labels: &[&[u8]]) -> Result<Lists<u64>> {
-        let mut order: Vec<usize> = (0..labels.len()).collect();
-        order.sort_by_key(|&each| labels[each]);
         let (mut found, mut held) = (Vec::new(), None);
-        for each in order {
+        for each in order_by_label(labels.len(), &|each| labels[each]) {
             let block = match held.take().filter(|block: &Block| block.reaches(labels[each])) {
                 Some(block) => block,
                 None => self.block(index, labels[each])?.1,
@@ -128,9 +126,9 @@ impl Writer<'_> {
 
     /// Gives distinct labels new lists; an empty one removes its label. Call it at most once for each index in a
     /// transaction, since it reads the state before the transaction.
-    pub fn revise(&mut self, index: Index, mut revisions: Vec<(&[u8], &[u64])>) -> Result<()> {
-        revisions.sort_unstable_by_key(|&(label, _)| label);
-        let mut revisions = revisions.into_iter().peekable();
+    pub fn revise(&mut self, index: Index, revisions: Vec<(&[u8], &[u64])>) -> Result<()> {
+        let order = order_by_label(revisions.len(), &|each| revisions[each].0);
+        let mut revisions = order.into_iter().map(|each| revisions[each]).peekable();
         while let Some(&(first, _)) = revisions.peek() {
             let (key, mut block) = self.before.block(index, first)?;
             let mut revised = Block::default();

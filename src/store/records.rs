@@ -186,15 +186,25 @@ impl Snapshot {
     }
 
     pub(super) fn get(&self, space: Space, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        Ok(self.floor(space, key)?.filter(|(found, _)| found == key).map(|(_, value)| value))
+        let key = space.key(key);
+        // A range also reads the pages at its other end, so it is only for proving that a record is absent.
+        let exact =
+            self.checked(|| Ok(self.table.get(&key[..])?.map(|value| (key.clone(), value.value().to_vec()))))?;
+        let found = if exact.is_some() { exact } else { self.below(&key)? };
+        Ok(found.filter(|(found, _)| *found == key).map(|(_, value)| value))
     }
 
     /// A value written by [`Writer::put_long`]; empty if there is none.
     pub(super) fn get_long(&self, space: Space, number: u64) -> Result<Vec<u8>> {
         let mut whole = Vec::new();
         while let Some(chunk) = self.get(space, &chunk_key(number, whole.len() / CHUNK_BYTES))? {
-            whole.extend_from_slice(&chunk);
-            if chunk.len() < CHUNK_BYTES {
+            let is_last = chunk.len() < CHUNK_BYTES;
+            if whole.is_empty() {
+                whole = chunk
+            } else {
+                whole.extend_from_slice(&chunk)
+            }
+            if is_last {
                 break;
             }
         }

@@ -1,13 +1,9 @@
 //! A batch of changes to a graph.
 
-use std::hash::BuildHasher;
 use std::io;
 
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
-
 use crate::error::Error;
-use crate::graph::{Labels, Lists, MAX_LABEL};
+use crate::graph::{LabelSet, Labels, Lists, MAX_LABEL};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire, ensure};
 
 /// What an edit does. The numbers are part of the stored format.
@@ -33,9 +29,7 @@ pub(crate) struct Edit {
 #[derive(Clone, Debug, Default)]
 pub struct Updates {
     /// In order of first mention.
-    labels: Labels,
-    positions: HashTable<u32>,
-    hasher: RandomState,
+    labels: LabelSet,
     actions: Vec<u8>,
     ends: Vec<u32>,
     weights: Vec<f64>,
@@ -84,7 +78,7 @@ impl Updates {
             return Err(Error::input("the updates", None, format!("a label is longer than {MAX_LABEL} bytes")));
         }
         // A search's hits come query by query, and a look-up in a large table is slow.
-        let last = self.ends.last_chunk().map(|&[first, _]| first).filter(|&first| &self.labels[first as usize] == a);
+        let last = self.ends.last_chunk().map(|&[first, _]| first).filter(|&first| &self.labels()[first as usize] == a);
         let ends = [last.unwrap_or_else(|| self.mention(a)), self.mention(b)];
         self.push(Edit { action, ends, weight });
         if weight == 0.0 {
@@ -95,15 +89,7 @@ impl Updates {
 
     /// Names a node without changing it, and gives its index.
     pub(crate) fn mention(&mut self, label: &[u8]) -> u32 {
-        let Self { labels, positions, hasher, .. } = self;
-        let hash = hasher.hash_one(label);
-        if let Some(&position) = positions.find(hash, |&position| &labels[position as usize] == label) {
-            return position;
-        }
-        let position = labels.len() as u32;
-        labels.push(label.iter().copied());
-        positions.insert_unique(hash, position, |&position| hasher.hash_one(&labels[position as usize]));
-        position
+        self.labels.insert(label)
     }
 
     fn push(&mut self, edit: Edit) {
@@ -118,7 +104,7 @@ impl Updates {
             *self = later;
             return;
         }
-        let positions: Vec<u32> = later.labels.iter().map(|label| self.mention(label)).collect();
+        let positions: Vec<u32> = later.labels().iter().map(|label| self.mention(label)).collect();
         self.actions.extend(later.actions);
         self.ends.extend(later.ends.iter().map(|&end| positions[end as usize]));
         self.weights.extend(later.weights);
@@ -127,7 +113,7 @@ impl Updates {
     /// The labels that are `chosen`, and the changes among them.
     pub(crate) fn among(&self, chosen: impl Fn(usize) -> bool) -> Self {
         let mut part = Self::new();
-        let labels = self.labels.iter().enumerate();
+        let labels = self.labels().iter().enumerate();
         let positions = Vec::from_iter(labels.map(|(index, label)| chosen(index).then(|| part.mention(label))));
         for edit in self.edits().take(if part.is_empty() { 0 } else { usize::MAX }) {
             if let [Some(a), Some(b)] = edit.ends.map(|end| positions[end as usize]) {
@@ -138,7 +124,7 @@ impl Updates {
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.labels.is_empty()
+        self.labels().is_empty()
     }
 
     /// The number of edits.
@@ -157,16 +143,16 @@ impl Updates {
 
     /// Roughly the memory that these take, and the room that they take in the journal.
     pub(crate) fn bytes(&self) -> u64 {
-        (self.labels.items.len() + 16 * self.labels.len() + 17 * self.len()) as u64
+        (self.labels().items.len() + 16 * self.labels().len() + 17 * self.len()) as u64
     }
 
     /// As [`Self::bytes`], with what their nodes take while they are applied and clustered.
     pub(crate) fn cost(&self) -> u64 {
-        self.bytes() + 200 * self.labels.len() as u64
+        self.bytes() + 200 * self.labels().len() as u64
     }
 
     pub(crate) fn labels(&self) -> &Labels {
-        &self.labels
+        self.labels.labels()
     }
 
     pub(crate) fn edits(&self) -> impl Iterator<Item = Edit> + Clone {
@@ -182,7 +168,7 @@ impl Updates {
 
 impl Wire for Updates {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
-        self.labels.encode(out)?;
+        self.labels().encode(out)?;
         out.array(&self.actions)?;
         out.array(&self.ends)?;
         out.array(&self.weights)
@@ -196,7 +182,7 @@ impl Wire for Updates {
         }
         ensure(all.ends.len() == 2 * all.len() && all.weights.len() == all.len(), "edits are cut short")?;
         ensure(all.actions.iter().all(|&action| action <= Action::RemoveNode as u8), "an edit is of no known kind")?;
-        ensure(all.ends.iter().all(|&end| (end as usize) < all.labels.len()), "an edit names no label")?;
+        ensure(all.ends.iter().all(|&end| (end as usize) < all.labels().len()), "an edit names no label")?;
         Ok(all)
     }
 }

@@ -163,8 +163,9 @@ impl Drop for Tile<'_> {
 #[inline(always)]
 fn count_uses(columns: &[Entries<'_>], size: usize, buffers: &mut TileBuffers) -> usize {
     if buffers.nodes.len() <= size {
-        // Fresh zeroed memory costs nothing until it is touched.
-        (buffers.nodes, buffers.slots) = (vec![0; size + 1], vec![0; size]);
+        // Fresh zeroed memory costs nothing until it is touched. A state's matrix grows with every node that comes.
+        let room = size + size / 8;
+        (buffers.nodes, buffers.slots) = (vec![0; room + 1], vec![0; room]);
     }
     let (nodes, uses, mut count) = (&mut buffers.nodes[..], &mut buffers.slots[..], 0);
     for column in columns {

@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 use super::blocks::{Blocks, RowReader};
 use super::{Giant, MAX_SMALL_NODES, View};
 use crate::error::Result;
-use crate::graph::BLOCK_COLUMNS;
+use crate::graph::{BLOCK_COLUMNS, order_by_label};
 use crate::replay::ColumnSet;
 use crate::store::{Component, Snapshot, node_stamp};
 
@@ -108,15 +108,16 @@ pub(super) fn nodes_of(blocks: Blocks<'_>, slots: &[u32]) -> Result<(Component, 
     let places =
         slots.iter().map(|&slot| (slot, &*held[&(slot as usize / BLOCK_COLUMNS)], slot as usize % BLOCK_COLUMNS));
     let present = places.filter(|(_, block, column)| block.present >> column & 1 == 1);
-    let mut nodes = Vec::from_iter(present.map(|(slot, block, column)| (&block.labels[column], slot, block)));
-    nodes.sort_unstable_by_key(|&(label, ..)| label);
-    let mut component = Component::default();
-    for &(label, slot, block) in &nodes {
-        component.labels.push(label.iter().copied());
-        component.keys.push(block.keys[slot as usize % BLOCK_COLUMNS]);
-        component.loops.push((block.loops >> (slot as usize % BLOCK_COLUMNS) & 1) as u8);
+    let nodes = Vec::from_iter(present.map(|(slot, block, _)| (slot, block)));
+    let label = |index: usize| &nodes[index].1.labels[nodes[index].0 as usize % BLOCK_COLUMNS];
+    let (order, mut component) = (order_by_label(nodes.len(), &label), Component::default());
+    for &index in &order {
+        let (block, column) = (nodes[index].1, nodes[index].0 as usize % BLOCK_COLUMNS);
+        component.labels.push(label(index).iter().copied());
+        component.keys.push(block.keys[column]);
+        component.loops.push((block.loops >> column & 1) as u8);
     }
-    Ok((component, nodes.into_iter().map(|(_, slot, _)| slot).collect()))
+    Ok((component, order.iter().map(|&index| nodes[index].0).collect()))
 }
 
 /// No arc may leave `slots`.
