@@ -30,9 +30,6 @@ const SLACK_PER_THREAD: u64 = 4 << 20;
 /// Larger extents are no quicker, even on a spinning disk, than the read-ahead makes these.
 const MAX_EXTENT_BYTES: usize = 1 << 20;
 
-/// A reader asks for the extent so far ahead. Threads append in turn, so the system cannot tell what comes next.
-pub(crate) const EXTENTS_AHEAD: usize = 16;
-
 /// A step is given at least this much, as it could not run in less. The watchdog stops a run that lacks it.
 const MIN_ROOM: u64 = 2 << 20;
 

@@ -168,11 +168,8 @@ fn copy_rest(
 impl Bundles {
     /// The next lot that no worker has claimed.
     pub fn claim(&self) -> Result<Option<Lot>> {
-        let index = self.next_lot.fetch_add(1, Relaxed);
-        let Some((bundles, heads)) = self.lots.get(index) else { return Ok(None) };
-        self.lots.get(index + 1).inspect(|(_, next)| lock(next).iter().for_each(Heads::prefetch));
-        let heads = lock(heads).take();
-        let matrix = heads.map(|heads| heads.read(&self.matrix, &[], &Threads::new(1))).transpose()?;
+        let Some((bundles, heads)) = self.lots.get(self.next_lot.fetch_add(1, Relaxed)) else { return Ok(None) };
+        let matrix = lock(heads).take().map(|heads| heads.read(&self.matrix, &[], &Threads::new(1))).transpose()?;
         Ok(Some(Lot { bundles: bundles.clone(), matrix }))
     }
 

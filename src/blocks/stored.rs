@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::graph::BLOCK_COLUMNS;
 use crate::kernel::mcl::{Matrix, Summary};
-use crate::scratch::{EXTENTS_AHEAD, Extent};
+use crate::scratch::Extent;
 
 /// Neighbouring blocks, whose words lie end to end in one extent.
 #[derive(Debug)]
@@ -102,8 +102,6 @@ impl BlockReader<'_> {
                 return Ok(&self.matrix.blocks[block].words);
             };
             self.blocks = 0..0;
-            let later = self.stored.segments.get(self.stored.segment_of(block) + EXTENTS_AHEAD);
-            later.inspect(|later| later.extent.prefetch());
             segment.extent.read(&mut self.words)?;
             self.ranges = segment.layout(self.matrix).map(|(_, words)| words).collect();
             self.blocks = segment.blocks.clone();

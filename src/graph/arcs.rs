@@ -105,7 +105,6 @@ impl<'a> Arcs<'a> {
     /// Takes a bucket out, as `rows`, whose allocations are reused. Gives the position of the first row.
     pub fn take(&self, bucket: usize, rows: &mut Rows) -> Result<usize> {
         let chunks = std::mem::take(&mut *lock(&self.buckets[bucket]));
-        chunks.iter().for_each(Chunk::prefetch);
         let in_memory = |chunk: Chunk<Edge>| match chunk {
             Chunk::Memory(arcs) => Ok(arcs),
             Chunk::Disk(_) => {

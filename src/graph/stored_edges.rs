@@ -7,7 +7,7 @@ use super::Rows;
 use super::edge_source::{Edge, EdgeSource, ends, weight};
 use super::lists::Placer;
 use crate::error::Result;
-use crate::scratch::{Chunk, EXTENTS_AHEAD};
+use crate::scratch::Chunk;
 
 /// Edges in runs of chunks. As a reader leaves them, each run is sorted and has whole rows.
 #[derive(Debug, Default)]
@@ -91,7 +91,6 @@ impl EdgeSource for StoredEdges {
     }
 
     fn read<'a>(&'a self, part: usize, buffer: &'a mut Vec<Edge>) -> Result<&'a [Edge]> {
-        self.chunks.get(part + EXTENTS_AHEAD).inspect(|later| later.prefetch());
         self.chunks[part].read(buffer)
     }
 }

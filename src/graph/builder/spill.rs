@@ -9,7 +9,7 @@ use super::shards::{SHARDS, release};
 use crate::error::{Error, Result};
 use crate::graph::{NodeId, StoredEdges, Threads, pack};
 use crate::locks::lock;
-use crate::scratch::{Buckets, EXTENTS_AHEAD, Extent, Scratch, ScratchFile};
+use crate::scratch::{Buckets, Extent, Scratch, ScratchFile};
 
 /// Edges spill once this much of the budget is in use. The rest is for sorting the labels, and for the flow.
 const FULL: f64 = 0.6;
@@ -102,9 +102,7 @@ pub(super) fn sort<R: Repeat>(
         while let Some(run) = unclaimed.claim() {
             let (extents, part, count) = runs[run];
             edges.clear();
-            extents.iter().take(EXTENTS_AHEAD).for_each(Extent::prefetch);
-            for (index, extent) in extents.iter().enumerate() {
-                extents.get(index + EXTENTS_AHEAD).inspect(|later| later.prefetch());
+            for extent in extents {
                 let all = extent.read::<u64>(&mut words)?.chunks_exact(1 + R::WORDS).map(|words| Edge {
                     row: ranks[(words[0] >> 32) as usize],
                     target: ranks[words[0] as u32 as usize],
