@@ -9,7 +9,7 @@ use super::checkpoint::{Resumed, least};
 use super::cost::{MIN_SHARED_COST, cost, max_working_bytes};
 use super::histories::{MIN_RECORDED_NODES, Replay};
 use super::work::Work;
-use crate::graph::{Components, NodeId, Share, TotalWeight};
+use crate::graph::{Components, NodeId, Share, Slice, TotalWeight};
 use crate::kernel::mcl::MAX_SMALL_NODES;
 use crate::locks::lock;
 use crate::runtime::{Context, Epoch};
@@ -71,19 +71,24 @@ pub(crate) enum Next {
 
 impl Plan {
     pub fn new(share: Share, threads: usize) -> Self {
-        Self::with(share, threads, None, None)
+        Self::of(Components::on_threads(share.whole, threads), share.spread, threads)
+    }
+
+    /// As [`Self::new`], for a share whose components have been found.
+    pub fn of(components: Components, spread: Vec<Arc<Slice>>, threads: usize) -> Self {
+        Self::with((components, spread), threads, None, None)
     }
 
     /// A plan under which large components are replayed from their histories, or have them recorded.
     pub fn replaying(share: Share, threads: usize, replay: Replay) -> Self {
-        Self::with(share, threads, Some(replay), None)
+        Self::with((Components::on_threads(share.whole, threads), share.spread), threads, Some(replay), None)
     }
 
     /// A plan for what a checkpoint lacks. Each of its stages takes an epoch.
-    pub fn resuming(mut share: Share, threads: usize, resumed: Resumed) -> Self {
-        share.spread = resumed.spread.iter().map(|(slice, _)| Arc::clone(slice)).collect();
-        let spread_stages = share.spread.len() as Epoch;
-        let mut plan = Self::with(share, threads, None, Some(resumed));
+    pub fn resuming(components: Components, threads: usize, resumed: Resumed) -> Self {
+        let spread = Vec::from_iter(resumed.spread.iter().map(|(slice, _)| Arc::clone(slice)));
+        let spread_stages = spread.len() as Epoch;
+        let mut plan = Self::with((components, spread), threads, None, Some(resumed));
         let cost_of = |&each: &usize| cost(plan.components.members[each].len(), plan.components.edge_count(each));
         let own = plan.works().skip(spread_stages as usize);
         let costs: Vec<u128> = own.map(|work| work.whole().iter().map(cost_of).sum::<u64>().into()).collect();
@@ -97,8 +102,13 @@ impl Plan {
         plan
     }
 
-    fn with(share: Share, threads: usize, replay: Option<Replay>, resumed: Option<Resumed>) -> Self {
-        let components = Arc::new(Components::on_threads(share.whole, threads));
+    fn with(
+        (components, spread): (Components, Vec<Arc<Slice>>),
+        threads: usize,
+        replay: Option<Replay>,
+        resumed: Option<Resumed>,
+    ) -> Self {
+        let components = Arc::new(components);
         let sizes = (0..components.len()).map(|each| (components.members[each].len(), components.edge_count(each)));
         let mut order: Vec<(u64, usize, usize)> =
             sizes.enumerate().map(|(each, (nodes, edges))| (cost(nodes, edges), nodes + edges, each)).collect();
@@ -109,7 +119,7 @@ impl Plan {
         let fair_share = order.iter().map(|&(cost, ..)| cost).sum::<u64>() / threads as u64;
 
         let mut plan = Self { components: Arc::clone(&components), replay, resumed, ..Self::default() };
-        plan.together.extend(share.spread.into_iter().map(|slice| Work::Spread(slice, Arc::default())));
+        plan.together.extend(spread.into_iter().map(|slice| Work::Spread(slice, Arc::default())));
         let (mut bundle, mut bundle_size, mut shared) = (Vec::new(), 0, 0);
         for (cost, size, component) in order {
             let is_replayed = |replay: &Replay| replay.histories.knows(&components.members[component], &replay.keys);
@@ -174,6 +184,7 @@ impl Plan {
         self.replay.as_ref().filter(|replay| replay.tolerance > 0.0)
     }
 
+    #[cfg(test)]
     pub fn components(&self) -> &Components {
         &self.components
     }

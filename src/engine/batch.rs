@@ -10,7 +10,8 @@ use crate::algorithms::mcl::check_room;
 use crate::blocks::Plan;
 use crate::blocks::checkpoint::{Folder, Resumed, resume};
 use crate::error::Result;
-use crate::graph::{Network, Output, Share, Threads, TotalWeight, Wave};
+use crate::graph::{Components, Network, Output, Share, Threads, TotalWeight, Wave};
+use crate::kernel::mcl::MAX_ORDERED_EDGES;
 use crate::runtime::{Context, all_gather, refuse_together};
 
 /// The least that MCL keeps in memory for each node of a stored component, and adds to that for each worker.
@@ -97,17 +98,20 @@ impl Run<'_> {
     }
 
     fn share(&self, share: Share, known: Vec<Output>, is_last: bool) -> Result<Output> {
-        let mut plan = match &self.resumed {
-            Some(resumed) => Plan::resuming(share, self.context.threads, resumed.clone()),
-            None => Plan::new(share, self.context.threads),
-        };
-        let components = plan.components();
+        let threads = self.context.threads;
+        let mut components = Components::on_threads(share.whole, threads);
         let sizes = (0..components.len()).map(|each| (components.members[each].len(), components.edge_count(each)));
         self.algorithm.expect_memory(sizes, 0, self.context);
         if let Algorithm::Mcl(settings) = self.algorithm {
-            check_room(components, settings, self.context)?;
-            plan = plan.with_fillers();
+            check_room(&components, settings, self.context)?;
+            // So many edges are read only to make the first matrix, and the next ones need their room.
+            components.set_giant_apart(MAX_ORDERED_EDGES);
         }
+        let plan = match &self.resumed {
+            Some(resumed) => Plan::resuming(components, threads, resumed.clone()),
+            None => Plan::of(components, share.spread, threads),
+        };
+        let plan = if matches!(self.algorithm, Algorithm::Mcl(_)) { plan.with_fillers() } else { plan };
         cluster_plan(plan.with_total(self.total_weight), self.algorithm, (known, is_last), self.context)
     }
 }

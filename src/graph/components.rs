@@ -1,12 +1,14 @@
 //! The connected components of a network.
 
+use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use super::edge_source::{Edge, EdgeSource, EdgesByNode, ends, pack, scan};
 use super::lists::cut_into_parts;
 use super::{Lists, Network, NodeId, Rows, SharedUnionFind, StoredEdges, Threads, UnionFind};
 use crate::error::Result;
+use crate::locks::lock;
 
 /// A network cut into its connected components, in order of their least node.
 #[derive(Debug, Default)]
@@ -16,6 +18,16 @@ pub(crate) struct Components {
     pub members: Lists<u32>,
     /// Each node's position in its own component's list.
     pub positions: Vec<u32>,
+    apart: Option<Apart>,
+}
+
+/// One component's edges, which the network then lacks, so that they can be freed before the others.
+#[derive(Debug)]
+struct Apart {
+    component: usize,
+    edge_count: usize,
+    /// A row for each node of the network, until they are taken.
+    edges: Mutex<Option<Rows>>,
 }
 
 /// With fewer edges, starting threads takes longer than joining the edges.
@@ -67,7 +79,34 @@ impl Components {
         for component in members.iter() {
             component.iter().zip(0..).for_each(|(&node, position)| positions[node as usize] = position);
         }
-        Self { network, members, positions }
+        Self { network, members, positions, apart: None }
+    }
+
+    /// The component that has over `least` of the edges in memory, and three quarters of them; and its edge count.
+    pub fn giant(&self, least: usize) -> Option<(usize, usize)> {
+        let all = Some(self.network.edges.entry_count()).filter(|&all| all > least)?;
+        (0..self.len()).map(|each| (each, self.edge_count(each))).find(|&(_, own)| own > least && own >= all - all / 4)
+    }
+
+    /// Unless another holds the network, the [`Self::giant`]'s edges can from now on be had only once, from
+    /// [`Self::edge_source`], and are freed with that. The others' are copied for it.
+    pub fn set_giant_apart(&mut self, least: usize) {
+        let (Some((component, edge_count)), Some(network)) = (self.giant(least), Arc::get_mut(&mut self.network))
+        else {
+            return;
+        };
+        let others = Rows::with_capacity(network.edges.entry_count() - edge_count);
+        let edges = std::mem::replace(&mut network.edges, others);
+        let mut own = self.members[component].iter().peekable();
+        for node in 0..edges.len() {
+            let is_own = own.next_if_eq(&&(node as u32)).is_some();
+            network.edges.push(edges.row(node).take(if is_own { 0 } else { usize::MAX }));
+        }
+        self.apart = Some(Apart { component, edge_count, edges: Mutex::new(Some(edges)) });
+    }
+
+    fn apart(&self, component: usize) -> Option<&Apart> {
+        self.apart.as_ref().filter(|apart| apart.component == component)
     }
 
     pub fn len(&self) -> usize {
@@ -84,12 +123,15 @@ impl Components {
             assert_eq!(self.len(), 1);
             return stored.len();
         }
-        self.members[component].iter().map(|&node| self.network.edges.targets(node as usize).len()).sum()
+        let count =
+            || self.members[component].iter().map(|&node| self.network.edges.targets(node as usize).len()).sum();
+        self.apart(component).map_or_else(count, |apart| apart.edge_count)
     }
 
     /// A component's edges, each once, between positions in the component.
     pub fn edges(&self, component: usize) -> impl Iterator<Item = (u32, u32, f64)> + Clone {
-        assert!(self.network.stored.is_none(), "stored edges are read through `edge_source`");
+        let is_at_hand = self.network.stored.is_none() && self.apart(component).is_none();
+        assert!(is_at_hand, "edges that are stored or set apart are read through `edge_source`");
         self.members[component].iter().zip(0..).flat_map(move |(&node, position)| {
             let row = self.network.edges.row(node as usize);
             row.map(move |(target, weight)| (position, self.positions[target as usize], weight))
@@ -102,8 +144,12 @@ impl Components {
             return Arc::clone(stored) as _;
         }
         let members = &self.members[component];
-        let lengths = members.iter().map(|&node| self.network.edges.targets(node as usize).len());
-        Arc::new(ComponentEdges { components: self, members, parts: cut_into_parts(lengths, PART_EDGES) })
+        let edges = match self.apart(component) {
+            Some(apart) => Cow::Owned(lock(&apart.edges).take().expect("a component is begun once")),
+            None => Cow::Borrowed(&self.network.edges),
+        };
+        let parts = cut_into_parts(members.iter().map(|&node| edges.targets(node as usize).len()), PART_EDGES);
+        Arc::new(ComponentEdges { edges, positions: &self.positions, members, parts })
     }
 
     /// The arcs that leave each node of a component, targets ascending: both ways for each edge.
@@ -117,10 +163,19 @@ impl Components {
 }
 
 struct ComponentEdges<'a> {
-    components: &'a Components,
+    edges: Cow<'a, Rows>,
+    positions: &'a [u32],
     members: &'a [u32],
     /// Ranges of positions.
     parts: Vec<Range<usize>>,
+}
+
+impl Drop for ComponentEdges<'_> {
+    fn drop(&mut self) {
+        if let Cow::Owned(edges) = &mut self.edges {
+            edges.empty();
+        }
+    }
 }
 
 impl EdgeSource for ComponentEdges<'_> {
@@ -129,10 +184,10 @@ impl EdgeSource for ComponentEdges<'_> {
     }
 
     fn read<'a>(&'a self, part: usize, buffer: &'a mut Vec<Edge>) -> Result<&'a [Edge]> {
-        let Components { network, positions, .. } = self.components;
+        let (edges, positions) = (&*self.edges, self.positions);
         buffer.clear();
         for position in self.parts[part].clone() {
-            let row = network.edges.row(self.members[position] as usize);
+            let row = edges.row(self.members[position] as usize);
             buffer.extend(row.map(|(target, weight)| pack(position as u32, positions[target as usize], weight)));
         }
         Ok(buffer)
@@ -145,17 +200,49 @@ impl EdgeSource for ComponentEdges<'_> {
 
 impl EdgesByNode for ComponentEdges<'_> {
     fn count(&self, node: u32) -> usize {
-        self.components.network.edges.targets(self.members[node as usize] as usize).len()
+        self.edges.targets(self.members[node as usize] as usize).len()
     }
 
     fn edges_of(&self, nodes: &[u32]) -> Vec<Edge> {
-        let Components { network, positions, .. } = self.components;
+        let (all, positions) = (&*self.edges, self.positions);
         // The rows lie far apart. Finding all before reading any lets the misses overlap.
-        let rows = Vec::from_iter(nodes.iter().map(|&node| network.edges.row(self.members[node as usize] as usize)));
+        let rows = Vec::from_iter(nodes.iter().map(|&node| all.row(self.members[node as usize] as usize)));
         let mut edges = Vec::with_capacity(rows.iter().map(ExactSizeIterator::len).sum());
         for (row, &node) in rows.into_iter().zip(nodes) {
             edges.extend(row.map(|(target, weight)| pack(node, positions[target as usize], weight)));
         }
         edges
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn edges_of(components: &Components, component: usize) -> Vec<Edge> {
+        let (source, mut buffer) = (components.edge_source(component), Vec::new());
+        (0..source.part_count()).flat_map(|part| source.read(part, &mut buffer).unwrap().to_vec()).collect()
+    }
+
+    #[test]
+    fn setting_the_giant_apart_changes_no_components_edges() {
+        // Every eighth node is in a path of its own, and the last of all has no edge.
+        let next = |node: u32| if node % 8 == 0 { node + 8 } else { node + 1 + u32::from(node % 8 == 7) };
+        let edges = (0..800).filter(|&node| next(node) < 800).map(|node| (node, next(node), f64::from(node + 1)));
+        let network = Network { nodes: (0..801).collect(), edges: Rows::grouped(801, edges), ..Network::default() };
+        let mut shared = Components::of(Arc::new(network.clone()));
+        let held = Arc::clone(&shared.network);
+        shared.set_giant_apart(10);
+        assert!(shared.apart.is_none() && *held == network);
+
+        for (least, left) in [(10, 99), (699, 798)] {
+            let mut components = Components::of(Arc::new(network.clone()));
+            components.set_giant_apart(least);
+            assert_eq!((components.len(), components.network.edge_count()), (3, left));
+            for each in 0..3 {
+                assert_eq!(edges_of(&components, each), edges_of(&shared, each));
+                assert_eq!(components.edge_count(each), shared.edge_count(each));
+            }
+        }
     }
 }

@@ -29,7 +29,8 @@ impl Wave {
         threads: &Threads,
         scratch: &Arc<Scratch>,
     ) -> Result<Vec<Self>> {
-        let Components { network, members, positions: mut wave_of } = Components::of_stored(network, stored, threads)?;
+        let Components { network, members, positions: mut wave_of, .. } =
+            Components::of_stored(network, stored, threads)?;
         members.iter().zip(0..).for_each(|(nodes, each)| nodes.iter().for_each(|&node| wave_of[node as usize] = each));
         let edge_counts = Vec::from_iter(members.iter().map(|_| AtomicU64::new(0)));
         scan(stored, threads, &|edges| {

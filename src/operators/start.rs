@@ -71,6 +71,12 @@ pub(crate) fn start<'scope>(
     }))
 }
 
+/// What a component's order and first matrix are made from: its arcs by node, or passes over its edges.
+enum Input<'a> {
+    Arcs(Rows),
+    Edges(Arc<dyn EdgeSource + 'a>),
+}
+
 struct Starter {
     rules: Rules,
     context: Arc<Context>,
@@ -107,11 +113,13 @@ impl Starter {
         let is_tight = self.rules.runs_to_rest(members.len()) && scratch.as_ref().is_some_and(lacks_room);
         // Ordering by modularity does best where weights say little. Ordering by heavy edges takes all threads.
         let in_passes = is_tight || edges > MAX_ORDERED_EDGES || network.stored.is_some();
-        let (arcs, threads) =
-            ((!in_passes).then(|| components.adjacency(component)), Threads::new(if in_passes { threads } else { 1 }));
-        let order = match &arcs {
-            Some(arcs) => locality_order(arcs),
-            None => heavy_edge_order(members.len(), &*components.edge_source(component), &threads)?,
+        let (input, threads) = match in_passes {
+            true => (Input::Edges(components.edge_source(component)), Threads::new(threads)),
+            false => (Input::Arcs(components.adjacency(component)), Threads::new(1)),
+        };
+        let order = match &input {
+            Input::Arcs(arcs) => locality_order(arcs),
+            Input::Edges(edges) => heavy_edge_order(members.len(), &**edges, &threads)?,
         };
         let mut positions = vec![0; order.len()];
         order.iter().zip(0..).for_each(|(&member, position)| positions[member as usize] = position);
@@ -131,12 +139,12 @@ impl Starter {
         if layout.is_movable() && layout.saver.is_none() {
             layout.allow_splitting();
         }
-        let written = match (self.restore(&mut layout, &threads)?, arcs) {
+        let written = match (self.restore(&mut layout, &threads)?, input) {
             (Some(restored), _) => restored,
-            (None, Some(arcs)) => self.fill(layout.positions(), None, |position| {
+            (None, Input::Arcs(arcs)) => self.fill(layout.positions(), None, |position| {
                 arcs.row(order[position as usize] as usize).map(|(target, weight)| (positions[target as usize], weight))
             })?,
-            (None, None) => {
+            (None, Input::Edges(edges)) => {
                 let (scratch, packs) = (scratch.as_ref().filter(|_| layout.can_spill()), layout.keys.is_empty());
                 let first = FirstMatrix {
                     positions: &positions,
@@ -149,7 +157,7 @@ impl Starter {
                 let make = |position, (rows, row): (&Rows, _), column: &mut Column| {
                     self.make(position, rows.row(row), &order, column)
                 };
-                first.build(&*components.edge_source(component), network.directed, &make)?
+                first.build(&*edges, network.directed, &make)?
             }
         };
         Ok((layout, written))

@@ -7,6 +7,7 @@ use super::sampler::{Estimate, estimate};
 use crate::blocks::max_working_bytes;
 use crate::error::Result;
 use crate::graph::Components;
+use crate::kernel::mcl::MAX_ORDERED_EDGES;
 use crate::memory::resident_bytes;
 use crate::runtime::Context;
 
@@ -18,6 +19,9 @@ const WORKER_BYTES_PER_NODE: u64 = 24;
 
 /// A component's order, layout and pieces.
 const BYTES_PER_NODE: u64 = 48;
+
+/// An edge in the graph's rows.
+const BYTES_PER_EDGE: u64 = 12;
 
 /// An edge's two arcs, while they are grouped into columns.
 const ARC_BYTES_PER_EDGE: u64 = 32;
@@ -47,12 +51,15 @@ pub(crate) fn forecast(components: &Components, settings: &Mcl, threads: usize) 
     let groups = Vec::from_iter(largest.iter().copied().chain([&others[..]]));
     let estimates = estimate(&components.network, &groups, settings.rules())?;
 
+    let giant = components.giant(MAX_ORDERED_EDGES).map(|(giant, edges)| (components.members[giant][0], edges as u64));
     let (mut forecast, mut flow_bytes) = (Forecast::default(), 0);
     for (members, &Estimate { edges, start_bytes, first_bytes, pair_bytes, .. }) in largest.iter().zip(&estimates) {
         let first = start_bytes + first_bytes.max(edges * ARC_BYTES_PER_EDGE);
         let buffers = members.len() as u64 * (BYTES_PER_NODE + threads as u64 * WORKER_BYTES_PER_NODE);
         (forecast.first, flow_bytes) = (forecast.first.max(first), flow_bytes.max(first.max(pair_bytes)));
-        forecast.memory = forecast.memory.max(first.max(pair_bytes) + buffers);
+        // A giant's edges are freed once it has its first matrix.
+        let freed = giant.filter(|&(node, _)| node == members[0]).map_or(0, |(_, edges)| edges * BYTES_PER_EDGE);
+        forecast.memory = forecast.memory.max(first.max(pair_bytes.saturating_sub(freed)) + buffers);
     }
     // Two copies of the edges, two matrices, and several times a matrix in heads.
     forecast.disk = components.network.edge_count() as u64 * ARC_BYTES_PER_EDGE + 4 * flow_bytes;
@@ -83,6 +90,6 @@ pub(crate) fn check_room(components: &Components, settings: &Mcl, context: &Cont
     let need = held + memory / 4 * 5;
     context.expect(need);
     // Some of what is resident may be free for reuse, so only the edges are counted as held.
-    let surely = edges * 12 + (first / 4 * 3).max(memory / 3);
+    let surely = edges * BYTES_PER_EDGE + (first / 4 * 3).max(memory / 3);
     if surely > budget { Err(context.shortage(need, "this graph")) } else { Ok(()) }
 }
