@@ -19,6 +19,7 @@ mod column_set;
 mod differences;
 mod distances;
 mod findings;
+mod helpers;
 mod parcels;
 mod phase;
 mod reach;

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use super::expand::Expanded;
-use super::leading::on_leaders;
+use super::leading::on_leaders_or_alone;
 use crate::error::Error;
 use crate::kernel::mcl::LAST_EXACT_ITERATION;
 use crate::replay::{Change, Findings, Next, Outcome, Recorder, Replay, Replayer};
@@ -29,7 +29,8 @@ pub(crate) fn begin_replays(changes: EpochStream<'_, Change>) -> EpochStream<'_,
     changes.map(|change| Turn::Begin(Some(change))).concat(others.map(|_| Turn::Begin(None)))
 }
 
-/// Gives every worker the replay once its next phase is in memory, or else gives worker 0 its outcome.
+/// Gives every worker the replay once its next phase is in memory, or else gives worker 0 its outcome. A small phase
+/// goes only to the leader.
 /// `replayer` is called on each process's leader, when it first needs one.
 pub(crate) fn recall<'scope>(
     turns: LoopStream<'scope, Turn>,
@@ -37,7 +38,8 @@ pub(crate) fn recall<'scope>(
     context: &Arc<Context>,
 ) -> (LoopStream<'scope, Arc<Replay>>, LoopStream<'scope, Outcome>) {
     let (is_first, kept) = (turns.scope().index() == 0, Cell::new(None));
-    let steps = on_leaders(turns, context, async move |turn: &mut Turn, leaders| {
+    let is_small = |replay: &Option<Arc<Replay>>| replay.as_ref().is_some_and(|replay| replay.phase.is_small());
+    let steps = on_leaders_or_alone(turns, context, is_small, async move |turn: &mut Turn, leaders| {
         let step = match std::mem::replace(turn, Turn::Wait) {
             Turn::Begin(change) => Replay::begin(kept.take().unwrap_or_else(&replayer), change, leaders).await?,
             Turn::Resume(replay, found) => {
@@ -68,7 +70,7 @@ impl<'scope> Expanded<'scope, Arc<Replay>> {
     /// Computes the columns that a phase is for, and writes to the history those that have changed.
     pub fn record(self) -> LoopStream<'scope, Turn> {
         let (replays, mut worker) = self.into_worker();
-        let (team, mut recorder) = (Team::of(replays.scope().index(), worker.context.threads), Recorder::default());
+        let (index, mut recorder) = (replays.scope().index(), Recorder::default());
         let arrivals = replays.map(move |replay| {
             worker.advancer.set_lenient(replay.iteration > LAST_EXACT_ITERATION);
             while let Some(job) = replay.phase.claim() {
@@ -81,6 +83,7 @@ impl<'scope> Expanded<'scope, Arc<Replay>> {
                 recorder.finish_job(&replay, job, next.map(Arc::new).as_ref());
             }
             recorder.findings.products = std::mem::take(&mut worker.expander.products);
+            let team = Team::of(index, if replay.phase.is_small() { 1 } else { worker.context.threads });
             let messages = vec![(team.leader, InProcess(recorder.take_findings()))];
             Arrival { state: team.leads().then_some(replay), team, messages }
         });

@@ -5,12 +5,17 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crate::kernel::mcl::{Block, Matrix};
 
+const MAX_SMALL_JOBS: usize = 8;
+const MAX_SMALL_BYTES: usize = 4 << 10;
+
 /// The work that the workers share until the leader is next needed.
 pub(crate) struct Phase {
     /// Of the matrix before, the columns of the jobs and those that they flow to.
     pub sources: Matrix,
     pub(super) jobs: Vec<Job>,
     next_job: AtomicUsize,
+    /// The size of the jobs' columns.
+    pub(super) job_bytes: usize,
     /// For each block, the columns that are in `sources`, and the iteration from which it stays as it is.
     pub(super) wanted: Vec<u64>,
     pub(super) track_ends: Vec<u32>,
@@ -33,14 +38,19 @@ impl Phase {
         let sources = Matrix::empty(columns as usize);
         let (wanted, track_ends) = (vec![0; sources.blocks.len()], vec![0; sources.blocks.len()]);
         let (jobs, next_job, wanted_blocks) = Default::default();
-        Self { sources, jobs, next_job, wanted, track_ends, wanted_blocks, blank: Arc::new(Block::EMPTY) }
+        Self { sources, jobs, next_job, job_bytes: 0, wanted, track_ends, wanted_blocks, blank: Arc::new(Block::EMPTY) }
     }
 
     pub(super) fn clear(&mut self) {
         for block in self.wanted_blocks.drain(..) {
             (self.wanted[block], self.sources.blocks[block]) = (0, Arc::clone(&self.blank));
         }
-        (self.jobs, self.next_job) = Default::default();
+        (self.jobs, self.next_job, self.job_bytes) = Default::default();
+    }
+
+    /// Whether the leader computes it sooner alone than it could meet the other workers. Most late phases are so.
+    pub fn is_small(&self) -> bool {
+        self.jobs.len() == 1 || self.jobs.len() <= MAX_SMALL_JOBS && self.job_bytes <= MAX_SMALL_BYTES
     }
 
     /// The next job that no worker has claimed.

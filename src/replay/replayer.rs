@@ -7,9 +7,10 @@ use std::sync::Arc;
 use super::bounds::Bounds;
 use super::buffers::Pool;
 use super::distances::Distances;
+use super::helpers::Helpers;
 use super::{BYTES_PER_READ_NODE, Outcome, Parameters, Recorder, Since};
 use crate::error::Result;
-use crate::graph::{BLOCK_COLUMNS, Threads};
+use crate::graph::BLOCK_COLUMNS;
 use crate::history::{Fault, History, Site, remove_files_from};
 use crate::kernel::mcl::Rules;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
@@ -30,7 +31,7 @@ pub(crate) struct Replayer {
     pub(super) rules: Rules,
     pub(super) context: Arc<Context>,
     /// For the leader's reading and writing, while the other workers wait.
-    pub(super) threads: Threads,
+    pub(super) helpers: Helpers,
     pub(super) distances: Distances,
     /// They go with the history's drafts.
     pub(super) bounds: Bounds,
@@ -47,8 +48,8 @@ impl Replayer {
             remove_files_from(&place.folder, context.processes);
         }
         let site = Site::new(&place.folder, settings, (context.process, context.processes), place.limit);
-        let (threads, (bounds, distances, recorders, zeros)) = (Threads::new(context.threads), Default::default());
-        Self { rules, context: Arc::clone(context), threads, bounds, distances, recorders, zeros, site, history: None }
+        let (helpers, (bounds, distances, recorders, zeros)) = (Helpers::new(context.threads), Default::default());
+        Self { rules, context: Arc::clone(context), helpers, bounds, distances, recorders, zeros, site, history: None }
     }
 
     /// The bytes that a step may take.

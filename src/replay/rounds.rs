@@ -226,11 +226,6 @@ impl Replay {
 
     /// Gives `work` runs of `items`, on all threads if there are many, and joins its results in order.
     pub(super) fn share_out<T: Sync, U: Send>(&self, items: &[T], work: impl Fn(&[T]) -> Vec<U> + Sync) -> Vec<U> {
-        let threads = &self.replayer.threads;
-        if items.len() < MIN_SHARED_ITEMS || threads.count() == 1 {
-            return work(items);
-        }
-        let runs = items.chunks(items.len().div_ceil(4 * threads.count())).collect();
-        threads.map(runs, work).into_iter().flatten().collect()
+        if items.len() < MIN_SHARED_ITEMS { work(items) } else { self.replayer.helpers.map_runs(items, work) }
     }
 }

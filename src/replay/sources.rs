@@ -51,13 +51,13 @@ impl Replay {
     fn choose_jobs(&mut self) -> Vec<Arc<Block>> {
         let room = MIN_PHASE_BYTES.max(self.replayer.room() / ROOM_FRACTION);
         let batch = (room / BYTES_PER_BATCHED_BLOCK).clamp(1, MAX_BATCH);
-        let (mut blocks, mut bytes, mut own_bytes) = (Vec::new(), 0, 0);
+        let (mut blocks, mut bytes) = (Vec::new(), 0);
         // Memory that is used again is quicker than fresh. So a phase goes on past its usual size only if later ones
         // would read its sources again: if those are mostly others' columns, and much of the matrix is queued.
         let queued: usize = self.queue.iter().map(|(_, columns)| columns.count_ones() as usize).sum();
         let is_wide = WIDE_FRACTION * queued > self.parameters.columns as usize;
         while bytes < room
-            && (bytes < USUAL_PHASE_BYTES || is_wide && bytes > 2 * own_bytes)
+            && (bytes < USUAL_PHASE_BYTES || is_wide && bytes > 2 * self.phase.job_bytes)
             && !self.queue.is_empty()
             && !self.has_fault()
         {
@@ -76,7 +76,7 @@ impl Replay {
                 }
                 let own: usize = columns_in(job.columns).map(|column| block.column_bytes(column)).sum();
                 bytes += block.bytes().max(new * own / job.columns.count_ones() as usize);
-                own_bytes += own;
+                self.phase.job_bytes += own;
                 self.phase.jobs.push(job);
                 blocks.push(block);
             }

@@ -19,7 +19,7 @@ impl Replay {
             Some(_) if self.is_whole() => ColumnSet::all(self.parameters.columns).blocks().collect(),
             change => change.iter().flat_map(|change| change.changed.blocks()).collect(),
         };
-        let mut batches = changed.chunks(BLOCKS_PER_THREAD * self.replayer.threads.count());
+        let mut batches = changed.chunks(BLOCKS_PER_THREAD * self.replayer.helpers.threads());
         loop {
             let batch = batches.next().filter(|_| !self.is_abandoned());
             if !leaders.any(batch.is_some()).await? {
