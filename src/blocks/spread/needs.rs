@@ -126,25 +126,16 @@ impl Notes<'_> {
     /// block's.
     pub fn need_for_square(&mut self, matrix: &Matrix, words: &[u32], precision: Precision) {
         let Needs { outlines, own, .. } = self.needs;
-        // A block with more entries than there are sources names each many times, so it first gathers their depths.
-        let mut gathered: Vec<Depth> = vec![0; if words.len() > matrix.size { matrix.size } else { 0 }];
         for node in matrix.nodes_in(self.block) {
             let column = matrix.blocks[self.block].column_in(words, node as usize % BLOCK_COLUMNS);
             let is_unsettled = || outlines.is_moving(node) || column.rows().any(|source| outlines.is_moving(source));
             if column.has_row_outside(own) && is_unsettled() {
-                let (peak, depths) = (|source| outlines.peak(source), &mut gathered[..]);
-                if depths.is_empty() {
-                    precision.for_each_source(column, peak, |source, depth| self.need(source, depth));
-                } else {
-                    let raise = |source, depth: Depth| depths[source as usize] = depth.max(depths[source as usize]);
-                    precision.for_each_source(column, peak, raise);
-                }
+                precision.for_each_source(
+                    column,
+                    |source| outlines.peak(source),
+                    |source, depth| self.need(source, depth),
+                );
             }
         }
-        gathered
-            .into_iter()
-            .zip(0..)
-            .filter(|&(depth, _)| depth > 0)
-            .for_each(|(depth, source)| self.need(source, depth));
     }
 }
