@@ -88,7 +88,9 @@ class Trial:
 
     def size(self) -> str:
         edges = sum(1 for _ in self.path.open("rb"))
-        return f"{sum(file.stat().st_size for file in self.state.iterdir()) / edges:.0f} bytes an edge on disk"
+        files = [file.stat() for file in self.state.iterdir()]
+        taken, length = sum(512 * file.st_blocks for file in files), sum(file.st_size for file in files)
+        return f"{taken / edges:.0f} bytes an edge on disk, in files of {length / edges:.0f}"
 
     def report(self, what: str, seconds: Sequence[float], note: str = "") -> None:
         median, ratio = statistics.median(seconds), statistics.median(seconds) / self.batch

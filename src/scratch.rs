@@ -27,7 +27,7 @@ use crate::memory::{Size, resident_bytes, trim};
 /// What each worker may allocate between two looks at the memory in use: a huge page of blocks, and one of sums.
 const SLACK_PER_THREAD: u64 = 4 << 20;
 
-/// Larger extents are no quicker, even on a spinning disk, than the read-ahead makes these.
+/// Larger extents would take more buffers, and the system reads ahead in any case.
 const MAX_EXTENT_BYTES: usize = 1 << 20;
 
 /// A step is given at least this much, as it could not run in less. The watchdog stops a run that lacks it.

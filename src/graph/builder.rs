@@ -118,14 +118,16 @@ pub(crate) struct Collector<R> {
     /// The sum of the label shards' sizes, which is read after every batch and so must take no lock.
     label_sizes: [AtomicU64; 2],
     spill: Option<Spill>,
-    /// Batches that found a shard busy, each with its position. The next thread to merge one finishes them.
+    /// Batches that found a shard busy, each with its position. Later merges try them again, and finishing waits for them.
     waiting: Mutex<Vec<(Batch<R>, u64)>>,
+    /// Whether a merge waits for busy shards instead.
+    always_waits: bool,
 }
 
 impl<R> Default for Collector<R> {
     fn default() -> Self {
         let (labels, edges, edges_seen, label_sizes, waiting) = Default::default();
-        Self { labels, edges, edges_seen, label_sizes, spill: None, waiting }
+        Self { labels, edges, edges_seen, label_sizes, spill: None, waiting, always_waits: false }
     }
 }
 
@@ -136,12 +138,17 @@ impl<R: Repeat> Collector<R> {
         Self { spill: scratch.cloned().map(Spill::new), ..Self::default() }
     }
 
+    /// The same, with a [`Self::size`] that has all of a batch once it is merged.
+    pub fn with_exact_size(self) -> Self {
+        Self { always_waits: true, ..self }
+    }
+
     /// Merges and empties `batch`, which starts at `position` in the input and takes up to two positions an edge.
     pub fn merge(&self, batch: &mut Batch<R>, position: u64) {
         let count = batch.edges.len() as u64;
         let seen = self.edges_seen.fetch_add(count, Relaxed) + count;
         self.spill.as_ref().inspect(|spill| spill.note(seen));
-        if !self.advance(batch, position, false) {
+        if !self.advance(batch, position, self.always_waits) {
             let mut waiting = lock(&self.waiting);
             if waiting.len() < MAX_WAITING_BATCHES {
                 return waiting.push((std::mem::take(batch), position));
@@ -174,7 +181,7 @@ impl<R: Repeat> Collector<R> {
         })
     }
 
-    /// The size so far. Short labels count no bytes.
+    /// The size so far, perhaps without the labels of a few batches. Short labels count no bytes.
     pub fn size(&self) -> InputSize {
         let [nodes, label_bytes] = self.label_sizes.each_ref().map(|size| size.load(Relaxed));
         InputSize { nodes, label_bytes, edges: self.edges_seen.load(Relaxed), fraction: None }

@@ -36,6 +36,9 @@ const MIN_SHARED_EDGES: usize = 1 << 18;
 /// The edges in a part that a thread takes at once, so that they stay in its cache.
 const PART_EDGES: usize = 1 << 14;
 
+/// The first matrix needs the rest of the room.
+const ROOM_FRACTION: u64 = 8;
+
 impl Components {
     /// For a network whose edges are in memory.
     pub fn of(network: Arc<Network>) -> Self {
@@ -89,14 +92,18 @@ impl Components {
     }
 
     /// Unless another holds the network, the [`Self::giant`]'s edges can from now on be had only once, from
-    /// [`Self::edge_source`], and are freed with that. The others' are copied for it.
-    pub fn set_giant_apart(&mut self, least: usize) {
+    /// [`Self::edge_source`], and are freed with that. The others' are copied for it, so they must fit `room` well.
+    pub fn set_giant_apart(&mut self, least: usize, room: u64) {
         let (Some((component, edge_count)), Some(network)) = (self.giant(least), Arc::get_mut(&mut self.network))
         else {
             return;
         };
-        let others = Rows::with_capacity(network.edges.entry_count() - edge_count);
-        let edges = std::mem::replace(&mut network.edges, others);
+        let others = network.edges.entry_count() - edge_count;
+        let copy_bytes = others * (size_of::<u32>() + size_of::<f64>()) + network.len() * size_of::<usize>();
+        if copy_bytes as u64 > room / ROOM_FRACTION {
+            return;
+        }
+        let edges = std::mem::replace(&mut network.edges, Rows::with_capacity(others));
         let mut own = self.members[component].iter().peekable();
         for node in 0..edges.len() {
             let is_own = own.next_if_eq(&&(node as u32)).is_some();
@@ -227,17 +234,17 @@ mod tests {
     #[test]
     fn setting_the_giant_apart_changes_no_components_edges() {
         // Every eighth node is in a path of its own, and the last of all has no edge.
-        let next = |node: u32| if node % 8 == 0 { node + 8 } else { node + 1 + u32::from(node % 8 == 7) };
+        let next = |node: u32| if node.is_multiple_of(8) { node + 8 } else { node + 1 + u32::from(node % 8 == 7) };
         let edges = (0..800).filter(|&node| next(node) < 800).map(|node| (node, next(node), f64::from(node + 1)));
         let network = Network { nodes: (0..801).collect(), edges: Rows::grouped(801, edges), ..Network::default() };
         let mut shared = Components::of(Arc::new(network.clone()));
         let held = Arc::clone(&shared.network);
-        shared.set_giant_apart(10);
+        shared.set_giant_apart(10, u64::MAX);
         assert!(shared.apart.is_none() && *held == network);
 
-        for (least, left) in [(10, 99), (699, 798)] {
+        for (least, room, left) in [(10, 1 << 20, 99), (699, 1 << 20, 798), (10, 1 << 10, 798)] {
             let mut components = Components::of(Arc::new(network.clone()));
-            components.set_giant_apart(least);
+            components.set_giant_apart(least, room);
             assert_eq!((components.len(), components.network.edge_count()), (3, left));
             for each in 0..3 {
                 assert_eq!(edges_of(&components, each), edges_of(&shared, each));

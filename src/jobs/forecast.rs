@@ -28,7 +28,7 @@ impl RunForecast {
         let held = resident_bytes().unwrap_or(components.network.edges.entry_count() as u64 * BYTES_PER_EDGE);
         let reading = peak_resident_bytes().unwrap_or(0).max(held + stored * READING_BYTES_PER_EDGE);
         let read_seconds: f64 = context.progress.seconds().iter().map(|(_, seconds)| seconds).sum();
-        let clustering = forecast(components, settings, context.threads)?;
+        let clustering = forecast(components, settings, context.threads, true)?;
         Ok(Self {
             memory: reading.max(held + stored * BYTES_PER_EDGE + clustering.memory),
             disk: clustering.disk,

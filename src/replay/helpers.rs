@@ -9,7 +9,7 @@ use crate::locks::lock;
 const RUNS_PER_THREAD: usize = 8;
 
 /// Unlike [`Threads`](crate::graph::Threads), it has the caller work too, so no step waits for a thread to wake
-/// before it begins, and for the caller to wake after.
+/// before it begins.
 pub(super) struct Helpers(Option<rayon::ThreadPool>);
 
 impl Helpers {

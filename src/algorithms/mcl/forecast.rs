@@ -43,15 +43,17 @@ pub(crate) struct Forecast {
     pub seconds: f64,
 }
 
-/// The forecast for a network's `components`, on `threads` workers.
-pub(crate) fn forecast(components: &Components, settings: &Mcl, threads: usize) -> Result<Forecast> {
+/// The forecast for a network's `components`, on `threads` workers. A run `frees_giant`'s edges if nothing else holds the
+/// graph.
+pub(crate) fn forecast(components: &Components, settings: &Mcl, threads: usize, frees_giant: bool) -> Result<Forecast> {
     let mut largest: Vec<&[u32]> = components.members.iter().collect();
     largest.sort_unstable_by_key(|members| Reverse(members.len()));
     let others = largest.split_off(SAMPLED_COMPONENTS.min(largest.len())).concat();
     let groups = Vec::from_iter(largest.iter().copied().chain([&others[..]]));
     let estimates = estimate(&components.network, &groups, settings.rules())?;
 
-    let giant = components.giant(MAX_ORDERED_EDGES).map(|(giant, edges)| (components.members[giant][0], edges as u64));
+    let giant = components.giant(MAX_ORDERED_EDGES).filter(|_| frees_giant);
+    let giant = giant.map(|(giant, edges)| (components.members[giant][0], edges as u64));
     let (mut forecast, mut flow_bytes) = (Forecast::default(), 0);
     for (members, &Estimate { edges, start_bytes, first_bytes, pair_bytes, .. }) in largest.iter().zip(&estimates) {
         let first = start_bytes + first_bytes.max(edges * ARC_BYTES_PER_EDGE);
@@ -84,7 +86,7 @@ pub(crate) fn check_room(components: &Components, settings: &Mcl, context: &Cont
     let (held, edges) = (resident_bytes().unwrap_or(0), components.network.edge_count() as u64);
     // The sample takes memory too, so the run may end before there is a forecast.
     context.expect_at_least(held + max_working_bytes(largest).min(edges * (ARC_BYTES_PER_EDGE + 16)));
-    let Forecast { memory, first, .. } = forecast(components, settings, context.threads)?;
+    let Forecast { memory, first, .. } = forecast(components, settings, context.threads, false)?;
     crate::memory::trim();
     // A need that is told should be enough, so it allows for the sample's error.
     let need = held + memory / 4 * 5;

@@ -90,7 +90,7 @@ impl<'a> Additions<'a> {
         scratch: Option<&Arc<Scratch>>,
         has_room: HasRoom<'a>,
     ) -> Self {
-        let (edges, loops) = (Collector::spilling(scratch), Collector::default());
+        let (edges, loops) = (Collector::spilling(scratch).with_exact_size(), Collector::default());
         Self { edges, loops, threads, progress, has_room, has_ended: false, edit_count: 0 }
     }
 

@@ -19,7 +19,7 @@ const SMALL_SHARD: usize = 1 << 12;
 const WAVES: usize = 16;
 const MIN_WAVE: usize = 1 << 18;
 /// So that no thread waits long for a wave's last chunk.
-const CHUNKS_PER_THREAD: usize = 4;
+const CHUNKS_PER_THREAD: usize = 12;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Edge<V> {

@@ -85,6 +85,23 @@ fn batches_that_find_a_shard_busy_are_merged_later_or_at_the_end() {
 }
 
 #[test]
+fn an_exact_size_has_every_merged_label_though_shards_were_busy() {
+    let (collector, mut batch) = (Collector::<Largest>::default().with_exact_size(), Batch::default());
+    (0..1000).for_each(|node| batch.add(b"hub", node.to_string().as_bytes(), Some(1.0)));
+    std::thread::scope(|scope| {
+        let held = Vec::from_iter((0..SHARDS).map(|shard| collector.labels.lock(shard)));
+        scope.spawn(|| collector.merge(&mut batch, 0));
+        // The edges are counted just before the first try.
+        while collector.size().edges == 0 {
+            std::thread::yield_now();
+        }
+        std::thread::sleep(std::time::Duration::from_millis(20));
+        drop(held);
+    });
+    assert_eq!(collector.size().nodes, 1001);
+}
+
+#[test]
 fn many_labels_are_sorted_in_parts_however_many_begin_alike() {
     let label = |number: u32| {
         let start = ["", "", "a long start ", "another start "][number as usize % 4];
