@@ -20,6 +20,8 @@ FAMILIES: str = "swissprot-100k"
 GIANTS: list[str] = ["psmcl-drosophila", "bioplex2"]
 ARRIVALS: int = 200
 SINGLE_EDGES: int = 100
+# The daemon closes a connection that has been idle for 30.
+MAX_IDLE_SECONDS: int = 20
 STREAM_SECONDS: float = 3.0
 IN_FLIGHT: int = 100
 
@@ -35,6 +37,7 @@ class Daemon:
         while "ready at epoch" not in log:
             log += process.stderr.readline() or sys.exit(f"the daemon did not start:\n{log}")
         self.pid: int = process.pid
+        self.log, self.last_query = log, time.monotonic()
         self.lines, self.http = (self.connect(log, scheme) for scheme in ("tcp", "http"))
         self.answers, self.replies = self.lines.makefile("rb"), self.http.makefile("rb")
 
@@ -53,8 +56,12 @@ class Daemon:
         return int(answers[-1][3:])
 
     def get(self, path: str) -> bytes:
+        if time.monotonic() - self.last_query > MAX_IDLE_SECONDS:
+            self.http = self.connect(self.log, "http")
+            self.replies = self.http.makefile("rb")
         self.http.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
         head = b"".join(iter(lambda: self.replies.readline() or sys.exit("the daemon has stopped"), b"\r\n"))
+        self.last_query = time.monotonic()
         return self.replies.read(int(re.findall(rb"content-length: (\d+)", head)[0]))
 
     def latency(self, lines: bytes, node: bytes, settled: bool) -> float:
