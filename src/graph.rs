@@ -40,7 +40,7 @@ pub use clustering::Clustering;
 pub(crate) use clustering::output_order;
 pub(crate) use components::Components;
 pub(crate) use dendrogram::{Dendrogram, Removal};
-pub(crate) use edge_source::{Edge, EdgeSource, ends, pack, weight};
+pub(crate) use edge_source::{Edge, EdgeSource, ends, pack, scan, weight};
 pub(crate) use groups::{Groups, Memberships, translate};
 pub(crate) use hierarchy::{Branch, Hierarchy};
 pub use labelled::Graph;

@@ -1,4 +1,4 @@
-//! Some components of a network, under new numbers, as a source of edges.
+//! The edges between some nodes of a network, under new numbers.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,7 +20,7 @@ pub(crate) struct Subgraph {
 }
 
 impl Subgraph {
-    /// Numbers `nodes` from 0. No edge may leave them.
+    /// Numbers `nodes` from 0. Edges that leave them are left out.
     pub fn new(network: &Arc<Network>, nodes: &[u32]) -> Self {
         let mut numbers = vec![LEFT_OUT; network.len()];
         nodes.iter().zip(0..).for_each(|(&node, number)| numbers[node as usize] = number);
@@ -51,15 +51,16 @@ impl EdgeSource for Subgraph {
 
     fn read<'a>(&'a self, part: usize, buffer: &'a mut Vec<Edge>) -> Result<&'a [Edge]> {
         let number = |node: u32| self.numbers[node as usize];
+        let is_in = |node: u32| number(node) != LEFT_OUT;
         buffer.clear();
         if let Some(stored) = &self.network.stored {
             let mut all = Vec::new();
-            let own = stored.read(part, &mut all)?.iter().filter(|edge| number(ends(edge).0) != LEFT_OUT);
+            let own = stored.read(part, &mut all)?.iter().filter(|edge| is_in(ends(edge).0) && is_in(ends(edge).1));
             buffer.extend(own.map(|edge| pack(number(ends(edge).0), number(ends(edge).1), weight(edge))));
             return Ok(buffer);
         }
-        for row in self.parts[part].clone().filter(|&row| self.numbers[row] != LEFT_OUT) {
-            let edges = self.network.edges.row(row);
+        for row in self.parts[part].clone().filter(|&row| is_in(row as u32)) {
+            let edges = self.network.edges.row(row).filter(|&(target, _)| is_in(target));
             buffer.extend(edges.map(|(target, weight)| pack(self.numbers[row], number(target), weight)));
         }
         Ok(buffer)

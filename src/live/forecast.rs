@@ -24,7 +24,10 @@ pub(super) const MOST_FIXED_BYTES: u64 = 8 << 20;
 /// For large components that are added at once: the program with the store's cache, and a node until it is published.
 pub(super) const AT_ONCE_FIXED_BYTES: u64 = 32 << 20;
 const AT_ONCE_NODE_BYTES: u64 = 1000;
-/// The same for a node that is in the store already, and is clustered again in a plain run.
+/// For a node of a list of edges that is only read, and sorted into components.
+const READ_NODE_BYTES: u64 = 250;
+const READ_LABEL_COPIES: u64 = 3;
+/// Until it is published, for a node that is in the store already, and is clustered again in a plain run.
 const PLAIN_NODE_BYTES: u64 = 700;
 /// With many threads, their sums for each node take more than that.
 const PLAIN_THREAD_BYTES: u64 = 32;
@@ -82,6 +85,11 @@ fn held_flow_bytes(nodes: u64, algorithm: &Algorithm, held: u64) -> u64 {
 pub(super) fn most_to_replay(nodes: u64, counts: &Counts, algorithm: &Algorithm, context: &Context) -> (u64, u64) {
     let label_bytes = counts.label_bytes.div_ceil(counts.nodes.max(1));
     (nodes * (MOST_NODE_BYTES + LABEL_COPIES * label_bytes), held_flow_bytes(nodes, algorithm, context.cache_bytes()))
+}
+
+/// The budget that is enough for reading a list of edges as a graph. Its edges can spill.
+pub(super) fn most_to_read(nodes: u64, label_bytes: u64) -> u64 {
+    AT_ONCE_FIXED_BYTES + READ_NODE_BYTES * nodes + READ_LABEL_COPIES * label_bytes
 }
 
 /// The budget that is enough for adding large components at once. Their edges and flow can spill.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::bulk::divide;
-use super::forecast::{AT_ONCE_FIXED_BYTES, most_to_add_at_once};
+use super::forecast::{AT_ONCE_FIXED_BYTES, most_to_add_at_once, most_to_read};
 use super::message::LargeComponents;
 use super::{Commit, CommitBuilder};
 use crate::algorithms::Algorithm;
@@ -62,7 +62,10 @@ impl Parts {
         tell: &mut dyn FnMut(ReadReport),
     ) -> Result<Self> {
         let (threads, budget) = (Threads::new(context.threads), limit.budget);
-        let has_room = |nodes, label_bytes| most_to_add_at_once(nodes, label_bytes) <= budget;
+        let fits_at_once = |nodes, label_bytes| most_to_add_at_once(nodes, label_bytes) <= budget;
+        // Where parts can wait, only the large components have to be clustered at once.
+        let most = if limit.file.is_some() { most_to_read } else { most_to_add_at_once };
+        let has_room = |nodes, label_bytes| most(nodes, label_bytes) <= budget;
         let mut additions = is_orderless(algorithm)
             .then(|| Additions::new((&threads, &context.progress), context.scratch.as_ref(), &has_room));
 
@@ -81,10 +84,18 @@ impl Parts {
         let (mut small, mut large) = (Self::default(), None);
         if let Some(additions) = additions.filter(|additions| additions.edit_count > 0) {
             edit_count += additions.edit_count;
-            large = divide(additions.finish()?, &threads, context, &mut |line| {
+            let added = additions.finish()?;
+            let fits_whole = fits_at_once(added.graph.node_count() as u64, added.graph.labels.items.len() as u64);
+            // A single commit has been read within that limit, but for its last block.
+            let has_room = |nodes, label_bytes| limit.file.is_none() || fits_at_once(nodes, label_bytes);
+            large = divide(added, &threads, context, &has_room, &mut |line| {
                 small.take_if_full(&mut builder, limit).and_then(|()| builder.push(line).map_err(Error::Unsuitable))
             })?;
             small.last = builder.take();
+            if large.is_some() && !fits_whole && limit.file.is_some() {
+                // The large components are then a part by themselves.
+                small.waiting.insert(0, limit.set_aside(Commit { epochs: 1, ..Commit::default() })?);
+            }
         }
         let mut all = Self { edit_count, ..small.followed_by(by_lines, limit)? };
         all.first().large.extend(large);

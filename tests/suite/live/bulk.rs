@@ -91,7 +91,8 @@ fn are_applied_within_a_budget_that_holds_few_of_their_edges() {
 #[test]
 #[ignore = "the budgets are too small unless optimised"]
 fn come_in_parts_if_their_nodes_and_labels_would_not_fit_at_once() {
-    for (nodes, width, is_in_parts) in [(58_000, 70, true), (60_000, 30, true), (14_000, 70, false), (12_000, 8, false)]
+    for (nodes, width, is_in_parts) in
+        [(100_000, 70, true), (58_000, 70, true), (60_000, 30, true), (14_000, 70, false), (12_000, 8, false)]
     {
         let label = |node: usize| format!("{node:x>width$}");
         let link =
@@ -107,6 +108,40 @@ fn come_in_parts_if_their_nodes_and_labels_would_not_fit_at_once() {
         scratch.run("update --state alone graph --memory 64M --threads 1 --no-output").success();
         assert!(ids("state") == ids("alone"));
     }
+}
+
+#[test]
+#[ignore = "the budget is too small unless optimised"]
+fn of_dense_families_with_too_many_nodes_for_one_part_come_family_by_family() {
+    // In the order of these lines, each part would touch every family.
+    let (large, small) = (planted_graph(1, 100, 200, 900), planted_graph(2, 500, 120, 0).replace('n', "s"));
+    let mut lines = Vec::from_iter(large.lines().chain(small.lines()));
+    fastrand::Rng::with_seed(1).shuffle(&mut lines);
+    let graph = lines.join("\n") + "\n";
+    for earlier in ["", "n1 other 1\n"] {
+        let scratch = Scratch::new();
+        if !earlier.is_empty() {
+            update(&scratch, "", earlier).success();
+        }
+        let run = scratch.write("graph", &graph).run("update --state state graph --memory 80M --threads 2");
+        assert!(run.stderr.contains("so they are applied in"), "{}", run.stderr);
+        assert!(run.success() == scratch.write("graph", graph.clone() + earlier).run("mcl graph").success());
+        scratch.run("verify --state state").success();
+    }
+}
+
+#[test]
+#[ignore = "the budget is too small unless optimised"]
+fn with_a_giant_that_does_not_fit_at_once_add_most_of_it_so() {
+    // It has room for about 30,000 nodes. Some of their families are joined only through later ones.
+    let (scratch, graph) = (Scratch::new(), planted_graph(5, 1800, 20, 3000) + "n9 n9 1\nn1 n1 1\n");
+    let run = scratch.write("graph", graph).run("update --state state graph --memory 64M --threads 2");
+    assert!(run.stderr.contains("so they are applied in"), "{}", run.stderr);
+    assert!(run.success() == scratch.run("mcl graph").success());
+    scratch.run("verify --state state").success();
+    let ids = |state: &str| scratch.run(&format!("update --state {state} --output-format table")).success();
+    scratch.run("update --state alone graph --memory 64M --threads 1 --no-output").success();
+    assert!(ids("state") == ids("alone"));
 }
 
 #[test]
