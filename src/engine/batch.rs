@@ -104,9 +104,10 @@ impl Run<'_> {
         self.algorithm.expect_memory(sizes, 0, self.context);
         if let Algorithm::Mcl(settings) = self.algorithm {
             check_room(&components, settings, self.context)?;
-            // So many edges are read only for the first matrix. A giant is finished first, and then not begun again.
+            // So many edges are read only for the first matrix. Their component is finished first, and is not
+            // begun again.
             if self.resumed.as_ref().is_none_or(|resumed| resumed.finished.is_empty()) {
-                components.set_giant_apart(MAX_ORDERED_EDGES, self.context.room());
+                components.set_dominant_apart(MAX_ORDERED_EDGES, self.context.room());
             }
         }
         let plan = match &self.resumed {

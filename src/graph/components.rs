@@ -86,20 +86,20 @@ impl Components {
     }
 
     /// The component that has over `least` of the edges in memory, and three quarters of them; and its edge count.
-    pub fn giant(&self, least: usize) -> Option<(usize, usize)> {
+    pub fn dominant(&self, least: usize) -> Option<(usize, usize)> {
         let all = Some(self.network.edges.entry_count()).filter(|&all| all > least)?;
         (0..self.len()).map(|each| (each, self.edge_count(each))).find(|&(_, own)| own > least && own >= all - all / 4)
     }
 
-    /// Unless another holds the network, the [`Self::giant`]'s edges can from now on be had only once, from
+    /// Unless another holds the network, the [`Self::dominant`] one's edges can from now on be had only once, from
     /// [`Self::edge_source`], and are freed with that. The others' are copied for it, so they must fit `room` well.
-    pub fn set_giant_apart(&mut self, least: usize, room: u64) {
-        let (Some((component, edge_count)), Some(network)) = (self.giant(least), Arc::get_mut(&mut self.network))
+    pub fn set_dominant_apart(&mut self, least: usize, room: u64) {
+        let (Some((component, edge_count)), Some(network)) = (self.dominant(least), Arc::get_mut(&mut self.network))
         else {
             return;
         };
         let others = network.edges.entry_count() - edge_count;
-        let copy_bytes = others * (size_of::<u32>() + size_of::<f64>()) + network.len() * size_of::<usize>();
+        let copy_bytes = others * Rows::ENTRY_BYTES as usize + network.len() * size_of::<usize>();
         if copy_bytes as u64 > room / ROOM_FRACTION {
             return;
         }
@@ -232,19 +232,19 @@ mod tests {
     }
 
     #[test]
-    fn setting_the_giant_apart_changes_no_components_edges() {
+    fn setting_the_dominant_one_apart_changes_no_components_edges() {
         // Every eighth node is in a path of its own, and the last of all has no edge.
         let next = |node: u32| if node.is_multiple_of(8) { node + 8 } else { node + 1 + u32::from(node % 8 == 7) };
         let edges = (0..800).filter(|&node| next(node) < 800).map(|node| (node, next(node), f64::from(node + 1)));
         let network = Network { nodes: (0..801).collect(), edges: Rows::grouped(801, edges), ..Network::default() };
         let mut shared = Components::of(Arc::new(network.clone()));
         let held = Arc::clone(&shared.network);
-        shared.set_giant_apart(10, u64::MAX);
+        shared.set_dominant_apart(10, u64::MAX);
         assert!(shared.apart.is_none() && *held == network);
 
         for (least, room, left) in [(10, 1 << 20, 99), (699, 1 << 20, 798), (10, 1 << 10, 798)] {
             let mut components = Components::of(Arc::new(network.clone()));
-            components.set_giant_apart(least, room);
+            components.set_dominant_apart(least, room);
             assert_eq!((components.len(), components.network.edge_count()), (3, left));
             for each in 0..3 {
                 assert_eq!(edges_of(&components, each), edges_of(&shared, each));

@@ -24,6 +24,9 @@ impl Default for Rows {
 }
 
 impl Rows {
+    /// What an entry takes.
+    pub const ENTRY_BYTES: u64 = (size_of::<u32>() + size_of::<f64>()) as u64;
+
     /// No rows, with room for this many entries.
     pub fn with_capacity(entries: usize) -> Self {
         Self { offsets: vec![0], targets: Vec::with_capacity(entries), weights: Vec::with_capacity(entries) }

@@ -6,7 +6,7 @@ use super::Mcl;
 use super::sampler::{Estimate, estimate};
 use crate::blocks::max_working_bytes;
 use crate::error::Result;
-use crate::graph::Components;
+use crate::graph::{Components, Rows};
 use crate::kernel::mcl::MAX_ORDERED_EDGES;
 use crate::memory::resident_bytes;
 use crate::runtime::Context;
@@ -19,9 +19,6 @@ const WORKER_BYTES_PER_NODE: u64 = 24;
 
 /// A component's order, layout and pieces.
 const BYTES_PER_NODE: u64 = 48;
-
-/// An edge in the graph's rows.
-const BYTES_PER_EDGE: u64 = 12;
 
 /// An edge's two arcs, while they are grouped into columns.
 const ARC_BYTES_PER_EDGE: u64 = 32;
@@ -43,24 +40,29 @@ pub(crate) struct Forecast {
     pub seconds: f64,
 }
 
-/// The forecast for a network's `components`, on `threads` workers. A run `frees_giant`'s edges if nothing else holds the
-/// graph.
-pub(crate) fn forecast(components: &Components, settings: &Mcl, threads: usize, frees_giant: bool) -> Result<Forecast> {
+/// The forecast for a network's `components`, on `threads` workers. `frees_dominant` says that nothing else holds the
+/// graph, so that the run can free a dominant component's edges.
+pub(crate) fn forecast(
+    components: &Components,
+    settings: &Mcl,
+    threads: usize,
+    frees_dominant: bool,
+) -> Result<Forecast> {
     let mut largest: Vec<&[u32]> = components.members.iter().collect();
     largest.sort_unstable_by_key(|members| Reverse(members.len()));
     let others = largest.split_off(SAMPLED_COMPONENTS.min(largest.len())).concat();
     let groups = Vec::from_iter(largest.iter().copied().chain([&others[..]]));
     let estimates = estimate(&components.network, &groups, settings.rules())?;
 
-    let giant = components.giant(MAX_ORDERED_EDGES).filter(|_| frees_giant);
-    let giant = giant.map(|(giant, edges)| (components.members[giant][0], edges as u64));
+    let dominant = components.dominant(MAX_ORDERED_EDGES).filter(|_| frees_dominant);
+    let dominant = dominant.map(|(component, edges)| (components.members[component][0], edges as u64));
     let (mut forecast, mut flow_bytes) = (Forecast::default(), 0);
     for (members, &Estimate { edges, start_bytes, first_bytes, pair_bytes, .. }) in largest.iter().zip(&estimates) {
         let first = start_bytes + first_bytes.max(edges * ARC_BYTES_PER_EDGE);
         let buffers = members.len() as u64 * (BYTES_PER_NODE + threads as u64 * WORKER_BYTES_PER_NODE);
         (forecast.first, flow_bytes) = (forecast.first.max(first), flow_bytes.max(first.max(pair_bytes)));
-        // A giant's edges are freed once it has its first matrix.
-        let freed = giant.filter(|&(node, _)| node == members[0]).map_or(0, |(_, edges)| edges * BYTES_PER_EDGE);
+        // A dominant component's edges are freed once it has its first matrix.
+        let freed = dominant.filter(|&(node, _)| node == members[0]).map_or(0, |(_, edges)| edges * Rows::ENTRY_BYTES);
         forecast.memory = forecast.memory.max(first.max(pair_bytes.saturating_sub(freed)) + buffers);
     }
     // Two copies of the edges, two matrices, and several times a matrix in heads.
@@ -92,6 +94,6 @@ pub(crate) fn check_room(components: &Components, settings: &Mcl, context: &Cont
     let need = held + memory / 4 * 5;
     context.expect(need);
     // Some of what is resident may be free for reuse, so only the edges are counted as held.
-    let surely = edges * BYTES_PER_EDGE + (first / 4 * 3).max(memory / 3);
+    let surely = edges * Rows::ENTRY_BYTES + (first / 4 * 3).max(memory / 3);
     if surely > budget { Err(context.shortage(need, "this graph")) } else { Ok(()) }
 }
