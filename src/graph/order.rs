@@ -1,4 +1,4 @@
-//! An order of a large component's nodes that keeps neighbours close. It changes speed, not results.
+//! An order of a large component's nodes that keeps neighbours close. It changes speed, not clusters.
 //!
 //! Each node joins its heaviest neighbour, each group so formed joins the group that it has the heaviest edge to,
 //! and so on, as in Borůvka's algorithm. A level takes one pass over the edges, on all threads, and memory only
@@ -16,7 +16,7 @@ const LARGE_GROUP: usize = 1024;
 /// A level at least halves the groups, and mostly quarters them.
 const MAX_LEVELS: usize = 6;
 
-/// The `size` nodes of a connected component, with those of a group side by side at every level.
+/// The `size` nodes of a graph, with those of a group side by side at every level.
 pub(crate) fn heavy_edge_order(size: usize, edges: &dyn EdgeSource, threads: &Threads) -> Result<Vec<u32>> {
     let (mut group_of, mut count, mut levels) = (Vec::from_iter(0..size as u32), size, Vec::new());
     while count > (size / LARGE_GROUP).max(1) && levels.len() < MAX_LEVELS {

@@ -9,8 +9,8 @@ use super::message::LargeComponents;
 use crate::error::Result;
 use crate::formats::{AddedGraph, UpdateLine};
 use crate::graph::{
-    Arcs, Components, Edge, EdgeSource, Graph, Labels, Lists, Rows, SharedUnionFind, Subgraph, Threads, ends, pack,
-    scan, weight,
+    Arcs, Components, Edge, EdgeSource, Graph, Labels, Lists, Rows, SharedUnionFind, Subgraph, Threads, ends,
+    heavy_edge_order, pack, scan, weight,
 };
 use crate::runtime::Context;
 use crate::store::Updates;
@@ -27,16 +27,14 @@ pub(super) fn divide(
     take: &mut dyn FnMut(UpdateLine<'_>) -> Result<()>,
 ) -> Result<Option<LargeComponents>> {
     let (labels, network) = (&*graph.labels, &graph.network);
-    let members = match &network.stored {
+    let mut members = match &network.stored {
         Some(stored) => Components::of_stored(Arc::clone(network), stored, threads)?,
         None => Components::on_threads(Arc::clone(network), threads.count()),
     }
     .members;
-    let large = nodes_at_once(&graph, &members, has_room, threads)?;
+    let (large, is_cut) = nodes_at_once(&graph, &mut members, has_room, threads)?;
     let mut is_large = vec![false; labels.len()];
     large.iter().for_each(|&node| is_large[node as usize] = true);
-    let is_cut =
-        members.iter().any(|nodes| nodes.len() > MAX_SMALL_NODES && nodes.iter().any(|&node| !is_large[node as usize]));
     let mut order = members.items;
     order.retain(|&node| !is_large[node as usize]);
     let rest = order.len();
@@ -69,18 +67,34 @@ pub(super) fn divide(
     Ok(Some(LargeComponents { nodes, edges: Subgraph::new(network, &large), edge_count }))
 }
 
-/// The first nodes of large components that there is room for. Each is in a large component of the edges among them.
-fn nodes_at_once(graph: &Graph, members: &Lists<u32>, has_room: HasRoom<'_>, threads: &Threads) -> Result<Vec<u32>> {
-    let mut nodes = Vec::from_iter(members.iter().filter(|nodes| nodes.len() > MAX_SMALL_NODES).flatten().copied());
-    let (mut label_bytes, all) = (0, nodes.len());
-    let fitting = nodes.iter().zip(1..).take_while(|&(&node, count)| {
-        label_bytes += graph.labels[node as usize].len() as u64;
-        has_room(count, label_bytes)
-    });
-    let count = fitting.count();
-    if count == all {
-        return Ok(nodes);
+/// The first nodes of large components that there is room for, and whether any are left. Each is in a large component
+/// of the edges among them. If some are left, `members` are ordered so that cuts cross few edges.
+fn nodes_at_once(
+    graph: &Graph,
+    members: &mut Lists<u32>,
+    has_room: HasRoom<'_>,
+    threads: &Threads,
+) -> Result<(Vec<u32>, bool)> {
+    let fitting = |nodes: &[u32]| {
+        let mut label_bytes = 0;
+        let fits = |&(&node, count): &(&u32, u64)| {
+            label_bytes += graph.labels[node as usize].len() as u64;
+            has_room(count, label_bytes)
+        };
+        nodes.iter().zip(1..).take_while(fits).count()
+    };
+    let nodes = nodes_of_large(members);
+    if fitting(&nodes) == nodes.len() {
+        return Ok((nodes, false));
     }
+    let order = heavy_edge_order(nodes.len(), &Subgraph::new(&graph.network, &nodes), threads)?;
+    let mut ranks = vec![0; graph.labels.len()];
+    order.into_iter().zip(0u32..).for_each(|(index, rank)| ranks[nodes[index as usize] as usize] = rank);
+    for ends in members.offsets.windows(2) {
+        members.items[ends[0]..ends[1]].sort_by_key(|&node| ranks[node as usize]);
+    }
+    let mut nodes = nodes_of_large(members);
+    let count = fitting(&nodes);
     // What is cut off may have held small pieces to the rest, and those must not come into the giant.
     nodes.truncate(count);
     let sets = SharedUnionFind::new(count);
@@ -89,7 +103,11 @@ fn nodes_at_once(graph: &Graph, members: &Lists<u32>, has_room: HasRoom<'_>, thr
     })?;
     let (pieces, piece_of) = sets.take().into_numbers();
     let pieces = Lists::grouped(pieces, piece_of.iter().map(|&piece| piece as usize).zip(nodes.iter().copied()));
-    Ok(pieces.iter().filter(|nodes| nodes.len() > MAX_SMALL_NODES).flatten().copied().collect())
+    Ok((nodes_of_large(&pieces), true))
+}
+
+fn nodes_of_large(components: &Lists<u32>) -> Vec<u32> {
+    components.iter().filter(|nodes| nodes.len() > MAX_SMALL_NODES).flatten().copied().collect()
 }
 
 /// The edges that have an end before `end`, each with its lower end first.
@@ -135,12 +153,12 @@ mod tests {
     const NODES: u32 = 3000;
 
     /// A path of all but the last two nodes, which are a pair. Nodes 0 to 9 hang on its last node instead.
+    /// Its weights rise, but for a weak edge after node 1499, so each half is ordered from its far end.
     fn graph(is_stored: bool) -> Graph {
         let (mut builder, name) = (GraphBuilder::new(), |node: u32| format!("{node:04}"));
         for node in (0..NODES - 1).filter(|&node| node != NODES - 3) {
-            builder
-                .add_edge(name(node), name(if node == 9 { NODES - 3 } else { node + 1 }), (node + 1).into())
-                .unwrap();
+            let weight = if node == 1499 { 0.5 } else { (node + 1).into() };
+            builder.add_edge(name(node), name(if node == 9 { NODES - 3 } else { node + 1 }), weight).unwrap();
         }
         let mut graph = builder.build();
         if is_stored {
@@ -158,7 +176,7 @@ mod tests {
         let mut expected = Vec::from_iter(graph(false).network.edges.entries().map(|(a, b, w)| pack(a, b, w)));
         expected.extend((0..NODES).filter(|&node| loops[node as usize]).map(|node| pack(node, node, 1.0)));
         expected.sort_unstable();
-        let cases = [(5000, 0..NODES - 2), (2000, 10..2000), (1034, 0..0), (1035, 10..1035)];
+        let cases = [(5000, 0..NODES - 2), (2000, 10..1500), (1024, 0..0), (1025, 475..1500)];
         for ((room, at_once), is_stored) in cases.into_iter().flat_map(|case| [(case.clone(), false), (case, true)]) {
             let (added, mut found) = (AddedGraph { graph: graph(is_stored), loops: loops.clone() }, Vec::new());
             let mut note = |a: u32, b: u32, weight| found.push(pack(a.min(b), a.max(b), weight));
@@ -177,6 +195,7 @@ mod tests {
                 all.into_iter().chain(own_loops).for_each(|((a, b), w)| note(nodes[a as usize], nodes[b as usize], w));
             }
             found.sort_unstable();
+            nodes.sort_unstable();
             assert!(nodes.into_iter().eq(at_once) && found == expected, "room for {room}");
         }
     }

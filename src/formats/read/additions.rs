@@ -7,11 +7,12 @@ use super::blocks::share_blocks;
 use super::input::Grammar;
 use super::report::OddLabels;
 use super::whole::Collecting;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::ReadOptions;
 use crate::formats::graphs::sink::{Intake, Sink};
 use crate::formats::graphs::update_lines::has_verb;
 use crate::formats::graphs::weights::Counts;
+use crate::formats::text::fields::Splitter;
 use crate::formats::text::lines::{Block, Text, lines};
 use crate::graph::{Batch, Collector, Graph, Largest, Threads, translate};
 use crate::locks::lock;
@@ -115,6 +116,18 @@ impl<'a> Additions<'a> {
         Ok((counts, labels))
     }
 
+    /// Adds a line that has been taken and counted by itself too. Applying it later then costs no replay.
+    pub(super) fn repeat(&self, line: &[u8], grammar: &Grammar, options: &ReadOptions) -> Result<()> {
+        let mut intake = self.intake(options);
+        grammar.parse_line(line, &mut Splitter::default(), &mut intake).map_err(Error::Internal)?;
+        intake.flush()
+    }
+
+    fn intake(&self, options: &ReadOptions) -> Intake<Adding<'_>> {
+        let [edges, loops] = [&self.edges, &self.loops].map(|collector| Collecting(collector, Batch::default()));
+        Intake::new(Adding { edges, loops, labels: OddLabels::default(), edit_count: 0 }, options)
+    }
+
     fn read_until_stopped(
         &self,
         text: &mut Text,
@@ -139,15 +152,11 @@ impl<'a> Additions<'a> {
             unmerged.push(Unmerged { offset: block.offset, labels: grammar.most_labels(count, bytes), bytes });
             false
         };
-        let begin = || {
-            let [edges, loops] = [&self.edges, &self.loops].map(|collector| Collecting(collector, Batch::default()));
-            Intake::new(Adding { edges, loops, labels: OddLabels::default(), edit_count: 0 }, options)
-        };
         let take = |intake: &mut Intake<Adding<'_>>, block: &Block| {
             grammar.parse_block(&name, block, intake)?;
             intake.sink.flush(block.offset).map(|()| lock(&unmerged).retain(|each| each.offset != block.offset))
         };
-        let intakes = share_blocks(text, (self.threads, self.progress), &ends, begin, take)?;
+        let intakes = share_blocks(text, (self.threads, self.progress), &ends, || self.intake(options), take)?;
         Ok((intakes, stop.into_inner()))
     }
 

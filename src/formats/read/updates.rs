@@ -36,7 +36,8 @@ impl Sink for Adding<'_> {
 /// Hands `take` each update in a file of update lines, or each edge of a graph file in any format.
 /// No commit is added at the end.
 ///
-/// `additions` get a long list of edges instead, but for its first. They must be applied before what `take` gets.
+/// `additions` get the bulk of a long list of edges, and must be applied before what `take` gets. The first edge goes
+/// to both.
 pub(crate) fn read_updates(
     bytes: Bytes,
     given: &ReadOptions,
@@ -50,6 +51,7 @@ pub(crate) fn read_updates(
     let (mut verbs, mut has_weights, mut has_tried_bulk) = (0, false, false);
     if let Body::Lines(text, grammar) = &mut input.body {
         let (mut splitter, mut updates) = (Splitter::default(), UpdateGrammar::new(options));
+        let mut first_edge = Vec::new();
         while let Some((place, line)) = text.next_line()? {
             let blame = |cause| Error::input(&input.name, place, cause);
             // An error from `take` gets this line's number too.
@@ -67,11 +69,17 @@ pub(crate) fn read_updates(
             } else {
                 grammar.parse_line(line, &mut splitter, &mut intake).map_err(blame)?;
                 intake.flush().map_err(placed)?;
+                if intake.counts.read > 0 && first_edge.is_empty() && additions.is_some() {
+                    line.clone_into(&mut first_edge);
+                }
             }
             if let Some(additions) = additions.as_deref_mut().filter(|additions| !additions.has_ended)
                 && (intake.counts.read > 0 && text.has_more_blocks())
-                && (!std::mem::replace(&mut has_tried_bulk, true) || text.is_between_blocks())
+                && (!has_tried_bulk || text.is_between_blocks())
             {
+                if !std::mem::replace(&mut has_tried_bulk, true) {
+                    additions.repeat(&first_edge, grammar, options)?;
+                }
                 let (counts, labels) = additions.read(text, grammar, options)?;
                 intake.counts.add(counts);
                 intake.sink.labels.merge(labels);

@@ -146,6 +146,22 @@ fn with_a_giant_that_does_not_fit_at_once_add_most_of_it_so() {
 
 #[test]
 #[ignore = "the budget is too small unless optimised"]
+fn in_parts_have_no_node_reclustered_for_their_first_edge() {
+    let (large, small) = (planted_graph(5, 100, 20, 3000), planted_graph(2, 4000, 10, 0).replace('n', "s"));
+    for first in ["n1 n1999 5\n", "n1 n1 1\n", "n1 n1999 0\n"] {
+        let (scratch, graph) = (Scratch::new(), format!("{first}{large}{small}"));
+        let run = scratch.write("graph", graph).run("update --state state graph --memory 64M --stats stats");
+        assert!(run.stderr.contains("so they are applied in"), "{}", run.stderr);
+        assert!(run.success() == scratch.run("mcl graph").success());
+        let stats: Value = serde_json::from_str(&scratch.read("stats")).unwrap();
+        let [nodes, reclustered] = ["nodes", "reclustered_nodes"].map(|key| stats[key].as_u64().unwrap());
+        // A part may end within a small component, which is then clustered twice.
+        assert!(reclustered <= nodes + 10 * stats["epoch"].as_u64().unwrap(), "{first}{stats}");
+    }
+}
+
+#[test]
+#[ignore = "the budget is too small unless optimised"]
 fn wait_on_disk_while_a_state_is_opened() {
     let (scratch, graph) = (Scratch::new(), planted_graph(3, 60, 260, 3000));
     update(&scratch, "", "n1 other 1\n").success();
