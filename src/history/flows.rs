@@ -198,12 +198,27 @@ impl History {
             }
         };
         match replaced {
-            // A limit that has been copied into steps was counted once.
-            Record::Held(block) if !track.holds(&block) => _ = self.draft_bytes.fetch_sub(block.bytes(), Relaxed),
+            Record::Held(block) => self.uncount(track, &block),
             Record::Stored(extent) if edition == Edition::Exact => self.supersede(&mut tracks, extent, lasts),
             _ => {}
         }
         Ok(())
+    }
+
+    /// Lets go of a block's draft in one iteration, so that it can be changed in place. It must then be put again.
+    pub fn release_draft(&self, (index, iteration): (usize, u32)) {
+        let Some(track) = &mut lock(&self.tracks[index]).draft else { return };
+        let step = track.steps.get_mut(iteration as usize).filter(|step| matches!(step, Record::Held(_)));
+        if let Some(Record::Held(block)) = step.map(|step| std::mem::replace(step, Record::Stored(Extent::default()))) {
+            self.uncount(track, &block);
+        }
+    }
+
+    fn uncount(&self, track: &Track, replaced: &Arc<Block>) {
+        // A limit that has been copied into steps was counted once.
+        if !track.holds(replaced) {
+            self.draft_bytes.fetch_sub(replaced.bytes(), Relaxed);
+        }
     }
 
     fn keep(&self, edition: Edition, block: Arc<Block>) -> Result<Record, Fault> {
@@ -276,12 +291,17 @@ impl History {
         self.readers.add(&self.file, block, reader)
     }
 
-    pub fn visit_readers(&self, block: usize, visit: impl FnMut(Reader)) -> Result<(), Fault> {
-        self.readers.visit(&self.file, block, visit)?;
-        self.trim_readers()
+    /// Those that read a block, by ascending block. They stay in memory until [`Self::trim_readers`].
+    pub fn readers(&self, block: usize) -> Result<Arc<Vec<Reader>>, Fault> {
+        self.readers.get(&self.file, block)
     }
 
-    /// Writes the readers out if they have outgrown their memory. Only the leader calls it, as only it visits them.
+    /// What the cache may hold, and so may the readers and the drafts.
+    pub fn memory(&self) -> usize {
+        self.memory
+    }
+
+    /// Writes the readers out if they have outgrown their memory. Only the leader calls it, as only it joins with them.
     pub fn trim_readers(&self) -> Result<(), Fault> {
         if self.readers.held_bytes() > self.memory { self.readers.write(&self.file, true).map(drop) } else { Ok(()) }
     }

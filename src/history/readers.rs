@@ -3,8 +3,8 @@
 //! Rows are only ever added or widened, so the relation holds at least what any edition of the flow needs. A row that
 //! is no longer true costs a block's being looked at.
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use super::file::{Extent, Fault, HistoryFile};
 use crate::locks::lock;
@@ -15,7 +15,7 @@ const MAGNITUDE_BITS: u32 = 5;
 const MAX_MAGNITUDE: u32 = (1 << MAGNITUDE_BITS) - 1;
 
 /// Some columns of a block that flow to some of another, in some iterations.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Reader {
     /// Packed: the block, then `m` such that no flow is over 2^-m.
     block_and_magnitude: u32,
@@ -85,8 +85,8 @@ pub(super) struct Readers {
 #[derive(Default)]
 struct List {
     extent: Extent,
-    /// By ascending block; none until they are needed.
-    rows: Option<Vec<Reader>>,
+    /// By ascending block; none until they are needed. They are copied if they change while they are shared.
+    rows: Option<Arc<Vec<Reader>>>,
     is_changed: bool,
 }
 
@@ -106,41 +106,45 @@ impl Readers {
         self.held_bytes.load(Relaxed)
     }
 
-    /// Gives `work` the rows of a block. It says whether it has changed them.
-    fn with(&self, file: &HistoryFile, block: usize, work: impl FnOnce(&mut Vec<Reader>) -> bool) -> Result<(), Fault> {
+    /// Gives `work` the rows of a block, and the flag that says that they have changed.
+    fn with<T>(
+        &self,
+        file: &HistoryFile,
+        block: usize,
+        work: impl FnOnce(&mut Arc<Vec<Reader>>, &mut bool) -> T,
+    ) -> Result<T, Fault> {
         let list = &mut *lock(&self.lists[block]);
-        let held = list.rows.as_ref().map_or(0, Vec::capacity);
-        let read = || file.get(list.extent).map(|rows: Vec<[u64; 3]>| rows.into_iter().map(Reader::unpacked).collect());
-        let mut rows = list.rows.take().map_or_else(read, Ok)?;
-        list.is_changed |= work(&mut rows);
-        if rows.capacity() > held {
-            self.held_bytes.fetch_add((rows.capacity() - held) * size_of::<Reader>(), Relaxed);
+        let held = list.rows.as_ref().map_or(0, |rows| rows.capacity());
+        let unpack = |rows: Vec<[u64; 3]>| Arc::new(rows.into_iter().map(Reader::unpacked).collect());
+        let mut rows = list.rows.take().map_or_else(|| file.get(list.extent).map(unpack), Ok)?;
+        let result = work(&mut rows, &mut list.is_changed);
+        if rows.capacity() != held {
+            // A copy may be smaller, and the sum then wraps to less.
+            self.held_bytes.fetch_add(rows.capacity().wrapping_sub(held).wrapping_mul(size_of::<Reader>()), Relaxed);
         }
         list.rows = Some(rows);
-        Ok(())
+        Ok(result)
     }
 
-    pub fn visit(&self, file: &HistoryFile, block: usize, visit: impl FnMut(Reader)) -> Result<(), Fault> {
-        self.with(file, block, |rows| {
-            rows.iter().copied().for_each(visit);
-            false
-        })
+    pub fn get(&self, file: &HistoryFile, block: usize) -> Result<Arc<Vec<Reader>>, Fault> {
+        self.with(file, block, |rows, _| Arc::clone(rows))
     }
 
     pub fn add(&self, file: &HistoryFile, block: usize, reader: Reader) -> Result<(), Fault> {
-        self.with(file, block, |rows| match rows.binary_search_by_key(&reader.block(), |row| row.block()) {
-            Ok(at) => {
-                let wider = rows[at].with(reader);
-                std::mem::replace(&mut rows[at], wider) != wider
-            }
-            Err(at) => {
-                // Doubling would leave a third of a large relation's memory unused.
-                if rows.len() == rows.capacity() {
-                    rows.reserve_exact(4 + rows.len() / 4);
+        self.with(file, block, |rows, is_changed| {
+            match rows.binary_search_by_key(&reader.block(), |row| row.block()) {
+                Ok(at) if rows[at].with(reader) == rows[at] => return,
+                Ok(at) => Arc::make_mut(rows)[at] = rows[at].with(reader),
+                Err(at) => {
+                    let rows = Arc::make_mut(rows);
+                    // Doubling would leave a third of a large relation's memory unused.
+                    if rows.len() == rows.capacity() {
+                        rows.reserve_exact(4 + rows.len() / 4);
+                    }
+                    rows.insert(at, reader);
                 }
-                rows.insert(at, reader);
-                true
             }
+            *is_changed = true;
         })
     }
 

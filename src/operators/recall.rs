@@ -8,7 +8,7 @@ use super::expand::Expanded;
 use super::leading::on_leaders_or_alone;
 use crate::error::Error;
 use crate::kernel::mcl::LAST_EXACT_ITERATION;
-use crate::replay::{Change, Findings, Next, Outcome, Recorder, Replay, Replayer};
+use crate::replay::{Change, Findings, Join, Next, Outcome, Recorder, Replay, Replayer};
 use crate::runtime::{Arrival, Context, EpochStream, InProcess, LoopStream, Team, barrier, exchange};
 
 /// What a worker brings to the next round of a replay.
@@ -37,15 +37,15 @@ pub(crate) fn recall<'scope>(
     replayer: impl Fn() -> Replayer + 'static,
     context: &Arc<Context>,
 ) -> (LoopStream<'scope, Arc<Replay>>, LoopStream<'scope, Outcome>) {
-    let (is_first, kept) = (turns.scope().index() == 0, Cell::new(None));
+    let (is_first, kept, join) = (turns.scope().index() == 0, Cell::new(None), Join::default());
     let is_small = |replay: &Option<Arc<Replay>>| replay.as_ref().is_some_and(|replay| replay.phase.is_small());
     let steps = on_leaders_or_alone(turns, context, is_small, async move |turn: &mut Turn, leaders| {
         let step = match std::mem::replace(turn, Turn::Wait) {
-            Turn::Begin(change) => Replay::begin(kept.take().unwrap_or_else(&replayer), change, leaders).await?,
+            Turn::Begin(change) => Replay::begin(kept.take().unwrap_or_else(&replayer), change, leaders, &join).await?,
             Turn::Resume(replay, found) => {
                 let replay =
                     Arc::into_inner(replay).ok_or_else(|| Error::Internal("a phase is still in use".into()))?;
-                Box::new(replay).resume(found, leaders).await?
+                Box::new(replay).resume(found, leaders, &join).await?
             }
             Turn::Wait | Turn::End(_) => return Err(Error::Internal("a leader has no replay".into())),
         };

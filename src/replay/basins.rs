@@ -4,7 +4,8 @@
 //! such a column, or one that it flowed to. So the new pieces around those hold every cluster that can differ.
 
 use super::column_set::nodes_in;
-use super::{ColumnSet, Reading, Replay};
+use super::join::Changed;
+use super::{ColumnSet, Join, Reading, Replay};
 use crate::error::{Error, Result};
 use crate::graph::BLOCK_COLUMNS;
 use crate::history::{ALL_COLUMNS, Fault};
@@ -16,8 +17,9 @@ const LIMIT: u32 = u32::MAX;
 
 impl Replay {
     /// Every leader must call it, and process 0's gets the links.
-    pub(super) async fn read_links(&mut self, leaders: &Leaders) -> Result<Reading> {
-        let all = if self.is_whole() { ColumnSet::all(self.parameters.columns) } else { self.pieces(leaders).await? };
+    pub(super) async fn read_links(&mut self, leaders: &Leaders, join: &Join) -> Result<Reading> {
+        let all =
+            if self.is_whole() { ColumnSet::all(self.parameters.columns) } else { self.pieces(leaders, join).await? };
         let mut links = Links::default();
         for (index, columns) in all.blocks().filter(|&(block, _)| self.is_own(block)) {
             let Some(block) = self.checked(self.limit(index)) else { break };
@@ -40,7 +42,7 @@ impl Replay {
     }
 
     /// The pieces around the changed ends and the columns that were asked for.
-    async fn pieces(&mut self, leaders: &Leaders) -> Result<ColumnSet> {
+    async fn pieces(&mut self, leaders: &Leaders, join: &Join) -> Result<ColumnSet> {
         let (mut seen, mut found) = (ColumnSet::default(), std::mem::take(&mut self.ends));
         self.change.iter().for_each(|change| found.add_all(&change.wanted));
         loop {
@@ -54,23 +56,22 @@ impl Replay {
             if frontier.is_empty() {
                 return Ok(seen);
             }
-            found = self.checked(self.neighbours(&frontier)).unwrap_or_default();
+            found = self.checked(self.neighbours(&frontier, join)).unwrap_or_default();
         }
     }
 
     /// The columns that this process's columns of `frontier` flow to, and its own that flow to any of `frontier`.
-    fn neighbours(&self, frontier: &ColumnSet) -> Result<ColumnSet, Fault> {
-        let (mut found, mut readers) = (ColumnSet::default(), Vec::new());
+    fn neighbours(&self, frontier: &ColumnSet, join: &Join) -> Result<ColumnSet, Fault> {
+        let (mut found, mut changes, mut readers) = (ColumnSet::default(), Vec::new(), Vec::new());
         for (index, columns) in frontier.blocks() {
             if self.is_own(index) {
                 let block = self.limit(index)?;
                 nodes_in(index, columns)
                     .for_each(|node| found.extend(block.column(node as usize % BLOCK_COLUMNS).rows()));
             }
-            self.history.visit_readers(index, |reader| {
-                readers.extend((reader.sources & columns != 0 && reader.reads_in(LIMIT)).then(|| reader.block()));
-            })?;
+            changes.push((index, Changed { columns, iteration: LIMIT, lasts: false, least_flow: 0 }));
         }
+        join.visit(&self.history, &changes, &mut |reader, _| readers.push(reader.block()))?;
         readers.sort_unstable();
         readers.dedup();
         for index in readers {

@@ -1,7 +1,8 @@
-//! Which blocks and columns an iteration's changes reach: their join with the relation of readers.
+//! Which blocks and columns an iteration's changes reach, now and in later iterations.
 
-use super::Replay;
 use super::findings::News;
+use super::join::Changed;
+use super::{Join, Replay};
 use crate::error::{Error, Result};
 use crate::runtime::Leaders;
 
@@ -10,12 +11,12 @@ const NEGLIGIBLE: f32 = 1.0 / 8.0;
 
 impl Replay {
     /// Shares the news of the iteration that has ended, and queues the blocks that it reaches in the next.
-    pub(super) async fn begin_iteration(&mut self, leaders: &Leaders) -> Result<()> {
+    pub(super) async fn begin_iteration(&mut self, leaders: &Leaders, join: &Join) -> Result<()> {
         let (ended, mut queue) = (self.iteration, std::mem::take(&mut self.differences.queue));
         self.findings.unfinished.drain(..).for_each(|columns| queue.push(columns));
         self.differences.forget_passing();
         self.replayer.distances.forget_passing();
-        let is_provisional = self.is_provisional();
+        let mut changes = Vec::new();
         for News { blocks, distances } in leaders.all_gather(&std::mem::take(&mut self.findings.news)).await? {
             let mut distances = distances.into_iter();
             for [block, columns, lasts] in blocks {
@@ -24,24 +25,21 @@ impl Replay {
                     return Err(Error::Peer("a process sent news of a block that does not exist".into()));
                 }
                 self.differences.note(news);
-                let distance = if is_provisional { self.replayer.distances.add(news, &mut distances) } else { 0.0 };
-                let least = self.parameters.tolerance * NEGLIGIBLE;
+                let least_flow = match self.is_provisional() {
+                    true => self.parameters.tolerance * NEGLIGIBLE / self.replayer.distances.add(news, &mut distances),
+                    false => 0.0,
+                };
                 if self.is_own(block) {
                     queue.push((block, columns));
                 }
-                let watchers = &mut self.differences.watchers;
-                let visited = self.history.visit_readers(block, |reader| match reader {
-                    _ if reader.sources & columns == 0 || distance * reader.peak() < least => {}
-                    _ if lasts && reader.reads_from(ended) => {
-                        watchers.entry(reader.block()).and_modify(|held| *held = held.with(reader)).or_insert(reader);
-                    }
-                    _ if reader.reads_in(ended) => queue.push((reader.block(), reader.columns)),
-                    _ => {}
-                });
-                self.checked(visited);
+                changes.push((block, Changed { columns, iteration: ended, lasts, least_flow: least_flow.to_bits() }));
             }
         }
         let mut watchers = std::mem::take(&mut self.differences.watchers);
+        self.checked(join.visit(&self.history, &changes, &mut |reader, lasts| match lasts {
+            true => _ = watchers.entry(reader.block()).and_modify(|held| *held = held.with(reader)).or_insert(reader),
+            false => queue.push((reader.block(), reader.columns)),
+        }));
         watchers.retain(|&block, reader| {
             if reader.reads_in(ended) {
                 queue.push((block, reader.columns));

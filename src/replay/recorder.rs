@@ -49,9 +49,7 @@ impl Recorder {
         }
         let moving = moving & changed | old.moving & !changed;
         let is_all_new = (new.present() | old.present()) & !changed == 0 && new.moving == moving;
-        let merged =
-            if is_all_new { Arc::clone(new) } else { Arc::new(Block { moving, ..old.with_columns_of(new, changed) }) };
-        let lasts = iteration == replay.replayer.rules.max_iterations || iteration >= track_end && merged.moving == 0;
+        let lasts = iteration == replay.replayer.rules.max_iterations || iteration >= track_end && moving == 0;
 
         let size = replay.phase.sources.size;
         let distance = |column: usize| match (new.column(column), old.column(column)) {
@@ -65,7 +63,12 @@ impl Recorder {
             self.findings.ends.extend(columns_in(changed).flat_map(|column| old.column(column).rows()));
         }
         self.add_readers(replay, index, [&old, new], changed, lasts)?;
-        history.put(replay.edition(), (index, iteration), merged, lasts)
+        if replay.is_provisional() {
+            history.release_draft((index, iteration));
+        }
+        drop(record);
+        let block = if is_all_new { Arc::clone(new) } else { merged(old, new, changed, moving) };
+        history.put(replay.edition(), (index, iteration), block, lasts)
     }
 
     /// Adds the rows that the new columns need and the old ones did not. Most changes need none.
@@ -92,4 +95,14 @@ impl Recorder {
             replay.history.add_reader(source, Reader::new(index, [columns, sources], peak, replay.iteration, lasts))
         })
     }
+}
+
+/// The `old` block with the `changed` columns of the `new` one. It is copied only if another holds it.
+fn merged(mut old: Arc<Block>, new: &Block, changed: u64, moving: u64) -> Arc<Block> {
+    let Some(own) = Arc::get_mut(&mut old) else {
+        return Arc::new(Block { moving, ..old.with_columns_of(new, changed) });
+    };
+    own.take_columns_of(new, changed);
+    own.moving = moving;
+    old
 }

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use super::differences::Differences;
 use super::phase::Phase;
 use super::replayer::worst;
-use super::{BYTES_PER_READ_NODE, Change, ColumnSet, Findings, Outcome, Parameters, Replayer, Since};
+use super::{BYTES_PER_READ_NODE, Change, ColumnSet, Findings, Join, Outcome, Parameters, Replayer, Since};
 use crate::error::{Error, Result};
 use crate::graph::Counters;
 use crate::history::{Edition, Fault, History};
@@ -59,12 +59,15 @@ mod status {
 
 impl Replay {
     /// Every leader must call it, and process 0's with the change.
-    pub async fn begin(mut replayer: Replayer, change: Option<Change>, leaders: &Leaders) -> Result<Next> {
+    pub async fn begin(mut replayer: Replayer, change: Option<Change>, leaders: &Leaders, join: &Join) -> Result<Next> {
         let parameters = leaders.all_gather(&change.as_ref().map(|change| change.parameters)).await?[0];
         let parameters = parameters.ok_or_else(|| Error::Peer("process 0 sent no change".into()))?;
         let history = match replayer.take(parameters, leaders).await? {
             Ok(history) => history,
-            Err(outcome) => return Ok(Next::Done(Box::new(replayer), outcome)),
+            Err(outcome) => {
+                join.clear();
+                return Ok(Next::Done(Box::new(replayer), outcome));
+            }
         };
         let mut replay = Box::new(Self {
             replayer,
@@ -81,11 +84,11 @@ impl Replay {
             fault: Mutex::default(),
         });
         replay.put_first_columns(leaders).await?;
-        replay.resume(Vec::new(), leaders).await
+        replay.resume(Vec::new(), leaders, join).await
     }
 
     /// Takes in what the workers found in the last phase, and goes on until there is another or the replay has ended.
-    pub async fn resume(mut self: Box<Self>, found: Vec<Findings>, leaders: &Leaders) -> Result<Next> {
+    pub async fn resume(mut self: Box<Self>, found: Vec<Findings>, leaders: &Leaders, join: &Join) -> Result<Next> {
         found.into_iter().for_each(|found| self.findings.absorb(found));
         self.phase.clear();
         self.checked(self.history.trim_readers());
@@ -107,9 +110,9 @@ impl Replay {
             }
             self.count_iteration();
             if !has(status::GOES_ON) || self.iteration == self.replayer.rules.max_iterations {
-                return self.finish(leaders).await;
+                return self.finish(leaders, join).await;
             }
-            self.begin_iteration(leaders).await?;
+            self.begin_iteration(leaders, join).await?;
         }
     }
 
@@ -148,12 +151,13 @@ impl Replay {
         self.ends.add_all(&std::mem::take(ends));
     }
 
-    async fn finish(mut self: Box<Self>, leaders: &Leaders) -> Result<Next> {
-        let reading = self.read_links(leaders).await?;
+    async fn finish(mut self: Box<Self>, leaders: &Leaders, join: &Join) -> Result<Next> {
+        let reading = self.read_links(leaders, join).await?;
         // Publishing what was read comes next. It, and the queries that follow, need the room more than the caches do.
         if self.replayer.context.is_nearly_full_with(BYTES_PER_READ_NODE * reading.columns.len() as u64) {
             self.checked(self.history.empty_caches());
             (self.replayer.distances, self.replayer.recorders, self.replayer.zeros) = Default::default();
+            join.clear();
             crate::memory::trim();
         }
         if !self.is_provisional() && !self.has_fault() {

@@ -7,6 +7,10 @@ use super::prune::CONVERGED_CHAOS;
 use super::{Column, Depth, Entries, Words};
 use crate::graph::{BLOCK_COLUMNS, SharedUnionFind};
 
+/// A block that grows in place gets this part more room than it needs, so that it seldom moves. It may keep
+/// twice that, which [`Block::bytes`] does not count.
+const SPARE_FRACTION: usize = 32;
+
 /// How much of each column of a block is wanted.
 pub(crate) type Depths = [Depth; BLOCK_COLUMNS];
 
@@ -49,6 +53,34 @@ impl Block {
         }
         words.extend([0; PADDING]);
         Self { moving: other.moving & taken | self.moving & !taken, offsets, words: Words::new(words) }
+    }
+
+    /// As [`Self::with_columns_of`], in place.
+    pub fn take_columns_of(&mut self, other: &Self, taken: u64) {
+        let (old, is_taken) = (self.offsets, |column: usize| taken >> column & 1 == 1);
+        let span = |offsets: &[u32], column: usize| offsets[column] as usize..offsets[column + 1] as usize;
+        for column in 0..BLOCK_COLUMNS {
+            let length = span(if is_taken(column) { &other.offsets } else { &old }, column).len();
+            self.offsets[column + 1] = self.offsets[column] + length as u32;
+        }
+        self.moving = other.moving & taken | self.moving & !taken;
+        let (new, length, words) = (self.offsets, self.word_count(), self.words.to_mut());
+        if length > words.capacity() {
+            words.reserve_exact(length + length / SPARE_FRACTION - words.len());
+        }
+        words.resize(words.len().max(length), 0);
+        // In this order, no column is overwritten before it has moved.
+        let kept = (0..BLOCK_COLUMNS).filter(|&column| !is_taken(column));
+        let down = kept.clone().filter(|&column| new[column] < old[column]);
+        for column in down.chain(kept.rev().filter(|&column| new[column] > old[column])) {
+            words.copy_within(span(&old, column), new[column] as usize);
+        }
+        for column in (0..BLOCK_COLUMNS).filter(|&column| is_taken(column)) {
+            words[span(&new, column)].copy_from_slice(&other.words[span(&other.offsets, column)]);
+        }
+        words.truncate(length);
+        words[length - PADDING..].fill(0);
+        words.shrink_to(length + 2 * length / SPARE_FRACTION);
     }
 
     /// A bit for each column that has entries.
@@ -263,4 +295,33 @@ fn is_reordered(column: &Column, before: Entries<'_>) -> bool {
         && column.len == before.len()
         && column.peak == before.peak
         && sorted(&mut column.iter()) == sorted(&mut before.iter())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Its words are no columns, which copying does not notice.
+    fn any_block(random: &mut fastrand::Rng) -> Block {
+        let (mut block, most) = (Block { moving: random.u64(..), ..Block::EMPTY }, random.u32(..40));
+        (0..BLOCK_COLUMNS).for_each(|each| block.offsets[each + 1] = block.offsets[each] + random.u32(..=most));
+        if block.offsets[BLOCK_COLUMNS] > 0 {
+            let words = (0..block.offsets[BLOCK_COLUMNS]).map(|_| random.u32(..));
+            block.words = Words::new(words.chain([0; PADDING]).collect());
+        }
+        block
+    }
+
+    #[test]
+    fn columns_that_are_taken_in_place_give_the_block_that_a_copy_does() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut block = Block::EMPTY;
+        for _ in 0..2000 {
+            let taken = (0..random.u8(..6)).fold(u64::MAX, |bits, _| bits & random.u64(..));
+            let other = any_block(&mut random);
+            let copy = block.with_columns_of(&other, taken);
+            block.take_columns_of(&other, taken);
+            assert_eq!((block.moving, block.offsets, &*block.words), (copy.moving, copy.offsets, &*copy.words));
+        }
+    }
 }
