@@ -239,7 +239,7 @@ def lecture(scorer: Scorer) -> str:
               "40% removed; the test is to keep 90%", [noisy >= 0.9 * clean]),
     ]
     preface = (
-        "From a lecture on MCL and repeated random walks, which scored chosen MIPS complexes on the weighted "
+        "From Kathy Macropol's lecture on MCL, which scored it and RRW by chosen MIPS complexes on the weighted "
         "WI-PHI. The copy here has no weights, all of MIPS counts, and clusters under 5 nodes, RRW's least, are "
         "left out. The lecture does not define its nearest neighbours: here a node goes with 8 of its neighbours, "
         "by lot, and overlap is limited as in RRW. Rewiring keeps every degree."
