@@ -32,6 +32,10 @@ use crate::runtime::Epoch;
 const MEMORY_FRACTION: usize = 8;
 const MAX_BYTES: usize = 8 << 20;
 
+/// A step of the dataflow costs more than computing a few blocks, which is all that most late iterations do. So up to
+/// this many changes are looked up directly. The unit tests' graphs are small, and must go both ways.
+const MAX_DIRECT_CHANGES: usize = if cfg!(test) { 2 } else { 32 };
+
 /// About what a block takes beside its rows.
 const BYTES_PER_RECORD: usize = 128;
 
@@ -47,10 +51,13 @@ pub(super) struct Changed {
 }
 
 impl Changed {
-    fn reaches(self, reader: Reader) -> bool {
-        reader.sources & self.columns != 0
-            && reader.peak() >= f32::from_bits(self.least_flow)
-            && if self.lasts { reader.reads_from(self.iteration) } else { reader.reads_in(self.iteration) }
+    /// Those of its block's `readers` that it reaches.
+    fn reached(self, readers: &[Reader]) -> impl Iterator<Item = Reader> {
+        readers.iter().copied().filter(move |reader| {
+            reader.sources & self.columns != 0
+                && reader.peak() >= f32::from_bits(self.least_flow)
+                && if self.lasts { reader.reads_from(self.iteration) } else { reader.reads_in(self.iteration) }
+        })
     }
 }
 
@@ -93,6 +100,13 @@ impl Join {
         changes: &[(usize, Changed)],
         visit: &mut dyn FnMut(Reader, bool),
     ) -> Result<(), Fault> {
+        if changes.len() <= MAX_DIRECT_CHANGES {
+            return changes.iter().try_for_each(|&(block, changed)| {
+                let readers = history.readers(block)?;
+                changed.reached(&readers).for_each(|reader| visit(reader, changed.lasts));
+                history.trim_readers()
+            });
+        }
         let (most_bytes, mut kept) = (MAX_BYTES.min(history.memory() / MEMORY_FRACTION), self.0.borrow_mut());
         let mut changes = changes.iter();
         while changes.len() > 0 {
@@ -143,8 +157,8 @@ impl Dataflow {
                 |_, rows: &ReaderList, changed: &Changed, time: Epoch, rows_count: &isize, count: &isize, out| {
                     // At odd times a step's changes are only taken back.
                     if time.is_multiple_of(2) {
-                        let reached = rows.0.iter().filter(|&&reader| changed.reaches(reader));
-                        reached.for_each(|&reader| out.push_into(((reader, changed.lasts), rows_count * count)));
+                        let reached = changed.reached(&rows.0);
+                        reached.for_each(|reader| out.push_into(((reader, changed.lasts), rows_count * count)));
                     }
                 },
             );
