@@ -33,8 +33,8 @@ const MEMORY_FRACTION: usize = 8;
 const MAX_BYTES: usize = 8 << 20;
 
 /// A step of the dataflow costs more than computing a few blocks, which is all that most late iterations do. So up to
-/// this many changes are looked up directly. The unit tests' graphs are small, and must go both ways.
-const MAX_DIRECT_CHANGES: usize = if cfg!(test) { 2 } else { 32 };
+/// this many changes are looked up directly. A debug build has the tests' small graphs go both ways.
+const MAX_DIRECT_CHANGES: usize = if cfg!(debug_assertions) { 2 } else { 32 };
 
 /// About what a block takes beside its rows.
 const BYTES_PER_RECORD: usize = 128;
