@@ -111,7 +111,8 @@ fn input_that_outgrows_the_budget_stops_the_reading_with_a_need_that_is_enough()
     scratch.write("graph", &graph);
     // Without a scratch folder, the size of MCL's flow is a guess.
     for (job, is_whole) in [("mcl", true), ("spici --no-scratch", true), ("mcl --no-scratch", false)] {
-        let run = scratch.run(&format!("{job} graph -o out --threads 2 --memory 40M"));
+        // A debug build's code alone takes about 40M, and some input must be read before the budget is passed.
+        let run = scratch.run(&format!("{job} graph -o out --threads 2 --memory 56M"));
         assert_stopped_for_memory(&run, &scratch);
         run.assert_refused(1, &["this graph needs about", "going by the first"]);
         assert_eq!(run.stderr.contains("later steps may need more"), !is_whole, "{}", run.stderr);
