@@ -23,6 +23,7 @@ mod part;
 mod pieces;
 pub(crate) mod placement;
 mod plan;
+mod records;
 mod scratch_cache;
 mod slice_chunk;
 mod split;

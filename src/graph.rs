@@ -20,6 +20,7 @@ mod neighbours;
 mod network;
 mod order;
 mod output;
+mod packed_edges;
 mod ranges;
 mod representatives;
 mod row_parts;
@@ -52,6 +53,7 @@ pub(crate) use neighbours::{is_near, keep_nearest, keep_nearest_stored, kth_heav
 pub(crate) use network::Network;
 pub(crate) use order::heavy_edge_order;
 pub(crate) use output::{Counters, Cut, Output};
+pub(crate) use packed_edges::{scaled, unscaled};
 pub(crate) use ranges::{BLOCK_COLUMNS, Ranges, even_cuts};
 pub(crate) use representatives::{better, candidates};
 pub(crate) use row_parts::RowParts;

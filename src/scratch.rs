@@ -6,6 +6,7 @@
 //! The trap: the budget is on resident memory, which the allocator inflates. Size a step by [`Scratch::measure_room`].
 
 mod buckets;
+mod chunk;
 mod closer;
 mod file;
 mod spool;
@@ -15,7 +16,8 @@ use std::path::PathBuf;
 use std::sync::Once;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-pub(crate) use buckets::{Buckets, Chunk};
+pub(crate) use buckets::Buckets;
+pub(crate) use chunk::{Chunk, Item};
 pub(crate) use file::{Extent, ScratchFile};
 pub(crate) use spool::Spool;
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::records;
 use super::stored::{Segment, StoredBlocks};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Threads};
@@ -36,9 +37,11 @@ pub(crate) struct BlockWriter {
 
 struct Spilling {
     file: Arc<ScratchFile>,
-    segment_words: usize,
-    /// The open segment: its words, its columns' summaries, and the block after its last.
+    /// The most memory that a segment of several blocks may take.
+    segment_bytes: usize,
+    /// The open segment: its records, the memory that they will take, its columns' summaries, and the block after its last.
     words: Vec<u32>,
+    bytes: usize,
     summaries: Vec<Summary>,
     end: usize,
     written: Written,
@@ -128,19 +131,18 @@ pub(crate) fn store_all(
 impl Spilling {
     fn new(file: &Arc<ScratchFile>) -> Self {
         // A phase is a run of segments, so a segment must be small beside the budget.
-        let (file, segment_words) = (Arc::clone(file), file.scratch().buffer_bytes(16) / size_of::<u32>());
+        let (file, segment_bytes) = (Arc::clone(file), file.scratch().buffer_bytes(16));
         let (words, summaries, written) = Default::default();
-        Self { file, segment_words, words, summaries, end: 0, written }
+        Self { file, segment_bytes, words, bytes: 0, summaries, end: 0, written }
     }
 
     fn push(&mut self, index: usize, block: &Block) -> Result<()> {
-        if index != self.end || self.words.len() + block.word_count() > self.segment_words {
+        let bytes = block.word_count() * size_of::<u32>();
+        if index != self.end || self.bytes + bytes > self.segment_bytes {
             self.close_segment()?;
         }
-        let start = self.words.len();
-        self.words.extend_from_slice(&block.words);
-        // A block that was never built has no padding.
-        self.words.resize(start + block.word_count(), 0);
+        records::append(index, block, &block.words, &mut self.words);
+        self.bytes += bytes;
         self.summaries.extend((0..BLOCK_COLUMNS).map(|column| block.column(column).summary()));
         self.written.blocks.push((index as u64, Arc::new(block.outline())));
         self.end = index + 1;
@@ -151,7 +153,8 @@ impl Spilling {
         if !self.words.is_empty() {
             let blocks = self.end - self.summaries.len() / BLOCK_COLUMNS..self.end;
             let (extent, summaries) = (self.file.append(&self.words)?, self.summaries[..].into());
-            self.written.segments.push(Arc::new(Segment { blocks, extent, summaries }));
+            let bytes = std::mem::take(&mut self.bytes);
+            self.written.segments.push(Arc::new(Segment { blocks, extent, bytes, summaries }));
             self.words.clear();
             self.summaries.clear();
         }

@@ -1,27 +1,31 @@
 //! Sorts a stored matrix's columns, or their heads, into buckets in one pass, and reads a bucket back as a matrix.
 
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+use super::records::{self, misfit, records};
 use super::stored::{Segment, StoredBlocks, bytes_of};
 use crate::error::Result;
-use crate::graph::{BLOCK_COLUMNS, Threads};
+use crate::graph::Threads;
 use crate::kernel::mcl::{Block, Depths, Matrix, Words};
 use crate::kernel::pages::Pages;
 use crate::locks::lock;
 use crate::scratch::{Buckets, Chunk, Scratch};
 
-/// A record is a block's index, its offsets, and then its words.
-const HEADER_WORDS: usize = 2 + BLOCK_COLUMNS;
-
-/// What a bucket takes for each block that it has a column of: the record's header and padding, and the block.
-pub(super) const BYTES_PER_BLOCK: usize = (HEADER_WORDS + 8) * size_of::<u32>() + size_of::<Block>() + 32;
+/// What a bucket takes for each block that it has a column of: the padding, the block and its place in a list.
+pub(super) const BYTES_PER_BLOCK: usize = 8 * size_of::<u32>() + size_of::<Block>() + 96;
 
 /// Given a block, lists the buckets that want any of it.
 pub(super) type Wanted<'a> = dyn Fn(usize, &mut Vec<(usize, Depths)>) + Sync + 'a;
 
 /// Excerpts of blocks, in a scratch file.
 #[derive(Debug, Default)]
-pub(super) struct Heads(Vec<Chunk<u32>>);
+pub(super) struct Heads {
+    chunks: Vec<Chunk<u32>>,
+    /// The memory that their words take when they are read.
+    pub bytes: usize,
+}
 
 /// Reads the matrix once, and appends to each of `count` buckets what it wants.
 pub(super) fn distribute(
@@ -32,27 +36,25 @@ pub(super) fn distribute(
     scratch: &Arc<Scratch>,
 ) -> Result<Vec<Heads>> {
     let (buckets, segments) = (Buckets::new(count, threads.count(), Some(scratch)), stored.segments());
+    let sizes = Vec::from_iter((0..count).map(|_| AtomicUsize::new(0)));
     threads.share_out(segments.len(), &|unclaimed| {
         let (mut reader, mut writer) = (stored.reader(matrix), buckets.writer());
-        let (mut wants, mut record) = (Vec::new(), Vec::new());
+        let (mut wants, mut heads, mut record) = (Vec::new(), Vec::new(), Vec::new());
         for index in std::iter::from_fn(|| unclaimed.claim()).flat_map(|segment| segments[segment].blocks.clone()) {
             wanted(index, &mut wants);
             for (bucket, depths) in wants.drain(..) {
-                write_record(index, &matrix.blocks[index], reader.words(index)?, &depths, &mut record);
+                heads.clear();
+                record.clear();
+                let offsets = matrix.blocks[index].append_heads(reader.words(index)?, &depths, &mut heads);
+                records::append(index, &Block { offsets, ..Block::EMPTY }, &heads, &mut record);
+                sizes[bucket].fetch_add(size_of_val(&heads[..]), Relaxed);
                 writer.push(bucket, &record)?;
             }
         }
         writer.finish()
     })?;
-    Ok(buckets.finish().into_iter().map(Heads).collect())
-}
-
-fn write_record(index: usize, outline: &Block, words: &[u32], depths: &Depths, record: &mut Vec<u32>) {
-    record.clear();
-    record.resize(HEADER_WORDS, 0);
-    record[0] = index as u32;
-    let offsets = outline.append_heads(words, depths, record);
-    record[1..HEADER_WORDS].copy_from_slice(&offsets);
+    let buckets = buckets.finish().into_iter().zip(sizes);
+    Ok(buckets.map(|(chunks, bytes)| Heads { chunks, bytes: bytes.into_inner() }).collect())
 }
 
 /// Memory to read a matrix into.
@@ -61,18 +63,13 @@ pub(super) fn pages_for(bytes: usize) -> Result<Arc<Pages>> {
 }
 
 impl Heads {
-    /// The memory that they take when they are read.
-    pub fn bytes(&self) -> usize {
-        self.0.iter().map(Chunk::len).sum::<usize>() * size_of::<u32>()
-    }
-
     pub fn prefetch(&self) {
-        self.0.iter().for_each(Chunk::prefetch);
+        self.chunks.iter().for_each(Chunk::prefetch);
     }
 
     /// The matrix of `outlines`, with these heads and the `whole` segments in memory.
     pub fn read(&self, outlines: &Matrix, whole: &[Arc<Segment>], threads: &Threads) -> Result<Matrix> {
-        self.read_into(&mut pages_for(self.bytes() + bytes_of(whole))?, outlines, whole, threads)
+        self.read_into(&mut pages_for(self.bytes + bytes_of(whole))?, outlines, whole, threads)
     }
 
     /// As [`Self::read`], in `pages` that are large enough and that no block uses any more.
@@ -83,35 +80,45 @@ impl Heads {
         whole: &[Arc<Segment>],
         threads: &Threads,
     ) -> Result<Matrix> {
-        let lengths =
-            self.0.iter().map(Chunk::len).chain(whole.iter().map(|segment| segment.extent.bytes() / size_of::<u32>()));
-        let mut rest = Arc::get_mut(pages).expect("the pages are not shared").words_mut();
-        let targets =
-            Vec::from_iter(lengths.map(|length| Mutex::new(rest.split_off_mut(..length).unwrap_or_default())));
-        threads.share_out(targets.len(), &|unclaimed| {
-            std::iter::from_fn(|| unclaimed.claim()).try_for_each(|each| match self.0.get(each) {
-                Some(chunk) => chunk.read_exact(&mut lock(&targets[each])),
-                None => whole[each - self.0.len()].extent.read_exact(&mut lock(&targets[each])),
-            })
+        let unused = Arc::get_mut(pages).expect("the pages are not shared").words_mut();
+        let (space, all) = (Mutex::new(Space { start: 0, unused }), Mutex::new(Vec::new()));
+        threads.share_out(self.chunks.len() + whole.len(), &|unclaimed| {
+            let (mut buffer, mut words, mut blocks) = (Vec::new(), Vec::new(), Vec::new());
+            while let Some(each) = unclaimed.claim() {
+                let read = match self.chunks.get(each) {
+                    Some(chunk) => chunk.read(&mut buffer)?,
+                    None => whole[each - self.chunks.len()].extent.read(&mut buffer)?,
+                };
+                for record in records(read) {
+                    let block = Block { moving: outlines.blocks[record.index].moving, ..record.restore(&mut words)? };
+                    let (place, target) = lock(&space).take(words.len()).ok_or_else(misfit)?;
+                    target.copy_from_slice(&words);
+                    blocks.push((record.index, Arc::new(block), place));
+                }
+                lock(&all).append(&mut blocks);
+            }
+            Ok(())
         })?;
 
-        let (mut matrix, mut start) = (outlines.clone(), 0);
-        let heads_end = self.bytes() / size_of::<u32>();
-        while start < heads_end {
-            let (index, mut block) = (pages.words()[start] as usize, Block::EMPTY);
-            block.offsets.copy_from_slice(&pages.words()[start + 1..start + HEADER_WORDS]);
-            let words = start + HEADER_WORDS..start + HEADER_WORDS + block.word_count();
-            start = words.end;
-            let (moving, words) = (outlines.blocks[index].moving, Words::packed(Arc::clone(pages), words));
-            matrix.blocks[index] = Arc::new(Block { moving, words, ..block });
-        }
-        for segment in whole {
-            for (index, words) in segment.layout(outlines) {
-                let words = Words::packed(Arc::clone(pages), start + words.start..start + words.end);
-                matrix.blocks[index] = Arc::new(Block { words, ..outlines.blocks[index].outline() });
-            }
-            start += segment.extent.bytes() / size_of::<u32>();
+        let mut matrix = outlines.clone();
+        for (index, mut block, place) in lock(&all).drain(..) {
+            Arc::make_mut(&mut block).words = Words::packed(Arc::clone(pages), place);
+            matrix.blocks[index] = block;
         }
         Ok(matrix)
+    }
+}
+
+/// The end of some pages, which threads take their blocks' words from.
+struct Space<'a> {
+    start: usize,
+    unused: &'a mut [u32],
+}
+
+impl<'a> Space<'a> {
+    fn take(&mut self, length: usize) -> Option<(Range<usize>, &'a mut [u32])> {
+        let words = self.unused.split_off_mut(..length)?;
+        self.start += length;
+        Some((self.start - length..self.start, words))
     }
 }

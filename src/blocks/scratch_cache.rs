@@ -59,7 +59,7 @@ impl ScratchCache {
             self.plan(flow)?;
         }
         let segments = flow.stored.segments();
-        let sizes = self.ready.iter().map(|(plan, heads)| heads.bytes() + bytes_of(&segments[plan.segments.clone()]));
+        let sizes = self.ready.iter().map(|(plan, heads)| heads.bytes + bytes_of(&segments[plan.segments.clone()]));
         let bytes = sizes.max().unwrap_or(0);
         let Some((plan, heads)) = self.ready.pop_front() else { return Ok(flow.matrix.clone()) };
         // Smaller pages leave more room for the last phase's blocks.

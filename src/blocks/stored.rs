@@ -3,32 +3,25 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::records::{misfit, records};
 use crate::error::Result;
 use crate::graph::BLOCK_COLUMNS;
 use crate::kernel::mcl::{Matrix, Summary};
 use crate::scratch::Extent;
 
-/// Neighbouring blocks, whose words lie end to end in one extent.
+/// Neighbouring blocks, whose records lie end to end in one extent.
 #[derive(Debug)]
 pub(crate) struct Segment {
     pub blocks: Range<usize>,
     pub extent: Extent,
+    /// The memory that their words take when they are read.
+    pub bytes: usize,
     /// One for each of their columns.
     pub summaries: Box<[Summary]>,
 }
 
-impl Segment {
-    /// Each block, and where its words are in the extent.
-    pub fn layout<'a>(&self, matrix: &'a Matrix) -> impl Iterator<Item = (usize, Range<usize>)> + use<'a> {
-        self.blocks.clone().scan(0, |end, block| {
-            let start = std::mem::replace(end, *end + matrix.blocks[block].word_count());
-            Some((block, start..*end))
-        })
-    }
-}
-
 pub(super) fn bytes_of(segments: &[Arc<Segment>]) -> usize {
-    segments.iter().map(|segment| segment.extent.bytes()).sum()
+    segments.iter().map(|segment| segment.bytes).sum()
 }
 
 /// The segments of one matrix, which may cover none, some or all of its blocks.
@@ -81,31 +74,43 @@ impl StoredBlocks {
 
     /// Reads the words of `matrix`'s blocks, wherever they are. It is quickest in ascending order.
     pub fn reader<'a>(&'a self, matrix: &'a Matrix) -> BlockReader<'a> {
-        BlockReader { stored: self, matrix, blocks: 0..0, ranges: Vec::new(), words: Vec::new() }
+        let (places, records, words) = Default::default();
+        BlockReader { stored: self, matrix, blocks: 0..0, places, records, restored: None, words }
     }
 }
 
-/// Holds one segment at a time.
+/// Holds the records of one segment at a time, and the words of one block.
 pub(crate) struct BlockReader<'a> {
     stored: &'a StoredBlocks,
     matrix: &'a Matrix,
+    /// The segment's blocks, and where the record of each is in `records`.
     blocks: Range<usize>,
-    ranges: Vec<Range<usize>>,
+    places: Vec<Range<usize>>,
+    records: Vec<u32>,
+    restored: Option<usize>,
     words: Vec<u32>,
 }
 
 impl BlockReader<'_> {
     /// A block's words, for [`Block::column_in`](crate::kernel::mcl::Block::column_in).
     pub fn words(&mut self, block: usize) -> Result<&[u32]> {
+        if self.restored == Some(block) {
+            return Ok(&self.words);
+        }
         if !self.blocks.contains(&block) {
             let Some(segment) = self.stored.segment_with(block) else {
                 return Ok(&self.matrix.blocks[block].words);
             };
             self.blocks = 0..0;
-            segment.extent.read(&mut self.words)?;
-            self.ranges = segment.layout(self.matrix).map(|(_, words)| words).collect();
+            let lengths = records(segment.extent.read(&mut self.records)?).map(|record| record.word_count());
+            self.places = lengths.scan(0, |end, length| Some(std::mem::replace(end, *end + length)..*end)).collect();
             self.blocks = segment.blocks.clone();
         }
-        Ok(&self.words[self.ranges[block - self.blocks.start].clone()])
+        let place = self.places.get(block - self.blocks.start);
+        let record = place.and_then(|place| records(&self.records[place.clone()]).next()).ok_or_else(misfit)?;
+        self.restored = None;
+        record.restore(&mut self.words)?;
+        self.restored = Some(block);
+        Ok(&self.words)
     }
 }

@@ -93,7 +93,7 @@ impl<'a> Survey<'a> {
                 // Threads stop wherever they are, and the phase ends at the first block that one of them left.
                 for block in segment.blocks.start.max(first)..segment.blocks.end {
                     let is_new = block == segment.blocks.start || block == first;
-                    let coming = if is_new { segment.extent.bytes() } else { 0 };
+                    let coming = if is_new { segment.bytes } else { 0 };
                     if block > first && self.bytes.load(Relaxed) + coming > limit {
                         end.fetch_min(block, Relaxed);
                         return Ok(());

@@ -107,7 +107,7 @@ impl<'a> Arcs<'a> {
         let chunks = std::mem::take(&mut *lock(&self.buckets[bucket]));
         let in_memory = |chunk: Chunk<Edge>| match chunk {
             Chunk::Memory(arcs) => Ok(arcs),
-            Chunk::Disk(_) => {
+            Chunk::Disk(..) => {
                 let mut arcs = vec![Edge::default(); chunk.len()];
                 chunk.read_exact(&mut arcs).map(|()| arcs)
             }

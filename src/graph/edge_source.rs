@@ -3,7 +3,7 @@
 use super::Threads;
 use crate::error::Result;
 
-/// Packed, so that it can be written as it is: the two ends in one word, and the weight's bits in the other.
+/// The two ends in one word, and the weight's bits in the other.
 pub(crate) type Edge = [u64; 2];
 
 #[inline(always)]

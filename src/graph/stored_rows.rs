@@ -96,8 +96,7 @@ impl Pile {
         if !self.open.is_empty() {
             self.entries += self.open.len() as u64;
             self.scratch.expect(self.entries * DISK_BYTES_PER_ENTRY);
-            self.chunks.push(Chunk::Disk(self.file.append(&self.open)?));
-            self.open.clear();
+            self.chunks.push(Chunk::store(&mut self.open, &self.file)?);
         }
         Ok(())
     }

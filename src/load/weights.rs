@@ -2,32 +2,24 @@
 
 use std::io;
 
+use crate::graph::{scaled, unscaled};
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
-
-/// Dividing a whole number by this rounds as parsing its decimal fraction does.
-const SCALE: f64 = 10_000.0;
-
-/// Adding this to a small number rounds it, and leaves it in the low bits. Unlike a cast, that can be vectorised.
-const ROUNDER: f64 = (1u64 << 52) as f64;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Weights(pub Vec<f64>);
 
 impl Wire for Weights {
     fn encode(&self, out: &mut Encoder<'_>) -> io::Result<()> {
-        let scaled = Vec::from_iter(self.0.iter().map(|weight| (weight * SCALE + ROUNDER).to_bits() as u32));
-        let is_exact = scaled
-            .iter()
-            .zip(&self.0)
-            .fold(true, |all, (&scaled, &weight)| all & (f64::from(scaled) / SCALE == weight));
+        let short = Vec::from_iter(self.0.iter().map(|&weight| scaled(weight)));
+        let is_exact = short.iter().zip(&self.0).fold(true, |all, (&short, &weight)| all & (unscaled(short) == weight));
         out.number(is_exact.into())?;
-        if is_exact { out.array(&scaled) } else { out.array(&self.0) }
+        if is_exact { out.array(&short) } else { out.array(&self.0) }
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
         Ok(Self(match input.number()? {
             0 => input.array()?,
-            _ => input.array::<u32>()?.into_iter().map(|scaled| f64::from(scaled) / SCALE).collect(),
+            _ => input.array::<u32>()?.into_iter().map(unscaled).collect(),
         }))
     }
 }

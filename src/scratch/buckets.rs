@@ -2,54 +2,15 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use bytemuck::Pod;
-
-use super::{Extent, Scratch, ScratchFile};
+use super::{Chunk, Item, Scratch, ScratchFile};
 use crate::error::Result;
 use crate::locks::lock;
 
 /// All writers' open buffers take about this much when the buckets stay in memory.
 const MEMORY_BUFFERS_BYTES: usize = 64 << 20;
 
-/// Some of a bucket's records.
-#[derive(Debug)]
-pub(crate) enum Chunk<T> {
-    Memory(Vec<T>),
-    Disk(Extent),
-}
-
-impl<T: Pod> Chunk<T> {
-    pub fn len(&self) -> usize {
-        match self {
-            Self::Memory(items) => items.len(),
-            Self::Disk(extent) => extent.bytes() / size_of::<T>(),
-        }
-    }
-
-    pub fn read<'a>(&'a self, buffer: &'a mut Vec<T>) -> Result<&'a [T]> {
-        match self {
-            Self::Memory(items) => Ok(items),
-            Self::Disk(extent) => extent.read(buffer),
-        }
-    }
-
-    pub fn read_exact(&self, items: &mut [T]) -> Result<()> {
-        match self {
-            Self::Memory(own) => items.copy_from_slice(own),
-            Self::Disk(extent) => extent.read_exact(items)?,
-        }
-        Ok(())
-    }
-
-    pub fn prefetch(&self) {
-        if let Self::Disk(extent) = self {
-            extent.prefetch();
-        }
-    }
-}
-
 /// Buckets that are being filled. One writer's records keep their order within a bucket.
-pub(crate) struct Buckets<T> {
+pub(crate) struct Buckets<T: Item> {
     chunks: Vec<Mutex<Vec<Chunk<T>>>>,
     /// None if they stay in memory.
     file: Option<Arc<ScratchFile>>,
@@ -57,12 +18,12 @@ pub(crate) struct Buckets<T> {
 }
 
 /// One thread's buffers for all buckets. It must be finished.
-pub(crate) struct Writer<'a, T> {
+pub(crate) struct Writer<'a, T: Item> {
     buckets: &'a Buckets<T>,
     buffers: Vec<Vec<T>>,
 }
 
-impl<T: Pod> Buckets<T> {
+impl<T: Item> Buckets<T> {
     /// On disk if there is a `scratch`.
     pub fn new(count: usize, writers: usize, scratch: Option<&Arc<Scratch>>) -> Self {
         let in_memory = || (MEMORY_BUFFERS_BYTES / (count * writers).max(1)).clamp(1 << 12, 1 << 16);
@@ -84,7 +45,7 @@ impl<T: Pod> Buckets<T> {
     }
 }
 
-impl<T: Pod> Writer<'_, T> {
+impl<T: Item> Writer<'_, T> {
     /// Adds a record, whose items stay together in one chunk.
     #[inline]
     pub fn push(&mut self, bucket: usize, record: &[T]) -> Result<()> {
@@ -109,10 +70,9 @@ impl<T: Pod> Writer<'_, T> {
             return Ok(());
         }
         let chunk = match &self.buckets.file {
-            Some(file) => Chunk::Disk(file.append(buffer)?),
+            Some(file) => Chunk::store(buffer, file)?,
             None => Chunk::Memory(std::mem::take(buffer)),
         };
-        buffer.clear();
         buffer.shrink_to(self.buckets.chunk_items);
         lock(&self.buckets.chunks[bucket]).push(chunk);
         Ok(())

@@ -117,12 +117,9 @@ impl Extent {
 
     /// Reads the extent into `buffer`, which only ever grows, and gives that part of it.
     pub fn read<'a, T: Pod>(&self, buffer: &'a mut Vec<T>) -> Result<&'a [T]> {
-        let length = self.bytes / size_of::<T>();
-        if buffer.len() < length {
-            buffer.reserve_exact(length - buffer.len());
-            buffer.resize(length, T::zeroed());
-        }
-        self.read_exact(&mut buffer[..length]).map(|()| &buffer[..length])
+        let items = grown(buffer, self.bytes / size_of::<T>());
+        self.read_exact(items)?;
+        Ok(items)
     }
 
     /// Asks the system to start reading, so that the disk works while we compute.
@@ -138,6 +135,15 @@ impl Extent {
             );
         }
     }
+}
+
+/// The first `length` items of a buffer, which is lengthened if need be.
+pub(super) fn grown<T: Pod>(buffer: &mut Vec<T>, length: usize) -> &mut [T] {
+    if buffer.len() < length {
+        buffer.reserve_exact(length - buffer.len());
+        buffer.resize(length, T::zeroed());
+    }
+    &mut buffer[..length]
 }
 
 #[cfg(test)]

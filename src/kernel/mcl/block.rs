@@ -55,7 +55,7 @@ impl Block {
         Self { moving: other.moving & taken | self.moving & !taken, offsets, words: Words::new(words) }
     }
 
-    /// As [`Self::with_columns_of`], in place.
+    /// As [`Self::with_columns_of`], in place. The caller says which columns move.
     pub fn take_columns_of(&mut self, other: &Self, taken: u64) {
         let (old, is_taken) = (self.offsets, |column: usize| taken >> column & 1 == 1);
         let span = |offsets: &[u32], column: usize| offsets[column] as usize..offsets[column + 1] as usize;
@@ -63,7 +63,6 @@ impl Block {
             let length = span(if is_taken(column) { &other.offsets } else { &old }, column).len();
             self.offsets[column + 1] = self.offsets[column] + length as u32;
         }
-        self.moving = other.moving & taken | self.moving & !taken;
         let (new, length, words) = (self.offsets, self.word_count(), self.words.to_mut());
         if length > words.capacity() {
             words.reserve_exact(length + length / SPARE_FRACTION - words.len());
@@ -110,12 +109,18 @@ impl Block {
 
     /// A bit for each column that has entries, and those columns in their compact form.
     pub fn compact(&self) -> (u64, Vec<u32>) {
-        let (mut present, mut words) = (0, Vec::with_capacity(self.words.len()));
-        for column in (0..BLOCK_COLUMNS).filter(|&column| self.column(column).len() > 0) {
+        let mut words = Vec::with_capacity(self.words.len());
+        (self.append_compact(&self.words, &mut words), words)
+    }
+
+    /// As [`Self::compact`] for this block or outline, given its `own` words. The columns are appended to `words`.
+    pub fn append_compact(&self, own: &[u32], words: &mut Vec<u32>) -> u64 {
+        let mut present = 0;
+        for column in (0..BLOCK_COLUMNS).filter(|&column| self.column_in(own, column).len() > 0) {
             present |= 1 << column;
-            self.column(column).append_compact(&mut words);
+            self.column_in(own, column).append_compact(words);
         }
-        (present, words)
+        present
     }
 
     /// The inverse of [`Self::compact`]. None unless the columns' headers fit their words, as a peer's may not.
@@ -124,7 +129,16 @@ impl Block {
     }
 
     /// As [`Self::from_compact`], given a buffer. Shrinking an allocation instead would cut the heap into pieces.
-    pub fn from_compact_in(moving: u64, present: u64, mut compact: &[u32], words: &mut Vec<u32>) -> Option<Self> {
+    pub fn from_compact_in(moving: u64, present: u64, compact: &[u32], words: &mut Vec<u32>) -> Option<Self> {
+        Self::restore(present, compact, words).map(|outline| Self {
+            moving,
+            words: Words::new(words.clone()),
+            ..outline
+        })
+    }
+
+    /// Replaces `words` with those of a compact block, and gives its outline, in which no column moves.
+    pub fn restore(present: u64, mut compact: &[u32], words: &mut Vec<u32>) -> Option<Self> {
         let mut offsets = Self::EMPTY.offsets;
         words.clear();
         for column in 0..BLOCK_COLUMNS {
@@ -134,7 +148,7 @@ impl Block {
             offsets[column + 1] = words.len().try_into().ok()?;
         }
         words.extend([0; PADDING]);
-        compact.is_empty().then(|| Self { moving, offsets, words: Words::new(words.clone()) })
+        compact.is_empty().then_some(Self { offsets, ..Self::EMPTY })
     }
 
     /// Puts a column in another's place, moving only the words after it.
@@ -321,7 +335,7 @@ mod tests {
             let other = any_block(&mut random);
             let copy = block.with_columns_of(&other, taken);
             block.take_columns_of(&other, taken);
-            assert_eq!((block.moving, block.offsets, &*block.words), (copy.moving, copy.offsets, &*copy.words));
+            assert_eq!((block.offsets, &*block.words), (copy.offsets, &*copy.words));
         }
     }
 }

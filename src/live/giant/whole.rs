@@ -33,10 +33,10 @@ impl View {
         let blocks = Vec::from_iter(0..self.counts.blocks());
         let length = (PART_ARCS * blocks.len() as u64).div_ceil(self.counts.arcs.max(1)).clamp(1, MAX_PART_BLOCKS);
         let runs = Threads::new(context.threads).map(blocks.chunks(length as usize).collect(), |blocks| {
-            let edges = self.edges_of(blocks, &positions)?;
+            let mut edges = self.edges_of(blocks, &positions)?;
             Ok(match &file {
                 _ if edges.is_empty() => Vec::new(),
-                Some(file) => vec![Chunk::Disk(file.append(&edges)?)],
+                Some(file) => vec![Chunk::store(&mut edges, file)?],
                 None => vec![Chunk::Memory(edges)],
             })
         });
