@@ -15,6 +15,11 @@ const LOG_PERIOD: Duration = Duration::from_secs(3);
 const BAR_WIDTH: usize = 20;
 const ERASE_LINE: &str = "\r\x1b[K";
 
+/// A number and its noun, which takes an s for any number but 1.
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// How a daemon's log is written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -9,7 +9,7 @@ use crate::algorithms::Algorithm;
 use crate::formats::ReadOptions;
 use crate::graph::{Counters, Cut};
 use crate::graph::{NodeId, Output};
-use crate::log::Log;
+use crate::log::{Log, counted};
 use crate::runtime::Context;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
 
@@ -98,7 +98,7 @@ impl Stats {
         }
         let seconds: f64 = context.progress.seconds().iter().map(|(_, seconds)| seconds).sum();
         let [clusters, nodes, edges] = [(self.clusters, "cluster"), (self.nodes, "node"), (self.edges, "edge")]
-            .map(|(count, noun)| format!("{count} {noun}{}", if count == 1 { "" } else { "s" }));
+            .map(|(count, noun)| counted(count as u64, noun));
         log.note(format!("{clusters} from {nodes} and {edges} in {seconds:.2} s"));
     }
 

@@ -11,7 +11,7 @@ use crate::engine::{self, Resources, Stats};
 use crate::error::{Error, Result};
 use crate::formats::{NodeIds, OutputFile, OutputFormat, ReadOptions};
 use crate::live::{Client, Opening, Overrun, Pace, Parts, Totals, tell};
-use crate::log::Log;
+use crate::log::{Log, counted};
 use crate::memory::Allowance;
 use crate::replay::HistoryPlace;
 use crate::runtime::{Context, JobFingerprint};
@@ -161,10 +161,8 @@ impl Update {
         let warning = work.counters.warning();
         warning.iter().for_each(|warning| log.warn(warning));
         let seconds: f64 = context.progress.seconds().iter().map(|(_, seconds)| seconds).sum();
-        log.note(format!(
-            "epoch {epoch}: {clusters} clusters from {nodes} nodes and {edges} edges; {} nodes reclustered in {seconds:.2} s",
-            work.nodes
-        ));
+        let (counts, reclustered) = (published.summary(), counted(work.nodes, "node"));
+        log.note(format!("epoch {epoch}: {counts}; {reclustered} reclustered in {seconds:.2} s"));
         let Some(path) = &self.stats else { return Ok(()) };
         let [nodes, edges, clusters] = [nodes, edges, clusters].map(|count| count as usize);
         let stats = Stats { nodes, edges, clusters, counters: work.counters, ..Stats::default() };

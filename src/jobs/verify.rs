@@ -21,8 +21,7 @@ impl Verify {
             let list = damage.join("\n  ");
             return Err(Error::Stored(format!("the state in {folder} is damaged; restore it from a copy\n  {list}")));
         };
-        let counts =
-            format!("{} clusters from {} nodes and {} edges", published.clusters, published.nodes, published.edges);
+        let counts = published.summary();
         OutputFile::write_with(None, |out| writeln!(out, "the state in {folder} is sound at epoch {epoch}: {counts}"))
     }
 }

@@ -7,6 +7,7 @@ use super::records::Space;
 use super::{ClusterId, GiantCounts, Snapshot, Writer};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
+use crate::log::counted;
 
 const FORMAT: u32 = 2;
 
@@ -74,6 +75,11 @@ impl Head {
 }
 
 impl Published {
+    pub fn summary(&self) -> String {
+        let (clusters, nodes) = (counted(self.clusters, "cluster"), counted(self.nodes, "node"));
+        format!("{clusters} from {nodes} and {}", counted(self.edges, "edge"))
+    }
+
     /// Counts a cluster of `size` members in (+1) or out (-1).
     pub fn count_cluster(&mut self, size: usize, change: i64) {
         let class = size.max(1).ilog2() as usize;
