@@ -39,7 +39,7 @@ struct Spilling {
     file: Arc<ScratchFile>,
     /// The most memory that a segment of several blocks may take.
     segment_bytes: usize,
-    /// The open segment: its records, the memory that they will take, its columns' summaries, and the block after its last.
+    /// The open segment: its records, their size when restored, its columns' summaries, and the block after its last.
     words: Vec<u32>,
     bytes: usize,
     summaries: Vec<Summary>,

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use super::records::{self, misfit, records};
+use super::records::{self, Record, misfit};
 use super::stored::{Segment, StoredBlocks, bytes_of};
 use crate::error::Result;
 use crate::graph::Threads;
@@ -83,13 +83,15 @@ impl Heads {
         let unused = Arc::get_mut(pages).expect("the pages are not shared").words_mut();
         let (space, all) = (Mutex::new(Space { start: 0, unused }), Mutex::new(Vec::new()));
         threads.share_out(self.chunks.len() + whole.len(), &|unclaimed| {
+            // They take the place of a computing worker's new pages, for which the budget has slack.
             let (mut buffer, mut words, mut blocks) = (Vec::new(), Vec::new(), Vec::new());
             while let Some(each) = unclaimed.claim() {
-                let read = match self.chunks.get(each) {
+                let mut unread = match self.chunks.get(each) {
                     Some(chunk) => chunk.read(&mut buffer)?,
                     None => whole[each - self.chunks.len()].extent.read(&mut buffer)?,
                 };
-                for record in records(read) {
+                while !unread.is_empty() {
+                    let record = Record::split_off(&mut unread)?;
                     let block = Block { moving: outlines.blocks[record.index].moving, ..record.restore(&mut words)? };
                     let (place, target) = lock(&space).take(words.len()).ok_or_else(misfit)?;
                     target.copy_from_slice(&words);

@@ -1,6 +1,7 @@
 //! How blocks lie in scratch files. A run that outgrows the system's cache waits for the disk, so they are compact.
 //!
-//! A record has its block's index, its own length, a bit for each column that has entries, and then those columns.
+//! A record has its block's index, its own length, a bit for each compact column, and then those columns. Scattered
+//! rows make that form longer than the plain one. Such a record has no bits, and the block's offsets and words instead.
 
 use bytemuck::cast;
 
@@ -12,40 +13,93 @@ const HEADER_WORDS: usize = 4;
 /// One block, or some heads of it.
 pub(super) struct Record<'a> {
     pub index: usize,
-    present: u64,
-    columns: &'a [u32],
+    compact_columns: u64,
+    body: &'a [u32],
 }
 
 /// Appends the record of a block or an outline, given its `own` words.
 pub(super) fn append(index: usize, outline: &Block, own: &[u32], words: &mut Vec<u32>) {
-    let start = words.len();
     words.extend([0; HEADER_WORDS]);
-    let [low, high] = cast(outline.append_compact(own, words));
-    let length = (words.len() - start - HEADER_WORDS) as u32;
-    words[start..][..HEADER_WORDS].copy_from_slice(&[index as u32, length, low, high]);
+    let body = words.len();
+    let mut compact_columns = outline.append_compact(own, words);
+    if words.len() - body > outline.offsets.len() + outline.word_count() {
+        words.truncate(body);
+        words.extend(outline.offsets);
+        words.extend_from_slice(own);
+        compact_columns = 0;
+    }
+    let ([low, high], length) = (cast(compact_columns), words.len() - body);
+    words[body - HEADER_WORDS..body].copy_from_slice(&[index as u32, length as u32, low, high]);
 }
 
-/// The records that lie end to end in `words`.
-pub(super) fn records(mut words: &[u32]) -> impl Iterator<Item = Record<'_>> {
-    std::iter::from_fn(move || {
-        let &[index, length, low, high] = words.split_off(..HEADER_WORDS)?.first_chunk()?;
-        Some(Record { index: index as usize, present: cast([low, high]), columns: words.split_off(..length as usize)? })
-    })
-}
-
-impl Record<'_> {
-    /// Its length in the file.
-    pub fn word_count(&self) -> usize {
-        HEADER_WORDS + self.columns.len()
+impl<'a> Record<'a> {
+    /// Takes the first record off `words`.
+    pub fn split_off(words: &mut &'a [u32]) -> Result<Self> {
+        let Some(&[index, length, low, high]) = words.split_off(..HEADER_WORDS) else { return Err(misfit()) };
+        let body = words.split_off(..length as usize).ok_or_else(misfit)?;
+        Ok(Self { index: index as usize, compact_columns: cast([low, high]), body })
     }
 
     /// Replaces `words` with the block's, and gives its outline, in which no column moves.
     pub fn restore(&self, words: &mut Vec<u32>) -> Result<Block> {
-        Block::restore(self.present, self.columns, words).ok_or_else(misfit)
+        match self.body.split_first_chunk() {
+            Some((&offsets, plain)) if self.compact_columns == 0 => {
+                plain.clone_into(words);
+                Ok(Block { offsets, ..Block::EMPTY })
+            }
+            _ => Block::restore(self.compact_columns, self.body, words).ok_or_else(misfit),
+        }
     }
 }
 
 /// For words that have passed their checksum, and yet are not what was written.
 pub(super) fn misfit() -> Error {
     Error::Stored("a block in the scratch folder does not read back as it was written".into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::mcl::{BlockBuilder, Column, Entries};
+
+    /// Columns of `length` wide rows that are `stride` apart, with values that fall from `peak` by up to 2^`steepness`.
+    fn block(length: u32, stride: u32, peak: f32, steepness: f32) -> Block {
+        let (mut random, mut column, mut builder) =
+            (fastrand::Rng::with_seed(1), Column::default(), BlockBuilder::default());
+        for node in 0..50 {
+            let rows = (0..length * (node % 7).min(1)).map(|entry| 70_000 + node + entry * stride);
+            column.set(node, rows.map(|row| (row, peak * (-steepness * random.f32()).exp2())));
+            builder.push(&column, Entries::default());
+        }
+        builder.finish()
+    }
+
+    #[test]
+    fn blocks_come_back_as_they_were_and_are_never_much_longer() {
+        let (mut words, mut restored) = (Vec::new(), Vec::new());
+        let shapes = [0, 1, 33, 5000].into_iter().flat_map(|length| [1, 200, 100_000].map(|stride| (length, stride)));
+        for (length, stride) in shapes {
+            for (peak, steepness) in [(1.0, 0.0), (1.0, 26.0), (1.0, 40.0), (9.0, 20.0)] {
+                let block = block(length, stride, peak, steepness);
+                words.clear();
+                append(7, &block.outline(), &block.words, &mut words);
+                assert!(words.len() <= HEADER_WORDS + block.offsets.len() + block.word_count());
+                let record = Record::split_off(&mut &words[..]).unwrap();
+                assert_eq!((record.index, record.restore(&mut restored).unwrap().offsets), (7, block.offsets));
+                assert!(restored == *block.words, "{length} {stride} {peak} {steepness}");
+                assert!(Record::split_off(&mut &words[..words.len() - 1]).is_err());
+            }
+        }
+    }
+
+    #[test]
+    fn near_rows_take_two_thirds_of_the_bytes_and_a_block_that_was_never_built_only_a_header() {
+        let (block, mut words, mut restored) = (block(500, 1, 1.0, 26.0), Vec::new(), Vec::new());
+        append(0, &Block::EMPTY, &[], &mut words);
+        assert_eq!(words.len(), HEADER_WORDS);
+        append(1, &block, &block.words, &mut words);
+        assert!(3 * words.len() < 2 * block.word_count());
+        Record::split_off(&mut &words[..]).unwrap().restore(&mut restored).unwrap();
+        assert_eq!(restored.len(), Block::EMPTY.word_count());
+    }
 }

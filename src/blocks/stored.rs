@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::records::{misfit, records};
+use super::records::{Record, misfit};
 use crate::error::Result;
 use crate::graph::BLOCK_COLUMNS;
 use crate::kernel::mcl::{Matrix, Summary};
@@ -74,8 +74,8 @@ impl StoredBlocks {
 
     /// Reads the words of `matrix`'s blocks, wherever they are. It is quickest in ascending order.
     pub fn reader<'a>(&'a self, matrix: &'a Matrix) -> BlockReader<'a> {
-        let (places, records, words) = Default::default();
-        BlockReader { stored: self, matrix, blocks: 0..0, places, records, restored: None, words }
+        let (starts, records, words) = Default::default();
+        BlockReader { stored: self, matrix, blocks: 0..0, starts, records, restored: None, words }
     }
 }
 
@@ -83,9 +83,9 @@ impl StoredBlocks {
 pub(crate) struct BlockReader<'a> {
     stored: &'a StoredBlocks,
     matrix: &'a Matrix,
-    /// The segment's blocks, and where the record of each is in `records`.
+    /// The segment's blocks, and where the record of each starts in `records`.
     blocks: Range<usize>,
-    places: Vec<Range<usize>>,
+    starts: Vec<usize>,
     records: Vec<u32>,
     restored: Option<usize>,
     words: Vec<u32>,
@@ -102,14 +102,20 @@ impl BlockReader<'_> {
                 return Ok(&self.matrix.blocks[block].words);
             };
             self.blocks = 0..0;
-            let lengths = records(segment.extent.read(&mut self.records)?).map(|record| record.word_count());
-            self.places = lengths.scan(0, |end, length| Some(std::mem::replace(end, *end + length)..*end)).collect();
+            let all = segment.extent.read(&mut self.records)?;
+            let mut rest = all;
+            self.starts.clear();
+            for _ in segment.blocks.clone() {
+                self.starts.push(all.len() - rest.len());
+                Record::split_off(&mut rest)?;
+            }
             self.blocks = segment.blocks.clone();
         }
-        let place = self.places.get(block - self.blocks.start);
-        let record = place.and_then(|place| records(&self.records[place.clone()]).next()).ok_or_else(misfit)?;
         self.restored = None;
-        record.restore(&mut self.words)?;
+        let record = Record::split_off(&mut &self.records[self.starts[block - self.blocks.start]..])?;
+        if record.index != block || record.restore(&mut self.words)?.offsets != self.matrix.blocks[block].offsets {
+            return Err(misfit());
+        }
         self.restored = Some(block);
         Ok(&self.words)
     }

@@ -46,6 +46,19 @@ fn square(matrix: &Matrix, blocks: std::ops::Range<usize>, precision: Precision)
 }
 
 #[test]
+fn a_reader_gives_stored_and_resident_blocks_in_any_order() {
+    let mut random = Rng::with_seed(4);
+    let (whole, scratch) = (random_matrix(&mut random, 2000, 2000), Arc::new(Scratch::with_room(1 << 22)));
+    let (mut outlines, mut stored) = (whole.clone(), StoredBlocks::default());
+    store_all((&mut outlines, &mut stored), 5..25, &Threads::new(2), &scratch).unwrap();
+    assert!((3..20).contains(&stored.segments().len()));
+    let mut reader = stored.reader(&outlines);
+    for block in (0..300).map(|_| random.usize(..whole.blocks.len())) {
+        assert!(*reader.words(block).unwrap() == *whole.blocks[block].words, "block {block}");
+    }
+}
+
+#[test]
 fn phases_of_heads_expand_to_the_same_bits() {
     // The last has rows of 32 bits.
     for (seed, size, precision) in

@@ -1,4 +1,4 @@
-//! A shorter form of a column with wide rows, for the network and for histories.
+//! A shorter form of a column with wide rows, for the network, histories and scratch files.
 //!
 //! Neighbours are close, so most rows are near the first. After the header and the values come the first row, each
 //! row's distance from it in 16 bits, and then whole the rows that are too far. A column takes the `near` form
