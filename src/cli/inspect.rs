@@ -12,7 +12,7 @@ use crate::formats::{Format, OutputFile, read_graph_or_spill};
 use crate::graph::{Components, Threads};
 use crate::jobs::RunForecast;
 use crate::load::Source;
-use crate::log::Log;
+use crate::log::{Log, counted};
 use crate::memory::Size;
 use crate::report::{printable, write_json};
 use crate::runtime::Context;
@@ -129,7 +129,8 @@ impl Inspection {
             writeln!(out, "weights     {} to {}, mean {}", brief(min), brief(max), brief(mean))?;
         }
         writeln!(out, "degree      at most {}", self.largest_degree)?;
-        writeln!(out, "components  {} (the largest has {} nodes)", self.components, self.largest_component)?;
+        let largest = counted(self.largest_component as u64, "node");
+        writeln!(out, "components  {} (the largest has {largest})", self.components)?;
         let sizes = self.memory_forecast_bytes.zip(self.scratch_forecast_bytes);
         let Some(((memory, disk), (inflation, seconds))) =
             sizes.zip(self.forecast_inflation.zip(self.time_forecast_seconds))

@@ -17,7 +17,7 @@ use crate::evaluate::{Distances, Figure};
 use crate::formats::{NodeIds, OutputFile, OutputFormat, write_clustering};
 use crate::graph::Clustering;
 use crate::load::Source;
-use crate::log::Log;
+use crate::log::{Log, counted};
 use crate::report;
 use crate::report::Table;
 use crate::runtime::Context;
@@ -183,7 +183,7 @@ impl Sweep {
                 scorer.graph = Some(graph.clone());
             }
             let clustering = cluster_with_warnings(&graph, &algorithm, context)?;
-            log.note(format!("{setting} {value}: {} clusters", clustering.len()));
+            log.note(format!("{setting} {value}: {}", counted(clustering.len() as u64, "cluster")));
             let write = |out: &mut dyn Write| write_clustering(out, self.output_format, &ids, &clustering);
             self.save(&self.cluster_file(&setting, &value), write)?;
             context.progress.begin("score");

@@ -120,7 +120,7 @@ fn input_that_outgrows_the_budget_stops_the_reading_with_a_need_that_is_enough()
         assert!(need.trim_end_matches('M').parse::<u64>().unwrap() < 600, "{}", run.stderr);
         scratch.run(&format!("{job} graph -o clusters --threads 2 --memory {need}")).success();
     }
-    let piped = Run::of(&mut scratch.command("mcl - -o out --memory 40M"), graph.as_bytes());
+    let piped = Run::of(&mut scratch.command("mcl - -o out --memory 56M"), graph.as_bytes());
     piped.assert_refused(1, &["out of memory", "later steps may need more"]);
 }
 

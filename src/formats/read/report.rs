@@ -11,6 +11,7 @@ use crate::formats::text::fields::is_spreadsheet_error;
 use crate::formats::text::lines::Text;
 use crate::formats::{Format, ReadOptions};
 use crate::graph::{Graph, Labels};
+use crate::log::counted;
 
 /// The most examples, and the most warnings about single files, that are shown.
 const SHOWN: usize = 5;
@@ -177,12 +178,12 @@ impl ReadReport {
     /// Writes the summary and the warnings, given the graph's numbers of nodes and edges if they are known.
     pub fn finish(&mut self, size: Option<(usize, usize)>) {
         let Counts { read, dropped, damaged, .. } = self.counts;
-        self.summary = format!("{}: read {read} edges", self.described());
+        self.summary = format!("{}: read {}", self.described(), counted(read, "edge"));
         if dropped > 0 {
             self.summary += &format!(", {dropped} of them below a cut-off");
         }
         self.summary += &match size {
-            Some((nodes, edges)) => format!(", kept {edges} between {nodes} nodes"),
+            Some((nodes, edges)) => format!(", kept {edges} between {}", counted(nodes as u64, "node")),
             None => format!(", kept {}", read - dropped),
         };
         let is_explained = self.doubts.iter().any(|doubt| doubt.contains(": --threshold"));
@@ -206,7 +207,8 @@ impl ReadReport {
                 .filter(|_| self.threshold.is_none()),
         );
         if dropped + self.counts.zero > 0 && size.is_some_and(|(_, edges)| edges == 0) {
-            self.warnings.push(format!("read {read} edges and kept 0: check the weights, transforms and cut-offs"));
+            self.warnings
+                .push(format!("read {} and kept 0: check the weights, transforms and cut-offs", counted(read, "edge")));
         }
     }
 

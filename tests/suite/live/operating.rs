@@ -202,3 +202,16 @@ fn schemathesis_finds_no_disagreement_with_the_description() {
     assert_eq!(run.status, Some(0), "{}{}", run.stdout, run.stderr);
     server.terminate();
 }
+
+#[test]
+fn one_cluster_or_edge_is_counted_in_the_singular() {
+    let scratch = Scratch::new();
+    scratch.write("graph", "a\tb\t1\n");
+    let (update, counts) = (scratch.run("update --state state graph"), "1 cluster from 2 nodes and 1 edge");
+    assert!(
+        update.stderr.contains("read 1 edge,") && update.stderr.contains(&format!("{counts};")),
+        "{}",
+        update.stderr
+    );
+    assert!(scratch.run("verify --state state").success().ends_with(&format!("{counts}\n")));
+}
