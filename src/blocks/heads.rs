@@ -14,7 +14,7 @@ use crate::locks::lock;
 use crate::scratch::{Buckets, Chunk, Scratch};
 
 /// What a bucket takes for each block that it has a column of: the padding, the block and its place in a list.
-pub(super) const BYTES_PER_BLOCK: usize = 8 * size_of::<u32>() + size_of::<Block>() + 96;
+pub(super) const BYTES_PER_BLOCK: usize = size_of::<[u32; 8]>() + size_of::<Block>() + 96;
 
 /// Given a block, lists the buckets that want any of it.
 pub(super) type Wanted<'a> = dyn Fn(usize, &mut Vec<(usize, Depths)>) + Sync + 'a;
@@ -83,7 +83,7 @@ impl Heads {
         let unused = Arc::get_mut(pages).expect("the pages are not shared").words_mut();
         let (space, all) = (Mutex::new(Space { start: 0, unused }), Mutex::new(Vec::new()));
         threads.share_out(self.chunks.len() + whole.len(), &|unclaimed| {
-            // They take the place of a computing worker's new pages, for which the budget has slack.
+            // These buffers take the place of a computing worker's new pages, for which the budget has slack.
             let (mut buffer, mut words, mut blocks) = (Vec::new(), Vec::new(), Vec::new());
             while let Some(each) = unclaimed.claim() {
                 let mut unread = match self.chunks.get(each) {
@@ -92,7 +92,8 @@ impl Heads {
                 };
                 while !unread.is_empty() {
                     let record = Record::split_off(&mut unread)?;
-                    let block = Block { moving: outlines.blocks[record.index].moving, ..record.restore(&mut words)? };
+                    let moving = outlines.blocks.get(record.index).ok_or_else(misfit)?.moving;
+                    let block = Block { moving, ..record.restore(&mut words)? };
                     let (place, target) = lock(&space).take(words.len()).ok_or_else(misfit)?;
                     target.copy_from_slice(&words);
                     blocks.push((record.index, Arc::new(block), place));

@@ -23,6 +23,7 @@ pub(super) fn append(index: usize, outline: &Block, own: &[u32], words: &mut Vec
     let body = words.len();
     let mut compact_columns = outline.append_compact(own, words);
     if words.len() - body > outline.offsets.len() + outline.word_count() {
+        debug_assert_eq!(own.len(), outline.word_count());
         words.truncate(body);
         words.extend(outline.offsets);
         words.extend_from_slice(own);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::heads::distribute;
+use super::heads::{Heads, distribute};
 use super::survey::Survey;
 use super::{StoredBlocks, store_all};
 use crate::graph::Threads;
@@ -46,15 +46,22 @@ fn square(matrix: &Matrix, blocks: std::ops::Range<usize>, precision: Precision)
 }
 
 #[test]
-fn a_reader_gives_stored_and_resident_blocks_in_any_order() {
-    let mut random = Rng::with_seed(4);
-    let (whole, scratch) = (random_matrix(&mut random, 2000, 2000), Arc::new(Scratch::with_room(1 << 22)));
-    let (mut outlines, mut stored) = (whole.clone(), StoredBlocks::default());
-    store_all((&mut outlines, &mut stored), 5..25, &Threads::new(2), &scratch).unwrap();
-    assert!((3..20).contains(&stored.segments().len()));
-    let mut reader = stored.reader(&outlines);
-    for block in (0..300).map(|_| random.usize(..whole.blocks.len())) {
-        assert!(*reader.words(block).unwrap() == *whole.blocks[block].words, "block {block}");
+fn stored_and_resident_blocks_are_read_in_any_order_or_all_at_once() {
+    // The second has blocks of scattered rows, which are not stored compact.
+    for (size, active) in [(2000, 2000), (150_000, 150)] {
+        let (mut random, threads) = (Rng::with_seed(4), Threads::new(2));
+        let (whole, scratch) = (random_matrix(&mut random, size, active), Arc::new(Scratch::with_room(1 << 22)));
+        let (mut outlines, mut stored, count) = (whole.clone(), StoredBlocks::default(), whole.blocks.len());
+        store_all((&mut outlines, &mut stored), 5..count - 5, &threads, &scratch).unwrap();
+        assert!((3..count - 10).contains(&stored.segments().len()));
+        let (mut reader, all) =
+            (stored.reader(&outlines), Heads::default().read(&outlines, stored.segments(), &threads));
+        let (all, mut order) = (all.unwrap(), Vec::from_iter((0..count).chain(0..count)));
+        random.shuffle(&mut order);
+        for block in order {
+            let words = &*whole.blocks[block].words;
+            assert!(reader.words(block).unwrap() == words && *all.blocks[block].words == *words, "block {block}");
+        }
     }
 }
 

@@ -213,5 +213,6 @@ fn one_cluster_or_edge_is_counted_in_the_singular() {
         "{}",
         update.stderr
     );
+    update.success();
     assert!(scratch.run("verify --state state").success().ends_with(&format!("{counts}\n")));
 }
