@@ -5,6 +5,7 @@ import argparse
 import filecmp
 import gzip
 import json
+import os
 import random
 import statistics
 import subprocess
@@ -117,6 +118,8 @@ def huge(bench: Bench) -> None:
     packed, stats = bench.scratch / "huge.abc", bench.scratch / "huge.json"
     with packed.open("w") as text:
         write_copies(bench, "bridged-100", text)
+    # Otherwise the system would write the input out during the run.
+    os.sync()
     piped = f"cat {packed} | {bench.program} mcl - --threads 2 --memory 2G -o /dev/null --stats {stats}"
     seconds = bench.measure(["sh", "-c", piped]).seconds
     print_header("Graph", "Budget", "Time", "Over bridged-10 in 250M", "Peak", "Written", "Read over written")
