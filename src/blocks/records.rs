@@ -1,14 +1,21 @@
 //! How blocks lie in scratch files. A run that outgrows the system's cache waits for the disk, so they are compact.
 //!
 //! A record has its block's index, its own length, a bit for each compact column, and then those columns. Scattered
-//! rows make that form longer than the plain one. Such a record has no bits, and the block's offsets and words instead.
+//! rows make that form slow, and no shorter. Such a record has no bits, and the block's offsets and words instead.
 
 use bytemuck::cast;
 
 use crate::error::{Error, Result};
+use crate::graph::BLOCK_COLUMNS;
 use crate::kernel::mcl::Block;
 
 const HEADER_WORDS: usize = 4;
+
+/// One column in this many is made compact, to tell what that would gain.
+const SAMPLE_STEP: usize = 16;
+
+/// The compact form repays its time if it is at most this part of the plain one.
+const MAX_COMPACT_SHARE: f64 = 0.875;
 
 /// One block, or some heads of it.
 pub(super) struct Record<'a> {
@@ -21,8 +28,10 @@ pub(super) struct Record<'a> {
 pub(super) fn append(index: usize, outline: &Block, own: &[u32], words: &mut Vec<u32>) {
     words.extend([0; HEADER_WORDS]);
     let body = words.len();
-    let mut compact_columns = outline.append_compact(own, words);
-    if words.len() - body > outline.offsets.len() + outline.word_count() {
+    let is_compact = is_worth_compacting(outline, own, words);
+    let mut compact_columns = if is_compact { outline.append_compact(own, words) } else { 0 };
+    // The sample may mislead.
+    if !is_compact || words.len() - body > plain_words(outline) {
         debug_assert_eq!(own.len(), outline.word_count());
         words.truncate(body);
         words.extend(outline.offsets);
@@ -31,6 +40,22 @@ pub(super) fn append(index: usize, outline: &Block, own: &[u32], words: &mut Vec
     }
     let ([low, high], length) = (cast(compact_columns), words.len() - body);
     words[body - HEADER_WORDS..body].copy_from_slice(&[index as u32, length as u32, low, high]);
+}
+
+fn plain_words(outline: &Block) -> usize {
+    outline.offsets.len() + outline.word_count()
+}
+
+/// Judges by a sample, which it writes after `words` and takes off again. True for a block with no entries.
+fn is_worth_compacting(outline: &Block, own: &[u32], words: &mut Vec<u32>) -> bool {
+    let (end, mut plain_bytes) = (words.len(), 0);
+    for column in (0..BLOCK_COLUMNS).filter(|&column| outline.column_bytes(column) > 0).step_by(SAMPLE_STEP) {
+        outline.column_in(own, column).append_compact(words);
+        plain_bytes += outline.column_bytes(column);
+    }
+    let share = size_of_val(&words[end..]) as f64 / plain_bytes.max(1) as f64;
+    words.truncate(end);
+    share * outline.word_count() as f64 <= MAX_COMPACT_SHARE * plain_words(outline) as f64
 }
 
 impl<'a> Record<'a> {
@@ -90,6 +115,16 @@ mod tests {
                 assert!(restored == *block.words, "{length} {stride} {peak} {steepness}");
                 assert!(Record::split_off(&mut &words[..words.len() - 1]).is_err());
             }
+        }
+    }
+
+    #[test]
+    fn a_block_that_would_hardly_shrink_stays_plain() {
+        // With the second stride, two rows in five are too far for 16 bits, so the compact form is a twentieth shorter.
+        for (stride, is_plain) in [(1, false), (110, true), (100_000, true)] {
+            let (block, mut words) = (block(500, stride, 1.0, 0.0), Vec::new());
+            append(0, &block, &block.words, &mut words);
+            assert_eq!(words.len() == HEADER_WORDS + plain_words(&block), is_plain, "{stride}");
         }
     }
 
