@@ -36,7 +36,7 @@ mod twins;
 mod work;
 
 pub(crate) use block_writer::{BlockWriter, Written, store_all};
-pub(crate) use cost::max_working_bytes;
+pub(crate) use cost::{computing_workers, max_working_bytes};
 pub(crate) use first_matrix::{BlockMaker, FirstMatrix, MakeColumn};
 pub(crate) use flow::{Computed, Flow, NewBlocks, WorkerContext};
 pub(crate) use histories::{Histories, Kept, MIN_RECORDED_NODES, Replay};

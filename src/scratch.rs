@@ -137,6 +137,16 @@ impl Scratch {
         (share / count.max(1)).clamp(least, MAX_EXTENT_BYTES)
     }
 
+    /// How many threads may each hold `bytes` besides their slack, so that together they take a quarter of the budget.
+    /// Two always may.
+    pub fn most_threads(&self, bytes: usize) -> usize {
+        match self.budget {
+            Budget::Resident { bytes: budget, .. } => (budget / 4 / (bytes as u64 + SLACK_PER_THREAD)).max(2) as usize,
+            #[cfg(test)]
+            Budget::Fixed(_) => 3,
+        }
+    }
+
     /// Notes the most disk that the run is forecast to need, to be told if the disk fills.
     pub fn expect(&self, bytes: u64) {
         self.expected.fetch_max(bytes, Relaxed);

@@ -6,6 +6,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use super::cost::{WORKER_BYTES_PER_NODE, computing_workers};
 use super::flow::Flow;
 use super::heads::{BYTES_PER_BLOCK, Heads, distribute, pages_for};
 use super::stored::bytes_of;
@@ -16,9 +17,6 @@ use crate::kernel::mcl::{Matrix, Precision};
 use crate::kernel::pages::Pages;
 use crate::runtime::Context;
 use crate::scratch::Scratch;
-
-/// What a worker's buffers take for each node, once it has computed some columns.
-const WORKER_BYTES_PER_NODE: usize = 20;
 
 /// What is kept of each column that is written: its summary and its share of an outline.
 const WRITTEN_BYTES_PER_NODE: usize = 18;
@@ -42,7 +40,7 @@ pub(crate) struct ScratchCache {
 
 impl ScratchCache {
     pub fn new(flow: &Flow, precision: Precision, scratch: &Arc<Scratch>) -> Self {
-        let threads = Threads::new(flow.worker.local.size);
+        let threads = Threads::new(computing_workers(flow.worker.local.size, flow.matrix.size, Some(scratch)));
         Self {
             scratch: Arc::clone(scratch),
             threads,

@@ -7,8 +7,8 @@ use super::dataflow::Dataflow;
 use super::driver::{Request, Response, Submission, drive};
 use crate::algorithms::Algorithm;
 use crate::algorithms::mcl::check_room;
-use crate::blocks::Plan;
 use crate::blocks::checkpoint::{Folder, Resumed, resume};
+use crate::blocks::{Plan, computing_workers};
 use crate::error::Result;
 use crate::graph::{Components, Network, Output, Share, Threads, TotalWeight, Wave};
 use crate::kernel::mcl::MAX_ORDERED_EDGES;
@@ -85,8 +85,8 @@ impl Run<'_> {
         crate::memory::trim();
         let nodes = wave.network.len();
         if wave.is_large && self.algorithm.can_spill(nodes) {
-            let bytes =
-                nodes as u64 * (STORED_BYTES_PER_NODE + MIN_WORKER_BYTES_PER_NODE * self.context.threads as u64);
+            let workers = computing_workers(self.context.threads, nodes, self.context.scratch.as_deref());
+            let bytes = nodes as u64 * (STORED_BYTES_PER_NODE + MIN_WORKER_BYTES_PER_NODE * workers as u64);
             return self.context.require(bytes, &format!("a component of {nodes} nodes")).map(|()| wave.network);
         }
         if wave.is_large {

@@ -21,12 +21,16 @@ const SILENCE_SECONDS: u32 = 20;
 /// The program and its buffers take this much before any graph is read.
 const MIN_MEMORY: Size = Size(24 * MEBIBYTE);
 
+/// More threads than one for each so many bytes of `--memory` would take the room that the graph needs.
+const MEMORY_PER_THREAD: u64 = 48 * MEBIBYTE;
+
 /// What a job may use.
 #[derive(Clone, Debug, Default, clap::Args, serde::Deserialize)]
 #[command(next_help_heading = "Resources")]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub(crate) struct Resources {
-    /// Worker threads in each process [default: the cores available, shared among the processes of a machine]
+    /// Worker threads in each process [default: the cores available, shared among the processes of a machine,
+    /// or fewer under a small --memory]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
     /// The most memory for each process, such as 512M or 16G [default: from the machine or its cgroup]
@@ -183,7 +187,7 @@ impl Resources {
         } else {
             machine.cores_each(most_processes)
         };
-        let threads = self.threads.unwrap_or(share.min(MAX_THREADS));
+        let threads = self.threads_on(share);
         if let Some(log) = log.filter(|_| is_launched && process == 0) {
             machine.binding(self.threads, most_processes).into_iter().for_each(|note| log.note(note));
         }
@@ -199,11 +203,32 @@ impl Resources {
         context
     }
 
+    /// The threads of a process that has so many `cores`. Hosts must agree on them, and their budgets may differ.
+    fn threads_on(&self, cores: usize) -> usize {
+        let budget = self.memory.filter(|_| self.hosts.is_none());
+        let affordable = budget.map_or(MAX_THREADS, |Size(bytes)| (bytes / MEMORY_PER_THREAD).max(2) as usize);
+        self.threads.unwrap_or(cores.min(affordable).min(MAX_THREADS))
+    }
+
     fn timeouts(&self) -> Timeouts {
         let seconds = |given: Option<u32>, default| Duration::from_secs(given.unwrap_or(default).into());
         Timeouts {
             start: seconds(self.connect_timeout, CONNECT_SECONDS),
             silence: seconds(self.peer_timeout, SILENCE_SECONDS),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_small_budget_lowers_the_default_threads_of_one_machine() {
+        let within = |mebibytes: u64| Resources { memory: Some(Size(mebibytes * MEBIBYTE)), ..Resources::default() };
+        assert_eq!([24, 200, 8000].map(|budget| within(budget).threads_on(64)), [2, 4, 64]);
+        assert_eq!([within(24).threads_on(1), Resources::default().threads_on(64)], [1, 64]);
+        assert_eq!(Resources { threads: Some(16), ..within(24) }.threads_on(64), 16);
+        assert_eq!(Resources { hosts: Some("hosts".into()), ..within(24) }.threads_on(64), 64);
     }
 }

@@ -8,7 +8,7 @@
 use std::sync::Arc;
 
 use super::fetch::Fetched;
-use crate::blocks::{BlockWriter, Computed, Flow, Level, NewBlocks};
+use crate::blocks::{BlockWriter, Computed, Flow, Level, NewBlocks, computing_workers};
 use crate::error::Result;
 use crate::kernel::mcl::{Advancer, Block, Column, Expander, LAST_EXACT_ITERATION, Matrix, Packer, Precision, Pruning};
 use crate::kernel::rmcl::WeightBuffers;
@@ -156,6 +156,10 @@ impl BlockWorker {
     /// Computes blocks until the process's workers have between them claimed all before `end`.
     fn compute(&mut self, flow: &Flow, sources: &Matrix, end: usize, work: &mut Unfinished) -> Result<()> {
         let layout = &flow.worker.layout;
+        let (local, scratch) = (flow.worker.local, self.context.scratch.as_deref().filter(|_| layout.can_spill()));
+        if local.rank >= computing_workers(local.size, sources.size, scratch) {
+            return Ok(());
+        }
         // A lone worker's pieces are shown together, as they are admitted.
         let is_shown = sources.size >= SHOWN_NODES && (layout.first_iteration == 0 || flow.worker.rivals() == 1);
         self.advancer.set_lenient(layout.runs_to_rest && flow.iteration > LAST_EXACT_ITERATION);
