@@ -15,7 +15,7 @@ use crate::runtime::Context;
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Resources")]
 pub(super) struct Local {
-    /// Worker threads [default: the cores available]
+    /// Worker threads [default: the cores available, or fewer under a small --memory]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
     /// The most memory to use, such as 512M or 16G [default: from the machine or its cgroup]

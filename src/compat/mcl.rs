@@ -28,7 +28,7 @@ FILE is a native matrix, or with --abc a list of labelled edges; - is standard i
 
   -I X                          inflation: higher gives smaller clusters (default 2)
   -o FILE                       where the clusters go, - for standard output (default: out.FILE.I20)
-  -te N, -t N                   threads (default: the cores available)
+  -te N, -t N                   threads (default: the cores available, if memory allows)
   -V all, -q x                  show only errors and warnings about the data
 
   --abc                         read and write labels

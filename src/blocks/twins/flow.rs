@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use crate::blocks::block_writer::{BlockWriter, Written};
+use crate::blocks::cost::computing_workers;
 use crate::blocks::flow::NewBlocks;
 use crate::blocks::layout::Layout;
 use crate::blocks::plan::Plan;
@@ -69,7 +70,8 @@ impl TwinFlow<'_> {
         agreed_room: Option<u64>,
     ) -> Result<Begun> {
         let Some(mut quotient) = quotient else { return Ok(Begun::with(first)) };
-        let (rules, size, threads) = (&self.rules, layout.ranges.columns, Threads::new(self.threads));
+        let (rules, size) = (&self.rules, layout.ranges.columns);
+        let threads = Threads::new(computing_workers(self.threads, size, self.context.scratch.as_deref()));
         // An iteration holds two full matrices, and the next may be larger.
         let full_room = agreed_room.unwrap_or_else(|| self.room()) / (4 * ENTRY_BYTES);
         let processes = layout.ranges.processes();
@@ -82,7 +84,7 @@ impl TwinFlow<'_> {
         let columns = quotient.matrix.size;
         let room = agreed_room.unwrap_or_else(|| self.room().saturating_add(matrix_bytes(outlook.entries, columns)));
         // A quarter is left for the blocks in hand, and for the full matrix to begin in.
-        let room = (room / 4 * 3).saturating_sub(columns as u64 * self.threads as u64 * THREAD_BYTES_PER_NODE);
+        let room = (room / 4 * 3).saturating_sub(columns as u64 * threads.count() as u64 * THREAD_BYTES_PER_NODE);
 
         let (mut begun, mut iteration, mut is_finished) = (Begun::with(Written::default()), 0, false);
         while !is_finished && pays(&outlook, iteration) {
