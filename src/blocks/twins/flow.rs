@@ -71,7 +71,10 @@ impl TwinFlow<'_> {
     ) -> Result<Begun> {
         let Some(mut quotient) = quotient else { return Ok(Begun::with(first)) };
         let (rules, size) = (&self.rules, layout.ranges.columns);
-        let threads = Threads::new(computing_workers(self.threads, size, self.context.scratch.as_deref()));
+        // Processes must decide alike, so there the threads cannot follow each one's own budget.
+        let workers =
+            computing_workers(self.threads, size, self.context.scratch.as_deref().filter(|_| agreed_room.is_none()));
+        let threads = Threads::new(workers);
         // An iteration holds two full matrices, and the next may be larger.
         let full_room = agreed_room.unwrap_or_else(|| self.room()) / (4 * ENTRY_BYTES);
         let processes = layout.ranges.processes();
@@ -84,7 +87,7 @@ impl TwinFlow<'_> {
         let columns = quotient.matrix.size;
         let room = agreed_room.unwrap_or_else(|| self.room().saturating_add(matrix_bytes(outlook.entries, columns)));
         // A quarter is left for the blocks in hand, and for the full matrix to begin in.
-        let room = (room / 4 * 3).saturating_sub(columns as u64 * threads.count() as u64 * THREAD_BYTES_PER_NODE);
+        let room = (room / 4 * 3).saturating_sub(columns as u64 * workers as u64 * THREAD_BYTES_PER_NODE);
 
         let (mut begun, mut iteration, mut is_finished) = (Begun::with(Written::default()), 0, false);
         while !is_finished && pays(&outlook, iteration) {
