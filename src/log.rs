@@ -20,6 +20,11 @@ pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
+/// What a job has found, for the line that ends it.
+pub(crate) fn clusters_from(clusters: u64, nodes: u64, edges: u64) -> String {
+    format!("{} from {} and {}", counted(clusters, "cluster"), counted(nodes, "node"), counted(edges, "edge"))
+}
+
 /// How a daemon's log is written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -49,7 +49,9 @@ class Clusters(Sequence[list[Any]]):
         return list(self) == list(other) if isinstance(other, Clusters | list) else NotImplemented
 
     def __repr__(self) -> str:
-        return f"<{len(self)} clusters of {len(self.labels)} nodes; the largest has {self.sizes.max(initial=0)}>"
+        counts = [(len(self), "cluster"), (len(self.labels), "node")]
+        clusters, nodes = (f"{count} {noun}{'' if count == 1 else 's'}" for count, noun in counts)
+        return f"<{clusters} of {nodes}; the largest has {self.sizes.max(initial=0)}>"
 
     @cached_property
     def membership(self) -> NDArray[np.int64]:

@@ -9,7 +9,7 @@ use crate::algorithms::Algorithm;
 use crate::formats::ReadOptions;
 use crate::graph::{Counters, Cut};
 use crate::graph::{NodeId, Output};
-use crate::log::{Log, counted};
+use crate::log::{Log, clusters_from};
 use crate::runtime::Context;
 use crate::runtime::wire::{Decoder, Encoder, Malformed, Wire};
 
@@ -97,9 +97,8 @@ impl Stats {
             log.note(format!("the clusters have modularity {modularity:.4}"));
         }
         let seconds: f64 = context.progress.seconds().iter().map(|(_, seconds)| seconds).sum();
-        let [clusters, nodes, edges] = [(self.clusters, "cluster"), (self.nodes, "node"), (self.edges, "edge")]
-            .map(|(count, noun)| counted(count as u64, noun));
-        log.note(format!("{clusters} from {nodes} and {edges} in {seconds:.2} s"));
+        let counts = clusters_from(self.clusters as u64, self.nodes as u64, self.edges as u64);
+        log.note(format!("{counts} in {seconds:.2} s"));
     }
 
     /// What every `--stats` file holds.

@@ -7,7 +7,7 @@ use super::records::Space;
 use super::{ClusterId, GiantCounts, Snapshot, Writer};
 use crate::algorithms::Algorithm;
 use crate::error::{Error, Result};
-use crate::log::counted;
+use crate::log::clusters_from;
 
 const FORMAT: u32 = 2;
 
@@ -76,8 +76,7 @@ impl Head {
 
 impl Published {
     pub fn summary(&self) -> String {
-        let (clusters, nodes) = (counted(self.clusters, "cluster"), counted(self.nodes, "node"));
-        format!("{clusters} from {nodes} and {}", counted(self.edges, "edge"))
+        clusters_from(self.clusters, self.nodes, self.edges)
     }
 
     /// Counts a cluster of `size` members in (+1) or out (-1).
