@@ -27,7 +27,7 @@ use crate::log::Log;
 use crate::memory::{Size, resident_bytes, trim};
 
 /// What each worker may allocate between two looks at the memory in use: a huge page of blocks, and one of sums.
-const SLACK_PER_THREAD: u64 = 4 << 20;
+pub(crate) const SLACK_PER_THREAD: u64 = 4 << 20;
 
 /// Larger extents would take more buffers, and the system reads ahead in any case.
 const MAX_EXTENT_BYTES: usize = 1 << 20;
@@ -46,6 +46,7 @@ pub(crate) struct Scratch {
     /// None in the library, which prints nothing.
     log: Option<Log>,
     announced: Once,
+    announced_streaming: Once,
     closer: Closer,
     written: AtomicU64,
     read: AtomicU64,
@@ -78,7 +79,8 @@ impl Scratch {
 
     fn with(folder: PathBuf, budget: Budget, log: Option<Log>) -> Self {
         let [written, read, held, expected] = Default::default();
-        Self { folder, budget, log, announced: Once::new(), closer: Closer::default(), written, read, held, expected }
+        let (announced, announced_streaming, closer) = (Once::new(), Once::new(), Closer::default());
+        Self { folder, budget, log, announced, announced_streaming, closer, written, read, held, expected }
     }
 
     /// The bytes that a step may take. It costs microseconds, and leaves out what the allocator could give back.
@@ -89,6 +91,15 @@ impl Scratch {
             }
             #[cfg(test)]
             Budget::Fixed(room) => room,
+        }
+    }
+
+    /// The part of the budget that [`Self::room`] holds back.
+    pub fn slack(&self) -> usize {
+        match self.budget {
+            Budget::Resident { slack, .. } => slack as usize,
+            #[cfg(test)]
+            Budget::Fixed(_) => 0,
         }
     }
 
@@ -165,6 +176,14 @@ impl Scratch {
             if self.is_in_memory() {
                 log.warn(format!("{folder} is itself in memory (tmpfs); give a folder on a disk with {SETTINGS}"));
             }
+        });
+    }
+
+    /// Says once that the same data will be read many times.
+    pub fn announce_streaming(&self) {
+        let Some(log) = self.log else { return };
+        self.announced_streaming.call_once(|| {
+            log.note("some nodes reach more flow than fits, so it is read many times; more --memory would be quicker");
         });
     }
 

@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use crate::blocks::block_writer::{BlockWriter, Written};
-use crate::blocks::cost::computing_workers;
 use crate::blocks::flow::NewBlocks;
 use crate::blocks::layout::Layout;
 use crate::blocks::plan::Plan;
@@ -15,7 +14,7 @@ use crate::kernel::mcl::twins::{Outlook, Quotient, QuotientStepper};
 use crate::kernel::mcl::{Block, BlockBuilder, Column, Entries, Packer, Rules};
 use crate::locks::lock;
 use crate::runtime::Context;
-use crate::scratch::ScratchFile;
+use crate::scratch::{SLACK_PER_THREAD, ScratchFile};
 
 /// A thread takes this many blocks at once, where they are only read or copied.
 const PART_BLOCKS: usize = 64;
@@ -71,12 +70,11 @@ impl TwinFlow<'_> {
     ) -> Result<Begun> {
         let Some(mut quotient) = quotient else { return Ok(Begun::with(first)) };
         let (rules, size) = (&self.rules, layout.ranges.columns);
-        // Processes must decide alike, so there the threads cannot follow each one's own budget.
-        let workers =
-            computing_workers(self.threads, size, self.context.scratch.as_deref().filter(|_| agreed_room.is_none()));
+        let (room, columns) = (agreed_room.unwrap_or_else(|| self.room()), quotient.matrix.size);
+        let workers = workers_within(room, self.threads, columns);
         let threads = Threads::new(workers);
         // An iteration holds two full matrices, and the next may be larger.
-        let full_room = agreed_room.unwrap_or_else(|| self.room()) / (4 * ENTRY_BYTES);
+        let full_room = room / (4 * ENTRY_BYTES);
         let processes = layout.ranges.processes();
         let pays = |outlook: &Outlook, iteration| outlook.favours_quotient(size, iteration, processes, full_room);
         let mut outlook = outlook_of(&quotient, &threads);
@@ -84,7 +82,6 @@ impl TwinFlow<'_> {
             return Ok(Begun::with(first));
         }
         drop(first);
-        let columns = quotient.matrix.size;
         let room = agreed_room.unwrap_or_else(|| self.room().saturating_add(matrix_bytes(outlook.entries, columns)));
         // A quarter is left for the blocks in hand, and for the full matrix to begin in.
         let room = (room / 4 * 3).saturating_sub(columns as u64 * workers as u64 * THREAD_BYTES_PER_NODE);
@@ -188,6 +185,11 @@ pub(super) fn matrix_bytes(entries: u64, columns: usize) -> u64 {
     entries.saturating_mul(ENTRY_BYTES).saturating_add(columns as u64 * COLUMN_BYTES)
 }
 
+/// How many `threads` fit a quarter of `room`, with their sums for a quotient's `columns`. Two always may.
+fn workers_within(room: u64, threads: usize, columns: usize) -> usize {
+    (room / 4 / (columns as u64 * THREAD_BYTES_PER_NODE + SLACK_PER_THREAD)).max(2).min(threads as u64) as usize
+}
+
 fn parts_of(blocks: Range<usize>) -> Vec<Range<usize>> {
     blocks.clone().step_by(PART_BLOCKS).map(|first| first..blocks.end.min(first + PART_BLOCKS)).collect()
 }
@@ -195,4 +197,16 @@ fn parts_of(blocks: Range<usize>) -> Vec<Range<usize>> {
 fn outlook_of(quotient: &Quotient, threads: &Threads) -> Outlook {
     let (parts, lengths) = (parts_of(0..quotient.matrix.blocks.len()), quotient.full_lengths());
     threads.map(parts, |blocks| quotient.outlook(blocks, &lengths)).into_iter().fold(Outlook::default(), Outlook::plus)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fewer_workers_take_a_quotient_only_where_their_sums_would_crowd_the_room() {
+        assert_eq!([1, 2, 64].map(|threads| workers_within(0, threads, 1_000_000)), [1, 2, 2]);
+        assert_eq!([1 << 30, u64::MAX].map(|room| workers_within(room, 64, 1_000_000)), [7, 64]);
+        assert_eq!(workers_within(100 << 20, 64, 5000), 6);
+    }
 }
