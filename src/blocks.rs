@@ -29,6 +29,7 @@ mod slice_chunk;
 mod split;
 mod spread;
 mod stored;
+mod streamed;
 mod survey;
 #[cfg(test)]
 mod tests;
@@ -56,5 +57,6 @@ pub(crate) use spread::{
     project_spread, redistribute, spread_clusters, store_heads,
 };
 pub(crate) use stored::StoredBlocks;
+pub(crate) use streamed::Streamed;
 pub(crate) use twins::{Begun, TwinFlow};
 pub(crate) use work::{SharedState, Work};

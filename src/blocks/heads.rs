@@ -63,6 +63,11 @@ pub(super) fn pages_for(bytes: usize) -> Result<Arc<Pages>> {
 }
 
 impl Heads {
+    /// Each has whole records.
+    pub fn chunks(&self) -> &[Chunk<u32>] {
+        &self.chunks
+    }
+
     pub fn prefetch(&self) {
         self.chunks.iter().for_each(Chunk::prefetch);
     }
@@ -93,10 +98,10 @@ impl Heads {
                 while !unread.is_empty() {
                     let record = Record::split_off(&mut unread)?;
                     let moving = outlines.blocks.get(record.index).ok_or_else(misfit)?.moving;
-                    let block = Block { moving, ..record.restore(&mut words)? };
+                    let (outline, words) = record.restore(&mut words)?;
                     let (place, target) = lock(&space).take(words.len()).ok_or_else(misfit)?;
-                    target.copy_from_slice(&words);
-                    blocks.push((record.index, Arc::new(block), place));
+                    target.copy_from_slice(words);
+                    blocks.push((record.index, Arc::new(Block { moving, ..outline }), place));
                 }
                 lock(&all).append(&mut blocks);
             }

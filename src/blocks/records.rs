@@ -66,15 +66,16 @@ impl<'a> Record<'a> {
         Ok(Self { index: index as usize, compact_columns: cast([low, high]), body })
     }
 
-    /// Replaces `words` with the block's, and gives its outline, in which no column moves.
-    pub fn restore(&self, words: &mut Vec<u32>) -> Result<Block> {
+    /// The block's outline, in which no column moves, and its words. Those of a compact record are in `buffer`.
+    pub fn restore(&self, buffer: &'a mut Vec<u32>) -> Result<(Block, &'a [u32])> {
         match self.body.split_first_chunk() {
-            Some((&offsets, plain)) if self.compact_columns == 0 => {
-                plain.clone_into(words);
-                Ok(Block { offsets, ..Block::EMPTY })
-            }
-            _ => Block::restore(self.compact_columns, self.body, words).ok_or_else(misfit),
+            Some((&offsets, plain)) if !self.is_compact() => Ok((Block { offsets, ..Block::EMPTY }, plain)),
+            _ => Ok((Block::restore(self.compact_columns, self.body, buffer).ok_or_else(misfit)?, buffer)),
         }
+    }
+
+    pub fn is_compact(&self) -> bool {
+        self.compact_columns != 0
     }
 }
 
@@ -111,8 +112,9 @@ mod tests {
                 append(7, &block.outline(), &block.words, &mut words);
                 assert!(words.len() <= HEADER_WORDS + block.offsets.len() + block.word_count());
                 let record = Record::split_off(&mut &words[..]).unwrap();
-                assert_eq!((record.index, record.restore(&mut restored).unwrap().offsets), (7, block.offsets));
-                assert!(restored == *block.words, "{length} {stride} {peak} {steepness}");
+                let (outline, restored) = record.restore(&mut restored).unwrap();
+                assert_eq!((record.index, outline.offsets), (7, block.offsets));
+                assert!(*restored == *block.words, "{length} {stride} {peak} {steepness}");
                 assert!(Record::split_off(&mut &words[..words.len() - 1]).is_err());
             }
         }
@@ -135,7 +137,7 @@ mod tests {
         assert_eq!(words.len(), HEADER_WORDS);
         append(1, &block, &block.words, &mut words);
         assert!(3 * words.len() < 2 * block.word_count());
-        Record::split_off(&mut &words[..]).unwrap().restore(&mut restored).unwrap();
+        let (_, restored) = Record::split_off(&mut &words[..]).unwrap().restore(&mut restored).unwrap();
         assert_eq!(restored.len(), Block::EMPTY.word_count());
     }
 }

@@ -87,6 +87,7 @@ pub(crate) struct BlockReader<'a> {
     blocks: Range<usize>,
     starts: Vec<usize>,
     records: Vec<u32>,
+    /// The block whose words have been restored from a compact record.
     restored: Option<usize>,
     words: Vec<u32>,
 }
@@ -113,10 +114,11 @@ impl BlockReader<'_> {
         }
         self.restored = None;
         let record = Record::split_off(&mut &self.records[self.starts[block - self.blocks.start]..])?;
-        if record.index != block || record.restore(&mut self.words)?.offsets != self.matrix.blocks[block].offsets {
+        let (outline, words) = record.restore(&mut self.words)?;
+        if record.index != block || outline.offsets != self.matrix.blocks[block].offsets {
             return Err(misfit());
         }
-        self.restored = Some(block);
-        Ok(&self.words)
+        self.restored = record.is_compact().then_some(block);
+        Ok(words)
     }
 }

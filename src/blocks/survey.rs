@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
 
-use super::stored::{BlockReader, StoredBlocks};
+use super::stored::{BlockReader, StoredBlocks, bytes_of};
 use crate::error::Result;
 use crate::graph::{BLOCK_COLUMNS, Threads};
 use crate::kernel::mcl::{Depth, Depths, Matrix, Precision, Summary};
@@ -11,12 +11,19 @@ use crate::kernel::mcl::{Depth, Depths, Matrix, Precision, Summary};
 /// Marks a column whose segment the phase reads whole.
 const OWN: Depth = Depth::MAX;
 
+/// The heads of a whole streamed phase are read at least once for each block, however few of them that needs.
+const STREAMED_BLOCKS_PER_THREAD: usize = 4;
+
 /// Some blocks, and what computing them reads.
 pub(super) struct PhasePlan {
     /// The phase computes the blocks before this one that no earlier phase did.
     pub end: usize,
     /// The segments that it reads whole.
     pub segments: Range<usize>,
+    /// At least the memory that those and the heads take.
+    pub need: usize,
+    /// Whether the heads stay on disk, as they do not fit.
+    pub is_streamed: bool,
     /// For each block, a bit for each column whose head it needs, and where their depths begin.
     masks: Vec<(u64, u32)>,
     depths: Vec<Depth>,
@@ -25,7 +32,8 @@ pub(super) struct PhasePlan {
 impl PhasePlan {
     /// A phase that reads all the segments.
     pub fn whole(end: usize, stored: &StoredBlocks) -> Self {
-        Self { end, segments: 0..stored.segments().len(), masks: Vec::new(), depths: Vec::new() }
+        let (segments, need) = (0..stored.segments().len(), bytes_of(stored.segments()));
+        Self { end, segments, need, is_streamed: false, masks: Vec::new(), depths: Vec::new() }
     }
 
     /// Frees the list of heads, once they are written.
@@ -76,11 +84,41 @@ impl<'a> Survey<'a> {
         Self { matrix, stored, precision, end, summaries, depths, bytes: AtomicUsize::new(0), last_segments: 0 }
     }
 
-    /// The phase that begins at block `first`. It takes blocks until they need `limit` bytes, and at least one.
-    pub fn next_phase(&mut self, first: usize, limit: usize, threads: &Threads) -> Result<PhasePlan> {
-        let (segments, first_segment) =
-            (&self.stored.segments()[..self.stored.segment_of(self.end)], self.stored.segment_of(first));
-        let (end, claimed) = (AtomicUsize::new(self.end), AtomicUsize::new(first_segment));
+    /// The phase that begins at block `first`. It aims at `room` bytes, and is streamed if that block alone needs
+    /// over `most`.
+    pub fn next_phase(&mut self, first: usize, [room, most]: [usize; 2], threads: &Threads) -> Result<PhasePlan> {
+        // Streaming keeps the block's own segment in memory, so it saves little unless the heads are larger.
+        let most = most.max(2 * self.stored.segments()[self.stored.segment_of(first)].bytes);
+        let (mut blocks, mut cut) = (first..self.end, 1);
+        loop {
+            let plan = self.take_blocks(blocks.clone(), room / 16 * 15, threads)?;
+            if plan.need <= most {
+                return Ok(plan);
+            } else if blocks.len() == 1 {
+                // Later blocks join it while they add few heads, so that those are written once for several.
+                let shared = self.take_blocks(self.streamable(first, room, threads), 2 * plan.need, threads)?;
+                return Ok(PhasePlan { is_streamed: true, ..shared });
+            }
+            // A block's need is known only once it is taken, so the last ones can go far past the aim.
+            (blocks.end, cut) = (plan.end.saturating_sub(cut).max(first + 1), 4 * cut);
+        }
+    }
+
+    /// The most blocks that a streamed phase may have. They leave most of the `room` for sums.
+    fn streamable(&self, first: usize, room: usize, threads: &Threads) -> Range<usize> {
+        let mut bytes = 0;
+        let fitting = (first..self.end).take(STREAMED_BLOCKS_PER_THREAD * threads.count()).take_while(|&block| {
+            bytes += self.matrix.blocks[block].word_count() * size_of::<u32>();
+            bytes <= room / 4
+        });
+        first..first + fitting.count().max(1)
+    }
+
+    /// Takes `blocks` until they need `limit` bytes, and at least one.
+    fn take_blocks(&mut self, blocks: Range<usize>, limit: usize, threads: &Threads) -> Result<PhasePlan> {
+        let (first, first_segment) = (blocks.start, self.stored.segment_of(blocks.start));
+        let segments = &self.stored.segments()[..=self.stored.segment_of(blocks.end - 1)];
+        let (end, claimed) = (AtomicUsize::new(blocks.end), AtomicUsize::new(first_segment));
         // What a thread has begun when the phase is full takes room for nothing, so short phases get few threads.
         let (most_threads, started) = ((self.last_segments / 8).max(2), AtomicUsize::new(0));
         threads.share_out(segments.len() - first_segment, &|unclaimed| {
@@ -91,7 +129,7 @@ impl<'a> Survey<'a> {
             while let Some(index) = unclaimed.claim().map(|index| first_segment + index) {
                 let segment = &segments[index];
                 // Threads stop wherever they are, and the phase ends at the first block that one of them left.
-                for block in segment.blocks.start.max(first)..segment.blocks.end {
+                for block in segment.blocks.start.max(first)..segment.blocks.end.min(blocks.end) {
                     let is_new = block == segment.blocks.start || block == first;
                     let coming = if is_new { segment.bytes } else { 0 };
                     if block > first && self.bytes.load(Relaxed) + coming > limit {
@@ -160,8 +198,8 @@ impl<'a> Survey<'a> {
         self.last_segments = segments.len();
         let all = self.stored.segments();
         let whole = all[segments.start].blocks.start..all[segments.end - 1].blocks.end;
-        let mut plan =
-            PhasePlan { end, segments, masks: Vec::with_capacity(self.matrix.blocks.len()), depths: Vec::new() };
+        let (need, masks) = (std::mem::take(self.bytes.get_mut()), Vec::with_capacity(self.matrix.blocks.len()));
+        let mut plan = PhasePlan { end, segments, need, is_streamed: false, masks, depths: Vec::new() };
         for (block, depths) in self.depths.chunks_mut(BLOCK_COLUMNS).enumerate() {
             let (mut mask, first) = (0, plan.depths.len() as u32);
             for (column, depth) in depths.iter_mut().map(|depth| std::mem::take(depth.get_mut())).enumerate() {
@@ -173,7 +211,6 @@ impl<'a> Survey<'a> {
             plan.masks.push((mask, first));
         }
         plan.depths.shrink_to_fit();
-        *self.bytes.get_mut() = 0;
         plan
     }
 }

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::heads::{Heads, distribute};
+use super::stored::bytes_of;
 use super::survey::Survey;
-use super::{StoredBlocks, store_all};
+use super::{StoredBlocks, Streamed, store_all};
 use crate::graph::Threads;
-use crate::kernel::mcl::{BlockBuilder, Column, Entries, Expander, Matrix, Precision, inflate};
+use crate::kernel::mcl::{BlockBuilder, Column, Entries, Expander, Matrix, PartialSums, Precision, inflate};
 use crate::kernel::simd::Path;
 use crate::scratch::Scratch;
 
@@ -80,7 +81,7 @@ fn phases_of_heads_expand_to_the_same_bits() {
         let (mut survey, mut first, mut phases) =
             (Survey::new(&outlines, &stored, whole.blocks.len(), precision), 0, 0);
         while first < whole.blocks.len() {
-            let plan = survey.next_phase(first, limit, &threads).unwrap();
+            let plan = survey.next_phase(first, [limit, usize::MAX], &threads).unwrap();
             let wanted = |block, wants: &mut Vec<_>| wants.extend(plan.depths(block).map(|depths| (0, depths)));
             let heads = distribute((&outlines, &stored), 1, &wanted, &threads, &scratch).unwrap().remove(0);
             let sources = heads.read(&outlines, &stored.segments()[plan.segments.clone()], &threads).unwrap();
@@ -93,4 +94,45 @@ fn phases_of_heads_expand_to_the_same_bits() {
         }
         assert!(phases > 1, "seed {seed}");
     }
+}
+
+#[test]
+fn phases_fit_their_room_or_are_streamed_to_the_same_bits() {
+    let mut phases = [0; 2];
+    // The sums have room for one column, for some of a block, and for all.
+    for (seed, size, precision, worker_bytes) in
+        [(1, 70_000, Precision::Coarse, 0), (2, 701, Precision::Fine, 40_000), (3, 700, Precision::Coarse, 1 << 20)]
+    {
+        let (whole, threads) = (random_matrix(&mut Rng::with_seed(seed), size, 700), Threads::new(seed as usize));
+        let (scratch, room) = (Arc::new(Scratch::with_room(1 << 18)), whole.bytes().min(300_000) / 4);
+        let (mut outlines, mut stored) = (whole.clone(), StoredBlocks::default());
+        store_all((&mut outlines, &mut stored), 0..whole.blocks.len(), &threads, &scratch).unwrap();
+
+        let (end, mut first) = (whole.blocks.len().min(100), 0);
+        let mut survey = Survey::new(&outlines, &stored, end, precision);
+        let mut sums = PartialSums::new(Path::default(), precision, size);
+        while first < end {
+            let plan = survey.next_phase(first, [room, room], &threads).unwrap();
+            let wanted = |block, wants: &mut Vec<_>| wants.extend(plan.depths(block).map(|depths| (0, depths)));
+            let heads = distribute((&outlines, &stored), 1, &wanted, &threads, &scratch).unwrap().remove(0);
+            let own = Heads::default().read(&outlines, &stored.segments()[plan.segments.clone()], &threads).unwrap();
+            if plan.is_streamed {
+                let (nodes, mut entries) =
+                    (Vec::from_iter((first..plan.end).flat_map(|each| own.nodes_in(each))), Vec::new());
+                let take = &mut |column: &mut Column| {
+                    entries.extend(column.iter().map(|(row, value)| (column.node, row, value.to_bits())));
+                };
+                Streamed { heads, worker_bytes }.square((&own, &stored), &nodes, &mut sums, &|| false, take).unwrap();
+                assert!(entries == square(&whole, first..plan.end, precision), "seed {seed}");
+                phases[1] += 1;
+            } else {
+                let own_bytes = bytes_of(&stored.segments()[plan.segments]);
+                let padding = whole.blocks.len() * size_of::<[u32; 8]>();
+                assert!(heads.bytes + own_bytes <= room.max(2 * own_bytes) + padding, "seed {seed}");
+                phases[0] += 1;
+            }
+            first = plan.end;
+        }
+    }
+    assert!(phases[0] > 0 && phases[1] > 2, "{phases:?} phases fit and are streamed");
 }

@@ -89,6 +89,24 @@ fn pieces_and_spills_give_what_the_whole_component_gives() {
 }
 
 #[test]
+fn a_small_world_whose_phases_are_streamed_gives_the_same() {
+    // Leaves are duplicates, and the pairs are soon at rest.
+    let (mut text, mut random) = (String::new(), Rng::with_seed(3));
+    for node in 0..500 {
+        (0..2).for_each(|_| writeln!(text, "n{node} n{} {}", random.u32(..500), random.u32(5..10)).unwrap());
+        writeln!(text, "n{} leaf{node} 1\nn{node} a{node} 0.001\na{node} b{node} 9", node % 20).unwrap();
+    }
+    let [in_memory, roomy, streamed] = [None, Some(1 << 26), Some(1 << 16)].map(|room| {
+        let (context, algorithm) = (context(2, room), Algorithm::Mcl(Mcl::default()));
+        let graph = read(&text, &ReadOptions::default(), &context);
+        let output = cluster(share_of(graph.clone(), &algorithm), &algorithm, None, &context).unwrap();
+        (told(&graph, output), context.scratch.as_ref().map_or(0, |scratch| scratch.traffic()[1]))
+    });
+    assert!(streamed.0 == in_memory.0 && roomy.0 == in_memory.0);
+    assert!(streamed.1 > 5 * roomy.1, "{} and {} bytes were read", streamed.1, roomy.1);
+}
+
+#[test]
 fn stored_edges_are_those_in_memory_under_every_rule() {
     let text = bridged(&mut Rng::with_seed(1), 3000, 12);
     let rules = [Repeats::Max, Repeats::Min, Repeats::Sum, Repeats::Mean, Repeats::First, Repeats::Last];

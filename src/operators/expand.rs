@@ -8,9 +8,11 @@
 use std::sync::Arc;
 
 use super::fetch::Fetched;
-use crate::blocks::{BlockWriter, Computed, Flow, Level, NewBlocks, computing_workers};
+use crate::blocks::{BlockWriter, Computed, Flow, Level, NewBlocks, Streamed, computing_workers};
 use crate::error::Result;
-use crate::kernel::mcl::{Advancer, Block, Column, Expander, LAST_EXACT_ITERATION, Matrix, Packer, Precision, Pruning};
+use crate::kernel::mcl::{
+    Advancer, Block, Column, Expander, LAST_EXACT_ITERATION, Matrix, Packer, PartialSums, Precision, Pruning,
+};
 use crate::kernel::rmcl::WeightBuffers;
 use crate::kernel::simd::Path;
 use crate::runtime::{Context, LoopStream};
@@ -93,8 +95,8 @@ impl<'scope> Expanded<'scope> {
         fetched.flat_map(move |Fetched { mut flow, phase }| {
             flow.iteration += 1;
             let (sources, end, is_last) = match &phase {
-                Some((phase, _ticket)) => (&phase.sources, phase.end, phase.is_last),
-                None => (&flow.matrix, flow.worker.layout.blocks.end, true),
+                Some((phase, _ticket)) => ((&phase.sources, phase.streamed.as_ref()), phase.end, phase.is_last),
+                None => ((&flow.matrix, None), flow.worker.layout.blocks.end, true),
             };
             let mut work =
                 phased.take_if(|_| phase.is_some()).unwrap_or_else(|| Unfinished::new(&flow, &worker.context));
@@ -143,6 +145,10 @@ impl Unfinished {
     }
 }
 
+fn is_stopped(flow: &Flow, context: &Context) -> bool {
+    flow.worker.plan.is_cancelled() || context.has_failed()
+}
+
 pub(super) struct BlockWorker {
     pub expander: Expander,
     pub advancer: Advancer,
@@ -154,7 +160,13 @@ pub(super) struct BlockWorker {
 
 impl BlockWorker {
     /// Computes blocks until the process's workers have between them claimed all before `end`.
-    fn compute(&mut self, flow: &Flow, sources: &Matrix, end: usize, work: &mut Unfinished) -> Result<()> {
+    fn compute(
+        &mut self,
+        flow: &Flow,
+        (sources, streamed): (&Matrix, Option<&Streamed>),
+        end: usize,
+        work: &mut Unfinished,
+    ) -> Result<()> {
         let layout = &flow.worker.layout;
         let (local, scratch) = (flow.worker.local, self.context.scratch.as_deref().filter(|_| layout.can_spill()));
         if local.rank >= computing_workers(local.size, sources.size, scratch) {
@@ -163,20 +175,30 @@ impl BlockWorker {
         // A lone worker's pieces are shown together, as they are admitted.
         let is_shown = sources.size >= SHOWN_NODES && (layout.first_iteration == 0 || flow.worker.rivals() == 1);
         self.advancer.set_lenient(layout.runs_to_rest && flow.iteration > LAST_EXACT_ITERATION);
+        let mut streaming = streamed
+            .map(|streamed| (streamed, PartialSums::new(self.context.simd, self.expander.precision, sources.size)));
         while let Some(blocks) = layout.claim_blocks(flow.iteration, end) {
             if is_shown && blocks.start == layout.blocks.start {
                 let detail = format!("iteration {} on a component of {} nodes", flow.iteration, sources.size);
                 self.context.progress.step(detail, layout.blocks.len() as u64);
             }
             for index in blocks {
-                if flow.worker.plan.is_cancelled() || self.context.has_failed() {
+                if is_stopped(flow, &self.context) {
                     work.new.abandoned = true;
                     return Ok(());
                 }
-                let block = match &flow.worker.level {
-                    Some(level) => Some(self.regularised_block(sources, level, index, flow.iteration)),
-                    None => self.next_block((sources, index), u64::MAX, flow.iteration, &mut work.new.chaos),
+                let block = match (&flow.worker.level, &mut streaming) {
+                    (Some(level), _) => Some(self.regularised_block(sources, level, index, flow.iteration)),
+                    (None, Some((streamed, sums))) => {
+                        self.streamed_block(flow, (sources, index), (streamed, sums), &mut work.new.chaos)?
+                    }
+                    (None, None) => self.next_block((sources, index), u64::MAX, flow.iteration, &mut work.new.chaos),
                 };
+                if streaming.is_some() && is_stopped(flow, &self.context) {
+                    // The block may be unfinished.
+                    work.new.abandoned = true;
+                    return Ok(());
+                }
                 if let Some(pieces) = layout.pieces_after(flow.iteration) {
                     block.as_ref().unwrap_or(&sources.blocks[index]).join_entries(sources.nodes_in(index), pieces);
                 }
@@ -202,6 +224,27 @@ impl BlockWorker {
             steps.iter().for_each(|step| step(context.simd, column, iteration));
             *chaos = chaos.max(column.chaos);
         })
+    }
+
+    /// The same for all of a block's columns, whose sources are on disk.
+    fn streamed_block(
+        &mut self,
+        flow: &Flow,
+        (own, index): (&Matrix, usize),
+        (streamed, sums): (&Streamed, &mut PartialSums),
+        chaos: &mut f32,
+    ) -> Result<Option<Block>> {
+        debug_assert_eq!(self.power, 2, "only a flow that is squared spills");
+        let (Self { expander, advancer, steps, context, .. }, mut outcome) = (self, Ok(()));
+        let square = &mut |nodes: &[u32], take: &mut dyn FnMut(&mut Column)| {
+            outcome = streamed.square((own, &flow.stored), nodes, sums, &|| is_stopped(flow, context), take);
+        };
+        let block = advancer.next_block_by((square, expander.pruning), (own, index), (2, u64::MAX), &mut |column| {
+            steps.iter().for_each(|step| step(context.simd, column, flow.iteration));
+            *chaos = chaos.max(column.chaos);
+        });
+        expander.products += std::mem::take(&mut sums.products);
+        outcome.map(|()| block)
     }
 
     /// The block's next value under regularisation. No column is ever at rest, as the balance moves.

@@ -88,15 +88,11 @@ impl Fetching {
         let scratch = context.scratch.as_ref().filter(|_| flow.worker.local.leads())?;
         let Sources::OneStep(precision) = sources else { return None };
         let cache = cache.get_or_insert_with(|| ScratchCache::new(flow, precision, scratch));
-        let end = flow.worker.layout.blocks.end;
-        Some(match cache.next_phase(flow, context) {
-            Ok(sources) => Phase { sources, end: cache.end, is_last: cache.end == end },
-            Err(error) => {
-                // The workers see the failure before their first block, and abandon the flow.
-                context.fail(error);
-                Phase { sources: flow.matrix.clone(), end, is_last: true }
-            }
-        })
+        Some(cache.next_phase(flow, context).unwrap_or_else(|error| {
+            // The workers see the failure before their first block, and abandon the flow.
+            context.fail(error);
+            Phase::last(flow)
+        }))
     }
 }
 

@@ -31,6 +31,15 @@ fn cliques() -> String {
     text
 }
 
+/// Random edges. After two iterations, any 64 nodes flow to most others, whose flow is larger than the budget.
+fn small_world() -> String {
+    let (mut text, mut random) = (String::new(), fastrand::Rng::with_seed(1));
+    for node in (0..8000).flat_map(|node| [node; 5]) {
+        writeln!(text, "{node} {} {}", random.u32(..8000), random.u32(5..10)).unwrap();
+    }
+    text
+}
+
 /// A folder with `graph`, and an empty `disk` to spill to.
 fn prepared(graph: &str) -> Scratch {
     let scratch = Scratch::new();
@@ -139,6 +148,19 @@ fn several_processes_spill_within_their_budgets_and_resume_after_a_kill() {
     let resumed = scratch.run(&format!("{command} 2"));
     assert!(resumed.stderr.contains("as far as iteration"), "{}", resumed.stderr);
     assert!(assert_spilled(resumed, &scratch) == clusters);
+}
+
+#[test]
+#[ignore = "slow without optimisation"]
+fn a_small_world_keeps_to_the_budget_though_the_sources_of_a_block_do_not_fit() {
+    let (scratch, command) = (prepared(&small_world()), "mcl graph -I 1.8");
+    let clusters = scratch.run(command).success();
+    for workers in ["--threads 2", "--threads 8", "--threads 1 --processes 2"] {
+        let run = scratch.run(&format!("{command} {workers} --memory 56M --scratch disk --stats stats"));
+        assert!(run.stderr.contains("read many times"), "{}", run.stderr);
+        assert!(assert_spilled(run, &scratch) == clusters, "{workers}");
+        assert!(figure(&scratch, "stats", "peak_memory_bytes") <= BUDGET_BYTES / 10 * 11, "{workers}");
+    }
 }
 
 #[test]

@@ -13,6 +13,7 @@ use super::outlines::Outlines;
 use super::requests::{Requests, fetch_columns};
 use super::work::estimate_work;
 use crate::blocks::flow::Flow;
+use crate::blocks::streamed::Streamed;
 use crate::error::Result;
 use crate::graph::{Threads, even_cuts};
 use crate::kernel::mcl::{Matrix, Packer, Precision, WHOLE};
@@ -51,6 +52,15 @@ pub(crate) struct Phase {
     /// The phase computes the process's blocks before this one that no earlier phase did.
     pub end: usize,
     pub is_last: bool,
+    /// The columns that `sources` lacks, if they do not fit in memory.
+    pub streamed: Option<Streamed>,
+}
+
+impl Phase {
+    /// All of a flow's remaining blocks, with no columns from elsewhere.
+    pub fn last(flow: &Flow) -> Self {
+        Self { sources: flow.matrix.clone(), end: flow.worker.layout.blocks.end, is_last: true, streamed: None }
+    }
 }
 
 /// Gives out the phases of `flow`'s next iteration, each when the last one's ticket has been dropped.
@@ -75,7 +85,7 @@ pub(crate) async fn fetch_sources(
         Sources::All => {
             let threads = Threads::new(if matrix.bytes() > MIN_PHASE_BYTES { flow.worker.local.size } else { 1 });
             let sources = fetch_columns(matrix, ranges, 0..matrix.size as u32, &threads, leaders).await?;
-            give(Phase { sources, end: own.end, is_last: true }, gate.close());
+            give(Phase { sources, end: own.end, is_last: true, streamed: None }, gate.close());
             return Ok(());
         }
     };
@@ -173,7 +183,7 @@ impl Pass {
             let heads = std::mem::replace(&mut packer, new_packer()).finish();
             heads.into_iter().for_each(|(index, block)| held.add(index as usize, block));
             let is_last = phase + 1 == phases && !requests.has_more;
-            give(Phase { sources: held.sources.clone(), end: self.ends[phase], is_last }, gate.close());
+            give(Phase { sources: held.sources.clone(), end: self.ends[phase], is_last, streamed: None }, gate.close());
             let finished = self.needs.iter().filter(|need| !self.has_more && self.phase_of(need.users[1]) == phase);
             finished.for_each(|need| held.release(need.block));
         }

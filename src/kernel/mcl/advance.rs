@@ -7,6 +7,9 @@ use crate::graph::BLOCK_COLUMNS;
 /// In a matrix of no more nodes than this, looking for duplicates costs more than it saves.
 pub(super) const FEW_NODES: usize = 1024;
 
+/// Given some nodes, gives each one's column of a matrix's power, in order.
+type Raise<'a> = dyn FnMut(&[u32], &mut dyn FnMut(&mut Column)) + 'a;
+
 /// One worker's buffers for computing blocks.
 #[derive(Debug, Default)]
 pub(crate) struct Advancer {
@@ -31,9 +34,22 @@ impl Advancer {
         (power, wanted): (u32, u64),
         finish: &mut dyn FnMut(&mut Column),
     ) -> Option<Block> {
+        let pruning = expander.pruning;
+        let raise = &mut |nodes: &[u32], take: &mut dyn FnMut(&mut Column)| expander.raise(matrix, power, nodes, take);
+        self.next_block_by((raise, pruning), (matrix, index), (power, wanted), finish)
+    }
+
+    /// The same, where `raise` computes the columns of some nodes, for which `finish` begins with `pruning`.
+    pub fn next_block_by(
+        &mut self,
+        (raise, pruning): (&mut Raise<'_>, Option<Pruning>),
+        (matrix, index): (&Matrix, usize),
+        (power, wanted): (u32, u64),
+        finish: &mut dyn FnMut(&mut Column),
+    ) -> Option<Block> {
         let (Self { builder, duplicates, nodes }, all) = (self, matrix.nodes_in(index));
         let (mut original_of, seeks_duplicates) =
-            ([None; BLOCK_COLUMNS], matrix.size > FEW_NODES && expander.pruning.is_some_and(Pruning::never_empties));
+            ([None; BLOCK_COLUMNS], matrix.size > FEW_NODES && pruning.is_some_and(Pruning::never_empties));
         nodes.clear();
         duplicates.clear();
         let is_wanted = |node: u32| wanted >> (node - all.start) & 1 == 1;
@@ -56,7 +72,7 @@ impl Advancer {
                 }
             }
         };
-        expander.raise(matrix, power, nodes, &mut |column| {
+        raise(nodes, &mut |column| {
             finish(column);
             copy_until(builder, column.node);
             builder.push(column, matrix.column(column.node));
