@@ -181,10 +181,15 @@ impl Scratch {
 
     /// Says once that the same data will be read many times.
     pub fn announce_streaming(&self) {
-        let Some(log) = self.log else { return };
         self.announced_streaming.call_once(|| {
+            let Some(log) = self.log else { return };
             log.note("some nodes reach more flow than fits, so it is read many times; more --memory would be quicker");
         });
+    }
+
+    #[cfg(test)]
+    pub fn has_streamed(&self) -> bool {
+        self.announced_streaming.is_completed()
     }
 
     pub fn is_announced(&self) -> bool {

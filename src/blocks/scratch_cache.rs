@@ -72,7 +72,7 @@ impl ScratchCache {
             let sources = Heads::default().read(&flow.matrix, own, &self.threads)?;
             let workers = self.threads.count().min(plan.end - self.end) * flow.worker.rivals();
             // The rest is for the blocks and records in hand.
-            (sources, Some(Streamed { heads, worker_bytes: self.scratch.measure_room() / 4 * 3 / workers }))
+            (sources, Some(Streamed { heads, worker_bytes: self.scratch.measure_room() / 2 / workers }))
         } else {
             let later = self.ready.iter().take_while(|(plan, _)| !plan.is_streamed);
             let later = later.map(|(plan, heads)| heads.bytes + bytes_of(&segments[plan.segments.clone()]));
@@ -97,10 +97,8 @@ impl ScratchCache {
         if let Some(pages) = self.pages.take().filter(fits) {
             return Ok(pages);
         }
-        if bytes as u64 > context.room() {
-            crate::memory::trim();
-            context.require(bytes as u64, "a block of columns with its sources")?;
-        }
+        crate::memory::trim();
+        context.require(bytes as u64, "a block of columns with its sources")?;
         pages_for(bytes)
     }
 
@@ -122,13 +120,14 @@ impl ScratchCache {
         }
 
         let (mut survey, mut plans) = (Survey::new(matrix, stored, own.end, self.precision), Vec::<PhasePlan>::new());
-        let (mut end, mut plan_bytes, mut need) = (self.end, 0, 0);
+        let (mut end, mut plan_bytes, mut head_bytes) = (self.end, 0, 0);
         // No worker allocates a huge page of blocks while all spill, so a phase may use some of the slack.
         let most = room + self.scratch.slack() / 2 / flow.worker.rivals();
-        let most_need = CACHED_HEAD_BYTES.clamp(matrix_bytes, MAX_PLANNED_MATRICES * matrix_bytes);
-        while end < own.end && plan_bytes <= room / 3 && need <= most_need {
+        let most_head_bytes = CACHED_HEAD_BYTES.clamp(matrix_bytes, MAX_PLANNED_MATRICES * matrix_bytes);
+        while end < own.end && plan_bytes <= room / 3 && head_bytes <= most_head_bytes {
             let plan = survey.next_phase(end, [room, most], &self.threads)?;
-            (end, plan_bytes, need) = (plan.end, plan_bytes + plan.bytes(), need + plan.need);
+            head_bytes += plan.need.saturating_sub(bytes_of(&stored.segments()[plan.segments.clone()]));
+            (end, plan_bytes) = (plan.end, plan_bytes + plan.bytes());
             plans.push(plan);
         }
         drop(survey);

@@ -14,7 +14,7 @@ use crate::kernel::mcl::{Column, Matrix, PartialSums};
 pub(crate) struct Streamed {
     pub(super) heads: Heads,
     /// What each worker's sums may take.
-    pub(super) worker_bytes: usize,
+    pub worker_bytes: usize,
 }
 
 impl Streamed {
@@ -33,7 +33,7 @@ impl Streamed {
             summaries.map_or(0.0, |summaries| summaries[node as usize % BLOCK_COLUMNS].peak)
         };
         let (mut records, mut words) = (Vec::new(), Vec::new());
-        for nodes in nodes.chunks(sums.columns_within(self.worker_bytes)).take_while(|_| !is_stopped()) {
+        for nodes in nodes.chunks(sums.capacity).take_while(|_| !is_stopped()) {
             sums.begin(nodes.iter().map(|&node| (node, own.column(node))), peak);
             for (index, block) in own.blocks.iter().enumerate().filter(|(_, block)| !block.words.is_empty()) {
                 sums.add((index, block), &block.words);

@@ -110,7 +110,7 @@ fn phases_fit_their_room_or_are_streamed_to_the_same_bits() {
 
         let (end, mut first) = (whole.blocks.len().min(100), 0);
         let mut survey = Survey::new(&outlines, &stored, end, precision);
-        let mut sums = PartialSums::new(Path::default(), precision, size);
+        let mut sums = PartialSums::new(Path::default(), precision, size, worker_bytes).unwrap();
         while first < end {
             let plan = survey.next_phase(first, [room, room], &threads).unwrap();
             let wanted = |block, wants: &mut Vec<_>| wants.extend(plan.depths(block).map(|depths| (0, depths)));
@@ -122,7 +122,10 @@ fn phases_fit_their_room_or_are_streamed_to_the_same_bits() {
                 let take = &mut |column: &mut Column| {
                     entries.extend(column.iter().map(|(row, value)| (column.node, row, value.to_bits())));
                 };
-                Streamed { heads, worker_bytes }.square((&own, &stored), &nodes, &mut sums, &|| false, take).unwrap();
+                let streamed = Streamed { heads, worker_bytes };
+                streamed.square((&own, &stored), &nodes, &mut sums, &|| false, take).unwrap();
+                let never = &mut |_: &mut Column| panic!("a run that has stopped is given no column");
+                streamed.square((&own, &stored), &nodes, &mut sums, &|| true, never).unwrap();
                 assert!(entries == square(&whole, first..plan.end, precision), "seed {seed}");
                 phases[1] += 1;
             } else {

@@ -100,10 +100,10 @@ fn a_small_world_whose_phases_are_streamed_gives_the_same() {
         let (context, algorithm) = (context(2, room), Algorithm::Mcl(Mcl::default()));
         let graph = read(&text, &ReadOptions::default(), &context);
         let output = cluster(share_of(graph.clone(), &algorithm), &algorithm, None, &context).unwrap();
-        (told(&graph, output), context.scratch.as_ref().map_or(0, |scratch| scratch.traffic()[1]))
+        (told(&graph, output), context.scratch.as_ref().is_some_and(|scratch| scratch.has_streamed()))
     });
     assert!(streamed.0 == in_memory.0 && roomy.0 == in_memory.0);
-    assert!(streamed.1 > 5 * roomy.1, "{} and {} bytes were read", streamed.1, roomy.1);
+    assert!(streamed.1 && !roomy.1);
 }
 
 #[test]

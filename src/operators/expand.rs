@@ -175,8 +175,8 @@ impl BlockWorker {
         // A lone worker's pieces are shown together, as they are admitted.
         let is_shown = sources.size >= SHOWN_NODES && (layout.first_iteration == 0 || flow.worker.rivals() == 1);
         self.advancer.set_lenient(layout.runs_to_rest && flow.iteration > LAST_EXACT_ITERATION);
-        let mut streaming = streamed
-            .map(|streamed| (streamed, PartialSums::new(self.context.simd, self.expander.precision, sources.size)));
+        let sums_within = |bytes| PartialSums::new(self.context.simd, self.expander.precision, sources.size, bytes);
+        let mut streaming = streamed.zip(streamed.map(|streamed| sums_within(streamed.worker_bytes)).transpose()?);
         while let Some(blocks) = layout.claim_blocks(flow.iteration, end) {
             if is_shown && blocks.start == layout.blocks.start {
                 let detail = format!("iteration {} on a component of {} nodes", flow.iteration, sources.size);

@@ -7,11 +7,12 @@ use std::ops::Range;
 
 use bytemuck::cast_slice_mut;
 
-use super::aligned::Aligned;
 use super::extract::FloorFilter;
 use super::scatter::{Job, Jobs, MIN_SUMS, scatter};
 use super::{Block, Column, Entries, Precision, UNIT_MASS};
+use crate::error::Result;
 use crate::graph::BLOCK_COLUMNS;
+use crate::kernel::pages::Pages;
 use crate::kernel::simd::{LANES, Path, Simd, with_simd};
 
 /// What the last column's padding and the extracted column take, as a number of columns of sums.
@@ -39,7 +40,9 @@ pub(crate) struct PartialSums {
     precision: Precision,
     /// The matrix's rows, rounded up to whole vectors.
     rows: usize,
-    sums: Aligned<u32>,
+    /// How many columns can be in hand.
+    pub capacity: usize,
+    sums: Pages,
     /// The node and the scale of each column.
     columns: Vec<(u32, f32)>,
     /// By the block of their source, and then by place.
@@ -52,25 +55,19 @@ pub(crate) struct PartialSums {
 }
 
 impl PartialSums {
-    /// For a matrix of `size` rows.
-    pub fn new(path: Path, precision: Precision, size: usize) -> Self {
-        let (sums, columns, terms, jobs, filter, column) = Default::default();
+    /// For a matrix of `size` rows. It has room for as many columns as fit `bytes`, from one to a block's.
+    pub fn new(path: Path, precision: Precision, size: usize, bytes: usize) -> Result<Self> {
         let rows = size.next_multiple_of(LANES);
-        Self { path, precision, rows, sums, columns, terms, jobs, filter, column, products: 0 }
-    }
-
-    /// How many columns can be in hand within `bytes`. One always can.
-    pub fn columns_within(&self, bytes: usize) -> usize {
-        (bytes / (self.rows * size_of::<u32>())).saturating_sub(OVERHEAD_COLUMNS).max(1)
-    }
-
-    /// `scatter` wants a power of two of sums. It adds only to a column's rows, so the rest may be the next column's.
-    fn span(&self) -> usize {
-        self.rows.next_power_of_two().max(MIN_SUMS)
+        let capacity = (bytes / (rows * size_of::<u32>())).saturating_sub(OVERHEAD_COLUMNS).clamp(1, BLOCK_COLUMNS);
+        // The heap would keep the memory after the phase.
+        let sums = Pages::beyond_limit(((capacity - 1) * rows + span(rows)) * size_of::<u32>(), "the sums of a block")?;
+        let (columns, terms, jobs, filter, column) = Default::default();
+        Ok(Self { path, precision, rows, capacity, sums, columns, terms, jobs, filter, column, products: 0 })
     }
 
     /// Takes some nodes' columns in hand, given the `peak` of each source.
-    pub fn begin<'a>(&mut self, columns: impl Iterator<Item = (u32, Entries<'a>)>, peak: impl Fn(u32) -> f32) {
+    pub fn begin<'a>(&mut self, columns: impl Iterator<Item = (u32, Entries<'a>)> + Clone, peak: impl Fn(u32) -> f32) {
+        self.terms.reserve_exact(columns.clone().map(|(_, column)| column.len()).sum());
         for ((node, column), place) in columns.zip(0..) {
             let bound = with_simd!(self.path, |simd| {
                 let terms = column.iter().map(|(source, weight)| simd.round_one(peak(source) * UNIT_MASS * weight));
@@ -81,12 +78,6 @@ impl PartialSums {
             self.terms.extend(column.iter().map(|(source, weight)| Term { source, place, weight: weight * scale }));
         }
         self.terms.sort_unstable_by_key(|term| (term.block(), term.place));
-        let length = self.columns.len().saturating_sub(1) * self.rows + self.span();
-        if self.sums.len() < length {
-            // Growing would hold the old zeros beside the new.
-            self.sums = Aligned::default();
-            self.sums.grow(length);
-        }
     }
 
     fn terms_in(&self, block: usize) -> Range<usize> {
@@ -102,7 +93,7 @@ impl PartialSums {
     /// Adds the sources in a block or an outline, given its `words`. No block may be added twice.
     pub fn add(&mut self, (index, block): (usize, &Block), words: &[u32]) {
         let sources: [_; BLOCK_COLUMNS] = std::array::from_fn(|column| block.column_in(words, column));
-        let span = self.span();
+        let span = span(self.rows);
         for terms in self.terms[self.terms_in(index)].chunk_by(|a, b| a.place == b.place) {
             self.jobs.clear();
             for &Term { source, weight, .. } in terms {
@@ -112,7 +103,7 @@ impl PartialSums {
             }
             let (place, entries) = (terms[0].place as usize, self.jobs.iter().map(|job| job.reach as usize).sum());
             let jobs = Jobs { sources: &sources, jobs: &self.jobs, entries, scale: self.columns[place].1 };
-            let sums = &mut self.sums[place * self.rows..][..span];
+            let sums = &mut self.sums.words_mut()[place * self.rows..][..span];
             with_simd!(self.path, |simd| scatter(simd, jobs, sums, ()));
         }
     }
@@ -120,7 +111,7 @@ impl PartialSums {
     /// Gives `take` each column in order, once all their sources have been added.
     pub fn finish(&mut self, take: &mut dyn FnMut(&mut Column)) {
         let Self { path, rows, sums, columns, terms, filter, column, .. } = self;
-        for ((node, scale), sums) in columns.drain(..).zip(sums.chunks_mut(*rows)) {
+        for ((node, scale), sums) in columns.drain(..).zip(sums.words_mut().chunks_mut(*rows)) {
             let firsts = (0..(*rows / LANES) as u32).map(|vector| vector * LANES as u32);
             column.node = node;
             with_simd!(*path, |simd| filter.extract(simd, cast_slice_mut(sums), firsts, 0.0, scale, column));
@@ -128,4 +119,9 @@ impl PartialSums {
         }
         terms.clear();
     }
+}
+
+/// `scatter` wants a power of two of sums. It adds only to a column's `rows`, so the rest may be the next column's.
+fn span(rows: usize) -> usize {
+    rows.next_power_of_two().max(MIN_SUMS)
 }
