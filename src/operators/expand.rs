@@ -175,8 +175,7 @@ impl BlockWorker {
         // A lone worker's pieces are shown together, as they are admitted.
         let is_shown = sources.size >= SHOWN_NODES && (layout.first_iteration == 0 || flow.worker.rivals() == 1);
         self.advancer.set_lenient(layout.runs_to_rest && flow.iteration > LAST_EXACT_ITERATION);
-        let sums_within = |bytes| PartialSums::new(self.context.simd, self.expander.precision, sources.size, bytes);
-        let mut streaming = streamed.zip(streamed.map(|streamed| sums_within(streamed.worker_bytes)).transpose()?);
+        let mut sums = None;
         while let Some(blocks) = layout.claim_blocks(flow.iteration, end) {
             if is_shown && blocks.start == layout.blocks.start {
                 let detail = format!("iteration {} on a component of {} nodes", flow.iteration, sources.size);
@@ -187,14 +186,14 @@ impl BlockWorker {
                     work.new.abandoned = true;
                     return Ok(());
                 }
-                let block = match (&flow.worker.level, &mut streaming) {
+                let block = match (&flow.worker.level, streamed) {
                     (Some(level), _) => Some(self.regularised_block(sources, level, index, flow.iteration)),
-                    (None, Some((streamed, sums))) => {
-                        self.streamed_block(flow, (sources, index), (streamed, sums), &mut work.new.chaos)?
+                    (None, Some(streamed)) => {
+                        self.streamed_block(flow, (sources, index), (streamed, &mut sums), &mut work.new.chaos)?
                     }
                     (None, None) => self.next_block((sources, index), u64::MAX, flow.iteration, &mut work.new.chaos),
                 };
-                if streaming.is_some() && is_stopped(flow, &self.context) {
+                if streamed.is_some() && is_stopped(flow, &self.context) {
                     // The block may be unfinished.
                     work.new.abandoned = true;
                     return Ok(());
@@ -226,16 +225,20 @@ impl BlockWorker {
         })
     }
 
-    /// The same for all of a block's columns, whose sources are on disk.
+    /// The same for all of a block's columns, whose sources are on disk. Only a worker that gets a block makes `sums`.
     fn streamed_block(
         &mut self,
         flow: &Flow,
         (own, index): (&Matrix, usize),
-        (streamed, sums): (&Streamed, &mut PartialSums),
+        (streamed, sums): (&Streamed, &mut Option<PartialSums>),
         chaos: &mut f32,
     ) -> Result<Option<Block>> {
         debug_assert_eq!(self.power, 2, "only a flow that is squared spills");
         let (Self { expander, advancer, steps, context, .. }, mut outcome) = (self, Ok(()));
+        let sums = match sums {
+            Some(sums) => sums,
+            None => sums.insert(PartialSums::new(context.simd, expander.precision, own.size, streamed.worker_bytes)?),
+        };
         let square = &mut |nodes: &[u32], take: &mut dyn FnMut(&mut Column)| {
             outcome = streamed.square((own, &flow.stored), nodes, sums, &|| is_stopped(flow, context), take);
         };

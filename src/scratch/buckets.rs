@@ -39,6 +39,18 @@ impl<T: Item> Buckets<T> {
         Writer { buckets: self, buffers: vec![Vec::new(); self.chunks.len()] }
     }
 
+    /// Takes the `items`, if there are any.
+    fn add_chunk(&self, bucket: usize, items: &mut Vec<T>) -> Result<()> {
+        if !items.is_empty() {
+            let chunk = match &self.file {
+                Some(file) => Chunk::store(items, file)?,
+                None => Chunk::Memory(std::mem::take(items)),
+            };
+            lock(&self.chunks[bucket]).push(chunk);
+        }
+        Ok(())
+    }
+
     /// Each bucket's chunks.
     pub fn finish(self) -> Vec<Vec<Chunk<T>>> {
         self.chunks.into_iter().map(|chunks| chunks.into_inner().unwrap_or_else(PoisonError::into_inner)).collect()
@@ -51,34 +63,48 @@ impl<T: Item> Writer<'_, T> {
     pub fn push(&mut self, bucket: usize, record: &[T]) -> Result<()> {
         let buffer = &self.buffers[bucket];
         if buffer.len() + record.len() > buffer.capacity() {
-            self.make_room(bucket, record.len())?;
+            return self.push_to_new_chunk(bucket, record);
         }
         self.buffers[bucket].extend_from_slice(record);
         Ok(())
     }
 
     #[cold]
-    fn make_room(&mut self, bucket: usize, items: usize) -> Result<()> {
-        self.flush(bucket)?;
-        self.buffers[bucket].reserve_exact(items.max(self.buckets.chunk_items));
-        Ok(())
-    }
-
-    fn flush(&mut self, bucket: usize) -> Result<()> {
-        let buffer = &mut self.buffers[bucket];
-        if buffer.is_empty() {
-            return Ok(());
+    fn push_to_new_chunk(&mut self, bucket: usize, record: &[T]) -> Result<()> {
+        let (buckets, buffer) = (self.buckets, &mut self.buffers[bucket]);
+        buckets.add_chunk(bucket, buffer)?;
+        // If long records waited in their buffers, many buckets would take far more than their share of the budget.
+        if record.len() > buckets.chunk_items {
+            return buckets.add_chunk(bucket, &mut record.to_vec());
         }
-        let chunk = match &self.buckets.file {
-            Some(file) => Chunk::store(buffer, file)?,
-            None => Chunk::Memory(std::mem::take(buffer)),
-        };
-        buffer.shrink_to(self.buckets.chunk_items);
-        lock(&self.buckets.chunks[bucket]).push(chunk);
+        buffer.reserve_exact(buckets.chunk_items);
+        buffer.extend_from_slice(record);
         Ok(())
     }
 
     pub fn finish(mut self) -> Result<()> {
-        (0..self.buffers.len()).try_for_each(|bucket| self.flush(bucket))
+        self.buffers.iter_mut().enumerate().try_for_each(|(bucket, buffer)| self.buckets.add_chunk(bucket, buffer))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn records_of_any_length_keep_their_order_and_never_lengthen_a_buffer() {
+        for scratch in [None, Some(Arc::new(Scratch::with_room(1)))] {
+            let (buckets, mut random) = (Buckets::new(3, 1, scratch.as_ref()), fastrand::Rng::with_seed(1));
+            let (mut writer, mut pushed, most) = (buckets.writer(), vec![Vec::new(); 3], buckets.chunk_items);
+            for number in 0..60u32 {
+                let (bucket, length) = (random.usize(..3), random.choice([0, 1, most / 3, most, most + 1]).unwrap());
+                writer.push(bucket, &vec![number; length]).unwrap();
+                pushed[bucket].extend(vec![number; length]);
+                assert!(writer.buffers.iter().all(|buffer| buffer.capacity() <= most));
+            }
+            writer.finish().unwrap();
+            let read = |chunk: &Chunk<u32>| chunk.read(&mut Vec::new()).unwrap().to_vec();
+            assert!(buckets.finish().iter().map(|chunks| Vec::from_iter(chunks.iter().flat_map(read))).eq(pushed));
+        }
     }
 }

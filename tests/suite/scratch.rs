@@ -153,7 +153,7 @@ fn several_processes_spill_within_their_budgets_and_resume_after_a_kill() {
 #[test]
 #[ignore = "slow without optimisation"]
 fn a_small_world_keeps_to_the_budget_though_the_sources_of_a_block_do_not_fit() {
-    let (scratch, command) = (prepared(&small_world()), "mcl graph -I 1.8");
+    let (scratch, command) = (prepared(&small_world()), "mcl graph -I 1.6");
     let clusters = scratch.run(command).success();
     for workers in ["--threads 2", "--threads 8", "--threads 1 --processes 2"] {
         let run = scratch.run(&format!("{command} {workers} --memory 56M --scratch disk --stats stats"));
