@@ -45,7 +45,9 @@ def main() -> None:
             disk = max(disk, scratch_bytes(process.pid, folder))
             time.sleep(PAUSE_SECONDS)
         seconds = time.perf_counter() - start
-        if process.returncode != 0 or free.read_bytes() != bound.read_bytes():
+        if process.returncode != 0:
+            sys.exit(f"{name} failed in {budget}")
+        if free.read_bytes() != bound.read_bytes():
             sys.exit(f"{name} does not give the same clusters in {budget}")
         memory = f"{forecast['memory_forecast_bytes'] // MEBIBYTE}, {run.megabytes * 1e6 // MEBIBYTE:.0f}"
         times = f"{forecast['time_forecast_seconds']:.1f}, {run.seconds:.1f}"
